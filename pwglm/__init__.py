@@ -1,0 +1,1 @@
+"""Partition-wise generalized linear models."""

@@ -1,0 +1,37 @@
+"""The errors and warnings that pwglm raises."""
+
+import warnings
+from pathlib import Path
+from sys import _getframe
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class PWGLMError(Exception):
+    """The root of every error that pwglm raises on purpose."""
+
+
+class InputError(PWGLMError, ValueError):
+    """A formula, data set, argument or file with a value that cannot be used."""
+
+
+class InputTypeError(PWGLMError, TypeError):
+    """An argument of the wrong type."""
+
+
+class MissingExtraError(PWGLMError, ImportError):
+    """An optional dependency that is not installed."""
+
+
+class PWGLMWarning(UserWarning):
+    """The root of every warning that pwglm gives."""
+
+
+def warn(message: str) -> None:
+    """Give a `PWGLMWarning` that points at the caller's line, however deep we are."""
+    frame: FrameType | None = _getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PWGLMWarning, stacklevel=level)

@@ -1,0 +1,70 @@
+"""The numbers that a search and a fit work on: plain arrays, with no pandas."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Bools = NDArray[np.bool_]
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Term:
+    """Design columns that selection keeps or drops together."""
+
+    name: str
+    columns: tuple[int, ...]
+    requires: tuple[int, ...] = ()
+    """Positions of the terms that must stay while this one does. All come before it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Checked arrays for n rows, p design columns and P candidate split variables.
+
+    Every value is finite and every weight positive. The arrays are never written to.
+    """
+
+    y: Floats
+    """(n,) The response; a proportion for the binomial family."""
+    X: Floats
+    """(n, p) in Fortran order. The intercept, if there is one, is column and term 0."""
+    terms: tuple[Term, ...]
+    weights: Floats
+    """(n,) Prior weights, binomial trials included: statsmodels' `var_weights`."""
+    frequencies: Floats
+    """(n,) How many observations each row stands for: statsmodels' `freq_weights`."""
+    trials: Floats
+    """(n,) Binomial trials in each row; ones for the other families."""
+    offset: Floats
+    """(n,) The offset plus the log of the exposure."""
+    codes: NDArray[np.int32]
+    """(P, n) The rank of each row's value among a split variable's distinct values."""
+    unordered: tuple[bool, ...]
+    """(P,) Which split variables are unordered factors."""
+
+    @property
+    def has_intercept(self) -> bool:
+        return bool(self.terms) and self.terms[0].name == INTERCEPT
+
+    @cached_property
+    def n_levels(self) -> tuple[int, ...]:
+        return tuple(int(row.max()) + 1 for row in self.codes)
+
+    def take(self, rows: Ints) -> "Sample":
+        """The given rows. They keep their codes, so some codes may go unused."""
+        return replace(
+            self,
+            y=self.y[rows],
+            X=self.X.T.take(rows, axis=1).T,
+            weights=self.weights[rows],
+            frequencies=self.frequencies[rows],
+            trials=self.trials[rows],
+            offset=self.offset[rows],
+            codes=self.codes.take(rows, axis=1),
+        )
