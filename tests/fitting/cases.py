@@ -1,0 +1,90 @@
+"""Simulated regions, and statsmodels' fit of them, for the tests of this layer."""
+
+import warnings
+
+import numpy as np
+from statsmodels.genmod import families
+from statsmodels.genmod.families import links
+from statsmodels.genmod.generalized_linear_model import GLM
+
+from pwglm.families import resolve_family
+from pwglm.sample import INTERCEPT, Sample, Term
+
+_POSITIVE = [links.Log(), links.Identity(), links.InversePower()]
+_UNIT = [links.Logit(), links.Probit(), links.Cauchy(), links.CLogLog(), links.LogLog()]
+
+UNIT_BINOMIALS = [resolve_family(families.Binomial(link)) for link in _UNIT]
+FAMILIES = UNIT_BINOMIALS + [
+    resolve_family(family)
+    for family in (
+        *map(families.Binomial, [links.Log(), links.LogC(), links.Identity()]),
+        *map(families.Gaussian, _POSITIVE),
+        *map(families.Poisson, [links.Log(), links.Identity(), links.Sqrt()]),
+        *map(families.Gamma, _POSITIVE),
+        *map(families.InverseGaussian, [*_POSITIVE, links.InverseSquared()]),
+        *(
+            families.NegativeBinomial(link, alpha=0.4)
+            for link in (links.Log(), links.NegativeBinomial(0.4), links.Power(0.3))
+        ),
+        *(families.Tweedie(var_power=power) for power in (1, 1.4, 2, 3)),
+        families.Tweedie(links.Power(-0.5), var_power=1.6),
+    )
+]
+GAUSSIAN, LOGIT, POISSON = map(resolve_family, ("gaussian", "binomial", "poisson"))
+
+
+def make_sample(y, *columns, intercept=True, **arrays):
+    n = len(y)
+    X = np.column_stack([np.ones(n)] * intercept + list(columns)).astype(float)
+    names = [INTERCEPT] * intercept + [f"x{j}" for j in range(len(columns))]
+    defaults = {name: np.ones(n) for name in ("weights", "frequencies", "trials")}
+    defaults["offset"] = np.zeros(n)
+    return Sample(
+        y=np.asarray(y, dtype=float),
+        X=np.asfortranarray(X),
+        terms=tuple(Term(name, (j,)) for j, name in enumerate(names)),
+        codes=np.arange(n, dtype=np.int32)[None],
+        unordered=(False,),
+        **defaults | {name: np.asarray(a, dtype=float) for name, a in arrays.items()},
+    )
+
+
+def simulate(family, n=150, seed=0):
+    """Two predictors, weights, frequencies and an offset, with an interior maximum."""
+    rng = np.random.default_rng(seed)
+    x1, x2, shift = rng.uniform(-1, 1, (3, n))
+    link = family.build().link
+    low, high = link(np.array([0.4, 0.5] if family.name == "Binomial" else [5.0, 6.0]))
+    offset = 0.2 * (high - low) * shift
+    mean = link.inverse(low + (high - low) * (x1 - 0.5 * x2) + offset)
+    trials = np.ones(n)
+    if family.name == "Binomial":
+        trials = rng.integers(1, 6, n)
+        y = rng.binomial(trials, mean) / trials
+    elif family.name in ("Poisson", "NegativeBinomial"):
+        y = rng.poisson(mean)
+    else:
+        y = rng.gamma(20, mean / 20)
+    return make_sample(
+        y,
+        x1,
+        x2,
+        weights=trials * rng.uniform(0.5, 2, n),
+        frequencies=rng.integers(1, 4, n),
+        trials=trials,
+        offset=offset,
+    )
+
+
+def reference(sample, family, maxiter=200, **options):
+    """statsmodels' fit of all the columns, and its linear predictor."""
+    with warnings.catch_warnings(action="ignore"):
+        results = GLM(
+            sample.y,
+            sample.X,
+            family.build(),
+            offset=sample.offset,
+            var_weights=sample.weights,
+            freq_weights=sample.frequencies,
+        ).fit(maxiter=maxiter, tol=1e-12, tol_criterion="params", **options)
+    return results, sample.X @ results.params + sample.offset
