@@ -10,10 +10,10 @@ from pwglm.families import FamilySpec
 from pwglm.fitting.basis import Basis, orthonormal_basis, resistant_weights
 from pwglm.fitting.derivatives import derivatives
 from pwglm.fitting.firth import PenalisedLikelihood
-from pwglm.fitting.irls import irls_step
 from pwglm.fitting.links import link_of
 from pwglm.fitting.newton import Descent, Likelihood, Point, minimise
 from pwglm.fitting.null import flat_predictors, inner_level
+from pwglm.fitting.scoring_step import scoring_step
 from pwglm.fitting.separation import escape_signs, is_separated, score_proves_overlap
 from pwglm.sample import Floats, Sample
 
@@ -58,7 +58,7 @@ def least_squares(
     response -= shift
     Z, unit = basis.rows(X), np.abs(response).max() or 1.0
     start = (mass * response) @ Z / unit
-    coefficients = unit * irls_step(family, response / unit, Z, mass, None, start)
+    coefficients = unit * scoring_step(family, response / unit, Z, mass, None, start)
     fitted = Z @ coefficients
     params = basis.transform @ coefficients
     if intercept is not None:
@@ -79,22 +79,25 @@ def maximum_likelihood(
 ) -> Estimate:
     """The maximum near `start`; under separation, `start` itself."""
     rows = derivatives(family, sample, start)
-    # Under the fitted weights, an outlier that is fitted exactly costs no digits.
-    basis = orthonormal_basis(X, rows.expected)
+    # Under the fitted weights, an outlier that is fitted exactly costs no digits. On
+    # a boundary they are infinite, and the score need not vanish.
+    is_inside = not _on_boundary(sample, family, start)
+    weights = rows.expected if is_inside else resistant_weights(X)
+    basis = orthonormal_basis(X, weights)
     likelihood = Likelihood(family, sample, basis.rows(X))
     signs = escape_signs(family, sample.y)
-    if signs.any() and not score_proves_overlap(
-        likelihood.Z, basis.condition, signs, rows
+    if signs.any() and not (
+        is_inside and score_proves_overlap(likelihood.Z, basis.condition, signs, rows)
     ):
         separated = _if_separated(sample, X, family, start, signs)
         if separated is not None:
             return separated
-    point = likelihood.nearest(_inwards(sample, family, start), rows.expected)
+    point = likelihood.nearest(_inwards(sample, family, start), weights)
     mass = sample.weights * sample.frequencies
-    moved = irls_step(
+    moved = scoring_step(
         family, sample.y, likelihood.Z, mass, sample.offset, point.coefficients
     )
-    # IRLS can diverge, and statsmodels clips the mean in the tails.
+    # Scoring can diverge, and statsmodels clips the mean in the tails.
     best = min(point, likelihood.at(moved), key=lambda candidate: candidate.value)
     return _finish(likelihood, basis, best, separated=False)
 
@@ -132,6 +135,7 @@ def _inwards(sample: Sample, family: FamilySpec, start: Floats) -> Iterator[Floa
     towards = inner_level(sample, family) - start
     for share in np.logspace(-15, 0, 16):
         yield start + share * towards
+    yield from flat_predictors(sample, family)
 
 
 def _finish(

@@ -10,41 +10,57 @@ from pwglm.fitting.newton import Likelihood, Point, solve_positive
 from pwglm.sample import Floats
 
 _DIFFERENCE = 1e-6
+# Rows with less leverage than this add nothing to the curvature of the penalty.
+_NEGLIGIBLE_HAT = 1e-10
+# With a decrement this large for each coefficient, the likelihood's curvature rules.
+_FAR = 10
 
 
 @dataclass(frozen=True, eq=False)
 class PenalisedLikelihood(Likelihood):
-    """Minus the log posterior under Jeffreys' prior, at dispersion 1."""
+    """Minus the log posterior under Jeffreys' prior, at dispersion 1.
+
+    With Q = W^1/2 Z made orthonormal, hat values h and g = d log w / d eta, the penalty
+    has gradient Z'(h g) / 2 and Hessian
+    Z' [diag(h (g^2 + g')) - diag(g) (QQ' * QQ') diag(g)] Z / 2.
+    """
 
     def at(self, coefficients: Floats) -> Point:
         point = super().at(coefficients)
-        weights = derivatives(self.family, self.sample, point.linear).expected
-        root, failed = lapack.dpotrf(self.gram(weights), lower=True)
+        rows = derivatives(self.family, self.sample, point.linear)
+        root, failed = lapack.dpotrf(self.gram(rows.expected), lower=True)
         penalty = -np.inf if failed else np.log(root.diagonal()).sum()
-        return replace(point, value=point.value - penalty)
+        return replace(point, value=point.value - penalty, rows=rows)
 
     def step(self, point: Point, rows: Derivatives) -> tuple[Floats, Floats]:
-        # With Q = W^1/2 Z whitened, hat values h and g = d log w / d eta, the penalty
-        # has gradient Z'(h g) / 2 and Hessian
-        # Z' [diag(h (g^2 + g')) - diag(g) (QQ' * QQ') diag(g)] Z / 2.
         information = self.gram(rows.expected)
         root, _ = lapack.dpotrf(information, lower=True)
         Qt = lapack.dtrtri(root, lower=True)[0] @ self.Z.T * np.sqrt(rows.expected)
-        hat, slope = np.einsum("ij,ij->j", Qt, Qt), rows.log_weight_slope
-        score = (rows.score + hat * slope / 2) @ self.Z
-        bend = slope**2 + self._slope_change(point.linear, slope)
-        hessian = self.gram(rows.observed - hat * bend / 2)
-        tilted = self.Z * slope[:, None]
-        for column in Qt:
-            moments = (Qt * column) @ tilted
-            hessian += moments.T @ moments / 2
+        hat = np.einsum("ij,ij->j", Qt, Qt)
+        score = (rows.score + hat * rows.log_weight_slope / 2) @ self.Z
+        scoring = solve_positive([information], score)
+        if score @ scoring > _FAR * len(score):
+            return score, scoring
+        hessian = self.gram(rows.observed) - self._penalty_hessian(point, rows, Qt, hat)
         return score, solve_positive([hessian, information], score)
 
     def dispersion(self, point: Point) -> float:
         return 1.0
 
-    def _slope_change(self, linear: Floats, slope: Floats) -> Floats:
-        """g', by a difference: its error can slow the steps but not move their end."""
-        shift = _DIFFERENCE * (np.abs(linear) + _DIFFERENCE)
-        moved = derivatives(self.family, self.sample, linear + shift)
-        return (moved.log_weight_slope - slope) / shift
+    def _penalty_hessian(
+        self, point: Point, rows: Derivatives, Qt: Floats, hat: Floats
+    ) -> Floats:
+        kept = np.flatnonzero(hat > _NEGLIGIBLE_HAT)
+        Z, Qt, slope = self.Z[kept], Qt[:, kept], rows.log_weight_slope[kept]
+        # g' by a difference: its error can slow the steps but not move their end.
+        shift = _DIFFERENCE * (np.abs(point.linear[kept]) + _DIFFERENCE)
+        moved = derivatives(
+            self.family, self.sample.take(kept), point.linear[kept] + shift
+        )
+        bend = slope**2 + (moved.log_weight_slope - slope) / shift
+        hessian = (Z.T * (hat[kept] * bend)) @ Z
+        tilted = Z * slope[:, None]
+        for column in Qt:
+            moments = (Qt * column) @ tilted
+            hessian -= moments.T @ moments
+        return hessian / 2

@@ -37,6 +37,8 @@ def unit_deviance(family: FamilySpec, y: Floats, eta: Floats) -> Floats:
     link = link_of(family)
     if family.name == "Gaussian":
         half = (y - link.mean(eta)) ** 2 / 2
+        if abs(family.link_parameter) not in (0, 1):
+            half[np.isnan(link.log_mean(eta))] = np.inf
     elif family.name == "Binomial":
         half = _power_deviance(y, link.log_mean(eta), 1)
         half += _power_deviance(1 - y, link.log_complement(eta), 1)

@@ -1,4 +1,4 @@
-"""Newton's method with step-halving, which statsmodels' IRLS lacks."""
+"""Newton's method with step-halving, which statsmodels' own iterations lack."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -30,6 +30,8 @@ class Point:
     deviance: float
     value: float
     """What is minimised: half the deviance, less any penalty."""
+    rows: Derivatives | None = None
+    """The derivatives there, if the value has already needed them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class Likelihood:
 
     def dispersion(self, point: Point) -> float:
         """The unit in which a change of `value` is large or small."""
-        return point.deviance / self.sample.frequencies.sum()
+        return point.deviance / float(self.sample.frequencies.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,17 +93,19 @@ def solve_positive(matrices: Iterable[Floats], vector: Floats) -> Floats:
         _, solution, failed = lapack.dposv(matrix, vector)
         if not failed:
             return solution
-    return np.linalg.lstsq(np.nan_to_num(matrix), vector)[0]
+    return np.linalg.lstsq(np.nan_to_num(matrix), vector)[0].astype(float)
 
 
 def minimise(objective: Likelihood, point: Point) -> Descent:
     """Descend from `point`, never leaving the link's range."""
     for iteration in range(_MAX_ITERATIONS + 1):
-        rows = derivatives(objective.family, objective.sample, point.linear)
+        rows = point.rows or derivatives(
+            objective.family, objective.sample, point.linear
+        )
         if iteration == _MAX_ITERATIONS or not np.isfinite(point.value):
             break
         score, step = objective.step(point, rows)
-        decrement, dispersion = score @ step, objective.dispersion(point)
+        decrement, dispersion = float(score @ step), objective.dispersion(point)
         noise = _ROUNDING**2 * (rows.expected @ (point.linear**2 + _unit(objective)))
         if decrement <= _CONVERGED * dispersion + noise:
             return Descent(point, rows.expected, iteration, True)
@@ -109,7 +113,7 @@ def minimise(objective: Likelihood, point: Point) -> Descent:
         is_close = decrement <= _QUADRATIC * dispersion
         better = _descend(objective, point, step, _QUADRATIC * dispersion * is_close)
         if better is None:
-            return Descent(point, rows.expected, iteration, bool(is_close))
+            return Descent(point, rows.expected, iteration, is_close)
         point = better
     return Descent(point, rows.expected, iteration, False)
 

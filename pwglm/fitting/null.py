@@ -23,7 +23,7 @@ def null_predictor(sample: Sample, family: FamilySpec) -> Floats:
     mass = sample.weights * sample.frequencies
     if family.is_linear:
         return sample.offset + _mean(sample.y - sample.offset, mass)
-    level = link_of(family).predictor(_mean(sample.y, mass))
+    level = link_of(family).predictor(np.asarray(_mean(sample.y, mass)))
     if np.isinf(level) or not (np.isnan(level) or sample.offset.any()):
         return np.full_like(sample.y, level)
     likelihood = Likelihood(family, sample, np.ones((len(mass), 1)))
@@ -31,7 +31,7 @@ def null_predictor(sample: Sample, family: FamilySpec) -> Floats:
     return minimise(likelihood, start).point.linear
 
 
-def _mean(values: Floats, weights: Floats) -> Floats:
+def _mean(values: Floats, weights: Floats) -> np.float64:
     first = np.average(values, weights=weights)
     return first + np.average(values - first, weights=weights)
 

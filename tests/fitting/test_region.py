@@ -200,3 +200,16 @@ def test_reaches_a_maximum_from_which_irls_is_repelled():
     fit = fit_all(make_sample(y, x), family, best.x[0] + best.x[1] * x)
     assert fit.converged
     assert_allclose(fit.params, best.x, rtol=1e-5)
+
+
+def test_a_start_exactly_on_the_boundary_is_kept():
+    sample = make_sample([0, 1, 1, 1, 1, 1], [0, 0, 0, 0, 1, 1])
+    start = np.log([0.75] * 4 + [1] * 2)
+    fit = fit_all(sample, FamilySpec("Binomial", "Log"), start)
+    assert not fit.converged
+    assert_allclose(fit.linear, start, atol=1e-9)
+
+
+@pytest.mark.parametrize("family", [GAUSSIAN, POISSON, GAMMA], ids=str)
+def test_a_single_row(family):
+    assert_allclose(fit_all(make_sample([3]), family).mean, [3])
