@@ -1,0 +1,264 @@
+"""From a formula and data to a frame."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm.errors import InputError
+from pwglm.families import FamilySpec
+from pwglm.frame.arguments import check_values, read_array
+from pwglm.frame.columns import floats
+from pwglm.frame.design import Design, plan_design
+from pwglm.frame.expression import Expression, one_column
+from pwglm.frame.formula import split_formula
+from pwglm.frame.frame import ROW_ARGUMENTS, Factor, Frame
+from pwglm.frame.model import Model, bind, columns_of, read_split_on
+from pwglm.frame.newdata import Recipe
+from pwglm.frame.predictors import Categorical, Numeric, learn_predictor
+from pwglm.frame.ranking import rank
+from pwglm.frame.response import Response, binomial_weights, learn_response
+from pwglm.frame.splits import SplitVariable
+from pwglm.frame.table import Rows, Table, plain_rows, row_name
+from pwglm.sample import Bools, Floats, Sample
+
+
+@dataclass(frozen=True, eq=False)
+class _Used:
+    """The rows that count, with their response and their weights and the like."""
+
+    arrays: dict[str, Any]
+    rows: Rows
+    arguments: dict[str, Floats]
+    response: Response
+    y: Floats
+    trials: Floats | None
+
+
+def build_frame(
+    formula: str,
+    data: Any,
+    family: FamilySpec,
+    *,
+    split_on: Any = None,
+    weights: Any = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    exposure: Any = None,
+    missing: str = "drop",
+    scope: Mapping[str, Any] = MappingProxyType({}),
+) -> Frame:
+    """Apply a formula to data, and check the result.
+
+    Rows that are missing or carry no weight go first, so that no transform sees them.
+    `scope` holds the caller's functions and constants.
+    """
+    _check_options(formula, missing, exposure, family)
+    table, split_on = Table(data), read_split_on(split_on)
+    given = zip(ROW_ARGUMENTS, (weights, freq_weights, offset, exposure), strict=True)
+    passed = {key: value for key, value in given if value is not None}
+    named = {key: value for key, value in passed.items() if isinstance(value, str)}
+    arrays = {k: read_array(k, v, table) for k, v in passed.items() if k not in named}
+    model = bind(formula, split_on, named, table, scope)
+    complete = _complete_rows(model, arrays, table, missing)
+    used = _use_rows(model, arrays, table, complete, family)
+    design, encoded = _learn_design(model, used.rows)
+    splits, codes = _learn_splits(model, used.rows)
+    sample = _sample(model, used, design, encoded, splits, codes)
+    kept = {key: used.arguments[key].copy() for key in arrays}
+    return Frame(
+        sample=sample,
+        formula=formula,
+        response=model.response.name,
+        success=used.response.success,
+        columns=design.columns,
+        splits=splits,
+        factors=_factors(design, encoded),
+        data=_private_data(used.arrays, used.rows.index),
+        index=used.rows.index,
+        n_missing=int(len(table) - complete.sum()),
+        n_ignored=int(complete.sum() - len(used.rows)),
+        notes=tuple(
+            p.note for p in design.predictors if isinstance(p, Numeric) and p.note
+        ),
+        objects=dict(model.objects),
+        recipe=Recipe(model, design, used.response, used.rows, split_on, named | kept),
+    )
+
+
+def _check_options(
+    formula: Any, missing: Any, exposure: Any, family: FamilySpec
+) -> None:
+    split_formula(formula)
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        raise InputError(f'missing must be "drop" or "raise"; got {missing!r}.')
+    if exposure is not None and family.link != "Log":
+        raise InputError(
+            f"exposure needs a log link, but the family is {family}. "
+            "Use a log link, or give offset= on the scale of this one."
+        )
+
+
+def _used_columns(model: Model, table: Table) -> list[str]:
+    # In the data's order, so that a dot expands the same way on the frame's copy.
+    used = set(columns_of(model.expressions))
+    return [name for name in table.names if name in used]
+
+
+def _complete_rows(
+    model: Model, arrays: Mapping[str, Floats], table: Table, missing: str
+) -> Bools:
+    if not len(table):
+        raise InputError("The data have no rows.")
+    gaps = {f"`{k}`": v for k, v in table.missing(_used_columns(model, table)).items()}
+    gaps |= {key: np.isnan(values) for key, values in arrays.items()}
+    complete = np.ones(len(table), dtype=bool)
+    for name, gap in gaps.items():
+        if missing == "raise" and gap.any():
+            raise InputError(
+                f"{name} is missing in {row_name(table.index, gap.argmax())} "
+                f"({gap.sum()} of {len(gap)} rows). Fill those in, or use "
+                'missing="drop".'
+            )
+        complete &= ~gap
+    if not complete.any():
+        worst = max(gaps, key=lambda name: gaps[name].sum())
+        raise InputError(
+            f"No rows are left once those with missing values are dropped: {worst} is "
+            f"missing in {gaps[worst].sum()} of {len(table)}. Leave it out of the "
+            "model, or fill it in."
+        )
+    return complete
+
+
+def _use_rows(
+    model: Model,
+    given: Mapping[str, Floats],
+    table: Table,
+    keep: Bools,
+    family: FamilySpec,
+) -> _Used:
+    """Read the rows in `keep`, starting again without any that carry no weight."""
+    arrays, index = table.copy(_used_columns(model, table), keep)
+    rows = plain_rows(arrays, index)
+    arguments: dict[str, Floats] = {}
+
+    def without(idle: Bools, cause: str) -> _Used:
+        if idle.all():
+            raise InputError(f"No rows are left to fit: every row has {cause}.")
+        remaining = keep.copy()
+        remaining[keep] = ~idle
+        return _use_rows(model, given, table, remaining, family)
+
+    for key in ROW_ARGUMENTS:
+        if key in given or key in model.named:
+            values = (
+                given[key][keep] if key in given else _numbers(model.named[key], rows)
+            )
+            check_values(key, values, index)
+            if key.endswith("weights") and not values.all():
+                return without(values == 0, f"{key} of 0")
+            arguments[key] = values
+    value = model.response.learn(rows)
+    response = learn_response(model.response, value, family)
+    y, trials = response.encode(value, rows)
+    if trials is not None and not trials.all():
+        return without(trials == 0, "no trials")
+    return _Used(arrays, rows, arguments, response, y, trials)
+
+
+def _numbers(expression: Expression, rows: Rows) -> Floats:
+    column = one_column(expression.learn(rows), expression.name, "a weight or offset")
+    return floats(column, expression.name).copy()
+
+
+def _learn_design(model: Model, rows: Rows) -> tuple[Design, list[np.ndarray]]:
+    declared = model.declared_factors
+    learned = [learn_predictor(each, rows, declared) for each in model.predictors]
+    predictors = tuple(predictor for predictor, _ in learned)
+    design = plan_design(predictors, model.terms, model.intercept, len(rows))
+    return design, [encoded for _, encoded in learned]
+
+
+def _learn_splits(model: Model, rows: Rows) -> tuple[tuple[SplitVariable, ...], Any]:
+    codes = np.empty((len(model.splits), len(rows)), dtype=np.int32)
+    # Text that is also a predictor has been checked as one.
+    vouched = model.declared_factors | {each.name for each in model.predictors}
+    splits = []
+    for each, row in zip(model.splits, codes, strict=True):
+        column = one_column(each.learn(rows), each.name, "a split variable")
+        splits.append(rank(each.name, column, row, each.name in vouched))
+    return tuple(splits), codes
+
+
+def _sample(
+    model: Model,
+    used: _Used,
+    design: Design,
+    encoded: list[np.ndarray],
+    splits: tuple[SplitVariable, ...],
+    codes: Any,
+) -> Sample:
+    rows, arguments, n = used.rows, used.arguments, len(used.rows)
+    weights = arguments.get("weights")
+    if used.response.family.name == "Binomial":
+        name = model.response.name
+        trials, weights = binomial_weights(name, used.y, used.trials, weights, rows)
+    else:
+        trials, weights = np.ones(n), np.ones(n) if weights is None else weights
+    offset = np.zeros(n) + arguments.get("offset", 0.0)
+    for term in model.offsets:
+        offset += _numbers(term, rows)
+    if "exposure" in arguments:
+        offset += np.log(arguments["exposure"])
+    X = design.matrix(encoded, n)
+    _check_products(X, design, rows)
+    return Sample(
+        y=used.y,
+        X=X,
+        terms=design.terms,
+        weights=weights,
+        frequencies=arguments.get("freq_weights", np.ones(n)),
+        trials=trials,
+        offset=offset,
+        codes=codes,
+        unordered=tuple(variable.unordered for variable in splits),
+    )
+
+
+def _check_products(X: Floats, design: Design, rows: Rows) -> None:
+    for term, members in zip(design.terms, design.members, strict=True):
+        if len(members) > 1:
+            overflow = ~np.isfinite(X[:, term.columns]).all(axis=1)
+            if overflow.any():
+                raise InputError(
+                    f"`{term.name}` is infinite in {rows.first(overflow)}. "
+                    "Rescale its variables."
+                )
+
+
+def _factors(design: Design, encoded: list[np.ndarray]) -> tuple[Factor, ...]:
+    return tuple(
+        Factor(
+            predictor.name,
+            predictor.levels,
+            encoded[i],
+            tuple(t for t, members in enumerate(design.members) if i in members),
+        )
+        for i, predictor in enumerate(design.predictors)
+        if isinstance(predictor, Categorical)
+    )
+
+
+def _private_data(arrays: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
+    # The dtype is spelt out, or pandas would infer another for objects.
+    columns = {
+        name: pd.Series(array, dtype=object) if array.dtype == object else array
+        for name, array in arrays.items()
+    }
+    data = pd.DataFrame(columns, copy=False)
+    data.index = index
+    return data

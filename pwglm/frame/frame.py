@@ -1,0 +1,133 @@
+"""The frame: checked arrays, with their names and the way back to the data."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pwglm.errors import InputError, InputTypeError
+from pwglm.frame.names import suggestion
+from pwglm.frame.newdata import NewData, Recipe
+from pwglm.frame.splits import SplitVariable
+from pwglm.frame.syntax import identity, split_at, tokenize
+from pwglm.sample import INTERCEPT, Floats, Ints, Sample
+
+ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure")
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A categorical predictor."""
+
+    name: str
+    levels: tuple
+    codes: Ints
+    """(n,) The position of each row's level."""
+    terms: tuple[int, ...]
+    """The positions of the terms that use it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A formula applied to data. Dropped and ignored rows are in none of its parts."""
+
+    sample: Sample
+    formula: str
+    response: str
+    success: str | None
+    """The level counted as a success, if a binary response is not 0/1 numbers."""
+    columns: tuple[str, ...]
+    splits: tuple[SplitVariable, ...]
+    factors: tuple[Factor, ...]
+    data: pd.DataFrame
+    """A private copy of the used columns and rows, in the caller's dtypes."""
+    index: pd.Index
+    n_missing: int
+    """Rows dropped for missing values."""
+    n_ignored: int
+    """Rows with zero weight or no trials."""
+    notes: tuple[str, ...]
+    objects: Mapping[str, Any]
+    """What the formula needs besides `data`: the caller's functions and constants."""
+    recipe: Recipe = field(repr=False)
+
+    def new_data(
+        self,
+        data: Any,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        splits: Sequence[int] = (),
+    ) -> NewData:
+        """Code new rows as in fitting, with the split variables at these positions.
+
+        A passed `offset` stands in for the argument of that name, or for the
+        formula's offset() terms if the fit had no such argument.
+        """
+        return self.recipe.new_data(data, offset, exposure, splits)
+
+    def new_response(self, data: Any) -> Floats | None:
+        """y coded as in fitting, NaN where missing; None if the data lack it."""
+        return self.recipe.new_response(data)
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords with which `build_frame` makes this frame from its `data`."""
+        given = {"split_on": self.recipe.split_on, **self.recipe.given}
+        copies = {
+            key: value if value is None or isinstance(value, str) else value.copy()
+            for key, value in given.items()
+        }
+        return {key: copies.get(key) for key in ("split_on", *ROW_ARGUMENTS)}
+
+    def keep_terms(self, keep: Any) -> tuple[int, ...]:
+        """The positions of the terms named: None, one name or several."""
+        names = [] if keep is None else keep
+        names = list(names) if _is_collection(names) else [names]
+        if not all(isinstance(name, str) for name in names):
+            raise InputTypeError(
+                f"keep must be the name of a term, or a list of names; got {keep!r}."
+            )
+        return tuple(sorted({self._term_position(name) for name in names}))
+
+    def split_position(self, name: str) -> int:
+        """The position of a candidate split variable."""
+        names = [variable.name for variable in self.splits]
+        if name in names:
+            return names.index(name)
+        spellings = [{identity(each.tokens)} for each in self.recipe.model.splits]
+        if (spelling := _spelling(str(name))) in spellings:
+            return spellings.index(spelling)
+        raise InputError(
+            f"`{name}` is not a candidate split variable; split_on sets those. "
+            + suggestion(str(name), names, "candidates")
+        )
+
+    def _term_position(self, name: str) -> int:
+        names = [term.name for term in self.sample.terms]
+        name = INTERCEPT if name in ("1", "(Intercept)") else name
+        if name in names:
+            return names.index(name)
+        design = self.recipe.design
+        spellings = [
+            {identity(design.predictors[i].expression.tokens) for i in members}
+            for members in design.members
+        ]
+        if (spelling := _spelling(name)) in spellings:
+            return spellings.index(spelling)
+        raise InputError(
+            f"keep names `{name}`, which is not a term of the model. "
+            + suggestion(name, names, "terms")
+        )
+
+
+def _is_collection(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _spelling(term: str) -> set[tuple] | None:
+    """A term's variables, whatever their order, spacing and backticks."""
+    try:
+        return {identity(variable) for variable in split_at(tokenize(term), ":")}
+    except InputError:
+        return None

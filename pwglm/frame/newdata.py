@@ -1,0 +1,170 @@
+"""The recipe that made a frame, applied to new data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm.errors import InputError, warn
+from pwglm.frame.arguments import check_values, read_array
+from pwglm.frame.columns import floats
+from pwglm.frame.conform import conform
+from pwglm.frame.design import Design
+from pwglm.frame.expression import Expression, Value, one_column
+from pwglm.frame.model import Model
+from pwglm.frame.predictors import Categorical, Numeric
+from pwglm.frame.response import Response
+from pwglm.frame.table import Rows, Table, plain_rows
+from pwglm.sample import Bools, Floats, Ints
+
+_NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}
+
+
+@dataclass(frozen=True, eq=False)
+class NewData:
+    """What a prediction needs, with one row for each row of the input."""
+
+    X: Floats
+    """NaN in just those cells whose inputs are missing."""
+    offset: Floats
+    index: pd.Index
+    split_values: Mapping[int, Any]
+    """For each split variable that was asked for, a Series for its `slabs`."""
+    factor_codes: tuple[Ints, ...]
+    """For each of the frame's factors, the level of each row; -1 where missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How a frame was made."""
+
+    model: Model
+    design: Design
+    response: Response
+    rows: Rows
+    split_on: str | list[str] | None
+    given: Mapping[str, str | Floats]
+    """weights, freq_weights, offset and exposure: a name, or the used rows' values."""
+
+    def new_data(
+        self, data: Any, offset: Any, exposure: Any, splits: Sequence[int]
+    ) -> NewData:
+        reader = _Reader(data, self.rows)
+        predictors = self.design.predictors
+        encoded = [reader.predictor(predictor) for predictor in predictors]
+        return NewData(
+            self.design.matrix(encoded, len(reader.table)),
+            self._offset(reader, offset, exposure),
+            reader.table.index,
+            {int(i): reader.split_values(self.model.splits[i]) for i in splits},
+            tuple(
+                codes
+                for predictor, codes in zip(predictors, encoded, strict=True)
+                if isinstance(predictor, Categorical)
+            ),
+        )
+
+    def new_response(self, data: Any) -> Floats | None:
+        reader = _Reader(data, self.rows)
+        if not all(name in reader.table for name in self.model.response.columns):
+            return None
+        y = np.full(len(reader.table), np.nan)
+        if found := reader.evaluate(self.model.response):
+            present, value, rows = found
+            y[present], _ = self.response.encode(value, rows)
+        return y
+
+    def _offset(self, reader: "_Reader", offset: Any, exposure: Any) -> Floats:
+        total = np.zeros(len(reader.table))
+        if offset is not None and self.model.offsets and "offset" not in self.given:
+            total += reader.argument("offset", offset)
+        else:
+            total += self._argument(reader, "offset", offset, default=0.0)
+            for term in self.model.offsets:
+                total += reader.numbers(term)
+        return total + np.log(self._argument(reader, "exposure", exposure, default=1.0))
+
+    def _argument(
+        self, reader: "_Reader", argument: str, passed: Any, default: float
+    ) -> Floats | float:
+        if argument not in self.given:
+            if passed is None:
+                return default
+            raise InputError(
+                f"The model was fitted without {argument}=, so none can be passed "
+                "with new data."
+            )
+        if passed is None and argument not in self.model.named:
+            raise InputError(
+                f"The model was fitted with an array as {argument}, so new data "
+                f"need their own: pass {argument}= again."
+            )
+        if passed is None:
+            passed = reader.numbers(self.model.named[argument])
+        return reader.argument(argument, passed)
+
+
+class _Reader:
+    """Evaluates variables on new data, each on the rows that have its inputs."""
+
+    def __init__(self, data: Any, fitted: Rows) -> None:
+        self.table = Table(data, "the new data")
+        self._fitted = fitted
+
+    def evaluate(self, expression: Expression) -> tuple[Bools, Value, Rows] | None:
+        """Which rows have the inputs, their value, and the rows; None if none do."""
+        missing = self.table.missing(expression.columns)
+        present = ~np.logical_or.reduce(list(missing.values()))
+        if not present.any():
+            return None
+        found = plain_rows(*self.table.copy(expression.columns, present))
+        columns = {
+            name: conform(column, self._fitted.columns[name], name)
+            for name, column in found.columns.items()
+        }
+        rows = Rows(columns, found.index)
+        if expression.depends_on_other_rows:
+            warn(
+                f"The value of `{expression.name}` in one row depends on the other "
+                "rows, so on new data it does not mean what it did in fitting. Make "
+                "that column in the data, or use scale(), poly(), ns() or cut()."
+            )
+        return present, expression.evaluate(rows), rows
+
+    def predictor(self, predictor: Numeric | Categorical) -> np.ndarray:
+        encoded: np.ndarray
+        if isinstance(predictor, Numeric):
+            encoded = np.full((len(predictor.suffixes), len(self.table)), np.nan)
+        else:
+            encoded = np.full(len(self.table), -1, dtype=np.intp)
+        if found := self.evaluate(predictor.expression):
+            present, value, _ = found
+            encoded[..., present] = predictor.encode(value)
+        return encoded
+
+    def numbers(self, expression: Expression) -> Floats:
+        numbers = np.full(len(self.table), np.nan)
+        if found := self.evaluate(expression):
+            present, value, _ = found
+            column = one_column(value, expression.name, "an offset")
+            numbers[present] = floats(column, expression.name)
+        return numbers
+
+    def argument(self, argument: str, passed: Any) -> Floats:
+        values = self.table[passed] if isinstance(passed, str) else passed
+        numbers = read_array(argument, values, self.table)
+        check_values(argument, numbers, self.table.index)
+        return numbers
+
+    def split_values(self, expression: Expression) -> pd.Series:
+        found = self.evaluate(expression)
+        if found is None:
+            return pd.Series(np.full(len(self.table), np.nan))
+        present, value, _ = found
+        column = one_column(value, expression.name, "a split variable")
+        if present.all():
+            return column
+        column = column.astype(_NULLABLE.get(column.dtype.kind, column.dtype))
+        return column.set_axis(np.flatnonzero(present)).reindex(range(len(present)))
