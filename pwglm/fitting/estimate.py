@@ -12,7 +12,7 @@ from pwglm.fitting.derivatives import derivatives
 from pwglm.fitting.firth import PenalisedLikelihood
 from pwglm.fitting.links import link_of
 from pwglm.fitting.newton import Descent, Likelihood, Point, minimise
-from pwglm.fitting.null import flat_predictors, inner_level
+from pwglm.fitting.null import flat_predictor
 from pwglm.fitting.scoring_step import scoring_step
 from pwglm.fitting.separation import escape_signs, is_separated, score_proves_overlap
 from pwglm.sample import Floats, Sample
@@ -111,7 +111,7 @@ def penalised(
     the choice independent of how far `start` has run towards infinity.
     """
     likelihood = PenalisedLikelihood(family, sample, basis.rows(X))
-    starts = chain(flat_predictors(sample, family), _inwards(sample, family, start))
+    starts = chain([flat_predictor(sample, family)], _inwards(sample, family, start))
     point = likelihood.nearest(starts, sample.weights * sample.frequencies)
     return _finish(likelihood, basis, point, separated=True)
 
@@ -132,10 +132,9 @@ def _if_separated(
 def _inwards(sample: Sample, family: FamilySpec, start: Floats) -> Iterator[Floats]:
     """`start`, then points further in: rounding can push it over a boundary."""
     yield start
-    towards = inner_level(sample, family) - start
+    towards = flat_predictor(sample, family) - start
     for share in np.logspace(-15, 0, 16):
         yield start + share * towards
-    yield from flat_predictors(sample, family)
 
 
 def _finish(

@@ -1,7 +1,5 @@
 """The model with an intercept and the offset, as a baseline and as a start."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from pwglm.families import FamilySpec
@@ -27,7 +25,7 @@ def null_predictor(sample: Sample, family: FamilySpec) -> Floats:
     if np.isinf(level) or not (np.isnan(level) or sample.offset.any()):
         return np.full_like(sample.y, level)
     likelihood = Likelihood(family, sample, np.ones((len(mass), 1)))
-    start = likelihood.nearest(flat_predictors(sample, family), mass)
+    start = likelihood.nearest([flat_predictor(sample, family)], mass)
     return minimise(likelihood, start).point.linear
 
 
@@ -36,7 +34,7 @@ def _mean(values: Floats, weights: Floats) -> np.float64:
     return first + np.average(values - first, weights=weights)
 
 
-def inner_level(sample: Sample, family: FamilySpec) -> float:
+def _inner_level(sample: Sample, family: FamilySpec) -> float:
     """A linear predictor that suits the mean response, well inside the link's range."""
     mass = sample.weights * sample.frequencies
     total, half = mass @ sample.y, 0.5 / (mass.sum() + 1)
@@ -47,10 +45,14 @@ def inner_level(sample: Sample, family: FamilySpec) -> float:
     return float(levels[np.isfinite(levels).argmax()])
 
 
-def flat_predictors(sample: Sample, family: FamilySpec) -> Iterator[Floats]:
-    """The offset plus a constant. A range with one or two ends holds one of these."""
-    offset, level = sample.offset, inner_level(sample, family)
-    mass = sample.weights * sample.frequencies
-    for anchor in (np.average(offset, weights=mass), offset.min(), offset.max()):
-        yield offset + (level - anchor)
-    yield offset + (1 - offset.min() - offset.max()) / 2
+def flat_predictor(sample: Sample, family: FamilySpec) -> Floats:
+    """The offset plus a constant, inside the link's range if any constant allows it."""
+    offset, level = sample.offset, _inner_level(sample, family)
+    low, high = offset.min(), offset.max()
+    mean = np.average(offset, weights=sample.weights * sample.frequencies)
+    # For a range with no end, a lower end, an upper end, and from 0 to 1.
+    for constant in (level - mean, level - low, level - high, (1 - low - high) / 2):
+        ends = np.array([low, high]) + constant
+        if np.isfinite(unit_deviance(family, sample.y[[0, 0]], ends)).all():
+            break
+    return offset + constant

@@ -16,7 +16,7 @@ from pwglm.fitting.estimate import (
 )
 from pwglm.fitting.likelihood import inverse_link, variance_function
 from pwglm.fitting.links import link_of
-from pwglm.fitting.null import flat_predictors
+from pwglm.fitting.null import flat_predictor
 from pwglm.sample import Floats, Sample
 
 
@@ -94,7 +94,7 @@ def fit_region(
         intercept = chosen.index(0) if sample.has_intercept and 0 in chosen else None
         estimate = least_squares(sample, X, family, prior_basis, intercept)
     else:
-        start = next(flat_predictors(sample, family)) if start is None else start
+        start = flat_predictor(sample, family) if start is None else start
         estimate = maximum_likelihood(sample, X, family, start)
         if estimate.separated and firth:
             estimate = penalised(sample, X, family, prior_basis, start)

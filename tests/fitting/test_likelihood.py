@@ -108,3 +108,13 @@ def test_null_deviance(family, has_offset):
 @pytest.mark.parametrize("family", [GAUSSIAN, LOGIT, POISSON], ids=str)
 def test_null_deviance_of_zeros(family):
     assert null_deviance(make_sample(np.zeros(5), offset=np.ones(5)), family) == 0
+
+
+def test_null_deviance_with_an_offset_wider_than_the_mean():
+    # The score 1 / a + 1 / (a + 10) - 2 is zero at a = (sqrt(101) - 9) / 2.
+    family = FamilySpec("Poisson", "Identity", link_parameter=1.0)
+    sample = make_sample([1, 1], offset=[0, 10])
+    mean = (np.sqrt(101) - 9) / 2 + sample.offset
+    assert_allclose(
+        null_deviance(sample, family), family.build().deviance(sample.y, mean)
+    )
