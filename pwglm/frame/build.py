@@ -19,7 +19,7 @@ from pwglm.frame.frame import ROW_ARGUMENTS, Factor, Frame
 from pwglm.frame.model import Model, bind, columns_of, read_split_on
 from pwglm.frame.newdata import Recipe
 from pwglm.frame.predictors import Categorical, Numeric, learn_predictor
-from pwglm.frame.ranking import rank
+from pwglm.frame.ranking import Codes, learn_splits
 from pwglm.frame.response import Response, binomial_weights, learn_response
 from pwglm.frame.splits import SplitVariable
 from pwglm.frame.table import Rows, Table, plain_rows, row_name
@@ -66,7 +66,9 @@ def build_frame(
     complete = _complete_rows(model, arrays, table, missing)
     used = _use_rows(model, arrays, table, complete, family)
     design, encoded = _learn_design(model, used.rows)
-    splits, codes = _learn_splits(model, used.rows)
+    # Text that is also a predictor has been checked as one.
+    labels = model.declared_factors | {each.name for each in model.predictors}
+    splits, codes = learn_splits(model.splits, used.rows, labels)
     sample = _sample(model, used, design, encoded, splits, codes)
     kept = {key: used.arguments[key].copy() for key in arrays}
     return Frame(
@@ -183,24 +185,13 @@ def _learn_design(model: Model, rows: Rows) -> tuple[Design, list[np.ndarray]]:
     return design, [encoded for _, encoded in learned]
 
 
-def _learn_splits(model: Model, rows: Rows) -> tuple[tuple[SplitVariable, ...], Any]:
-    codes = np.empty((len(model.splits), len(rows)), dtype=np.int32)
-    # Text that is also a predictor has been checked as one.
-    vouched = model.declared_factors | {each.name for each in model.predictors}
-    splits = []
-    for each, row in zip(model.splits, codes, strict=True):
-        column = one_column(each.learn(rows), each.name, "a split variable")
-        splits.append(rank(each.name, column, row, each.name in vouched))
-    return tuple(splits), codes
-
-
 def _sample(
     model: Model,
     used: _Used,
     design: Design,
     encoded: list[np.ndarray],
     splits: tuple[SplitVariable, ...],
-    codes: Any,
+    codes: Codes,
 ) -> Sample:
     rows, arguments, n = used.rows, used.arguments, len(used.rows)
     weights = arguments.get("weights")

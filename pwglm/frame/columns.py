@@ -19,6 +19,7 @@ from pwglm.sample import Bools, Floats
 EPOCH = pd.Timestamp("1970-01-01").as_unit("s")
 
 _SECONDS_IN_DAY = 86400
+_TICKS_IN_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class Kind(Enum):
@@ -119,9 +120,7 @@ def floats(column: pd.Series, name: str) -> Floats:
 
 
 def _seconds(times: np.ndarray) -> tuple[np.ndarray, Floats]:
-    per_second = np.timedelta64(1, "s") // np.timedelta64(
-        1, np.datetime_data(times.dtype)
-    )
+    per_second = _TICKS_IN_SECOND[np.datetime_data(times.dtype)[0]]
     seconds, rest = np.divmod(times.view(np.int64), per_second)
     return seconds, rest / per_second
 

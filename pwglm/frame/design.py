@@ -94,14 +94,14 @@ def _effects(term: tuple[int, ...], predictors: Predictors) -> Iterator[frozense
     factors = [i for i in term if isinstance(predictors[i], Categorical)]
     numbers = frozenset(term).difference(factors)
     for size in range(len(factors) + 1):
-        for chosen in combinations(factors, size):
+        for chosen in combinations(reversed(factors), size):
             yield numbers.union(chosen)
 
 
 def _merge(effects: list[frozenset[int]], term: tuple[int, ...]) -> list[Block]:
     """Join pieces: A, and A times the contrasts of g, span A times g's indicators."""
     blocks = [dict.fromkeys(effect, False) for effect in effects]
-    for member in term:
+    for member in reversed(term):
         for block in [block for block in blocks if block.get(member) is False]:
             rest = {i: full for i, full in block.items() if i != member}
             if rest in blocks:

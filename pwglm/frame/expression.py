@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from pwglm.frame.table import Rows
 from pwglm.frame.text import check_labels
 from pwglm.frame.translate import translate
 
-Value = pd.Series | pd.DataFrame
+Value: TypeAlias = pd.Series | pd.DataFrame
 """A plain column, or several columns of floats."""
 
 _PROBE_ROWS = 20

@@ -48,4 +48,5 @@ def duration_text(point: pd.Timedelta, left: pd.Timedelta, right: pd.Timedelta) 
 
 
 def _decimal_text(number: Decimal) -> str:
-    return format(number + 0, "f" if -5 <= number.adjusted() < 15 else "e")
+    number = number if number else Decimal(0)
+    return format(number, "f" if -5 <= number.adjusted() < 15 else "e")

@@ -7,6 +7,7 @@ from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
+from types import BuiltinFunctionType, ModuleType
 from typing import Any, Literal
 
 import numpy as np
@@ -98,16 +99,13 @@ class Resolver:
     def _capture(self, name: str) -> None:
         value = self.scope[name]
         is_array = isinstance(value, list | np.ndarray | pd.Series | pd.DataFrame)
-        if is_array and getattr(value, "ndim", 1) and len(value) == len(self.table):
+        if is_array and _length(value) == len(self.table):
             raise InputError(
                 f"`{name}` is not a column of the data, but a variable with a value "
                 "for each row, which new data could not replace. Put those values in "
                 "the data, and name the column by itself."
             )
-        if self.objects.get(name, Placeholder.REMOVED_COLUMN) is (
-            Placeholder.REMOVED_COLUMN
-        ):
-            self.objects[name] = _snapshot(value)
+        self.objects[name] = _snapshot(value)
 
     def _unknown(self, name: Name) -> InputError:
         reason = _REFUSED.get(name.text) or _REFUSED.get(name.text.split(".")[-1])
@@ -122,6 +120,10 @@ class Resolver:
         )
 
 
+def _length(array: Any) -> int | None:
+    return len(array) if getattr(array, "ndim", 1) else None
+
+
 def _has(value: Any, attributes: tuple[str, ...]) -> bool:
     return not attributes or hasattr(value, attributes[0])
 
@@ -131,10 +133,11 @@ def _is_imported(value: Any) -> bool:
 
     Those were imported for other work, so only the caller's own hide a built-in.
     """
-    if inspect.isfunction(value):
-        path = inspect.unwrap(value).__globals__.get("__file__") or ""
+    function = inspect.unwrap(value) if callable(value) else value
+    if inspect.isfunction(function):
+        path = function.__code__.co_filename
         return "site-packages" in path or "dist-packages" in path
-    return inspect.ismodule(value) or callable(value)
+    return isinstance(function, ModuleType | BuiltinFunctionType | np.ufunc | type)
 
 
 def _snapshot(value: Any) -> Any:

@@ -55,7 +55,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.index)
 
-    def first(self, where: Bools) -> str:
+    def first(self, where: Any) -> str:
         return row_name(self.index, where.argmax())
 
     def take(self, positions: Ints, names: Iterable[str]) -> "Rows":
