@@ -20,6 +20,20 @@ class InputTypeError(PWGLMError, TypeError):
     """An argument of the wrong type."""
 
 
+class FileError(PWGLMError, OSError):
+    """A file that cannot be read or written."""
+
+    @staticmethod
+    def like(error: OSError, doing: str, path: object) -> "FileError":
+        """The same failure, which `except FileNotFoundError` still catches."""
+        kind = _MissingFileError if isinstance(error, FileNotFoundError) else FileError
+        return kind(error.errno, f"{doing}: {error.strerror or error}", str(path))
+
+
+class _MissingFileError(FileError, FileNotFoundError):
+    pass
+
+
 class MissingExtraError(PWGLMError, ImportError):
     """An optional dependency that is not installed."""
 

@@ -25,6 +25,15 @@ _LINKS = (
     "NegativeBinomial",
 )
 _FIXED_DISPERSION = ("Binomial", "Poisson", "NegativeBinomial")
+_CONVEX_LINKS = {
+    "Gaussian": ("Identity",),
+    "Binomial": ("Logit", "Probit", "CLogLog", "LogLog", "Log", "LogC", "Identity"),
+    "Poisson": ("Log", "Identity", "Sqrt"),
+    "NegativeBinomial": ("Log",),
+    "Gamma": ("Log", "InversePower"),
+    "InverseGaussian": ("InverseSquared", "InversePower"),
+    "Tweedie": ("Log",),
+}
 _QUASI = {"quasibinomial": "Binomial", "quasipoisson": "Poisson"}
 
 
@@ -43,6 +52,12 @@ class FamilySpec:
     def is_linear(self) -> bool:
         """Whether the fit is plain least squares."""
         return self.name == "Gaussian" and self.link == "Identity"
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the deviance is known to have no local minimum but the least."""
+        too_steep = self.name == "Tweedie" and self.parameter > 2
+        return self.link in _CONVEX_LINKS[self.name] and not too_steep
 
     @property
     def default_dispersion(self) -> str:

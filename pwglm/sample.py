@@ -1,7 +1,6 @@
 """The numbers that a search and a fit work on: plain arrays, with no pandas."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,14 +46,17 @@ class Sample:
     """(P, n) The rank of each row's value among a split variable's distinct values."""
     unordered: tuple[bool, ...]
     """(P,) Which split variables are unordered factors."""
+    n_levels: tuple[int, ...] = ()
+    """(P,) The number of codes of each; by default, up to the largest in use."""
+
+    def __post_init__(self) -> None:
+        if not self.n_levels:
+            n_levels = tuple(int(codes.max()) + 1 for codes in self.codes)
+            object.__setattr__(self, "n_levels", n_levels)
 
     @property
     def has_intercept(self) -> bool:
         return bool(self.terms) and self.terms[0].name == INTERCEPT
-
-    @cached_property
-    def n_levels(self) -> tuple[int, ...]:
-        return tuple(int(row.max()) + 1 for row in self.codes)
 
     def take(self, rows: Ints) -> "Sample":
         """The given rows. They keep their codes, so some codes may go unused."""

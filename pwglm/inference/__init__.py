@@ -1,0 +1,1 @@
+"""Functions of a fitted model: its coefficients, predictions and uncertainty."""

@@ -1,0 +1,168 @@
+"""What a reader of the results should be told, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import fdtrc
+
+from pwglm.fitting import variance_function
+from pwglm.inference.residuals import deviance_residuals, pearson_residuals
+from pwglm.model import FittedRegion, Model
+from pwglm.sample import Floats, Ints
+from pwglm.search import MOST_REGIONS
+
+_ILL_CONDITIONED = 100.0
+
+
+def alerts(model: Model) -> list[str]:
+    """What is warned of when the model is fitted."""
+    checks = (_separation, _convergence, _exact_fit, _too_few_rows, _stopped)
+    return [sentence for check in checks if (sentence := check(model))]
+
+
+def cautions(model: Model) -> list[str]:
+    """What only the summary mentions."""
+    checks = (_overdispersion, _unequal_variances, _conditioning)
+    return [sentence for check in checks if (sentence := check(model))]
+
+
+def _regions_where(model: Model, flags: list[bool]) -> str | None:
+    numbers = [str(r + 1) for r, flag in enumerate(flags) if flag]
+    if not numbers:
+        return None
+    if len(numbers) == 1:
+        return f"region {numbers[0]}" if model.partition else "the one region"
+    return f"regions {', '.join(numbers[:-1])} and {numbers[-1]}"
+
+
+def _separation(model: Model) -> str | None:
+    where = _regions_where(model, [region.fit.separated for region in model.regions])
+    if model.options.separation == "firth":
+        remedy = "The estimates there are Firth's (Jeffreys-penalised)"
+    else:
+        remedy = "The estimates there are arbitrarily large and their tests meaningless"
+    return where and (
+        f"Separation in {where}: no finite coefficients maximise the likelihood. "
+        f"{remedy}; the deviance is its infimum."
+    )
+
+
+def _convergence(model: Model) -> str | None:
+    def failed(region: FittedRegion) -> bool:
+        fit = region.fit
+        return not fit.converged and (fit.penalised or not fit.separated)
+
+    where = _regions_where(model, list(map(failed, model.regions)))
+    return where and (
+        f"The fit in {where} is at the edge of the link's range or did not converge, "
+        "so its standard errors are unreliable. A link with no edge, such as the log "
+        "or logit, avoids this."
+    )
+
+
+def _exact_fit(model: Model) -> str | None:
+    y = model.frame.sample.y
+    if y.min() == y.max():
+        return f"The response is constant ({y[0]:g}), so there is nothing to explain."
+    if model.deviance <= model.nobs * model.least_variance:
+        return (
+            "The fit is exact. This is the simplest model that reproduces the response, "
+            "and its standard errors are only rounding."
+        )
+    return None
+
+
+def _too_few_rows(model: Model) -> str | None:
+    least, was_searched = model.rules.min_size, model.search.method != "fixed"
+    if was_searched and model.frame.splits and model.nobs < 2 * least:
+        return (
+            f"Too few observations to split: two regions of min_size = {least} need "
+            f"{2 * least}, and there are {model.nobs:g}. The model is unsplit."
+        )
+    return None
+
+
+def _stopped(model: Model) -> str | None:
+    if model.search.stopped_by == "max_seconds":
+        return (
+            f"The search stopped at max_seconds = {model.options.control.max_seconds:g}. "
+            "This is the best partition found by then."
+        )
+    if model.search.stopped_by == "regions":
+        return f"The search met the limit of {MOST_REGIONS:,} regions."
+    return None
+
+
+def _overdispersion(model: Model) -> str | None:
+    sample, family = model.frame.sample, model.options.family
+    df = model.sizes.sum() - model.n_params.sum()
+    is_binary = family.name == "Binomial" and sample.trials.max() == 1
+    if model.uses_t or is_binary or df <= 0:
+        return None
+    pearson = sample.frequencies @ pearson_residuals(model) ** 2
+    # The variance of a squared Pearson residual is 2 plus the excess kurtosis.
+    variances = sample.weights * variance_function(family, model.mean)
+    kurtosis = 1 / np.maximum(variances, 0.02) + 6 * family.parameter
+    z = (pearson - df) / np.sqrt(sample.frequencies @ (2 + kurtosis))
+    if z < 3.5 or pearson < 1.3 * df:
+        return None
+    return (
+        f"The response is overdispersed: Pearson's statistic is {pearson / df:,.1f} "
+        "times its degrees of freedom. That breeds false splits and small standard "
+        'errors; consider dispersion="pooled".'
+    )
+
+
+def _unequal_variances(model: Model) -> str | None:
+    if model.rules.dispersion != "pooled" or _exact_fit(model):
+        return None
+    residuals, groupings = deviance_residuals(model), list(_groupings(model))
+    weights = model.frame.sample.frequencies
+    for where, groups in groupings:
+        pvalue, ratio = _levene(residuals, weights, groups)
+        if pvalue < 0.001 / len(groupings) and ratio > 3:
+            times = f"{ratio:,.0f}-fold" if ratio < 1e4 else "vastly"
+            return (
+                f"The residual variance differs {times} {where}. Unequal variances "
+                'breed false splits under one dispersion; consider dispersion="region".'
+            )
+    return None
+
+
+def _groupings(model: Model) -> Iterator[tuple[str, Ints]]:
+    yield "between regions", model.region_of_row
+    sample = model.frame.sample
+    for variable, codes, n_levels in zip(
+        model.frame.splits, sample.codes, sample.n_levels, strict=True
+    ):
+        if variable.unordered or n_levels <= 4:
+            yield f"between the levels of {variable.name}", codes
+        else:
+            sizes = np.bincount(codes)
+            quarter = 4 * (sizes.cumsum() - sizes / 2) // len(codes)
+            yield f"along {variable.name}", quarter.astype(np.intp)[codes]
+
+
+def _levene(residuals: Floats, weights: Floats, groups: Ints) -> tuple[float, float]:
+    """Levene's p-value, and the largest ratio of mean squares, over sizeable groups."""
+    sums = [np.bincount(groups, weights * np.abs(residuals) ** k) for k in range(3)]
+    n, first, second = (moment[sums[0] >= 10] for moment in sums)
+    within = (second - first**2 / n).sum()
+    if len(n) < 2 or within <= 0:
+        return 1.0, 1.0
+    between = (first**2 / n).sum() - first.sum() ** 2 / n.sum()
+    dfs = len(n) - 1, n.sum() - len(n)
+    squares = np.maximum(second / n, 1e-12 * second.sum() / n.sum())
+    return fdtrc(
+        *dfs, between / dfs[0] / (within / dfs[1])
+    ), squares.max() / squares.min()
+
+
+def _conditioning(model: Model) -> str | None:
+    conditions = [0 if r.fit.separated else r.fit.condition for r in model.regions]
+    where = _regions_where(model, [c > _ILL_CONDITIONED for c in conditions])
+    return where and (
+        f"The design is ill-conditioned in {where} (condition number up to "
+        f"{max(conditions):,.0f}). Its columns are nearly collinear there, so single "
+        "coefficients are unstable and predictions off the data can be wild."
+    )

@@ -1,0 +1,169 @@
+"""How well each change point is located: its profile and its interval."""
+
+from dataclasses import dataclass
+from math import log, sqrt
+
+import numpy as np
+import pandas as pd
+
+from pwglm.errors import InputError
+from pwglm.inference.coefficients import check_alpha
+from pwglm.model import Model
+from pwglm.partition import ChangePoint
+from pwglm.sample import Floats, Ints
+from pwglm.scoring import Scanner
+
+_CHUNK = 20_000  # cuts in one scan, which bounds its memory
+_COARSE = 1000
+_EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are repeatable
+
+
+class _Line:
+    """The places that one change point can take while the others are held."""
+
+    def __init__(self, model: Model, scanner: Scanner, point: ChangePoint) -> None:
+        self.model, self.scanner, self.point = model, scanner, point
+        variable, cut = point
+        bounds = [
+            -1,
+            *model.partition.cuts()[variable],
+            scanner.axes[variable].n_levels - 1,
+        ]
+        at = bounds.index(cut)
+        self.cuts = np.arange(bounds[at - 1] + 1, bounds[at + 1])
+
+    def forecast(
+        self, cuts: Ints, masks: list[int] | None = None
+    ) -> tuple[Floats, Floats]:
+        """The criterion and its part `residuals`; inf where infeasible."""
+        scale = self.scanner.criterion.scale(self.model.deviance)
+        parts = [
+            self.scanner.moves(
+                self.model.partition, self.point, cuts[i : i + _CHUNK], scale, masks
+            )
+            for i in range(0, len(cuts), _CHUNK)
+        ]
+        totals, residuals = map(np.concatenate, zip(*parts, strict=True))
+        return totals, np.where(totals < np.inf, residuals, np.inf)
+
+
+def profile(model: Model, name: str) -> pd.DataFrame:
+    variable = model.frame.split_position(name)
+    if model.frame.splits[variable].unordered:
+        raise InputError(
+            f"`{name}` is an unordered factor: its groups have no location."
+        )
+    if variable not in model.points:
+        split = ", ".join(model.frame.splits[v].name for v in model.points) or "none"
+        raise InputError(
+            f"`{name}` has no change point to profile. Split variables: {split}."
+        )
+    scanner, tables = model.scanner(), []
+    for number, cut in enumerate(model.partition.cuts()[variable], 1):
+        line = _Line(model, scanner, (variable, cut))
+        totals = line.forecast(line.cuts)[0]
+        cuts, totals = line.cuts[totals < np.inf], totals[totals < np.inf]
+        is_exact = np.zeros(len(cuts), dtype=bool)
+        is_exact[np.argsort(totals)[: _affordable(scanner)]] = True
+        is_exact[cuts == cut] = True
+        for i in np.flatnonzero(is_exact):
+            moved = model.partition.move(line.point, int(cuts[i]))
+            totals[i] = scanner.scorer.select(moved).code_length.total
+        table = {
+            "change_point": number,
+            "location": model.frame.splits[variable].values[cuts],
+            "mdl": totals,
+            "delta": totals - model.code_length.total,
+            "exact": is_exact,
+        }
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _affordable(scanner: Scanner) -> int:
+    """How many places can be scored exactly."""
+    problem = scanner.problem
+    n_fits = (
+        1 if scanner.is_linear else 5 * (3 + len(problem.subsets.selectable) ** 2 / 2)
+    )
+    return max(int(_EXACT_SECONDS / (2e-4 + 2e-8 * n_fits * problem.n_rows)), 5)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A change point with the ends of its interval, in the data's own type."""
+
+    variable: int
+    estimate: object
+    lower: object
+    upper: object
+
+
+def intervals(model: Model, alpha: float) -> list[Interval]:
+    """An interval for each change point of an ordered variable."""
+    critical = -2 * log(1 - sqrt(1 - check_alpha(alpha)))
+    found, scanner = [], model.scanner()
+    for variable, cuts in model.partition.cuts().items():
+        split = model.frame.splits[variable]
+        if split.unordered:
+            continue
+        for cut, estimate in zip(cuts, model.points[variable], strict=True):
+            first, last = _accepted(_Line(model, scanner, (variable, cut)), critical)
+            found.append(Interval(variable, estimate, *split.decode([first, last + 1])))
+    return found
+
+
+def interval_table(model: Model, alpha: float) -> pd.DataFrame:
+    rows = [
+        (model.frame.splits[i.variable].name, i.estimate, i.lower, i.upper)
+        for i in intervals(model, alpha)
+    ]
+    return pd.DataFrame(rows, columns=["variable", "estimate", "lower", "upper"])
+
+
+def _accepted(line: _Line, critical: float) -> tuple[int, int]:
+    """The outermost cuts whose likelihood ratio is within the critical value.
+
+    Each region keeps its selected terms. Forecasts rule out the hopeless places, and
+    real fits test the rest from the outside in.
+    """
+    model, scanner, centre = line.model, line.scanner, line.point[1]
+    problem = scanner.problem
+    masks = [problem.subsets.mask_of(region.terms) for region in model.regions]
+
+    def residuals(cut: int) -> float:
+        return scanner.scorer.held_residuals(
+            model.partition.move(line.point, cut), masks
+        )
+
+    is_given = model.search.method == "fixed"
+    cuts = line.cuts
+    if len(cuts) > _CHUNK:
+        coarse = np.union1d(cuts[:: len(cuts) // _COARSE], [centre, cuts[-1]])
+        rough = line.forecast(coarse, masks)[1]
+        near = np.flatnonzero(
+            (rough <= rough.min() + 4 * critical) | (coarse == centre)
+        )
+        cuts = np.arange(coarse[max(near[0] - 1, 0)], coarse[: near[-1] + 2][-1] + 1)
+    forecasts = line.forecast(cuts, masks)[1]
+    if is_given:  # a given change point need not be anywhere near the best
+        centre = min(centre, int(cuts[forecasts.argmin()]), key=residuals)
+    # The quadratic forecast's error shrinks as the regions grow.
+    slack = (
+        1.01
+        if scanner.is_linear
+        else 1 + 1000 / min(r.nobs for r in model.regions) ** 0.75
+    )
+    hopeful = cuts[
+        2 * (forecasts - forecasts[cuts == centre]) <= slack * critical
+    ].tolist()
+    limit = residuals(centre) + critical / 2
+
+    def outermost(places: list[int]) -> int:
+        return next((cut for cut in places if residuals(cut) <= limit), centre)
+
+    below, above = (
+        [c for c in hopeful if c < centre],
+        [c for c in hopeful if c > centre],
+    )
+    return outermost(below), outermost(above[::-1])

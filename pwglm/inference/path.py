@@ -1,0 +1,49 @@
+"""The best partition for each total number of change points."""
+
+from dataclasses import asdict, replace
+
+import pandas as pd
+
+from pwglm import checks
+from pwglm.model import Model, named, points_of
+from pwglm.progress import Progress, Wanted
+from pwglm.search import Limits, Plan, search
+
+
+def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
+    options, scanner, chosen = model.options, model.scanner(), len(model.partition)
+    caps = options.caps(model.frame)
+    plan = Plan(options.search, Limits(caps), options.control, options.seed)
+    last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(caps))
+    best = {chosen: (model.partition, model.code_length)}
+    # Outwards from the chosen count, so that each search starts from its neighbour's.
+    counts = [*range(chosen - 1, -1, -1), *range(chosen + 1, last + 1)]
+    if model.search.method == "fixed" or options.n_change_points is not None:
+        counts.insert(0, chosen)
+    with Progress(progress, "Numbers of change points", len(counts)) as bar:
+        for done, count in enumerate(counts):
+            bar.show(done)
+            nearest = min(best, key=lambda known: abs(known - count))
+            limited = replace(plan, limits=Limits(caps, count))
+            found = search(scanner, limited, starts=[best[nearest][0]]).selection
+            is_better = (
+                count not in best
+                or found.code_length.total < best[count][1].total - 1e-6
+            )
+            if len(found.partition) == count and is_better:
+                best[count] = found.partition, found.code_length
+    least = min(length.total for _, length in best.values())
+    rows = {
+        count: {
+            "partition": named(model.frame, points_of(model.frame, partition)),
+            "n_regions": partition.n_regions,
+            **asdict(length),
+            "total": length.total,
+            "delta": length.total - least,
+            "chosen": partition == model.partition,
+        }
+        for count, (partition, length) in sorted(best.items())
+    }
+    return pd.DataFrame(
+        list(rows.values()), index=pd.Index(rows, name="n_change_points")
+    )

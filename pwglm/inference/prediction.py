@@ -1,0 +1,209 @@
+"""Predictions for new rows, and their intervals."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm import checks
+from pwglm.errors import InputError, warn
+from pwglm.fitting import inverse_link
+from pwglm.frame import Frame, NewData
+from pwglm.inference.coefficients import critical_values
+from pwglm.model import Model
+from pwglm.partition import number_regions
+from pwglm.sample import Bools, Floats, Ints
+
+FAR = 10.0
+"""A row is far out when its leverage is this many times its region's largest."""
+
+
+def new_rows(
+    frame: Frame, data: Any, offset: Any, exposure: Any, splits: Sequence[int]
+) -> NewData:
+    """New data, coded as in fitting; the fitted rows themselves for None."""
+    if data is not None:
+        return frame.new_data(data, offset=offset, exposure=exposure, splits=splits)
+    if offset is not None or exposure is not None:
+        raise InputError("offset and exposure are for new data: pass data as well.")
+    sample = frame.sample
+    values = {v: pd.Series(frame.splits[v].values[sample.codes[v]]) for v in splits}
+    codes = tuple(factor.codes for factor in frame.factors)
+    return NewData(sample.X, sample.offset, frame.index, values, codes)
+
+
+def locate(frame: Frame, points: Mapping[int, list], new: NewData) -> Ints:
+    """Each row's region, from 0; -1 where a split variable is missing."""
+    splits = [frame.splits[v] for v in points]
+    slabs = [frame.splits[v].slabs(points[v], new.split_values[v]) for v in points]
+    counts = [
+        len(p) + (not s.unordered) for s, p in zip(splits, points.values(), strict=True)
+    ]
+    return number_regions(slabs, counts, len(new.index))
+
+
+def levels_seen(
+    factors: Sequence[tuple[Ints, Sequence[int]]], rows: Ints, terms: Sequence[int]
+) -> dict[int, Ints]:
+    """For each factor (its codes and terms) that a region uses, the codes in it."""
+    return {
+        f: np.unique(codes[rows])
+        for f, (codes, users) in enumerate(factors)
+        if not set(users).isdisjoint(terms)
+    }
+
+
+def unseen(
+    new: NewData, rows: Ints, seen: Mapping[int, Ints]
+) -> Iterator[tuple[int, Bools]]:
+    """For each factor, which rows have a level that their region knows nothing of."""
+    for f, codes in seen.items():
+        given = new.factor_codes[f][rows]
+        yield f, ~np.isin(given, codes) & (given >= 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """The linear predictor of some rows."""
+
+    new: NewData
+    region: Ints
+    linear: Floats
+
+
+def predict_linear(
+    model: Model,
+    data: Any,
+    offset: Any = None,
+    exposure: Any = None,
+    quiet: bool = False,
+) -> Predicted:
+    """NaN where an input is missing. Unless `quiet`, warns of rows not to be trusted."""
+    frame = model.frame
+    new = new_rows(frame, data, offset, exposure, list(model.points))
+    if data is None:
+        return Predicted(new, model.region_of_row, model.linear.copy())
+    region = locate(frame, model.points, new)
+    linear, excess = np.full(len(region), np.nan), np.zeros(len(region))
+    factors = [(factor.codes, factor.terms) for factor in frame.factors]
+    strangers = []
+    for r in np.unique(region[region >= 0]):
+        fitted, rows = model.regions[r], np.flatnonzero(region == r)
+        X = new.X[rows]
+        linear[rows] = fitted.fit.linear_predictor(X) + new.offset[rows]
+        if fitted.fit.max_distance > 0:
+            excess[rows] = fitted.fit.distance(X) / fitted.fit.max_distance
+        for f, lost in unseen(
+            new, rows, levels_seen(factors, fitted.rows, fitted.terms)
+        ):
+            linear[rows[lost]] = np.nan
+            for code in np.unique(new.factor_codes[f][rows[lost]]):
+                factor = frame.factors[f]
+                strangers.append(
+                    f"{factor.name} = {factor.levels[code]} in region {r + 1}"
+                )
+    if not quiet:
+        _warn_of_strangers(strangers)
+        _warn_of_extrapolation(np.where(np.isnan(linear), 0, excess), region, new.index)
+    return Predicted(new, region, linear)
+
+
+def _warn_of_strangers(strangers: list[str]) -> None:
+    if strangers:
+        more = f" and {len(strangers) - 3} more" if len(strangers) > 3 else ""
+        warn(
+            "Some rows have a level that their region was not fitted on "
+            f"({'; '.join(strangers[:3])}{more}). Their predictions are NaN."
+        )
+
+
+def _warn_of_extrapolation(excess: Floats, region: Ints, index: pd.Index) -> None:
+    if n_far := int((excess > FAR).sum()):
+        worst = int(excess.argmax())
+        rows = "1 row lies" if n_far == 1 else f"{n_far:,} rows lie"
+        warn(
+            f"Extrapolation: {rows} far outside the data that its region was fitted "
+            f"on. Row {index[worst]} has {excess[worst]:,.0f} times the largest leverage "
+            f"among the fitted rows of region {region[worst] + 1}."
+        )
+
+
+def predict(
+    model: Model, data: Any, which: str, offset: Any, exposure: Any
+) -> pd.Series:
+    if checks.one_of("which", which, ("mean", "linear", "region")) == "region":
+        return _regions(model, data)
+    predicted = predict_linear(model, data, offset, exposure)
+    values = predicted.linear
+    if which == "mean":
+        values = inverse_link(model.options.family, values)
+    return pd.Series(values, index=predicted.new.index, name=which)
+
+
+def _regions(model: Model, data: Any) -> pd.Series:
+    if data is None:
+        region, index = model.region_of_row, model.frame.index
+    else:
+        new = model.frame.new_data(data, splits=list(model.points))
+        region, index = locate(model.frame, model.points, new), new.index
+    numbers = (
+        region + 1 if (region >= 0).all() else np.where(region < 0, np.nan, region + 1)
+    )
+    return pd.Series(numbers, index=index, name="region")
+
+
+class Prediction:
+    """Predicted means with their standard errors, given the partition and selection.
+
+    Made by `PWGLMResults.get_prediction`.
+    """
+
+    def __init__(self, model: Model, predicted: Predicted, weights: Any = 1.0) -> None:
+        self._model, self._predicted, self._weights = model, predicted, weights
+        variances = np.full(len(predicted.linear), np.nan)
+        for r, region in enumerate(model.regions):
+            rows = np.flatnonzero((predicted.region == r) & ~np.isnan(predicted.linear))
+            variances[rows] = model.scales[r] * region.fit.variance(
+                predicted.new.X[rows]
+            )
+        self._errors = np.sqrt(variances)
+
+    @property
+    def predicted_mean(self) -> Floats:
+        """The predicted means."""
+        return inverse_link(self._model.options.family, self._predicted.linear)
+
+    @property
+    def se_mean(self) -> Floats:
+        """Their standard errors, by the delta method."""
+        link = self._model.options.family.build().link
+        with np.errstate(all="ignore"):
+            return np.abs(link.inverse_deriv(self._predicted.linear)) * self._errors
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The means and their intervals, under statsmodels' column names.
+
+        The mean's interval is made on the link's scale. A Gaussian model also has an
+        interval for a new observation.
+        """
+        model, predicted = self._model, self._predicted
+        family, mean, errors = model.options.family, self.predicted_mean, self.se_mean
+        critical = critical_values(model, alpha)[predicted.region]
+        reach = critical * self._errors
+        ends = [inverse_link(family, predicted.linear + s * reach) for s in (-1, 1)]
+        table = {
+            "mean": mean,
+            "mean_se": errors,
+            "mean_ci_lower": np.minimum(*ends),
+            "mean_ci_upper": np.maximum(*ends),
+        }
+        if family.name == "Gaussian":
+            noise = model.scales[predicted.region] / self._weights
+            reach = critical * np.sqrt(errors**2 + noise)
+            table |= {"obs_ci_lower": mean - reach, "obs_ci_upper": mean + reach}
+        return pd.DataFrame(table, index=predicted.new.index)
+
+    def __repr__(self) -> str:
+        return f"<Prediction of {len(self._errors):,} rows: see summary_frame()>"

@@ -1,0 +1,30 @@
+"""Residuals and leverages of the fitted rows, as statsmodels defines them."""
+
+import numpy as np
+
+from pwglm.fitting import unit_deviance, variance_function
+from pwglm.model import Model
+from pwglm.sample import Floats
+
+
+def response_residuals(model: Model) -> Floats:
+    return model.frame.sample.y - model.mean
+
+
+def pearson_residuals(model: Model) -> Floats:
+    variances = variance_function(model.options.family, model.mean)
+    residuals = response_residuals(model) * np.sqrt(model.frame.sample.weights)
+    # A separated region's maximum-likelihood means can be exactly 0 or 1.
+    return residuals / np.sqrt(np.maximum(variances, 1e-300))
+
+
+def deviance_residuals(model: Model) -> Floats:
+    sample = model.frame.sample
+    deviances = unit_deviance(model.options.family, sample.y, model.linear)
+    return np.sign(response_residuals(model)) * np.sqrt(sample.weights * deviances)
+
+
+def leverages(model: Model) -> Floats:
+    """Each row's hat value within its region."""
+    sample = model.frame.sample
+    return model.by_row(lambda region: region.fit.leverage(sample.take(region.rows)))

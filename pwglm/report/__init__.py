@@ -1,0 +1,1 @@
+Summary = draw_bootstrap = summarise_bootstrap = None

@@ -1,0 +1,16 @@
+"""What a region costs, and what a cut would cost at each place along a variable."""
+
+from pwglm.scoring.problem import Problem, Rules, least_variance
+from pwglm.scoring.scanner import Scanner
+from pwglm.scoring.scorer import Scorer, Selection
+from pwglm.scoring.segments import Segments
+
+__all__ = [
+    "Problem",
+    "Rules",
+    "Scanner",
+    "Scorer",
+    "Segments",
+    "Selection",
+    "least_variance",
+]

@@ -1,0 +1,92 @@
+"""What is known of one region: its least deviance for each number of coefficients."""
+
+from functools import partial
+from math import log
+
+import numpy as np
+
+from pwglm.sample import Floats, Ints
+from pwglm.scoring.fitter import Fitter, Predictor
+from pwglm.scoring.kernels.subsets import best_subsets
+from pwglm.scoring.problem import Problem
+from pwglm.scoring.selection import branch_and_bound, descend, fit_all
+
+_QUICK_WALK = 2e6  # subsets x columns^2, up to which walking them all beats a descent
+_NEAR_SCALE = log(1.6)
+
+
+class Frontier:
+    """The best subset found so far of each size. Every deviance is that of a real fit."""
+
+    def __init__(self, problem: Problem, rows: Ints, scale: float | None) -> None:
+        self.n = float(problem.counts[rows].sum())
+        self.price = problem.criterion.coefficients(1, self.n)
+        self.price -= problem.criterion.coefficients(0, self.n)
+        self.is_complete = False
+        self.predictor: Predictor | None = None
+        """The fit of all the terms, for scans to start from; None for least squares."""
+        self._quick_scales: list[float] = []
+        self._thorough_scales: list[float] = []
+        self.deviances: Floats
+        self.masks: Ints | list[int]
+        fitter, subsets = Fitter(problem, rows), problem.subsets
+        if 2 ** len(subsets.selectable) * subsets.n_rows**2 < _QUICK_WALK:
+            self._walk(fitter)
+        if not self.is_complete:
+            self.deviances = np.full(subsets.n_rows, np.inf)
+            self.masks = [0] * subsets.n_rows
+            full = fitter.fit(subsets.full)
+            if not problem.rules.family.is_linear:
+                self.predictor = fitter.predictor(full)
+            if scale is None:  # pooled, and not known yet: the region's own will do
+                scale = max(full.deviance / self.n, problem.criterion.least_variance)
+            self.explore(fitter, scale, thorough=False)
+
+    def _walk(self, fitter: Fitter) -> None:
+        subsets = fitter.problem.subsets
+        if fitter.problem.rules.family.is_linear and subsets.can_walk:
+            deviances, masks = best_subsets(
+                fitter.moments, fitter.origin, subsets.layout, subsets.intercept
+            )
+            if fitter.resolves(min(deviances.tolist())):
+                self.deviances, self.masks, self.is_complete = deviances, masks, True
+
+    def has_explored(self, scale: float, thorough: bool) -> bool:
+        if self.is_complete or scale in self._thorough_scales or scale == np.inf:
+            return True
+        near = (abs(log(scale / seen)) < _NEAR_SCALE for seen in self._quick_scales)
+        return not thorough and any(near)
+
+    def explore(self, fitter: Fitter, scale: float, thorough: bool) -> None:
+        """Look for the subset that is best at this dispersion."""
+        problem = fitter.problem
+        if thorough:
+            self._walk(fitter)
+        if self.is_complete:
+            return
+        cost = partial(problem.criterion.region_cost, n=self.n, scale=scale)
+        if thorough and problem.subsets.is_small:
+            branch_and_bound(fitter, cost)
+        else:
+            descend(fitter, cost, thorough)
+        self._quick_scales.append(scale)
+        if thorough:
+            self._thorough_scales.append(scale)
+        self._absorb(fitter)
+        self.is_complete = not problem.subsets.selectable
+
+    def complete(self, fitter: Fitter) -> None:
+        """Find the best subset of every size."""
+        self._walk(fitter)
+        if not self.is_complete:
+            fit_all(fitter)
+            self._absorb(fitter)
+            self.is_complete = True
+
+    def _absorb(self, fitter: Fitter) -> None:
+        for trial in fitter.trials.values():
+            # Of two subsets with one span, the one with the intercept wins.
+            slack = 1e-9 * trial.deviance * (1 if trial.mask & 1 else -1)
+            if trial.deviance - slack < self.deviances[trial.n_params]:
+                self.deviances[trial.n_params] = trial.deviance
+                self.masks[trial.n_params] = trial.mask

@@ -1,0 +1,153 @@
+"""Gram matrices, and least squares on some of their columns."""
+
+import numpy as np
+
+from pwglm.sample import Bools, Floats, Ints
+from pwglm.scoring.compiler import helper, kernel
+
+ALIASED = 1e-11
+"""A column is aliased when the others leave less than this share of its variance."""
+
+_BLOCK = 1024  # rows at a time, so that a block of the design stays in cache
+
+
+@kernel
+def gather(slopes: Floats, response: Floats, rows: Ints) -> tuple[Floats, Floats]:
+    """A region's design and origin."""
+    k, n = slopes.shape[0], len(rows)
+    design, origin = np.empty((k + 2, n)), np.empty(k + 2)
+    origin[0] = 1.0
+    for i in range(n):
+        design[0, i] = 1.0
+    for j in range(k + 1):
+        source = slopes[j] if j < k else response
+        # The median of three rows: one wild cell cannot be the centre, and a constant
+        # column becomes exactly zero.
+        a, b, c = source[rows[0]], source[rows[n // 2]], source[rows[n - 1]]
+        centre = max(min(a, b), min(max(a, b), c))
+        origin[j + 1] = -centre
+        for i in range(n):
+            design[j + 1, i] = source[np.uint64(rows[i])] - centre
+    return design, origin
+
+
+@helper
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def gram(design: Floats, weights: Floats, used: Bools) -> Floats:
+    """The weighted Gram matrix of the used rows of a design; zero elsewhere."""
+    m, n = design.shape
+    moments, weighted = np.zeros((m, m)), np.empty(min(n, _BLOCK))
+    for start in range(0, n, _BLOCK):
+        stop = min(start + _BLOCK, n)
+        block = weights[start:stop]
+        for a in range(m):
+            if not used[a]:
+                continue
+            column = design[a][start:stop]
+            for i in range(len(column)):
+                weighted[i] = block[i] * column[i]
+            for b in range(a + 1):
+                if used[b]:
+                    moments[a, b] += dot(design[b][start:stop], weighted)
+                    moments[b, a] = moments[a, b]
+    return moments
+
+
+@helper
+def border(moments: Floats, origin: Floats, out: Floats) -> None:
+    """Write the upper triangle of the moments, with the origin as a last column."""
+    m = len(origin)
+    for a in range(m):
+        for b in range(a, m):
+            out[a, b] = moments[a, b]
+        out[a, m] = origin[a]
+    out[m, m] = 0.0
+
+
+@helper
+def eliminate(source: Floats, pivot: int, out: Floats) -> None:
+    """One step of Gaussian elimination, on the triangle after the pivot."""
+    size, j = np.uint64(len(source)), np.uint64(pivot)
+    inverse = 1.0 / source[j, j]
+    for a in range(j + np.uint64(1), size):
+        factor = source[j, a] * inverse
+        for b in range(a, size):
+            out[a, b] = source[a, b] - factor * source[j, b]
+
+
+@helper
+def is_aliased(state: Floats, j: int, moments: Floats) -> bool:
+    return not state[j, j] > ALIASED * moments[j, j]
+
+
+@helper
+def carries_constant(state: Floats, j: int, moments: Floats, origin: Floats) -> bool:
+    """Whether an aliased column needs the constant to be reproduced."""
+    unexplained = -(state[j, -1] ** 2) / state[-1, -1]
+    return unexplained > ALIASED * (moments[j, j] + moments[0, 0] * origin[j] ** 2)
+
+
+@helper
+def origin_price(state: Floats) -> float:
+    """What forcing the fit through the origin adds to the residual sum of squares."""
+    return -(state[-2, -1] ** 2) / state[-1, -1]
+
+
+@kernel
+def least_squares(
+    moments: Floats, origin: Floats, wanted: Bools
+) -> tuple[float, Bools, Bools, bool]:
+    """Fit the wanted columns; `wanted[0]` is the intercept.
+
+    Returns the residual sum of squares, the wanted columns that are not aliased, a
+    basis for them among the centred columns, and whether the origin binds.
+    """
+    m = len(origin)
+    state = np.empty((m + 1, m + 1))
+    border(moments, origin, state)
+    kept, basis = np.zeros(m, np.bool_), np.zeros(m, np.bool_)
+    kept[0], bound = wanted[0], not wanted[0]
+    for j in range(m - 1):
+        if j > 0 and not wanted[j]:
+            continue
+        if j == 0 or not is_aliased(state, j, moments):
+            eliminate(state, j, state)
+            kept[j], basis[j] = wanted[j], True
+        elif bound and carries_constant(state, j, moments, origin):
+            kept[j], bound = True, False
+    deviance = max(state[-2, -2], 0.0) + (origin_price(state) if bound else 0.0)
+    return deviance, kept, basis, bound
+
+
+@helper
+def solve(
+    matrix: Floats, right: Floats, basis: Bools, origin: Floats, target: float
+) -> Floats:
+    """Minimise b'Ab - 2 b'right on a basis, with origin'b == target unless NaN."""
+    m = len(origin)
+    state = np.empty((m + 1, m + 1))
+    border(matrix, origin, state)
+    for a in range(m - 1):
+        state[a, m - 1] = right[a]
+    state[m - 1, m] = target
+    for j in range(m - 1):
+        if basis[j]:
+            # Weights that vanish under separation can leave a direction unsupported.
+            state[j, j] = max(state[j, j], 1e-14 * matrix[j, j], 1e-150)
+            eliminate(state, j, state)
+    multiplier = 0.0 if np.isnan(target) else state[m - 1, m] / state[m, m]
+    solution = np.zeros(m)
+    for j in range(m - 2, -1, -1):
+        if basis[j]:
+            value = state[j, m - 1] - multiplier * state[j, m]
+            for b in range(j + 1, m - 1):
+                value -= state[j, b] * solution[b]
+            solution[j] = value / state[j, j]
+    return solution

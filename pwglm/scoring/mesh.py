@@ -1,0 +1,99 @@
+"""The cuts that a scan tries."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pwglm.partition import Axis, Slab
+from pwglm.sample import Floats, Ints
+from pwglm.scoring.problem import Problem
+
+_FINEST, _COARSEST = 512, 16
+_WORK = 8e6  # cuts x variables x columns^3 in the scan of one region
+
+
+class Mesh:
+    """Sorted cuts for each of some ordered variables."""
+
+    def __init__(
+        self, axes: Sequence[Axis], variables: Sequence[int], cuts: Sequence[Ints]
+    ) -> None:
+        self._axes = axes
+        self.variables = list(variables)
+        self.lengths = [len(row) for row in cuts]
+        # Rows are padded with the last code, a cut that leaves nothing on its right.
+        self.cuts = np.empty((len(cuts), max(self.lengths, default=0)), np.int64)
+        self._left = np.empty(self.cuts.shape)
+        for v, (variable, row) in enumerate(zip(variables, cuts, strict=True)):
+            self.cuts[v] = axes[variable].n_levels - 1
+            self.cuts[v, : len(row)] = row
+            self._left[v] = axes[variable].cumulative[self.cuts[v] + 1]
+        self._parts: dict[int, Mesh] = {}
+
+    def only(self, variable: int) -> "Mesh":
+        if variable not in self._parts:
+            v = self.variables.index(variable)
+            cuts = self.cuts[v, : self.lengths[v]]
+            self._parts[variable] = Mesh(self._axes, [variable], [cuts])
+        return self._parts[variable]
+
+    def bins(self, some: slice, rows: Ints) -> Ints:
+        """For some variables and rows, the number of cuts below each value."""
+        return self._bins[some].take(rows, axis=1)
+
+    @cached_property
+    def _bins(self) -> Ints:
+        bins = np.empty((len(self.variables), len(self._axes[0].codes)), np.int32)
+        for v, variable in enumerate(self.variables):
+            axis = self._axes[variable]
+            widths = np.diff(self.cuts[v], prepend=-1, append=axis.n_levels - 1)
+            bin_of = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
+            bin_of.take(axis.codes, out=bins[v], mode="clip")
+        return bins
+
+    def span(self, v: int, slab: range) -> tuple[int, int]:
+        """Which cuts of the v-th variable lie in a slab."""
+        first, stop = self.cuts[v].searchsorted((slab.start, slab.stop))
+        return first, stop
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The share of the observations on the left of each cut."""
+        return self._left / self._axes[0].cumulative[-1]
+
+    @cached_property
+    def halves(self) -> Floats:
+        """The sum of log2 slab sizes, when a cut is its variable's only one."""
+        return _log2(self._left) + _log2(self._axes[0].cumulative[-1] - self._left)
+
+    def slab_lengths(self, v: int, slabs: Sequence[Slab]) -> Floats:
+        """The sum of log2 slab sizes, when each cut is added to these slabs."""
+        stops = [slab.stop for slab in slabs if isinstance(slab, range)]
+        bounds = self._axes[self.variables[v]].cumulative[[0, *stops]]
+        slab = np.searchsorted(stops, self.cuts[v], side="right")
+        sizes, left = _log2(bounds[1:] - bounds[:-1]), self._left[v]
+        parts = _log2(left - bounds[slab]) + _log2(bounds[slab + 1] - left)
+        return sizes.sum() - sizes[slab] + parts
+
+
+def _log2(sizes: Floats) -> Floats:
+    return np.log2(np.maximum(sizes, 1.0))
+
+
+def coarse_mesh(problem: Problem) -> Mesh:
+    """Every cut where that is affordable; otherwise quantiles, denser in the tails."""
+    axes = problem.axes
+    variables = [v for v, a in enumerate(axes) if not a.unordered and a.n_levels > 1]
+    affordable = _WORK / (max(len(variables), 1) * problem.subsets.n_rows**3)
+    n_cuts = int(np.clip(affordable, _COARSEST, _FINEST))
+    smallest = min(problem.rules.min_size / problem.sizes.sum(), 1 / n_cuts)
+    tail = smallest * 2.0 ** np.arange(np.ceil(-np.log2(smallest * n_cuts)))
+    fractions = np.concatenate((tail, np.arange(1, n_cuts) / n_cuts, 1 - tail))
+    cuts = [
+        np.arange(axes[v].n_levels - 1)
+        if axes[v].n_levels <= n_cuts
+        else axes[v].quantile_cuts(fractions)
+        for v in variables
+    ]
+    return Mesh(axes, variables, cuts)

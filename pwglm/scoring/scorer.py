@@ -1,0 +1,200 @@
+"""The criterion of a partition, with selection in each region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from pwglm.criterion import CodeLength
+from pwglm.partition import Partition, Region, regions_of
+from pwglm.sample import Floats, Ints
+from pwglm.scoring.fitter import Fitter
+from pwglm.scoring.frontier import Frontier
+from pwglm.scoring.kernels.subsets import pooled_sizes
+from pwglm.scoring.problem import Problem
+from pwglm.scoring.resources import Cache, spread
+
+_CACHE_BYTES = 100e6
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A partition with the best subset of each region."""
+
+    partition: Partition
+    masks: tuple[int, ...]
+    deviances: tuple[float, ...]
+    code_length: CodeLength
+    scale: float
+    """D/n under a pooled dispersion, and otherwise 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Where a region's final fit starts."""
+
+    rows: Ints
+    columns: tuple[int, ...]
+    deviance: float
+    linear: Floats | None
+
+
+class Scorer:
+    """Scores partitions of one problem, and remembers the regions that it has met."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.criterion = problem.criterion
+        self.axes = problem.axes
+        self._pooled = problem.rules.dispersion == "pooled"
+        self._most_regions = max(problem.sizes.sum() // problem.rules.min_size, 1)
+        entry = 1000 + 32 * problem.subsets.n_rows
+        self._frontiers: Cache[Frontier] = Cache(_CACHE_BYTES / entry)
+        self._held: Cache[float] = Cache(_CACHE_BYTES / 1000)
+        self._too_small: Cache[bool] = Cache(_CACHE_BYTES / 1000)
+
+    def score(self, partition: Partition) -> tuple[float, float]:
+        """The criterion, inf if infeasible, and the dispersion that goes with it.
+
+        It is the value of a real model, so never below `select`'s. It can be above,
+        where a region's subset came from a quick descent.
+        """
+        frontiers = self.frontiers(partition)
+        if frontiers is None:
+            return inf, 1.0
+        _, total, scale = self._choose(partition, frontiers, thorough=False)
+        return total + sum(self.criterion.grid_parts(partition)), scale
+
+    def select(self, partition: Partition, complete: bool = False) -> Selection:
+        """The best subsets of a feasible partition: exact, if there are few terms.
+
+        Under a pooled dispersion, IRLS families iterate until no region changes.
+        `complete` fits every subset instead, which proves the minimum.
+        """
+        frontiers = self.frontiers(partition)
+        assert frontiers is not None
+        if complete and self._pooled and self.problem.subsets.is_small:
+            regions = regions_of(partition, self.axes)
+            for region, frontier in zip(regions, frontiers, strict=True):
+                if not frontier.is_complete:
+                    frontier.complete(Fitter(self.problem, self.problem.rows(region)))
+        sizes, _, scale = self._choose(partition, frontiers, thorough=True)
+        chosen = list(zip(frontiers, sizes, strict=True))
+        deviances = tuple(float(frontier.deviances[size]) for frontier, size in chosen)
+        masks = tuple(int(frontier.masks[size]) for frontier, size in chosen)
+        counts = [frontier.n for frontier in frontiers]
+        length = self.criterion.code_length(partition, deviances, sizes, counts)
+        return Selection(partition, masks, deviances, length, scale)
+
+    def solutions(self, partition: Partition, masks: Sequence[int]) -> list[Solution]:
+        """Each region's rows, its design columns, and its fitted linear predictor."""
+        problem = self.problem
+
+        def solve(task: tuple[Ints, int]) -> Solution:
+            fitter = Fitter(problem, task[0])
+            trial = fitter.fit(task[1])
+            columns = np.flatnonzero(trial.columns) - problem.subsets.shift
+            is_linear = problem.rules.family.is_linear
+            linear = None if is_linear else fitter.linear_predictor(trial)
+            return Solution(
+                fitter.rows, tuple(columns.tolist()), trial.deviance, linear
+            )
+
+        rows = map(problem.rows, regions_of(partition, self.axes))
+        return spread(solve, list(zip(rows, masks, strict=True)), problem.n_rows)
+
+    def held_residuals(self, partition: Partition, masks: Sequence[int]) -> float:
+        """The part `residuals`, with each region held to a given subset."""
+        misfit = 0.0
+        for key in zip(regions_of(partition, self.axes), masks, strict=True):
+            known = self._held.get(key)
+            if known is None:
+                rows = self.problem.rows(key[0])
+                deviance = Fitter(self.problem, rows).fit(key[1]).deviance
+                n = self.problem.counts[rows].sum()
+                known = self._held.put(key, self.criterion.misfit(deviance, n))
+            misfit += known
+        return float(self.criterion.residuals(misfit))
+
+    def frontiers(self, partition: Partition) -> list[Frontier] | None:
+        """The frontier of each region; None if one is under `min_size`."""
+        if partition.n_regions > self._most_regions:
+            return None
+        return self.frontiers_of(regions_of(partition, self.axes))
+
+    def frontiers_of(self, regions: Sequence[Region]) -> list[Frontier] | None:
+        known = {region: self._frontiers.get(region) for region in regions}
+        unknown = self._unknown(
+            [r for r, frontier in known.items() if frontier is None]
+        )
+        if unknown is None:
+            return None
+        scale = None if self._pooled else 1.0
+        made = spread(
+            lambda rows: Frontier(self.problem, rows, scale),
+            list(unknown.values()),
+            sum(map(len, unknown.values())),
+        )
+        for region, frontier in zip(unknown, made, strict=True):
+            known[region] = self._frontiers.put(region, frontier)
+        return [frontier for frontier in known.values() if frontier is not None]
+
+    def _unknown(self, regions: Sequence[Region]) -> dict[Region, Ints] | None:
+        """The rows of these regions; None if one is too small. The whole never is."""
+        if any(map(self._too_small.get, regions)):
+            return None
+        found = {}
+        for region in regions:
+            rows = found[region] = self.problem.rows(region)
+            if region and self.problem.sizes[rows].sum() < self.problem.rules.min_size:
+                self._too_small.put(region, True)
+                return None
+        return found
+
+    def _choose(
+        self, partition: Partition, frontiers: list[Frontier], thorough: bool
+    ) -> tuple[list[int], float, float]:
+        """Select in every region, and again whenever that moves the dispersion."""
+        while True:
+            sizes, total, scale = self._best_sizes(frontiers)
+            stale = [
+                r
+                for r, f in enumerate(frontiers)
+                if not f.has_explored(scale, thorough)
+            ]
+            if not stale:
+                return sizes, total, scale
+            regions = regions_of(partition, self.axes)
+            tasks = [
+                (frontiers[r], self.problem.rows(regions[r]), scale) for r in stale
+            ]
+            spread(
+                lambda t: t[0].explore(Fitter(self.problem, t[1]), t[2], thorough),
+                tasks,
+                sum(len(task[1]) for task in tasks),
+            )
+
+    def _best_sizes(self, frontiers: list[Frontier]) -> tuple[list[int], float, float]:
+        """The sizes, `coefficients` plus `residuals`, and the dispersion."""
+        criterion = self.criterion
+        if not self._pooled:
+            best = [self.region_cost(frontier, 1.0) for frontier in frontiers]
+            return [size for _, size in best], sum(cost for cost, _ in best), 1.0
+        sizes, deviance, length = pooled_sizes(
+            np.array([frontier.deviances for frontier in frontiers]),
+            np.array([frontier.price for frontier in frontiers]),
+            criterion.n,
+            criterion.least_variance,
+        )
+        total = float(criterion.residuals(deviance)) + length
+        return sizes.tolist(), total, criterion.scale(deviance)
+
+    def region_cost(self, frontier: Frontier, scale: float) -> tuple[float, int]:
+        """A region's least cost at a given dispersion, and the size that has it."""
+        costs = (
+            (self.criterion.region_cost(deviance, size, frontier.n, scale), size)
+            for size, deviance in enumerate(frontier.deviances.tolist())
+            if deviance < inf
+        )
+        return min(costs, default=(inf, 0))

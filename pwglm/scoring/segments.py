@@ -1,0 +1,145 @@
+"""The cost of every segment of one variable, for dynamic programming."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pwglm.sample import Floats, Ints
+from pwglm.scoring.fitter import Fitter
+from pwglm.scoring.frontier import Frontier
+from pwglm.scoring.kernels.screen import tabulate
+from pwglm.scoring.kernels.segments import extend_chains, fit_segments, price_segments
+from pwglm.scoring.problem import Problem
+from pwglm.scoring.resources import n_threads, spread
+
+_BATCH_SECONDS = 0.1
+
+
+class Segments:
+    """Each feasible segment's misfit for each number of coefficients."""
+
+    def __init__(
+        self, problem: Problem, variable: int, tick: Callable[[float], None]
+    ) -> None:
+        """`tick` is told the share that is done, and may raise to stop the work."""
+        self._problem, self._axis = problem, problem.axes[variable]
+        self.n_levels = m = self._axis.n_levels
+        by_code = np.bincount(self._axis.codes, problem.sizes)
+        self._sizes = np.concatenate(([0.0], by_code.cumsum()))
+        self._deviances = np.full((m * (m + 1) // 2, problem.subsets.n_rows), np.inf)
+        rest = self._sizes[-1] - self._sizes
+        stops = np.flatnonzero((rest >= problem.rules.min_size) | (rest == 0))[1:]
+        whole = Fitter(problem, problem.rows(()))
+        self._total = whole.moments[-1, -1]
+        if _by_moments(problem):
+            self._fit_by_moments(whole, stops, tick)
+        else:
+            self._fit_one_by_one(stops, tick)
+        cumulative, criterion = self._axis.cumulative, problem.criterion
+        n = np.concatenate([cumulative[s] - cumulative[:s] for s in range(1, m + 1)])
+        own_scale = criterion.dispersion == "region"
+        self._prices = criterion.penalty / 2 * np.log2(n)
+        self._lengths = (2 + own_scale) * self._prices  # the slab's size; the scale
+        self._misfits = criterion.misfit(self._deviances, n[:, None])
+
+    @staticmethod
+    def seconds(problem: Problem, variable: int) -> float:
+        """A rough forecast of the time to build the table, from the sizes alone."""
+        subsets, m = problem.subsets, problem.axes[variable].n_levels
+        n_subsets = 2.0 ** min(len(subsets.selectable), 60)
+        if _by_moments(problem):
+            each = 3e-8 + 1e-9 * (8 * n_subsets + subsets.n_rows**3)
+        else:
+            each = 1e-4 + n_subsets * (2e-5 + 5e-8 * problem.n_rows)
+        return m * m / 2 * each
+
+    @staticmethod
+    def bytes(problem: Problem, variable: int) -> float:
+        return 4.0 * problem.axes[variable].n_levels ** 2 * (problem.subsets.n_rows + 4)
+
+    def resolves(self, deviance: float) -> bool:
+        """Whether the table is precise enough to judge a fit with this deviance."""
+        return not _by_moments(self._problem) or deviance > 1e-7 * self._total
+
+    def _fit_by_moments(
+        self, whole: Fitter, stops: Ints, tick: Callable[[float], None]
+    ) -> None:
+        problem, subsets = self._problem, self._problem.subsets
+        groups, working = self._axis.codes[None].copy(), whole.working(None)
+        levels = tabulate(whole.design, working, problem.counts, groups, self.n_levels)
+
+        def fit(some: Ints) -> None:
+            fit_segments(
+                *(levels, self._sizes, problem.rules.min_size, whole.origin),
+                *(subsets.layout, subsets.intercept, some.copy(), self._deviances),
+            )
+
+        seconds = self.seconds(problem, problem.axes.index(self._axis))
+        n_batches, k = min(int(seconds / _BATCH_SECONDS) + 1, len(stops)), n_threads()
+        for batch in range(n_batches):
+            some = stops[batch::n_batches]
+            spread(fit, [some[i::k] for i in range(k)], seconds * 1e7)
+            tick((batch + 1) / n_batches)
+
+    def _fit_one_by_one(self, stops: Ints, tick: Callable[[float], None]) -> None:
+        problem, sizes, least = self._problem, self._sizes, self._problem.rules.min_size
+        order = np.argsort(self._axis.codes, kind="stable")
+        edges = np.concatenate(([0], np.bincount(self._axis.codes).cumsum()))
+        for stop in stops.tolist():
+            for start in range(stop):
+                if sizes[stop] - sizes[start] < least or 0 < sizes[start] < least:
+                    continue
+                rows = order[edges[start] : edges[stop]]
+                frontier = Frontier(problem, rows, 1.0)
+                if problem.rules.dispersion == "pooled":
+                    frontier.complete(Fitter(problem, rows))
+                elif not frontier.has_explored(1.0, thorough=True):
+                    frontier.explore(Fitter(problem, rows), 1.0, thorough=True)
+                self._deviances[stop * (stop - 1) // 2 + start] = frontier.deviances
+                tick((stop * (stop - 1) + 2 * start) / self.n_levels**2)
+
+    def costs(self, weight: float) -> "Chains":
+        """Each segment at its least `weight * misfit` plus code length."""
+        costs = price_segments(self._misfits, self._prices, self._lengths, weight)
+        return Chains(costs, self.n_levels)
+
+    def least_deviance(self) -> float:
+        """The least total deviance of any feasible partition."""
+        free = np.zeros(len(self._prices))
+        costs = price_segments(self._deviances, free, free, 1.0)
+        return Chains(costs, self.n_levels).cheapest(0.0)
+
+
+def _by_moments(problem: Problem) -> bool:
+    return problem.rules.family.is_linear and problem.subsets.can_walk
+
+
+class Chains:
+    """The cheapest ways to cover a variable with segments of known cost."""
+
+    def __init__(self, costs: Floats, n_levels: int) -> None:
+        self._costs = costs
+        self._layers = [np.concatenate(([0.0], np.full(n_levels, np.inf)))]
+
+    def cheapest(self, toll: float) -> float:
+        """The least cost with any number of segments, when each pays a toll."""
+        best = self._layers[0].copy()
+        extend_chains(self._costs, best, toll, best)
+        return float(best[-1])
+
+    def cost(self, n_segments: int) -> float:
+        """The least cost with exactly this many segments."""
+        while len(self._layers) <= n_segments:
+            layer = np.full(len(self._layers[0]), np.inf)
+            extend_chains(self._costs, self._layers[-1], 0.0, layer)
+            self._layers.append(layer)
+        return float(self._layers[n_segments][-1])
+
+    def cuts(self, n_segments: int) -> list[int]:
+        """The cuts that give `cost(n_segments)`."""
+        cuts, stop = [], len(self._layers[0]) - 1
+        for layer in self._layers[n_segments - 1 : 0 : -1]:
+            first = stop * (stop - 1) // 2
+            stop = int(np.argmin(layer[:stop] + self._costs[first : first + stop]))
+            cuts.append(stop - 1)
+        return cuts[::-1]

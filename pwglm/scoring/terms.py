@@ -1,0 +1,108 @@
+"""Which subsets of a formula's terms a region may keep.
+
+A subset is a bit mask. Bit 0 is the intercept, whether or not the formula has one, and
+the other terms follow in order.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pwglm.partition import codes_in, mask_of
+from pwglm.sample import Bools, Ints, Sample
+from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP, MOST_TERMS
+
+EXACT_TERMS = 12
+"""With at most this many selectable terms, the best subset is found exactly."""
+
+
+class Subsets:
+    """The allowed subsets, and their columns in a region's design."""
+
+    def __init__(self, sample: Sample, keep: Sequence[int]) -> None:
+        self.shift = shift = int(not sample.has_intercept)
+        self.n_rows = sample.X.shape[1] + shift + 1
+        self.rows = [[0]] * shift + [
+            [column + shift for column in term.columns] for term in sample.terms
+        ]
+        self._needs = [0] * shift
+        for term in sample.terms:
+            self._needs.append(self._with_needs(mask_of(term.requires) << shift))
+        self.full = (1 << len(self.rows)) - 1 - shift
+        self.forced = self._with_needs(mask_of(set(keep)) << shift)
+        self.selectable = sorted(codes_in(self.full & ~self.forced))
+        self.dependents = [
+            mask_of(t for t, needs in enumerate(self._needs) if needs >> term & 1)
+            for term in range(len(self.rows))
+        ]
+        self.intercept = DROP if shift else KEEP if self.forced & 1 else FREE
+        self._term_of_row = np.array(
+            [term for term, rows in enumerate(self.rows) for _ in rows], dtype=np.int64
+        )
+
+    def _with_needs(self, mask: int) -> int:
+        for term in codes_in(mask):
+            mask |= self._needs[term]
+        return mask
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.selectable) <= EXACT_TERMS
+
+    @cached_property
+    def can_walk(self) -> bool:
+        """Whether the kernel that visits every subset can take these terms."""
+        return self.is_small and len(self.rows) <= MOST_TERMS
+
+    @cached_property
+    def layout(self) -> Ints:
+        """The terms, as the kernels in `kernels.subsets` read them."""
+        needs = [sorted(codes_in(mask >> 1)) for mask in self._needs[1:]]
+        width = max(map(len, needs), default=0)
+        layout = np.full((len(needs), 4 + width), -1, dtype=np.int64)
+        for i, rows in enumerate(self.rows[1:]):
+            forced, needs_intercept = self.forced >> i + 1 & 1, self._needs[i + 1] & 1
+            entry = [rows[0], rows[-1] + 1, forced, needs_intercept, *needs[i]]
+            layout[i, : len(entry)] = entry
+        return layout
+
+    def columns(self, mask: int) -> Bools:
+        """Which rows of a region's design a subset uses."""
+        bits = mask.to_bytes(len(self.rows) // 8 + 1, "little")
+        inside = np.unpackbits(np.frombuffer(bits, np.uint8), bitorder="little")
+        return inside.view(np.bool_)[self._term_of_row]
+
+    def modes(self, allowed: int, forced: int) -> Ints:
+        """What a scan may do with each column."""
+        free = np.where(self.columns(forced), KEEP, FREE)
+        return np.where(self.columns(allowed), free, DROP)
+
+    def around(self, columns: Bools) -> int:
+        """The smallest allowed subset with all these columns."""
+        terms = set(self._term_of_row[columns[:-1]].tolist())
+        return self._with_needs(mask_of(terms) & self.full | self.forced)
+
+    def terms_in(self, mask: int) -> tuple[int, ...]:
+        """A subset as positions among the sample's terms."""
+        return tuple(sorted(codes_in(mask >> self.shift)))
+
+    def mask_of(self, terms: Sequence[int]) -> int:
+        return mask_of(terms) << self.shift
+
+    def n_columns(self, mask: int) -> int:
+        return sum(len(self.rows[term]) for term in codes_in(mask))
+
+    def toggle(self, mask: int, term: int) -> int:
+        """Drop a term with those that need it, or add it with those that it needs."""
+        if mask >> term & 1:
+            return mask & ~(1 << term | self.dependents[term])
+        return mask | 1 << term | self._needs[term]
+
+    def __iter__(self) -> Iterator[int]:
+        """Every allowed subset."""
+        masks = [self.forced]
+        for term in self.selectable:
+            needs = self._needs[term]
+            masks += [mask | 1 << term for mask in masks if mask & needs == needs]
+        return iter(masks)

@@ -1,0 +1,19 @@
+"""The search for the partition with the least code length."""
+
+from pwglm.search.coarse import Recoded
+from pwglm.search.control import Control
+from pwglm.search.driver import METHODS, Outcome, Plan, search
+from pwglm.search.single import best_single_split
+from pwglm.search.space import MOST_REGIONS, Limits
+
+__all__ = [
+    "METHODS",
+    "MOST_REGIONS",
+    "Control",
+    "Limits",
+    "Outcome",
+    "Plan",
+    "Recoded",
+    "best_single_split",
+    "search",
+]

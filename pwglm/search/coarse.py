@@ -1,0 +1,56 @@
+"""Coarse to fine: a subsample to search first, and the way back to all the rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pwglm.partition import Partition, codes_in, mask_of
+from pwglm.sample import Floats, Sample
+from pwglm.scoring import Problem
+
+_ROWS = 8000
+
+
+class Recoded:
+    """Rows taken from a sample, with their codes made consecutive again."""
+
+    def __init__(self, taken: Sample) -> None:
+        pairs = [np.unique(codes, return_inverse=True) for codes in taken.codes]
+        self._originals = [originals for originals, _ in pairs]
+        codes = np.array([codes for _, codes in pairs], np.int32)
+        codes = codes.reshape(len(pairs), len(taken.y))
+        self.sample = replace(taken, codes=codes, n_levels=())
+
+    def restore(self, partition: Partition) -> Partition:
+        """The same change points in the original codes. Unseen levels join code 0."""
+        points = []
+        for variable, cut in partition:
+            originals = self._originals[variable]
+            if self.sample.unordered[variable]:
+                points.append((variable, mask_of(originals[list(codes_in(cut))])))
+            else:
+                points.append((variable, int(originals[cut])))
+        return Partition(points)
+
+
+def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
+    """An even subsample of a large problem, the same in any row order and any units."""
+    rules, n_columns = problem.rules, problem.sample.X.shape[1]
+    size = max(_ROWS, 50 * n_columns)
+    if problem.n_rows < 3 * size:
+        return None
+    order = np.argsort(_projection(problem.sample))
+    rows = order[np.linspace(0, problem.n_rows - 1, size + 2).astype(int)[1:-1]]
+    recoded = Recoded(problem.sample.take(rows))
+    scaled = rules.min_size * size / problem.n_rows
+    min_size = max(scaled, min(rules.min_size, max(10, 2 * n_columns)))
+    rules = replace(rules, min_size=min_size)
+    return recoded, Problem(recoded.sample, rules, problem.sizes[rows])
+
+
+def _projection(sample: Sample) -> Floats:
+    """A fixed, arbitrary mix of the columns, each scaled to its range."""
+    key = np.zeros(len(sample.y))
+    for place, column in enumerate((sample.y, *sample.X.T, *sample.codes)):
+        key += np.sin(place + 1.0) / (np.ptp(column) or 1.0) * column
+    return key

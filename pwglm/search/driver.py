@@ -1,0 +1,229 @@
+"""The stages of a search, in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf
+from random import Random
+
+import numpy as np
+
+from pwglm.errors import InputError
+from pwglm.partition import ChangePoint, Partition
+from pwglm.progress import Progress, Wanted
+from pwglm.scoring import Scanner, Scorer, Selection
+from pwglm.search import exact
+from pwglm.search.adjustment import final_adjustment
+from pwglm.search.candidates import candidates_by_variable
+from pwglm.search.coarse import subsample
+from pwglm.search.control import Control
+from pwglm.search.joint import joint_proposals
+from pwglm.search.polish import Effort, Polish
+from pwglm.search.space import TOLERANCE, Clock, Limits, OutOfTime, Space
+from pwglm.search.steps import relocate_all, resize
+from pwglm.search.swarm import Swarm
+
+METHODS = ("auto", "bpso", "exact")
+
+_FINALISTS = 4
+_FINALIST_MARGIN = 3.0
+_LAST_TRIES = 12
+EFFORT = Effort()
+_ON_ALL_ROWS = Effort(margin=5.0, patience=4, width=2)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to search."""
+
+    method: str
+    limits: Limits
+    control: Control
+    seed: int
+
+
+@dataclass
+class Outcome:
+    """What a search found, and how."""
+
+    selection: Selection
+    method: str
+    candidates: list[ChangePoint] = field(default_factory=list)
+    history: list[tuple[str, float]] = field(default_factory=list)
+    """The stage, and the least criterion so far, after each iteration."""
+    n_scored: int = 1
+    optimal: bool = False
+    stopped_by: str | None = None
+
+
+def search(
+    scanner: Scanner,
+    plan: Plan,
+    progress: Wanted = False,
+    starts: Sequence[Partition] = (),
+) -> Outcome:
+    """The best partition found within the limits; as near as can be if none meets them."""
+    with Progress(progress, "Partitions scored") as bar:
+        run = _Run(
+            Space(scanner, plan.limits, Clock(bar, plan.control.max_seconds)), plan
+        )
+        space, outcome = run.space, run.outcome
+        try:
+            run.go(starts)
+        except OutOfTime:
+            outcome.stopped_by = "max_seconds"
+            run.salvage()
+    if space.met_region_limit:
+        outcome.stopped_by = outcome.stopped_by or "regions"
+    outcome.n_scored += space.clock.n_scored
+    outcome.history.append(("selection", outcome.selection.code_length.total))
+    return outcome
+
+
+class _Run:
+    """One search of one space."""
+
+    def __init__(self, space: Space, plan: Plan) -> None:
+        self.space, self.plan = space, plan
+        if plan.method == "exact" and (obstacle := exact.obstacle(space)):
+            raise InputError(f'search="exact" cannot be used: {obstacle}. Use "bpso".')
+        cheap = plan.method == "auto" and exact.is_cheap(space)
+        method = "exact" if cheap or plan.method == "exact" else "bpso"
+        self.outcome = Outcome(space.scorer.select(Partition()), method)
+        self._coarse_best = Partition()
+
+    def go(self, starts: Sequence[Partition]) -> None:
+        space, outcome = self.space, self.outcome
+        problem = space.scorer.problem
+        provable = problem.subsets.is_small and problem.rules.family.is_convex
+        self._record("unsplit")
+        if not space.variables or problem.sizes.sum() < 2 * problem.rules.min_size:
+            outcome.selection = space.scorer.select(Partition(), complete=True)
+            outcome.method, outcome.optimal = "exact", provable
+        elif outcome.method == "exact":
+            if self.plan.control.max_seconds:  # something to return if time runs out
+                self._candidates()
+            space.clock.stage = "exact"
+            partition, bound = exact.exact_search(space)
+            outcome.selection = space.scorer.select(partition, complete=True)
+            gap = outcome.selection.code_length.total - bound
+            outcome.optimal = provable and abs(gap) < 100 * TOLERANCE
+            if bound == -inf:
+                self._heuristic([partition])
+        else:
+            self._heuristic(starts)
+
+    def salvage(self) -> None:
+        """Make the outcome from whatever was scored before time ran out."""
+        self.space.clock.lift()
+        self.space.score(self._coarse_best)
+        self.outcome.selection = self.space.scorer.select(self.space.best)
+
+    def _record(self, stage: str, partition: Partition | None = None) -> None:
+        partition = self.space.best if partition is None else partition
+        if not self.space.handicap(len(partition)):
+            self.outcome.history.append((stage, self.space.score(partition)))
+
+    def _heuristic(self, starts: Sequence[Partition]) -> None:
+        space, polish = self.space, self.plan.control.polish
+        space.score(_evenly_spaced(space))
+        for start in starts:
+            relocate_all(space, resize(space, start))
+        on_subsample = self._search_subsample()
+        if not on_subsample:
+            self._swarm()
+        if polish:
+            self._polish(_ON_ALL_ROWS if on_subsample else EFFORT, not on_subsample)
+        self._select_among_finalists()
+
+    def _candidates(self) -> list[ChangePoint]:
+        self.space.clock.stage = "candidates"
+        found = candidates_by_variable(self.space, self.plan.control.n_candidates)
+        self.outcome.candidates = found
+        self._record("candidates")
+        return found
+
+    def _swarm(self) -> None:
+        space, candidates = self.space, self._candidates()
+        if candidates:
+            space.clock.stage = "swarm"
+            swarm = Swarm(space, candidates, self.plan.control, Random(self.plan.seed))
+            for _ in swarm.iterate():
+                self._record("swarm")
+            final_adjustment(space, swarm.gbest)
+            self._record("final adjustment")
+
+    def _polish(self, effort: Effort, jointly: bool) -> None:
+        space = self.space
+        space.clock.stage = "polish"
+        polish = Polish(space, effort)
+        polish.run(space.ranked())
+        self._record("polish")
+        while jointly:
+            before = space.best
+            polish.run(_joint_starts(space))
+            self._record("joint proposals")
+            jointly = space.best != before
+        relocate_all(space, space.best, _LAST_TRIES if effort is EFFORT else 2)
+
+    def _search_subsample(self) -> bool:
+        """On many rows, search a subsample and carry its answer to all of them."""
+        space, coarse = self.space, subsample(self.space.scorer.problem)
+        if coarse is None:
+            return False
+        recoded, problem = coarse
+        run = _Run(
+            Space(Scanner(Scorer(problem)), space.limits, space.clock), self.plan
+        )
+        try:
+            run._heuristic(())
+        finally:
+            self._coarse_best = recoded.restore(run.space.best)
+        self.outcome.candidates = list(
+            recoded.restore(Partition(run.outcome.candidates))
+        )
+        start = self._coarse_best
+        while space.score(start) == inf:
+            start = space.better(*map(start.drop, start))
+        relocate_all(space, start)
+        self._record("subsample")
+        return True
+
+    def _select_among_finalists(self) -> None:
+        """Quick scores may be a little high, so the best few get the exact selection."""
+        space = self.space
+        space.clock.stage = "selection"
+        least = inf
+        for partition in space.ranked()[:_FINALISTS]:
+            if space.score(partition) < space.best_score + _FINALIST_MARGIN:
+                space.clock.tick()
+                selection = space.scorer.select(partition)
+                total = selection.code_length.total + space.handicap(len(partition))
+                if total < least - TOLERANCE:
+                    self.outcome.selection, least = selection, total
+        unsplit = space.scorer.select(Partition())
+        if unsplit.code_length.total + space.handicap(0) < least + TOLERANCE:
+            self.outcome.selection = unsplit
+
+
+def _joint_starts(space: Space) -> list[Partition]:
+    """Each joint proposal, on top of the best partition and on its own, well placed."""
+    best, starts = space.best, []
+    for points in joint_proposals(space, best):
+        variables = {variable for variable, _ in points}
+        others = [point for point in best if point[0] not in variables]
+        for kept in dict.fromkeys((best, tuple(others), ())):
+            starts.append(relocate_all(space, space.tidy(Partition((*kept, *points)))))
+    return starts
+
+
+def _evenly_spaced(space: Space) -> Partition:
+    """With fixed counts, the grid most likely to be feasible; greedy ones may not be."""
+    if space.limits.total != sum(space.limits.most):
+        return Partition()
+    points: list[ChangePoint] = []
+    for variable in space.variables:
+        axis, count = space.axes[variable], space.limits.most[variable]
+        if not axis.unordered:
+            cuts = axis.quantile_cuts(np.arange(1, count + 1) / (count + 1))
+            points += [(variable, cut) for cut in cuts.tolist()]
+    return Partition(points)

@@ -1,0 +1,101 @@
+"""Ways to group the levels of an unordered factor."""
+
+from itertools import accumulate, combinations
+
+import numpy as np
+
+from pwglm.partition import (
+    Partition,
+    all_groupings,
+    codes_in,
+    group_cuts,
+    groups_of,
+    mask_of,
+)
+from pwglm.sample import Floats
+from pwglm.search.space import Space
+
+FEW_LEVELS = 7
+"""With at most this many levels, every grouping is tried: 877 of them."""
+_FEW_TO_HALVE = 10
+
+
+def regroupings(
+    space: Space,
+    partition: Partition,
+    variable: int,
+    scale: float,
+    most: int,
+    finer: bool,
+) -> list[tuple[float, Partition]]:
+    """The most promising other groupings: with more groups if `finer`, else no more."""
+    n_levels = space.axes[variable].n_levels
+    groups = groups_of(partition.cuts().get(variable, []), n_levels)
+    if n_levels <= FEW_LEVELS:
+        options = [
+            g for g in all_groupings(n_levels) if (len(g) > len(groups)) == finer
+        ]
+    elif finer:
+        options = _splits(groups, _level_scores(space, partition, variable))
+    else:
+        options = _moves(groups) + _merges(groups)
+    base = partition.with_cuts(variable, ())
+    room = space.limits.most[variable]
+    if space.limits.total is not None:
+        room = min(room, space.limits.total - len(base))
+    options = [g for g in options if len(g) <= room + 1 and set(g) != set(groups)]
+    if not options:
+        return []
+    forecasts = space.scanner.groupings(base, variable, options, scale)
+    handicaps = [space.handicap(len(base) + len(option) - 1) for option in options]
+    order = np.argsort((forecasts + handicaps).round(4), kind="stable")[:most]
+    return [
+        (float(forecasts[i]), base.with_cuts(variable, group_cuts(options[i])))
+        for i in order
+        if forecasts[i] < np.inf
+    ]
+
+
+def _level_scores(space: Space, partition: Partition, variable: int) -> Floats:
+    """(K, p) How each level pulls on the coefficients of the present fit."""
+    codes = space.axes[variable].codes
+    sums = [np.bincount(codes, pull) for pull in space.scanner.scores(partition).T]
+    return np.array(sums).T / np.bincount(codes)[:, None]
+
+
+def _splits(groups: list[int], scores: Floats) -> list[list[int]]:
+    """Cut one group in two: every way, or along its levels in order of their scores."""
+    options = []
+    for group in groups:
+        levels, rest = sorted(codes_in(group)), [g for g in groups if g != group]
+        if len(levels) <= _FEW_TO_HALVE:
+            sizes = range(1, len(levels))
+            parts = [mask_of(c) for k in sizes for c in combinations(levels[1:], k)]
+        else:
+            centred = scores[levels] - scores[levels].mean(axis=0)
+            leading = np.linalg.svd(centred, full_matrices=False)[0][:, 0]
+            parts = []
+            for score in (centred[:, 0], leading):
+                order = np.argsort(score, kind="stable")[:-1]
+                parts += accumulate(1 << levels[i] for i in order)
+        options += [[*rest, part, group & ~part] for part in parts]
+    return options
+
+
+def _moves(groups: list[int]) -> list[list[int]]:
+    """Move one level to another group."""
+    return [
+        [g | 1 << level if g == target else g & ~(1 << level) for g in groups]
+        for source in groups
+        if source.bit_count() > 1
+        for level in sorted(codes_in(source))
+        for target in groups
+        if target != source
+    ]
+
+
+def _merges(groups: list[int]) -> list[list[int]]:
+    return [
+        [a | b, *(g for g in groups if g not in (a, b))]
+        for a, b in combinations(groups, 2)
+    ]

@@ -1,0 +1,22 @@
+"""The best partition with one change point, with no swarm."""
+
+from pwglm.partition import Partition
+from pwglm.progress import Progress
+from pwglm.scoring import Scanner
+from pwglm.search.space import Clock, Limits, Space
+from pwglm.search.steps import additions, sharpen
+
+_TRIES = 6  # of the best forecasts, when forecasts are not the real thing
+
+
+def best_single_split(scanner: Scanner) -> tuple[Partition, float]:
+    """The best split in two, and how far it lowers the criterion; none if none fits."""
+    limits = Limits((1,) * len(scanner.axes))
+    space = Space(scanner, limits, Clock(Progress(False, ""), None))
+    whole = Partition()
+    tries = 1 if scanner.is_linear else _TRIES
+    found = additions(space, whole, space.scales[whole], space.variables, tries)
+    if not found:
+        return whole, 0.0
+    best = sharpen(space, min(found, key=lambda proposal: space.score(proposal[1])))
+    return best, space.score(whole) - space.score(best)

@@ -1,0 +1,132 @@
+"""The partitions that a search may visit, and those that it has."""
+
+from dataclasses import dataclass
+from math import inf
+from time import monotonic
+
+from pwglm.partition import Partition, group_cuts, groups_of
+from pwglm.progress import Progress
+from pwglm.scoring import Scanner
+
+MOST_REGIONS = 1000
+TOLERANCE = 1e-6
+"""A lower score counts only if it is lower by this much, which rounding is not."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How many change points there may be."""
+
+    most: tuple[int, ...]
+    """For each variable."""
+    total: int | None = None
+    """In all, exactly."""
+
+
+class OutOfTime(Exception):
+    """`max_seconds` has passed."""
+
+
+class Clock:
+    """Counts the work, shows progress, and calls time."""
+
+    def __init__(self, progress: Progress, max_seconds: float | None) -> None:
+        self._progress = progress
+        self._deadline = monotonic() + (max_seconds or inf)
+        self.n_scored = 0
+        self.stage = ""
+
+    def lift(self) -> None:
+        self._deadline = inf
+
+    def tick(self, note: str = "") -> None:
+        self._progress.show(self.n_scored, f"{self.stage}{note}")
+        if monotonic() > self._deadline:
+            raise OutOfTime
+
+
+class Space:
+    """Scores partitions under the limits, and keeps every score."""
+
+    def __init__(self, scanner: Scanner, limits: Limits, clock: Clock) -> None:
+        self.scanner, self.scorer, self.axes = scanner, scanner.scorer, scanner.axes
+        self.limits, self.clock = limits, clock
+        self.variables = [
+            v
+            for v, axis in enumerate(self.axes)
+            if axis.n_levels > 1 and limits.most[v]
+        ]
+        self.best = Partition()
+        unsplit, scale = self.scorer.score(self.best)
+        # Each change point short of a required total costs more than any fit gains.
+        self._shortfall = 1e4 + 100 * min(abs(unsplit) + self.scorer.criterion.n, 1e12)
+        self.scores = {self.best: unsplit + self.handicap(0)}
+        self.scales = {self.best: scale}
+        self.met_region_limit = False
+
+    @property
+    def best_score(self) -> float:
+        return self.scores[self.best]
+
+    def handicap(self, n_points: int) -> float:
+        """What a partition pays for having too few change points."""
+        total = self.limits.total
+        return 0.0 if total is None else (total - n_points) * self._shortfall
+
+    def can_add(self, partition: Partition, variable: int) -> bool:
+        if self.limits.total is not None and len(partition) >= self.limits.total:
+            return False
+        return sum(v == variable for v, _ in partition) < self.limits.most[variable]
+
+    def allows(self, partition: Partition) -> bool:
+        if self.handicap(len(partition)) < 0:
+            return False
+        cuts = partition.cuts()
+        if any(len(cuts[variable]) > self.limits.most[variable] for variable in cuts):
+            return False
+        if partition.n_regions > MOST_REGIONS:
+            self.met_region_limit |= 2 * self.best.n_regions > MOST_REGIONS
+            return False
+        return True
+
+    def tidy(self, partition: Partition) -> Partition:
+        """The same grid with its factors' groups, which may overlap, made disjoint."""
+        for variable, cuts in partition.cuts().items():
+            if self.axes[variable].unordered:
+                groups = groups_of(cuts, self.axes[variable].n_levels)
+                partition = partition.with_cuts(variable, group_cuts(groups))
+        return partition
+
+    def score(self, partition: Partition) -> float:
+        """The criterion; inf for a partition that is not allowed or not feasible."""
+        score = self.scores.get(partition)
+        if score is None:
+            self.clock.tick()
+            score, scale = inf, 1.0
+            if self.allows(partition):
+                score, scale = self.scorer.score(partition)
+                score += self.handicap(len(partition))
+                self.clock.n_scored += score < inf
+            self.scores[partition], self.scales[partition] = score, scale
+            if score < self.best_score - TOLERANCE:
+                self.best = partition
+        return score
+
+    def is_better(self, partition: Partition, other: Partition) -> bool:
+        return self.score(partition) < self.score(other) - TOLERANCE
+
+    def better(self, incumbent: Partition, *others: Partition) -> Partition:
+        for other in others:
+            if self.is_better(other, incumbent):
+                incumbent = other
+        return incumbent
+
+    def ranked(self) -> list[Partition]:
+        """The feasible partitions scored so far, best first."""
+        feasible = [p for p, score in self.scores.items() if score < inf]
+        return sorted(feasible, key=lambda p: (p != self.best, rank(self.scores[p]), p))
+
+
+def rank(score: float) -> float:
+    """A score without its rounding, so that row order and units break no tie."""
+    return round(score, 5)
