@@ -86,11 +86,18 @@ def timestamps(column: pd.Series) -> pd.Series:
     """Dates, or the starts of periods, as timestamps."""
     kind = kind_of(column)
     if kind is Kind.PERIOD:
+        # In seconds, since pandas 2 cannot hold a year before 1677 in nanoseconds.
+        if column.dt.freq.rule_code not in ("ms", "us", "ns"):
+            return pd.Series(column.array.asfreq("s", "start").asi8.view("M8[s]"))
         return column.dt.to_timestamp()
     if kind is Kind.DATE:
         codes, dates = pd.factorize(column.to_numpy())
         return pd.Series(dates.astype("M8[D]").astype("M8[s]")[codes])
     return column
+
+
+def is_midnight(moment: pd.Timestamp) -> bool:
+    return moment.time() == datetime.time() and not moment.nanosecond
 
 
 def days(column: pd.Series, origin: pd.Timestamp = EPOCH) -> Floats:

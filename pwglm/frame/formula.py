@@ -199,6 +199,8 @@ class _Algebra:
                 'variables follow a | outside brackets, as in "y ~ x | z", and a '
                 "logical or goes inside I()."
             )
+        if not group.inner:
+            raise InputError("The formula has a pair of brackets with nothing inside.")
         if any(intercept_switch(*each) is not None for each in summands(group.inner)):
             raise InputError(
                 f"`{group.text}` has a 0 or 1 inside brackets. Add or remove the "
@@ -233,6 +235,8 @@ def _not_a_term(tokens: Tokens) -> InputError:
     if all(token.kind in ("name", "number", "string") for token in tokens):
         name = text.strip("\"'")
         mend = f"Join terms with +, and put an unusual name in backticks: `{name}`."
+    elif "operator" in (tokens[0].kind, tokens[-1].kind) and text[0] != "!":
+        mend = "An operator needs a variable on each side."
     else:
         mend = f"For arithmetic or a comparison, write I({text})."
     return InputError(f"Cannot read {text!r} as a term of the formula. {mend}")

@@ -25,8 +25,11 @@ def _log(x: Any, base: float | None = None) -> Any:
 
 
 def _numbers(x: Any) -> Any:
-    # numpy would compute on true and false values in half precision.
-    return x.astype(np.float64) if getattr(x, "dtype", None) == np.bool_ else x
+    if not isinstance(x, pd.Series):
+        return x
+    if x.dtype.kind not in "biuf":
+        raise TypeError(f"it needs numbers, not values such as {x.iloc[0]!r}")
+    return x.astype(np.float64)
 
 
 def _elementwise(function: Callable) -> Callable:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.errors import InputError
-from pwglm.frame.columns import Kind, kind_of
+from pwglm.frame.columns import Kind, is_midnight, kind_of
 from pwglm.frame.names import listing
 from pwglm.frame.text import is_number
 from pwglm.sample import Ints
@@ -57,7 +57,7 @@ def locate(values: Sequence, levels: Sequence) -> list[int]:
 
 
 def level_text(level: Any) -> str:
-    if isinstance(level, pd.Timestamp) and level == level.normalize():
+    if isinstance(level, pd.Timestamp) and is_midnight(level):
         return str(level.date())
     return str(_whole_as_int(level))
 

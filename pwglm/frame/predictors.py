@@ -120,10 +120,9 @@ def _numeric(expression: Expression, value: Value) -> Numeric:
         return Numeric(expression, origin=EPOCH, note=note)
     if kind_of(value) in CALENDAR_KINDS:
         first = timestamps(value).min()
-        # Not `normalize`: a change of clocks can skip or repeat midnight.
-        clock = first.tz_localize(None)
-        origin = clock.normalize().tz_localize(first.tz, True, "shift_forward")
+        # A change of clocks can skip or repeat midnight.
+        origin = pd.Timestamp(first.date()).tz_localize(first.tz, True, "shift_forward")
         zone = f" ({first.tz})" if first.tz else ""
-        note = f"`{expression.name}` enters as days since {clock.date()}{zone}."
+        note = f"`{expression.name}` enters as days since {first.date()}{zone}."
         return Numeric(expression, origin=origin, note=note)
     return Numeric(expression)

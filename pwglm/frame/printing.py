@@ -8,6 +8,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 
 import pandas as pd
 
+from pwglm.frame.columns import is_midnight
+
 _LEAST_DIGITS = 4
 _MOST_DIGITS = 17
 _CLOCK_UNITS = {"min": "minutes", "s": "seconds", "ms": "milliseconds"}
@@ -28,9 +30,9 @@ def number_text(point: float, left: float, right: float) -> str:
 
 
 def moment_text(point: pd.Timestamp, left: pd.Timestamp, right: pd.Timestamp) -> str:
+    if is_midnight(point):
+        return str(point.date())
     clock = point.tz_localize(None)
-    if clock == clock.normalize():
-        return str(clock.date())
     for unit, precision in _CLOCK_UNITS.items():
         rounded = point + (clock.ceil(unit) - clock)
         if left <= rounded < right:

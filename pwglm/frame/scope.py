@@ -114,9 +114,10 @@ class Resolver:
         if not name.called:
             return self.table.not_found(name.text)
         own = [key for key, value in self.scope.items() if callable(value)]
+        hint = suggestion(name.text, [*FUNCTIONS, *own], "known functions")
         return InputError(
-            f"The formula calls `{name.text}`, which is not a known function. Define "
-            f"or import it first. {suggestion(name.text, [*FUNCTIONS, *own], 'known')}"
+            f"The formula calls `{name.text}`, which is not a known function. "
+            f"Define or import it first. {hint}"
         )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.errors import InputError, InputTypeError
-from pwglm.frame.columns import Kind, is_missing, kind_of, plain, timestamps
+from pwglm.frame.columns import Kind, is_midnight, is_missing, kind_of, plain
 from pwglm.frame.conform import conform
 from pwglm.frame.levels import level_text, locate, recode
 from pwglm.frame.names import listing
@@ -208,9 +208,8 @@ class OrderedSplit(SplitVariable):
             # As text, a date without a zone is read in the variable's own.
             point = pd.Timestamp(point).isoformat()
         column = plain(pd.Series([point], dtype=object).to_numpy(), self.name)
-        column = conform(column, self._example, self.name)
-        (tidied,) = column.tolist()
-        if self._kind is Kind.DATE and tidied == timestamps(column)[0].normalize():
+        (tidied,) = conform(column, self._example, self.name).tolist()
+        if self._kind is Kind.DATE and is_midnight(tidied):
             return tidied.date()
         return tidied
 

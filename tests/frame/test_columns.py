@@ -161,6 +161,11 @@ def test_times_enter_as_days():
     )
 
 
+def test_years_outside_the_range_of_nanoseconds():
+    frame = build("y ~ year", table(year=pd.period_range("1500", periods=N, freq="Y")))
+    assert column(frame, "year")[:2].tolist() == [0, 365]
+
+
 def test_extreme_numbers_arrive_unchanged():
     data = table(x=1e9 + table().z, y=table().y * 1e-9)
     frame = build("y ~ x", data)

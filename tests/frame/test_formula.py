@@ -156,6 +156,8 @@ def test_a_near_name_is_suggested(actual, hint):
         ("y ~ mean(x)", "one value for each"),
         ("y ~ I(g == 1)", "compares text with a number"),
         ("y ~ I(g * 2)", "not text"),
+        ("y ~ log(g)", "needs numbers, not values such as 'a'"),
+        ("y ~ x:", "a variable on each side"),
         ("y ~ poly(k, 4)", "distinct values"),
         ("y ~ poly(x, z)", "one whole number"),
         ("y ~ ns(k, 8)", "ties"),
