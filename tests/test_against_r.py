@@ -35,9 +35,11 @@ def plain(name):
 
 
 def in_r_order(values, columns):
-    table = values.unstack().rename(columns=plain)
-    assert sorted(table.columns) == sorted(map(plain, columns))
-    return table[[plain(column) for column in columns]].to_numpy()
+    named = {(region, plain(term)): value for (region, term), value in values.items()}
+    regions = range(1, len(named) // len(columns) + 1)
+    table = [[named.pop((r, plain(column))) for column in columns] for r in regions]
+    assert not named
+    return np.array(table)
 
 
 def name_of(model):

@@ -10,6 +10,7 @@ from pwglm.families import FamilySpec
 from pwglm.fitting.basis import Basis, orthonormal_basis, resistant_weights
 from pwglm.fitting.derivatives import derivatives
 from pwglm.fitting.firth import PenalisedLikelihood
+from pwglm.fitting.likelihood import unit_deviance
 from pwglm.fitting.links import link_of
 from pwglm.fitting.newton import Descent, Likelihood, Point, minimise
 from pwglm.fitting.null import flat_predictor
@@ -19,6 +20,7 @@ from pwglm.sample import Floats, Sample
 
 # A mean this close to an end of its range, relative to the response, is on it.
 _ON_BOUNDARY = 1e-8
+_SAME_DEVIANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ def maximum_likelihood(
         family, sample.y, likelihood.Z, mass, sample.offset, point.coefficients
     )
     # Scoring can diverge, and statsmodels clips the mean in the tails.
-    best = min(point, likelihood.at(moved), key=lambda candidate: candidate.value)
+    best = _best(point, likelihood.at(moved))
     return _finish(likelihood, basis, best, separated=False)
 
 
@@ -119,14 +121,29 @@ def penalised(
 def _if_separated(
     sample: Sample, X: Floats, family: FamilySpec, start: Floats, signs: Floats
 ) -> Estimate | None:
+    """A finite point as near the infimum as `start`, or None if there is a maximum."""
     weights = resistant_weights(X)
     basis = orthonormal_basis(X, weights)
     likelihood = Likelihood(family, sample, basis.rows(X))
     point = likelihood.nearest(_inwards(sample, family, start), weights)
     if not is_separated(likelihood.Z, signs, point.coefficients):
         return None
+    mass = sample.weights * sample.frequencies
+    goal = mass @ unit_deviance(family, sample.y, start)
+    if point.deviance > goal + _SAME_DEVIANCE * (1 + goal):
+        # Rounding has lost the start: either it is huge, or an outlier decides it.
+        basis = orthonormal_basis(X, mass)
+        likelihood = Likelihood(family, sample, basis.rows(X))
+        point = likelihood.nearest([start], mass)
+    if point.deviance > goal + _SAME_DEVIANCE * (1 + goal):
+        flat = likelihood.nearest([flat_predictor(sample, family)], mass)
+        point = _best(point, minimise(likelihood, flat).point)
     information = derivatives(family, sample, point.linear).expected
     return _in_user_units(basis, Descent(point, information, 0, True), separated=True)
+
+
+def _best(*points: Point) -> Point:
+    return min(points, key=lambda point: point.value)
 
 
 def _inwards(sample: Sample, family: FamilySpec, start: Floats) -> Iterator[Floats]:

@@ -178,3 +178,19 @@ def test_firth_is_the_same_for_grouped_counted_and_repeated_rows(family):
         fit = fit_all(sample, family)
         assert_allclose(fit.params, repeated.params)
         assert_allclose(fit.unscaled_cov, repeated.unscaled_cov)
+
+
+def test_a_start_that_an_outlier_decides_is_kept():
+    x, group = np.array([[1e15, 1, 2, 3, 4, 5], [0, 0, 0, 0, 1, 1]])
+    sample = make_sample([9, 2, 1, 3, 0, 0], x, group)
+    start = np.log(2) + np.log(4.5) * x / 1e15 - 40 * group
+    fit = fit_all(sample, POISSON, start, firth=False)
+    assert fit.separated
+    assert_allclose(fit.mean, [9, 2, 2, 2, 0, 0], atol=1e-9)
+
+
+def test_a_start_too_large_to_project_is_replaced():
+    sample = make_sample([1, 3, 2, 0, 0], [0, 0, 0, 1, 1])
+    fit = fit_all(sample, COUNTS[1], 0.5 + 1e40 * sample.X[:, 1], firth=False)
+    # With this link the mean falls only as fast as the digits of the rest are lost.
+    assert_allclose(fit.mean, [2, 2, 2, 0, 0], atol=1e-5)
