@@ -4,7 +4,7 @@ The four model parts are base-2 logarithms and the residual part is a natural
 logarithm, as the paper prints them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import comb, factorial, log, log2, prod
@@ -15,6 +15,8 @@ import numpy as np
 from pwglm.partition import Axis, Partition
 
 DISPERSIONS = ("fixed", "pooled", "region")
+
+Cost = Callable[[float, int], float]
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,13 @@ class Criterion:
         cuts = partition.cuts()
         counts = {variable: len(cuts[variable]) for variable in cuts}
         variables, change_points, regions = self.shape_parts(counts)
-        sizes = sum(
-            log2(self.axes[variable].count(slab))
-            for variable in cuts
-            for slab in self.axes[variable].slabs(cuts[variable])
-        )
-        return variables, change_points + self.penalty * sizes, regions
+        slabs = sum(self.slab_length(variable, cuts[variable]) for variable in cuts)
+        return variables, change_points + slabs, regions
+
+    def slab_length(self, variable: int, cuts: Sequence[int]) -> float:
+        """The code length of the sizes of one variable's slabs."""
+        axis = self.axes[variable]
+        return self.penalty * sum(map(log2, map(axis.count, axis.slabs(cuts))))
 
     def shape_parts(self, counts: dict[int, int]) -> tuple[float, float, float]:
         """The same three parts without the slab sizes, from each variable's count."""
@@ -71,9 +74,13 @@ class Criterion:
             self.penalty * n_regions * log2(n_regions),
         )
 
-    def coefficients(self, n_params: Any, n: float) -> Any:
+    def price(self, n: float) -> float:
+        """The code length of one coefficient in a region of n observations."""
+        return self.penalty / 2 * log2(n)
+
+    def coefficients(self, n_params: int, n: float) -> float:
         """One region's share of `coefficients`. Its own dispersion counts as one."""
-        return self.penalty * (n_params + (self.dispersion == "region")) / 2 * log2(n)
+        return (n_params + (self.dispersion == "region")) * self.price(n)
 
     def misfit(self, deviance: Any, n: Any) -> Any:
         """What one region adds to the sum that `residuals` takes."""
@@ -93,14 +100,12 @@ class Criterion:
             return max(misfit / self.n, self.least_variance)
         return 1.0
 
-    def region_cost(
-        self, deviance: float, n_params: int, n: float, scale: float
-    ) -> float:
-        """One region's share of that sum."""
-        length = self.coefficients(n_params, n)
+    def region_cost(self, n: float, scale: float) -> Cost:
+        """One region's share of that sum, given its deviance and coefficients."""
+        price, floor = self.price(n), self.least_variance
         if self.dispersion == "region":
-            return length + n / 2 * log(max(deviance / n, self.least_variance))
-        return length + deviance / (2 * scale)
+            return lambda d, s: n / 2 * log(max(d / n, floor)) + (s + 1) * price
+        return lambda d, s: d / (2 * scale) + s * price
 
     def code_length(
         self,

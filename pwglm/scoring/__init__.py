@@ -3,6 +3,7 @@
 from pwglm.scoring.problem import Problem, Rules, least_variance
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer, Selection
+from pwglm.scoring.scores import correlations, scores_of
 from pwglm.scoring.segments import Segments
 
 __all__ = [
@@ -12,5 +13,7 @@ __all__ = [
     "Scorer",
     "Segments",
     "Selection",
+    "correlations",
     "least_variance",
+    "scores_of",
 ]

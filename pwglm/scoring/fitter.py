@@ -1,33 +1,24 @@
 """Fits of one region, for any subset of the terms."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pwglm.sample import Bools, Floats, Ints
-from pwglm.scoring.kernels.irls import linearise, minimiser, newton
-from pwglm.scoring.kernels.moments import gather, gram, least_squares
+from pwglm.scoring.kernels.irls import fit_subset, linearise
+from pwglm.scoring.kernels.moments import (
+    gather,
+    gram,
+    least_squares,
+    least_squares_each,
+)
 from pwglm.scoring.problem import Problem
 
 # A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
 # this share of the total, it is taken from the residuals themselves.
 _GRAM_RESOLUTION = 1e-8
-
-
-@dataclass(eq=False)
-class Trial:
-    """The fit of one subset."""
-
-    mask: int
-    deviance: float
-    columns: Bools
-    """The subset's rows of the design that are not aliased."""
-    n_params: int
-    coefficients: Floats | None = None
-    """On the centred columns; None for a fit that came from the Gram matrix alone."""
-    quadratic: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +35,20 @@ class Predictor:
         return coefficients
 
 
+class Trial(NamedTuple):
+    """The fit of one subset."""
+
+    mask: int
+    deviance: float
+    n_params: int
+    columns: Bools
+    """The subset's rows of the design that are not aliased."""
+    quadratic: Floats
+    """Moments whose least-squares fits forecast the deviance of nearby subsets."""
+    coefficients: Floats | None
+    """On the centred columns; None for a fit that came from the Gram matrix alone."""
+
+
 class Fitter:
     """One region's centred design, and the fits made on it so far."""
 
@@ -55,14 +60,14 @@ class Fitter:
 
     @cached_property
     def moments(self) -> Floats:
-        return gram(self.design, self.weights, np.ones(len(self.origin), np.bool_))
+        return gram(self.design, self.weights, self.problem.subsets.everything)
 
     @cached_property
     def is_least_squares(self) -> bool:
         """Whether the Gram matrix alone gives every subset's deviance."""
         if not self.problem.rules.family.is_linear:
             return False
-        everything = np.ones(len(self.origin), np.bool_)
+        everything = self.problem.subsets.everything
         return self.resolves(least_squares(self.moments, self.origin, everything)[0])
 
     def resolves(self, deviance: float) -> bool:
@@ -74,84 +79,55 @@ class Fitter:
         offset = sample.offset[self.rows] - self.origin[-1]
         return np.array([sample.y[self.rows], self.weights, offset])
 
-    def fit(self, mask: int, near: Trial | None = None) -> Trial:
-        """Fit a subset, starting from a nearby fit if there is one."""
+    def fit(self, mask: int, near: Trial | None = None, forecast: float = 0.0) -> Trial:
+        """Fit a subset. `near` is a fit to start from, and `forecast` its forecast."""
         if mask in self.trials:
             return self.trials[mask]
-        wanted = self.problem.subsets.columns(mask)
-        rss, columns, basis, bound = least_squares(self.moments, self.origin, wanted)
-        trial = Trial(mask, rss, columns, int(np.count_nonzero(columns)))
-        self.trials[mask] = trial
+        problem, moments, coefficients = self.problem, self.moments, None
+        wanted = problem.subsets.columns(mask)
         if self.is_least_squares:
-            return trial
-        problem = self.problem
-        resolution = problem.criterion.least_variance or 1e-8
-        for start, ceiling in self._starts(wanted, basis, bound, near):
-            trial.coefficients = start
-            trial.deviance = newton(
-                *(self.design, self.origin, self.data, problem.code, basis, bound),
-                *(start, ceiling, resolution, problem.has_wild_cells),
+            deviance, columns, _, _ = least_squares(moments, self.origin, wanted)
+        else:
+            ceiling = 1.5 * forecast + 2 * (problem.rules.dispersion == "fixed")
+            deviance, columns, coefficients, moments = fit_subset(
+                *(self.design, self.origin, self.data, problem.code, moments, wanted),
+                *((near.quadratic, ceiling) if near else (moments, 0.0)),
+                problem.criterion.least_variance or 1e-8,
+                problem.has_wild_cells,
             )
-            if trial.deviance < np.inf:
-                break
+        n_params = int(np.count_nonzero(columns))
+        trial = Trial(mask, deviance, n_params, columns, moments, coefficients)
+        self.trials[mask] = trial
         return trial
 
-    def _starts(
-        self, wanted: Bools, basis: Bools, bound: bool, near: Trial | None
-    ) -> Iterator[tuple[Floats, float]]:
-        """Starting values, best first, each with the deviance it must be under."""
-        origin = self.origin
-        if isinstance(near, Trial) and near.deviance < np.inf:
-            # Under separation the neighbour's quadratic misleads: its own forecast
-            # of the deviance tells when to start afresh.
-            quadratic = self.quadratic(near)
-            forecast = least_squares(quadratic, origin, wanted)[0]
-            ceiling = 1.5 * forecast + 2.0 * (self.problem.rules.dispersion == "fixed")
-            yield minimiser(quadratic, origin, basis, bound), ceiling
-        yield minimiser(self.moments, origin, basis, bound), np.inf
-        # A link with a bounded range: try constants, which are in it if anything is.
-        response, moments = self.design[-1], self.moments.copy()
-        for constant in (response.mean(), response.max(), response.min(), origin[-1]):
-            moments[-1] = constant * self.moments[0]
-            yield minimiser(moments, origin, basis, bound), np.inf
+    def forecasts(self, trial: Trial, columns: Bools) -> list[list[float]]:
+        """Some subsets' deviances and sizes, by the quadratic around another's fit."""
+        return least_squares_each(trial.quadratic, self.origin, columns).tolist()
 
-    def quadratic(self, trial: Trial) -> Floats:
-        """Moments whose least-squares fits forecast the deviance of nearby subsets."""
-        if trial.coefficients is None:
-            return self.moments
-        if trial.quadratic is None:
-            code, everything = self.problem.code, np.ones(len(self.origin), np.bool_)
-            working = linearise(self.design, self.data, code, trial.coefficients, False)
-            response = self.design[-1].copy()
-            self.design[-1] = working[0]
-            trial.quadratic = gram(self.design, working[1], everything)
-            trial.quadratic[-1, -1] += working[2].sum()
-            self.design[-1] = response
-        return trial.quadratic
+    def basis(self) -> Ints:
+        """The rows of the design, the constant among them, that are not aliased."""
+        everything = self.problem.subsets.everything
+        return least_squares(self.moments, self.origin, everything)[2].nonzero()[0]
 
-    def forecast(self, trial: Trial, mask: int) -> tuple[float, int]:
-        """A subset's deviance and size, by the quadratic around another's fit."""
+    def spans_constant(self, mask: int) -> bool:
         wanted = self.problem.subsets.columns(mask)
-        deviance, columns, _, _ = least_squares(
-            self.quadratic(trial), self.origin, wanted
-        )
-        return deviance, int(np.count_nonzero(columns))
+        return not least_squares(self.moments, self.origin, wanted)[3]
 
-    def predictor(self, trial: Trial) -> Predictor:
-        coefficients = trial.coefficients
-        if coefficients is None:
-            wanted = self.problem.subsets.columns(trial.mask)
-            _, _, basis, bound = least_squares(self.moments, self.origin, wanted)
-            coefficients = minimiser(self.moments, self.origin, basis, bound)
-        return Predictor(coefficients, self.origin)
+    def predictor(self, trial: Trial) -> Predictor | None:
+        """None for a linear model, which is its own quadratic around any fit."""
+        if trial.coefficients is None or self.problem.rules.family.is_linear:
+            return None
+        return Predictor(trial.coefficients, self.origin)
 
-    def linear_predictor(self, trial: Trial) -> Floats:
-        """The fit's linear predictor, offset included."""
-        return self.predictor(trial).coefficients[:-1] @ self.design[:-1] + self.data[2]
+    def linear_predictor(self, predictor: Predictor) -> Floats:
+        """A fit's linear predictor, offset included."""
+        return predictor.about(self.origin)[:-1] @ self.design[:-1] + self.data[2]
 
     def working(self, predictor: Predictor | None) -> Floats:
         """The response, weights and remainder of least squares that mimic a fit."""
         if predictor is None:
-            return np.array([self.design[-1], self.weights, np.zeros(len(self.rows))])
+            working = np.zeros((3, len(self.rows)))
+            working[0], working[1] = self.design[-1], self.weights
+            return working
         coefficients = predictor.about(self.origin)
-        return linearise(self.design, self.data, self.problem.code, coefficients, True)
+        return linearise(self.design, self.data, self.problem.code, coefficients)

@@ -1,6 +1,5 @@
 """What is known of one region: its least deviance for each number of coefficients."""
 
-from functools import partial
 from math import log
 
 import numpy as np
@@ -20,8 +19,7 @@ class Frontier:
 
     def __init__(self, problem: Problem, rows: Ints, scale: float | None) -> None:
         self.n = float(problem.counts[rows].sum())
-        self.price = problem.criterion.coefficients(1, self.n)
-        self.price -= problem.criterion.coefficients(0, self.n)
+        self.price = problem.criterion.price(self.n)
         self.is_complete = False
         self.predictor: Predictor | None = None
         """The fit of all the terms, for scans to start from; None for least squares."""
@@ -36,8 +34,7 @@ class Frontier:
             self.deviances = np.full(subsets.n_rows, np.inf)
             self.masks = [0] * subsets.n_rows
             full = fitter.fit(subsets.full)
-            if not problem.rules.family.is_linear:
-                self.predictor = fitter.predictor(full)
+            self.predictor = fitter.predictor(full)
             if scale is None:  # pooled, and not known yet: the region's own will do
                 scale = max(full.deviance / self.n, problem.criterion.least_variance)
             self.explore(fitter, scale, thorough=False)
@@ -64,7 +61,7 @@ class Frontier:
             self._walk(fitter)
         if self.is_complete:
             return
-        cost = partial(problem.criterion.region_cost, n=self.n, scale=scale)
+        cost = problem.criterion.region_cost(self.n, scale)
         if thorough and problem.subsets.is_small:
             branch_and_bound(fitter, cost)
         else:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pwglm.partition import Axis, Slab
+from pwglm.partition import Axis, Region
 from pwglm.sample import Floats, Ints
 from pwglm.scoring.problem import Problem
 
@@ -29,6 +29,7 @@ class Mesh:
             self.cuts[v] = axes[variable].n_levels - 1
             self.cuts[v, : len(row)] = row
             self._left[v] = axes[variable].cumulative[self.cuts[v] + 1]
+        self._all_cuts = np.array([[0, self.cuts.shape[1]]] * len(cuts), np.int64)
         self._parts: dict[int, Mesh] = {}
 
     def only(self, variable: int) -> "Mesh":
@@ -38,24 +39,26 @@ class Mesh:
             self._parts[variable] = Mesh(self._axes, [variable], [cuts])
         return self._parts[variable]
 
-    def bins(self, some: slice, rows: Ints) -> Ints:
-        """For some variables and rows, the number of cuts below each value."""
-        return self._bins[some].take(rows, axis=1)
-
     @cached_property
-    def _bins(self) -> Ints:
+    def bins(self) -> Ints:
+        """For each variable and row, the number of cuts below its value."""
         bins = np.empty((len(self.variables), len(self._axes[0].codes)), np.int32)
         for v, variable in enumerate(self.variables):
             axis = self._axes[variable]
-            widths = np.diff(self.cuts[v], prepend=-1, append=axis.n_levels - 1)
+            edges = np.concatenate(([-1], self.cuts[v], [axis.n_levels - 1]))
+            widths = edges[1:] - edges[:-1]
             bin_of = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
             bin_of.take(axis.codes, out=bins[v], mode="clip")
         return bins
 
-    def span(self, v: int, slab: range) -> tuple[int, int]:
-        """Which cuts of the v-th variable lie in a slab."""
-        first, stop = self.cuts[v].searchsorted((slab.start, slab.stop))
-        return first, stop
+    def spans(self, region: Region) -> Ints:
+        """For each variable, the range of its cuts that lie in a region's slab."""
+        spans = self._all_cuts.copy()
+        for variable, slab in region:
+            if isinstance(slab, range) and variable in self.variables:
+                v = self.variables.index(variable)
+                spans[v] = self.cuts[v].searchsorted((slab.start, slab.stop))
+        return spans
 
     @cached_property
     def shares(self) -> Floats:
@@ -67,11 +70,14 @@ class Mesh:
         """The sum of log2 slab sizes, when a cut is its variable's only one."""
         return _log2(self._left) + _log2(self._axes[0].cumulative[-1] - self._left)
 
-    def slab_lengths(self, v: int, slabs: Sequence[Slab]) -> Floats:
-        """The sum of log2 slab sizes, when each cut is added to these slabs."""
-        stops = [slab.stop for slab in slabs if isinstance(slab, range)]
-        bounds = self._axes[self.variables[v]].cumulative[[0, *stops]]
-        slab = np.searchsorted(stops, self.cuts[v], side="right")
+    def slab_lengths(self, v: int, cuts: Sequence[int]) -> Floats:
+        """The sum of log2 slab sizes, when each cut of the mesh is added to these."""
+        axis = self._axes[self.variables[v]]
+        edges = np.array([-1, *cuts, axis.n_levels - 1]) + 1
+        bounds, slab = (
+            axis.cumulative[edges],
+            edges[1:].searchsorted(self.cuts[v], "right"),
+        )
         sizes, left = _log2(bounds[1:] - bounds[:-1]), self._left[v]
         parts = _log2(left - bounds[slab]) + _log2(bounds[slab + 1] - left)
         return sizes.sum() - sizes[slab] + parts

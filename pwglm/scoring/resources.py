@@ -40,9 +40,13 @@ def n_threads() -> int:
     return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
+def is_worth_threads(rows: float) -> bool:
+    return rows >= _WORTH_THREADS and n_threads() > 1
+
+
 def spread(function: Callable[[T], U], items: Sequence[T], rows: float) -> list[U]:
     """Map over independent items, on threads if they hold enough rows between them."""
-    if rows < _WORTH_THREADS or min(len(items), n_threads()) < 2:
+    if len(items) < 2 or not is_worth_threads(rows):
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(n_threads())
     try:

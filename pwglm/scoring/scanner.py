@@ -15,10 +15,16 @@ import numpy as np
 from pwglm.partition import ChangePoint, Partition, Region, codes_in, regions_of
 from pwglm.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter, Predictor
-from pwglm.scoring.kernels.moments import least_squares
-from pwglm.scoring.kernels.screen import accumulate, group_bins, screen, tabulate
+from pwglm.scoring.kernels.scan import (
+    Pricing,
+    accumulate,
+    combine,
+    group_rows,
+    price_table,
+    tabulate,
+)
 from pwglm.scoring.mesh import Mesh, coarse_mesh
-from pwglm.scoring.resources import Cache, n_threads, spread
+from pwglm.scoring.resources import Cache, is_worth_threads, n_threads, spread
 from pwglm.scoring.scorer import Scorer
 
 _CACHE_BYTES = 100e6
@@ -50,11 +56,9 @@ class Scanner:
     @cached_property
     def modes(self) -> Ints:
         subsets = self.problem.subsets
-        if subsets.shift:  # as in `0 + factor`, the terms may span the constant anyway
-            fitter = Fitter(self.problem, self.problem.rows(()))
-            wanted = subsets.columns(subsets.full)
-            if not least_squares(fitter.moments, fitter.origin, wanted)[3]:
-                return subsets.modes(subsets.full | 1, subsets.forced | 1)
+        # As in `0 + factor`, terms may span the constant without an intercept.
+        if subsets.shift and self._fitter(()).spans_constant(subsets.full):
+            return subsets.modes(subsets.full | 1, subsets.forced | 1)
         return subsets.modes(subsets.full, subsets.forced)
 
     def is_sharp(self, variable: int) -> bool:
@@ -77,12 +81,6 @@ class Scanner:
             profiles[r] = self._profiles.put(keys[r], profile, profile.nbytes)
         return mesh, self._totals(base, mesh, sum(p for p in profiles if p is not None))
 
-    def along(self, base: Partition, variable: int, cuts: Ints, scale: float) -> Floats:
-        """The forecast for `base` plus each of these cuts of one variable."""
-        mesh = Mesh(self.axes, [variable], [cuts])
-        profiles = self._scan(regions_of(base, self.axes), mesh, scale)
-        return self._totals(base, mesh, sum(profiles))[0]
-
     def moves(
         self,
         partition: Partition,
@@ -94,7 +92,7 @@ class Scanner:
         """The forecast with one change point moved to each cut, and its `residuals`.
 
         Each side is modelled around its present fit, so near the present place this is
-        sharper than `along`. `masks` holds each region to a subset.
+        sharper than `additions`. `masks` holds each region to a subset.
         """
         variable, base = point[0], partition.drop(point)
         present = regions_of(partition, self.axes)
@@ -124,12 +122,16 @@ class Scanner:
         for group, i in place.items():
             members[i, list(codes_in(group))] = 1.0
         regions = regions_of(base, self.axes)
-        parts = np.zeros((2, len(place)))
+        parts, pricing = np.zeros((2, len(place))), self._pricing(scale)
         for region, (side,) in zip(regions, self._own_sides(regions), strict=True):
-            fitter = Fitter(problem, problem.rows(region))
+            fitter = self._fitter(region)
             codes = axis.codes[fitter.rows]
-            table = self._tabulate(fitter, side, codes[None], axis.n_levels)
-            parts += self._screen(members @ table, fitter, side, scale)
+            working, counts = (
+                fitter.working(side.predictor),
+                problem.counts[fitter.rows],
+            )
+            table = tabulate(fitter.design, working, counts, codes[None], axis.n_levels)
+            parts += price_table(members @ table, fitter.origin, side.modes, pricing)
             sizes = np.bincount(codes, problem.sizes[fitter.rows], axis.n_levels)
             parts[1, members @ sizes < problem.rules.min_size] = np.inf
         parts[1] += criterion.penalty * np.log2(members @ np.diff(axis.cumulative))
@@ -139,30 +141,10 @@ class Scanner:
             axis=1,
         )
         grid = {
-            k: self._grid_length(base, variable, k - 1) for k in set(map(len, options))
+            k: self._grid_length(base.cuts(), variable, k - 1)
+            for k in set(map(len, options))
         }
         return criterion.residuals(sums[0]) + sums[1] + [grid[len(o)] for o in options]
-
-    def scores(self, partition: Partition) -> Floats:
-        """(n, p) Each row's pull on its region's coefficients, whitened.
-
-        Column 0 is the residual. Where the partition is right, every column has mean
-        zero and unit variance over any set of rows.
-        """
-        problem, regions = self.problem, regions_of(partition, self.axes)
-        scores = np.zeros((problem.n_rows, problem.subsets.n_rows - 1))
-        for region, (side,) in zip(regions, self._own_sides(regions), strict=True):
-            fitter = Fitter(problem, problem.rows(region))
-            response, weights, _ = fitter.working(side.predictor)
-            basis = fitter.fit(problem.subsets.full).columns[:-1].copy()
-            basis[0] = True
-            root = np.sqrt(weights)
-            q, r = np.linalg.qr((fitter.design[:-1][basis] * root).T)
-            residuals = root * response - q @ (q.T @ (root * response))
-            columns = np.flatnonzero(basis)[: q.shape[1]]
-            pull = q * np.sign(np.diag(r)) * (residuals * len(q) ** 0.5)[:, None]
-            scores[np.ix_(fitter.rows, columns)] = pull
-        return scores / np.maximum(np.sqrt((scores**2).mean(axis=0)), 1e-300)
 
     def _own_sides(self, regions: Sequence[Region]) -> list[list[Side]]:
         if self.is_linear:
@@ -170,16 +152,19 @@ class Scanner:
         frontiers = self.scorer.frontiers_of(regions) or []
         return [[Side(frontier.predictor, self.modes)] for frontier in frontiers]
 
+    def _fitter(self, region: Region) -> Fitter:
+        return Fitter(self.problem, self.problem.rows(region))
+
     def _held_side(self, region: Region, mask: int) -> Side:
-        fitter = Fitter(self.problem, self.problem.rows(region))
-        wanted = self.problem.subsets.columns(mask)
-        mask_in_scan = mask | (
-            not least_squares(fitter.moments, fitter.origin, wanted)[3]
-        )
-        modes = self.problem.subsets.modes(mask_in_scan, mask_in_scan)
-        if self.is_linear:
-            return Side(None, modes)
+        fitter = self._fitter(region)
+        held = mask | fitter.spans_constant(mask)
+        modes = self.problem.subsets.modes(held, held)
         return Side(fitter.predictor(fitter.fit(mask)), modes)
+
+    def _pricing(self, scale: float) -> Pricing:
+        criterion = self.criterion
+        own_scale = criterion.dispersion == "region"
+        return criterion.penalty, scale, own_scale, criterion.least_variance
 
     def _scan(
         self,
@@ -189,128 +174,95 @@ class Scanner:
         sides: Sequence[list[Side]] | None = None,
     ) -> list[Floats]:
         """For each region, the (2, V, E) misfit and code length with each cut."""
-        problem = self.problem
+        problem, pricing = self.problem, self._pricing(scale)
         sides = sides or self._own_sides(regions)
-        tasks = [(r, problem.rows(r), s) for r, s in zip(regions, sides, strict=True)]
-        rows = sum(len(task[1]) for task in tasks) * len(mesh.variables)
-        alone = len(tasks) == 1
-        profiles = spread(
-            lambda t: self._profile(*t, mesh, scale, alone), tasks, rows / 4
+        tasks = [
+            (problem.rows(region), mesh.spans(region), both[0], both[-1])
+            for region, both in zip(regions, sides, strict=True)
+        ]
+        # The work, in rows of a small design.
+        effort = len(mesh.variables) * problem.subsets.n_rows**2 / 200
+        bins, alone = mesh.bins, effort * (len(tasks) == 1)
+        return spread(
+            lambda task: self._profile(*task, bins, mesh.cuts.shape[1], pricing, alone),
+            tasks,
+            effort * sum(len(task[0]) for task in tasks),
         )
-        for (region, _, region_sides), profile in zip(tasks, profiles, strict=True):
-            self._fill_outside(region, region_sides[0], mesh, scale, profile)
-        return profiles
 
     def _profile(
         self,
-        region: Region,
         rows: Ints,
-        sides: list[Side],
-        mesh: Mesh,
-        scale: float,
-        alone: bool,
+        spans: Ints,
+        left: Side,
+        right: Side,
+        bins: Ints,
+        n_cuts: int,
+        pricing: Pricing,
+        effort: float,
     ) -> Floats:
-        fitter, sizes = Fitter(self.problem, rows), self.problem.sizes[rows]
-        n_variables, n_cuts = mesh.cuts.shape
-        left, right = sides[0], sides[-1]
+        problem, fitter = self.problem, Fitter(self.problem, rows)
+        design, origin, counts = fitter.design, fitter.origin, problem.counts[rows]
+        is_shared = right.predictor is left.predictor
+        on_left = fitter.working(left.predictor)
+        on_right = on_left if is_shared else fitter.working(right.predictor)
 
-        def scan_some(some: slice) -> Floats:
-            groups, starts, places = group_bins(
-                mesh.bins(some, rows), sizes, n_cuts, self.problem.rules.min_size
+        def scan(some: slice) -> Floats:
+            groups, starts, places = group_rows(
+                bins[some], rows, problem.sizes, n_cuts, float(problem.rules.min_size)
             )
-            table = self._tabulate(fitter, left, groups, starts[-1])
-            parts = self._screen(accumulate(table, starts, False), fitter, left, scale)
-            if right.predictor is not left.predictor:
-                table = self._tabulate(fitter, right, groups, starts[-1])
-            parts += self._screen(accumulate(table, starts, True), fitter, right, scale)
-            return np.concatenate((parts, _INFEASIBLE), axis=1).take(places, axis=1)
-
-        cells = min(n_cuts, len(rows)) * len(fitter.origin) ** 2 / 2
-        step = max(1, int(_TABLE_CELLS / cells))
-        work = len(rows) * n_variables / 4 * alone
-        if work > 1e4:
-            step = min(step, -(-n_variables // n_threads()))
-        if step >= n_variables:
-            return scan_some(slice(None))
-        chunks = [slice(v, v + step) for v in range(0, n_variables, step)]
-        return np.concatenate(spread(scan_some, chunks, work), axis=1)
-
-    def _tabulate(self, fitter: Fitter, side: Side, groups: Ints, n: int) -> Floats:
-        working, counts = (
-            fitter.working(side.predictor),
-            self.problem.counts[fitter.rows],
-        )
-        return tabulate(fitter.design, working, counts, groups, n)
-
-    def _screen(
-        self, table: Floats, fitter: Fitter, side: Side, scale: float
-    ) -> Floats:
-        """The (2, rows of the table) misfit and code length of coefficients."""
-        criterion = self.criterion
-        own_scale = criterion.dispersion == "region"
-        price = criterion.penalty * scale
-        deviances, n_params, _ = screen(
-            table, fitter.origin, side.modes, price, own_scale
-        )
-        n = np.maximum(table[:, -1], 1.0)
-        lengths = criterion.penalty / 2 * (n_params + own_scale) * np.log2(n)
-        return np.array([criterion.misfit(deviances, n), lengths])
-
-    def _fill_outside(
-        self, region: Region, side: Side, mesh: Mesh, scale: float, profile: Floats
-    ) -> None:
-        """A cut outside a region's own slab leaves that region whole."""
-        whole = None
-        for variable, slab in region:
-            if isinstance(slab, range) and variable in mesh.variables:
-                if whole is None:
-                    whole = self._whole(region, side, scale)
-                v = mesh.variables.index(variable)
-                first, stop = mesh.span(v, slab)
-                profile[:, v, :first] = profile[:, v, stop:] = whole
-
-    def _whole(self, region: Region, side: Side, scale: float) -> Floats:
-        (frontier,) = self.scorer.frontiers_of([region]) or []
-        if side.modes is self.modes:
-            size = self.scorer.region_cost(frontier, scale)[1]
-            deviance = frontier.deviances[size]
-        else:
-            fitter = Fitter(self.problem, self.problem.rows(region))
-            table = self._tabulate(
-                fitter, side, np.zeros((1, len(fitter.rows)), "i4"), 1
+            lefts = tabulate(design, on_left, counts, groups, starts[-1])
+            rights = (
+                lefts.copy()
+                if is_shared
+                else tabulate(design, on_right, counts, groups, starts[-1])
             )
-            return self._screen(table, fitter, side, scale)
-        criterion = self.criterion
-        misfit = criterion.misfit(deviance, frontier.n)
-        return np.array([[misfit], [criterion.coefficients(size, frontier.n)]])
+            accumulate(lefts, starts, False)
+            accumulate(rights, starts, True)
+            return combine(
+                price_table(lefts, origin, left.modes, pricing),
+                price_table(rights, origin, right.modes, pricing),
+                *(starts, places, spans[some]),
+            )
+
+        step = max(
+            1, int(2 * _TABLE_CELLS / (min(n_cuts, len(rows)) * len(origin) ** 2))
+        )
+        if is_worth_threads(effort * len(rows)):
+            step = min(step, -(-len(bins) // n_threads()))
+        if step >= len(bins):
+            return scan(slice(None))
+        chunks = [slice(v, v + step) for v in range(0, len(bins), step)]
+        return np.concatenate(spread(scan, chunks, effort * len(rows)), axis=1)
 
     def _totals(self, base: Partition, mesh: Mesh, profile: Floats) -> Floats:
         """Add the grid's code length to the regions' summed profiles."""
         criterion, cuts = self.criterion, base.cuts()
-        totals = criterion.residuals(profile[0]) + profile[1]
-        fresh = None
+        slabs, fresh = mesh.halves.copy(), None
+        grid = np.empty((len(slabs), 1))
         for v, variable in enumerate(mesh.variables):
             if variable in cuts:
-                slabs = self.axes[variable].slabs(cuts[variable])
-                totals[v] += self._grid_length(base, variable, len(slabs))
-                totals[v] += criterion.penalty * mesh.slab_lengths(v, slabs)
+                slabs[v] = mesh.slab_lengths(v, cuts[variable])
+                grid[v] = self._grid_length(cuts, variable, len(cuts[variable]) + 1)
             else:
-                fresh = fresh or self._grid_length(base, variable, 1)
-                totals[v] += fresh + criterion.penalty * mesh.halves[v]
-        return np.where(np.isnan(totals), np.inf, totals)
+                grid[v] = fresh = fresh or self._grid_length(cuts, variable, 1)
+        totals = criterion.residuals(profile[0]) + profile[1]
+        return np.fmin(totals + criterion.penalty * slabs + grid, np.inf)  # no NaN
 
-    def _grid_length(self, base: Partition, variable: int, count: int) -> float:
+    def _grid_length(
+        self, cuts: dict[int, list[int]], variable: int, count: int
+    ) -> float:
         """The grid's code length with `count` cuts of a variable, less their slabs'."""
-        others = base.with_cuts(variable, ())
-        counts = {v: len(cuts) for v, cuts in others.cuts().items()}
-        shape = self.criterion.shape_parts
-        slabs = sum(self.criterion.grid_parts(others)) - sum(shape(counts))
-        if count == 0:  # the one slab is not encoded
-            slabs -= self.criterion.penalty * np.log2(self.criterion.n)
-        return slabs + sum(shape(counts | {variable: count} if count else counts))
-
-
-_INFEASIBLE = np.array([[0.0], [np.inf]])
+        criterion = self.criterion
+        counts = {v: len(cuts[v]) for v in cuts if v != variable}
+        slabs = sum(criterion.slab_length(v, cuts[v]) for v in counts)
+        if count:
+            return slabs + sum(criterion.shape_parts(counts | {variable: count}))
+        # The one slab of a variable that is not split is not encoded.
+        return (
+            slabs
+            + sum(criterion.shape_parts(counts))
+            - 2 * criterion.price(criterion.n)
+        )
 
 
 def _lies_in(region: Region, parent: Region) -> bool:

@@ -95,8 +95,8 @@ class Scorer:
             fitter = Fitter(problem, task[0])
             trial = fitter.fit(task[1])
             columns = np.flatnonzero(trial.columns) - problem.subsets.shift
-            is_linear = problem.rules.family.is_linear
-            linear = None if is_linear else fitter.linear_predictor(trial)
+            predictor = fitter.predictor(trial)
+            linear = fitter.linear_predictor(predictor) if predictor else None
             return Solution(
                 fitter.rows, tuple(columns.tolist()), trial.deviance, linear
             )
@@ -192,9 +192,8 @@ class Scorer:
 
     def region_cost(self, frontier: Frontier, scale: float) -> tuple[float, int]:
         """A region's least cost at a given dispersion, and the size that has it."""
-        costs = (
-            (self.criterion.region_cost(deviance, size, frontier.n, scale), size)
-            for size, deviance in enumerate(frontier.deviances.tolist())
-            if deviance < inf
+        cost = self.criterion.region_cost(frontier.n, scale)
+        deviances = frontier.deviances.tolist()
+        return min(
+            (cost(deviance, size), size) for size, deviance in enumerate(deviances)
         )
-        return min(costs, default=(inf, 0))

@@ -7,7 +7,7 @@ import numpy as np
 from pwglm.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
-from pwglm.scoring.kernels.screen import tabulate
+from pwglm.scoring.kernels.scan import tabulate
 from pwglm.scoring.kernels.segments import extend_chains, fit_segments, price_segments
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import n_threads, spread
@@ -70,7 +70,7 @@ class Segments:
 
         def fit(some: Ints) -> None:
             fit_segments(
-                *(levels, self._sizes, problem.rules.min_size, whole.origin),
+                *(levels, self._sizes, float(problem.rules.min_size), whole.origin),
                 *(subsets.layout, subsets.intercept, some.copy(), self._deviances),
             )
 

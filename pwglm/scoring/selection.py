@@ -1,16 +1,13 @@
 """Selection in each region: the subset of terms with the least cost."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from pwglm.criterion import Cost
 from pwglm.scoring.fitter import Fitter, Trial
 from pwglm.scoring.kernels.screen import screen
 
-Cost = Callable[[float, int], float]
-"""A region's share of the criterion, from its deviance and number of coefficients."""
-
 _QUICK_FAILURES = 4
+_FEW = 4  # terms, up to which single steps are as quick as a leap
 
 
 def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
@@ -20,47 +17,48 @@ def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
     each term one chance and skips the steps that are forecast to fail clearly.
     """
     subsets = fitter.problem.subsets
-
-    def cost_of(trial: Trial) -> float:
-        return cost(trial.deviance, trial.n_params)
-
     best = fitter.fit(subsets.full)
     if not subsets.selectable or best.deviance == np.inf:
         return best
+    least, spent = cost(best.deviance, best.n_params), set()
     price = cost(best.deviance, 1) - cost(best.deviance, 0)
-    leap = fitter.fit(_screened_subset(fitter, best, cost, price), best)
-    best, spent = min(leap, best, key=cost_of), set()
+    steps = [_leap(fitter, best, cost, price)] if len(subsets.selectable) > _FEW else []
     while True:
-        steps = []
-        for term in subsets.selectable:
-            if thorough or term not in spent:
-                mask = subsets.toggle(best.mask, term)
-                steps.append((cost(*fitter.forecast(best, mask)), term, mask))
-        steps.sort()
+        masks, columns = subsets.neighbours(best.mask)
+        forecasts = zip(
+            subsets.selectable, masks, fitter.forecasts(best, columns), strict=True
+        )
+        ranked = sorted(
+            (cost(deviance, int(size)), term, mask, deviance)
+            for term, mask, (deviance, size) in forecasts
+            if thorough or term not in spent
+        )
         if not thorough:
-            steps = [s for s in steps if s[0] < cost_of(best) + price / 4]
-            del steps[_QUICK_FAILURES:]
-        for _, term, mask in steps:
+            ranked = [s for s in ranked[:_QUICK_FAILURES] if s[0] < least + price / 4]
+        for _, term, mask, forecast in steps + ranked:
             spent.add(term)
-            trial = fitter.fit(mask, best)
-            if cost_of(trial) < cost_of(best) - 1e-9:
-                best = trial
+            trial = fitter.fit(mask, best, forecast)
+            if cost(trial.deviance, trial.n_params) < least - 1e-9:
+                best, least, steps = trial, cost(trial.deviance, trial.n_params), []
                 break
         else:
             return best
 
 
-def _screened_subset(fitter: Fitter, full: Trial, cost: Cost, price: float) -> int:
-    """Backward elimination on the quadratic around the full fit."""
-    subsets, quadratic = fitter.problem.subsets, fitter.quadratic(full)
+def _leap(
+    fitter: Fitter, full: Trial, cost: Cost, price: float
+) -> tuple[float, int, int, float]:
+    """A step of many terms: backward elimination on the full fit's quadratic."""
+    subsets = fitter.problem.subsets
     step = 1e-3 * max(full.deviance, fitter.problem.criterion.least_variance, 1e-300)
     slope = (cost(full.deviance + step, 0) - cost(full.deviance, 0)) / step
     # With n = 2 the screen's log2(n) is one, and its price is the one given.
-    table = np.append(quadratic[np.tri(len(quadratic), dtype=bool)], 2.0)
-    modes = subsets.modes(subsets.full | 1, subsets.forced)
+    table = np.concatenate((full.quadratic[subsets.triangle], [2.0]))[None]
     in_deviance = price / slope if slope > 0 else step
-    kept = screen(table[None], fitter.origin, modes, in_deviance, False)[2]
-    return subsets.around(kept[0])
+    found, kept = screen(
+        table, fitter.origin, subsets.screening_modes, in_deviance, False
+    )
+    return 0.0, -1, subsets.around(kept[0]), found[0, 0]
 
 
 def branch_and_bound(fitter: Fitter, cost: Cost) -> None:
@@ -74,18 +72,20 @@ def branch_and_bound(fitter: Fitter, cost: Cost) -> None:
         least = min(least, cost(parent.deviance, parent.n_params))
         sure = parent.mask & ~sum(1 << term for term in free)
         n_sure = parent.n_params - subsets.n_columns(parent.mask & ~sure)
-        if cost(parent.deviance, max(n_sure, 0)) >= least:
+        if not free or cost(parent.deviance, max(n_sure, 0)) >= least:
             return
         # The strongest term first: its branch is the largest and the first to be cut.
-        children = {term: subsets.toggle(parent.mask, term) for term in free}
-        free = sorted(free, key=lambda t: -fitter.forecast(parent, children[t])[0])
+        masks, columns = subsets.neighbours(parent.mask)
+        children = dict(zip(subsets.selectable, masks, strict=True))
+        forecasts = dict(zip(children, fitter.forecasts(parent, columns), strict=True))
+        free = sorted(free, key=lambda term: -forecasts[term][0])
         for i, term in enumerate(free):
             if cost(parent.deviance, max(n_sure, 0)) >= least:
                 return
             mask = children[term]
             if mask & sure == sure:
                 rest = [other for other in free[i + 1 :] if mask >> other & 1]
-                explore(fitter.fit(mask, parent), rest)
+                explore(fitter.fit(mask, parent, forecasts[term][0]), rest)
             sure, n_sure = sure | 1 << term, n_sure + len(subsets.rows[term])
 
     explore(fitter.fit(subsets.full), subsets.selectable)
@@ -93,7 +93,5 @@ def branch_and_bound(fitter: Fitter, cost: Cost) -> None:
 
 def fit_all(fitter: Fitter) -> None:
     """Fit every allowed subset."""
-    subsets = fitter.problem.subsets
-    full = fitter.fit(subsets.full)
-    for mask in subsets:
-        fitter.fit(mask, full)
+    for mask in fitter.problem.subsets:
+        fitter.fit(mask)

@@ -5,7 +5,7 @@ the other terms follow in order.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class Subsets:
             for term in range(len(self.rows))
         ]
         self.intercept = DROP if shift else KEEP if self.forced & 1 else FREE
+        self.everything = np.ones(self.n_rows, np.bool_)
+        self.triangle = np.tri(self.n_rows, dtype=bool)
+        self.columns = lru_cache(4096)(self._columns)
+        self.neighbours = lru_cache(256)(self._neighbours)
         self._term_of_row = np.array(
             [term for term, rows in enumerate(self.rows) for _ in rows], dtype=np.int64
         )
@@ -67,11 +71,20 @@ class Subsets:
             layout[i, : len(entry)] = entry
         return layout
 
-    def columns(self, mask: int) -> Bools:
+    def _columns(self, mask: int) -> Bools:
         """Which rows of a region's design a subset uses."""
         bits = mask.to_bytes(len(self.rows) // 8 + 1, "little")
         inside = np.unpackbits(np.frombuffer(bits, np.uint8), bitorder="little")
         return inside.view(np.bool_)[self._term_of_row]
+
+    def _neighbours(self, mask: int) -> tuple[list[int], Bools]:
+        """The subset and the columns that toggling each selectable term gives."""
+        masks = [self.toggle(mask, term) for term in self.selectable]
+        return masks, np.array([self.columns(other) for other in masks])
+
+    @cached_property
+    def screening_modes(self) -> Ints:
+        return self.modes(self.full | 1, self.forced)
 
     def modes(self, allowed: int, forced: int) -> Ints:
         """What a scan may do with each column."""

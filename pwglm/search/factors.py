@@ -13,6 +13,7 @@ from pwglm.partition import (
     mask_of,
 )
 from pwglm.sample import Floats
+from pwglm.scoring import scores_of
 from pwglm.search.space import Space
 
 FEW_LEVELS = 7
@@ -59,7 +60,7 @@ def regroupings(
 def _level_scores(space: Space, partition: Partition, variable: int) -> Floats:
     """(K, p) How each level pulls on the coefficients of the present fit."""
     codes = space.axes[variable].codes
-    sums = [np.bincount(codes, pull) for pull in space.scanner.scores(partition).T]
+    sums = [np.bincount(codes, pull) for pull in scores_of(space.scorer, partition).T]
     return np.array(sums).T / np.bincount(codes)[:, None]
 
 

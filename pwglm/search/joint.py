@@ -6,18 +6,17 @@ that are correlated with them point to a chequered change; a window on one varia
 to a bump.
 """
 
-from collections.abc import Iterator
-from itertools import combinations
-from math import log
+from math import comb, log
 
 import numpy as np
 
 from pwglm.partition import ChangePoint, Partition
 from pwglm.sample import Floats
+from pwglm.scoring import correlations, scores_of
 from pwglm.search.space import Space
 
-_WORK = 2e7  # multiplications for each kind of product
-_MOST_WORK = 5e9
+_WORK = 1.2e7  # multiplications for each kind of product
+_MOST_WORK = 1e9
 _EACH_KIND = 2
 _BUMP_CUTS = 64
 
@@ -28,7 +27,7 @@ def joint_proposals(
     space: Space, partition: Partition
 ) -> list[tuple[ChangePoint, ...]]:
     """The sets of change points with the strongest evidence that chance can't explain."""
-    scores = space.scanner.scores(partition)
+    scores = scores_of(space.scorer, partition)
     found = [_bumps(space, scores)]
     found += [_chequers(space, scores, order) for order in (2, 3)]
     return [
@@ -72,39 +71,24 @@ def _bumps(space: Space, scores: Floats) -> list[Ranked]:
 
 
 def _chequers(space: Space, scores: Floats, order: int) -> list[Ranked]:
-    (n, p), n_variables = scores.shape, len(space.variables)
-    if n_variables < order:
+    (n, p), n_sets = scores.shape, comb(len(space.variables), order)
+    if not 0 < n_sets * n < _MOST_WORK:
         return []
-    each = (_WORK * order**2 / (n * p)) ** (1 / order) / n_variables
-    points, steps = _steps(space, 7 if each >= 7 else 3 if each >= 3 else 1)
-    if n * p * len(points) ** order > _MOST_WORK:
+    affordable = (_WORK / (n_sets * n * p)) ** (1 / order)
+    points, steps = _steps(space, 7 if affordable >= 7 else 3 if affordable >= 3 else 1)
+    if n_sets * n * p > _MOST_WORK:
         scores = scores[:, :1]
-    owner = np.array([variable for variable, _ in points])
+    owners = np.array([variable for variable, _ in points])
+    tuples = np.arange(len(points))[:, None]
+    for _ in range(order - 1):
+        which, later = np.nonzero(owners[tuples[:, -1], None] < owners)
+        tuples = np.column_stack((tuples[which], later))
+    excess = _excess(correlations(steps, scores, tuples), len(tuples))
     best: dict[tuple[int, ...], Ranked] = {}
-    for first, product in _prefixes(steps, owner, order):
-        start = int(np.searchsorted(owner, owner[first[0]], "right")) if first else 0
-        later, who = steps[start:], owner[start:]
-        weighted = later[:, None, :] * (scores.T * product)
-        sums = (weighted.reshape(-1, n) @ later.T).reshape(len(later), -1, len(later))
-        variance = np.maximum((later**2 * product**2) @ (later**2).T, 1e-9)
-        excess = _excess(
-            sums.transpose(0, 2, 1) ** 2 / variance[..., None],
-            len(points) ** order / order,
-        )
-        for a, b in zip(*np.nonzero((excess > 0) & (who[:, None] < who)), strict=True):
-            chosen = tuple(points[i] for i in (*first, start + a, start + b))
-            key = tuple(variable for variable, _ in chosen)
-            best[key] = max(best.get(key, (0.0, ())), (excess[a, b], chosen))
+    for t in np.argsort(-excess, kind="stable")[: min((excess > 0).sum(), 200)]:
+        chosen = tuple(points[i] for i in tuples[t])
+        best.setdefault(tuple(owners[tuples[t]]), (excess[t], chosen))
     return list(best.values())
-
-
-def _prefixes(
-    steps: Floats, owner: Floats, order: int
-) -> Iterator[tuple[tuple[int, ...], Floats]]:
-    """All but the last two factors of each product."""
-    for first in combinations(range(len(steps)), order - 2):
-        if not first or owner[first[0]] < owner[-1]:
-            yield first, steps[list(first)].prod(axis=0)
 
 
 def _steps(space: Space, each: int) -> tuple[list[ChangePoint], Floats]:

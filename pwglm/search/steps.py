@@ -1,6 +1,7 @@
 """The steps that every stage takes: add a change point, or move one."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from math import inf
 
 import numpy as np
@@ -123,14 +124,22 @@ def _places(
     variable, cut = point
     axis, cuts = space.axes[variable], partition.cuts()[variable]
     bounds, at = [-1, *cuts, axis.n_levels - 1], cuts.index(cut)
-    fine = max(space.scanner.mesh.cuts.shape[1] // 4, 16)
-    n_far = max(int(fine / 2 * np.log(axis.n_levels / fine)), 0)
-    far = np.geomspace(fine, max(axis.n_levels, fine), n_far).astype(np.int64)
-    offsets = np.concatenate((np.arange(fine), far))
-    places = np.unique(np.concatenate((cut - offsets, cut + offsets)))
-    places = places[(places > bounds[at]) & (places < bounds[at + 2])]
+    offsets = _offsets(max(space.scanner.mesh.cuts.shape[1] // 4, 16), axis.n_levels)
+    first, stop = offsets.searchsorted((bounds[at] + 1 - cut, bounds[at + 2] - cut))
+    places = cut + offsets[first:stop]
+    if reach == 1:
+        return places
     distance = np.abs(axis.cumulative[places + 1] - axis.cumulative[cut + 1])
     return places[(distance <= reach * axis.cumulative[-1]) | (abs(places - cut) < 2)]
+
+
+@lru_cache(256)
+def _offsets(fine: int, n_levels: int) -> Ints:
+    """Every offset up to `fine`, and then ever wider steps."""
+    n_far = max(int(fine / 2 * np.log(n_levels / fine)), 0)
+    far = np.geomspace(fine, max(n_levels, fine), n_far).astype(np.int64)
+    offsets = np.concatenate((np.arange(fine), far))
+    return np.union1d(-offsets, offsets)
 
 
 def _first_least(forecasts: Floats) -> int:

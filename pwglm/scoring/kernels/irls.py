@@ -5,7 +5,7 @@ import numpy as np
 from pwglm.sample import Bools, Floats
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.likelihood import Code, evaluate
-from pwglm.scoring.kernels.moments import dot, gram, solve
+from pwglm.scoring.kernels.moments import dot, gram, least_squares, solve
 
 _MOST_STEPS = 200
 
@@ -27,14 +27,84 @@ def _advance(start: Floats, length: float, step: Floats, out: Floats) -> None:
         out[i] = start[i] + length * step[i]
 
 
-@kernel
-def minimiser(moments: Floats, origin: Floats, basis: Bools, bound: bool) -> Floats:
-    """The coefficients that minimise a quadratic model of the deviance."""
-    return solve(moments, moments[-1], basis, origin, origin[-1] if bound else np.nan)
+@helper
+def _start(
+    attempt: int,
+    near: Floats,
+    moments: Floats,
+    design: Floats,
+    origin: Floats,
+    basis: Bools,
+    bound: bool,
+) -> Floats:
+    """Starting values, best first.
+
+    A nearby fit's quadratic; least squares on the response's link; then constants,
+    which are in a bounded link's range if anything is.
+    """
+    m, response = len(origin), design[-1]
+    matrix, right = near if attempt == 0 else moments, np.empty(m)
+    constant = origin[-1] if attempt == 5 else 0.0
+    for i in range(len(response) if 2 <= attempt <= 4 else 0):
+        if attempt == 2:
+            constant += response[i] / len(response)
+        elif i == 0 or (response[i] > constant) == (attempt == 3):
+            constant = response[i]
+    for a in range(m):
+        right[a] = matrix[-1, a] if attempt < 2 else constant * matrix[0, a]
+    return solve(matrix, right, basis, origin, origin[-1] if bound else np.nan)
+
+
+@helper
+def _quadratic(design: Floats, rows: Floats, beta: Floats, deviance: float) -> Floats:
+    """Moments whose least-squares fits forecast the deviance around a fit."""
+    m = len(design)
+    used = np.empty(m, np.bool_)
+    for a in range(m):
+        used[a] = a < m - 1
+    moments = gram(design, rows[2], used)
+    moments[-1, -1] = deviance
+    for a in range(m - 1):
+        gradient = dot(design[a], rows[1])
+        moments[-1, a] = moments[a, -1] = dot(moments[a], beta) + gradient
+        moments[-1, -1] += beta[a] * (moments[-1, a] + gradient)
+    return moments
 
 
 @kernel
-def newton(
+def fit_subset(
+    design: Floats,
+    origin: Floats,
+    data: Floats,
+    code: Code,
+    moments: Floats,
+    wanted: Bools,
+    near: Floats,
+    ceiling: float,
+    resolution: float,
+    patient: bool,
+) -> tuple[float, Bools, Floats, Floats]:
+    """The least deviance, the columns not aliased, the coefficients and the quadratic.
+
+    The quadratic `near` of another fit gives the start, if the deviance there is under
+    `ceiling`: under separation it can be far off. The deviance is inf if no start is in
+    the family's range.
+    """
+    _, columns, basis, bound = least_squares(moments, origin, wanted)
+    rows = np.empty((3, design.shape[1]))
+    for attempt in range(0 if ceiling > 0 else 1, 6):
+        beta = _start(attempt, near, moments, design, origin, basis, bound)
+        limit = ceiling if attempt == 0 else np.inf
+        deviance, rows = _newton(
+            design, origin, data, code, basis, bound, beta, limit, resolution, patient
+        )
+        if deviance < np.inf:
+            break
+    return deviance, columns, beta, _quadratic(design, rows, beta, deviance)
+
+
+@helper
+def _newton(
     design: Floats,
     origin: Floats,
     data: Floats,
@@ -45,14 +115,14 @@ def newton(
     ceiling: float,
     resolution: float,
     patient: bool,
-) -> float:
-    """Improve `coefficients` in place, and return the least deviance.
+) -> tuple[float, Floats]:
+    """Improve `coefficients` in place; the least deviance, and `evaluate`'s rows there.
 
     This is IRLS with the observed information. A step is halved until it stays in the
     family's range and descends, and doubled while the deviance falls faster than a
-    quadratic, as it does under separation. A start above `ceiling` returns inf.
-    `patient` goes on while any linear predictor still moves: one wild cell can hide
-    the pull of all the other rows until its own weight has vanished.
+    quadratic, as it does under separation. `patient` goes on while any linear predictor
+    still moves: one wild cell can hide the pull of all the other rows until its own
+    weight has vanished.
     """
     m, n = design.shape
     eta, change, trial = np.empty(n), np.empty(n), np.empty(n)
@@ -60,7 +130,7 @@ def newton(
     _predict(design, coefficients, eta)
     deviance = evaluate(code, data, eta, rows)
     if deviance > ceiling or deviance == np.inf:
-        return np.inf
+        return np.inf, rows
     for _ in range(_MOST_STEPS):
         for j in range(m - 1):
             gradient[j] = dot(design[j], rows[1]) if basis[j] else 0.0
@@ -80,7 +150,7 @@ def newton(
                 break
             length /= 2
             if not length * promise > 0.01 * tolerance:
-                return deviance
+                return deviance, rows
         rows, spare = spare, rows
         while length >= 1.0 and deviance - reached > max(1.15 * promise, tolerance):
             _advance(eta, 2 * length, change, trial)
@@ -91,18 +161,16 @@ def newton(
         _advance(eta, length, change, eta)
         _advance(coefficients, length, step, coefficients)
         deviance = reached
-    return deviance
+    return deviance, rows
 
 
 @kernel
-def linearise(
-    design: Floats, data: Floats, code: Code, coefficients: Floats, cautious: bool
-) -> Floats:
+def linearise(design: Floats, data: Floats, code: Code, coefficients: Floats) -> Floats:
     """A weighted least-squares problem that mimics the deviance near a fit.
 
     Its rows are each observation's working response, its weight, and the deviance that
-    no change of coefficients removes. `cautious` raises the weights until that
-    remainder is not negative, so that no far-off fit is promised a negative deviance.
+    no change of coefficients removes. Weights are raised until that remainder is not
+    negative, so that no far-off fit is promised a negative deviance.
     """
     n = design.shape[1]
     eta, rows = np.empty(n), np.empty((3, n))
@@ -110,7 +178,7 @@ def linearise(
     evaluate(code, data, eta, rows)
     for i in range(n):
         deviance, slope, weight = min(rows[0, i], 1e100), rows[1, i], rows[2, i]
-        if cautious and deviance > 1e-9 * weight:
+        if deviance > 1e-9 * weight:
             weight = max(weight, slope * (slope / deviance))
         shift = slope / weight if weight > 0 else 0.0
         rows[0, i], rows[1, i] = eta[i] + shift, weight

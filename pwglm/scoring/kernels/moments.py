@@ -126,6 +126,17 @@ def least_squares(
     return deviance, kept, basis, bound
 
 
+@kernel
+def least_squares_each(moments: Floats, origin: Floats, wanted: Bools) -> Floats:
+    """For each row of `wanted`, the residual sum of squares and the rank."""
+    out = np.zeros((len(wanted), 2))
+    for i in range(len(wanted)):
+        out[i, 0], kept, _, _ = least_squares(moments, origin, wanted[i])
+        for column in kept:
+            out[i, 1] += column
+    return out
+
+
 @helper
 def solve(
     matrix: Floats, right: Floats, basis: Bools, origin: Floats, target: float

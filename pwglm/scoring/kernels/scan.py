@@ -1,0 +1,150 @@
+"""The cost of cutting one region in two, at every cut of some variables.
+
+Tables of moments are as in `screen`.
+"""
+
+import numpy as np
+
+from pwglm.sample import Floats, Ints
+from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.kernels.moments import dot
+from pwglm.scoring.kernels.screen import screen
+
+Pricing = tuple[float, float, bool, float]
+"""The penalty, the dispersion, whether each region has its own, and its floor."""
+
+_BLOCK = 32
+
+
+@kernel
+def tabulate(
+    design: Floats, working: Floats, counts: Floats, groups: Ints, n_groups: int
+) -> Floats:
+    """Sum moments by group. Each row of `groups` is one grouping.
+
+    The rows of `working` are the response, the weights and the remainder.
+    """
+    m, n = design.shape
+    size = m * (m + 1) // 2 + 1
+    table, products = np.zeros((n_groups, size)), np.empty((_BLOCK, size))
+    row = np.empty(m)
+    for start in range(0, n, _BLOCK):
+        block = min(_BLOCK, n - start)
+        for i in range(block):
+            for a in range(m - 1):
+                row[a] = design[a, start + i]
+            row[m - 1], at = working[0, start + i], np.uint64(0)
+            for a in range(m):
+                weighted = working[1, start + i] * row[a]
+                for b in range(a + 1):
+                    products[i, at + np.uint64(b)] = weighted * row[b]
+                at += np.uint64(a + 1)
+            products[i, size - 2] += working[2, start + i]
+            products[i, size - 1] = counts[start + i]
+        for grouping in range(len(groups)):
+            for i in range(block):
+                group = groups[grouping, start + i]
+                for e in range(size):
+                    table[group, e] += products[i, e]
+    return table
+
+
+@kernel
+def price_table(table: Floats, origin: Floats, modes: Ints, pricing: Pricing) -> Floats:
+    """Each row's misfit and code length of coefficients, as in `Criterion`."""
+    penalty, scale, own_scale, floor = pricing
+    parts, _ = screen(table, origin, modes, penalty * scale, own_scale)
+    for i in range(len(table)):
+        n = max(table[i, -1], 1.0)
+        if own_scale:
+            parts[0, i] = n / 2 * np.log(max(parts[0, i] / n, floor))
+        parts[1, i] = penalty / 2 * (parts[1, i] + own_scale) * np.log2(n)
+    return parts
+
+
+@kernel
+def group_rows(
+    bins: Ints, rows: Ints, sizes: Floats, n_cuts: int, min_size: float
+) -> tuple[Ints, Ints, Ints]:
+    """Merge a region's bins until the cuts between groups are distinct and feasible.
+
+    Each row of `bins` is one variable, and cut e has bins 0..e on its left. Returns
+    each observation's group, where each variable's groups start, and for each cut the
+    first group on its right (-1 if a side would be too small).
+    """
+    n_variables, n = len(bins), len(rows)
+    groups = np.empty((n_variables, n), np.int32)
+    starts = np.zeros(n_variables + 1, np.int64)
+    places = np.empty((n_variables, n_cuts), np.int64)
+    filled, group_of = np.empty(n_cuts + 1), np.empty(n_cuts + 1, np.int32)
+    for v in range(n_variables):
+        for e in range(n_cuts + 1):
+            filled[e] = 0.0
+        total, left, group = 0.0, 0.0, starts[v]
+        for i in range(n):
+            row = np.uint64(rows[i])
+            groups[v, i] = bins[v, row]
+            filled[np.uint64(bins[v, row])] += sizes[row]
+            total += sizes[row]
+        for e in range(n_cuts):
+            group_of[e], left = group, left + filled[e]
+            feasible = min(left, total - left) >= min_size
+            group += feasible and filled[e] > 0
+            places[v, e] = group if feasible else -1
+        group_of[n_cuts], starts[v + 1] = group, group + 1
+        for i in range(n):
+            groups[v, i] = group_of[np.uint64(groups[v, i])]
+    return groups, starts, places
+
+
+@helper
+def _add(source: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] += source[i]
+
+
+@kernel
+def accumulate(table: Floats, starts: Ints, backwards: bool) -> None:
+    """Turn each variable's groups into running sums.
+
+    Each side of a cut is summed on its own. A difference from the total would lose
+    one side to a wild value on the other.
+    """
+    for v in range(len(starts) - 1):
+        for i in range(1, starts[v + 1] - starts[v]):
+            group = starts[v + 1] - 1 - i if backwards else starts[v] + i
+            _add(table[group + 1 if backwards else group - 1], table[group])
+
+
+@kernel
+def combine(
+    left: Floats, right: Floats, starts: Ints, places: Ints, spans: Ints
+) -> Floats:
+    """The (2, V, E) parts with each cut. One outside its span leaves the region whole."""
+    out = np.empty((2, places.shape[0], places.shape[1]))
+    for part in range(2):
+        for v in range(places.shape[0]):
+            for e in range(places.shape[1]):
+                group = places[v, e]
+                if not spans[v, 0] <= e < spans[v, 1]:
+                    out[part, v, e] = right[part, starts[v]]
+                elif group < 0:
+                    out[part, v, e] = np.inf if part else 0.0
+                else:
+                    out[part, v, e] = left[part, group - 1] + right[part, group]
+    return out
+
+
+@kernel
+def correlate(steps: Floats, scores: Floats, tuples: Ints) -> Floats:
+    """For each tuple of steps, the squared z statistic of its product on each score."""
+    n = steps.shape[1]
+    squares, product = np.empty((len(tuples), len(scores))), np.empty(n)
+    for t in range(len(tuples)):
+        a, b, c = steps[tuples[t, 0]], steps[tuples[t, 1]], steps[tuples[t, 2]]
+        for i in range(n):
+            product[i] = a[i] * b[i] * c[i]
+        variance = max(dot(product, product), 1e-9)
+        for j in range(len(scores)):
+            squares[t, j] = dot(product, scores[j]) ** 2 / variance
+    return squares
