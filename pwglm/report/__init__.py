@@ -1,1 +1,22 @@
-Summary = draw_bootstrap = summarise_bootstrap = None
+"""How a model is shown: summaries, tidy tables and plots.
+
+A summary is a `table.Page` of printed cells, which `formats` writes in four ways.
+"""
+
+from pwglm.report.bootstrap_summary import summarise_bootstrap
+from pwglm.report.broom import augment, glance, tidy
+from pwglm.report.model_summary import overview, summarise
+from pwglm.report.plots import draw, draw_bootstrap
+from pwglm.report.summary import Summary
+
+__all__ = [
+    "Summary",
+    "augment",
+    "draw",
+    "draw_bootstrap",
+    "glance",
+    "overview",
+    "summarise",
+    "summarise_bootstrap",
+    "tidy",
+]

@@ -1,0 +1,83 @@
+"""The three data frames of R's broom."""
+
+from math import log
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm import checks
+from pwglm.errors import InputError
+from pwglm.fitting import inverse_link
+from pwglm.frame import as_dataframe
+from pwglm.inference.coefficients import coefficient_table
+from pwglm.inference.prediction import predict_linear
+from pwglm.inference.residuals import leverages
+from pwglm.model import Model
+
+_RATIOS = {"Logit": "odds", "CLogLog": "hazard", "LogC": "survival", "Log": "mean"}
+_LOG_RATIOS = {"Binomial": "risk", "Poisson": "rate", "NegativeBinomial": "rate"}
+
+
+def ratio_of(model: Model) -> str:
+    """What the exponential of a coefficient is a ratio of."""
+    family = model.options.family
+    if family.link not in _RATIOS:
+        raise InputError(
+            "exponentiate needs a log, logit, cloglog or logc link, where the "
+            f"exponential of a coefficient is a ratio. This model is {family}."
+        )
+    if family.link == "Log" and family.name in _LOG_RATIOS:
+        return _LOG_RATIOS[family.name]
+    return _RATIOS[family.link]
+
+
+def tidy(model: Model, alpha: float, exponentiate: bool) -> pd.DataFrame:
+    """As in broom, exponentiating leaves the standard errors on the link's scale."""
+    table = coefficient_table(model, alpha).reset_index()
+    table.insert(1, "rule", [model.region_rules[r - 1] for r in table["region"]])
+    if checks.flag("exponentiate", exponentiate):
+        ratio_of(model)
+        with np.errstate(over="ignore"):
+            for name in ("estimate", "conf_low", "conf_high"):
+                table[name] = np.exp(table[name].to_numpy())
+    return table
+
+
+def glance(model: Model) -> pd.DataFrame:
+    n_rows, n_params = model.sizes.sum(), int(model.n_params.sum())
+    row = {
+        "nobs": round(model.nobs),
+        "n_regions": len(model.regions),
+        "n_change_points": len(model.partition),
+        "n_params": n_params,
+        "mdl": model.code_length.total,
+        "mdl_unsplit": model.unsplit.total,
+        "llf": model.llf,
+        "aic": model.information_criterion(2),
+        "bic": model.information_criterion(log(n_rows)),
+        "deviance": model.deviance,
+        "null_deviance": model.null_deviance,
+        "df_resid": round(n_rows - n_params),
+        "scale": np.nan if model.rules.dispersion == "region" else model.scales[0],
+    }
+    return pd.DataFrame([row])
+
+
+def augment(model: Model, data: Any, offset: Any, exposure: Any) -> pd.DataFrame:
+    frame, predicted = model.frame, predict_linear(model, data, offset, exposure)
+    region = predicted.region + 1
+    if data is None:
+        table, y, fitted = frame.data, frame.sample.y, model.mean
+    else:
+        table, y = as_dataframe(data), frame.new_response(data)
+        fitted = inverse_link(model.options.family, predicted.linear)
+    added = {
+        ".region": region if region.all() else np.where(region, region, np.nan),
+        ".fitted": fitted.copy(),
+    }
+    if y is not None:
+        added[".resid"] = y - fitted
+    if data is None:
+        added[".hat"] = leverages(model)
+    return table.set_axis(predicted.new.index).assign(**added)

@@ -1,0 +1,132 @@
+"""The coefficient tables: one for each region, or all side by side."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import pandas as pd
+
+from pwglm.model import FittedRegion, Model
+from pwglm.report import numerals
+from pwglm.report.numerals import aligned, decimals, number, p_value, stars
+from pwglm.report.table import Column, Table, words
+from pwglm.report.text import level
+
+_FLAGS = {
+    "(F)": "Separated: the estimates are Firth's.",
+    "(S)": "Separated: the estimates are on their way to infinity.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientTables:
+    model: Model
+    estimates: pd.DataFrame
+    """The result of `tidy`."""
+    digits: int
+    alpha: float
+    ratio: str | None
+    """What the estimates are ratios of, if they are exponentiated."""
+
+    def by_region(self) -> Iterator[Table]:
+        for r, region in enumerate(self.model.regions):
+            rows = self.estimates[self.estimates["region"] == r + 1]
+            notes = list(self._remarks(r, region))
+            title = f"Region {r + 1}: {self.model.region_rules[r]}"
+            columns = self._columns(rows) if len(rows) else []
+            yield Table(f"{title} (n = {region.nobs:,.0f})", columns, notes)
+        if len(self.estimates):
+            yield Table("", [], self._legend())
+
+    def side_by_side(self) -> Table:
+        model, used = self.model, set(self.estimates["term"])
+        terms = [name for name in model.frame.columns if name in used]
+        never = [name for name in model.frame.columns if name not in used]
+        columns = [words("", [line for term in terms for line in (term, "")])]
+        columns += [self._stacked(r, terms) for r in range(len(model.regions))]
+        notes = [f"In no region: {', '.join(never)}."] if never else []
+        notes += [
+            f"Aliased in region {r}: {', '.join(names)}."
+            for r, region in enumerate(model.regions, 1)
+            if (names := _aliased(model, region))
+        ]
+        flags = {_flag(region) for region in model.regions}
+        notes += [f"{flag} {_FLAGS[flag]}" for flag in _FLAGS if flag in flags]
+        title = "Estimates (standard errors); a blank is a dropped term"
+        if self.ratio:
+            intervals = f"[{level(self.alpha)} intervals]"
+            title = (
+                f"{self.ratio.title()} ratios {intervals}; a blank is a dropped term"
+            )
+        return Table(title, columns if terms else [], notes + self._legend(), True)
+
+    def _columns(self, rows: pd.DataFrame) -> list[Column]:
+        digits, letter = self.digits, "t" if self.model.uses_t else "z"
+        headers = {"estimate": "Estimate", "std_error": "Std. Error"}
+        if self.ratio:
+            headers = {
+                "estimate": f"{self.ratio.title()} ratio",
+                "conf_low": f"{50 * self.alpha:.10g}%",
+                "conf_high": level(self.alpha / 2),
+            }
+        places, p_values = min(max(digits - 2, 1), 5), rows["p_value"]
+        return [
+            words("", rows["term"]),
+            *map(Column, headers.values(), aligned([rows[n] for n in headers], digits)),
+            Column(f"{letter} value", [decimals(t, places) for t in rows["statistic"]]),
+            Column(
+                f"Pr(>|{letter}|)",
+                [p_value(p, digits) for p in p_values],
+                marks=list(map(stars, p_values)),
+            ),
+        ]
+
+    def _stacked(self, r: int, terms: list[str]) -> Column:
+        cells, marks = dict.fromkeys(terms, ("", "")), dict.fromkeys(terms, ("", ""))
+        for row in self.estimates[self.estimates["region"] == r + 1].itertuples():
+            estimate, error, low, high = (
+                number(value, self.digits)
+                for value in (row.estimate, row.std_error, row.conf_low, row.conf_high)
+            )
+            cells[row.term] = (
+                estimate,
+                f"[{low}, {high}]" if self.ratio else f"({error})",
+            )
+            marks[row.term] = stars(row.p_value), ""
+        header = f"Region {r + 1} {_flag(self.model.regions[r])}".rstrip()
+        return Column(
+            header, list(chain(*cells.values())), marks=list(chain(*marks.values()))
+        )
+
+    def _remarks(self, r: int, region: FittedRegion) -> Iterator[str]:
+        model, terms = self.model, self.model.frame.sample.terms
+        if not region.fit.columns:
+            offset = "the offset" if model.frame.sample.offset.any() else "zero"
+            yield f"No coefficients: the linear predictor is {offset}."
+        if dropped := [t.name for i, t in enumerate(terms) if i not in region.terms]:
+            yield f"Dropped: {', '.join(dropped)}"
+        if aliased := _aliased(model, region):
+            yield f"Aliased: {', '.join(aliased)}"
+        if flag := _flag(region):
+            yield _FLAGS[flag]
+        if model.rules.dispersion == "region":
+            scale = number(model.scales[r], self.digits)
+            yield f"Dispersion: {scale} on {model.dfs[r]:,.0f} degrees of freedom"
+
+    def _legend(self) -> list[str]:
+        lines = [numerals.LEGEND]
+        if self.ratio and self.model.frame.sample.has_intercept:
+            baseline = "cumulative hazard" if self.ratio == "hazard" else self.ratio
+            lines.insert(0, f"An Intercept is the baseline {baseline}, not a ratio.")
+        return lines
+
+
+def _flag(region: FittedRegion) -> str:
+    return "(F)" if region.fit.penalised else "(S)" if region.fit.separated else ""
+
+
+def _aliased(model: Model, region: FittedRegion) -> list[str]:
+    """The columns of selected terms that the region's rows cannot tell from others."""
+    frame = model.frame
+    wanted = [c for term in region.terms for c in frame.sample.terms[term].columns]
+    return [frame.columns[c] for c in wanted if c not in region.fit.columns]

@@ -1,0 +1,107 @@
+"""One-line descriptions of a model: its call, its data and its search."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from pwglm.frame.frame import ROW_ARGUMENTS
+from pwglm.model import Model
+from pwglm.report.numerals import number
+from pwglm.report.text import counted
+from pwglm.search import Control
+
+DEFAULTS = {
+    "n_change_points": None,
+    "max_change_points": None,
+    "min_size": None,
+    "select": True,
+    "keep": None,
+    "penalty": 1.0,
+    "dispersion": None,
+    "missing": "drop",
+    "separation": "firth",
+    "search": "auto",
+    "seed": 0,
+}
+
+
+def formula(model: Model) -> str:
+    return " ".join(line.strip() for line in model.frame.formula.strip().splitlines())
+
+
+def arguments(model: Model) -> str:
+    """Those that are not at their defaults. The change points have their own table."""
+    return ", ".join(f"{name}={value}" for name, value in _arguments(model))
+
+
+def _arguments(model: Model) -> Iterator[tuple[str, str]]:
+    options, given = model.options, model.frame.recipe.given
+    for name in ROW_ARGUMENTS:
+        if (value := given.get(name)) is not None:
+            yield name, _literal(value) if isinstance(value, str) else "(array)"
+    for name, default in DEFAULTS.items():
+        value = getattr(options, name)
+        if value is not None and (default is None or value != default):
+            yield name, _literal(value)
+    changed = asdict(options.control).items() - asdict(Control()).items()
+    if changed:
+        settings = ", ".join(f"{name}={_literal(v)}" for name, v in sorted(changed))
+        yield "control", f"Control({settings})"
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, str):
+        return f'"{value}"'
+    if isinstance(value, float):
+        return f"{value:g}"
+    if isinstance(value, int):
+        return str(value)
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f'"{k}": {_literal(value[k])}' for k in value) + "}"
+    items = sorted(value) if isinstance(value, set | frozenset) else value
+    return "[" + ", ".join(map(_literal, items)) + "]"
+
+
+def family(model: Model) -> str:
+    frame = model.frame
+    success = "" if frame.success is None else f"; success is {frame.success}"
+    return f"{model.options.family}{success}"
+
+
+def dispersion(model: Model, digits: int) -> str:
+    if model.rules.dispersion == "pooled":
+        scale = number(model.scales[0], digits)
+        return f"{scale}, pooled, on {model.dfs[0]:,.0f} degrees of freedom"
+    return "each region's own" if model.uses_t else "fixed at 1"
+
+
+def rows(model: Model) -> str:
+    frame, used = model.frame, len(model.frame.index)
+    parts = [f"{used:,} used"]
+    if round(model.nobs) != used:
+        parts[0] += f", standing for {counted(model.nobs, 'observation')}"
+    if frame.n_missing:
+        parts.append(f"{frame.n_missing:,} dropped for missing values")
+    if frame.n_ignored:
+        parts.append(f"{frame.n_ignored:,} ignored for zero weight or no trials")
+    return "; ".join(parts)
+
+
+def search(model: Model) -> str:
+    record = model.search
+    if record.method == "fixed":
+        return "none; the partition was given"
+    method = "exact" if record.method == "exact" else "particle swarm (BPSO)"
+    if record.stopped_by:
+        method += ", stopped early"
+    return f"{method}; {'proved' if record.optimal else 'not proved'} optimal"
+
+
+def change_points(model: Model) -> str:
+    splits = model.frame.splits
+    lists = [
+        f"{splits[v].name} {'into' if splits[v].unordered else 'at'} "
+        + ", ".join(map(splits[v].label, points))
+        for v, points in model.points.items()
+    ]
+    return "; ".join(lists) or "none"

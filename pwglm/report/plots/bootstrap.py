@@ -1,0 +1,74 @@
+"""Where the change points fell over the resamples, a panel for each variable."""
+
+from collections import Counter
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from pwglm.errors import InputError
+from pwglm.inference.resampling import Resamples
+from pwglm.report.plots.canvas import MOST_PANELS, PALETTE, Canvas, label
+from pwglm.report.plots.dimension import Dimension, of_split
+from pwglm.report.text import counted
+
+_BINS = 60
+_MOST_GROUPINGS = 6
+
+
+def draw(resamples: Resamples, ax: Axes | None) -> Figure:
+    model, n = resamples.model, len(resamples.replicates)
+    found: dict[int, list[tuple[int, ...]]] = {v: [] for v in model.points}
+    for fit in resamples.replicates.values():
+        for variable, cuts in fit.partition.cuts().items():
+            found.setdefault(variable, []).append(tuple(cuts))
+    if not found:
+        raise InputError("No resample has a change point, so there is nothing to draw.")
+    shown = sorted(found, key=lambda v: -len(found[v]))[:MOST_PANELS]
+    across = 2 if len(shown) == 4 else 3
+    canvas = Canvas(ax, len(shown), across=across, size=(3.7, 2.8), alone=(6.6, 3.6))
+    for panel, variable in zip(canvas.panels, shown, strict=True):
+        x, cuts = of_split(model, variable), found[variable]
+        if model.frame.splits[variable].unordered:
+            _groupings(panel, resamples, variable, cuts)
+        else:
+            _locations(panel, x, cuts, n)
+        panel.set_xlabel(label(f"{x.name} (split in {len(cuts) / n:.0%})", 40, 2))
+    canvas.notes.append(f"Shares of {counted(n, 'resample')}.")
+    if any(not model.frame.splits[v].unordered for v in model.points):
+        canvas.notes.append("Dashed lines are the fitted change points.")
+    return canvas.finish()
+
+
+def _locations(panel: Axes, x: Dimension, found: list[tuple[int, ...]], n: int) -> None:
+    cuts = np.array([cut for cuts in found for cut in cuts], dtype=np.intp)
+    places, (low, high) = x.places[cuts] + 0.5 * x.has_levels, x.places[[0, -1]]
+    if len(x.values) <= 2 * _BINS:
+        places, counts = np.unique(places, return_counts=True)
+        panel.vlines(places, 0, counts / n, PALETTE[0], linewidth=3, gid="shares")
+    else:
+        edges = (np.geomspace if x.is_log else np.linspace)(low, high, _BINS + 1)
+        shares = np.histogram(places, edges)[0] / n
+        panel.stairs(shares, edges, fill=True, color=PALETTE[0], gid="shares")
+    panel.update_datalim([[low, 0], [high, 0.1]])
+    x.label_axis(panel)
+    panel.autoscale_view()
+    panel.set_ylim(bottom=0)
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    x.draw_edges(panel)
+
+
+def _groupings(
+    panel: Axes, resamples: Resamples, variable: int, found: list[tuple[int, ...]]
+) -> None:
+    model, n = resamples.model, len(resamples.replicates)
+    split, fitted = model.frame.splits[variable], model.partition.cuts().get(variable)
+    commonest = Counter(found).most_common(_MOST_GROUPINGS)
+    for i, (cuts, count) in enumerate(commonest):
+        text = " ".join(map(split.label, split.decode(cuts)))
+        text = "Fitted: " * (list(cuts) == fitted) + text
+        panel.barh(i, count / n, 0.3, color=PALETTE[0], align="edge", gid="shares")
+        panel.text(0.01, i - 0.05, label(text, 48, 2), va="bottom", fontsize="small")
+    panel.set(xlim=(0, 1), ylim=(max(len(commonest), 3) - 0.4, -0.7), yticks=[])
+    panel.xaxis.set_major_formatter(PercentFormatter(1))

@@ -1,0 +1,199 @@
+"""What every plot shares: panels, colours, labels, thinning and the caption."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import ceil
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pwglm.errors import InputError, InputTypeError
+from pwglm.model import Model
+from pwglm.report.text import wrap
+from pwglm.sample import Floats, Ints
+
+PALETTE = np.array(["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"])
+"""Okabe and Ito's colours, which stay distinct to colour-blind readers."""
+GREY = "#808080"
+MOST_POINTS = 10_000
+MOST_PANELS = 24
+
+
+class Canvas:
+    """The panels of one plot: a new figure's, or the caller's one Axes."""
+
+    def __init__(
+        self,
+        ax: Axes | None,
+        count: int = 1,
+        *,
+        across: int = 3,
+        size: tuple[float, float] = (3.3, 2.7),
+        alone: tuple[float, float] = (6.6, 4.2),
+        remedy: str = "",
+        **shared: Any,
+    ) -> None:
+        """`size` is each panel's among several, in inches; `remedy` says how to get one."""
+        self.notes: list[str] = []
+        self._is_own = ax is None
+        self.across = ceil(count / ceil(count / across))
+        if ax is None:
+            down = ceil(count / self.across)
+            inches = max(size[0] * self.across, alone[0]), size[1] * down + 0.6
+            self.figure = plt.figure(
+                figsize=alone if count == 1 else inches, layout="constrained"
+            )
+            self.panels = self._add_panels(count, down, shared)
+        else:
+            _check_axes(ax, count, remedy)
+            self.figure, self.panels = _root(ax), [ax]
+
+    def _add_panels(self, count: int, down: int, shared: dict) -> list[Axes]:
+        grid = self.figure.subplots(down, self.across, squeeze=False, **shared)
+        panels = list(grid.flat)
+        for i in range(count, len(panels)):
+            panels[i].remove()
+            panels[i - self.across].tick_params(labelbottom=True)
+        for panel in panels[:count]:
+            panel.spines[["top", "right"]].set_visible(False)
+            panel.tick_params(labelsize="small")
+        return panels[:count]
+
+    def label_outer(self) -> None:
+        """Leave the axis labels of a shared grid only along its left and bottom."""
+        for i, panel in enumerate(self.panels):
+            if i % self.across:
+                panel.set_ylabel("")
+            if i + self.across < len(self.panels):
+                panel.set_xlabel("")
+
+    def thinned(self, groups: Ints) -> Ints:
+        """The rows to draw, shuffled so that no group hides another.
+
+        It is the same sample each time, with a few rows from even the smallest group.
+        """
+        n, rng = len(groups), np.random.default_rng(0)
+        if n <= MOST_POINTS:
+            return rng.permutation(n)
+        chances = np.maximum(MOST_POINTS / n, 20 / np.bincount(groups)[groups])
+        rows = rng.permutation(np.flatnonzero(rng.random(n) < chances))
+        self.notes.append(f"Points are a random {len(rows):,} of the {n:,} rows.")
+        return rows
+
+    def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+        """Beside a new figure's panels, but within the caller's own."""
+        texts = [label(text, 30) for text in labels]
+        style: dict[str, Any] = {"fontsize": "small", "handlelength": 1.4}
+        if self._is_own:
+            longest = max(len(line) for text in texts for line in text.splitlines())
+            self.figure.set_figwidth(self.figure.get_figwidth() + 0.06 * longest)
+            place: Any = "outside right center"
+            self.figure.legend(handles, texts, loc=place, frameon=False, **style)
+        else:
+            self.panels[0].legend(handles, texts, loc="upper right", **style)
+
+    def finish(self) -> Figure:
+        """Write the notes as a caption."""
+        figure, note = self.figure, " ".join(self.notes)
+        if note and self._is_own:
+            text = label(note, int(14.5 * figure.get_figwidth()), 6)
+            figure.supxlabel(text, x=0.01, ha="left", fontsize="small", color=GREY)
+        elif note:
+            panel = self.panels[0]
+            room = int(15 * panel.bbox.width / figure.dpi)
+            panel.annotate(
+                label(note, max(room, 20), 8),
+                (0, 0),
+                (0, -4),
+                xycoords=(panel.transAxes, panel.xaxis.label),
+                textcoords="offset points",
+                va="top",
+                fontsize="small",
+                color=GREY,
+            )
+        figure._repr_mimebundle_ = partial(_when_shown, figure)  # type: ignore[attr-defined]
+        return figure
+
+
+def _when_shown(figure: Figure, **_: Any) -> None:
+    """A notebook shows a cell's value, and then every figure that is still open."""
+    if "inline" in plt.get_backend():
+        plt.close(figure)
+
+
+def _check_axes(ax: Any, count: int, remedy: str) -> None:
+    if not isinstance(ax, Axes):
+        raise InputTypeError(
+            f"ax must be one matplotlib Axes; got {type(ax).__name__}."
+        )
+    if count > 1:
+        raise InputError(
+            f"This plot has {count} panels, and ax can hold only one. Leave ax out"
+            + (f", or {remedy}." if remedy else ".")
+        )
+
+
+def _root(ax: Axes) -> Figure:
+    figure: Any = ax.figure
+    return figure.figure  # the Axes may be in a subfigure
+
+
+def label(text: str, limit: int = 50, most_lines: int = 3) -> str:
+    """Wrapped, cut short, and safe from matplotlib's reading of dollar signs."""
+    lines = wrap(text, limit)
+    if len(lines) > most_lines:
+        lines = [*lines[: most_lines - 1], lines[most_lines - 1][: limit - 1] + "…"]
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def ink() -> str:
+    """The colour of text in the user's style."""
+    return plt.rcParams["text.color"]
+
+
+def dots(ax: Axes, x: Floats, y: Floats, faint: bool = False, **style: Any) -> Any:
+    """A scatter whose points shrink and fade as they grow many."""
+    crowd = np.log10(max(len(x), 1))
+    return ax.scatter(
+        x,
+        y,
+        s=np.interp(crowd, [2, 4], [20, 5]),
+        alpha=np.interp(crowd, [2, 4], [0.85, 0.5]) * (0.5 if faint else 1),
+        linewidths=0,
+        rasterized=len(x) > 2000,
+        **style,
+    )
+
+
+def swatch(colour: Any, marker: str = "o") -> Line2D:
+    return Line2D([], [], color=colour, marker=marker, linestyle="")
+
+
+def region_slabs(model: Model) -> dict[int, Ints]:
+    """For each split variable, the slab that each region lies in."""
+    counts = [len(cuts) + 1 for cuts in model.partition.cuts().values()]
+    slabs = np.unravel_index(np.arange(len(model.regions)), counts or [1], order="F")
+    return dict(zip(model.points, slabs, strict=False))
+
+
+def region_colours(model: Model) -> np.ndarray:
+    """The colours repeat when regions are many, but never between neighbours."""
+    if len(model.regions) <= len(PALETTE):
+        return PALETTE[: len(model.regions)]
+    slabs = region_slabs(model).values()
+    return PALETTE[sum((i % 5 + 1) * s for i, s in enumerate(slabs)) % len(PALETTE)]
+
+
+def region_names(model: Model) -> list[str]:
+    return [f"{r}: {rule}" for r, rule in enumerate(model.region_rules, 1)]
+
+
+def region_legend(canvas: Canvas, model: Model) -> None:
+    """Name the regions, if each has a colour of its own."""
+    if 1 < len(model.regions) <= len(PALETTE):
+        canvas.legend(list(map(swatch, region_colours(model))), region_names(model))

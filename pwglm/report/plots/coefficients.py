@@ -1,0 +1,110 @@
+"""Estimates and intervals by region, a panel for each design column."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pwglm.errors import InputError
+from pwglm.frame.names import suggestion
+from pwglm.model import Model
+from pwglm.report.broom import tidy
+from pwglm.report.plots.canvas import (
+    GREY,
+    MOST_PANELS,
+    PALETTE,
+    Canvas,
+    label,
+    region_colours,
+    region_names,
+)
+from pwglm.report.text import level
+
+_MOST_NAMED = 60
+
+
+def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
+    table, n_regions = tidy(model, alpha, False), len(model.regions)
+    used = [name for name in model.frame.columns if name in set(table["term"])]
+    shown = _columns(model, names) or used[:MOST_PANELS]
+    if not shown:
+        raise InputError("No region has a coefficient, so there is nothing to draw.")
+    texts = [label(name, 48, 2) for name in region_names(model)]
+    pitch = 0.3 if any("\n" in text for text in texts) else 0.2
+    height = 0.8 + pitch * min(max(n_regions, 3), _MOST_NAMED)
+    canvas = Canvas(
+        ax,
+        len(shown),
+        across=4 if len(shown) in (4, 7, 8) or len(shown) > 9 else 3,
+        size=(2.8, height),
+        alone=(6.6, height + 0.6),
+        remedy="name one design column in variable=",
+        sharey=True,
+    )
+    for panel, name in zip(canvas.panels, shown, strict=True):
+        _estimates(panel, model, table[table["term"] == name])
+        panel.set_title(label(name, 24), fontsize="medium")
+    step = -(-n_regions // _MOST_NAMED)
+    canvas.panels[0].set_yticks(range(1, n_regions + 1, step), texts[::step])
+    canvas.panels[0].set_ylim(n_regions + 0.6, 0.4)
+    canvas.notes.append(
+        f"Estimates with {level(alpha)} intervals, given the partition."
+    )
+    if table["term"].isin(shown).sum() < n_regions * len(shown):
+        canvas.notes.append("A cross marks a dropped term.")
+    if any(region.fit.separated for region in model.regions):
+        canvas.notes.append("A hollow point marks a separated region.")
+    if not names:
+        canvas.notes += _left_out(model, used)
+    return canvas.finish()
+
+
+def _columns(model: Model, names: list[str]) -> list[str]:
+    """A term's name stands for all its columns."""
+    columns = model.frame.columns
+    known = {t.name: [columns[c] for c in t.columns] for t in model.frame.sample.terms}
+    known |= {name: [name] for name in columns}
+    for name in names:
+        if name not in known:
+            hint = suggestion(name, list(known), "terms and design columns")
+            raise InputError(f"`{name}` is not a term or a design column. {hint}")
+    return list(dict.fromkeys(column for name in names for column in known[name]))
+
+
+def _left_out(model: Model, used: list[str]) -> list[str]:
+    never = [name for name in model.frame.columns if name not in used]
+    notes = [f"In no region: {', '.join(never)}."] if never else []
+    if len(used) > MOST_PANELS:
+        notes.insert(0, f"These are the first {MOST_PANELS} of {len(used)} columns.")
+    return notes
+
+
+def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
+    n_regions, numbers = len(model.regions), rows["region"].to_numpy()
+    colours = region_colours(model)[numbers - 1].tolist()
+    if n_regions > len(PALETTE):  # repeated colours would suggest groups
+        colours = [PALETTE[0]] * len(numbers)
+    faces = [
+        panel.get_facecolor() if model.regions[r - 1].fit.separated else colour
+        for r, colour in zip(numbers, colours, strict=True)
+    ]
+    panel.axvline(0, color=GREY, linewidth=0.7)
+    if len(rows):
+        panel.hlines(numbers, rows["conf_low"], rows["conf_high"], colours, gid="band")
+        panel.scatter(
+            rows["estimate"],
+            numbers,
+            22,
+            faces,
+            edgecolors=colours,
+            zorder=3,
+            gid="fit",
+        )
+    dropped = np.setdiff1d(np.arange(1, n_regions + 1), numbers)
+    panel.plot(0 * dropped, dropped, "x", color=GREY, markersize=5, gid="dropped")
+    panel.grid(axis="y", color=GREY, alpha=0.15)
+    panel.margins(x=0.08)
+    panel.tick_params(axis="y", length=0)
+    panel.xaxis.set_major_locator(MaxNLocator(4))
+    panel.ticklabel_format(axis="x", scilimits=(-3, 5))

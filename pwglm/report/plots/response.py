@@ -1,0 +1,47 @@
+"""The response, in the form in which it is plotted."""
+
+import numpy as np
+
+from pwglm.model import Model
+from pwglm.report.plots.canvas import Canvas
+from pwglm.sample import Floats
+
+
+def is_binary(model: Model) -> bool:
+    sample = model.frame.sample
+    return model.options.family.name == "Binomial" and bool(
+        np.isin(sample.y, (0, 1)).all()
+    )
+
+
+def response(model: Model) -> tuple[Floats, str]:
+    """The response and its name: a rate, where a log link has an offset."""
+    frame, sample = model.frame, model.frame.sample
+    name = frame.response + (f" = {frame.success}" if frame.success else "")
+    if not is_rate(model):
+        return sample.y, name + " (proportion)" * bool(sample.trials.max() > 1)
+    given = frame.recipe.given
+    per = given.get("exposure")
+    if per is None or "offset" in given or frame.recipe.model.offsets:
+        per = "exp(offset)"
+    per = per if isinstance(per, str) else "exposure"
+    return sample.y / np.exp(sample.offset), f"{name} / {per}"
+
+
+def is_rate(model: Model) -> bool:
+    return model.options.family.link == "Log" and bool(model.frame.sample.offset.any())
+
+
+def spread_response(canvas: Canvas, model: Model, y: Floats) -> Floats:
+    """Zeros and ones would hide each other."""
+    if not is_binary(model) or is_rate(model):
+        return y
+    canvas.notes.append("The zeros and ones are jittered.")
+    return y + np.random.default_rng(0).uniform(-0.04, 0.04, len(y))
+
+
+def shares(model: Model) -> Floats:
+    """The weight of each row in a mean of what `response` returns."""
+    sample = model.frame.sample
+    exposures = np.exp(sample.offset) if is_rate(model) else 1.0
+    return sample.weights * sample.frequencies * exposures

@@ -1,0 +1,101 @@
+"""Tables of printed cells, and how they are fitted to a page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pwglm.report.text import printable, width
+
+PAGE = 88
+GAP = 2
+_NARROWEST = 14  # text wrapped more tightly than this is not worth reading
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: Sequence[str]
+    numeric: bool = True
+    """Numbers are set to the right and never wrap."""
+    marks: Sequence[str] = ()
+    """Stars, which hang to the right of the cells."""
+    limit: int | None = None
+    """The width at which the text wraps, if it has to."""
+
+    @property
+    def mark_width(self) -> int:
+        return max((len(mark) + 1 for mark in self.marks if mark), default=0)
+
+    @property
+    def width(self) -> int:
+        texts = (self.header, *self.cells)
+        return self.limit or max(width(printable(t)) for t in texts) + self.mark_width
+
+    def within(self, limit: int) -> "Column":
+        return replace(self, limit=limit) if self.width > limit else self
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    notes: Sequence[str] = ()
+    side_by_side: bool = False
+    """Whether a wide table goes on below, in preference to wrapping its text."""
+
+    @property
+    def has_header(self) -> bool:
+        return any(column.header for column in self.columns)
+
+    def pieces(self, page: int = PAGE) -> list[list[Column]]:
+        """Groups of columns that fit the page. Each begins with the first column."""
+        if not self.columns:
+            return []
+        if not self.side_by_side and (squeezed := self._squeezed(page)):
+            return [squeezed]
+        first, *others = self.columns
+        first = first.within(page // 3)
+        pieces = [[first]]
+        for column in others:
+            column = column.within(page - first.width - GAP)
+            if total_width([*pieces[-1], column]) > page:
+                pieces.append([first])
+            pieces[-1].append(column)
+        return pieces
+
+    def flowing_pieces(self) -> list[list[Column]]:
+        """The same, for formats whose reader wraps the text."""
+        if self.side_by_side or not self.columns:
+            return self.pieces()
+        return [list(self.columns)]
+
+    def _squeezed(self, page: int) -> list[Column] | None:
+        widest = min(max(column.width for column in self.columns), page)
+        for limit in range(max(widest, _NARROWEST), _NARROWEST - 1, -1):
+            columns = [c if c.numeric else c.within(limit) for c in self.columns]
+            if total_width(columns) <= page:
+                return columns
+        return None
+
+
+@dataclass(frozen=True)
+class Page:
+    """What every format is made from."""
+
+    title: str
+    tables: Sequence[Table]
+    notes: Sequence[str] = ()
+
+
+def total_width(columns: Sequence[Column]) -> int:
+    return sum(column.width + GAP for column in columns) - GAP
+
+
+def words(header: str, cells: Sequence[str]) -> Column:
+    return Column(header, list(cells), numeric=False)
+
+
+def listing(pairs: dict[str, str], title: str = "") -> Table:
+    """Names and values, with no header. Empty values are left out."""
+    names = [name for name, value in pairs.items() if value]
+    values = [pairs[name] for name in names]
+    return Table(title, [words("", [f"{n}:" for n in names]), words("", values)])
