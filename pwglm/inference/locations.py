@@ -47,7 +47,8 @@ class _Line:
         return totals, np.where(totals < np.inf, residuals, np.inf)
 
 
-def profile(model: Model, name: str) -> pd.DataFrame:
+def profile(model: Model, name: str, coarse: bool = False) -> pd.DataFrame:
+    """If `coarse`, only as many places, and as exactly, as a picture needs."""
     variable = model.frame.split_position(name)
     if model.frame.splits[variable].unordered:
         raise InputError(
@@ -61,10 +62,15 @@ def profile(model: Model, name: str) -> pd.DataFrame:
     scanner, tables = model.scanner(), []
     for number, cut in enumerate(model.partition.cuts()[variable], 1):
         line = _Line(model, scanner, (variable, cut))
-        totals = line.forecast(line.cuts)[0]
-        cuts, totals = line.cuts[totals < np.inf], totals[totals < np.inf]
+        cuts, n_exact = line.cuts, _affordable(scanner)
+        if coarse:
+            on_grid = (cuts - cut) % (len(cuts) // _COARSE + 1) == 0
+            cuts = cuts[on_grid | (abs(cuts - cut) <= _COARSE // 20)]
+            n_exact //= 5 * len(model.partition)
+        totals = line.forecast(cuts)[0]
+        cuts, totals = cuts[totals < np.inf], totals[totals < np.inf]
         is_exact = np.zeros(len(cuts), dtype=bool)
-        is_exact[np.argsort(totals)[: _affordable(scanner)]] = True
+        is_exact[np.argsort(totals)[:n_exact]] = True
         is_exact[cuts == cut] = True
         for i in np.flatnonzero(is_exact):
             moved = model.partition.move(line.point, int(cuts[i]))
