@@ -14,6 +14,7 @@ from pwglm.inference.coefficients import coefficient_table
 from pwglm.inference.prediction import predict_linear
 from pwglm.inference.residuals import leverages
 from pwglm.model import Model
+from pwglm.sample import Floats
 
 _RATIOS = {"Logit": "odds", "CLogLog": "hazard", "LogC": "survival", "Log": "mean"}
 _LOG_RATIOS = {"Binomial": "risk", "Poisson": "rate", "NegativeBinomial": "rate"}
@@ -67,6 +68,7 @@ def glance(model: Model) -> pd.DataFrame:
 def augment(model: Model, data: Any, offset: Any, exposure: Any) -> pd.DataFrame:
     frame, predicted = model.frame, predict_linear(model, data, offset, exposure)
     region = predicted.region + 1
+    y: Floats | None
     if data is None:
         table, y, fitted = frame.data, frame.sample.y, model.mean
     else:

@@ -18,12 +18,12 @@ _ESCAPES = {
     ">": r"$>$",
     "|": r"$|$",
     "-": "-{}",
-    "'": r"\textquotesingle{}",
+    "'": "{'}",
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
 }
 _OPENING = (
-    r"\begingroup\footnotesize\raggedright"
+    r"\begingroup\footnotesize\raggedright\frenchspacing"
     r"\setlength{\parskip}{0pt}\setlength{\tabcolsep}{4pt}"
 )
 
@@ -74,7 +74,7 @@ def _tabulars(columns: Sequence[Column], has_header: bool) -> Iterator[str]:
         body = rows[span]
         if has_header:
             body = [r"\toprule", header, r"\midrule", *body, r"\bottomrule"]
-        opening = rf"\smallskip\begin{{tabular}}{{@{{}}{kinds}@{{}}}}"
+        opening = rf"\medskip\begin{{tabular}}{{@{{}}{kinds}@{{}}}}"
         yield "\n".join([opening, *body, r"\end{tabular}\par"])
 
 

@@ -7,7 +7,7 @@ from pwglm.report.table import Column, Page, Table
 from pwglm.report.text import printable, width
 
 # A < or & that cannot begin a tag or an entity is left alone, so rules stay readable.
-_SPECIAL = re.compile(r"[\\`*_\[\]|$~^@]|<(?=[^\s=])|&(?=\S)|^[>#]")
+_SPECIAL = re.compile(r"[\\`*_\[|$~^@]|<(?=[^\s=])|&(?=\S)|^[>#]")
 _ENTITIES = {"<": "&lt;", "&": "&amp;"}
 
 

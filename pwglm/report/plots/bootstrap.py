@@ -28,14 +28,20 @@ def draw(resamples: Resamples, ax: Axes | None) -> Figure:
     shown = sorted(found, key=lambda v: -len(found[v]))[:MOST_PANELS]
     across = 2 if len(shown) == 4 else 3
     canvas = Canvas(ax, len(shown), across=across, size=(3.7, 2.8), alone=(6.6, 3.6))
+    ordered = []
     for panel, variable in zip(canvas.panels, shown, strict=True):
-        x, cuts = of_split(model, variable), found[variable]
+        x, fits = of_split(model, variable), found[variable]
         if model.frame.splits[variable].unordered:
-            _groupings(panel, resamples, variable, cuts)
+            _groupings(panel, resamples, variable, fits)
         else:
-            _locations(panel, x, cuts, n)
-        panel.set_xlabel(label(f"{x.name} (split in {len(cuts) / n:.0%})", 40, 2))
-    canvas.notes.append(f"Shares of {counted(n, 'resample')}.")
+            _locations(panel, x, fits, n)
+            ordered.append(panel)
+        panel.set_xlabel(label(f"{x.name} (split in {len(fits) / n:.0%})", 40, 2))
+    # One scale, so that a variable that is seldom split looks it.
+    top = max((panel.get_ylim()[1] for panel in ordered), default=1)
+    for panel in ordered:
+        panel.set_ylim(0, top)
+    canvas.notes.append(f"From {counted(n, 'resample')}.")
     if any(not model.frame.splits[v].unordered for v in model.points):
         canvas.notes.append("Dashed lines are the fitted change points.")
     return canvas.finish()
@@ -54,8 +60,8 @@ def _locations(panel: Axes, x: Dimension, found: list[tuple[int, ...]], n: int) 
     panel.update_datalim([[low, 0], [high, 0.1]])
     x.label_axis(panel)
     panel.autoscale_view()
-    panel.set_ylim(bottom=0)
-    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.set_ylabel("Share of resamples")
+    panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     x.draw_edges(panel)
 
 

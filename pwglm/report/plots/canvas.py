@@ -7,7 +7,6 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -38,7 +37,7 @@ class Canvas:
         remedy: str = "",
         **shared: Any,
     ) -> None:
-        """`size` is each panel's among several, in inches; `remedy` says how to get one."""
+        """`size` is a panel's in inches, among several; `remedy` leads to just one."""
         self.notes: list[str] = []
         self._is_own = ax is None
         self.across = ceil(count / ceil(count / across))
@@ -85,9 +84,9 @@ class Canvas:
         self.notes.append(f"Points are a random {len(rows):,} of the {n:,} rows.")
         return rows
 
-    def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    def legend(self, handles: Sequence[Any], labels: Sequence[str]) -> None:
         """Beside a new figure's panels, but within the caller's own."""
-        texts = [label(text, 30) for text in labels]
+        texts = [label(text, 36) for text in labels]
         style: dict[str, Any] = {"fontsize": "small", "handlelength": 1.4}
         if self._is_own:
             longest = max(len(line) for text in texts for line in text.splitlines())
@@ -187,6 +186,12 @@ def region_colours(model: Model) -> np.ndarray:
         return PALETTE[: len(model.regions)]
     slabs = region_slabs(model).values()
     return PALETTE[sum((i % 5 + 1) * s for i, s in enumerate(slabs)) % len(PALETTE)]
+
+
+def telling_colours(model: Model) -> Any:
+    """The same, but one colour for all where repeats would suggest groups."""
+    many = len(model.regions) > len(PALETTE)
+    return PALETTE[[0] * len(model.regions)] if many else region_colours(model)
 
 
 def region_names(model: Model) -> list[str]:

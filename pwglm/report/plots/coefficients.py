@@ -13,11 +13,10 @@ from pwglm.report.broom import tidy
 from pwglm.report.plots.canvas import (
     GREY,
     MOST_PANELS,
-    PALETTE,
     Canvas,
     label,
-    region_colours,
     region_names,
+    telling_colours,
 )
 from pwglm.report.text import level
 
@@ -37,8 +36,8 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         ax,
         len(shown),
         across=4 if len(shown) in (4, 7, 8) or len(shown) > 9 else 3,
-        size=(2.8, height),
-        alone=(6.6, height + 0.6),
+        size=(3.0, height),
+        alone=(7.4, height + 0.6),
         remedy="name one design column in variable=",
         sharey=True,
     )
@@ -82,9 +81,7 @@ def _left_out(model: Model, used: list[str]) -> list[str]:
 
 def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
     n_regions, numbers = len(model.regions), rows["region"].to_numpy()
-    colours = region_colours(model)[numbers - 1].tolist()
-    if n_regions > len(PALETTE):  # repeated colours would suggest groups
-        colours = [PALETTE[0]] * len(numbers)
+    colours = telling_colours(model)[numbers - 1].tolist()
     faces = [
         panel.get_facecolor() if model.regions[r - 1].fit.separated else colour
         for r, colour in zip(numbers, colours, strict=True)

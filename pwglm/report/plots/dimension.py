@@ -1,6 +1,6 @@
 """A variable of any type laid along an axis, with its change points."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -33,6 +33,8 @@ class Dimension:
     """The position of each row's value among them."""
     split: SplitVariable | None = None
     points: list = field(default_factory=list)
+    as_levels: bool = False
+    """Whether to space the values evenly, whatever their type."""
 
     @cached_property
     def _kind(self) -> Kind:
@@ -40,23 +42,27 @@ class Dimension:
 
     @property
     def is_number(self) -> bool:
-        return self.values.dtype.kind in "iuf" and not self._is_unordered
+        return self.values.dtype.kind in "iuf" and not self.as_levels
 
     @property
     def is_date(self) -> bool:
-        return self._kind in (Kind.DATE, Kind.DATETIME) and not self._is_unordered
+        return self._kind in (Kind.DATE, Kind.DATETIME) and not self.as_levels
 
     @property
     def has_levels(self) -> bool:
         return not (self.is_number or self.is_date or self._unit)
 
     @property
-    def _is_unordered(self) -> bool:
-        return self.split is not None and self.split.unordered
+    def is_tied(self) -> bool:
+        """Whether it has so few numbers that the rows would hide each other."""
+        return self.is_number and len(self.values) <= min(15, len(self.codes) / 10)
+
+    def untied(self) -> "Dimension":
+        return replace(self, as_levels=True) if self.is_tied else self
 
     @cached_property
     def _unit(self) -> str | None:
-        if self.values.dtype.kind != "m" or self._is_unordered:
+        if self.values.dtype.kind != "m" or self.as_levels:
             return None
         span = (self.values[-1] - self.values[0]).total_seconds()
         return next((unit for unit in _UNITS if span > 3 * _UNITS[unit]), "seconds")
@@ -105,8 +111,11 @@ class Dimension:
     def scattered(self, rows: Ints) -> Floats:
         """Where some rows fall, with the rows of a level spread out around it."""
         places = self.places[self.codes[rows]]
-        rng = np.random.default_rng(list(self.name.encode()))
-        return places + self.has_levels * rng.uniform(-0.3, 0.3, len(places))
+        return places + self.has_levels * self.jitter(len(places))
+
+    def jitter(self, count: int) -> Floats:
+        """The same on each drawing, and unrelated between variables."""
+        return np.random.default_rng(list(self.name.encode())).uniform(-0.3, 0.3, count)
 
     def label_axis(self, ax: Axes, side: Side = "x") -> None:
         axis = ax.xaxis if side == "x" else ax.yaxis
@@ -120,12 +129,17 @@ class Dimension:
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
         elif self.is_log:
             ax.set(**{f"{side}scale": "log"})
+            is_short = self.places[-1] < 1000 * self.places[0]
+            axis.set_major_locator(
+                ticker.LogLocator(subs=(1, 2, 5) if is_short else (1,))
+            )
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(ticker.NullFormatter())
 
     def _label_levels(self, ax: Axes, side: Side) -> None:
         shown = np.argsort(self.places)[:: -(-len(self.values) // _MOST_TICKS)]
-        texts = [label(level_text(value), 18, 1) for value in self.values[shown]]
+        text = "{:g}".format if self.values.dtype.kind == "f" else level_text
+        texts = [label(text(value), 18, 1) for value in self.values[shown].tolist()]
         axis = ax.xaxis if side == "x" else ax.yaxis
         axis.set_ticks(self.places[shown], texts)
         if side == "x" and len(texts) * max(map(len, texts)) > _letters_across(ax):
@@ -170,7 +184,7 @@ def _letters_across(ax: Axes) -> float:
 def of_split(model: Model, variable: int) -> Dimension:
     split, codes = model.frame.splits[variable], model.frame.sample.codes[variable]
     points = model.points.get(variable, [])
-    return Dimension(split.name, split.values, codes, split, points)
+    return Dimension(split.name, split.values, codes, split, points, split.unordered)
 
 
 def named(model: Model, name: str) -> Dimension:

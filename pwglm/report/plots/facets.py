@@ -24,7 +24,7 @@ class Facet:
 
 
 def facets(model: Model, variables: Sequence[int]) -> list[Facet]:
-    """One for each cell of these variables, less the last ones if those are too many."""
+    """One for each cell of these variables, less the last if cells are too many."""
     cuts, slabs = model.partition.cuts(), region_slabs(model)
     variables = list(variables)
     while prod(len(cuts[v]) + 1 for v in variables) > MOST_PANELS:

@@ -1,6 +1,6 @@
 """The response against one variable, with each region's fit and band."""
 
-from dataclasses import replace
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from pwglm.errors import InputError
-from pwglm.frame.model import columns_of
-from pwglm.frame.predictors import Categorical
-from pwglm.inference.prediction import Predicted, Prediction
 from pwglm.model import Model
 from pwglm.report.plots.canvas import (
     PALETTE,
@@ -22,58 +18,54 @@ from pwglm.report.plots.canvas import (
     region_colours,
     region_legend,
 )
+from pwglm.report.plots.curves import Curve, check_can_vary, predictor_columns
 from pwglm.report.plots.dimension import Dimension, named, of_split, row_numbers
-from pwglm.report.plots.facets import facet_canvas, facets
+from pwglm.report.plots.facets import Facet, facet_canvas, facets
 from pwglm.report.plots.response import is_rate, response, spread_response
 from pwglm.report.text import level
 from pwglm.sample import Floats, Ints
 
-_STEPS = 100
+_MOST_OVERLAID = 3
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     x = named(model, names[0]) if names else _default(model)
-    _check_can_vary(model, x)
-    others = [v for v in model.points if model.frame.splits[v] is not x.split]
-    is_crowded = len(model.regions) > len(PALETTE)
-    cells = facets(model, others if is_crowded else [])
-    canvas, (y, name) = facet_canvas(ax, len(cells), ""), response(model)
-    canvas.notes.append(_caption(model, x, alpha))
-    rows, colours = canvas.thinned(model.region_of_row), region_colours(model)
-    across, up = x.scattered(rows), spread_response(canvas, model, y[rows])
-    regions = model.region_of_row[rows]
-    for i, (panel, cell) in enumerate(zip(canvas.panels, cells, strict=True)):
+    check_can_vary(model, x)
+    cells = _cells(model, x, ax)
+    canvas, colours = facet_canvas(ax, len(cells), ""), region_colours(model)
+    shape = "intervals" if x.has_levels else "bands"
+    canvas.notes.append(
+        f"Fitted means with {level(alpha)} {shape}, given the partition."
+    )
+    curves = [Curve(model, r, x) for r in range(len(model.regions))]
+    rows = canvas.thinned(model.region_of_row)
+    across, up = _across(canvas, x, rows), _heights(canvas, model, x, curves, rows)
+    regions, n_slabs = model.region_of_row[rows], len(x.edges) + 1
+    is_numbered = len(cells) > 1 or len(curves) > max(len(PALETTE), n_slabs)
+    is_dodged = x.has_levels and len(curves) > len(cells) * n_slabs
+    for panel, cell in zip(canvas.panels, cells, strict=True):
         inside = np.isin(regions, cell.regions)
         dots(panel, across[inside], up[inside], True, c=colours[regions[inside]])
-        shifts = np.linspace(-0.4, 0.4, len(cell.regions) + 2)[1:-1] * bool(others)
+        shifts = np.linspace(-0.4, 0.4, len(cell.regions) + 2)[1:-1] * is_dodged
         for r, shift in zip(cell.regions, shifts, strict=True):
-            places, table = _curve(model, r, x, alpha)
-            _draw_curve(panel, places + shift * x.has_levels, table, x, colours[r])
-            if is_crowded:
-                _number(panel, places, table["mean"].to_numpy(), r)
-        panel.set_ylabel(label(name, 40, 2))
+            places, table = curves[r].band(alpha)
+            _draw_curve(panel, places + shift, table, x, colours[r])
+            if is_numbered:
+                _number(panel, places[-1] + shift, table["mean"].iloc[-1], r)
+        panel.set_ylabel(label(response(model)[1], 40, 2))
         x.label_axis(panel)
-        x.draw_edges(panel, labelled=i < canvas.across)
         cell.label(panel)
+    for i, panel in enumerate(canvas.panels):
+        x.draw_edges(panel, labelled=i < canvas.across)
     _keep_to_the_data(canvas, up)
     canvas.label_outer()
-    region_legend(canvas, model)
+    if not is_numbered:
+        region_legend(canvas, model)
     return canvas.finish()
 
 
-def _predictors(model: Model) -> list[str]:
-    """The data columns behind the terms, those that most regions keep first."""
-    design = model.frame.recipe.design
-    uses = dict.fromkeys(columns_of(p.expression for p in design.predictors), 0)
-    for region in model.regions:
-        kept = (design.predictors[i] for t in region.terms for i in design.members[t])
-        for name in columns_of(predictor.expression for predictor in kept):
-            uses[name] += 1
-    return sorted((name for name in uses if uses[name]), key=lambda name: -uses[name])
-
-
 def _default(model: Model) -> Dimension:
-    if predictors := _predictors(model):
+    if predictors := predictor_columns(model):
         data = model.frame.data
         numbers = [name for name in predictors if data[name].dtype.kind in "iuf"]
         return named(model, (numbers or predictors)[0])
@@ -82,86 +74,44 @@ def _default(model: Model) -> Dimension:
     return row_numbers(model)
 
 
-def _check_can_vary(model: Model, x: Dimension) -> None:
-    recipe, predictors = model.frame.recipe, _predictors(model)
-    if x.split is not None and x.name not in model.frame.data:
-        expression = recipe.model.splits[model.frame.split_position(x.name)]
-        if tied := [name for name in expression.columns if name in predictors]:
-            raise InputError(
-                f"The fit cannot be drawn along the expression `{x.name}`, because the "
-                f'predictors depend on it. Use variable="{tied[0]}".'
-            )
-    for predictor in recipe.design.predictors:
-        if predictor.expression.depends_on_other_rows:
-            raise InputError(
-                f"The fit cannot be drawn, because `{predictor.name}` in one row depends "
-                "on the other rows. Make that column in the data, or use scale()."
-            )
+def _cells(model: Model, x: Dimension, ax: Axes | None) -> list[Facet]:
+    """One panel, unless too many regions would lie over each other."""
+    cuts = model.partition.cuts()
+    others = [v for v in cuts if model.frame.splits[v] is not x.split]
+    overlaid = prod(len(cuts[v]) + 1 for v in others)
+    is_few = len(model.regions) <= len(PALETTE)
+    is_one = is_few and (overlaid <= _MOST_OVERLAID or ax is not None)
+    return facets(model, [] if is_one else others)
 
 
-def _caption(model: Model, x: Dimension, alpha: float) -> str:
-    shape = "intervals" if x.has_levels else "bands"
-    caption = f"Fitted means with {level(alpha)} {shape}, given the partition."
-    held = [name for name in _predictors(model) if name != x.name]
+def _across(canvas: Canvas, x: Dimension, rows: Ints) -> Floats:
+    """Tied values are spread out, unless that could take them over a change point."""
+    if not x.is_tied or x.points or x.is_log or len(x.places) == 1:
+        return x.scattered(rows)
+    canvas.notes.append(f"The values of {x.name} are jittered.")
+    return x.scattered(rows) + 0.5 * np.diff(x.places).min() * x.jitter(len(rows))
+
+
+def _heights(
+    canvas: Canvas, model: Model, x: Dimension, curves: list[Curve], rows: Ints
+) -> Floats:
+    """The response; in a linear model, with the other predictors held as in the fit."""
+    y = response(model)[0][rows]
+    held = [name for name in predictor_columns(model) if name != x.name]
     if model.frame.sample.offset.any() and not is_rate(model):
         held.append("the offset")
-    if held:
-        who = ", ".join(held) if len(held) <= 3 else "the other predictors"
-        caption += f" Held at each region's median or commonest level: {who}."
-        caption += " The points are not adjusted for that."
-    return caption
-
-
-def _curve(
-    model: Model, r: int, x: Dimension, alpha: float
-) -> tuple[Floats, pd.DataFrame]:
-    """The region's predictions across its own range of x."""
-    frame, region = model.frame, model.regions[r]
-    rows = _spanning_rows(x, region.rows)
-    places, data = x.places[x.codes[rows]], _typical(frame.data.iloc[region.rows])
-    is_smooth = x.is_number and not _is_factor(model, x.name) and len(rows) > 1
-    if is_smooth:
-        places = (np.geomspace if x.is_log else np.linspace)(*places[[0, -1]], _STEPS)
-    data = data.iloc[np.zeros(len(places), dtype=np.intp)].reset_index(drop=True)
-    if x.name in _predictors(model):
-        data[x.name] = places if is_smooth else frame.data[x.name].array[rows]
-    neutral = {"offset": np.zeros(len(data)), "exposure": np.ones(len(data))}
-    given = {name: neutral[name] for name in neutral if name in frame.recipe.given}
-    offset = 0.0 if is_rate(model) else np.median(frame.sample.offset[region.rows])
-    new = frame.new_data(
-        data, offset=given.get("offset"), exposure=given.get("exposure")
-    )
-    new = replace(new, offset=np.full(len(data), offset))
-    linear = region.fit.linear_predictor(new.X) + new.offset
-    predicted = Predicted(new, np.full(len(data), r), linear)
-    return places, Prediction(model, predicted).summary_frame(alpha)
-
-
-def _spanning_rows(x: Dimension, rows: Ints) -> Ints:
-    """Rows with distinct values of x, from the least to the greatest."""
-    firsts = rows[np.unique(x.codes[rows], return_index=True)[1]]
-    if x.has_levels or len(firsts) <= _STEPS:
-        return firsts
-    return firsts[np.linspace(0, len(firsts) - 1, _STEPS).round().astype(np.intp)]
-
-
-def _is_factor(model: Model, name: str) -> bool:
-    predictors = model.frame.recipe.design.predictors
-    factors = (each.expression for each in predictors if isinstance(each, Categorical))
-    return name in columns_of(factors)
-
-
-def _typical(data: pd.DataFrame) -> pd.DataFrame:
-    """One row of observed values: the lower median, or the commonest level."""
-    typical = {}
-    for name, column in data.items():
-        if column.dtype.kind in "iufMm":
-            at = column.array.argsort()[(len(column) - 1) // 2]
-        else:
-            codes = pd.factorize(column)[0]
-            at = (codes == np.bincount(codes).argmax()).argmax()
-        typical[name] = column.iloc[[at]].reset_index(drop=True)
-    return pd.DataFrame(typical, index=[0])
+    if not held:
+        return spread_response(canvas, model, y)
+    who = ", ".join(held) if len(held) <= 3 else "the other predictors"
+    canvas.notes.append(f"Held at each region's median or commonest level: {who}.")
+    if not model.options.family.is_linear:
+        canvas.notes.append("The points are as observed.")
+        return spread_response(canvas, model, y)
+    canvas.notes.append("The points are partial residuals, adjusted to those values.")
+    regions, y = model.region_of_row[rows], y - model.mean[rows]
+    for r in np.unique(regions):
+        y[regions == r] += curves[r].linear_at(rows[regions == r])
+    return y
 
 
 def _draw_curve(
@@ -181,14 +131,13 @@ def _draw_curve(
         )
 
 
-def _number(panel: Axes, places: Floats, means: Floats, region: int) -> None:
-    middle = len(places) // 2
+def _number(panel: Axes, place: float, mean: float, region: int) -> None:
     panel.annotate(
         str(region + 1),
-        (places[middle], means[middle]),
-        (0, 5),
+        (place, mean),
+        (2, 0),
         textcoords="offset points",
-        ha="center",
+        va="center",
         fontsize="small",
         fontweight="bold",
         path_effects=[withStroke(linewidth=2.5, foreground=panel.get_facecolor())],

@@ -21,10 +21,17 @@ from pwglm.report.plots.canvas import (
     region_legend,
     region_slabs,
     swatch,
+    telling_colours,
 )
 from pwglm.report.plots.dimension import Dimension, named, of_split, row_numbers
 from pwglm.report.plots.facets import facet_canvas, facets
-from pwglm.report.plots.response import is_binary, response, shares, spread_response
+from pwglm.report.plots.response import (
+    is_binary,
+    quantile_bins,
+    response,
+    shares,
+    spread_response,
+)
 from pwglm.sample import Floats, Ints
 
 _MOST_NUMBERED = 100
@@ -32,6 +39,7 @@ _MOST_NUMBERED = 100
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     shown = [named(model, name) for name in names] or _default(model)
+    shown = [each.untied() for each in shown]
     if len(shown) == 1:
         return _along(model, shown[0], ax)
     for extra in shown[2:]:
@@ -54,9 +62,11 @@ def _default(model: Model) -> list[Dimension]:
 
 
 def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
-    canvas, (y, name) = Canvas(ax), response(model)
+    canvas = Canvas(ax, alone=(9.5 if len(x.edges) > 15 else 6.6, 4.2))
+    (y, name), is_only_split = response(model), x.points and len(model.points) == 1
+    palette = region_colours(model) if is_only_split else telling_colours(model)
     (panel,), rows = canvas.panels, canvas.thinned(model.region_of_row)
-    colours = region_colours(model)[model.region_of_row[rows]]
+    colours = palette[model.region_of_row[rows]]
     dots(panel, x.scattered(rows), spread_response(canvas, model, y[rows]), c=colours)
     slab, weights = x.slabs[x.codes], shares(model)
     means = np.bincount(slab, weights * y) / np.bincount(slab, weights)
@@ -66,14 +76,29 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
     panel.set_ylabel(label(name, 40, 2))
     x.label_axis(panel)
     x.draw_edges(panel)
+    if is_binary(model):
+        _proportions(canvas, model, x)
     if not x.points:
-        canvas.notes.append(f"No change points{f' in {x.name}' * bool(model.points)}.")
+        where = f" in {x.name}" if model.points else ""
+        canvas.notes.append(f"No change points{where}.")
     canvas.notes.append("Solid lines mark the mean response.")
-    if x.points and len(model.points) == 1 and len(PALETTE) < len(means) <= 40:
+    if is_only_split and len(PALETTE) < len(means) <= 40:
         for r, centre in enumerate(x.centres(panel)):
             _number(panel, centre, 0.97, r)
     region_legend(canvas, model)
     return canvas.finish()
+
+
+def _proportions(canvas: Canvas, model: Model, x: Dimension) -> None:
+    """Zeros and ones show no trend until they are averaged."""
+    places, weights = x.places[x.codes], shares(model)
+    bins = x.codes if x.has_levels else quantile_bins(places, x.slabs[x.codes])
+    across, up = (
+        np.bincount(bins, weights * values) / np.bincount(bins, weights)
+        for values in (places, response(model)[0])
+    )
+    canvas.panels[0].plot(across, up, "o", color=ink(), fillstyle="none", gid="binned")
+    canvas.notes.append("Circles are the proportions among neighbouring rows.")
 
 
 def _grid(model: Model, shown: list[Dimension], ax: Axes | None) -> Figure:
@@ -103,7 +128,7 @@ def _grid(model: Model, shown: list[Dimension], ax: Axes | None) -> Figure:
 
 
 def _colour_key(canvas: Canvas, model: Model, y: Floats, name: str) -> dict[str, Any]:
-    """Draw the key to the response's colours, and return them as arguments of `dots`."""
+    """Draw the key to the response's colours, and return them for `dots`."""
     if is_binary(model):
         colours, success = PALETTE[[5, 1]], model.frame.success
         texts = ["otherwise", name] if success else [f"{name} = 0", f"{name} = 1"]

@@ -32,7 +32,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
                 rows["delta"].to_numpy(),
                 color=PALETTE[i % len(PALETTE)],
                 drawstyle="steps-post",
-                marker="o" if len(rows) <= 30 else "",
+                marker="o" if len(table) <= 40 else "",
                 markersize=3.5,
                 gid="profile",
             )

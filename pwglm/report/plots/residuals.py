@@ -10,15 +10,15 @@ from pwglm.inference.residuals import deviance_residuals, response_residuals
 from pwglm.model import Model
 from pwglm.report.plots.canvas import (
     GREY,
-    PALETTE,
     Canvas,
     dots,
     ink,
-    region_colours,
     region_legend,
+    telling_colours,
 )
 from pwglm.report.plots.dimension import Dimension, named
-from pwglm.sample import Floats, Ints
+from pwglm.report.plots.response import is_binary, quantile_bins
+from pwglm.sample import Floats
 
 _NAME = "Scaled deviance residual"
 _MOST_QUANTILES = 2000
@@ -28,7 +28,12 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     scales = np.where(model.scales > 0, model.scales, 1.0)
     residuals = deviance_residuals(model) / np.sqrt(scales[model.region_of_row])
     if names:
-        return _along(model, residuals, named(model, names[0]), ax)
+        return _along(model, residuals, named(model, names[0]).untied(), ax)
+    if is_binary(model):  # single residuals only retrace the fitted probabilities
+        canvas = Canvas(ax)
+        _binned(canvas, canvas.panels[0], model)
+        region_legend(canvas, model)
+        return canvas.finish()
     canvas = Canvas(
         ax,
         4,
@@ -38,14 +43,13 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     )
     against_fit, by_region, third, spread = canvas.panels
     rows = canvas.thinned(model.region_of_row)
-    colours = _colours(model)[model.region_of_row[rows]]
+    colours = telling_colours(model)[model.region_of_row[rows]]
     dots(against_fit, model.mean[rows], residuals[rows], c=colours)
     against_fit.axhline(0, color=GREY, linewidth=0.8)
     against_fit.set(xlabel="Fitted mean", ylabel=_NAME)
     _boxes(by_region, model, residuals)
     if model.options.family.default_dispersion == "fixed":
-        _binned(third, model)
-        canvas.notes.append("Binned means have bars of two standard errors.")
+        _binned(canvas, third, model)
     else:
         _quantiles(third, residuals)
     dots(spread, model.mean[rows], np.sqrt(np.abs(residuals[rows])), c=colours)
@@ -54,16 +58,10 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     return canvas.finish()
 
 
-def _colours(model: Model) -> np.ndarray:
-    """Colours that repeat would name no region here."""
-    many = len(model.regions) > len(PALETTE)
-    return PALETTE[[0] * len(model.regions)] if many else region_colours(model)
-
-
 def _along(model: Model, residuals: Floats, x: Dimension, ax: Axes | None) -> Figure:
     canvas = Canvas(ax)
     (panel,), rows = canvas.panels, canvas.thinned(model.region_of_row)
-    colours = _colours(model)[model.region_of_row[rows]]
+    colours = telling_colours(model)[model.region_of_row[rows]]
     dots(panel, x.scattered(rows), residuals[rows], c=colours)
     panel.axhline(0, color=GREY, linewidth=0.8)
     panel.set_ylabel(_NAME)
@@ -75,7 +73,7 @@ def _along(model: Model, residuals: Floats, x: Dimension, ax: Axes | None) -> Fi
 
 def _boxes(panel: Axes, model: Model, residuals: Floats) -> None:
     """Quartiles, and the central 95%."""
-    numbers, colours = np.arange(1, len(model.regions) + 1), _colours(model)
+    numbers, colours = np.arange(1, len(model.regions) + 1), telling_colours(model)
     levels = [0.025, 0.25, 0.5, 0.75, 0.975]
     low, first, median, third, high = np.transpose(
         [np.quantile(residuals[region.rows], levels) for region in model.regions]
@@ -102,27 +100,23 @@ def _quantiles(panel: Axes, residuals: Floats) -> None:
     panel.set(xlabel="Normal quantile", ylabel=_NAME)
 
 
-def _binned(panel: Axes, model: Model) -> None:
+def _binned(canvas: Canvas, panel: Axes, model: Model) -> None:
     """Residuals of counts are not normal, but their means over many rows are."""
-    sample, residuals = model.frame.sample, response_residuals(model)
-    bins = _bins(model.mean)
+    sample, region = model.frame.sample, model.region_of_row
+    bins = quantile_bins(model.mean, region)
 
-    def total(values: Floats) -> Floats:
-        return np.bincount(bins, sample.frequencies * values)
+    def total(values: Floats | float) -> Floats:
+        weighted = sample.frequencies * sample.weights * values
+        return np.bincount(bins, weighted).astype(float)
 
-    weights = sample.weights
-    sizes = total(weights)
-    fitted, means = (total(weights * v) / sizes for v in (model.mean, residuals))
     variances = variance_function(model.options.family, model.mean)
-    scales = model.scales[model.region_of_row]
-    errors = np.sqrt(total(weights * variances * scales)) / sizes
+    reach = 2 * np.sqrt(total(variances * model.scales[region])) / total(1)
+    fitted, means = (
+        total(v) / total(1) for v in (model.mean, response_residuals(model))
+    )
+    colours = telling_colours(model)[region[np.unique(bins, return_index=True)[1]]]
     panel.axhline(0, color=GREY, linewidth=0.8)
-    panel.vlines(fitted, means - 2 * errors, means + 2 * errors, ink(), linewidth=0.8)
-    panel.plot(fitted, means, "o", color=ink(), markersize=3.5, gid="binned")
+    panel.vlines(fitted, means - reach, means + reach, colours, linewidth=0.9)
+    panel.scatter(fitted, means, 16, colours, gid="binned")
     panel.set(xlabel="Fitted mean, in bins", ylabel="Mean response residual")
-
-
-def _bins(values: Floats) -> Ints:
-    count = int(np.clip(len(values) // 20, 2, 20))
-    edges = np.quantile(values, np.linspace(0, 1, count + 1)[1:-1])
-    return np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
+    canvas.notes.append("Bins lie within regions, and bars are two standard errors.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from pwglm.model import Model
 from pwglm.report.plots.canvas import Canvas
-from pwglm.sample import Floats
+from pwglm.sample import Floats, Ints
 
 
 def is_binary(model: Model) -> bool:
@@ -45,3 +45,14 @@ def shares(model: Model) -> Floats:
     sample = model.frame.sample
     exposures = np.exp(sample.offset) if is_rate(model) else 1.0
     return sample.weights * sample.frequencies * exposures
+
+
+def quantile_bins(values: Floats, groups: Ints) -> Ints:
+    """About twenty bins of twenty rows or more, none of which spans two groups."""
+    size, bins = max(len(values) / 20, 20), np.zeros(len(values), dtype=np.intp)
+    for group in np.unique(groups):
+        inside = values[groups == group]
+        levels = np.linspace(0, 1, round(len(inside) / size) + 1)[1:-1]
+        edges = np.quantile(inside, levels)
+        bins[groups == group] = bins.max() + 1 + np.searchsorted(edges, inside)
+    return np.unique(bins, return_inverse=True)[1]
