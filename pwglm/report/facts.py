@@ -41,8 +41,9 @@ def _arguments(model: Model) -> Iterator[tuple[str, str]]:
             yield name, _literal(value) if isinstance(value, str) else "(array)"
     for name, default in DEFAULTS.items():
         value = getattr(options, name)
-        if value is not None and (default is None or value != default):
-            yield name, _literal(value)
+        is_default = value is None or (default is not None and value == default)
+        if not is_default and (text := _literal(value)) != "[]":
+            yield name, text
     changed = asdict(options.control).items() - asdict(Control()).items()
     if changed:
         settings = ", ".join(f"{name}={_literal(v)}" for name, v in sorted(changed))

@@ -95,7 +95,7 @@ def _cells(column: Column, spare: float) -> list[str]:
     cells = [_escape(column.header), *map(escape, column.cells)]
     # Letters can be much wider than digits, so text with little to spare gets a box.
     if column.limit or (not column.numeric and column.width > max(14, 2 * spare)):
-        share = (column.width + spare * (not column.numeric)) / _PAGE
+        share = (column.width + spare * (not column.numeric)) / (_PAGE + 2)
         box = rf"\parbox[t]{{{share:.2f}\linewidth}}{{\raggedright\strut "
         cells = [box + cell + r"\strut}" if cell else "" for cell in cells]
     if not column.mark_width:

@@ -94,7 +94,7 @@ class Canvas:
             place: Any = "outside right center"
             self.figure.legend(handles, texts, loc=place, frameon=False, **style)
         else:
-            self.panels[0].legend(handles, texts, loc="upper right", **style)
+            self.panels[0].legend(handles, texts, loc="best", **style)
 
     def finish(self) -> Figure:
         """Write the notes as a caption."""
