@@ -110,13 +110,13 @@ class Bootstrap:
     def _draws(
         self, data: Any, which: str, offset: Any, exposure: Any
     ) -> tuple[pd.Index, Bools, Floats]:
-        """The rows' index, those that some resample can predict, and the predictions."""
+        """The rows' index, those that some resample predicts, and the predictions."""
         resamples = self._resamples
         checks.one_of("which", which, ("mean", "linear"))
         frame = resamples.model.frame
         new = new_rows(frame, data, offset, exposure, resamples.split_variables)
         draws = resamples.predictions(new, which)
-        known = ~np.isnan(draws).all(axis=0)
+        known = np.isfinite(draws).sum(axis=0) > 0
         return new.index, known, draws[:, known]
 
     def summary(self, *, digits: int = 4, alpha: float = 0.05) -> Summary:

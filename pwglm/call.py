@@ -28,7 +28,7 @@ class Call:
 
     @classmethod
     def of(cls, model: Model, source: Mapping[str, Any] | None) -> "Call":
-        """The call behind a model; with no `source`, on the rows and columns it used."""
+        """The call behind a model; with no `source`, on the data that it used."""
         frame = model.frame
         source = source or {"data": frame.data, "progress": "auto", **frame.arguments()}
         options = {name: getattr(model.options, name) for name in _OPTIONS}

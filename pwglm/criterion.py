@@ -59,6 +59,17 @@ class Criterion:
         axis = self.axes[variable]
         return self.penalty * sum(map(log2, map(axis.count, axis.slabs(cuts))))
 
+    def grid_length(
+        self, cuts: dict[int, list[int]], variable: int, count: int
+    ) -> float:
+        """The three parts' sum with `count` cuts of a variable, less its slab sizes."""
+        counts = {v: len(cuts[v]) for v in cuts if v != variable}
+        slabs = sum(self.slab_length(v, cuts[v]) for v in counts)
+        if count:
+            return slabs + sum(self.shape_parts(counts | {variable: count}))
+        # The one slab of a variable that is not split is not encoded.
+        return slabs + sum(self.shape_parts(counts)) - self.penalty * log2(self.n)
+
     def shape_parts(self, counts: dict[int, int]) -> tuple[float, float, float]:
         """The same three parts without the slab sizes, from each variable's count."""
         n_split = len(counts)
@@ -99,6 +110,10 @@ class Criterion:
         if self.dispersion == "pooled":
             return max(misfit / self.n, self.least_variance)
         return 1.0
+
+    def weight(self, scale: float) -> float:
+        """What a unit of misfit adds to that sum."""
+        return 1.0 if self.dispersion == "region" else 1 / (2 * scale)
 
     def region_cost(self, n: float, scale: float) -> Cost:
         """One region's share of that sum, given its deviance and coefficients."""

@@ -101,7 +101,7 @@ class Estimates:
 
     @property
     def nobs(self) -> int:
-        """Observations: rows, times frequencies, times trials if dispersion is fixed."""
+        """Observations: rows x frequencies, x trials under a fixed dispersion."""
         return round(self._model.nobs)
 
     @property

@@ -39,14 +39,14 @@ _QUASI = {"quasibinomial": "Binomial", "quasipoisson": "Poisson"}
 
 @dataclass(frozen=True)
 class FamilySpec:
-    """A family and its link. Unlike statsmodels' objects, it holds no state of a fit."""
+    """A family and its link. Unlike statsmodels' objects, it remembers no fit."""
 
     name: str
     link: str
     parameter: float = 0.0
     """The negative binomial's alpha, or Tweedie's variance power."""
     link_parameter: float = 0.0
-    """The power of a power link (1 for Identity), or the negative binomial link's alpha."""
+    """A power link's power (1 for Identity), or the negative binomial link's alpha."""
 
     @property
     def is_linear(self) -> bool:
@@ -64,7 +64,7 @@ class FamilySpec:
         return "fixed" if self.name in _FIXED_DISPERSION else "pooled"
 
     def build(self) -> families.Family:
-        """A fresh statsmodels family: `Binomial` remembers the trials of its last fit."""
+        """A new statsmodels family: `Binomial` keeps the trials of its last fit."""
         takes_parameter = self.link in ("Power", "NegativeBinomial")
         link = getattr(links, self.link)(*[self.link_parameter] * takes_parameter)
         extra = {

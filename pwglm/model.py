@@ -154,7 +154,7 @@ class Model:
         return float(at_estimates + (held_back / (2 * scales)).sum())
 
     def information_criterion(self, per_parameter: float) -> float:
-        """-2 llf, plus a price for each coefficient, change point and extra dispersion."""
+        """-2 llf, plus a price for each coefficient, change point and extra scale."""
         extra_scales = (len(self.regions) - 1) * (self.rules.dispersion == "region")
         count = self.n_params.sum() + len(self.partition) + extra_scales
         return float(per_parameter * count - 2 * self.llf)

@@ -99,7 +99,7 @@ def check_counts(
     n_regions = prod(count + 1 for count in counts)
     if n_regions > MOST_REGIONS:
         raise InputError(
-            f"{argument} makes {n_regions:,} regions, and the limit is {MOST_REGIONS:,}."
+            f"{argument} makes {n_regions:,} regions; the limit is {MOST_REGIONS:,}."
         )
     for variable, count, cap in zip(frame.splits, counts, caps, strict=True):
         asked = f"{argument} gives {variable.name} {count} change point(s)"

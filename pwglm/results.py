@@ -15,7 +15,7 @@ from pwglm.call import Call
 from pwglm.estimates import Estimates
 from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
-from pwglm.inference.coefficients import region_index
+from pwglm.inference.coefficients import region_table
 from pwglm.inference.path import path
 from pwglm.inference.prediction import Prediction
 from pwglm.inference.resampling import resample
@@ -74,15 +74,7 @@ class PWGLMResults(Estimates):
     @property
     def regions(self) -> pd.DataFrame:
         """Each region's `rule`, `nobs`, `n_params`, `deviance` and `separated`."""
-        model = self._model
-        table = {
-            "rule": model.region_rules,
-            "nobs": [round(region.nobs) for region in model.regions],
-            "n_params": model.n_params,
-            "deviance": [region.deviance for region in model.regions],
-            "separated": [bool(region.fit.separated) for region in model.regions],
-        }
-        return pd.DataFrame(table, index=region_index(model))
+        return region_table(self._model)
 
     @property
     def mdl(self) -> MDL:

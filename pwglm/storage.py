@@ -45,7 +45,7 @@ def pack(model: Model) -> State:
     settings |= {
         "family": asdict(options.family),
         "control": asdict(options.control),
-        "keep": [terms[t] for t in frame.keep_terms(options.keep)],
+        "keep": [terms[t] for t in frame.keep_terms(options.keep)] or None,
     }
     meta = {
         "format": FORMAT,
@@ -99,7 +99,7 @@ def _check_format(meta: Mapping[str, Any]) -> None:
 
 
 def save(model: Model, path: Any) -> None:
-    """Write beside the target and then rename, so a failure leaves the old file whole."""
+    """Write beside the target, then rename: a failure leaves the old file whole."""
     state, target = pack(model), _as_path(path).resolve()
     draft = target.parent / f".pwglm-{token_hex(8)}.part"
     try:

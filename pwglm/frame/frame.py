@@ -67,6 +67,12 @@ class Frame:
         """
         return self.recipe.new_data(data, offset, exposure, splits)
 
+    def new_splits(
+        self, data: Any, splits: Sequence[int]
+    ) -> tuple[pd.Index, dict[int, Any]]:
+        """The index and `split_values` alone, which need no predictor or offset."""
+        return self.recipe.new_splits(data, splits)
+
     def new_response(self, data: Any) -> Floats | None:
         """y coded as in fitting, NaN where missing; None if the data lack it."""
         return self.recipe.new_response(data)

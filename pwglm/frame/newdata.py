@@ -58,13 +58,22 @@ class Recipe:
             self.design.matrix(encoded, len(reader.table)),
             self._offset(reader, offset, exposure),
             reader.table.index,
-            {int(i): reader.split_values(self.model.splits[i]) for i in splits},
+            self._split_values(reader, splits),
             tuple(
                 codes
                 for predictor, codes in zip(predictors, encoded, strict=True)
                 if isinstance(predictor, Categorical)
             ),
         )
+
+    def new_splits(
+        self, data: Any, splits: Sequence[int]
+    ) -> tuple[pd.Index, dict[int, Any]]:
+        reader = _Reader(data, self.rows)
+        return reader.table.index, self._split_values(reader, splits)
+
+    def _split_values(self, reader: "_Reader", splits: Sequence[int]) -> dict[int, Any]:
+        return {int(i): reader.split_values(self.model.splits[i]) for i in splits}
 
     def new_response(self, data: Any) -> Floats | None:
         reader = _Reader(data, self.rows)

@@ -18,6 +18,17 @@ def region_index(model: Model) -> pd.Index:
     return pd.RangeIndex(1, len(model.regions) + 1, name="region")
 
 
+def region_table(model: Model) -> pd.DataFrame:
+    table = {
+        "rule": model.region_rules,
+        "nobs": [round(region.nobs) for region in model.regions],
+        "n_params": model.n_params,
+        "deviance": [region.deviance for region in model.regions],
+        "separated": [bool(region.fit.separated) for region in model.regions],
+    }
+    return pd.DataFrame(table, index=region_index(model))
+
+
 def critical_values(model: Model, alpha: float) -> Floats:
     """For each region, the t or z quantile of a two-sided interval."""
     level = 1 - check_alpha(alpha) / 2

@@ -66,7 +66,7 @@ def _exact_fit(model: Model) -> str | None:
         return f"The response is constant ({y[0]:g}), so there is nothing to explain."
     if model.deviance <= model.nobs * model.least_variance:
         return (
-            "The fit is exact. This is the simplest model that reproduces the response, "
+            "The fit is exact. This is the simplest model that gives the response, "
             "and its standard errors are only rounding."
         )
     return None
@@ -85,8 +85,8 @@ def _too_few_rows(model: Model) -> str | None:
 def _stopped(model: Model) -> str | None:
     if model.search.stopped_by == "max_seconds":
         return (
-            f"The search stopped at max_seconds = {model.options.control.max_seconds:g}. "
-            "This is the best partition found by then."
+            f"The search stopped at max_seconds = {model.options.control.max_seconds:g}"
+            ". This is the best partition found by then."
         )
     if model.search.stopped_by == "regions":
         return f"The search met the limit of {MOST_REGIONS:,} regions."

@@ -34,14 +34,16 @@ def new_rows(
     return NewData(sample.X, sample.offset, frame.index, values, codes)
 
 
-def locate(frame: Frame, points: Mapping[int, list], new: NewData) -> Ints:
-    """Each row's region, from 0; -1 where a split variable is missing."""
+def locate(
+    frame: Frame, points: Mapping[int, list], values: Mapping[int, Any], n: int
+) -> Ints:
+    """Each of n rows' region, from 0; -1 where a split variable is missing."""
     splits = [frame.splits[v] for v in points]
-    slabs = [frame.splits[v].slabs(points[v], new.split_values[v]) for v in points]
+    slabs = [frame.splits[v].slabs(points[v], values[v]) for v in points]
     counts = [
         len(p) + (not s.unordered) for s, p in zip(splits, points.values(), strict=True)
     ]
-    return number_regions(slabs, counts, len(new.index))
+    return number_regions(slabs, counts, n)
 
 
 def levels_seen(
@@ -80,12 +82,12 @@ def predict_linear(
     exposure: Any = None,
     quiet: bool = False,
 ) -> Predicted:
-    """NaN where an input is missing. Unless `quiet`, warns of rows not to be trusted."""
+    """NaN where an input is missing. Unless `quiet`, warns of doubtful rows."""
     frame = model.frame
     new = new_rows(frame, data, offset, exposure, list(model.points))
     if data is None:
         return Predicted(new, model.region_of_row, model.linear.copy())
-    region = locate(frame, model.points, new)
+    region = locate(frame, model.points, new.split_values, len(new.index))
     linear, excess = np.full(len(region), np.nan), np.zeros(len(region))
     factors = [(factor.codes, factor.terms) for factor in frame.factors]
     strangers = []
@@ -125,8 +127,8 @@ def _warn_of_extrapolation(excess: Floats, region: Ints, index: pd.Index) -> Non
         rows = "1 row lies" if n_far == 1 else f"{n_far:,} rows lie"
         warn(
             f"Extrapolation: {rows} far outside the data that its region was fitted "
-            f"on. Row {index[worst]} has {excess[worst]:,.0f} times the largest leverage "
-            f"among the fitted rows of region {region[worst] + 1}."
+            f"on. Row {index[worst]} has {excess[worst]:,.0f} times the largest "
+            f"leverage among the fitted rows of region {region[worst] + 1}."
         )
 
 
@@ -146,8 +148,8 @@ def _regions(model: Model, data: Any) -> pd.Series:
     if data is None:
         region, index = model.region_of_row, model.frame.index
     else:
-        new = model.frame.new_data(data, splits=list(model.points))
-        region, index = locate(model.frame, model.points, new), new.index
+        index, values = model.frame.new_splits(data, list(model.points))
+        region = locate(model.frame, model.points, values, len(index))
     numbers = (
         region + 1 if (region >= 0).all() else np.where(region < 0, np.nan, region + 1)
     )

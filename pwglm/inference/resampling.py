@@ -65,10 +65,10 @@ class Resamples:
         linear = np.full((len(self.replicates), len(new.index)), np.nan)
         for out, fit in zip(linear, self.replicates.values(), strict=True):
             points = self.model.points if is_given else points_of(frame, fit.partition)
-            region = locate(frame, points, new)
+            region = locate(frame, points, new.split_values, len(new.index))
             for r, predictor in enumerate(fit.regions):
                 rows = np.flatnonzero(region == r)
-                out[rows] = new.X[np.ix_(rows, predictor.columns)] @ predictor.params
+                out[rows] = new.X[rows][:, predictor.columns] @ predictor.params
                 for _, lost in unseen(new, rows, predictor.seen):
                     out[rows[lost]] = np.nan
         linear += new.offset

@@ -8,7 +8,7 @@ import pandas as pd
 from pwglm import checks
 from pwglm.errors import InputError
 from pwglm.inference import diagnostics, locations
-from pwglm.inference.coefficients import coefficient_grid, region_index
+from pwglm.inference.coefficients import coefficient_grid, region_table
 from pwglm.model import Model
 from pwglm.report import facts
 from pwglm.report.broom import glance, ratio_of, tidy
@@ -39,7 +39,7 @@ def summarise(
     ratio = ratio_of(model) if exponentiate else None
     coefficients = CoefficientTables(model, estimates, digits, alpha, ratio)
     statistics, points = glance(model), _change_points(model, alpha)
-    regions, mdl = _regions(model), _mdl(model)
+    regions, mdl = region_table(model), _mdl(model)
     tables = [_call(model, digits), _change_point_table(model, points, alpha)]
     if compact:
         tables += [_region_table(model, regions, digits), coefficients.side_by_side()]
@@ -68,7 +68,7 @@ def overview(model: Model) -> Summary:
 
 
 def _estimate_grid(model: Model) -> Table:
-    regions = _regions(model)
+    regions = region_table(model)
     used = coefficient_grid(model).dropna(axis=1, how="all")
     grid = used.iloc[:_MOST_SHOWN, :_MOST_SHOWN]
     columns = _region_columns(regions.iloc[:_MOST_SHOWN]) + [
@@ -137,17 +137,6 @@ def _change_point_table(model: Model, points: pd.DataFrame, alpha: float) -> Tab
         columns.append(words(f"{level(alpha)} interval", ranges))
     is_given = model.search.method == "fixed"
     return Table("Change points" + " (given)" * is_given, columns)
-
-
-def _regions(model: Model) -> pd.DataFrame:
-    table = {
-        "rule": model.region_rules,
-        "nobs": [round(region.nobs) for region in model.regions],
-        "n_params": model.n_params,
-        "deviance": [region.deviance for region in model.regions],
-        "separated": [bool(region.fit.separated) for region in model.regions],
-    }
-    return pd.DataFrame(table, index=region_index(model))
 
 
 def _region_columns(regions: pd.DataFrame) -> list[Column]:

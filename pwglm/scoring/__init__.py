@@ -4,9 +4,10 @@ from pwglm.scoring.problem import Problem, Rules, least_variance
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer, Selection
 from pwglm.scoring.scores import correlations, scores_of
-from pwglm.scoring.segments import Segments
+from pwglm.scoring.segments import Chains, Segments
 
 __all__ = [
+    "Chains",
     "Problem",
     "Rules",
     "Scanner",

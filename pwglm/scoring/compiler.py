@@ -41,7 +41,8 @@ def helper(function: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
-    return numba.njit(
+    jit: Any = numba.njit  # its stubs lack the options that skip wrappers
+    return jit(
         nogil=True,
         error_model="numpy",
         fastmath=_FAST_MATH,

@@ -40,13 +40,16 @@ class Trial(NamedTuple):
 
     mask: int
     deviance: float
-    n_params: int
     columns: Bools
     """The subset's rows of the design that are not aliased."""
     quadratic: Floats
     """Moments whose least-squares fits forecast the deviance of nearby subsets."""
     coefficients: Floats | None
     """On the centred columns; None for a fit that came from the Gram matrix alone."""
+
+    @property
+    def n_params(self) -> int:
+        return int(np.count_nonzero(self.columns))
 
 
 class Fitter:
@@ -83,22 +86,50 @@ class Fitter:
         """Fit a subset. `near` is a fit to start from, and `forecast` its forecast."""
         if mask in self.trials:
             return self.trials[mask]
-        problem, moments, coefficients = self.problem, self.moments, None
-        wanted = problem.subsets.columns(mask)
+        problem, wanted = self.problem, self.problem.subsets.columns(mask)
         if self.is_least_squares:
-            deviance, columns, _, _ = least_squares(moments, self.origin, wanted)
+            deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
+            trial = Trial(mask, deviance, columns, self.moments, None)
         else:
             ceiling = 1.5 * forecast + 2 * (problem.rules.dispersion == "fixed")
-            deviance, columns, coefficients, moments = fit_subset(
-                *(self.design, self.origin, self.data, problem.code, moments, wanted),
-                *((near.quadratic, ceiling) if near else (moments, 0.0)),
-                problem.criterion.least_variance or 1e-8,
-                problem.has_wild_cells,
-            )
-        n_params = int(np.count_nonzero(columns))
-        trial = Trial(mask, deviance, n_params, columns, moments, coefficients)
+            trial = self._maximise(mask, self.data, near, ceiling)
+            if problem.edges and self._is_at_edge(trial):
+                trial = min(trial, self._approach_edge(mask), key=lambda t: t.deviance)
         self.trials[mask] = trial
         return trial
+
+    def _maximise(
+        self, mask: int, data: Floats, near: Trial | None, ceiling: float
+    ) -> Trial:
+        problem = self.problem
+        found = fit_subset(
+            *(self.design, self.origin, data, problem.code, self.moments),
+            problem.subsets.columns(mask),
+            *((near.quadratic, ceiling) if near else (self.moments, 0.0)),
+            problem.criterion.least_variance or 1e-8,
+            problem.has_wild_cells,
+        )
+        return Trial(mask, *found)
+
+    def _is_at_edge(self, trial: Trial) -> bool:
+        linear = self.linear_predictor(trial)
+        gaps = np.abs(linear[:, None] - self.problem.edges).min(axis=1)
+        return trial.deviance < np.inf and gaps.min() <= 1e-3 * gaps.max()
+
+    def _approach_edge(self, mask: int) -> Trial:
+        """Halved steps jam against an edge of the range, short of the best point on it.
+
+        A response pulled slightly inwards makes the deviance its own barrier, so this
+        follows the optimum as the pull fades.
+        """
+        y, data, trial = self.data[0], self.data.copy(), None
+        inside = (
+            0.5 if self.problem.rules.family.name == "Binomial" else y.mean() or 1.0
+        )
+        for pull in 10.0 ** np.arange(-1, -8, -1):
+            data[0] = y + pull * (inside - y)
+            trial = self._maximise(mask, data, trial, np.inf)
+        return self._maximise(mask, self.data, trial, np.inf)
 
     def forecasts(self, trial: Trial, columns: Bools) -> list[list[float]]:
         """Some subsets' deviances and sizes, by the quadratic around another's fit."""
@@ -119,9 +150,10 @@ class Fitter:
             return None
         return Predictor(trial.coefficients, self.origin)
 
-    def linear_predictor(self, predictor: Predictor) -> Floats:
-        """A fit's linear predictor, offset included."""
-        return predictor.about(self.origin)[:-1] @ self.design[:-1] + self.data[2]
+    def linear_predictor(self, trial: Trial) -> Floats:
+        """The linear predictor of a fit that has coefficients, offset included."""
+        assert trial.coefficients is not None
+        return trial.coefficients[:-1] @ self.design[:-1] + self.data[2]
 
     def working(self, predictor: Predictor | None) -> Floats:
         """The response, weights and remainder of least squares that mimic a fit."""

@@ -15,7 +15,7 @@ _NEAR_SCALE = log(1.6)
 
 
 class Frontier:
-    """The best subset found so far of each size. Every deviance is that of a real fit."""
+    """The best subset so far of each size. Every deviance is that of a real fit."""
 
     def __init__(self, problem: Problem, rows: Ints, scale: float | None) -> None:
         self.n = float(problem.counts[rows].sum())

@@ -30,6 +30,7 @@ class Mesh:
             self.cuts[v, : len(row)] = row
             self._left[v] = axes[variable].cumulative[self.cuts[v] + 1]
         self._all_cuts = np.array([[0, self.cuts.shape[1]]] * len(cuts), np.int64)
+        self._zones: dict[int, tuple[Ints, Ints]] = {}
         self._parts: dict[int, Mesh] = {}
 
     def only(self, variable: int) -> "Mesh":
@@ -60,10 +61,15 @@ class Mesh:
                 spans[v] = self.cuts[v].searchsorted((slab.start, slab.stop))
         return spans
 
-    @cached_property
-    def shares(self) -> Floats:
-        """The share of the observations on the left of each cut."""
-        return self._left / self._axes[0].cumulative[-1]
+    def zones(self, n_zones: int) -> tuple[Ints, Ints]:
+        """Over all the cuts in a row: where each zone starts, and each cut's zone."""
+        if n_zones not in self._zones:
+            n_levels = [[self._axes[variable].n_levels] for variable in self.variables]
+            rows = np.arange(len(self.variables))[:, None]
+            labels = (n_zones * self.cuts // n_levels + n_zones * rows).ravel()
+            is_first = np.diff(labels, prepend=-1) > 0
+            self._zones[n_zones] = np.flatnonzero(is_first), is_first.cumsum() - 1
+        return self._zones[n_zones]
 
     @cached_property
     def halves(self) -> Floats:

@@ -52,6 +52,7 @@ class Problem:
         self.subsets = Subsets(sample, rules.keep)
         self.slopes = _writable(sample.X.T[int(sample.has_intercept) :])
         self.code = encode(rules.family)
+        self.edges = _edges(sample, rules.family)
         self.axes = make_axes(sample, self.counts)
         self.criterion = Criterion(
             self.axes,
@@ -95,7 +96,9 @@ class Problem:
         """Whether some value of a predictor dwarfs that predictor's usual spread."""
         for column in self.slopes:
             usual = column[:: max(1, self.n_rows // 1000)]
-            if np.ptp(column) > 1e5 * (_typical(np.abs(usual - usual[0])) or np.inf):
+            if np.ptp(column) > 1e5 * (
+                _typical(np.abs(usual - np.median(usual))) or np.inf
+            ):
                 return True
         return False
 
@@ -111,6 +114,18 @@ def least_variance(sample: Sample, rules: Rules) -> float:
     # The other deviances are differences of logarithms, good to about 1e-16.
     variance = rules.family.build().variance(np.array([y.mean()]))[0]
     return 1e-12 * (_typical(weights * y**2 / max(variance, 1e-300)) or 1.0)
+
+
+def _edges(sample: Sample, family: FamilySpec) -> tuple[float, ...]:
+    """The finite linear predictors at which the best fit can meet the range's end."""
+    is_rising_power = family.link_parameter > 0 and family.link != "NegativeBinomial"
+    if family.name == "Binomial":
+        return (
+            (0.0, 1.0) if is_rising_power else (0.0,) * (family.link in ("Log", "LogC"))
+        )
+    return (0.0,) * bool(
+        is_rising_power and family.name != "Gaussian" and sample.y.min() == 0
+    )
 
 
 def _typical(values: Floats) -> float:

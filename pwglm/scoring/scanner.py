@@ -7,12 +7,12 @@ elimination stands in for the best subset. Forecasts only rank; the scorer decid
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from math import log
 
 import numpy as np
 
-from pwglm.partition import ChangePoint, Partition, Region, codes_in, regions_of
+from pwglm.partition import ChangePoint, Partition, Region, regions_of
 from pwglm.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter, Predictor
 from pwglm.scoring.kernels.scan import (
@@ -22,6 +22,7 @@ from pwglm.scoring.kernels.scan import (
     group_rows,
     price_table,
     tabulate,
+    unite,
 )
 from pwglm.scoring.mesh import Mesh, coarse_mesh
 from pwglm.scoring.resources import Cache, is_worth_threads, n_threads, spread
@@ -63,23 +64,37 @@ class Scanner:
 
     def is_sharp(self, variable: int) -> bool:
         """Whether `additions` tries every cut of a variable, on the real deviance."""
+        if self.axes[variable].unordered:
+            return self.is_linear
         n_cuts = self.mesh.lengths[self.mesh.variables.index(variable)]
         return self.is_linear and n_cuts == self.axes[variable].n_levels - 1
 
     def additions(
         self, base: Partition, scale: float, variable: int | None = None
     ) -> tuple[Mesh, Floats]:
-        """The forecast for `base` plus each cut of the coarse mesh, or of one variable."""
+        """The forecast for `base` plus each cut of the mesh, or of one variable."""
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         bucket = round(log(scale) / _SCALE_STEP)
         regions = regions_of(base, self.axes)
-        keys = [(region, bucket, variable) for region in regions]
-        profiles = [self._profiles.get(key) for key in keys]
-        missing = [r for r, profile in enumerate(profiles) if profile is None]
-        made = self._scan([regions[r] for r in missing], mesh, scale)
-        for r, profile in zip(missing, made, strict=True):
-            profiles[r] = self._profiles.put(keys[r], profile, profile.nbytes)
-        return mesh, self._totals(base, mesh, sum(p for p in profiles if p is not None))
+        known = {region: self._known(region, bucket, variable) for region in regions}
+        profiles = {r: profile for r, profile in known.items() if profile is not None}
+        missing = [region for region in regions if region not in profiles]
+        for region, made in zip(missing, self._scan(missing, mesh, scale), strict=True):
+            profiles[region] = made
+            self._profiles.put((region, bucket, variable), made, made.nbytes)
+        total = reduce(np.add, (profiles[region] for region in regions))
+        return mesh, self._totals(base, mesh, total)
+
+    def _known(
+        self, region: Region, bucket: int, variable: int | None
+    ) -> Floats | None:
+        profile = self._profiles.get((region, bucket, None))
+        if variable is None:
+            return profile
+        if profile is None:
+            return self._profiles.get((region, bucket, variable))
+        v = self.mesh.variables.index(variable)
+        return profile[:, v : v + 1, : self.mesh.lengths[v]]
 
     def moves(
         self,
@@ -107,44 +122,42 @@ class Scanner:
             halves.setdefault(parent, []).append(side)
         mesh = Mesh(self.axes, [variable], [cuts])
         sides = [halves[parent] for parent in parents]
-        profile = sum(self._scan(parents, mesh, scale, sides), np.zeros(1))
+        profile = reduce(np.add, self._scan(parents, mesh, scale, sides))
         return self._totals(base, mesh, profile)[0], self.criterion.residuals(
             profile[0, 0]
         )
 
-    def groupings(
-        self, base: Partition, variable: int, options: Sequence[list[int]], scale: float
+    def slabs(
+        self, base: Partition, bins: Ints, members: Floats, scale: float
     ) -> Floats:
-        """The forecast for `base` plus each way to group the levels of a factor."""
-        axis, problem, criterion = self.axes[variable], self.problem, self.criterion
-        place = {group: i for i, group in enumerate({g for o in options for g in o})}
-        members = np.zeros((len(place), axis.n_levels))
-        for group, i in place.items():
-            members[i, list(codes_in(group))] = 1.0
+        """The (2, M) misfit and code length of slabs that each cross all of `base`.
+
+        `bins` puts each row in a bin, and row m of `members` marks the bins of slab m.
+        The length includes the slab's size, and is inf if a region would be too small.
+        """
+        problem, n_bins = self.problem, members.shape[1]
         regions = regions_of(base, self.axes)
-        parts, pricing = np.zeros((2, len(place))), self._pricing(scale)
-        for region, (side,) in zip(regions, self._own_sides(regions), strict=True):
-            fitter = self._fitter(region)
-            codes = axis.codes[fitter.rows]
+        fitters = list(map(self._fitter, regions))
+        sizes = [
+            np.bincount(bins[f.rows], problem.sizes[f.rows], n_bins) for f in fitters
+        ]
+        feasible = (np.array(sizes) @ members.T).min(axis=0) >= problem.rules.min_size
+        members, found = members[feasible], np.zeros((2, feasible.sum()))
+        for fitter, (side,) in zip(fitters, self._own_sides(regions), strict=True):
             working, counts = (
                 fitter.working(side.predictor),
                 problem.counts[fitter.rows],
             )
-            table = tabulate(fitter.design, working, counts, codes[None], axis.n_levels)
-            parts += price_table(members @ table, fitter.origin, side.modes, pricing)
-            sizes = np.bincount(codes, problem.sizes[fitter.rows], axis.n_levels)
-            parts[1, members @ sizes < problem.rules.min_size] = np.inf
-        parts[1] += criterion.penalty * np.log2(members @ np.diff(axis.cumulative))
-        sums = np.add.reduceat(
-            parts[:, [place[group] for option in options for group in option]],
-            np.cumsum([0, *map(len, options[:-1])]),
-            axis=1,
-        )
-        grid = {
-            k: self._grid_length(base.cuts(), variable, k - 1)
-            for k in set(map(len, options))
-        }
-        return criterion.residuals(sums[0]) + sums[1] + [grid[len(o)] for o in options]
+            table = tabulate(
+                fitter.design, working, counts, bins[None, fitter.rows], n_bins
+            )
+            sums = unite(table, members)
+            found += price_table(sums, fitter.origin, side.modes, self._pricing(scale))
+        counts = members @ np.bincount(bins, problem.counts, n_bins)
+        found[1] += self.criterion.penalty * np.log2(counts)
+        parts = np.tile([[0.0], [np.inf]], len(feasible))
+        parts[:, feasible] = found
+        return parts
 
     def _own_sides(self, regions: Sequence[Region]) -> list[list[Side]]:
         if self.is_linear:
@@ -174,6 +187,8 @@ class Scanner:
         sides: Sequence[list[Side]] | None = None,
     ) -> list[Floats]:
         """For each region, the (2, V, E) misfit and code length with each cut."""
+        if not regions:
+            return []
         problem, pricing = self.problem, self._pricing(scale)
         sides = sides or self._own_sides(regions)
         tasks = [
@@ -242,27 +257,11 @@ class Scanner:
         for v, variable in enumerate(mesh.variables):
             if variable in cuts:
                 slabs[v] = mesh.slab_lengths(v, cuts[variable])
-                grid[v] = self._grid_length(cuts, variable, len(cuts[variable]) + 1)
+                grid[v] = criterion.grid_length(cuts, variable, len(cuts[variable]) + 1)
             else:
-                grid[v] = fresh = fresh or self._grid_length(cuts, variable, 1)
+                grid[v] = fresh = fresh or criterion.grid_length(cuts, variable, 1)
         totals = criterion.residuals(profile[0]) + profile[1]
         return np.fmin(totals + criterion.penalty * slabs + grid, np.inf)  # no NaN
-
-    def _grid_length(
-        self, cuts: dict[int, list[int]], variable: int, count: int
-    ) -> float:
-        """The grid's code length with `count` cuts of a variable, less their slabs'."""
-        criterion = self.criterion
-        counts = {v: len(cuts[v]) for v in cuts if v != variable}
-        slabs = sum(criterion.slab_length(v, cuts[v]) for v in counts)
-        if count:
-            return slabs + sum(criterion.shape_parts(counts | {variable: count}))
-        # The one slab of a variable that is not split is not encoded.
-        return (
-            slabs
-            + sum(criterion.shape_parts(counts))
-            - 2 * criterion.price(criterion.n)
-        )
 
 
 def _lies_in(region: Region, parent: Region) -> bool:

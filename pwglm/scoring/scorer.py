@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from pwglm.criterion import CodeLength
-from pwglm.partition import Partition, Region, regions_of
+from pwglm.partition import ChangePoint, Partition, Region, regions_of
 from pwglm.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
@@ -95,8 +95,8 @@ class Scorer:
             fitter = Fitter(problem, task[0])
             trial = fitter.fit(task[1])
             columns = np.flatnonzero(trial.columns) - problem.subsets.shift
-            predictor = fitter.predictor(trial)
-            linear = fitter.linear_predictor(predictor) if predictor else None
+            is_linear = problem.rules.family.is_linear
+            linear = None if is_linear else fitter.linear_predictor(trial)
             return Solution(
                 fitter.rows, tuple(columns.tolist()), trial.deviance, linear
             )
@@ -116,6 +116,21 @@ class Scorer:
                 known = self._held.put(key, self.criterion.misfit(deviance, n))
             misfit += known
         return float(self.criterion.residuals(misfit))
+
+    def feasible_cuts(
+        self, partition: Partition, point: ChangePoint
+    ) -> tuple[int, int]:
+        """The first and last cut to which an ordered change point can be moved."""
+        problem, (variable, cut) = self.problem, point
+        axis, least = self.axes[variable], problem.rules.min_size
+        first, last = 0, axis.n_levels - 2
+        for region in regions_of(partition.drop(point), self.axes):
+            if cut in dict(region).get(variable, (cut,)):
+                rows = problem.rows(region)
+                left = np.bincount(axis.codes[rows], problem.sizes[rows]).cumsum()
+                first = max(first, int(left.searchsorted(least)))
+                last = min(last, int(left.searchsorted(left[-1] - least, "right")) - 1)
+        return first, last
 
     def frontiers(self, partition: Partition) -> list[Frontier] | None:
         """The frontier of each region; None if one is under `min_size`."""

@@ -1,6 +1,7 @@
 """The cost of every segment of one variable, for dynamic programming."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -134,6 +135,11 @@ class Chains:
             extend_chains(self._costs, self._layers[-1], 0.0, layer)
             self._layers.append(layer)
         return float(self._layers[n_segments][-1])
+
+    def segments(self, cuts: list[int]) -> list[int]:
+        """The rows, in a table of segments, of those between some cuts."""
+        edges = [0, *(cut + 1 for cut in cuts), len(self._layers[0]) - 1]
+        return [stop * (stop - 1) // 2 + start for start, stop in pairwise(edges)]
 
     def cuts(self, n_segments: int) -> list[int]:
         """The cuts that give `cost(n_segments)`."""

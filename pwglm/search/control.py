@@ -14,8 +14,8 @@ class Control:
     swarm_size : int
         The number of particles.
     n_candidates : int
-        Candidate change points taken from each variable; more are taken for as long as
-        each one lowers the criterion.
+        Candidate change points taken from each of the strongest variables, and more
+        for as long as each lowers the criterion. The other variables give one.
     inertia, cognitive, social : float
         The weights of a particle's last velocity, its own best position and the
         swarm's best position: the paper's omega, c1 and c2.

@@ -13,6 +13,7 @@ from pwglm.progress import Progress, Wanted
 from pwglm.scoring import Scanner, Scorer, Selection
 from pwglm.search import exact
 from pwglm.search.adjustment import final_adjustment
+from pwglm.search.bisection import bisect, is_nearly_separated
 from pwglm.search.candidates import candidates_by_variable
 from pwglm.search.coarse import subsample
 from pwglm.search.control import Control
@@ -61,7 +62,7 @@ def search(
     progress: Wanted = False,
     starts: Sequence[Partition] = (),
 ) -> Outcome:
-    """The best partition found within the limits; as near as can be if none meets them."""
+    """The best partition found. It has too few change points if none has enough."""
     with Progress(progress, "Partitions scored") as bar:
         run = _Run(
             Space(scanner, plan.limits, Clock(bar, plan.control.max_seconds)), plan
@@ -163,7 +164,11 @@ class _Run:
             polish.run(_joint_starts(space))
             self._record("joint proposals")
             jointly = space.best != before
-        relocate_all(space, space.best, _LAST_TRIES if effort is EFFORT else 2)
+        while True:
+            before = _settle(space, _LAST_TRIES if effort is EFFORT else 2)
+            polish.run([before])
+            if space.best == before:
+                return
 
     def _search_subsample(self) -> bool:
         """On many rows, search a subsample and carry its answer to all of them."""
@@ -189,20 +194,25 @@ class _Run:
         return True
 
     def _select_among_finalists(self) -> None:
-        """Quick scores may be a little high, so the best few get the exact selection."""
+        """Quick scores may be a little high, so the best few are scored exactly."""
         space = self.space
         space.clock.stage = "selection"
-        least = inf
         for partition in space.ranked()[:_FINALISTS]:
             if space.score(partition) < space.best_score + _FINALIST_MARGIN:
-                space.clock.tick()
-                selection = space.scorer.select(partition)
-                total = selection.code_length.total + space.handicap(len(partition))
-                if total < least - TOLERANCE:
-                    self.outcome.selection, least = selection, total
-        unsplit = space.scorer.select(Partition())
-        if unsplit.code_length.total + space.handicap(0) < least + TOLERANCE:
-            self.outcome.selection = unsplit
+                space.select(partition)
+        self.outcome.selection = space.select(space.best)
+
+
+def _settle(space: Space, tries: int) -> Partition:
+    """Place the best partition's change points with more care than the polish takes."""
+    while True:
+        best = before = relocate_all(space, space.best, tries)
+        if is_nearly_separated(space, best):
+            for i in range(len(best)):
+                if not space.axes[best[i][0]].unordered:
+                    best = bisect(space, best, best[i])
+        if best == before:
+            return space.best
 
 
 def _joint_starts(space: Space) -> list[Partition]:
@@ -217,7 +227,7 @@ def _joint_starts(space: Space) -> list[Partition]:
 
 
 def _evenly_spaced(space: Space) -> Partition:
-    """With fixed counts, the grid most likely to be feasible; greedy ones may not be."""
+    """With fixed counts, a grid that may be feasible where greedy ones are not."""
     if space.limits.total != sum(space.limits.most):
         return Partition()
     points: list[ChangePoint] = []

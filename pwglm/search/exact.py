@@ -2,12 +2,12 @@
 
 At a fixed dispersion the criterion is a sum over segments, plus a price for their
 number. A pooled dispersion is the minimum of such sums: with t = 1/(2 phi),
-(n/2) ln(D/n) = min over t of tD - (n/2) ln 2t - n/2. The least sum F(t) is concave in t,
-so a chord bounds it from below, and few values of t need solving.
+(n/2) ln(D/n) = min over t of tD - (n/2) ln 2t - n/2. The least sum F(t) is concave in
+t, so a chord bounds it from below, and few values of t need solving.
 """
 
 from heapq import heappop, heappush
-from math import exp, inf, log, log2
+from math import exp, inf, log
 
 from pwglm.partition import Partition, all_groupings, group_cuts
 from pwglm.scoring import Segments
@@ -60,7 +60,7 @@ def exact_search(space: Space) -> tuple[Partition, float]:
     if criterion.dispersion == "pooled":
         bound = program.over_dispersions()
     else:
-        bound = program.solve(0.5 if criterion.dispersion == "fixed" else 1.0)
+        bound = program.solve(criterion.weight(1.0))
     if not program.segments.resolves(sum(space.scorer.select(program.best).deviances)):
         bound = -inf
     return program.best, bound
@@ -89,13 +89,7 @@ class _Program:
         counts = range(1, min(max(most, 1), MOST_REGIONS) + 1)
         if space.limits.total is not None:
             counts = range(space.limits.total + 1, space.limits.total + 2)
-        # The one slab of the unsplit model is not encoded.
-        self.prices = {
-            k: sum(criterion.shape_parts({variable: k - 1}))
-            if k > 1
-            else -criterion.penalty * log2(criterion.n)
-            for k in counts
-        }
+        self.prices = {k: criterion.grid_length({}, variable, k - 1) for k in counts}
         self.best, self.least = Partition(), inf
 
     def solve(self, weight: float) -> float:

@@ -41,13 +41,11 @@ def regroupings(
     else:
         options = _moves(groups) + _merges(groups)
     base = partition.with_cuts(variable, ())
-    room = space.limits.most[variable]
-    if space.limits.total is not None:
-        room = min(room, space.limits.total - len(base))
+    room = space.room(base, variable)
     options = [g for g in options if len(g) <= room + 1 and set(g) != set(groups)]
     if not options:
         return []
-    forecasts = space.scanner.groupings(base, variable, options, scale)
+    forecasts = _forecasts(space, base, variable, options, scale)
     handicaps = [space.handicap(len(base) + len(option) - 1) for option in options]
     order = np.argsort((forecasts + handicaps).round(4), kind="stable")[:most]
     return [
@@ -55,6 +53,27 @@ def regroupings(
         for i in order
         if forecasts[i] < np.inf
     ]
+
+
+def _forecasts(
+    space: Space, base: Partition, variable: int, options: list[list[int]], scale: float
+) -> Floats:
+    """The criterion for `base` plus each way to group the levels."""
+    axis, criterion = space.axes[variable], space.scorer.criterion
+    groups = sorted({group for option in options for group in option})
+    members = np.zeros((len(groups), axis.n_levels))
+    for row, group in zip(members, groups, strict=True):
+        row[list(codes_in(group))] = 1.0
+    parts = space.scanner.slabs(base, axis.codes, members, scale)
+    place = {group: i for i, group in enumerate(groups)}
+    sizes = [len(option) for option in options]
+    misfits, lengths = np.add.reduceat(
+        parts[:, [place[group] for option in options for group in option]],
+        np.cumsum([0, *sizes[:-1]]),
+        axis=1,
+    )
+    grid = {k: criterion.grid_length(base.cuts(), variable, k - 1) for k in set(sizes)}
+    return criterion.residuals(misfits) + lengths + [grid[size] for size in sizes]
 
 
 def _level_scores(space: Space, partition: Partition, variable: int) -> Floats:

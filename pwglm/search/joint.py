@@ -2,8 +2,7 @@
 
 Under the right partition, the rows' scores (their pulls on the coefficients) are
 uncorrelated with any function of the split variables. Products of two or three steps
-that are correlated with them point to a chequered change; a window on one variable,
-to a bump.
+that are correlated with them point to a chequered change.
 """
 
 from math import comb, log
@@ -18,7 +17,6 @@ from pwglm.search.space import Space
 _WORK = 1.2e7  # multiplications for each kind of product
 _MOST_WORK = 1e9
 _EACH_KIND = 2
-_BUMP_CUTS = 64
 
 Ranked = tuple[float, tuple[ChangePoint, ...]]
 
@@ -26,10 +24,9 @@ Ranked = tuple[float, tuple[ChangePoint, ...]]
 def joint_proposals(
     space: Space, partition: Partition
 ) -> list[tuple[ChangePoint, ...]]:
-    """The sets of change points with the strongest evidence that chance can't explain."""
+    """The sets of change points with the most evidence beyond chance."""
     scores = scores_of(space.scorer, partition)
-    found = [_bumps(space, scores)]
-    found += [_chequers(space, scores, order) for order in (2, 3)]
+    found = [_chequers(space, scores, order) for order in (2, 3)]
     return [
         points
         for kind in found
@@ -43,31 +40,9 @@ def _excess(squares: Floats, n_tests: float) -> Floats:
 
     The residual is judged alone, and all the columns together.
     """
-    p, chance = squares.shape[-1], 2 * log(n_tests) + 4
+    p, chance = squares.shape[-1], 2 * log(n_tests) + 10
     together = squares.sum(axis=-1) - p - np.sqrt(2 * (p - 1) * chance)
     return (np.maximum(squares[..., 0], together) - chance).round(3)
-
-
-def _bumps(space: Space, scores: Floats) -> list[Ranked]:
-    found: list[Ranked] = []
-    fractions = np.arange(1, _BUMP_CUTS) / _BUMP_CUTS
-    for variable in space.variables:
-        axis = space.axes[variable]
-        if axis.unordered or axis.n_levels < 3:
-            continue
-        cuts = axis.quantile_cuts(fractions)
-        bins = np.searchsorted(cuts, np.arange(axis.n_levels))[axis.codes]
-        sums = np.bincount(bins, scores[:, 0]).cumsum()[: len(cuts)]
-        sizes = np.bincount(bins).cumsum()[: len(cuts)]
-        width = sizes - sizes[:, None]
-        variance = np.where(width > 0, width * (1 - width / len(bins)), np.inf)
-        squares = (sums - sums[:, None]) ** 2 / variance
-        excess = _excess(squares[..., None], squares.size * len(space.variables) / 8)
-        a, b = np.unravel_index(excess.argmax(), excess.shape)
-        found.append(
-            (excess[a, b], ((variable, int(cuts[a])), (variable, int(cuts[b]))))
-        )
-    return found
 
 
 def _chequers(space: Space, scores: Floats, order: int) -> list[Ranked]:

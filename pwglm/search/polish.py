@@ -1,10 +1,13 @@
 """Best-first search from the swarm's partitions, by add, move, drop and swap steps.
 
-Partitions and unscored proposals wait in one queue, by score or forecast. Of those that
+Partitions and unscored proposals wait their turn by score or forecast. Of those that
 differ only by small moves, only the best is expanded, so the search spreads over
-different ideas, and crosses worse partitions on its way to better ones.
+different ideas, and crosses worse partitions on its way to better ones. A partition
+with fewer change points than the best is judged against the best of its own size: it
+may grow into something better.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -12,106 +15,153 @@ from heapq import heappop, heappush
 from itertools import count
 from math import inf
 
-from pwglm.partition import Partition
-from pwglm.search.space import TOLERANCE, Space, rank
-from pwglm.search.steps import Proposal, additions, relocate_all, sharpen, zone
+from pwglm.partition import ChangePoint, Partition
+from pwglm.search.recut import recuts
+from pwglm.search.space import Space, rank
+from pwglm.search.steps import (
+    additions,
+    relocate,
+    relocate_all,
+    sharpen,
+    zone,
+)
+
+Job = Callable[[], None]
+
+_HARM = 0.4  # of the margin
 
 
 @dataclass(frozen=True)
 class Effort:
     """How far the polish looks past a local minimum."""
 
-    margin: float = 25.0
+    margin: float = 30.0
     """Nothing that scores this much above the best is followed up."""
-    patience: int = 60
+    patience: int = 100
     """Scans without a better minimum before it stops."""
-    width: int = 4
+    width: int = 8
     """Proposals kept from each scan."""
 
 
 class Polish:
-    """The queue, and what has been done from it."""
+    """The queues, one for each number of change points, and what has been done."""
 
     def __init__(self, space: Space, effort: Effort) -> None:
         self.space, self.effort = space, effort
-        self._queue: list[tuple[float, int, Callable[[], None]]] = []
+        self._queues: dict[int, list[tuple[float, int, Job]]] = defaultdict(list)
+        self._least: dict[int, float] = defaultdict(lambda: inf)
         self._order = count()
         self._leaders: dict[tuple, Partition] = {}
-        self._scanned: set[Partition] = set()
+        self._done: set[tuple] = set()
         self._idle = 0
 
     def run(self, starts: Iterable[Partition]) -> None:
-        space, self._idle = self.space, 0
+        space = self.space
         for partition in starts:
             self._offer(partition)
-        while self._queue and self._queue[0][0] < space.best_score + self.effort.margin:
+        while waiting := [size for size, queue in self._queues.items() if queue]:
+            gap, size = min((self._gap(size), -size) for size in waiting)
             # The best partition's own steps are always finished.
-            is_rival = self._queue[0][0] > space.best_score + 10 * TOLERANCE
-            if is_rival and self._idle >= self.effort.patience:
+            is_spent = gap > 1e-4 and self._idle >= self.effort.patience
+            if gap > self.effort.margin or is_spent:
                 return
             before = space.best_score
-            heappop(self._queue)[2]()
+            heappop(self._queues[-size])[2]()
             if space.best_score < before - 0.5:
                 self._idle = 0
 
-    def _wait(self, score: float, job: Callable[[], None]) -> None:
-        heappush(self._queue, (rank(score), next(self._order), job))
+    def _gap(self, size: int) -> float:
+        """How far the head of a queue is behind."""
+        score, space = self._queues[size][0][0], self.space
+        if size < len(space.best) and self._least[size] < inf:
+            return rank(score - self._least[size] + 1e-3)  # after the best itself
+        return rank(score - space.best_score)
+
+    def _wait(self, size: int, score: float, job: Job) -> None:
+        heappush(self._queues[size], (rank(score), next(self._order), job))
+
+    def _is_new(self, *task: object) -> bool:
+        is_new = task not in self._done
+        self._done.add(task)
+        self._idle += is_new
+        return is_new
 
     def _idea(self, partition: Partition) -> tuple:
         return tuple((point[0], zone(self.space, point)) for point in partition)
 
+    def _leads(self, partition: Partition) -> bool:
+        return self._leaders[self._idea(partition)] == partition
+
     def _offer(self, partition: Partition) -> None:
         """Queue a partition, if it is the best of its idea."""
         score, idea = self.space.score(partition), self._idea(partition)
-        leader = self._leaders.get(idea)
+        leader, size = self._leaders.get(idea), len(partition)
         if score < inf and (leader is None or self.space.is_better(partition, leader)):
             self._leaders[idea] = partition
-            self._wait(score, partial(self._if_leading, self._move_and_add, partition))
-
-    def _if_leading(
-        self, step: Callable[[Partition], None], partition: Partition
-    ) -> None:
-        if self._leaders[self._idea(partition)] == partition:
-            step(partition)
+            self._least[size] = min(self._least[size], score)
+            self._wait(size, score, partial(self._move_and_add, partition))
 
     def _move_and_add(self, partition: Partition) -> None:
+        space, score = self.space, self.space.score(partition)
+        if not self._leads(partition):
+            return
+        smaller = [partition.drop(point) for point in partition]
+        for other in smaller:
+            self._offer(other)
+        without = min(map(space.score, smaller), default=inf)
+        if self._is_harmful(score, without):
+            return
         self._idle += 1
-        moved = relocate_all(self.space, partition)
+        moved = relocate_all(space, partition)
         if moved != partition:
             self._offer(moved)
             return
-        self._scan(partition, partition)
-        score = self.space.score(partition)
-        self._wait(score, partial(self._if_leading, self._drop_and_swap, partition))
+        self._add(partition, partition)
+        # Later, and at their true distance from the best: the costlier steps.
+        far = max(len(partition), len(space.best))
+        if score <= without:
+            for point in partition:
+                self._wait(far, score, partial(self._swap, partition, point))
+            later = 2 * score - space.best_score
+            for variable in partition.cuts() or space.variables:
+                self._wait(far, later, partial(self._recut, partition, variable))
 
-    def _drop_and_swap(self, partition: Partition) -> None:
-        for point in partition:
-            self._offer(partition.drop(point))
-        for point in partition:
-            job = partial(self._scan, partition.drop(point), partition)
-            self._wait(self.space.score(partition), job)
+    def _is_harmful(self, score: float, without: float) -> bool:
+        """Whether a change point does too much harm to be a stepping stone."""
+        return score > max(without, self.space.best_score + _HARM * self.effort.margin)
 
-    def _scan(self, base: Partition, source: Partition) -> None:
-        """Queue the best additions to `base`, forecast at the source's dispersion."""
-        if base in self._scanned:
+    def _swap(self, partition: Partition, point: ChangePoint) -> None:
+        """Drop a change point; then move its neighbours, or add another."""
+        if not self._leads(partition):
             return
-        self._scanned.add(base)
-        self._idle += 1
-        space = self.space
-        found = additions(
-            space, base, space.scales[source], space.variables, self.effort.width + 1
-        )
-        found = [p for p in found if self._idea(p[1]) != self._idea(source)]
-        for place, proposal in enumerate(found[: self.effort.width]):
-            # A rough forecast understates a large gain, so the first is always tried.
-            if place == 0 and not space.scanner.is_linear:
-                self._try(proposal)
-            else:
-                self._wait(proposal[0], partial(self._try, proposal))
+        base = partition.drop(point)
+        self._add(base, partition)
+        if partition == self.space.best and not self.space.scanner.is_sharp(point[0]):
+            place = partition.index(point)
+            for other in base[max(place - 1, 0) : place + 1]:
+                if other[0] == point[0]:
+                    self._offer(relocate(self.space, base, other))
 
-    def _try(self, proposal: Proposal) -> None:
-        if (
-            self.space.score(proposal[1])
-            < self.space.best_score + 2 * self.effort.margin
+    def _add(self, base: Partition, source: Partition) -> None:
+        """Queue the best additions to `base`, forecast at the source's dispersion."""
+        if not self._is_new(base):
+            return
+        space, width = self.space, self.effort.width
+        found = additions(space, base, space.scales[source], space.variables, width + 1)
+        found = [p for p in found if self._idea(p[1]) != self._idea(source)]
+        for place, proposal in enumerate(found[:width]):
+            # A rough forecast can far understate a gain, so the best does not wait.
+            is_rough = proposal[2] is None or not space.scanner.is_sharp(proposal[2][0])
+            if place == 0 and is_rough and source == space.best:
+                self._offer(sharpen(space, proposal))
+            elif not self._is_harmful(proposal[0], space.score(base)):
+                self._wait(
+                    len(proposal[1]), proposal[0], partial(self._offer, proposal[1])
+                )
+
+    def _recut(self, partition: Partition, variable: int) -> None:
+        if self._leads(partition) and self._is_new(
+            partition.with_cuts(variable, ()), variable
         ):
-            self._offer(sharpen(self.space, proposal))
+            for forecast, other in recuts(self.space, partition, variable):
+                self._wait(len(other), forecast, partial(self._offer, other))

@@ -6,7 +6,7 @@ from time import monotonic
 
 from pwglm.partition import Partition, group_cuts, groups_of
 from pwglm.progress import Progress
-from pwglm.scoring import Scanner
+from pwglm.scoring import Scanner, Selection
 
 MOST_REGIONS = 1000
 TOLERANCE = 1e-6
@@ -57,11 +57,14 @@ class Space:
             if axis.n_levels > 1 and limits.most[v]
         ]
         self.best = Partition()
-        unsplit, scale = self.scorer.score(self.best)
+        whole = self.scorer.select(self.best)
+        unsplit, scale = whole.code_length.total, whole.scale
         # Each change point short of a required total costs more than any fit gains.
         self._shortfall = 1e4 + 100 * min(abs(unsplit) + self.scorer.criterion.n, 1e12)
         self.scores = {self.best: unsplit + self.handicap(0)}
         self.scales = {self.best: scale}
+        self.settled: set[tuple] = set()
+        """The moves that are known to lead nowhere."""
         self.met_region_limit = False
 
     @property
@@ -73,10 +76,11 @@ class Space:
         total = self.limits.total
         return 0.0 if total is None else (total - n_points) * self._shortfall
 
-    def can_add(self, partition: Partition, variable: int) -> bool:
-        if self.limits.total is not None and len(partition) >= self.limits.total:
-            return False
-        return sum(v == variable for v, _ in partition) < self.limits.most[variable]
+    def room(self, partition: Partition, variable: int) -> int:
+        """How many more change points a variable may take."""
+        room = self.limits.most[variable] - sum(v == variable for v, _ in partition)
+        total = self.limits.total
+        return room if total is None else min(room, total - len(partition))
 
     def allows(self, partition: Partition) -> bool:
         if self.handicap(len(partition)) < 0:
@@ -107,10 +111,21 @@ class Space:
                 score, scale = self.scorer.score(partition)
                 score += self.handicap(len(partition))
                 self.clock.n_scored += score < inf
-            self.scores[partition], self.scales[partition] = score, scale
-            if score < self.best_score - TOLERANCE:
-                self.best = partition
+            self._keep(partition, score, scale)
         return score
+
+    def select(self, partition: Partition) -> Selection:
+        """The exact selection of a feasible partition, which may lower its score."""
+        self.clock.tick()
+        selection = self.scorer.select(partition)
+        score = selection.code_length.total + self.handicap(len(partition))
+        self._keep(partition, score, selection.scale)
+        return selection
+
+    def _keep(self, partition: Partition, score: float, scale: float) -> None:
+        self.scores[partition], self.scales[partition] = score, scale
+        if score < self.best_score - TOLERANCE:
+            self.best = partition
 
     def is_better(self, partition: Partition, other: Partition) -> bool:
         return self.score(partition) < self.score(other) - TOLERANCE

@@ -14,43 +14,50 @@ from pwglm.search.space import Space
 Proposal = tuple[float, Partition, ChangePoint | None]
 """A forecast, its partition, and the ordered variable's change point that is new."""
 
-ZONES = 8
-"""Change points in the same one of this many quantile zones count as one idea."""
+ZONES = 10
+"""Change points in one of this many zones of a variable's values count as one idea."""
 
 
 def zone(space: Space, point: ChangePoint) -> int:
     axis = space.axes[point[0]]
-    if axis.unordered:
-        return point[1]
-    return int(ZONES * axis.cumulative.item(point[1] + 1) / axis.cumulative.item(-1))
+    return point[1] if axis.unordered else ZONES * point[1] // axis.n_levels
 
 
 def additions(
     space: Space, base: Partition, scale: float, variables: Iterable[int], most: int
 ) -> list[Proposal]:
     """The most promising ways to add one change point, one for each zone."""
-    variables = [v for v in variables if space.can_add(base, v)]
+    variables = [v for v in variables if space.room(base, v) > 0]
     ordered = [v for v in variables if not space.axes[v].unordered]
     proposals: list[Proposal] = []
     space.clock.tick()
     if ordered:
         only = ordered[0] if len(ordered) == 1 else None
         mesh, forecasts = space.scanner.additions(base, scale, only)
-        forecasts[[v not in ordered for v in mesh.variables]] = inf
-        for _ in range(most):
-            v, e = divmod(_first_least(forecasts.ravel()), forecasts.shape[1])
-            if forecasts[v, e] == inf:
-                break
-            point = (mesh.variables[v], int(mesh.cuts[v, e]))
-            proposals.append((float(forecasts[v, e]), base.add(point), point))
-            near = np.abs(mesh.shares[v] - mesh.shares[v, e]) < 1 / ZONES
-            forecasts[v, near] = inf
+        for forecast, v, e in _zone_leaders(forecasts, mesh.zones(ZONES)):
+            if len(proposals) < most and mesh.variables[v] in ordered:
+                point = (mesh.variables[v], mesh.cuts.item(v, e))
+                proposals.append((forecast, base.add(point), point))
     for variable in variables:
         if space.axes[variable].unordered:
             found = regroupings(space, base, variable, scale, most, finer=True)
             proposals += [(forecast, partition, None) for forecast, partition in found]
     proposals = [(f + space.handicap(len(p)), p, point) for f, p, point in proposals]
     return sorted(proposals, key=lambda proposal: round(proposal[0], 4))[:most]
+
+
+def _zone_leaders(
+    forecasts: Floats, zones: tuple[Ints, Ints]
+) -> list[tuple[float, int, int]]:
+    """The least finite forecast of each zone with its row and column, best first."""
+    flat = forecasts.ravel().round(4)
+    least = np.minimum.reduceat(flat, zones[0])
+    hits = np.flatnonzero((flat == least[zones[1]]) & (flat < inf))
+    hits = hits[np.diff(zones[1][hits], prepend=-1) > 0]
+    rows, columns = np.divmod(hits, forecasts.shape[1])
+    return sorted(
+        zip(flat[hits].tolist(), rows.tolist(), columns.tolist(), strict=True)
+    )
 
 
 def sharpen(space: Space, proposal: Proposal) -> Partition:
@@ -75,25 +82,32 @@ def relocate(
     The scan is at full resolution near the present place and coarser away from it, so
     a far move lands close and the next one exactly.
     """
-    variable = point[0]
-    while True:
+    while (task := (partition, point, tries, reach)) not in space.settled:
         space.clock.tick()
-        scale = space.scales[partition]
-        if space.axes[variable].unordered:
-            found = regroupings(
-                space, partition, variable, scale, tries + 1, finer=False
-            )
-            moved = space.better(partition, *(other for _, other in found))
-        else:
-            cuts = _places(space, partition, point, reach)
-            forecasts = space.scanner.moves(partition, point, cuts, scale)[0]
-            best = _promising(forecasts, tries)
-            moved = space.better(
-                partition, *(partition.move(point, cuts.item(e)) for e in best)
-            )
+        moved = space.better(partition, *_moves(space, *task))
         if moved == partition:
-            return partition
+            space.settled.add(task)
         point, partition = next(iter(set(moved) - set(partition)), point), moved
+    return partition
+
+
+def _moves(
+    space: Space, partition: Partition, point: ChangePoint, tries: int, reach: float
+) -> list[Partition]:
+    variable, scale, scanner = point[0], space.scales[partition], space.scanner
+    if space.axes[variable].unordered:
+        found = regroupings(space, partition, variable, scale, tries + 1, finer=False)
+        return [other for _, other in found]
+    if scanner.is_sharp(variable):  # then the scan for additions has every place
+        forecasts = scanner.additions(partition.drop(point), scale, variable)[1][0]
+        cuts: Ints = np.arange(len(forecasts))
+        if reach < 1:
+            cuts = _within(space, point, cuts, reach)
+            forecasts = forecasts[cuts]
+    else:
+        cuts = _within(space, point, _places(space, partition, point), reach)
+        forecasts = scanner.moves(partition, point, cuts, scale)[0]
+    return [partition.move(point, cuts.item(e)) for e in _promising(forecasts, tries)]
 
 
 def relocate_all(
@@ -118,19 +132,21 @@ def resize(space: Space, partition: Partition) -> Partition:
     return space.better(partition, *(sharpen(space, proposal) for proposal in found))
 
 
-def _places(
-    space: Space, partition: Partition, point: ChangePoint, reach: float
-) -> Ints:
+def _places(space: Space, partition: Partition, point: ChangePoint) -> Ints:
     variable, cut = point
     axis, cuts = space.axes[variable], partition.cuts()[variable]
     bounds, at = [-1, *cuts, axis.n_levels - 1], cuts.index(cut)
     offsets = _offsets(max(space.scanner.mesh.cuts.shape[1] // 4, 16), axis.n_levels)
     first, stop = offsets.searchsorted((bounds[at] + 1 - cut, bounds[at + 2] - cut))
-    places = cut + offsets[first:stop]
-    if reach == 1:
-        return places
-    distance = np.abs(axis.cumulative[places + 1] - axis.cumulative[cut + 1])
-    return places[(distance <= reach * axis.cumulative[-1]) | (abs(places - cut) < 2)]
+    return cut + offsets[first:stop]
+
+
+def _within(space: Space, point: ChangePoint, cuts: Ints, reach: float) -> Ints:
+    """The cuts next to a change point, or within a share of the observations of it."""
+    left, cut = space.axes[point[0]].cumulative[1:], point[1]
+    return cuts[
+        (abs(left[cuts] - left[cut]) <= reach * left[-1]) | (abs(cuts - cut) < 2)
+    ]
 
 
 @lru_cache(256)

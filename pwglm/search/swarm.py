@@ -74,11 +74,13 @@ class Swarm:
 
     def update_position(self, particle: Particle) -> None:
         a, points = self.control.threshold, set(particle.position)
+        before = points.copy()
         for bit, velocity in particle.velocity.items():
             if velocity > a:
                 source = particle.pbest if velocity <= (1 + a) / 2 else self.gbest
                 (points.add if bit in source else points.discard)(bit)
-        self.place(particle, self.repair(self.shuffled(points)))
+        if points != before:
+            self.place(particle, self.repair(self.shuffled(points)))
 
     def mutate(self) -> None:
         """Replace the worst particles with mutants of the best."""

@@ -84,7 +84,7 @@ def fit_subset(
     resolution: float,
     patient: bool,
 ) -> tuple[float, Bools, Floats, Floats]:
-    """The least deviance, the columns not aliased, the coefficients and the quadratic.
+    """The least deviance, the columns not aliased, the quadratic and the coefficients.
 
     The quadratic `near` of another fit gives the start, if the deviance there is under
     `ceiling`: under separation it can be far off. The deviance is inf if no start is in
@@ -100,7 +100,7 @@ def fit_subset(
         )
         if deviance < np.inf:
             break
-    return deviance, columns, beta, _quadratic(design, rows, beta, deviance)
+    return deviance, columns, _quadratic(design, rows, beta, deviance), beta
 
 
 @helper
@@ -140,7 +140,7 @@ def _newton(
         if not (promise > tolerance or patient):
             break
         _predict(design, step, change)
-        if not (promise > tolerance or dot(change, change) > 0.01):
+        if not (promise > tolerance or dot(change, change) > 1e-5):
             break
         length, slack = 1.0, 1e-13 * deviance * patient
         while True:

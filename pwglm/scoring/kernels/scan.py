@@ -7,7 +7,6 @@ import numpy as np
 
 from pwglm.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
-from pwglm.scoring.kernels.moments import dot
 from pwglm.scoring.kernels.screen import screen
 
 Pricing = tuple[float, float, bool, float]
@@ -117,10 +116,27 @@ def accumulate(table: Floats, starts: Ints, backwards: bool) -> None:
 
 
 @kernel
+def unite(table: Floats, members: Floats) -> Floats:
+    """The moments of unions of groups. Each row of `members` marks one union."""
+    sums = np.zeros((len(members), table.shape[1]))
+    for i in range(len(members)):
+        # A union that grows from the one before it, as intervals do, starts from there.
+        grows = i > 0
+        for group in range(len(table)):
+            grows &= members[i, group] >= members[i - 1, group]
+        if grows:
+            _add(sums[i - 1], sums[i])
+        for group in range(len(table)):
+            if members[i, group] and not (grows and members[i - 1, group]):
+                _add(table[group], sums[i])
+    return sums
+
+
+@kernel
 def combine(
     left: Floats, right: Floats, starts: Ints, places: Ints, spans: Ints
 ) -> Floats:
-    """The (2, V, E) parts with each cut. One outside its span leaves the region whole."""
+    """The (2, V, E) parts with each cut. Outside its span, the region stays whole."""
     out = np.empty((2, places.shape[0], places.shape[1]))
     for part in range(2):
         for v in range(places.shape[0]):
@@ -144,7 +160,10 @@ def correlate(steps: Floats, scores: Floats, tuples: Ints) -> Floats:
         a, b, c = steps[tuples[t, 0]], steps[tuples[t, 1]], steps[tuples[t, 2]]
         for i in range(n):
             product[i] = a[i] * b[i] * c[i]
-        variance = max(dot(product, product), 1e-9)
         for j in range(len(scores)):
-            squares[t, j] = dot(product, scores[j]) ** 2 / variance
+            total, variance = 0.0, 1e-9
+            for i in range(n):
+                term = product[i] * scores[j, i]
+                total, variance = total + term, variance + term * term
+            squares[t, j] = total * total / variance
     return squares

@@ -22,7 +22,7 @@ def fit_segments(
     stops: Ints,
     out: Floats,
 ) -> None:
-    """The least-squares deviance of each size of model, for segments that end at `stops`.
+    """The least deviance of each size of model, for segments that end at `stops`.
 
     `levels` is the table of moments by code and `sizes` the running number of rows.
     A segment that no feasible partition holds is left as it is.
