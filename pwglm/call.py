@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -63,7 +63,8 @@ class Call:
             scope=ChainMap(*scopes),  # type: ignore[arg-type]
             **about_data,
         )
-        model = estimate(frame, options, progress)
+        kept = [frame.sample.terms[t].name for t in frame.keep_terms(options.keep)]
+        model = estimate(frame, replace(options, keep=kept or None), progress)
         for sentence in alerts(model):
             warn(sentence)
         data = as_dataframe(given["data"]).copy(deep=False)

@@ -10,13 +10,16 @@ from pwglm.model import FittedRegion, Model, SearchRecord, points_of, rules_of
 from pwglm.options import Options, check_counts
 from pwglm.partition import Partition, regions_of
 from pwglm.progress import Wanted
-from pwglm.scoring import Problem, Scanner, Scorer, Selection
+from pwglm.scoring import Problem, Scanner, Scorer, Selection, interruptible
 from pwglm.search import Outcome, search
 
+_LARGEST = 1e100
 
+
+@interruptible()
 def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
+    _check_sizes(frame)
     scorer = Scorer(Problem(frame.sample, options.rules(frame)))
-    _check_can_be_fitted(frame, scorer)
     if options.change_points is None:
         outcome = _search(frame, options, scorer, progress)
         points = points_of(frame, outcome.selection.partition)
@@ -33,6 +36,8 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
         [len(region.fit.columns) for region in regions],
         [region.nobs for region in regions],
     )
+    if not code_length.total < inf:
+        raise _out_of_range(options)
     unsplit = scorer.select(Partition()).code_length if points else code_length
     record = SearchRecord(
         outcome.method,
@@ -80,13 +85,18 @@ def refit_regions(
     return tuple(regions)
 
 
-def _check_can_be_fitted(frame: Frame, scorer: Scorer) -> None:
-    n, p = scorer.criterion.n, len(frame.columns)
-    if n < p:
-        raise InputError(
-            f"The formula makes {p} design columns, but there are only {n:g} usable "
-            "observations. Use fewer terms or more rows."
-        )
+def _check_sizes(frame: Frame) -> None:
+    sample = frame.sample
+    columns = zip(
+        (frame.response, *frame.columns), (sample.y, *sample.X.T), strict=True
+    )
+    for name, values in columns:
+        size = max(values.max(), -values.min())
+        if size and not 1 / _LARGEST < size < _LARGEST:
+            raise InputError(
+                f"The largest value of `{name}` has size {size:.3g}, and its powers "
+                "would not fit in floating point. Rescale it."
+            )
 
 
 def _out_of_range(options: Options) -> InputError:

@@ -13,7 +13,7 @@ from pwglm.frame import Frame
 from pwglm.options import Options
 from pwglm.partition import ChangePoint, Partition
 from pwglm.sample import Floats, Ints
-from pwglm.scoring import Problem, Rules, Scanner, Scorer, least_variance
+from pwglm.scoring import Problem, Rules, Scanner, Scorer
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +58,6 @@ class Model:
     @cached_property
     def rules(self) -> Rules:
         return self.options.rules(self.frame)
-
-    @cached_property
-    def least_variance(self) -> float:
-        """A mean deviance this small is an exact fit."""
-        return least_variance(self.frame.sample, self.rules)
 
     def scanner(self) -> Scanner:
         """A fresh scanner, and scorer, of the fitted data."""

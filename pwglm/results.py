@@ -18,10 +18,10 @@ from pwglm.inference import locations, prediction
 from pwglm.inference.coefficients import region_table
 from pwglm.inference.path import path
 from pwglm.inference.prediction import Prediction
+from pwglm.inference.records import MDL, Search, describe_search
 from pwglm.inference.resampling import resample
 from pwglm.inference.split_test import SplitTest, split_test
 from pwglm.model import Model, named
-from pwglm.records import MDL, Search, describe_search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ class PWGLMResults(Estimates):
     region
     1             NaN NaN  4.2 -4.6 NaN
     2             NaN NaN -4.2 -4.6 NaN
-    3             NaN NaN  4.2  4.6 NaN
+    3             NaN NaN  4.1  4.6 NaN
     4             NaN NaN -4.2  4.6 NaN
     """
 

@@ -26,7 +26,7 @@ from pwglm.frame import pack_frame, pack_points, unpack_frame, unpack_points
 from pwglm.model import Model, SearchRecord, named
 from pwglm.options import Options
 from pwglm.partition import Partition
-from pwglm.scoring import Problem, Scorer
+from pwglm.scoring import Problem, Scorer, interruptible
 from pwglm.search import Control
 
 FORMAT = 1
@@ -45,7 +45,6 @@ def pack(model: Model) -> State:
     settings |= {
         "family": asdict(options.family),
         "control": asdict(options.control),
-        "keep": [terms[t] for t in frame.keep_terms(options.keep)] or None,
     }
     meta = {
         "format": FORMAT,
@@ -63,6 +62,7 @@ def pack(model: Model) -> State:
     return meta, arrays
 
 
+@interruptible()
 def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     meta, arrays = state
     _check_format(meta)

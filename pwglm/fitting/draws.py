@@ -85,9 +85,14 @@ def _tweedie(mean: Floats, dispersion: Floats, power: float, rng: Generator) -> 
             f"A Tweedie response with var_power={power:g} cannot be simulated. "
             "The power must be between 1 and 2, or be 3."
         )
-    if not dispersion.all():
+    noisy = (
+        dispersion > 1e-17 * np.abs(mean) ** (2 - power)
+        if power < 2
+        else dispersion > 0
+    )
+    if not noisy.all():
         # An exact fit leaves nothing to draw.
-        noisy, y = dispersion > 0, mean.copy()
+        y = mean.copy()
         y[noisy] = _tweedie(mean[noisy], dispersion[noisy], power, rng)
         return y
     if power == 3:

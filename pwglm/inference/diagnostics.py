@@ -9,6 +9,7 @@ from pwglm.fitting import variance_function
 from pwglm.inference.residuals import deviance_residuals, pearson_residuals
 from pwglm.model import FittedRegion, Model
 from pwglm.sample import Floats, Ints
+from pwglm.scoring import recording_variance, rounding_variance
 from pwglm.search import MOST_REGIONS
 
 _ILL_CONDITIONED = 100.0
@@ -16,7 +17,14 @@ _ILL_CONDITIONED = 100.0
 
 def alerts(model: Model) -> list[str]:
     """What is warned of when the model is fitted."""
-    checks = (_separation, _convergence, _exact_fit, _too_few_rows, _stopped)
+    checks = (
+        _separation,
+        _convergence,
+        _exact_fit,
+        _no_variance,
+        _too_few_rows,
+        _stopped,
+    )
     return [sentence for check in checks if (sentence := check(model))]
 
 
@@ -64,12 +72,27 @@ def _exact_fit(model: Model) -> str | None:
     y = model.frame.sample.y
     if y.min() == y.max():
         return f"The response is constant ({y[0]:g}), so there is nothing to explain."
-    if model.deviance <= model.nobs * model.least_variance:
+    if model.deviance <= model.nobs * rounding_variance(
+        model.frame.sample, model.rules
+    ):
         return (
             "The fit is exact. This is the simplest model that gives the response, "
             "and its standard errors are only rounding."
         )
     return None
+
+
+def _no_variance(model: Model) -> str | None:
+    sample, rules = model.frame.sample, model.rules
+    if rules.dispersion != "region" or _exact_fit(model):
+        return None
+    floor = max(rounding_variance(sample, rules), recording_variance(sample, rules))
+    where = _regions_where(model, [r.deviance <= r.nobs * floor for r in model.regions])
+    return where and (
+        f"The residuals in {where} are finer than the response's own steps, so the "
+        "criterion uses a floor for the dispersion there. Tied responses can pass for "
+        'such a region; consider a larger min_size, or dispersion="pooled".'
+    )
 
 
 def _too_few_rows(model: Model) -> str | None:

@@ -11,7 +11,7 @@ from pwglm.inference.coefficients import check_alpha
 from pwglm.model import Model
 from pwglm.partition import ChangePoint
 from pwglm.sample import Floats, Ints
-from pwglm.scoring import Scanner
+from pwglm.scoring import Scanner, interruptible
 
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
@@ -47,6 +47,7 @@ class _Line:
         return totals, np.where(totals < np.inf, residuals, np.inf)
 
 
+@interruptible()
 def profile(model: Model, name: str, coarse: bool = False) -> pd.DataFrame:
     """If `coarse`, only as many places, and as exactly, as a picture needs."""
     variable = model.frame.split_position(name)
@@ -105,6 +106,7 @@ class Interval:
     upper: object
 
 
+@interruptible()
 def intervals(model: Model, alpha: float) -> list[Interval]:
     """An interval for each change point of an ordered variable."""
     critical = -2 * log(1 - sqrt(1 - check_alpha(alpha)))

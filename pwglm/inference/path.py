@@ -7,18 +7,27 @@ import pandas as pd
 from pwglm import checks
 from pwglm.model import Model, named, points_of
 from pwglm.progress import Progress, Wanted
+from pwglm.scoring import interruptible
 from pwglm.search import Limits, Plan, search
 
 
+@interruptible()
 def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
     options, scanner, chosen = model.options, model.scanner(), len(model.partition)
     caps = options.caps(model.frame)
-    plan = Plan(options.search, Limits(caps), options.control, options.seed)
+    # An exact search may have been possible only because the counts were fixed.
+    is_free = model.search.method != "fixed" and options.n_change_points is None
+    plan = Plan(
+        options.search if is_free else "auto",
+        Limits(caps),
+        options.control,
+        options.seed,
+    )
     last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(caps))
     best = {chosen: (model.partition, model.code_length)}
     # Outwards from the chosen count, so that each search starts from its neighbour's.
     counts = [*range(chosen - 1, -1, -1), *range(chosen + 1, last + 1)]
-    if model.search.method == "fixed" or options.n_change_points is not None:
+    if not is_free:
         counts.insert(0, chosen)
     with Progress(progress, "Numbers of change points", len(counts)) as bar:
         for done, count in enumerate(counts):

@@ -20,7 +20,7 @@ from pwglm.model import Model, points_of
 from pwglm.partition import Partition
 from pwglm.progress import Wanted
 from pwglm.sample import Floats, Ints, Sample
-from pwglm.scoring import Problem, Rules, Scanner, Scorer
+from pwglm.scoring import Problem, Rules, Scanner, Scorer, interruptible
 from pwglm.search import Plan, Recoded, search
 
 KINDS = ("cases", "model")
@@ -79,10 +79,16 @@ class Resamples:
         )
 
 
+@interruptible()
 def resample(
     model: Model, n: int, kind: str, seed: Any, n_jobs: int | None, progress: Wanted
 ) -> Resamples:
     options, frame = model.options, model.frame
+    if kind == "model" and np.isnan(model.scales).any():
+        raise InputError(
+            'kind="model" needs the dispersion, but there are no residual degrees of '
+            'freedom to estimate it. Use kind="cases", or a larger min_size.'
+        )
     job = _Job(
         frame.sample,
         model.rules,

@@ -14,7 +14,7 @@ from pwglm.model import Model, points_of, rules_of
 from pwglm.partition import Partition
 from pwglm.progress import Wanted
 from pwglm.sample import Floats, Sample
-from pwglm.scoring import Problem, Rules, Scanner, Scorer
+from pwglm.scoring import Problem, Rules, Scanner, Scorer, interruptible
 from pwglm.search import best_single_split
 
 
@@ -50,6 +50,7 @@ class SplitTest:
         )
 
 
+@interruptible()
 def split_test(
     model: Model, n: int, seed: Any, n_jobs: int | None, progress: Wanted
 ) -> SplitTest:

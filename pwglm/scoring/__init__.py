@@ -1,6 +1,7 @@
 """What a region costs, and what a cut would cost at each place along a variable."""
 
-from pwglm.scoring.problem import Problem, Rules, least_variance
+from pwglm.scoring.compiler import interruptible
+from pwglm.scoring.problem import Problem, Rules, recording_variance, rounding_variance
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer, Selection
 from pwglm.scoring.scores import correlations, scores_of
@@ -15,6 +16,8 @@ __all__ = [
     "Segments",
     "Selection",
     "correlations",
-    "least_variance",
+    "interruptible",
+    "recording_variance",
+    "rounding_variance",
     "scores_of",
 ]

@@ -1,7 +1,8 @@
 """How the kernels are compiled and cached."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
@@ -49,6 +50,24 @@ def _compile(function: F, **options: bool) -> F:
         no_cfunc_wrapper=True,
         **options,
     )(function)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C out as itself.
+
+    numba runs a little Python as it returns an array. An interrupt that lands there
+    comes out as a SystemError, which `except Exception` would swallow.
+    """
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__ or cause.__context__
+        if cause is None:
+            raise
+        raise cause from None
 
 
 class _Notice(event.Listener):

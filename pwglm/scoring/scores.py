@@ -1,38 +1,52 @@
-"""How each row pulls on the coefficients of its region, and what that pull follows."""
+"""How each row pulls on its region's coefficients, and what that pull follows."""
 
 import numpy as np
 
 from pwglm.partition import Partition, regions_of
 from pwglm.sample import Floats, Ints
-from pwglm.scoring.fitter import Fitter
+from pwglm.scoring.fitter import Fitter, Predictor
+from pwglm.scoring.kernels.moments import gram
 from pwglm.scoring.kernels.scan import correlate
+from pwglm.scoring.resources import n_threads, spread
 from pwglm.scoring.scorer import Scorer
 
 
 def scores_of(scorer: Scorer, partition: Partition) -> Floats:
-    """(n, p) The score of each row, whitened. Column 0 is the residual.
+    """(p, n) The score of each row, whitened. The first is the residual.
 
-    Where the partition is right, every column has mean zero and unit variance over any
-    set of rows.
+    Where the partition is right, each has mean zero and unit variance over any set of
+    rows.
     """
     problem, regions = scorer.problem, regions_of(partition, scorer.axes)
     scores = np.zeros((problem.subsets.n_rows - 1, problem.n_rows))
-    for region, frontier in zip(
-        regions, scorer.frontiers_of(regions) or [], strict=True
-    ):
-        fitter = Fitter(problem, problem.rows(region))
-        response, weights, _ = fitter.working(frontier.predictor)
-        columns, root = fitter.basis(), np.sqrt(weights)
-        q, r = np.linalg.qr((fitter.design[columns] * root).T)
-        residuals = root * response - q @ (q.T @ (root * response))
-        pulls = (q * np.sign(r.diagonal())).T * (residuals * len(q) ** 0.5)
-        scores[np.ix_(columns[: len(pulls)], fitter.rows)] = pulls
-    return scores.T / np.maximum(np.sqrt((scores**2).mean(axis=1)), 1e-300)
+
+    def fill(task: tuple[Ints, Predictor | None]) -> None:
+        fitter = Fitter(problem, task[0])
+        for column, pulls in zip(fitter.basis(), _pulls(fitter, task[1]), strict=True):
+            scores[column, task[0]] = pulls
+
+    predictors = [frontier.predictor for frontier in scorer.frontiers_of(regions) or []]
+    tasks = list(zip(map(problem.rows, regions), predictors, strict=True))
+    spread(fill, tasks, problem.n_rows)
+    squares = np.einsum("ij,ij->i", scores, scores) / problem.n_rows
+    scores /= np.sqrt(np.maximum(squares, 1e-300))[:, None]
+    return scores
+
+
+def _pulls(fitter: Fitter, predictor: Predictor | None) -> Floats:
+    response, weights, _ = fitter.working(predictor)
+    columns, everything = fitter.basis(), fitter.problem.subsets.everything
+    moments = gram(fitter.design, weights, everything)[np.ix_(columns, columns)]
+    # The ridge is for weights that vanish under separation.
+    root = np.linalg.cholesky(moments + np.diag(1e-9 * moments.diagonal() + 1e-200))
+    whitened = np.linalg.inv(root) @ fitter.design[columns]
+    residuals = response - (whitened @ (weights * response)) @ whitened
+    whitened *= weights * residuals * len(weights) ** 0.5
+    return whitened
 
 
 def correlations(steps: Floats, scores: Floats, tuples: Ints) -> Floats:
     """The squared z statistics of products of two or three steps on each score."""
-    padded = np.full((len(tuples), 3), len(steps), np.int64)
-    padded[:, : tuples.shape[1]] = tuples
-    with_ones = np.vstack((steps, np.ones(steps.shape[1])))
-    return correlate(with_ones, np.ascontiguousarray(scores.T), padded)
+    parts = np.array_split(tuples, n_threads() if len(tuples) > n_threads() else 1)
+    work = len(tuples) * scores.size / 500
+    return np.vstack(spread(lambda part: correlate(steps, scores, part), parts, work))

@@ -84,6 +84,7 @@ class Segments:
 
     def _fit_one_by_one(self, stops: Ints, tick: Callable[[float], None]) -> None:
         problem, sizes, least = self._problem, self._sizes, self._problem.rules.min_size
+        is_pooled = problem.rules.dispersion == "pooled"
         order = np.argsort(self._axis.codes, kind="stable")
         edges = np.concatenate(([0], np.bincount(self._axis.codes).cumsum()))
         for stop in stops.tolist():
@@ -91,10 +92,10 @@ class Segments:
                 if sizes[stop] - sizes[start] < least or 0 < sizes[start] < least:
                     continue
                 rows = order[edges[start] : edges[stop]]
-                frontier = Frontier(problem, rows, 1.0)
-                if problem.rules.dispersion == "pooled":
+                frontier = Frontier(problem, rows, None if is_pooled else 1.0)
+                if is_pooled and problem.subsets.is_small:
                     frontier.complete(Fitter(problem, rows))
-                elif not frontier.has_explored(1.0, thorough=True):
+                elif not (is_pooled or frontier.has_explored(1.0, thorough=True)):
                     frontier.explore(Fitter(problem, rows), 1.0, thorough=True)
                 self._deviances[stop * (stop - 1) // 2 + start] = frontier.deviances
                 tick((stop * (stop - 1) + 2 * start) / self.n_levels**2)

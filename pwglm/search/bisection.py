@@ -23,7 +23,27 @@ def is_nearly_separated(space: Space, partition: Partition) -> bool:
     return least < _SMALL_DEVIANCE * problem.sample.X.shape[1]
 
 
-def bisect(space: Space, partition: Partition, point: ChangePoint) -> Partition:
+def bisect_all(space: Space, partition: Partition) -> Partition:
+    """Place each change point; and try one in place of two that hem each other in."""
+    ordered = [i for i, (v, _) in enumerate(partition) if not space.axes[v].unordered]
+    for i in ordered:
+        partition = _bisect(space, partition, partition[i])
+    merged = [
+        _bisect(space, partition.drop(partition[i + 1]), partition[i])
+        for i in ordered
+        if i + 1 < len(partition) and _are_close(space, *partition[i : i + 2])
+    ]
+    return space.better(partition, *merged)
+
+
+def _are_close(space: Space, point: ChangePoint, other: ChangePoint) -> bool:
+    axis = space.axes[point[0]]
+    if other[0] != point[0]:
+        return False
+    return axis.count(range(point[1] + 1, other[1] + 1)) < axis.cumulative[-1] / 10
+
+
+def _bisect(space: Space, partition: Partition, point: ChangePoint) -> Partition:
     """Move a change point of an ordered variable to its best place."""
     best, known = partition, dict[int, tuple[float, float]]()
 

@@ -13,7 +13,7 @@ from pwglm.progress import Progress, Wanted
 from pwglm.scoring import Scanner, Scorer, Selection
 from pwglm.search import exact
 from pwglm.search.adjustment import final_adjustment
-from pwglm.search.bisection import bisect, is_nearly_separated
+from pwglm.search.bisection import bisect_all, is_nearly_separated
 from pwglm.search.candidates import candidates_by_variable
 from pwglm.search.coarse import subsample
 from pwglm.search.control import Control
@@ -28,7 +28,7 @@ METHODS = ("auto", "bpso", "exact")
 _FINALISTS = 4
 _FINALIST_MARGIN = 3.0
 _LAST_TRIES = 12
-EFFORT = Effort()
+_EFFORT = Effort()
 _ON_ALL_ROWS = Effort(margin=5.0, patience=4, width=2)
 
 
@@ -133,7 +133,7 @@ class _Run:
         if not on_subsample:
             self._swarm()
         if polish:
-            self._polish(_ON_ALL_ROWS if on_subsample else EFFORT, not on_subsample)
+            self._polish(_ON_ALL_ROWS if on_subsample else _EFFORT)
         self._select_among_finalists()
 
     def _candidates(self) -> list[ChangePoint]:
@@ -153,19 +153,19 @@ class _Run:
             final_adjustment(space, swarm.gbest)
             self._record("final adjustment")
 
-    def _polish(self, effort: Effort, jointly: bool) -> None:
+    def _polish(self, effort: Effort) -> None:
         space = self.space
         space.clock.stage = "polish"
         polish = Polish(space, effort)
         polish.run(space.ranked())
         self._record("polish")
-        while jointly:
+        before = None
+        while space.best != before:
             before = space.best
             polish.run(_joint_starts(space))
             self._record("joint proposals")
-            jointly = space.best != before
         while True:
-            before = _settle(space, _LAST_TRIES if effort is EFFORT else 2)
+            before = _settle(space, _LAST_TRIES if effort is _EFFORT else 2)
             polish.run([before])
             if space.best == before:
                 return
@@ -208,9 +208,7 @@ def _settle(space: Space, tries: int) -> Partition:
     while True:
         best = before = relocate_all(space, space.best, tries)
         if is_nearly_separated(space, best):
-            for i in range(len(best)):
-                if not space.axes[best[i][0]].unordered:
-                    best = bisect(space, best, best[i])
+            best = bisect_all(space, best)
         if best == before:
             return space.best
 

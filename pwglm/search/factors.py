@@ -79,7 +79,7 @@ def _forecasts(
 def _level_scores(space: Space, partition: Partition, variable: int) -> Floats:
     """(K, p) How each level pulls on the coefficients of the present fit."""
     codes = space.axes[variable].codes
-    sums = [np.bincount(codes, pull) for pull in scores_of(space.scorer, partition).T]
+    sums = [np.bincount(codes, pull) for pull in scores_of(space.scorer, partition)]
     return np.array(sums).T / np.bincount(codes)[:, None]
 
 

@@ -2,15 +2,17 @@
 
 Under the right partition, the rows' scores (their pulls on the coefficients) are
 uncorrelated with any function of the split variables. Products of two or three steps
-that are correlated with them point to a chequered change.
+that are correlated with them point to a chequered change; a window on one variable,
+to a bump.
 """
 
+from functools import lru_cache
 from math import comb, log
 
 import numpy as np
 
 from pwglm.partition import ChangePoint, Partition
-from pwglm.sample import Floats
+from pwglm.sample import Floats, Ints
 from pwglm.scoring import correlations, scores_of
 from pwglm.search.space import Space
 
@@ -26,7 +28,8 @@ def joint_proposals(
 ) -> list[tuple[ChangePoint, ...]]:
     """The sets of change points with the most evidence beyond chance."""
     scores = scores_of(space.scorer, partition)
-    found = [_chequers(space, scores, order) for order in (2, 3)]
+    found = [_bumps(space, scores[0])]
+    found += [_chequers(space, scores, order) for order in (2, 3)]
     return [
         points
         for kind in found
@@ -45,14 +48,48 @@ def _excess(squares: Floats, n_tests: float) -> Floats:
     return (np.maximum(squares[..., 0], together) - chance).round(3)
 
 
+def _bumps(space: Space, residuals: Floats) -> list[Ranked]:
+    """The best window of each variable, among widths that double."""
+    found, n = list[Ranked](), len(residuals)
+    least = space.scorer.problem.rules.min_size / space.scorer.criterion.n
+    for variable in space.variables:
+        axis = space.axes[variable]
+        if axis.unordered:
+            continue
+        sums = np.bincount(axis.codes, residuals).cumsum()
+        shares = axis.cumulative[1:] / axis.cumulative[-1]
+        first, last = _windows(axis.n_levels, max(int(least * axis.n_levels), 1))
+        width = shares[last] - shares[first]
+        squares = (sums[last] - sums[first]) ** 2 / (n * width * (1 - width))
+        squares[
+            np.minimum(np.minimum(shares[first], width), 1 - shares[last]) < least
+        ] = 0
+        if len(squares):
+            i = squares.round(3).argmax()
+            excess = _excess(squares[i, None], len(squares) * len(space.variables))
+            points = (variable, int(first[i])), (variable, int(last[i]))
+            found.append((float(excess), points))
+    return found
+
+
+@lru_cache(2)
+def _windows(n_levels: int, narrowest: int) -> tuple[Ints, Ints]:
+    """The cuts before and at the end of each window. Neighbours overlap by 3/4."""
+    widths = [narrowest << k for k in range((n_levels // narrowest).bit_length())]
+    firsts = [np.arange(0, n_levels - 1 - width, -(-width // 4)) for width in widths]
+    lasts = [first + width for first, width in zip(firsts, widths, strict=True)]
+    none = np.empty(0, np.int64)
+    return np.concatenate([none, *firsts]), np.concatenate([none, *lasts])
+
+
 def _chequers(space: Space, scores: Floats, order: int) -> list[Ranked]:
-    (n, p), n_sets = scores.shape, comb(len(space.variables), order)
+    (p, n), n_sets = scores.shape, comb(len(space.variables), order)
     if not 0 < n_sets * n < _MOST_WORK:
         return []
     affordable = (_WORK / (n_sets * n * p)) ** (1 / order)
     points, steps = _steps(space, 7 if affordable >= 7 else 3 if affordable >= 3 else 1)
-    if n_sets * n * p > _MOST_WORK:
-        scores = scores[:, :1]
+    if n_sets * n * p > _MOST_WORK / order:
+        scores = scores[:1]
     owners = np.array([variable for variable, _ in points])
     tuples = np.arange(len(points))[:, None]
     for _ in range(order - 1):

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pwglm.errors import InputError
+from pwglm.inference.records import describe_search
 from pwglm.model import Model
-from pwglm.records import describe_search
 from pwglm.report import facts
 from pwglm.report.plots.canvas import GREY, PALETTE, Canvas
 

@@ -136,7 +136,7 @@ def _family(kind: int, a: float, y: float, mean: float) -> Triple:
     """The unit deviance, the variance function V, and V'/V."""
     if kind == GAUSSIAN:
         return (y - mean) ** 2, 1.0, 0.0
-    if not mean > 0 or (kind == BINOMIAL and not (mean < 1 or mean == y)):
+    if not 0 < mean < np.inf or (kind == BINOMIAL and not (mean < 1 or mean == y)):
         return np.inf, 1.0, 0.0
     if kind == POISSON:
         return 2.0 * (_y_log_ratio(y, mean) - y + mean), mean, 1.0 / mean

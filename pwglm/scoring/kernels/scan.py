@@ -12,7 +12,7 @@ from pwglm.scoring.kernels.screen import screen
 Pricing = tuple[float, float, bool, float]
 """The penalty, the dispersion, whether each region has its own, and its floor."""
 
-_BLOCK = 32
+_BLOCK, _ROWS = 32, 1024  # observations at a time, so that they stay in cache
 
 
 @kernel
@@ -154,16 +154,24 @@ def combine(
 @kernel
 def correlate(steps: Floats, scores: Floats, tuples: Ints) -> Floats:
     """For each tuple of steps, the squared z statistic of its product on each score."""
-    n = steps.shape[1]
-    squares, product = np.empty((len(tuples), len(scores))), np.empty(n)
+    n, product = steps.shape[1], np.empty(_ROWS)
+    sums = np.zeros((len(tuples), len(scores)))
+    variances = np.zeros((len(tuples), len(scores)))
+    for start in range(0, n, _ROWS):
+        stop = min(start + _ROWS, n)
+        for t in range(len(tuples)):
+            for k in range(tuples.shape[1]):
+                step = steps[tuples[t, k]][start:stop]
+                for i in range(len(step)):
+                    product[i] = step[i] * product[i] if k else step[i]
+            for j in range(len(scores)):
+                score, total, variance = scores[j][start:stop], 0.0, 1e-9
+                for i in range(len(score)):
+                    term = product[i] * score[i]
+                    total, variance = total + term, variance + term * term
+                sums[t, j] += total
+                variances[t, j] += variance
     for t in range(len(tuples)):
-        a, b, c = steps[tuples[t, 0]], steps[tuples[t, 1]], steps[tuples[t, 2]]
-        for i in range(n):
-            product[i] = a[i] * b[i] * c[i]
         for j in range(len(scores)):
-            total, variance = 0.0, 1e-9
-            for i in range(n):
-                term = product[i] * scores[j, i]
-                total, variance = total + term, variance + term * term
-            squares[t, j] = total * total / variance
-    return squares
+            sums[t, j] *= sums[t, j] / variances[t, j]
+    return sums

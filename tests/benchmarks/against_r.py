@@ -1,0 +1,99 @@
+"""Whole warm calls, beside partykit and strucchange on the same data."""
+
+import subprocess
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from pwglm import pwglm, simulate
+from tests.benchmarks import common
+from tests.benchmarks.common import FAMILIES, seconds, show, start, train_and_test
+
+
+def in_r(tool, link, repeats, tables):
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{i}.csv") for i in range(len(tables))]
+        for table, path in zip(tables, paths, strict=True):
+            table.to_csv(path, index=False)
+        script = Path(__file__).with_name("peer.R")
+        command = ["Rscript", script, tool, str(link), str(repeats), *paths]
+        return float(subprocess.check_output(command))
+
+
+def in_pwglm(formula, link, tables):
+    pwglm(formula, tables[0], FAMILIES[link])
+    return sum(
+        median(seconds(pwglm, formula, table, FAMILIES[link]) for _ in range(3))
+        for table in tables
+    )
+
+
+def series(seed):
+    rng, t = np.random.default_rng(seed), np.arange(2000)
+    x = rng.normal(size=2000)
+    y = np.choose(t // 700, [1 + x, 2 - x, 0.5 * x]) + rng.normal(size=2000)
+    return pd.DataFrame({"y": y, "x": x, "t": t})
+
+
+def main():
+    folder = start(__doc__, data=True).data
+    concrete = common.concrete(folder).rename(columns={"compressive_strength": "y"})
+    wines = common.wines(folder).rename(columns={"good": "y"})
+
+    def regression(n):
+        return lambda seed: simulate.regression(1, n, sigma=4, seed=seed)[0]
+
+    def probit(n):
+        return lambda seed: simulate.classification(1, n, link="probit", seed=seed)[0]
+
+    # The work, R's tool, the link, how to make a data set, how many, and R's repeats.
+    cases = [
+        ("regression 1, n = 400", "lmtree", None, regression(400), 10, 3),
+        ("regression 1, n = 4,000", "lmtree", None, regression(4000), 3, 1),
+        ("probit 1, n = 400", "glmtree", "probit", probit(400), 10, 1),
+        ("probit 1, n = 4,000", "glmtree", "probit", probit(4000), 2, 1),
+        (
+            "a concrete split",
+            "lmtree",
+            None,
+            lambda s: train_and_test(concrete, s)[0],
+            10,
+            3,
+        ),
+        (
+            "a wine split",
+            "glmtree",
+            "logit",
+            lambda s: train_and_test(wines, s)[0],
+            10,
+            3,
+        ),
+        ("one split variable, n = 2,000", "breakpoints", None, series, 1, 1),
+    ]
+    rows = []
+    for name, tool, link, make, k, repeats in cases:
+        tables = [make(seed) for seed in range(k)]
+        ours = in_pwglm("y ~ x | t" if tool == "breakpoints" else "y ~ .", link, tables)
+        theirs = in_r(tool, link, repeats, tables)
+        rows.append(
+            [
+                name,
+                k,
+                tool,
+                f"{theirs / k:.3g}",
+                f"{ours / k:.3g}",
+                f"{theirs / ours:.3g}",
+            ]
+        )
+    show(
+        "Seconds for a fit",
+        ["work", "data sets", "R's tool", "R", "pwglm", "ratio"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""What the benchmarks share: arguments, data, workers and tables."""
+
+import argparse
+import os
+import platform
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from tabulate import tabulate
+
+from pwglm import Binomial, Gaussian, Probit, PWGLMWarning
+
+FAMILIES = {None: Gaussian(), "logit": Binomial(), "probit": Binomial(Probit())}
+CONCRETE, WINE = "compressive_strength ~ .", "good ~ ."
+
+
+def start(description, data=False, **numbers):
+    """Read the command line, and say what machine this is."""
+    parser = argparse.ArgumentParser(description=description)
+    if data:
+        parser.add_argument("data", type=Path, help="the folder with the two CSV files")
+    for name, default in numbers.items():
+        parser.add_argument(
+            f"--{name}", type=int, default=default, help=f"default {default}"
+        )
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", PWGLMWarning)
+    libraries = ("numpy", "pandas", "numba", "statsmodels")
+    print(
+        f"{os.cpu_count()} cores; Python {platform.python_version()},",
+        ", ".join(f"{name} {version(name)}" for name in libraries),
+    )
+    return arguments
+
+
+def concrete(folder):
+    return pd.read_csv(folder / "concrete.csv")
+
+
+def wines(folder):
+    """The paper's 961 wines: all but those of middling quality."""
+    data = pd.read_csv(folder / "winequality-red.csv").query("quality != 6")
+    return data.assign(good=1 * (data.quality >= 7)).drop(columns="quality")
+
+
+def train_and_test(data, split):
+    """The paper's sizes: 721 of the 1,030 mixes train, or 675 of the 961 wines."""
+    order, n = (
+        np.random.default_rng(split).permutation(len(data)),
+        {1030: 721, 961: 675}[len(data)],
+    )
+    return data.iloc[order[:n]], data.iloc[order[n:]]
+
+
+def trials(function, n, *arguments):
+    """`function(seed, *arguments)` for seeds 0 to n - 1, on every core."""
+    return Parallel(-1)(
+        delayed(_quietly)(function, seed, *arguments) for seed in range(n)
+    )
+
+
+def _quietly(function, *arguments):
+    with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
+        return function(*arguments)
+
+
+def seconds(function, *arguments, **keywords):
+    began = perf_counter()
+    function(*arguments, **keywords)
+    return perf_counter() - began
+
+
+def counts(change_points):
+    return {name: len(points) for name, points in change_points.items()}
+
+
+def percent(flags):
+    return f"{100 * np.mean(flags):.1f}"
+
+
+def show(title, headers, rows):
+    table = tabulate(rows, headers, "github", disable_numparse=True)
+    print(f"\n{title}\n\n{table}", flush=True)

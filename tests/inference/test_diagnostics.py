@@ -1,0 +1,37 @@
+"""The summary names the option to try, when and only when the data call for it."""
+
+import numpy as np
+import pytest
+
+from pwglm import pwglm
+from tests.cases import planted
+
+
+def notes(fit):
+    return " ".join(fit.summary().as_text().partition("Notes")[2].split())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_overdispersion(seed):
+    data = planted("negbin", seed=seed)
+    assert 'dispersion="pooled"' in notes(pwglm("y ~ x | z", data, "poisson"))
+    assert "dispersion=" not in notes(
+        pwglm("y ~ x | z", planted("poisson", seed=seed), "poisson")
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_unequal_variances(seed):
+    data = planted(seed=seed)
+    noisy = data.assign(y=data.x + data.w * np.where(data.z > 0.75, 4, 1))
+    fit = pwglm("y ~ x | z", noisy)
+    assert 'dispersion="region"' in notes(fit)
+    assert "dispersion=" not in notes(fit.update(dispersion="region"))
+    assert "dispersion=" not in notes(pwglm("y ~ x | z + w + g", data))
+
+
+def test_ill_conditioning():
+    data = planted().assign(w=lambda d: np.where(d.z > 0.5, d.x + d.w / 1000, d.w))
+    fit = pwglm("y ~ x + w | z", data, change_points={"z": 0.5}, select=False)
+    assert "ill-conditioned in region 2 " in notes(fit)
+    assert "ill-conditioned" not in notes(fit.update(data=planted()))

@@ -1,0 +1,104 @@
+"""Time limits, interruption, progress and size limits. No test reads a real clock."""
+
+import os
+import subprocess
+import sys
+from itertools import count
+
+import numba
+import numpy as np
+import pytest
+
+from pwglm import Control, PWGLMError, PWGLMWarning, progress, pwglm
+from pwglm.search import space
+from tests.cases import planted
+
+
+@pytest.mark.parametrize(
+    ("formula", "n", "search"),
+    [
+        ("y ~ x | z + w", 300, "auto"),
+        ("y ~ x | z", 300, "exact"),
+        ("y ~ x | z + w", 30_000, "auto"),
+    ],
+)
+def test_max_seconds_returns_the_best_so_far(monkeypatch, formula, n, search):
+    ticks = count()
+    monkeypatch.setattr(space, "monotonic", lambda: next(ticks))
+    with pytest.warns(PWGLMWarning, match="stopped at max_seconds = 6"):
+        fit = pwglm(
+            formula, planted(n=n), search=search, control=Control(max_seconds=6)
+        )
+    assert (fit.search.stopped_by, fit.search.optimal) == ("max_seconds", False)
+    assert fit.change_points == {"z": pytest.approx([0.5], abs=0.02)}
+    assert "max_seconds" in fit.summary().as_text().partition("Notes")[2]
+
+
+def test_an_interrupt_passes_through_and_spoils_nothing(monkeypatch):
+    def interrupt(self, note=""):
+        if self.n_scored > 3:
+            raise KeyboardInterrupt
+
+    before = pwglm("y ~ x | z + w", planted())
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(space.Clock, "tick", interrupt)
+        pwglm("y ~ x | z + w", planted())
+    assert pwglm("y ~ x | z + w", planted()).mdl == before.mdl
+
+
+@pytest.mark.parametrize(
+    ("wanted", "is_terminal", "seconds_a_tick", "is_shown"),
+    [
+        (True, False, 0, True),
+        (False, True, 9, False),
+        ("auto", True, 9, True),
+        ("auto", True, 0, False),
+        ("auto", False, 9, False),
+    ],
+)
+def test_when_the_bar_shows(
+    monkeypatch, capsys, wanted, is_terminal, seconds_a_tick, is_shown
+):
+    ticks = count(step=seconds_a_tick)
+    monkeypatch.setattr(progress, "monotonic", lambda: next(ticks))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    pwglm("y ~ x | z + w", planted(), progress=wanted)
+    assert ("Partitions scored" in capsys.readouterr().err) == is_shown
+
+
+def test_too_many_regions_are_refused():
+    points = list(np.linspace(0.1, 0.9, 40))
+    for arguments in (
+        {"n_change_points": {"z": 40, "w": 40}},
+        {"change_points": {"z": points, "w": points}},
+    ):
+        with pytest.raises(PWGLMError, match="1,681 regions; the limit is 1,000"):
+            pwglm("y ~ x | z + w", planted(n=5000), **arguments)
+
+
+def test_the_number_of_threads_changes_nothing():
+    script = (
+        "from pwglm import pwglm; from tests.cases import planted\n"
+        "fit = pwglm('y ~ x + w | z + w', planted('logit', 40_000), 'binomial')\n"
+        "print(fit.change_points, fit.search.n_scored, round(fit.mdl.total, 6))"
+    )
+    outputs = [
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"NUMBA_NUM_THREADS": n}
+        )
+        for n in ("1", "3")
+    ]
+    assert outputs[0] == outputs[1]
+    assert outputs[0].startswith(b"{'z': [0.")
+
+
+def test_an_interrupt_that_lands_in_numba_is_still_an_interrupt(monkeypatch):
+    def interrupt(*args):
+        raise KeyboardInterrupt
+
+    pwglm("y ~ x | z + w", planted())
+    # This is the Python that numba runs when a kernel returns an array.
+    monkeypatch.setattr(numba.core.serialize, "_unpickled_memo", {})
+    monkeypatch.setattr(numba.core.serialize.cloudpickle, "loads", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        pwglm("y ~ x | z + w", planted())
