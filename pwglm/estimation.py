@@ -56,6 +56,7 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
         code_length,
         unsplit,
         record,
+        scorer.problem.floors,
     )
 
 

@@ -13,7 +13,7 @@ from pwglm.frame import Frame
 from pwglm.options import Options
 from pwglm.partition import ChangePoint, Partition
 from pwglm.sample import Floats, Ints
-from pwglm.scoring import Problem, Rules, Scanner, Scorer
+from pwglm.scoring import Floors, Problem, Rules, Scanner, Scorer
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ class Model:
     code_length: CodeLength
     unsplit: CodeLength
     search: SearchRecord
+    floors: Floors
 
     @cached_property
     def rules(self) -> Rules:

@@ -87,6 +87,7 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
         CodeLength(**meta["mdl"]),
         CodeLength(**meta["mdl_unsplit"]),
         SearchRecord(**record | lists),
+        scorer.problem.floors,
     )
 
 

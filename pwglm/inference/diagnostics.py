@@ -9,7 +9,6 @@ from pwglm.fitting import variance_function
 from pwglm.inference.residuals import deviance_residuals, pearson_residuals
 from pwglm.model import FittedRegion, Model
 from pwglm.sample import Floats, Ints
-from pwglm.scoring import recording_variance, rounding_variance
 from pwglm.search import MOST_REGIONS
 
 _ILL_CONDITIONED = 100.0
@@ -72,9 +71,7 @@ def _exact_fit(model: Model) -> str | None:
     y = model.frame.sample.y
     if y.min() == y.max():
         return f"The response is constant ({y[0]:g}), so there is nothing to explain."
-    if model.deviance <= model.nobs * rounding_variance(
-        model.frame.sample, model.rules
-    ):
+    if model.deviance <= model.nobs * model.floors.rounding:
         return (
             "The fit is exact. This is the simplest model that gives the response, "
             "and its standard errors are only rounding."
@@ -83,10 +80,9 @@ def _exact_fit(model: Model) -> str | None:
 
 
 def _no_variance(model: Model) -> str | None:
-    sample, rules = model.frame.sample, model.rules
-    if rules.dispersion != "region" or _exact_fit(model):
+    if model.rules.dispersion != "region" or _exact_fit(model):
         return None
-    floor = max(rounding_variance(sample, rules), recording_variance(sample, rules))
+    floor = model.floors.least
     where = _regions_where(model, [r.deviance <= r.nobs * floor for r in model.regions])
     return where and (
         f"The residuals in {where} are finer than the response's own steps, so the "

@@ -16,7 +16,7 @@ from pwglm.model import Model
 from pwglm.partition import number_regions
 from pwglm.sample import Bools, Floats, Ints
 
-FAR = 10.0
+FAR = 3.0
 """A row is far out when its leverage is this many times its region's largest."""
 
 
@@ -124,10 +124,10 @@ def _warn_of_strangers(strangers: list[str]) -> None:
 def _warn_of_extrapolation(excess: Floats, region: Ints, index: pd.Index) -> None:
     if n_far := int((excess > FAR).sum()):
         worst = int(excess.argmax())
-        rows = "1 row lies" if n_far == 1 else f"{n_far:,} rows lie"
+        rows = "1 row" if n_far == 1 else f"{n_far:,} rows"
         warn(
-            f"Extrapolation: {rows} far outside the data that its region was fitted "
-            f"on. Row {index[worst]} has {excess[worst]:,.0f} times the largest "
+            f"Extrapolation in {rows}, far outside the data that the region was fitted "
+            f"on. Row {index[worst]} has {excess[worst]:,.1f} times the largest "
             f"leverage among the fitted rows of region {region[worst] + 1}."
         )
 

@@ -1,7 +1,8 @@
 """What a region costs, and what a cut would cost at each place along a variable."""
 
 from pwglm.scoring.compiler import interruptible
-from pwglm.scoring.problem import Problem, Rules, recording_variance, rounding_variance
+from pwglm.scoring.floors import Floors
+from pwglm.scoring.problem import Problem, Rules
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer, Selection
 from pwglm.scoring.scores import correlations, scores_of
@@ -9,6 +10,7 @@ from pwglm.scoring.segments import Chains, Segments
 
 __all__ = [
     "Chains",
+    "Floors",
     "Problem",
     "Rules",
     "Scanner",
@@ -17,7 +19,5 @@ __all__ = [
     "Selection",
     "correlations",
     "interruptible",
-    "recording_variance",
-    "rounding_variance",
     "scores_of",
 ]

@@ -106,7 +106,7 @@ class Fitter:
             *(self.design, self.origin, data, problem.code, self.moments),
             problem.subsets.columns(mask),
             *((near.quadratic, ceiling) if near else (self.moments, 0.0)),
-            problem.rounding or 1e-8,
+            problem.floors.rounding or 1e-8,
             problem.has_wild_cells,
         )
         return Trial(mask, *found)

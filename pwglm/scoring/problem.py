@@ -9,6 +9,7 @@ from pwglm.criterion import Criterion
 from pwglm.families import FamilySpec
 from pwglm.partition import Region, make_axes
 from pwglm.sample import Bools, Floats, Ints, Sample
+from pwglm.scoring.floors import floors_of, typical
 from pwglm.scoring.kernels.likelihood import encode
 from pwglm.scoring.resources import Cache
 from pwglm.scoring.terms import Subsets
@@ -54,13 +55,13 @@ class Problem:
         self.code = encode(rules.family)
         self.edges = _edges(sample, rules.family)
         self.axes = make_axes(sample, self.counts)
-        self.rounding = rounding_variance(sample, rules)
+        self.floors = floors_of(sample, rules.family, rules.dispersion)
         self.criterion = Criterion(
             self.axes,
             float(self.counts.sum()),
             rules.dispersion,
             rules.penalty,
-            max(self.rounding, recording_variance(sample, rules)),
+            self.floors.least,
         )
         self._slabs: Cache[Bools] = Cache(_SLAB_CACHE_BYTES)
 
@@ -98,41 +99,10 @@ class Problem:
         for column in self.slopes:
             usual = column[:: max(1, self.n_rows // 1000)]
             if np.ptp(column) > 1e5 * (
-                _typical(np.abs(usual - np.median(usual))) or np.inf
+                typical(np.abs(usual - np.median(usual))) or np.inf
             ):
                 return True
         return False
-
-
-def rounding_variance(sample: Sample, rules: Rules) -> float:
-    """The D/n of an exact fit: a sliver of the response's spread, or of its size."""
-    y, weights, times = sample.y, sample.weights, sample.frequencies
-    if rules.dispersion == "fixed":
-        return 0.0
-    size = _typical(weights * y**2, times)
-    if rules.family.name == "Gaussian":
-        spread = _typical(weights * (y - _median(y, times)) ** 2, times)
-        return max(1e-18 * spread, 1e-28 * (size or 1.0))
-    # The other deviances are differences of logarithms, good to about 1e-16.
-    return 1e-12 * (size / _variance_at_mean(sample, rules) or 1.0)
-
-
-def recording_variance(sample: Sample, rules: Rules) -> float:
-    """The floor under a region's own dispersion: the response's step squared, over 12.
-
-    Without it, any run of tied responses would be a region with no variance at all.
-    """
-    if rules.dispersion != "region" or len(steps := np.diff(np.unique(sample.y))) == 0:
-        return 0.0
-    variance = _variance_at_mean(sample, rules)
-    if rules.family.default_dispersion == "fixed":
-        variance = max(variance, 1.0)
-    return float(steps.min() ** 2 / 12 * sample.weights.min() / variance)
-
-
-def _variance_at_mean(sample: Sample, rules: Rules) -> float:
-    mean = np.average(sample.y, weights=sample.frequencies, keepdims=True)
-    return max(float(rules.family.build().variance(mean)[0]), 1e-300)
 
 
 def _edges(sample: Sample, family: FamilySpec) -> tuple[float, ...]:
@@ -145,20 +115,6 @@ def _edges(sample: Sample, family: FamilySpec) -> tuple[float, ...]:
     return (0.0,) * bool(
         is_rising_power and family.name != "Gaussian" and sample.y.min() == 0
     )
-
-
-def _typical(values: Floats, times: Floats | None = None) -> float:
-    """The median of the positive values; zero if there are none."""
-    positive = values > 0
-    if not positive.any():
-        return 0.0
-    return _median(values[positive], None if times is None else times[positive])
-
-
-def _median(values: Floats, times: Floats | None) -> float:
-    if times is None or times.min() == times.max():
-        return float(np.partition(values, middle := (len(values) - 1) // 2)[middle])
-    return float(np.quantile(values, 0.5, weights=times, method="inverted_cdf"))
 
 
 def _writable(array: Floats) -> Floats:

@@ -67,7 +67,7 @@ def report(title, errors, digits):
 
 
 def main():
-    given = start(__doc__, data=True, splits=100, resamples=20)
+    given = start(__doc__, data=True, splits=100, resamples=20, wine_resamples=10)
     data = common.concrete(given.data)
     errors, warned = zip(
         *trials(concrete_trial, given.splits, data, given.resamples), strict=True
@@ -83,9 +83,9 @@ def main():
     )
     data = common.wines(given.data)
     errors, split = zip(
-        *trials(wine_trial, given.splits, data, given.resamples), strict=True
+        *trials(wine_trial, given.splits, data, given.wine_resamples), strict=True
     )
-    report("Wine error rate", errors, 3)
+    report(f"Wine error rate; {given.wine_resamples} resamples in a bag", errors, 3)
     print(f"\nThe logit model was split in {sum(split)} of {given.splits}.")
 
 

@@ -49,7 +49,9 @@ def test_a_row_far_outside_its_region_is_warned_of():
     fit = pwglm("y ~ x + w | z", data, change_points={"z": 0.5}, select=False)
     # Each value is ordinary; only in region 2 is the pair of them not.
     fit.predict({"x": [1], "w": [-1], "z": [0.2]})
-    with pytest.warns(PWGLMWarning, match="Extrapolation: 1 row .* Row 1 .* region 2"):
+    with pytest.warns(
+        PWGLMWarning, match="Extrapolation in 1 row,.* Row 1 .* region 2"
+    ):
         fit.predict({"x": [1, 1], "w": [-1, -1], "z": [0.2, 0.8]})
 
 
