@@ -162,6 +162,17 @@ def rules_of(frame: Frame, points: Mapping[int, list]) -> list[str]:
     return [" & ".join(reversed(rule)) or "all rows" for rule in product(*sides)]
 
 
+def describe(frame: Frame, points: Mapping[int, list]) -> str:
+    """Some change points in a line: "age at 7, 28; g into {a}, {b, c}"."""
+    splits = frame.splits
+    lists = [
+        f"{splits[v].name} {'into' if splits[v].unordered else 'at'} "
+        + ", ".join(map(splits[v].label, points[v]))
+        for v in points
+    ]
+    return "; ".join(lists) or "none"
+
+
 def points_of(frame: Frame, partition: Partition) -> dict[int, list]:
     return {v: frame.splits[v].decode(cuts) for v, cuts in partition.cuts().items()}
 

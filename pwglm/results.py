@@ -146,6 +146,7 @@ class PWGLMResults(Estimates):
 
         It runs from none to `beyond` more than were chosen, and gives the five parts
         of the criterion, their `total`, and its distance `delta` from the best.
+        `splits` is the partition in words, `partition` as `change_points` takes it.
         """
         return path(self._model, beyond, progress)
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import pandas as pd
 
 from pwglm import checks
-from pwglm.model import Model, named, points_of
+from pwglm.model import Model, describe, named, points_of
 from pwglm.progress import Progress, Wanted
 from pwglm.scoring import interruptible
 from pwglm.search import Limits, Plan, search
@@ -41,15 +41,17 @@ def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
             )
             if len(found.partition) == count and is_better:
                 best[count] = found.partition, found.code_length
+    frame = model.frame
     least = min(length.total for _, length in best.values())
     rows = {
         count: {
-            "partition": named(model.frame, points_of(model.frame, partition)),
+            "splits": describe(frame, points_of(frame, partition)),
             "n_regions": partition.n_regions,
             **asdict(length),
             "total": length.total,
             "delta": length.total - least,
             "chosen": partition == model.partition,
+            "partition": named(frame, points_of(frame, partition)),
         }
         for count, (partition, length) in sorted(best.items())
     }

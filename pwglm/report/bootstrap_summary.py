@@ -9,6 +9,7 @@ import pandas as pd
 from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.resampling import Resamples
 from pwglm.inference.stability import count_shares
+from pwglm.model import describe
 from pwglm.report import facts
 from pwglm.report.model_summary import check_digits
 from pwglm.report.summary import Summary
@@ -24,7 +25,7 @@ def summarise_bootstrap(resamples: Resamples, digits: int, alpha: float) -> Summ
     drawn = f"{len(resamples.replicates) + n_failed:,} {_KINDS[resamples.kind]}"
     about = {
         "Formula": facts.formula(model),
-        "Change points": facts.change_points(model),
+        "Change points": describe(model.frame, model.points),
         "Resamples": drawn + f"; {n_failed:,} failed" * bool(n_failed),
     }
     counts = count_shares(resamples)

@@ -96,13 +96,3 @@ def search(model: Model) -> str:
     if record.stopped_by:
         method += ", stopped early"
     return f"{method}; {'proved' if record.optimal else 'not proved'} optimal"
-
-
-def change_points(model: Model) -> str:
-    splits = model.frame.splits
-    lists = [
-        f"{splits[v].name} {'into' if splits[v].unordered else 'at'} "
-        + ", ".join(map(splits[v].label, points))
-        for v, points in model.points.items()
-    ]
-    return "; ".join(lists) or "none"

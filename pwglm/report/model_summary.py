@@ -9,7 +9,7 @@ from pwglm import checks
 from pwglm.errors import InputError
 from pwglm.inference import diagnostics, locations
 from pwglm.inference.coefficients import coefficient_grid, region_table
-from pwglm.model import Model
+from pwglm.model import Model, describe
 from pwglm.report import facts
 from pwglm.report.broom import glance, ratio_of, tidy
 from pwglm.report.coefficients import CoefficientTables
@@ -61,7 +61,7 @@ def overview(model: Model) -> Summary:
         "Formula": facts.formula(model),
         "Family": facts.family(model),
         "Rows": facts.rows(model),
-        "Change points": facts.change_points(model),
+        "Change points": describe(model.frame, model.points),
         "MDL": "{}, against {} unsplit".format(*totals),
     }
     return Summary(Page(_TITLE, [listing(about), _estimate_grid(model)]))

@@ -1,0 +1,75 @@
+"""Run the Python blocks of the manual and README, and write what they show in place.
+
+A block runs as a notebook cell would. What it prints, warns of or ends with goes in the
+`text` block after it. If it ends with a figure, that is saved to the image linked after
+it. A block fenced as `py` is only shown. With --check, nothing is written.
+"""
+
+import ast
+import io
+import re
+import sys
+import textwrap
+import warnings
+from contextlib import chdir, redirect_stdout
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from pwglm import PWGLMWarning
+
+HERE = Path(__file__).resolve().parent
+CELL = re.compile(
+    r"(?P<block>^```python\n(?P<code>.*?)^```\n)"
+    r"(\n```text\n.*?^```\n)?"
+    r"(?=(\n!\[[^\]]*\]\((?P<image>[^)]*)\))?)",
+    re.DOTALL | re.MULTILINE,
+)
+
+
+def run(code, namespace):
+    """The text that a cell shows, and the figure that it ends with, if any."""
+    tree, printed = ast.parse(code), io.StringIO()
+    last = tree.body.pop().value if isinstance(tree.body[-1], ast.Expr) else None
+    with redirect_stdout(printed), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PWGLMWarning)
+        exec(compile(tree, "<cell>", "exec"), namespace)
+        value = last and eval(
+            compile(ast.Expression(last), "<cell>", "eval"), namespace
+        )
+    figure = value if isinstance(value, plt.Figure) else None
+    parts = [textwrap.fill(f"{w.category.__name__}: {w.message}", 88) for w in caught]
+    parts += [printed.getvalue(), "" if figure or value is None else repr(value)]
+    lines = "\n".join(filter(None, parts)).rstrip().splitlines()
+    return "\n".join(line.rstrip() for line in lines), figure
+
+
+def build(page, write):
+    namespace = {"__name__": "__main__"}
+
+    def fill(cell):
+        text, figure = run(cell["code"], namespace)
+        if figure:
+            image = page.parent / cell["image"]
+            figure.savefig(
+                image if write else io.BytesIO(), dpi=110, metadata={"Software": None}
+            )
+            plt.close(figure)
+        return cell["block"] + (f"\n```text\n{text}\n```\n" if text else "")
+
+    with TemporaryDirectory() as scratch, chdir(scratch):
+        built = CELL.sub(fill, page.read_text(encoding="utf-8"))
+    if write:
+        page.write_text(built, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    plt.switch_backend("agg")
+    pd.set_option(
+        "display.width", 88, "display.max_columns", 20, "display.max_colwidth", 60
+    )
+    for page in [HERE.parent / "README.md", *sorted(HERE.glob("*.md"))]:
+        print(page.name)
+        build(page, write="--check" not in sys.argv)
