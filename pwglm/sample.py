@@ -58,6 +58,11 @@ class Sample:
     def has_intercept(self) -> bool:
         return bool(self.terms) and self.terms[0].name == INTERCEPT
 
+    @property
+    def is_binary(self) -> bool:
+        """Whether every response is 0 or 1, whatever its weight."""
+        return bool(((self.y == 0) | (self.y == 1)).all())
+
     def take(self, rows: Ints) -> "Sample":
         """The given rows. They keep their codes, so some codes may go unused."""
         return replace(

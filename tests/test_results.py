@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from pwglm import PWGLMError, pwglm, simulate
+from pwglm import PWGLMError, PWGLMWarning, pwglm, simulate
 from tests.cases import planted
 
 DATA = planted().set_axis(pd.Index(range(900, 600, -1), name="id"))
@@ -123,3 +123,15 @@ def test_simulations_have_the_papers_noise():
     data, truth = simulate.classification(2, 20_000, link="probit")
     assert sorted(set(data.x1)) == list(range(7))
     assert (data.y - truth.mean).mean() == pytest.approx(0, abs=0.002)
+
+
+def test_a_level_in_place_of_alpha_is_warned_of(fit):
+    with pytest.warns(PWGLMWarning, match="5% intervals. For 95%, pass alpha=0.05"):
+        fit.conf_int(0.95)
+
+
+def test_a_date_is_never_forced_through_its_origin():
+    data = DATA.assign(day=pd.date_range("2024-01-01", periods=300), t=range(300))
+    data["y"] = data.t / 10 + data.w / 100
+    assert pwglm("y ~ t", data).params[1].index.tolist() == ["t"]
+    assert pwglm("y ~ day", data).params[1].index.tolist() == ["Intercept", "day"]

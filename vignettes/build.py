@@ -40,7 +40,8 @@ def run(code, namespace):
             compile(ast.Expression(last), "<cell>", "eval"), namespace
         )
     figure = value if isinstance(value, plt.Figure) else None
-    parts = [textwrap.fill(f"{w.category.__name__}: {w.message}", 88) for w in caught]
+    messages = dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught)
+    parts = [textwrap.fill(message, 88) for message in messages]
     parts += [printed.getvalue(), "" if figure or value is None else repr(value)]
     lines = "\n".join(filter(None, parts)).rstrip().splitlines()
     return "\n".join(line.rstrip() for line in lines), figure

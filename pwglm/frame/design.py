@@ -70,6 +70,9 @@ def plan_design(
         effects = list(_effects(term, predictors))
         requires = {owners[effect] for effect in effects if effect in owners}
         requires |= {i for i in range(position) if set() < set(members[i]) < set(term)}
+        # The origin of a date is ours, so no fit may be forced through it.
+        if intercept and any(_is_date(predictors[i]) for i in term):
+            requires.add(0)
         own = [effect for effect in effects if effect not in owners]
         owners |= dict.fromkeys(own, position)
         new_blocks = _merge(own, term)
@@ -83,6 +86,10 @@ def plan_design(
     return Design(
         predictors, tuple(planned), tuple(members), tuple(blocks), _unique(labels)
     )
+
+
+def _is_date(predictor: Numeric | Categorical) -> bool:
+    return isinstance(predictor, Numeric) and predictor.origin is not None
 
 
 def _effects(term: tuple[int, ...], predictors: Predictors) -> Iterator[frozenset[int]]:

@@ -6,12 +6,18 @@ from scipy.linalg import block_diag
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from pwglm import checks
+from pwglm.errors import warn
 from pwglm.model import Model
 from pwglm.sample import Floats
 
 
 def check_alpha(alpha: float) -> float:
-    return checks.number("alpha", alpha, high=1)
+    if checks.number("alpha", alpha, high=1) > 0.5:
+        warn(
+            f"alpha={alpha:g} asks for {100 * (1 - alpha):g}% intervals. "
+            f"For {100 * alpha:g}%, pass alpha={1 - alpha:g}."
+        )
+    return float(alpha)
 
 
 def region_index(model: Model) -> pd.Index:

@@ -29,7 +29,7 @@ def alerts(model: Model) -> list[str]:
 
 def cautions(model: Model) -> list[str]:
     """What only the summary mentions."""
-    checks = (_overdispersion, _unequal_variances, _conditioning)
+    checks = (_overdispersion, _unequal_variances, _serial_correlation, _conditioning)
     return [sentence for check in checks if (sentence := check(model))]
 
 
@@ -115,7 +115,7 @@ def _stopped(model: Model) -> str | None:
 def _overdispersion(model: Model) -> str | None:
     sample, family = model.frame.sample, model.options.family
     df = model.sizes.sum() - model.n_params.sum()
-    is_binary = family.name == "Binomial" and sample.trials.max() == 1
+    is_binary = family.name == "Binomial" and sample.is_binary
     if model.uses_t or is_binary or df <= 0:
         return None
     pearson = sample.frequencies @ pearson_residuals(model) ** 2
@@ -175,6 +175,28 @@ def _levene(residuals: Floats, weights: Floats, groups: Ints) -> tuple[float, fl
     return fdtrc(
         *dfs, between / dfs[0] / (within / dfs[1])
     ), squares.max() / squares.min()
+
+
+def _serial_correlation(model: Model) -> str | None:
+    sample, n = model.frame.sample, len(model.frame.index)
+    # Only a variable without ties puts the rows in one order.
+    untied = [
+        v for v in model.points if sample.n_levels[v] == n and not sample.unordered[v]
+    ]
+    if not untied or _exact_fit(model):
+        return None
+    residuals, ordered = pearson_residuals(model), np.empty(n)
+    for variable in untied:
+        ordered[sample.codes[variable]] = residuals - residuals.mean()
+        correlation = ordered[1:] @ ordered[:-1] / float(ordered @ ordered or 1.0)
+        if correlation > max(0.2, 3.5 / n**0.5):
+            return (
+                f"Neighbours along {model.frame.splits[variable].name} have correlated "
+                f"residuals ({correlation:.2f}). Serial correlation passes for change, "
+                "and makes intervals too narrow; consider a lagged response as a "
+                "predictor, or a larger penalty."
+            )
+    return None
 
 
 def _conditioning(model: Model) -> str | None:

@@ -90,7 +90,7 @@ def resample(
             'freedom to estimate it. Use kind="cases", or a larger min_size.'
         )
     job = _Job(
-        frame.sample,
+        _by_observation(frame.sample, model.rules),
         model.rules,
         model.partition if model.search.method == "fixed" else options.plan(frame),
         options.separation == "firth",
@@ -105,6 +105,18 @@ def resample(
     if not fits:
         raise InputError(f"All {n} resamples failed: {failures[0]}.")
     return Resamples(model, kind, fits, failures)
+
+
+def _by_observation(sample: Sample, rules: Rules) -> Sample:
+    """Trials of a 0/1 response are counts in a table, so each is resampled alone."""
+    if rules.dispersion != "fixed" or not sample.is_binary:
+        return sample
+    return replace(
+        sample,
+        weights=sample.weights / sample.trials,
+        frequencies=sample.frequencies * sample.trials,
+        trials=np.ones(len(sample.y)),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from pwglm.report.table import Column, Page, Table, listing, words
 from pwglm.report.text import counted, level
 
 _KINDS = {"cases": "of the rows", "model": "drawn from the fitted model"}
+_FEWEST = 5  # resamples from which a range is worth printing
 
 
 def summarise_bootstrap(resamples: Resamples, digits: int, alpha: float) -> Summary:
@@ -56,7 +57,7 @@ def _spread(resamples: Resamples, alpha: float) -> Iterator[tuple]:
             continue
         for i, point in enumerate(points):
             ends = [None] * 3
-            if alike:
+            if len(alike) >= _FEWEST:
                 levels = [0.5, alpha / 2, 1 - alpha / 2]
                 codes = [each[i] for each in alike]
                 ends = split.decode(
@@ -98,8 +99,8 @@ def _spread_table(
         columns += [words("Median", medians), words(f"Central {level(alpha)}", ranges)]
     columns.append(Column("Share", _percentages(spread["share"], places)))
     note = (
-        "Each row is of the share of resamples with as many change points on that "
-        "variable as the fit; for a factor, with the same groups."
+        "Share: the resamples that match the fit's number of change points on that "
+        f"variable, or its groups. The ranges are from those, if at least {_FEWEST}."
     )
     return Table("Where the change points fell", columns, [note])
 

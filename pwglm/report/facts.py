@@ -95,4 +95,5 @@ def search(model: Model) -> str:
     method = "exact" if record.method == "exact" else "particle swarm (BPSO)"
     if record.stopped_by:
         method += ", stopped early"
-    return f"{method}; {'proved' if record.optimal else 'not proved'} optimal"
+    proof = "proved optimal" if record.optimal else "not proved optimal"
+    return f"{method}; {proof}; min_size = {model.rules.min_size}"

@@ -112,3 +112,15 @@ def test_bad_arguments(fit, arguments):
 def test_an_exact_tweedie_fit_draws_its_means():
     fit = quietly("y ~ x | z", DATA.assign(y=2.0), Tweedie(var_power=1.5))
     assert np.allclose(fit.bootstrap(2, kind="model").predict(), 2)
+
+
+@pytest.mark.parametrize("kind", ["cases", "model"])
+def test_a_table_of_counts_is_resampled_by_observation(kind):
+    table = planted("logit", levels=4).groupby(["z", "y"], as_index=False).size()
+    a, b = (
+        pwglm("y ~ 1 | z", table, "binomial", **{argument: "size"}).bootstrap(
+            5, kind=kind
+        )
+        for argument in ("weights", "freq_weights")
+    )
+    assert np.allclose(a.bands(), b.bands())

@@ -35,3 +35,17 @@ def test_ill_conditioning():
     fit = pwglm("y ~ x + w | z", data, change_points={"z": 0.5}, select=False)
     assert "ill-conditioned in region 2 " in notes(fit)
     assert "ill-conditioned" not in notes(fit.update(data=planted()))
+
+
+def test_serial_correlation():
+    data = planted().sort_values("z")
+    wandering = data.assign(y=data.y + 2 * data.w.ewm(alpha=0.3).mean())
+    assert "along z have correlated" in notes(
+        pwglm("y ~ x | z", wandering, n_change_points={"z": 1})
+    )
+    assert "correlated" not in notes(pwglm("y ~ x | z", data))
+
+
+def test_a_table_of_counts_is_not_overdispersed():
+    table = planted("logit").groupby(["g", "y"], as_index=False).size()
+    assert "dispersion=" not in notes(pwglm("y ~ g", table, "binomial", weights="size"))

@@ -39,7 +39,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         )
     panel.set_xticks(table.index[:: len(table) // 20 + 1])
     panel.set_xlabel("Number of change points")
-    panel.set_ylabel(f"MDL {'less' if least >= 0 else 'plus'} {abs(least):,.1f}")
+    panel.set_ylabel(f"MDL {'-' if least >= 0 else '+'} {abs(least):,.1f}")
     canvas.legend(bars[::-1], [n.replace("_", " ").capitalize() for n in _PARTS[::-1]])
     canvas.notes.append(
         "The best partition found of each size, and its distance from the best of all. "

@@ -32,7 +32,7 @@ from pwglm.report.plots.response import (
     shares,
     spread_response,
 )
-from pwglm.sample import Floats, Ints
+from pwglm.sample import INTERCEPT, Floats, Ints
 
 _MOST_NUMBERED = 100
 
@@ -68,11 +68,6 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
     (panel,), rows = canvas.panels, canvas.thinned(model.region_of_row)
     colours = palette[model.region_of_row[rows]]
     dots(panel, x.scattered(rows), spread_response(canvas, model, y[rows]), c=colours)
-    slab, weights = x.slabs[x.codes], shares(model)
-    means = np.bincount(slab, weights * y) / np.bincount(slab, weights)
-    margin = 0.5 * x.has_levels
-    bounds = np.r_[x.places.min() - margin, x.edges, x.places.max() + margin]
-    panel.hlines(means, bounds[:-1], bounds[1:], color=ink(), linewidth=1.6, gid="mean")
     panel.set_ylabel(label(name, 40, 2))
     x.label_axis(panel)
     x.draw_edges(panel)
@@ -81,12 +76,24 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
     if not x.points:
         where = f" in {x.name}" if model.points else ""
         canvas.notes.append(f"No change points{where}.")
-    canvas.notes.append("Solid lines mark the mean response.")
-    if is_only_split and len(PALETTE) < len(means) <= 40:
+    # Beside a fit with slopes, flat lines would be mistaken for it.
+    if set(model.frame.columns) <= {INTERCEPT}:
+        _means(canvas, model, x)
+    if is_only_split and len(PALETTE) < len(model.regions) <= 40:
         for r, centre in enumerate(x.centres(panel)):
             _number(panel, centre, 0.97, r)
     region_legend(canvas, model)
     return canvas.finish()
+
+
+def _means(canvas: Canvas, model: Model, x: Dimension) -> None:
+    slab, weights = x.slabs[x.codes], shares(model)
+    means = np.bincount(slab, weights * response(model)[0]) / np.bincount(slab, weights)
+    margin = 0.5 * x.has_levels
+    bounds = np.r_[x.places.min() - margin, x.edges, x.places.max() + margin]
+    style: dict[str, Any] = {"color": ink(), "linewidth": 1.6, "gid": "mean"}
+    canvas.panels[0].hlines(means, bounds[:-1], bounds[1:], **style)
+    canvas.notes.append("Solid lines mark the mean response.")
 
 
 def _proportions(canvas: Canvas, model: Model, x: Dimension) -> None:

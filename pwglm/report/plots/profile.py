@@ -41,9 +41,9 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         panel.set_ylabel("MDL above the fitted model's")
         x.label_axis(panel)
         x.draw_edges(panel)
-    canvas.notes.append("Each change point moves while the others are held.")
+    canvas.notes.append("Each change point moves, and terms are selected afresh.")
     if found:
-        canvas.notes.append(f"Shading is its {level(alpha)} interval.")
+        canvas.notes.append(f"Shading is its {level(alpha)} interval, with terms held.")
     if not all(table["exact"].all() for table in tables):
         canvas.notes.append("Away from the best places the curve is approximate.")
     return canvas.finish()
