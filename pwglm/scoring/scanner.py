@@ -8,6 +8,7 @@ elimination stands in for the best subset. Forecasts only rank; the scorer decid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import zip_longest
 from math import log
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from pwglm.partition import ChangePoint, Partition, Region, regions_of
 from pwglm.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter, Predictor
+from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.scan import (
     Pricing,
     accumulate,
@@ -107,25 +109,41 @@ class Scanner:
         """The forecast with one change point moved to each cut, and its `residuals`.
 
         Each side is modelled around its present fit, so near the present place this is
-        sharper than `additions`. `masks` holds each region to a subset.
+        sharper than `additions`. The cuts lie between its neighbours. `masks` holds
+        each region to a subset.
         """
-        variable, base = point[0], partition.drop(point)
+        (variable, cut), base = point, partition.drop(point)
         present = regions_of(partition, self.axes)
         frontiers = self.scorer.frontiers_of(present) or []
         halves: dict[Region, list[Side]] = {}
-        parents = regions_of(base, self.axes)
-        for r, (region, frontier) in enumerate(zip(present, frontiers, strict=True)):
-            side = Side(frontier.predictor, self.modes)
-            if masks is not None:
-                side = self._held_side(region, masks[r])
-            parent = next(p for p in parents if _lies_in(region, p))
-            halves.setdefault(parent, []).append(side)
+        others = np.zeros((2, 1, 1))
+        slabs = self.axes[variable].slabs(base.cuts().get(variable, ()))
+        parent_slab = next(slab for slab in slabs if cut in slab)
+        for region, frontier, mask in zip_longest(present, frontiers, masks or ()):
+            if cut in dict(region)[variable] or cut + 1 in dict(region)[variable]:
+                parent = tuple(
+                    (v, parent_slab if v == variable else slab) for v, slab in region
+                )
+                side = Side(frontier.predictor, self.modes)
+                side = side if mask is None else self._held_side(region, mask)
+                halves.setdefault(parent, []).append(side)
+            else:
+                others[:, 0, 0] += self._parts(region, frontier, scale, mask)
         mesh = Mesh(self.axes, [variable], [cuts])
-        sides = [halves[parent] for parent in parents]
-        profile = reduce(np.add, self._scan(parents, mesh, scale, sides))
-        return self._totals(base, mesh, profile)[0], self.criterion.residuals(
-            profile[0, 0]
-        )
+        profiles = self._scan(list(halves), mesh, scale, list(halves.values()))
+        profile = reduce(np.add, profiles, others)
+        totals = self._totals(base, mesh, profile)[0]
+        return totals, self.criterion.residuals(profile[0, 0])
+
+    def _parts(
+        self, region: Region, frontier: Frontier, scale: float, mask: int | None
+    ) -> tuple[float, float]:
+        """The misfit and code length of a region that a scan leaves whole."""
+        size = self.scorer.region_cost(frontier, scale)[1]
+        misfit = self.criterion.misfit(frontier.deviances[size], frontier.n)
+        if mask is not None:
+            misfit = self.scorer.held_misfit(region, mask)
+        return misfit, self.criterion.coefficients(size, frontier.n)
 
     def slabs(
         self, base: Partition, bins: Ints, members: Floats, scale: float
@@ -262,8 +280,3 @@ class Scanner:
                 grid[v] = fresh = fresh or criterion.grid_length(cuts, variable, 1)
         totals = criterion.residuals(profile[0]) + profile[1]
         return np.fmin(totals + criterion.penalty * slabs + grid, np.inf)  # no NaN
-
-
-def _lies_in(region: Region, parent: Region) -> bool:
-    slabs = dict(region)
-    return all(next(iter(slabs[variable])) in slab for variable, slab in parent)

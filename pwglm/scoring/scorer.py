@@ -106,16 +106,17 @@ class Scorer:
 
     def held_residuals(self, partition: Partition, masks: Sequence[int]) -> float:
         """The part `residuals`, with each region held to a given subset."""
-        misfit = 0.0
-        for key in zip(regions_of(partition, self.axes), masks, strict=True):
-            known = self._held.get(key)
-            if known is None:
-                rows = self.problem.rows(key[0])
-                deviance = Fitter(self.problem, rows).fit(key[1]).deviance
-                n = self.problem.counts[rows].sum()
-                known = self._held.put(key, self.criterion.misfit(deviance, n))
-            misfit += known
+        misfit = sum(map(self.held_misfit, regions_of(partition, self.axes), masks))
         return float(self.criterion.residuals(misfit))
+
+    def held_misfit(self, region: Region, mask: int) -> float:
+        misfit = self._held.get((region, mask))
+        if misfit is None:
+            rows = self.problem.rows(region)
+            deviance = Fitter(self.problem, rows).fit(mask).deviance
+            misfit = self.criterion.misfit(deviance, self.problem.counts[rows].sum())
+            self._held.put((region, mask), misfit)
+        return misfit
 
     def feasible_cuts(
         self, partition: Partition, point: ChangePoint

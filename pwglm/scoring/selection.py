@@ -3,6 +3,7 @@
 import numpy as np
 
 from pwglm.criterion import Cost
+from pwglm.partition import mask_of
 from pwglm.scoring.fitter import Fitter, Trial
 from pwglm.scoring.kernels.screen import screen
 
@@ -66,29 +67,33 @@ def branch_and_bound(fitter: Fitter, cost: Cost) -> None:
     subsets = fitter.problem.subsets
     start = descend(fitter, cost, thorough=False)
     least = cost(start.deviance, start.n_params)
+    _branch(fitter, cost, fitter.fit(subsets.full), subsets.selectable, least)
 
-    def explore(parent: Trial, free: list[int]) -> None:
-        nonlocal least
-        least = min(least, cost(parent.deviance, parent.n_params))
-        sure = parent.mask & ~sum(1 << term for term in free)
-        n_sure = parent.n_params - subsets.n_columns(parent.mask & ~sure)
-        if not free or cost(parent.deviance, max(n_sure, 0)) >= least:
-            return
-        # The strongest term first: its branch is the largest and the first to be cut.
-        masks, columns = subsets.neighbours(parent.mask)
-        children = dict(zip(subsets.selectable, masks, strict=True))
-        forecasts = dict(zip(children, fitter.forecasts(parent, columns), strict=True))
-        free = sorted(free, key=lambda term: -forecasts[term][0])
-        for i, term in enumerate(free):
-            if cost(parent.deviance, max(n_sure, 0)) >= least:
-                return
-            mask = children[term]
-            if mask & sure == sure:
-                rest = [other for other in free[i + 1 :] if mask >> other & 1]
-                explore(fitter.fit(mask, parent, forecasts[term][0]), rest)
-            sure, n_sure = sure | 1 << term, n_sure + len(subsets.rows[term])
 
-    explore(fitter.fit(subsets.full), subsets.selectable)
+def _branch(
+    fitter: Fitter, cost: Cost, parent: Trial, free: list[int], least: float
+) -> float:
+    """The least cost, after trying the subsets that lack some of the free terms."""
+    subsets = fitter.problem.subsets
+    least = min(least, cost(parent.deviance, parent.n_params))
+    sure = parent.mask & ~mask_of(free)
+    n_sure = parent.n_params - subsets.n_columns(mask_of(free))
+    if not free or cost(parent.deviance, max(n_sure, 0)) >= least:
+        return least
+    masks, columns = subsets.neighbours(parent.mask)
+    children = dict(zip(subsets.selectable, masks, strict=True))
+    forecasts = dict(zip(children, fitter.forecasts(parent, columns), strict=True))
+    # The strongest term first: its branch is the largest and the first to be cut.
+    free = sorted(free, key=lambda term: -forecasts[term][0])
+    for i, term in enumerate(free):
+        if cost(parent.deviance, max(n_sure, 0)) >= least:
+            break
+        if children[term] & sure == sure:
+            child = fitter.fit(children[term], parent, forecasts[term][0])
+            rest = [other for other in free[i + 1 :] if child.mask >> other & 1]
+            least = _branch(fitter, cost, child, rest, least)
+        sure, n_sure = sure | 1 << term, n_sure + len(subsets.rows[term])
+    return least
 
 
 def fit_all(fitter: Fitter) -> None:

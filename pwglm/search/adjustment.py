@@ -3,12 +3,12 @@
 from itertools import combinations
 
 from pwglm.partition import Partition
-from pwglm.search.space import Space
+from pwglm.search.space import Space, rank
 from pwglm.search.steps import relocate_all
 
 _REACH = 0.05  # a small adjustment passes at most this share of the observations
 _ALL_SUBSETS = 5  # beyond this many change points, they are dropped one at a time
-_WORTH_ADJUSTING = 10.0
+_WORTH_ADJUSTING, _MOST_ADJUSTED = 10.0, 4
 
 
 def final_adjustment(space: Space, gbest: Partition) -> Partition:
@@ -18,5 +18,6 @@ def final_adjustment(space: Space, gbest: Partition) -> Partition:
     subsets = [Partition(some) for k in sizes for some in combinations(gbest, k)]
     least = min(map(space.score, subsets))
     near = [p for p in subsets if space.score(p) < least + _WORTH_ADJUSTING]
+    near = sorted(near, key=lambda p: rank(space.score(p)))[:_MOST_ADJUSTED]
     best = space.better(gbest, *(relocate_all(space, p, reach=_REACH) for p in near))
     return final_adjustment(space, best) if smallest and best != gbest else best

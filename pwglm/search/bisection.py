@@ -9,23 +9,36 @@ from heapq import heappop, heappush
 from math import inf
 
 from pwglm.partition import ChangePoint, Partition, regions_of
-from pwglm.search.space import TOLERANCE, Space
+from pwglm.search.space import TOLERANCE, Space, rank
 
-_MOST_PLACES = 80
+_MOST_PLACES, _MOST_POINTS = 80, 6
 _SMALL_DEVIANCE = 10  # for each design column
 
 
-def is_nearly_separated(space: Space, partition: Partition) -> bool:
+def _nearly_separated(space: Space, partition: Partition) -> list[int]:
+    """Which ordered change points border a region with little deviance, least first."""
     problem = space.scorer.problem
     if space.scanner.is_linear or problem.rules.dispersion != "fixed":
-        return False
-    least = min(f.deviances.min() for f in space.scorer.frontiers(partition) or [])
-    return least < _SMALL_DEVIANCE * problem.sample.X.shape[1]
+        return []
+    least: dict[ChangePoint, float] = {}
+    frontiers = space.scorer.frontiers(partition) or []
+    for region, frontier in zip(
+        regions_of(partition, space.axes), frontiers, strict=True
+    ):
+        for variable, slab in region:
+            for cut in (
+                (slab.start - 1, slab.stop - 1) if isinstance(slab, range) else ()
+            ):
+                known = least.get((variable, cut), inf)
+                least[variable, cut] = min(known, frontier.deviances.min())
+    small = _SMALL_DEVIANCE * problem.sample.X.shape[1]
+    found = [(rank(least.get(point, inf)), i) for i, point in enumerate(partition)]
+    return [i for deviance, i in sorted(found)[:_MOST_POINTS] if deviance < small]
 
 
 def bisect_all(space: Space, partition: Partition) -> Partition:
-    """Place each change point; and try one in place of two that hem each other in."""
-    ordered = [i for i, (v, _) in enumerate(partition) if not space.axes[v].unordered]
+    """Place change points; and try one in place of two that hem each other in."""
+    ordered = _nearly_separated(space, partition)
     for i in ordered:
         partition = _bisect(space, partition, partition[i])
     merged = [

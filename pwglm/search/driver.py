@@ -13,11 +13,11 @@ from pwglm.progress import Progress, Wanted
 from pwglm.scoring import Scanner, Scorer, Selection
 from pwglm.search import exact
 from pwglm.search.adjustment import final_adjustment
-from pwglm.search.bisection import bisect_all, is_nearly_separated
+from pwglm.search.bisection import bisect_all
 from pwglm.search.candidates import candidates_by_variable
 from pwglm.search.coarse import subsample
 from pwglm.search.control import Control
-from pwglm.search.joint import joint_proposals
+from pwglm.search.joint import joint_starts
 from pwglm.search.polish import Effort, Polish
 from pwglm.search.space import TOLERANCE, Clock, Limits, OutOfTime, Space
 from pwglm.search.steps import relocate_all, resize
@@ -162,7 +162,7 @@ class _Run:
         before = None
         while space.best != before:
             before = space.best
-            polish.run(_joint_starts(space))
+            polish.run(joint_starts(space))
             self._record("joint proposals")
         while True:
             before = _settle(space, _LAST_TRIES if effort is _EFFORT else 2)
@@ -206,22 +206,9 @@ class _Run:
 def _settle(space: Space, tries: int) -> Partition:
     """Place the best partition's change points with more care than the polish takes."""
     while True:
-        best = before = relocate_all(space, space.best, tries)
-        if is_nearly_separated(space, best):
-            best = bisect_all(space, best)
-        if best == before:
+        placed = relocate_all(space, space.best, tries)
+        if bisect_all(space, placed) == placed:
             return space.best
-
-
-def _joint_starts(space: Space) -> list[Partition]:
-    """Each joint proposal, on top of the best partition and on its own, well placed."""
-    best, starts = space.best, []
-    for points in joint_proposals(space, best):
-        variables = {variable for variable, _ in points}
-        others = [point for point in best if point[0] not in variables]
-        for kept in dict.fromkeys((best, tuple(others), ())):
-            starts.append(relocate_all(space, space.tidy(Partition((*kept, *points)))))
-    return starts
 
 
 def _evenly_spaced(space: Space) -> Partition:

@@ -15,27 +15,36 @@ from pwglm.partition import ChangePoint, Partition
 from pwglm.sample import Floats, Ints
 from pwglm.scoring import correlations, scores_of
 from pwglm.search.space import Space
+from pwglm.search.steps import relocate_all
 
 _WORK = 1.2e7  # multiplications for each kind of product
 _MOST_WORK = 1e9
 _EACH_KIND = 2
+_HOPE = 100.0
 
 Ranked = tuple[float, tuple[ChangePoint, ...]]
 
 
-def joint_proposals(
-    space: Space, partition: Partition
-) -> list[tuple[ChangePoint, ...]]:
+def joint_starts(space: Space) -> list[Partition]:
+    """Each joint proposal, on top of the best partition and on its own, well placed."""
+    best, starts = space.best, []
+    for excess, points in _proposals(space, best):
+        variables = {variable for variable, _ in points}
+        others = [point for point in best if point[0] not in variables]
+        for kept in dict.fromkeys((best, tuple(others), ())):
+            start = space.tidy(Partition((*kept, *points)))
+            # Better places can multiply the evidence, but only so far.
+            if space.score(start) < space.best_score + _HOPE + 2 * excess:
+                starts.append(relocate_all(space, start))
+    return starts
+
+
+def _proposals(space: Space, partition: Partition) -> list[Ranked]:
     """The sets of change points with the most evidence beyond chance."""
     scores = scores_of(space.scorer, partition)
-    found = [_bumps(space, scores[0])]
-    found += [_chequers(space, scores, order) for order in (2, 3)]
-    return [
-        points
-        for kind in found
-        for excess, points in sorted(kind, reverse=True)[:_EACH_KIND]
-        if excess > 0
-    ]
+    found = [_bumps(space, scores[0]), *(_chequers(space, scores, k) for k in (2, 3))]
+    best = [one for kind in found for one in sorted(kind, reverse=True)[:_EACH_KIND]]
+    return [(excess, points) for excess, points in best if excess > 0]
 
 
 def _excess(squares: Floats, n_tests: float) -> Floats:

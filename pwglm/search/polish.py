@@ -8,12 +8,12 @@ may grow into something better.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
+from typing import Any
 
 from pwglm.partition import ChangePoint, Partition
 from pwglm.search.recut import recuts
@@ -25,8 +25,6 @@ from pwglm.search.steps import (
     sharpen,
     zone,
 )
-
-Job = Callable[[], None]
 
 _HARM = 0.4  # of the margin
 
@@ -48,7 +46,7 @@ class Polish:
 
     def __init__(self, space: Space, effort: Effort) -> None:
         self.space, self.effort = space, effort
-        self._queues: dict[int, list[tuple[float, int, Job]]] = defaultdict(list)
+        self._queues: dict[int, list[tuple[float, int, tuple]]] = defaultdict(list)
         self._least: dict[int, float] = defaultdict(lambda: inf)
         self._order = count()
         self._leaders: dict[tuple, Partition] = {}
@@ -66,7 +64,8 @@ class Polish:
             if gap > self.effort.margin or is_spent:
                 return
             before = space.best_score
-            heappop(self._queues[-size])[2]()
+            step, *arguments = heappop(self._queues[-size])[2]
+            step(self, *arguments)
             if space.best_score < before - 0.5:
                 self._idle = 0
 
@@ -77,7 +76,8 @@ class Polish:
             return rank(score - self._least[size] + 1e-3)  # after the best itself
         return rank(score - space.best_score)
 
-    def _wait(self, size: int, score: float, job: Job) -> None:
+    def _wait(self, size: int, score: float, *job: Any) -> None:
+        """Queue a method and its arguments. Bound, it would keep the caches alive."""
         heappush(self._queues[size], (rank(score), next(self._order), job))
 
     def _is_new(self, *task: object) -> bool:
@@ -99,7 +99,7 @@ class Polish:
         if score < inf and (leader is None or self.space.is_better(partition, leader)):
             self._leaders[idea] = partition
             self._least[size] = min(self._least[size], score)
-            self._wait(size, score, partial(self._move_and_add, partition))
+            self._wait(size, score, Polish._move_and_add, partition)
 
     def _move_and_add(self, partition: Partition) -> None:
         space, score = self.space, self.space.score(partition)
@@ -121,10 +121,10 @@ class Polish:
         far = max(len(partition), len(space.best))
         if score <= without:
             for point in partition:
-                self._wait(far, score, partial(self._swap, partition, point))
+                self._wait(far, score, Polish._swap, partition, point)
             later = 2 * score - space.best_score
             for variable in partition.cuts() or space.variables:
-                self._wait(far, later, partial(self._recut, partition, variable))
+                self._wait(far, later, Polish._recut, partition, variable)
 
     def _is_harmful(self, score: float, without: float) -> bool:
         """Whether a change point does too much harm to be a stepping stone."""
@@ -155,13 +155,11 @@ class Polish:
             if place == 0 and is_rough and source == space.best:
                 self._offer(sharpen(space, proposal))
             elif not self._is_harmful(proposal[0], space.score(base)):
-                self._wait(
-                    len(proposal[1]), proposal[0], partial(self._offer, proposal[1])
-                )
+                self._wait(len(proposal[1]), proposal[0], Polish._offer, proposal[1])
 
     def _recut(self, partition: Partition, variable: int) -> None:
         if self._leads(partition) and self._is_new(
             partition.with_cuts(variable, ()), variable
         ):
             for forecast, other in recuts(self.space, partition, variable):
-                self._wait(len(other), forecast, partial(self._offer, other))
+                self._wait(len(other), forecast, Polish._offer, other)

@@ -82,13 +82,28 @@ def relocate(
     The scan is at full resolution near the present place and coarser away from it, so
     a far move lands close and the next one exactly.
     """
-    while (task := (partition, point, tries, reach)) not in space.settled:
+    while (
+        task := (_around(space, partition, point), tries, reach)
+    ) not in space.settled:
         space.clock.tick()
-        moved = space.better(partition, *_moves(space, *task))
+        moved = space.better(partition, *_moves(space, partition, point, tries, reach))
         if moved == partition:
             space.settled.add(task)
-        point, partition = next(iter(set(moved) - set(partition)), point), moved
+        if len(moved) < len(partition):  # groups of a factor have merged
+            return moved
+        point, partition = min(set(moved) - set(partition), default=point), moved
     return partition
+
+
+def _around(space: Space, partition: Partition, point: ChangePoint) -> tuple:
+    """What a change point's best place depends on: all but its variable's far cuts."""
+    place = partition.index(point)
+    if space.axes[point[0]].unordered:
+        return point[0], partition
+    near = (
+        p for i, p in enumerate(partition) if p[0] != point[0] or abs(i - place) < 2
+    )
+    return point, *near
 
 
 def _moves(

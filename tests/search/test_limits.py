@@ -1,5 +1,6 @@
 """Time limits, interruption, progress and size limits. No test reads a real clock."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -102,3 +103,14 @@ def test_an_interrupt_that_lands_in_numba_is_still_an_interrupt(monkeypatch):
     monkeypatch.setattr(numba.core.serialize.cloudpickle, "loads", interrupt)
     with pytest.raises(KeyboardInterrupt):
         pwglm("y ~ x | z + w", planted())
+
+
+def test_a_fit_frees_its_caches_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        pwglm("y ~ x + w | z + w", planted("logit"), "binomial")
+        left = [o for o in gc.get_objects() if type(o).__name__ in ("Problem", "Fitter")]
+    finally:
+        gc.enable()
+    assert left == []
