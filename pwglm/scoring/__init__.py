@@ -3,6 +3,7 @@
 from pwglm.scoring.compiler import interruptible
 from pwglm.scoring.floors import Floors
 from pwglm.scoring.problem import Problem, Rules
+from pwglm.scoring.resources import spread
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer, Selection
 from pwglm.scoring.scores import correlations, scores_of
@@ -20,4 +21,5 @@ __all__ = [
     "correlations",
     "interruptible",
     "scores_of",
+    "spread",
 ]

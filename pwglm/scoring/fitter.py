@@ -57,8 +57,9 @@ class Fitter:
 
     def __init__(self, problem: Problem, rows: Ints) -> None:
         self.problem, self.rows = problem, rows
-        self.design, self.origin = gather(problem.slopes, problem.response, rows)
-        self.weights = problem.weights[rows]
+        self.design = np.empty((problem.subsets.n_rows, len(rows)))
+        self.origin = gather(problem.slopes, problem.response, rows, self.design)
+        self.weights = problem.weights.take(rows)
         self.trials: dict[int, Trial] = {}
 
     @cached_property

@@ -18,7 +18,7 @@ class Frontier:
     """The best subset so far of each size. Every deviance is that of a real fit."""
 
     def __init__(self, problem: Problem, rows: Ints, scale: float | None) -> None:
-        self.n = float(problem.counts[rows].sum())
+        self.n = float(problem.counts.take(rows).sum())
         self.price = problem.criterion.price(self.n)
         self.is_complete = False
         self.predictor: Predictor | None = None

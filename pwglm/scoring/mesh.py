@@ -10,6 +10,7 @@ from pwglm.sample import Floats, Ints
 from pwglm.scoring.problem import Problem
 
 _FINEST, _COARSEST = 512, 16
+_MANY_ROWS, _IN_CACHE = 100_000, 128  # then summing is the cost, and small tables win
 _WORK = 8e6  # cuts x variables x columns^3 in the scan of one region
 
 
@@ -93,12 +94,19 @@ def _log2(sizes: Floats) -> Floats:
     return np.log2(np.maximum(sizes, 1.0))
 
 
+def resolution(problem: Problem) -> int:
+    """How many cuts of each variable a scan can afford to judge."""
+    affordable = _WORK / (max(len(problem.axes), 1) * problem.subsets.n_rows**3)
+    return int(np.clip(affordable, _COARSEST, _FINEST))
+
+
 def coarse_mesh(problem: Problem) -> Mesh:
     """Every cut where that is affordable; otherwise quantiles, denser in the tails."""
     axes = problem.axes
     variables = [v for v, a in enumerate(axes) if not a.unordered and a.n_levels > 1]
-    affordable = _WORK / (max(len(variables), 1) * problem.subsets.n_rows**3)
-    n_cuts = int(np.clip(affordable, _COARSEST, _FINEST))
+    n_cuts = resolution(problem)
+    if problem.n_rows > _MANY_ROWS:
+        n_cuts = min(n_cuts, _IN_CACHE)
     smallest = min(problem.rules.min_size / problem.sizes.sum(), 1 / n_cuts)
     tail = smallest * 2.0 ** np.arange(np.ceil(-np.log2(smallest * n_cuts)))
     fractions = np.concatenate((tail, np.arange(1, n_cuts) / n_cuts, 1 - tail))

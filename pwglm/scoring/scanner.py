@@ -26,7 +26,7 @@ from pwglm.scoring.kernels.scan import (
     tabulate,
     unite,
 )
-from pwglm.scoring.mesh import Mesh, coarse_mesh
+from pwglm.scoring.mesh import Mesh, coarse_mesh, resolution
 from pwglm.scoring.resources import Cache, is_worth_threads, n_threads, spread
 from pwglm.scoring.scorer import Scorer
 
@@ -50,6 +50,7 @@ class Scanner:
         self.scorer, self.problem = scorer, scorer.problem
         self.criterion, self.axes = scorer.criterion, scorer.axes
         self.is_linear = self.problem.rules.family.is_linear
+        self.resolution = resolution(self.problem)
         self._profiles: Cache[Floats] = Cache(_CACHE_BYTES)
 
     @cached_property
@@ -234,7 +235,7 @@ class Scanner:
         effort: float,
     ) -> Floats:
         problem, fitter = self.problem, Fitter(self.problem, rows)
-        design, origin, counts = fitter.design, fitter.origin, problem.counts[rows]
+        design, origin, counts = fitter.design, fitter.origin, problem.counts.take(rows)
         is_shared = right.predictor is left.predictor
         on_left = fitter.working(left.predictor)
         on_right = on_left if is_shared else fitter.working(right.predictor)

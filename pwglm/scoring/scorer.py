@@ -163,7 +163,10 @@ class Scorer:
         found = {}
         for region in regions:
             rows = found[region] = self.problem.rows(region)
-            if region and self.problem.sizes[rows].sum() < self.problem.rules.min_size:
+            if (
+                region
+                and self.problem.sizes.take(rows).sum() < self.problem.rules.min_size
+            ):
                 self._too_small.put(region, True)
                 return None
         return found

@@ -109,7 +109,7 @@ class Segments:
         """The least total deviance of any feasible partition."""
         free = np.zeros(len(self._prices))
         costs = price_segments(self._deviances, free, free, 1.0)
-        return Chains(costs, self.n_levels).cheapest(0.0)
+        return Chains(costs, self.n_levels).cheapest(0, 0.0)
 
 
 def _by_moments(problem: Problem) -> bool:
@@ -123,9 +123,10 @@ class Chains:
         self._costs = costs
         self._layers = [np.concatenate(([0.0], np.full(n_levels, np.inf)))]
 
-    def cheapest(self, toll: float) -> float:
-        """The least cost with any number of segments, when each pays a toll."""
-        best = self._layers[0].copy()
+    def cheapest(self, beyond: int, toll: float) -> float:
+        """The least cost with over `beyond` segments, each further one with a toll."""
+        self.cost(beyond + 1)
+        best = self._layers[beyond + 1] + toll
         extend_chains(self._costs, best, toll, best)
         return float(best[-1])
 

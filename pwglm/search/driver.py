@@ -29,7 +29,7 @@ _FINALISTS = 4
 _FINALIST_MARGIN = 3.0
 _LAST_TRIES = 12
 _EFFORT = Effort()
-_ON_ALL_ROWS = Effort(margin=5.0, patience=4, width=2)
+_ON_ALL_ROWS = Effort(margin=5.0, patience=4, width=2, doubt=0.03)
 
 
 @dataclass(frozen=True)
@@ -119,10 +119,9 @@ class _Run:
         self.space.score(self._coarse_best)
         self.outcome.selection = self.space.scorer.select(self.space.best)
 
-    def _record(self, stage: str, partition: Partition | None = None) -> None:
-        partition = self.space.best if partition is None else partition
-        if not self.space.handicap(len(partition)):
-            self.outcome.history.append((stage, self.space.score(partition)))
+    def _record(self, stage: str) -> None:
+        if not self.space.handicap(len(self.space.best)):
+            self.outcome.history.append((stage, self.space.best_score))
 
     def _heuristic(self, starts: Sequence[Partition]) -> None:
         space, polish = self.space, self.plan.control.polish
@@ -165,7 +164,7 @@ class _Run:
             polish.run(joint_starts(space))
             self._record("joint proposals")
         while True:
-            before = _settle(space, _LAST_TRIES if effort is _EFFORT else 2)
+            before = _settle(space)
             polish.run([before])
             if space.best == before:
                 return
@@ -203,8 +202,10 @@ class _Run:
         self.outcome.selection = space.select(space.best)
 
 
-def _settle(space: Space, tries: int) -> Partition:
+def _settle(space: Space) -> Partition:
     """Place the best partition's change points with more care than the polish takes."""
+    # Forecasts sharpen as the rows grow, so fewer of the runners-up need a real fit.
+    tries = min(max(300_000 // space.scorer.problem.n_rows, 1), _LAST_TRIES)
     while True:
         placed = relocate_all(space, space.best, tries)
         if bisect_all(space, placed) == placed:

@@ -100,9 +100,9 @@ class _Program:
             if chains.cost(k) + price < least - TOLERANCE:
                 least, best = chains.cost(k) + price, k
             # Longer chains, with the price of their number replaced by a line below it.
-            if k > best and k + 2 in self.prices and (k - best).bit_count() == 1:
+            if k + 2 in self.prices and (k - best + 1).bit_count() == 1:
                 toll = self.prices[k + 2] - self.prices[k + 1]
-                if chains.cheapest(toll) + self.prices[k + 1] - toll * (k + 1) >= least:
+                if chains.cheapest(k, toll) + self.prices[k + 1] - toll >= least:
                     break
         if best:
             self._consider(Partition((self.variable, cut) for cut in chains.cuts(best)))

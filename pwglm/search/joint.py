@@ -13,7 +13,7 @@ import numpy as np
 
 from pwglm.partition import ChangePoint, Partition
 from pwglm.sample import Floats, Ints
-from pwglm.scoring import correlations, scores_of
+from pwglm.scoring import correlations, scores_of, spread
 from pwglm.search.space import Space
 from pwglm.search.steps import relocate_all
 
@@ -59,33 +59,32 @@ def _excess(squares: Floats, n_tests: float) -> Floats:
 
 def _bumps(space: Space, residuals: Floats) -> list[Ranked]:
     """The best window of each variable, among widths that double."""
-    found, n = list[Ranked](), len(residuals)
-    least = space.scorer.problem.rules.min_size / space.scorer.criterion.n
-    for variable in space.variables:
+    problem, n = space.scorer.problem, len(residuals)
+    least = problem.rules.min_size / space.scorer.criterion.n
+
+    def best_window(variable: int) -> Ranked:
         axis = space.axes[variable]
-        if axis.unordered:
-            continue
+        first, last = _windows(axis.n_levels, max(int(least * axis.n_levels), 1))
+        if axis.unordered or not len(first):
+            return 0.0, ()
         sums = np.bincount(axis.codes, residuals).cumsum()
         shares = axis.cumulative[1:] / axis.cumulative[-1]
-        first, last = _windows(axis.n_levels, max(int(least * axis.n_levels), 1))
-        width = shares[last] - shares[first]
+        before, through = shares[first], shares[last]
+        width = through - before
         squares = (sums[last] - sums[first]) ** 2 / (n * width * (1 - width))
-        squares[
-            np.minimum(np.minimum(shares[first], width), 1 - shares[last]) < least
-        ] = 0
-        if len(squares):
-            i = squares.round(3).argmax()
-            excess = _excess(squares[i, None], len(squares) * len(space.variables))
-            points = (variable, int(first[i])), (variable, int(last[i]))
-            found.append((float(excess), points))
-    return found
+        squares[(before < least) | (width < least) | (1 - through < least)] = 0
+        i = squares.round(3).argmax()
+        excess = _excess(squares[i, None], len(squares) * len(space.variables))
+        return float(excess), ((variable, int(first[i])), (variable, int(last[i])))
+
+    return spread(best_window, space.variables, n)
 
 
 @lru_cache(2)
 def _windows(n_levels: int, narrowest: int) -> tuple[Ints, Ints]:
-    """The cuts before and at the end of each window. Neighbours overlap by 3/4."""
+    """The cuts before and at the end of each window. Neighbours overlap by 2/3."""
     widths = [narrowest << k for k in range((n_levels // narrowest).bit_length())]
-    firsts = [np.arange(0, n_levels - 1 - width, -(-width // 4)) for width in widths]
+    firsts = [np.arange(0, n_levels - 1 - width, -(-width // 3)) for width in widths]
     lasts = [first + width for first, width in zip(firsts, widths, strict=True)]
     none = np.empty(0, np.int64)
     return np.concatenate([none, *firsts]), np.concatenate([none, *lasts])

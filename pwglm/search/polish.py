@@ -39,6 +39,8 @@ class Effort:
     """Scans without a better minimum before it stops."""
     width: int = 8
     """Proposals kept from each scan."""
+    doubt: float = inf
+    """The share of a forecast's gain by which it may fall short of the real one."""
 
 
 class Polish:
@@ -152,7 +154,14 @@ class Polish:
         for place, proposal in enumerate(found[:width]):
             # A rough forecast can far understate a gain, so the best does not wait.
             is_rough = proposal[2] is None or not space.scanner.is_sharp(proposal[2][0])
-            if place == 0 and is_rough and source == space.best:
+            gain = max(space.score(base) - proposal[0], 1e-9)
+            hope = proposal[0] - self.effort.doubt * gain - Effort.margin
+            if (
+                place == 0
+                and is_rough
+                and source == space.best
+                and hope < space.best_score
+            ):
                 self._offer(sharpen(space, proposal))
             elif not self._is_harmful(proposal[0], space.score(base)):
                 self._wait(len(proposal[1]), proposal[0], Polish._offer, proposal[1])

@@ -31,7 +31,7 @@ def recuts(
     if axis.unordered or most < 2 or axis.n_levels < 3:
         return []
     space.clock.tick()
-    n_cuts = min(CUTS, space.scanner.mesh.cuts.shape[1])
+    n_cuts = min(CUTS, 2 * space.scanner.resolution)
     cuts = np.arange(axis.n_levels - 1)
     if len(cuts) > n_cuts:
         cuts = np.unique([*axis.quantile_cuts(np.arange(1, n_cuts) / n_cuts), *present])

@@ -82,28 +82,41 @@ def relocate(
     The scan is at full resolution near the present place and coarser away from it, so
     a far move lands close and the next one exactly.
     """
-    while (
-        task := (_around(space, partition, point), tries, reach)
-    ) not in space.settled:
+    while (task := _task(space, partition, point, tries, reach)) not in space.settled:
         space.clock.tick()
         moved = space.better(partition, *_moves(space, partition, point, tries, reach))
-        if moved == partition:
-            space.settled.add(task)
         if len(moved) < len(partition):  # groups of a factor have merged
             return moved
-        point, partition = min(set(moved) - set(partition), default=point), moved
+        landed = min(set(moved) - set(partition), default=point)
+        if moved == partition:
+            space.settled.add(task)
+        elif reach == 1 and _was_seen_in_full(space, point, landed):
+            space.settled.add(_task(space, moved, landed, tries, reach))
+        point, partition = landed, moved
     return partition
 
 
-def _around(space: Space, partition: Partition, point: ChangePoint) -> tuple:
+def _was_seen_in_full(space: Space, start: ChangePoint, end: ChangePoint) -> bool:
+    """Whether a scan from `end` could only repeat the one from `start`."""
+    scanner = space.scanner
+    if not scanner.is_linear or space.axes[start[0]].unordered:
+        return False
+    return scanner.is_sharp(start[0]) or abs(end[1] - start[1]) < 0.9 * _fine(space)
+
+
+def _fine(space: Space) -> int:
+    return max(space.scanner.resolution // 4, 16)
+
+
+def _task(space: Space, partition: Partition, point: ChangePoint, *how: float) -> tuple:
     """What a change point's best place depends on: all but its variable's far cuts."""
     place = partition.index(point)
     if space.axes[point[0]].unordered:
-        return point[0], partition
+        return point[0], partition, how
     near = (
         p for i, p in enumerate(partition) if p[0] != point[0] or abs(i - place) < 2
     )
-    return point, *near
+    return point, how, *near
 
 
 def _moves(
@@ -151,7 +164,7 @@ def _places(space: Space, partition: Partition, point: ChangePoint) -> Ints:
     variable, cut = point
     axis, cuts = space.axes[variable], partition.cuts()[variable]
     bounds, at = [-1, *cuts, axis.n_levels - 1], cuts.index(cut)
-    offsets = _offsets(max(space.scanner.mesh.cuts.shape[1] // 4, 16), axis.n_levels)
+    offsets = _offsets(_fine(space), axis.n_levels)
     first, stop = offsets.searchsorted((bounds[at] + 1 - cut, bounds[at + 2] - cut))
     return cut + offsets[first:stop]
 

@@ -110,7 +110,9 @@ def test_a_fit_frees_its_caches_without_the_garbage_collector():
     gc.disable()
     try:
         pwglm("y ~ x + w | z + w", planted("logit"), "binomial")
-        left = [o for o in gc.get_objects() if type(o).__name__ in ("Problem", "Fitter")]
+        left = [
+            o for o in gc.get_objects() if type(o).__name__ in ("Problem", "Fitter")
+        ]
     finally:
         gc.enable()
     assert left == []

@@ -12,10 +12,13 @@ _BLOCK = 1024  # rows at a time, so that a block of the design stays in cache
 
 
 @kernel
-def gather(slopes: Floats, response: Floats, rows: Ints) -> tuple[Floats, Floats]:
-    """A region's design and origin."""
+def gather(slopes: Floats, response: Floats, rows: Ints, design: Floats) -> Floats:
+    """Fill a region's design, and return its origin.
+
+    NumPy makes the design: on many rows its huge pages are far quicker than numba's.
+    """
     k, n = slopes.shape[0], len(rows)
-    design, origin = np.empty((k + 2, n)), np.empty(k + 2)
+    origin = np.empty(k + 2)
     origin[0] = 1.0
     for i in range(n):
         design[0, i] = 1.0
@@ -28,7 +31,7 @@ def gather(slopes: Floats, response: Floats, rows: Ints) -> tuple[Floats, Floats
         origin[j + 1] = -centre
         for i in range(n):
             design[j + 1, i] = source[np.uint64(rows[i])] - centre
-    return design, origin
+    return origin
 
 
 @helper

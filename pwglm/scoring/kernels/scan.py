@@ -42,7 +42,7 @@ def tabulate(
             products[i, size - 1] = counts[start + i]
         for grouping in range(len(groups)):
             for i in range(block):
-                group = groups[grouping, start + i]
+                group = np.uint64(groups[grouping, start + i])
                 for e in range(size):
                     table[group, e] += products[i, e]
     return table

@@ -66,7 +66,7 @@ def price_segments(
 
 @kernel
 def extend_chains(costs: Floats, before: Floats, toll: float, out: Floats) -> None:
-    """out[stop] = toll + min over start of before[start] + cost(start, stop).
+    """Lower out[stop] to toll + min over start of before[start] + cost(start, stop).
 
     With `out` and `before` the same array, chains of any length are allowed.
     """
@@ -82,4 +82,4 @@ def extend_chains(costs: Floats, before: Floats, toll: float, out: Floats) -> No
             d = min(d, before[start + 3] + row[start + 3])
         for start in range(stop // 4 * 4, stop):
             a = min(a, before[start] + row[start])
-        out[stop] = min(a, b, c, d) + toll
+        out[stop] = min(out[stop], min(a, b, c, d) + toll)
