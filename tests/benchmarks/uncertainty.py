@@ -25,13 +25,15 @@ def weak_jump(seed, formula, n_simulations):
     fit = pwglm(
         formula, {"x": x, "y": 1 + slope * x + (x > 0.5) + rng.normal(size=300)}
     )
-    interval = fit.update(n_change_points={"x": 1}).change_point_intervals().iloc[0]
-    return (
+    figures = [
         bool(fit.change_points),
         fit.split_test(n_simulations, seed=seed).pvalue <= 0.05,
-        interval["lower"] <= 0.5 < interval["upper"],
-        interval["upper"] - interval["lower"],
-    )
+    ]
+    for select in (True, False):
+        one = fit.update(n_change_points={"x": 1}, select=select)
+        _, _, lower, upper = one.change_point_intervals().iloc[0]
+        figures += [lower <= 0.5 < upper, upper - lower]
+    return figures
 
 
 def main():
@@ -49,17 +51,14 @@ def main():
         ("y ~ x", "x is a predictor"),
         ("y ~ 1 | x", "a step in the mean"),
     ]:
-        *flags, widths = np.transpose(
+        splits, rejects, *intervals = np.transpose(
             trials(weak_jump, given.trials, formula, given.simulations)
         )
-        rows.append([name, *map(percent, flags), f"{np.median(widths):.3f}"])
-    headers = [
-        "model",
-        "criterion splits %",
-        "test rejects %",
-        "interval covers %",
-        "median width",
-    ]
+        rows.append([name, percent(splits), percent(rejects)])
+        for covers, widths in (intervals[:2], intervals[2:]):
+            rows[-1].append(f"{percent(covers)} ({np.median(widths):.3f})")
+    headers = ["model", "criterion splits %", "test rejects %"]
+    headers += ["interval covers % (median width)", "the same, select=False"]
     show("A jump of one standard deviation, n = 300", headers, rows)
     fit = pwglm("volume ~ 1 | year", nile.load_pandas().data)
     print(f"\nThe Nile\n{fit.change_point_intervals()}")

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
@@ -42,7 +43,8 @@ def starting():
                 f"a new process fits {name}, with nothing compiled",
                 process(script, cache),
             )
-            yield "the same, once compiled", process(script, cache)
+            later = median(process(script, cache) for _ in range(5))
+            yield "the same, once compiled (median of five)", later
 
 
 def warm_fits(concrete):
