@@ -58,6 +58,8 @@ def warm_fits(concrete):
 
 
 def interruptions():
+    # A job in the background starts with SIGINT ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     data, waits = grid_data(10**6, 8, "logit"), []
     for delay in (0.2, 0.7, 1.5, 2.5, 4, 6):
         threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
