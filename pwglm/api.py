@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from pwglm import storage
-from pwglm.call import Call
 from pwglm.frame import caller_scope
 from pwglm.results import PWGLMResults
+from pwglm.results.call import Call
 from pwglm.search import Control
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from pwglm import checks
+from pwglm.core import checks
+from pwglm.core.partition import number_regions
+from pwglm.core.sample import INTERCEPT, Floats
 from pwglm.errors import InputError
-from pwglm.partition import number_regions
-from pwglm.sample import INTERCEPT, Floats
 
 __all__ = ["Truth", "classification", "regression"]
 

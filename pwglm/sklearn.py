@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pwglm import Binomial, Cauchy, CLogLog, Logit, LogLog, Probit, checks, pwglm
+from pwglm import Binomial, Cauchy, CLogLog, Logit, LogLog, Probit, pwglm
+from pwglm.core import checks
+from pwglm.core.sample import Floats
 from pwglm.errors import InputError, MissingExtraError
-from pwglm.sample import Floats
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin

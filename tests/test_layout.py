@@ -11,15 +11,17 @@ from pwglm.scoring.kernels.irls import fit_subset
 
 ROOT = Path(pwglm.__file__).parent
 LAYERS = [
-    {"errors", "checks", "progress", "sample", "families", "partition", "criterion"},
+    {"errors"},
+    {"core"},
+    {"families"},
     {"frame"},
     {"scoring"},
     {"search"},
     {"fitting"},
-    {"options", "model", "estimation"},
+    {"model"},
     {"inference", "storage"},
     {"report"},
-    {"estimates", "bootstrap", "call", "results"},
+    {"results"},
     {"api", "simulate", "sklearn", "__init__"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
@@ -44,9 +46,9 @@ def test_data_flows_one_way(part):
     assert [name for name in ours if DEPTH.get(name, DEPTH["api"]) > DEPTH[part]] == []
     assert "formulaic" not in libraries or part == "frame"
     assert "numba" not in libraries or part == "scoring"
-    if part in ("partition", "criterion", "scoring", "search", "fitting"):
+    if part in ("scoring", "search", "fitting"):
         assert "frame" not in ours
-    if part in ("partition", "criterion", "scoring", "search"):
+    if part in ("core", "scoring", "search"):
         assert not libraries & {"pandas", "statsmodels"}
 
 

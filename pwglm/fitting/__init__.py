@@ -1,24 +1,7 @@
-"""The statsmodels fit of one chosen region, and the likelihoods behind it."""
+"""The final fit of a chosen model: its estimates, separation and Firth's penalty."""
 
-from pwglm.fitting.draws import draw_response
-from pwglm.fitting.likelihood import (
-    inverse_link,
-    log_likelihood,
-    unit_deviance,
-    variance_function,
-)
 from pwglm.fitting.null import null_deviance
 from pwglm.fitting.region import RegionFit, fit_region
 from pwglm.fitting.statsmodels_results import glm_results
 
-__all__ = [
-    "RegionFit",
-    "draw_response",
-    "fit_region",
-    "glm_results",
-    "inverse_link",
-    "log_likelihood",
-    "null_deviance",
-    "unit_deviance",
-    "variance_function",
-]
+__all__ = ["RegionFit", "fit_region", "glm_results", "null_deviance"]

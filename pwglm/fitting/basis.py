@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pwglm.sample import Floats
+from pwglm.core.sample import Floats
 
 _EPSILON = float(np.finfo(float).eps)
 # Fitted weights underflow under separation; a floor keeps the covariance finite.
@@ -100,5 +100,5 @@ def resistant_weights(X: Floats) -> Floats:
     deviations = np.sort(np.abs(some - median), axis=0)
     middle = (len(some) - 1 + (deviations == 0).sum(axis=0)) // 2
     spread = deviations[middle, np.arange(X.shape[1])]
-    scores = (X - median) / np.where(spread > 0, spread, np.inf)
-    return 1 / (1 + np.einsum("ij,ij->i", scores, scores))
+    deviates = (X - median) / np.where(spread > 0, spread, np.inf)
+    return 1 / (1 + np.einsum("ij,ij->i", deviates, deviates))

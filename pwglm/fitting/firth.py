@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from pwglm.fitting.derivatives import Derivatives, derivatives
+from pwglm.core.sample import Floats
+from pwglm.families import Derivatives, derivatives
 from pwglm.fitting.newton import Likelihood, Point, solve_positive
-from pwglm.sample import Floats
 
 _DIFFERENCE = 1e-6
 # Rows with less leverage than this add nothing to the curvature of the penalty.
@@ -37,12 +37,12 @@ class PenalisedLikelihood(Likelihood):
         root, _ = lapack.dpotrf(information, lower=True)
         Qt = lapack.dtrtri(root, lower=True)[0] @ self.Z.T * np.sqrt(rows.expected)
         hat = np.einsum("ij,ij->j", Qt, Qt)
-        score = (rows.score + hat * rows.log_weight_slope / 2) @ self.Z
-        scoring = solve_positive([information], score)
-        if score @ scoring > _FAR * len(score):
-            return score, scoring
+        gradient = (rows.gradient + hat * rows.log_weight_slope / 2) @ self.Z
+        scoring = solve_positive([information], gradient)
+        if gradient @ scoring > _FAR * len(gradient):
+            return gradient, scoring
         hessian = self.gram(rows.observed) - self._penalty_hessian(point, rows, Qt, hat)
-        return score, solve_positive([hessian, information], score)
+        return gradient, solve_positive([hessian, information], gradient)
 
     def dispersion(self, point: Point) -> float:
         return 1.0

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from pwglm.families import FamilySpec
-from pwglm.fitting.derivatives import Derivatives, derivatives
-from pwglm.fitting.likelihood import unit_deviance
-from pwglm.sample import Floats, Sample
+from pwglm.core.sample import Floats, Sample
+from pwglm.families import Derivatives, FamilySpec, derivatives, unit_deviance
 
 _MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
@@ -46,7 +44,7 @@ class Likelihood:
         sample = self.sample
         linear = self.Z @ coefficients + sample.offset
         by_row = unit_deviance(self.family, sample.y, linear)
-        deviance = float((sample.weights * sample.frequencies) @ by_row)
+        deviance = float(sample.mass @ by_row)
         return Point(coefficients, linear, deviance, deviance / 2)
 
     def nearest(self, predictors: Iterable[Floats], weights: Floats) -> Point:
@@ -66,10 +64,10 @@ class Likelihood:
         return (self.Z.T * weights) @ self.Z
 
     def step(self, point: Point, rows: Derivatives) -> tuple[Floats, Floats]:
-        """The score, and the step that it calls for."""
-        score = rows.score @ self.Z
+        """The gradient, and the step that it calls for."""
+        gradient = rows.gradient @ self.Z
         matrices = map(self.gram, (rows.observed, rows.expected))
-        return score, solve_positive(matrices, score)
+        return gradient, solve_positive(matrices, gradient)
 
     def dispersion(self, point: Point) -> float:
         """The unit in which a change of `value` is large or small."""
@@ -104,8 +102,8 @@ def minimise(objective: Likelihood, point: Point) -> Descent:
         )
         if iteration == _MAX_ITERATIONS or not np.isfinite(point.value):
             break
-        score, step = objective.step(point, rows)
-        decrement, dispersion = float(score @ step), objective.dispersion(point)
+        gradient, step = objective.step(point, rows)
+        decrement, dispersion = float(gradient @ step), objective.dispersion(point)
         noise = _ROUNDING**2 * (rows.expected @ (point.linear**2 + _unit(objective)))
         if decrement <= _CONVERGED * dispersion + noise:
             return Descent(point, rows.expected, iteration, True)

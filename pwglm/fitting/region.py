@@ -5,19 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pwglm.families import FamilySpec
+from pwglm.core.sample import Floats, Sample
+from pwglm.families import FamilySpec, inverse_link, pearson_statistic
 from pwglm.fitting.basis import Basis, orthonormal_basis
-from pwglm.fitting.estimate import (
+from pwglm.fitting.null import flat_predictor
+from pwglm.fitting.solvers import (
     Estimate,
     least_squares,
     maximum_likelihood,
     offset_only,
     penalised,
 )
-from pwglm.fitting.likelihood import inverse_link, variance_function
-from pwglm.fitting.links import link_of
-from pwglm.fitting.null import flat_predictor
-from pwglm.sample import Floats, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +85,7 @@ def fit_region(
     """
     chosen = tuple(int(column) for column in columns)
     X = _select(sample.X, chosen)
-    prior_basis = orthonormal_basis(X, sample.weights * sample.frequencies)
+    prior_basis = orthonormal_basis(X, sample.mass)
     if not chosen:
         estimate = offset_only(sample, family)
     elif family.is_linear:
@@ -109,7 +107,9 @@ def fit_region(
         linear=estimate.linear,
         mean=mean,
         deviance=estimate.deviance,
-        pearson=_pearson(sample, family, estimate, mean),
+        pearson=estimate.deviance
+        if family.is_gaussian
+        else pearson_statistic(family, sample, estimate.linear),
         separated=estimate.separated,
         penalised=estimate.separated and firth,
         converged=estimate.converged,
@@ -124,19 +124,3 @@ def fit_region(
 
 def _select(X: Floats, columns: tuple[int, ...]) -> Floats:
     return X if columns == tuple(range(X.shape[1])) else X.T[list(columns)].T
-
-
-def _pearson(
-    sample: Sample, family: FamilySpec, estimate: Estimate, mean: Floats
-) -> float:
-    if family.name == "Gaussian":
-        return estimate.deviance
-    y = sample.y
-    if family.name == "Binomial":
-        # 1 - mean has no digits left in the upper tail.
-        complement = np.exp(link_of(family).log_complement(estimate.linear))
-        residuals, variance = y * complement - (1 - y) * mean, mean * complement
-    else:
-        residuals, variance = y - mean, variance_function(family, mean)
-    squares = np.where(residuals**2 == 0, 0, residuals**2 / variance)
-    return float((sample.weights * sample.frequencies) @ squares)

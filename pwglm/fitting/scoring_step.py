@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from statsmodels.genmod.generalized_linear_model import GLM
 
+from pwglm.core.sample import Floats
 from pwglm.families import FamilySpec
-from pwglm.sample import Floats
 
 
 class _LeanGLM(GLM):

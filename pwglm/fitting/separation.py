@@ -1,7 +1,6 @@
 """Whether the maximum-likelihood estimate exists.
 
-Give each row the sign s of the direction in which its linear predictor can run to
-infinity while its fit improves, or 0. The data are separated if some d other than 0
+Let s be each row's `escape_signs`. The data are separated if some d other than 0
 has s z'd >= 0 in every row, and z'd = 0 wherever s = 0. By Stiemke's theorem they are
 not if, and only if, Z'm = 0 for some m that has the sign s wherever s is not 0.
 """
@@ -9,45 +8,34 @@ not if, and only if, Z'm = 0 for some m that has the sign s wherever s is not 0.
 import numpy as np
 from scipy.optimize import linprog
 
-from pwglm.families import FamilySpec
-from pwglm.fitting.derivatives import Derivatives
-from pwglm.fitting.links import link_of
+from pwglm.core.sample import Floats
+from pwglm.families import Derivatives
 from pwglm.fitting.newton import solve_positive
-from pwglm.sample import Floats
 
-_DISCRETE = ("Binomial", "Poisson", "NegativeBinomial", "Tweedie")
 # Margins are cosines. Rows nearer than this to a separating plane lie on it.
 _TIE = 1e-9
 _CLEAR_MARGIN = 1e-6
-# Beyond this, rounding in the score could pass for the pull of the separated rows.
+# Beyond this, rounding in the gradient could pass for the pull of the separated rows.
 _TRUSTED_CONDITION = 1e5
 _ROWS_PER_ROUND = 250
 
 
-def escape_signs(family: FamilySpec, y: Floats) -> Floats:
-    """s for each row."""
-    if family.name not in _DISCRETE:
-        return np.zeros_like(y)
-    link = link_of(family)
-    return np.where(y == 0, float(link.zero_at), link.one_at * (y >= 1))
-
-
-def score_proves_overlap(
+def gradient_proves_overlap(
     Z: Floats, condition: float, signs: Floats, rows: Derivatives
 ) -> bool:
-    """Whether the rows' scores, corrected to sum to zero, are such an m.
+    """Whether the rows' gradients, corrected to sum to zero, are such an m.
 
     Near a finite maximum they are, so that no linear programme is needed. Z is
     orthonormal under `rows.expected`, and came from columns with that `condition`.
     """
     if condition > _TRUSTED_CONDITION:
         return False
-    # m = score - weights * (Z @ shift) keeps its sign where |Z @ shift| < 1.
-    weights = np.where(signs == 0, rows.expected, np.abs(rows.score))
+    # m = gradient - weights * (Z @ shift) keeps its sign where |Z @ shift| < 1.
+    weights = np.where(signs == 0, rows.expected, np.abs(rows.gradient))
     gram = (Z.T * weights) @ Z
     if not np.linalg.eigvalsh(gram)[0] > gram.trace() / _TRUSTED_CONDITION:
         return False
-    shift = solve_positive([gram], rows.score @ Z)
+    shift = solve_positive([gram], rows.gradient @ Z)
     return bool((signs * (Z @ shift)).max() < 0.5)
 
 

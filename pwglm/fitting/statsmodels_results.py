@@ -12,11 +12,10 @@ from statsmodels.genmod.generalized_linear_model import (
     GLMResultsWrapper,
 )
 
-from pwglm.families import FamilySpec
-from pwglm.fitting.likelihood import inverse_link, log_likelihood, unit_deviance
+from pwglm.core.sample import Sample
+from pwglm.families import FamilySpec, inverse_link, log_likelihood, unit_deviance
 from pwglm.fitting.null import null_predictor
 from pwglm.fitting.region import RegionFit
-from pwglm.sample import Sample
 
 
 def glm_results(
@@ -73,7 +72,7 @@ def _statistics(
     """What statsmodels would work out from clipped means, or by unguarded IRLS."""
     nobs = sample.frequencies.sum()
     null = null_predictor(sample, family)
-    mass = sample.weights * sample.frequencies
+    mass = sample.mass
     llf_scale = fit.deviance / nobs if family.is_linear else scale
     llf = log_likelihood(family, sample, fit.linear, llf_scale)
     return {

@@ -1,19 +1,17 @@
 """Formula and data to checked arrays, and the recipe to redo it on new data.
 
-`build_frame` reads the formula (`syntax`, `formula`), binds its names (`scope`,
-`model`), brings the used columns to a plain form (`table`, `columns`), evaluates each
-variable (`expression`) and lays out the design (`predictors`, `design`) and the split
-variables (`ranking`, `splits`). Only `bridge` imports formulaic.
+`build_frame` reads the `formula`, brings the used `data` to a plain form, binds and
+evaluates the `variables` with the formula's `functions`, and lays out the `design` and
+the `splits`. Only `bridge` imports formulaic.
 """
 
 from pwglm.frame.build import build_frame
+from pwglm.frame.data.dataset import as_dataframe
+from pwglm.frame.formula.update import update_formula
 from pwglm.frame.frame import Factor, Frame
 from pwglm.frame.newdata import NewData
-from pwglm.frame.packing import pack_frame, pack_points, unpack_frame, unpack_points
-from pwglm.frame.scope import caller_scope
-from pwglm.frame.splits import SplitVariable
-from pwglm.frame.table import as_dataframe
-from pwglm.frame.update import update_formula
+from pwglm.frame.splits.variable import SplitVariable
+from pwglm.frame.variables.scope import caller_scope
 
 __all__ = [
     "Factor",
@@ -23,9 +21,5 @@ __all__ = [
     "as_dataframe",
     "build_frame",
     "caller_scope",
-    "pack_frame",
-    "pack_points",
-    "unpack_frame",
-    "unpack_points",
     "update_formula",
 ]

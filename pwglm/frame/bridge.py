@@ -18,7 +18,7 @@ from formulaic.transforms.contrasts import (
     TreatmentContrasts,
 )
 
-from pwglm.sample import Floats
+from pwglm.core.sample import Floats
 
 CONTRASTS = {
     name: TRANSFORMS[name]

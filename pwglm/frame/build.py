@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwglm.core.sample import Bools, Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
-from pwglm.frame.arguments import check_values, read_array
-from pwglm.frame.columns import floats
-from pwglm.frame.design import Design, plan_design
-from pwglm.frame.expression import Expression, one_column
-from pwglm.frame.formula import split_formula
+from pwglm.frame.data.arguments import check_values, read_array
+from pwglm.frame.data.columns import floats
+from pwglm.frame.data.dataset import Dataset, Rows, plain_rows, row_name
+from pwglm.frame.design.matrix import Design, plan_design
+from pwglm.frame.design.predictors import Categorical, Numeric, learn_predictor
+from pwglm.frame.design.response import Response, binomial_weights, learn_response
+from pwglm.frame.formula.terms import split_formula
 from pwglm.frame.frame import ROW_ARGUMENTS, Factor, Frame
-from pwglm.frame.model import Model, bind, columns_of, read_split_on
 from pwglm.frame.newdata import Recipe
-from pwglm.frame.predictors import Categorical, Numeric, learn_predictor
-from pwglm.frame.ranking import Codes, learn_splits
-from pwglm.frame.response import Response, binomial_weights, learn_response
-from pwglm.frame.splits import SplitVariable
-from pwglm.frame.table import Rows, Table, plain_rows, row_name
-from pwglm.sample import Bools, Floats, Sample
+from pwglm.frame.splits.ranking import Codes, learn_splits
+from pwglm.frame.splits.variable import SplitVariable
+from pwglm.frame.variables.binding import Variables, bind, columns_of, read_split_on
+from pwglm.frame.variables.expression import Expression, one_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,37 +57,39 @@ def build_frame(
     `scope` holds the caller's functions and constants.
     """
     _check_options(formula, missing, exposure, family)
-    table, split_on = Table(data), read_split_on(split_on)
+    dataset, split_on = Dataset(data), read_split_on(split_on)
     given = zip(ROW_ARGUMENTS, (weights, freq_weights, offset, exposure), strict=True)
     passed = {key: value for key, value in given if value is not None}
     named = {key: value for key, value in passed.items() if isinstance(value, str)}
-    arrays = {k: read_array(k, v, table) for k, v in passed.items() if k not in named}
-    model = bind(formula, split_on, named, table, scope)
-    complete = _complete_rows(model, arrays, table, missing)
-    used = _use_rows(model, arrays, table, complete, family)
-    design, encoded = _learn_design(model, used.rows)
+    arrays = {k: read_array(k, v, dataset) for k, v in passed.items() if k not in named}
+    variables = bind(formula, split_on, named, dataset, scope)
+    complete = _complete_rows(variables, arrays, dataset, missing)
+    used = _use_rows(variables, arrays, dataset, complete, family)
+    design, encoded = _learn_design(variables, used.rows)
     # Text that is also a predictor has been checked as one.
-    labels = model.declared_factors | {each.name for each in model.predictors}
-    splits, codes = learn_splits(model.splits, used.rows, labels)
-    sample = _sample(model, used, design, encoded, splits, codes)
+    labels = variables.declared_factors | {each.name for each in variables.predictors}
+    splits, codes = learn_splits(variables.splits, used.rows, labels)
+    sample = _sample(variables, used, design, encoded, splits, codes)
     kept = {key: used.arguments[key].copy() for key in arrays}
     return Frame(
         sample=sample,
         formula=formula,
-        response=model.response.name,
+        response=variables.response.name,
         success=used.response.success,
         columns=design.columns,
         splits=splits,
         factors=_factors(design, encoded),
         data=_private_data(used.arrays, used.rows.index),
         index=used.rows.index,
-        n_missing=int(len(table) - complete.sum()),
+        n_missing=int(len(dataset) - complete.sum()),
         n_ignored=int(complete.sum() - len(used.rows)),
         notes=tuple(
             p.note for p in design.predictors if isinstance(p, Numeric) and p.note
         ),
-        objects=dict(model.objects),
-        recipe=Recipe(model, design, used.response, used.rows, split_on, named | kept),
+        objects=dict(variables.objects),
+        recipe=Recipe(
+            variables, design, used.response, used.rows, split_on, named | kept
+        ),
     )
 
 
@@ -97,31 +99,34 @@ def _check_options(
     split_formula(formula)
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise InputError(f'missing must be "drop" or "raise"; got {missing!r}.')
-    if exposure is not None and family.link != "Log":
+    if exposure is not None and not family.has_log_link:
         raise InputError(
             f"exposure needs a log link, but the family is {family}. "
             "Use a log link, or give offset= on the scale of this one."
         )
 
 
-def _used_columns(model: Model, table: Table) -> list[str]:
+def _used_columns(variables: Variables, dataset: Dataset) -> list[str]:
     # In the data's order, so that a dot expands the same way on the frame's copy.
-    used = set(columns_of(model.expressions))
-    return [name for name in table.names if name in used]
+    used = set(columns_of(variables.expressions))
+    return [name for name in dataset.names if name in used]
 
 
 def _complete_rows(
-    model: Model, arrays: Mapping[str, Floats], table: Table, missing: str
+    variables: Variables, arrays: Mapping[str, Floats], dataset: Dataset, missing: str
 ) -> Bools:
-    if not len(table):
+    if not len(dataset):
         raise InputError("The data have no rows.")
-    gaps = {f"`{k}`": v for k, v in table.missing(_used_columns(model, table)).items()}
+    gaps = {
+        f"`{k}`": v
+        for k, v in dataset.missing(_used_columns(variables, dataset)).items()
+    }
     gaps |= {key: np.isnan(values) for key, values in arrays.items()}
-    complete = np.ones(len(table), dtype=bool)
+    complete = np.ones(len(dataset), dtype=bool)
     for name, gap in gaps.items():
         if missing == "raise" and gap.any():
             raise InputError(
-                f"{name} is missing in {row_name(table.index, gap.argmax())} "
+                f"{name} is missing in {row_name(dataset.index, gap.argmax())} "
                 f"({gap.sum()} of {len(gap)} rows). Fill those in, or use "
                 'missing="drop".'
             )
@@ -130,21 +135,21 @@ def _complete_rows(
         worst = max(gaps, key=lambda name: gaps[name].sum())
         raise InputError(
             f"No rows are left once those with missing values are dropped: {worst} is "
-            f"missing in {gaps[worst].sum()} of {len(table)}. Leave it out of the "
+            f"missing in {gaps[worst].sum()} of {len(dataset)}. Leave it out of the "
             "model, or fill it in."
         )
     return complete
 
 
 def _use_rows(
-    model: Model,
+    variables: Variables,
     given: Mapping[str, Floats],
-    table: Table,
+    dataset: Dataset,
     keep: Bools,
     family: FamilySpec,
 ) -> _Used:
     """Read the rows in `keep`, starting again without any that carry no weight."""
-    arrays, index = table.copy(_used_columns(model, table), keep)
+    arrays, index = dataset.copy(_used_columns(variables, dataset), keep)
     rows = plain_rows(arrays, index)
     arguments: dict[str, Floats] = {}
 
@@ -153,19 +158,21 @@ def _use_rows(
             raise InputError(f"No rows are left to fit: every row has {cause}.")
         remaining = keep.copy()
         remaining[keep] = ~idle
-        return _use_rows(model, given, table, remaining, family)
+        return _use_rows(variables, given, dataset, remaining, family)
 
     for key in ROW_ARGUMENTS:
-        if key in given or key in model.named:
+        if key in given or key in variables.named:
             values = (
-                given[key][keep] if key in given else _numbers(model.named[key], rows)
+                given[key][keep]
+                if key in given
+                else _numbers(variables.named[key], rows)
             )
             check_values(key, values, index)
             if key.endswith("weights") and not values.all():
                 return without(values == 0, f"{key} of 0")
             arguments[key] = values
-    value = model.response.learn(rows)
-    response = learn_response(model.response, value, family)
+    value = variables.response.learn(rows)
+    response = learn_response(variables.response, value, family)
     y, trials = response.encode(value, rows)
     if trials is not None and not trials.all():
         return without(trials == 0, "no trials")
@@ -177,16 +184,16 @@ def _numbers(expression: Expression, rows: Rows) -> Floats:
     return floats(column, expression.name).copy()
 
 
-def _learn_design(model: Model, rows: Rows) -> tuple[Design, list[np.ndarray]]:
-    declared = model.declared_factors
-    learned = [learn_predictor(each, rows, declared) for each in model.predictors]
+def _learn_design(variables: Variables, rows: Rows) -> tuple[Design, list[np.ndarray]]:
+    declared = variables.declared_factors
+    learned = [learn_predictor(each, rows, declared) for each in variables.predictors]
     predictors = tuple(predictor for predictor, _ in learned)
-    design = plan_design(predictors, model.terms, model.intercept, len(rows))
+    design = plan_design(predictors, variables.terms, variables.intercept, len(rows))
     return design, [encoded for _, encoded in learned]
 
 
 def _sample(
-    model: Model,
+    variables: Variables,
     used: _Used,
     design: Design,
     encoded: list[np.ndarray],
@@ -195,13 +202,13 @@ def _sample(
 ) -> Sample:
     rows, arguments, n = used.rows, used.arguments, len(used.rows)
     weights = arguments.get("weights")
-    if used.response.family.name == "Binomial":
-        name = model.response.name
+    if used.response.family.is_binomial:
+        name = variables.response.name
         trials, weights = binomial_weights(name, used.y, used.trials, weights, rows)
     else:
         trials, weights = np.ones(n), np.ones(n) if weights is None else weights
     offset = np.zeros(n) + arguments.get("offset", 0.0)
-    for term in model.offsets:
+    for term in variables.offsets:
         offset += _numbers(term, rows)
     if "exposure" in arguments:
         offset += np.log(arguments["exposure"])

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from pwglm.core.sample import INTERCEPT, Floats, Ints, Sample
 from pwglm.errors import InputError, InputTypeError
-from pwglm.frame.names import suggestion
+from pwglm.frame.data.names import suggestion
+from pwglm.frame.formula.syntax import identity, split_at, tokenize
 from pwglm.frame.newdata import NewData, Recipe
-from pwglm.frame.splits import SplitVariable
-from pwglm.frame.syntax import identity, split_at, tokenize
-from pwglm.sample import INTERCEPT, Floats, Ints, Sample
+from pwglm.frame.splits.variable import SplitVariable
 
 ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure")
 
@@ -101,7 +101,7 @@ class Frame:
         names = [variable.name for variable in self.splits]
         if name in names:
             return names.index(name)
-        spellings = [{identity(each.tokens)} for each in self.recipe.model.splits]
+        spellings = [{identity(each.tokens)} for each in self.recipe.variables.splits]
         if (spelling := _spelling(str(name))) in spellings:
             return spellings.index(spelling)
         raise InputError(

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError, warn
-from pwglm.frame.arguments import check_values, read_array
-from pwglm.frame.columns import floats
-from pwglm.frame.conform import conform
-from pwglm.frame.design import Design
-from pwglm.frame.expression import Expression, Value, one_column
-from pwglm.frame.model import Model
-from pwglm.frame.predictors import Categorical, Numeric
-from pwglm.frame.response import Response
-from pwglm.frame.table import Rows, Table, plain_rows
-from pwglm.sample import Bools, Floats, Ints
+from pwglm.frame.data.arguments import check_values, read_array
+from pwglm.frame.data.columns import floats
+from pwglm.frame.data.conform import conform
+from pwglm.frame.data.dataset import Dataset, Rows, plain_rows
+from pwglm.frame.design.matrix import Design
+from pwglm.frame.design.predictors import Categorical, Numeric
+from pwglm.frame.design.response import Response
+from pwglm.frame.variables.binding import Variables
+from pwglm.frame.variables.expression import Expression, Value, one_column
 
 _NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}
 
@@ -40,7 +40,7 @@ class NewData:
 class Recipe:
     """How a frame was made."""
 
-    model: Model
+    variables: Variables
     design: Design
     response: Response
     rows: Rows
@@ -55,9 +55,9 @@ class Recipe:
         predictors = self.design.predictors
         encoded = [reader.predictor(predictor) for predictor in predictors]
         return NewData(
-            self.design.matrix(encoded, len(reader.table)),
+            self.design.matrix(encoded, len(reader.dataset)),
             self._offset(reader, offset, exposure),
-            reader.table.index,
+            reader.dataset.index,
             self._split_values(reader, splits),
             tuple(
                 codes
@@ -70,28 +70,28 @@ class Recipe:
         self, data: Any, splits: Sequence[int]
     ) -> tuple[pd.Index, dict[int, Any]]:
         reader = _Reader(data, self.rows)
-        return reader.table.index, self._split_values(reader, splits)
+        return reader.dataset.index, self._split_values(reader, splits)
 
     def _split_values(self, reader: "_Reader", splits: Sequence[int]) -> dict[int, Any]:
-        return {int(i): reader.split_values(self.model.splits[i]) for i in splits}
+        return {int(i): reader.split_values(self.variables.splits[i]) for i in splits}
 
     def new_response(self, data: Any) -> Floats | None:
         reader = _Reader(data, self.rows)
-        if not all(name in reader.table for name in self.model.response.columns):
+        if not all(name in reader.dataset for name in self.variables.response.columns):
             return None
-        y = np.full(len(reader.table), np.nan)
-        if found := reader.evaluate(self.model.response):
+        y = np.full(len(reader.dataset), np.nan)
+        if found := reader.evaluate(self.variables.response):
             present, value, rows = found
             y[present], _ = self.response.encode(value, rows)
         return y
 
     def _offset(self, reader: "_Reader", offset: Any, exposure: Any) -> Floats:
-        total = np.zeros(len(reader.table))
-        if offset is not None and self.model.offsets and "offset" not in self.given:
+        total = np.zeros(len(reader.dataset))
+        if offset is not None and self.variables.offsets and "offset" not in self.given:
             total += reader.argument("offset", offset)
         else:
             total += self._argument(reader, "offset", offset, default=0.0)
-            for term in self.model.offsets:
+            for term in self.variables.offsets:
                 total += reader.numbers(term)
         return total + np.log(self._argument(reader, "exposure", exposure, default=1.0))
 
@@ -105,13 +105,13 @@ class Recipe:
                 f"The model was fitted without {argument}=, so none can be passed "
                 "with new data."
             )
-        if passed is None and argument not in self.model.named:
+        if passed is None and argument not in self.variables.named:
             raise InputError(
                 f"The model was fitted with an array as {argument}, so new data "
                 f"need their own: pass {argument}= again."
             )
         if passed is None:
-            passed = reader.numbers(self.model.named[argument])
+            passed = reader.numbers(self.variables.named[argument])
         return reader.argument(argument, passed)
 
 
@@ -119,16 +119,16 @@ class _Reader:
     """Evaluates variables on new data, each on the rows that have its inputs."""
 
     def __init__(self, data: Any, fitted: Rows) -> None:
-        self.table = Table(data, "the new data")
+        self.dataset = Dataset(data, "the new data")
         self._fitted = fitted
 
     def evaluate(self, expression: Expression) -> tuple[Bools, Value, Rows] | None:
         """Which rows have the inputs, their value, and the rows; None if none do."""
-        missing = self.table.missing(expression.columns)
+        missing = self.dataset.missing(expression.columns)
         present = ~np.logical_or.reduce(list(missing.values()))
         if not present.any():
             return None
-        found = plain_rows(*self.table.copy(expression.columns, present))
+        found = plain_rows(*self.dataset.copy(expression.columns, present))
         columns = {
             name: conform(column, self._fitted.columns[name], name)
             for name, column in found.columns.items()
@@ -145,16 +145,16 @@ class _Reader:
     def predictor(self, predictor: Numeric | Categorical) -> np.ndarray:
         encoded: np.ndarray
         if isinstance(predictor, Numeric):
-            encoded = np.full((len(predictor.suffixes), len(self.table)), np.nan)
+            encoded = np.full((len(predictor.suffixes), len(self.dataset)), np.nan)
         else:
-            encoded = np.full(len(self.table), -1, dtype=np.intp)
+            encoded = np.full(len(self.dataset), -1, dtype=np.intp)
         if found := self.evaluate(predictor.expression):
             present, value, _ = found
             encoded[..., present] = predictor.encode(value)
         return encoded
 
     def numbers(self, expression: Expression) -> Floats:
-        numbers = np.full(len(self.table), np.nan)
+        numbers = np.full(len(self.dataset), np.nan)
         if found := self.evaluate(expression):
             present, value, _ = found
             column = one_column(value, expression.name, "an offset")
@@ -162,15 +162,15 @@ class _Reader:
         return numbers
 
     def argument(self, argument: str, passed: Any) -> Floats:
-        values = self.table[passed] if isinstance(passed, str) else passed
-        numbers = read_array(argument, values, self.table)
-        check_values(argument, numbers, self.table.index)
+        values = self.dataset[passed] if isinstance(passed, str) else passed
+        numbers = read_array(argument, values, self.dataset)
+        check_values(argument, numbers, self.dataset.index)
         return numbers
 
     def split_values(self, expression: Expression) -> pd.Series:
         found = self.evaluate(expression)
         if found is None:
-            return pd.Series(np.full(len(self.table), np.nan))
+            return pd.Series(np.full(len(self.dataset), np.nan))
         present, value, _ = found
         column = one_column(value, expression.name, "a split variable")
         if present.all():

@@ -5,10 +5,10 @@ import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from pwglm import checks
+from pwglm.core import checks
+from pwglm.core.sample import Floats
 from pwglm.errors import warn
 from pwglm.model import Model
-from pwglm.sample import Floats
 
 
 def check_alpha(alpha: float) -> float:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import fdtrc
 
-from pwglm.fitting import variance_function
+from pwglm.core.sample import Floats, Ints
+from pwglm.families import variance_function
 from pwglm.inference.residuals import deviance_residuals, pearson_residuals
 from pwglm.model import FittedRegion, Model
-from pwglm.sample import Floats, Ints
 from pwglm.search import MOST_REGIONS
 
 _ILL_CONDITIONED = 100.0
@@ -80,7 +80,7 @@ def _exact_fit(model: Model) -> str | None:
 
 
 def _no_variance(model: Model) -> str | None:
-    if model.rules.dispersion != "region" or _exact_fit(model):
+    if model.settings.dispersion != "region" or _exact_fit(model):
         return None
     floor = model.floors.least
     where = _regions_where(model, [r.deviance <= r.nobs * floor for r in model.regions])
@@ -92,7 +92,7 @@ def _no_variance(model: Model) -> str | None:
 
 
 def _too_few_rows(model: Model) -> str | None:
-    least, was_searched = model.rules.min_size, model.search.method != "fixed"
+    least, was_searched = model.settings.min_size, model.search.method != "fixed"
     if was_searched and model.frame.splits and model.nobs < 2 * least:
         return (
             f"Too few observations to split: two regions of min_size = {least} need "
@@ -115,7 +115,7 @@ def _stopped(model: Model) -> str | None:
 def _overdispersion(model: Model) -> str | None:
     sample, family = model.frame.sample, model.options.family
     df = model.sizes.sum() - model.n_params.sum()
-    is_binary = family.name == "Binomial" and sample.is_binary
+    is_binary = family.is_binomial and sample.is_binary
     if model.uses_t or is_binary or df <= 0:
         return None
     pearson = sample.frequencies @ pearson_residuals(model) ** 2
@@ -133,7 +133,7 @@ def _overdispersion(model: Model) -> str | None:
 
 
 def _unequal_variances(model: Model) -> str | None:
-    if model.rules.dispersion != "pooled" or _exact_fit(model):
+    if model.settings.dispersion != "pooled" or _exact_fit(model):
         return None
     residuals, groupings = deviance_residuals(model), list(_groupings(model))
     weights = model.frame.sample.frequencies

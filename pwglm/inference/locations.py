@@ -6,11 +6,11 @@ from math import log, sqrt
 import numpy as np
 import pandas as pd
 
+from pwglm.core.partition import ChangePoint
+from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.inference.coefficients import check_alpha
 from pwglm.model import Model
-from pwglm.partition import ChangePoint
-from pwglm.sample import Floats, Ints
 from pwglm.scoring import Scanner, interruptible
 
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory

@@ -4,9 +4,9 @@ from dataclasses import asdict, replace
 
 import pandas as pd
 
-from pwglm import checks
+from pwglm.core import checks
+from pwglm.core.progress import Progress, Wanted
 from pwglm.model import Model, describe, named, points_of
-from pwglm.progress import Progress, Wanted
 from pwglm.scoring import interruptible
 from pwglm.search import Limits, Plan, search
 

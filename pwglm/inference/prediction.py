@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwglm import checks
+from pwglm.core import checks
+from pwglm.core.partition import number_regions
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError, warn
-from pwglm.fitting import inverse_link
+from pwglm.families import inverse_link
 from pwglm.frame import Frame, NewData
 from pwglm.inference.coefficients import critical_values
 from pwglm.model import Model
-from pwglm.partition import number_regions
-from pwglm.sample import Bools, Floats, Ints
 
 FAR = 3.0
 """A row is far out when its leverage is this many times its region's largest."""
@@ -201,7 +201,7 @@ class Prediction:
             "mean_ci_lower": np.minimum(*ends),
             "mean_ci_upper": np.maximum(*ends),
         }
-        if family.name == "Gaussian":
+        if family.is_gaussian:
             noise = model.scales[predicted.region] / self._weights
             reach = critical * np.sqrt(errors**2 + noise)
             table |= {"obs_ci_lower": mean - reach, "obs_ci_upper": mean + reach}

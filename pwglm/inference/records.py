@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass, field
 
 import pandas as pd
 
-from pwglm.criterion import CodeLength
+from pwglm.core.criterion import CodeLength
+from pwglm.core.partition import Partition
 from pwglm.model import Model, named
-from pwglm.partition import Partition
 
 
 @dataclass(frozen=True)

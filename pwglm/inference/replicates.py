@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pwglm import checks
+from pwglm.core import checks
+from pwglm.core.progress import Progress, Wanted
 from pwglm.errors import InputError
-from pwglm.progress import Progress, Wanted
 
 T = TypeVar("T")
 

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from pwglm import checks
+from pwglm.core import checks
+from pwglm.core.partition import Partition
+from pwglm.core.progress import Wanted
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.errors import InputError
-from pwglm.estimation import fit_regions
-from pwglm.fitting import draw_response, inverse_link
+from pwglm.families import draw_response, inverse_link
 from pwglm.frame import NewData
 from pwglm.inference.prediction import levels_seen, locate, unseen
 from pwglm.inference.replicates import replicate
 from pwglm.model import Model, points_of
-from pwglm.partition import Partition
-from pwglm.progress import Wanted
-from pwglm.sample import Floats, Ints, Sample
-from pwglm.scoring import Problem, Rules, Scanner, Scorer, interruptible
+from pwglm.model.pipeline import fit_regions
+from pwglm.scoring import Problem, Scanner, Scorer, Settings, interruptible
 from pwglm.search import Plan, Recoded, search
 
 KINDS = ("cases", "model")
@@ -90,8 +90,8 @@ def resample(
             'freedom to estimate it. Use kind="cases", or a larger min_size.'
         )
     job = _Job(
-        _by_observation(frame.sample, model.rules),
-        model.rules,
+        _by_observation(frame.sample, model.settings),
+        model.settings,
         model.partition if model.search.method == "fixed" else options.plan(frame),
         options.separation == "firth",
         [(factor.codes, factor.terms) for factor in frame.factors],
@@ -107,9 +107,9 @@ def resample(
     return Resamples(model, kind, fits, failures)
 
 
-def _by_observation(sample: Sample, rules: Rules) -> Sample:
+def _by_observation(sample: Sample, settings: Settings) -> Sample:
     """Trials of a 0/1 response are counts in a table, so each is resampled alone."""
-    if rules.dispersion != "fixed" or not sample.is_binary:
+    if settings.dispersion != "fixed" or not sample.is_binary:
         return sample
     return replace(
         sample,
@@ -122,7 +122,7 @@ def _by_observation(sample: Sample, rules: Rules) -> Sample:
 @dataclass(frozen=True, eq=False)
 class _Job:
     sample: Sample
-    rules: Rules
+    settings: Settings
     plan: Plan | Partition
     firth: bool
     factors: list[tuple[Ints, tuple[int, ...]]]
@@ -143,7 +143,7 @@ class _Job:
             rows = np.repeat(np.arange(len(frequencies)), frequencies.astype(np.intp))
             return (
                 rows,
-                draw_response(self.rules.family, sample, *self.fitted, rng),
+                draw_response(self.settings.family, sample, *self.fitted, rng),
                 None,
             )
         total = frequencies.sum()
@@ -155,7 +155,7 @@ class _Job:
         return (
             rows,
             replace(taken, frequencies=times[rows]),
-            self.rules.counts(distinct),
+            self.settings.counts(distinct),
         )
 
     def _fit(
@@ -163,7 +163,7 @@ class _Job:
     ) -> Replicate | str:
         recoded = None if isinstance(self.plan, Partition) else Recoded(sample)
         scorer = Scorer(
-            Problem(recoded.sample if recoded else sample, self.rules, sizes)
+            Problem(recoded.sample if recoded else sample, self.settings, sizes)
         )
         if scorer.score(Partition())[0] == inf:
             return "no coefficients keep the means in the family's range"

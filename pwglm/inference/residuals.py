@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pwglm.fitting import unit_deviance, variance_function
+from pwglm.core.sample import Floats
+from pwglm.families import unit_deviance, variance_function
 from pwglm.model import Model
-from pwglm.sample import Floats
 
 
 def response_residuals(model: Model) -> Floats:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from pwglm.core.partition import Partition
+from pwglm.core.progress import Wanted
+from pwglm.core.sample import Floats, Sample
 from pwglm.errors import InputError
-from pwglm.estimation import refit_regions
-from pwglm.fitting import draw_response
+from pwglm.families import draw_response
 from pwglm.inference.replicates import replicate
 from pwglm.model import Model, points_of, rules_of
-from pwglm.partition import Partition
-from pwglm.progress import Wanted
-from pwglm.sample import Floats, Sample
-from pwglm.scoring import Problem, Rules, Scanner, Scorer, interruptible
+from pwglm.model.pipeline import refit_regions
+from pwglm.scoring import Problem, Scanner, Scorer, Settings, interruptible
 from pwglm.search import best_single_split
 
 
@@ -57,19 +57,19 @@ def split_test(
     frame, sample = model.frame, model.frame.sample
     every_term = tuple(range(len(sample.terms)))
     # With no penalty and no selection, the criterion is minus the log-likelihood.
-    rules = replace(model.rules, penalty=0.0, keep=every_term)
-    partition, statistic = _largest_ratio(sample, rules)
+    settings = replace(model.settings, penalty=0.0, keep=every_term)
+    partition, statistic = _largest_ratio(sample, settings)
     if not partition:
         raise InputError(
             "There is no split to test: no candidate split variable can leave "
-            f"min_size = {rules.min_size} observations on both sides."
+            f"min_size = {settings.min_size} observations on both sides."
         )
     null = refit_regions(
-        Scorer(Problem(sample, rules)), Partition(), [every_term], True
+        Scorer(Problem(sample, settings)), Partition(), [every_term], True
     )[0].fit
     df = max(sample.frequencies.sum() - len(null.columns), 1)
     scale = null.pearson / df if model.uses_t else 1.0
-    job = partial(_simulate, sample, rules, null.linear, scale)
+    job = partial(_simulate, sample, settings, null.linear, scale)
     simulated = np.array(replicate(job, n, seed, n_jobs, progress, "Simulations"))
     pvalue = (1 + (simulated >= statistic - 1e-6).sum()) / (1 + n)
     points, variable = points_of(frame, partition), partition[0][0]
@@ -79,14 +79,18 @@ def split_test(
     return SplitTest(statistic, float(pvalue), split.name, location, rule, simulated)
 
 
-def _largest_ratio(sample: Sample, rules: Rules) -> tuple[Partition, float]:
-    partition, gain = best_single_split(Scanner(Scorer(Problem(sample, rules))))
+def _largest_ratio(sample: Sample, settings: Settings) -> tuple[Partition, float]:
+    partition, gain = best_single_split(Scanner(Scorer(Problem(sample, settings))))
     return partition, max(2 * gain, 0.0)
 
 
 def _simulate(
-    sample: Sample, rules: Rules, linear: Floats, scale: float, rng: np.random.Generator
+    sample: Sample,
+    settings: Settings,
+    linear: Floats,
+    scale: float,
+    rng: np.random.Generator,
 ) -> float:
     return _largest_ratio(
-        draw_response(rules.family, sample, linear, scale, rng), rules
+        draw_response(settings.family, sample, linear, scale, rng), settings
     )[1]

@@ -13,7 +13,7 @@ from pwglm.model import describe
 from pwglm.report import facts
 from pwglm.report.model_summary import check_digits
 from pwglm.report.summary import Summary
-from pwglm.report.table import Column, Page, Table, listing, words
+from pwglm.report.table import Column, Page, Table, named_values, words
 from pwglm.report.text import counted, level
 
 _KINDS = {"cases": "of the rows", "model": "drawn from the fitted model"}
@@ -35,7 +35,7 @@ def summarise_bootstrap(resamples: Resamples, digits: int, alpha: float) -> Summ
         columns=["variable", "estimate", "median", "lower", "upper", "share"],
         dtype=object,
     )
-    tables = [listing(about)]
+    tables = [named_values(about)]
     if len(counts):
         tables.append(_count_table(counts, places))
     if len(spread):

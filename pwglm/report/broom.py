@@ -6,31 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwglm import checks
+from pwglm.core import checks
+from pwglm.core.sample import Floats
 from pwglm.errors import InputError
-from pwglm.fitting import inverse_link
+from pwglm.families import inverse_link
 from pwglm.frame import as_dataframe
 from pwglm.inference.coefficients import coefficient_table
 from pwglm.inference.prediction import predict_linear
 from pwglm.inference.residuals import leverages
 from pwglm.model import Model
-from pwglm.sample import Floats
-
-_RATIOS = {"Logit": "odds", "CLogLog": "hazard", "LogC": "survival", "Log": "mean"}
-_LOG_RATIOS = {"Binomial": "risk", "Poisson": "rate", "NegativeBinomial": "rate"}
 
 
 def ratio_of(model: Model) -> str:
     """What the exponential of a coefficient is a ratio of."""
     family = model.options.family
-    if family.link not in _RATIOS:
+    if family.ratio is None:
         raise InputError(
             "exponentiate needs a log, logit, cloglog or logc link, where the "
             f"exponential of a coefficient is a ratio. This model is {family}."
         )
-    if family.link == "Log" and family.name in _LOG_RATIOS:
-        return _LOG_RATIOS[family.name]
-    return _RATIOS[family.link]
+    return family.ratio
 
 
 def tidy(model: Model, alpha: float, exponentiate: bool) -> pd.DataFrame:
@@ -60,7 +55,7 @@ def glance(model: Model) -> pd.DataFrame:
         "deviance": model.deviance,
         "null_deviance": model.null_deviance,
         "df_resid": round(n_rows - n_params),
-        "scale": np.nan if model.rules.dispersion == "region" else model.scales[0],
+        "scale": np.nan if model.settings.dispersion == "region" else model.scales[0],
     }
     return pd.DataFrame([row])
 

@@ -109,7 +109,7 @@ class CoefficientTables:
             yield f"Aliased: {', '.join(aliased)}"
         if flag := _flag(region):
             yield _FLAGS[flag]
-        if model.rules.dispersion == "region":
+        if model.settings.dispersion == "region":
             scale = number(model.scales[r], self.digits)
             yield f"Dispersion: {scale} on {model.dfs[r]:,.0f} degrees of freedom"
 

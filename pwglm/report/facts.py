@@ -70,7 +70,7 @@ def family(model: Model) -> str:
 
 
 def dispersion(model: Model, digits: int) -> str:
-    if model.rules.dispersion == "pooled":
+    if model.settings.dispersion == "pooled":
         scale = number(model.scales[0], digits)
         return f"{scale}, pooled, on {model.dfs[0]:,.0f} degrees of freedom"
     return "each region's own" if model.uses_t else "fixed at 1"
@@ -96,4 +96,4 @@ def search(model: Model) -> str:
     if record.stopped_by:
         method += ", stopped early"
     proof = "proved optimal" if record.optimal else "not proved optimal"
-    return f"{method}; {proof}; min_size = {model.rules.min_size}"
+    return f"{method}; {proof}; min_size = {model.settings.min_size}"

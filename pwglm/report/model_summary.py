@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from pwglm import checks
+from pwglm.core import checks
 from pwglm.errors import InputError
 from pwglm.inference import diagnostics, locations
 from pwglm.inference.coefficients import coefficient_grid, region_table
@@ -15,7 +15,7 @@ from pwglm.report.broom import glance, ratio_of, tidy
 from pwglm.report.coefficients import CoefficientTables
 from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
-from pwglm.report.table import Column, Page, Table, listing, words
+from pwglm.report.table import Column, Page, Table, named_values, words
 from pwglm.report.text import counted, level
 
 _TITLE = "Partition-wise GLM"
@@ -64,7 +64,7 @@ def overview(model: Model) -> Summary:
         "Change points": describe(model.frame, model.points),
         "MDL": "{}, against {} unsplit".format(*totals),
     }
-    return Summary(Page(_TITLE, [listing(about), _estimate_grid(model)]))
+    return Summary(Page(_TITLE, [named_values(about), _estimate_grid(model)]))
 
 
 def _estimate_grid(model: Model) -> Table:
@@ -91,7 +91,7 @@ def _estimate_grid(model: Model) -> Table:
 
 
 def _call(model: Model, digits: int) -> Table:
-    return listing(
+    return named_values(
         {
             "Formula": facts.formula(model),
             "Split on": ", ".join(split.name for split in model.frame.splits),
@@ -149,7 +149,7 @@ def _region_columns(regions: pd.DataFrame) -> list[Column]:
 
 def _region_table(model: Model, regions: pd.DataFrame, digits: int) -> Table:
     columns = _region_columns(regions)
-    if model.rules.dispersion == "region":
+    if model.settings.dispersion == "region":
         columns.append(Column("Dispersion", [number(s, digits) for s in model.scales]))
     return Table("Regions", columns)
 
@@ -182,7 +182,7 @@ def _fit(model: Model, statistics: pd.Series, digits: int) -> Table:
         decimals(statistics[name], max(digits - 2, 1)) for name in ("aic", "bic", "llf")
     )
     degrees = f"{statistics['df_resid']:,.0f} degrees of freedom"
-    return listing(
+    return named_values(
         {
             "Deviance": f"{deviance} on {degrees} (null {null})",
             "AIC": f"{aic} (BIC {bic}, log-likelihood {llf})",

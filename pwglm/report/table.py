@@ -94,7 +94,7 @@ def words(header: str, cells: Sequence[str]) -> Column:
     return Column(header, list(cells), numeric=False)
 
 
-def listing(pairs: dict[str, str], title: str = "") -> Table:
+def named_values(pairs: dict[str, str], title: str = "") -> Table:
     """Names and values, with no header. Empty values are left out."""
     names = [name for name, value in pairs.items() if value]
     values = [pairs[name] for name in names]

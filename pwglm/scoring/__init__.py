@@ -2,24 +2,24 @@
 
 from pwglm.scoring.compiler import interruptible
 from pwglm.scoring.floors import Floors
-from pwglm.scoring.problem import Problem, Rules
+from pwglm.scoring.gradients import correlations, gradients_of
+from pwglm.scoring.problem import Problem, Settings
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer, Selection
-from pwglm.scoring.scores import correlations, scores_of
 from pwglm.scoring.segments import Chains, Segments
 
 __all__ = [
     "Chains",
     "Floors",
     "Problem",
-    "Rules",
     "Scanner",
     "Scorer",
     "Segments",
     "Selection",
+    "Settings",
     "correlations",
+    "gradients_of",
     "interruptible",
-    "scores_of",
     "spread",
 ]

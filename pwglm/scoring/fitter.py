@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwglm.sample import Bools, Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.families.ranges import inner_mean
 from pwglm.scoring.kernels.irls import fit_subset, linearise
 from pwglm.scoring.kernels.moments import (
     gather,
@@ -22,7 +23,7 @@ _GRAM_RESOLUTION = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Predictor:
+class CentredFit:
     """A fit's coefficients, with the centres that they refer to."""
 
     coefficients: Floats
@@ -57,7 +58,7 @@ class Fitter:
 
     def __init__(self, problem: Problem, rows: Ints) -> None:
         self.problem, self.rows = problem, rows
-        self.design = np.empty((problem.subsets.n_rows, len(rows)))
+        self.design = np.empty((problem.subsets.width, len(rows)))
         self.origin = gather(problem.slopes, problem.response, rows, self.design)
         self.weights = problem.weights.take(rows)
         self.trials: dict[int, Trial] = {}
@@ -69,7 +70,7 @@ class Fitter:
     @cached_property
     def is_least_squares(self) -> bool:
         """Whether the Gram matrix alone gives every subset's deviance."""
-        if not self.problem.rules.family.is_linear:
+        if not self.problem.settings.family.is_linear:
             return False
         everything = self.problem.subsets.everything
         return self.resolves(least_squares(self.moments, self.origin, everything)[0])
@@ -92,7 +93,7 @@ class Fitter:
             deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
             trial = Trial(mask, deviance, columns, self.moments, None)
         else:
-            ceiling = 1.5 * forecast + 2 * (problem.rules.dispersion == "fixed")
+            ceiling = 1.5 * forecast + 2 * (problem.settings.dispersion == "fixed")
             trial = self._maximise(mask, self.data, near, ceiling)
             if problem.edges and self._is_at_edge(trial):
                 trial = min(trial, self._approach_edge(mask), key=lambda t: t.deviance)
@@ -124,9 +125,7 @@ class Fitter:
         follows the optimum as the pull fades.
         """
         y, data, trial = self.data[0], self.data.copy(), None
-        inside = (
-            0.5 if self.problem.rules.family.name == "Binomial" else y.mean() or 1.0
-        )
+        inside = inner_mean(self.problem.settings.family, y)
         for pull in 10.0 ** np.arange(-1, -8, -1):
             data[0] = y + pull * (inside - y)
             trial = self._maximise(mask, data, trial, np.inf)
@@ -145,22 +144,22 @@ class Fitter:
         wanted = self.problem.subsets.columns(mask)
         return not least_squares(self.moments, self.origin, wanted)[3]
 
-    def predictor(self, trial: Trial) -> Predictor | None:
+    def centred_fit(self, trial: Trial) -> CentredFit | None:
         """None for a linear model, which is its own quadratic around any fit."""
-        if trial.coefficients is None or self.problem.rules.family.is_linear:
+        if trial.coefficients is None or self.problem.settings.family.is_linear:
             return None
-        return Predictor(trial.coefficients, self.origin)
+        return CentredFit(trial.coefficients, self.origin)
 
     def linear_predictor(self, trial: Trial) -> Floats:
         """The linear predictor of a fit that has coefficients, offset included."""
         assert trial.coefficients is not None
         return trial.coefficients[:-1] @ self.design[:-1] + self.data[2]
 
-    def working(self, predictor: Predictor | None) -> Floats:
+    def working(self, centred_fit: CentredFit | None) -> Floats:
         """The response, weights and remainder of least squares that mimic a fit."""
-        if predictor is None:
+        if centred_fit is None:
             working = np.zeros((3, len(self.rows)))
             working[0], working[1] = self.design[-1], self.weights
             return working
-        coefficients = predictor.about(self.origin)
+        coefficients = centred_fit.about(self.origin)
         return linearise(self.design, self.data, self.problem.code, coefficients)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwglm.core.sample import Floats, Sample
 from pwglm.families import FamilySpec
-from pwglm.sample import Floats, Sample
 
 
 class Floors(NamedTuple):
@@ -27,7 +27,7 @@ def _rounding(sample: Sample, family: FamilySpec) -> float:
     """The D/n of an exact fit: a sliver of the response's spread, or of its size."""
     y, weights, times = sample.y, sample.weights, sample.frequencies
     size = typical(weights * y**2, times)
-    if family.name == "Gaussian":
+    if family.is_gaussian:
         spread = typical(weights * (y - _median(y, times)) ** 2, times)
         return max(1e-18 * spread, 1e-28 * (size or 1.0))
     # The other deviances are differences of logarithms, good to about 1e-16.
@@ -42,7 +42,7 @@ def _recording(sample: Sample, family: FamilySpec) -> float:
     if len(steps := np.diff(np.unique(sample.y))) == 0:
         return 0.0
     variance = _variance_at_mean(sample, family)
-    if family.default_dispersion == "fixed":
+    if family.is_discrete:
         variance = max(variance, 1.0)
     return float(steps.min() ** 2 / 12 * sample.weights.min() / variance)
 

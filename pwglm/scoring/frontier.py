@@ -4,8 +4,8 @@ from math import log
 
 import numpy as np
 
-from pwglm.sample import Floats, Ints
-from pwglm.scoring.fitter import Fitter, Predictor
+from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.kernels.subsets import best_subsets
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.selection import branch_and_bound, descend, fit_all
@@ -21,27 +21,27 @@ class Frontier:
         self.n = float(problem.counts.take(rows).sum())
         self.price = problem.criterion.price(self.n)
         self.is_complete = False
-        self.predictor: Predictor | None = None
+        self.centred_fit: CentredFit | None = None
         """The fit of all the terms, for scans to start from; None for least squares."""
         self._quick_scales: list[float] = []
         self._thorough_scales: list[float] = []
         self.deviances: Floats
         self.masks: Ints | list[int]
         fitter, subsets = Fitter(problem, rows), problem.subsets
-        if 2 ** len(subsets.selectable) * subsets.n_rows**2 < _QUICK_WALK:
+        if 2 ** len(subsets.selectable) * subsets.width**2 < _QUICK_WALK:
             self._walk(fitter)
         if not self.is_complete:
-            self.deviances = np.full(subsets.n_rows, np.inf)
-            self.masks = [0] * subsets.n_rows
+            self.deviances = np.full(subsets.width, np.inf)
+            self.masks = [0] * subsets.width
             full = fitter.fit(subsets.full)
-            self.predictor = fitter.predictor(full)
+            self.centred_fit = fitter.centred_fit(full)
             if scale is None:  # pooled, and not known yet: the region's own will do
                 scale = max(full.deviance / self.n, problem.criterion.least_variance)
             self.explore(fitter, scale, thorough=False)
 
     def _walk(self, fitter: Fitter) -> None:
         subsets = fitter.problem.subsets
-        if fitter.problem.rules.family.is_linear and subsets.can_walk:
+        if fitter.problem.settings.family.is_linear and subsets.can_walk:
             deviances, masks = best_subsets(
                 fitter.moments, fitter.origin, subsets.layout, subsets.intercept
             )

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pwglm.partition import Axis, Region
-from pwglm.sample import Floats, Ints
+from pwglm.core.partition import Axis, Region
+from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.problem import Problem
 
 _FINEST, _COARSEST = 512, 16
@@ -96,7 +96,7 @@ def _log2(sizes: Floats) -> Floats:
 
 def resolution(problem: Problem) -> int:
     """How many cuts of each variable a scan can afford to judge."""
-    affordable = _WORK / (max(len(problem.axes), 1) * problem.subsets.n_rows**3)
+    affordable = _WORK / (max(len(problem.axes), 1) * problem.subsets.width**3)
     return int(np.clip(affordable, _COARSEST, _FINEST))
 
 
@@ -107,7 +107,7 @@ def coarse_mesh(problem: Problem) -> Mesh:
     n_cuts = resolution(problem)
     if problem.n_rows > _MANY_ROWS:
         n_cuts = min(n_cuts, _IN_CACHE)
-    smallest = min(problem.rules.min_size / problem.sizes.sum(), 1 / n_cuts)
+    smallest = min(problem.settings.min_size / problem.sizes.sum(), 1 / n_cuts)
     tail = smallest * 2.0 ** np.arange(np.ceil(-np.log2(smallest * n_cuts)))
     fractions = np.concatenate((tail, np.arange(1, n_cuts) / n_cuts, 1 - tail))
     cuts = [

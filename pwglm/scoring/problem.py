@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pwglm.criterion import Criterion
-from pwglm.families import FamilySpec
-from pwglm.partition import Region, make_axes
-from pwglm.sample import Bools, Floats, Ints, Sample
+from pwglm.core.criterion import Criterion
+from pwglm.core.partition import Region, make_axes
+from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.families import FamilySpec, ranges
 from pwglm.scoring.floors import floors_of, typical
 from pwglm.scoring.kernels.likelihood import encode
 from pwglm.scoring.resources import Cache
@@ -18,7 +18,7 @@ _SLAB_CACHE_BYTES = 32e6
 
 
 @dataclass(frozen=True)
-class Rules:
+class Settings:
     """Everything but the data that decides a partition's code length."""
 
     family: FamilySpec
@@ -36,31 +36,31 @@ class Rules:
 
 
 class Problem:
-    """A sample under some rules.
+    """A sample under some settings.
 
     `sizes` is what each row counts towards `min_size`, if not its observations: a row
     that a resample repeats is still one row.
     """
 
     def __init__(
-        self, sample: Sample, rules: Rules, sizes: Floats | None = None
+        self, sample: Sample, settings: Settings, sizes: Floats | None = None
     ) -> None:
-        self.sample, self.rules = sample, rules
+        self.sample, self.settings = sample, settings
         self.n_rows = len(sample.y)
-        self.counts = _writable(rules.counts(sample))
+        self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
-        self.weights = sample.weights * sample.frequencies
-        self.subsets = Subsets(sample, rules.keep)
+        self.weights = sample.mass
+        self.subsets = Subsets(sample, settings.keep)
         self.slopes = _writable(sample.X.T[int(sample.has_intercept) :])
-        self.code = encode(rules.family)
-        self.edges = _edges(sample, rules.family)
+        self.code = encode(settings.family)
+        self.edges = ranges.edges(settings.family, sample.y)
         self.axes = make_axes(sample, self.counts)
-        self.floors = floors_of(sample, rules.family, rules.dispersion)
+        self.floors = floors_of(sample, settings.family, settings.dispersion)
         self.criterion = Criterion(
             self.axes,
             float(self.counts.sum()),
-            rules.dispersion,
-            rules.penalty,
+            settings.dispersion,
+            settings.penalty,
             self.floors.least,
         )
         self._slabs: Cache[Bools] = Cache(_SLAB_CACHE_BYTES)
@@ -78,20 +78,10 @@ class Problem:
     @cached_property
     def response(self) -> Floats:
         """The response on the link's scale, less the offset: where a fit starts."""
-        y, family = self.sample.y, self.rules.family
-        if family.is_linear:
-            return y - self.sample.offset
-        mean = np.average(y, weights=self.weights)
-        if family.name == "Binomial":
-            start = (y + np.clip(mean, 1e-6, 1 - 1e-6)) / 2
-        else:
-            size = np.average(np.abs(y), weights=self.weights) or 1.0
-            start = (np.maximum(y, 0) + size) / 2
-            if y.min() > 0 or (y.max() < 0 and family.link == "InversePower"):
-                start = y
-        with np.errstate(all="ignore"):
-            linear = family.build().link(start)
-        return np.nan_to_num(linear, posinf=1.0, neginf=-1.0) - self.sample.offset
+        linked = ranges.linked_response(
+            self.settings.family, self.sample.y, self.weights
+        )
+        return linked - self.sample.offset
 
     @cached_property
     def has_wild_cells(self) -> bool:
@@ -103,18 +93,6 @@ class Problem:
             ):
                 return True
         return False
-
-
-def _edges(sample: Sample, family: FamilySpec) -> tuple[float, ...]:
-    """The finite linear predictors at which the best fit can meet the range's end."""
-    is_rising_power = family.link_parameter > 0 and family.link != "NegativeBinomial"
-    if family.name == "Binomial":
-        return (
-            (0.0, 1.0) if is_rising_power else (0.0,) * (family.link in ("Log", "LogC"))
-        )
-    return (0.0,) * bool(
-        is_rising_power and family.name != "Gaussian" and sample.y.min() == 0
-    )
 
 
 def _writable(array: Floats) -> Floats:

@@ -13,9 +13,9 @@ from math import log
 
 import numpy as np
 
-from pwglm.partition import ChangePoint, Partition, Region, regions_of
-from pwglm.sample import Floats, Ints
-from pwglm.scoring.fitter import Fitter, Predictor
+from pwglm.core.partition import ChangePoint, Partition, Region, regions_of
+from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.scan import (
     Pricing,
@@ -39,7 +39,7 @@ _TABLE_CELLS = 2e6  # the most numbers that one pass may tabulate
 class Side:
     """How a scan models the rows on one side of the cut."""
 
-    predictor: Predictor | None
+    centred_fit: CentredFit | None
     modes: Ints
 
 
@@ -49,7 +49,7 @@ class Scanner:
     def __init__(self, scorer: Scorer) -> None:
         self.scorer, self.problem = scorer, scorer.problem
         self.criterion, self.axes = scorer.criterion, scorer.axes
-        self.is_linear = self.problem.rules.family.is_linear
+        self.is_linear = self.problem.settings.family.is_linear
         self.resolution = resolution(self.problem)
         self._profiles: Cache[Floats] = Cache(_CACHE_BYTES)
 
@@ -125,7 +125,7 @@ class Scanner:
                 parent = tuple(
                     (v, parent_slab if v == variable else slab) for v, slab in region
                 )
-                side = Side(frontier.predictor, self.modes)
+                side = Side(frontier.centred_fit, self.modes)
                 side = side if mask is None else self._held_side(region, mask)
                 halves.setdefault(parent, []).append(side)
             else:
@@ -160,11 +160,13 @@ class Scanner:
         sizes = [
             np.bincount(bins[f.rows], problem.sizes[f.rows], n_bins) for f in fitters
         ]
-        feasible = (np.array(sizes) @ members.T).min(axis=0) >= problem.rules.min_size
+        feasible = (np.array(sizes) @ members.T).min(
+            axis=0
+        ) >= problem.settings.min_size
         members, found = members[feasible], np.zeros((2, feasible.sum()))
         for fitter, (side,) in zip(fitters, self._own_sides(regions), strict=True):
             working, counts = (
-                fitter.working(side.predictor),
+                fitter.working(side.centred_fit),
                 problem.counts[fitter.rows],
             )
             table = tabulate(
@@ -182,7 +184,7 @@ class Scanner:
         if self.is_linear:
             return [[Side(None, self.modes)]] * len(regions)
         frontiers = self.scorer.frontiers_of(regions) or []
-        return [[Side(frontier.predictor, self.modes)] for frontier in frontiers]
+        return [[Side(frontier.centred_fit, self.modes)] for frontier in frontiers]
 
     def _fitter(self, region: Region) -> Fitter:
         return Fitter(self.problem, self.problem.rows(region))
@@ -191,7 +193,7 @@ class Scanner:
         fitter = self._fitter(region)
         held = mask | fitter.spans_constant(mask)
         modes = self.problem.subsets.modes(held, held)
-        return Side(fitter.predictor(fitter.fit(mask)), modes)
+        return Side(fitter.centred_fit(fitter.fit(mask)), modes)
 
     def _pricing(self, scale: float) -> Pricing:
         criterion = self.criterion
@@ -215,7 +217,7 @@ class Scanner:
             for region, both in zip(regions, sides, strict=True)
         ]
         # The work, in rows of a small design.
-        effort = len(mesh.variables) * problem.subsets.n_rows**2 / 200
+        effort = len(mesh.variables) * problem.subsets.width**2 / 200
         bins, alone = mesh.bins, effort * (len(tasks) == 1)
         return spread(
             lambda task: self._profile(*task, bins, mesh.cuts.shape[1], pricing, alone),
@@ -236,13 +238,17 @@ class Scanner:
     ) -> Floats:
         problem, fitter = self.problem, Fitter(self.problem, rows)
         design, origin, counts = fitter.design, fitter.origin, problem.counts.take(rows)
-        is_shared = right.predictor is left.predictor
-        on_left = fitter.working(left.predictor)
-        on_right = on_left if is_shared else fitter.working(right.predictor)
+        is_shared = right.centred_fit is left.centred_fit
+        on_left = fitter.working(left.centred_fit)
+        on_right = on_left if is_shared else fitter.working(right.centred_fit)
 
         def scan(some: slice) -> Floats:
             groups, starts, places = group_rows(
-                bins[some], rows, problem.sizes, n_cuts, float(problem.rules.min_size)
+                bins[some],
+                rows,
+                problem.sizes,
+                n_cuts,
+                float(problem.settings.min_size),
             )
             lefts = tabulate(design, on_left, counts, groups, starts[-1])
             rights = (

@@ -6,9 +6,9 @@ from math import inf
 
 import numpy as np
 
-from pwglm.criterion import CodeLength
-from pwglm.partition import ChangePoint, Partition, Region, regions_of
-from pwglm.sample import Floats, Ints
+from pwglm.core.criterion import CodeLength
+from pwglm.core.partition import ChangePoint, Partition, Region, regions_of
+from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.subsets import pooled_sizes
@@ -47,9 +47,9 @@ class Scorer:
         self.problem = problem
         self.criterion = problem.criterion
         self.axes = problem.axes
-        self._pooled = problem.rules.dispersion == "pooled"
-        self._most_regions = max(problem.sizes.sum() // problem.rules.min_size, 1)
-        entry = 1000 + 32 * problem.subsets.n_rows
+        self._pooled = problem.settings.dispersion == "pooled"
+        self._most_regions = max(problem.sizes.sum() // problem.settings.min_size, 1)
+        entry = 1000 + 32 * problem.subsets.width
         self._frontiers: Cache[Frontier] = Cache(_CACHE_BYTES / entry)
         self._held: Cache[float] = Cache(_CACHE_BYTES / 1000)
         self._too_small: Cache[bool] = Cache(_CACHE_BYTES / 1000)
@@ -95,7 +95,7 @@ class Scorer:
             fitter = Fitter(problem, task[0])
             trial = fitter.fit(task[1])
             columns = np.flatnonzero(trial.columns) - problem.subsets.shift
-            is_linear = problem.rules.family.is_linear
+            is_linear = problem.settings.family.is_linear
             linear = None if is_linear else fitter.linear_predictor(trial)
             return Solution(
                 fitter.rows, tuple(columns.tolist()), trial.deviance, linear
@@ -123,7 +123,7 @@ class Scorer:
     ) -> tuple[int, int]:
         """The first and last cut to which an ordered change point can be moved."""
         problem, (variable, cut) = self.problem, point
-        axis, least = self.axes[variable], problem.rules.min_size
+        axis, least = self.axes[variable], problem.settings.min_size
         first, last = 0, axis.n_levels - 2
         for region in regions_of(partition.drop(point), self.axes):
             if cut in dict(region).get(variable, (cut,)):
@@ -165,7 +165,7 @@ class Scorer:
             rows = found[region] = self.problem.rows(region)
             if (
                 region
-                and self.problem.sizes.take(rows).sum() < self.problem.rules.min_size
+                and self.problem.sizes.take(rows).sum() < self.problem.settings.min_size
             ):
                 self._too_small.put(region, True)
                 return None

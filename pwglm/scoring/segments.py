@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pwglm.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.scan import tabulate
@@ -27,9 +27,9 @@ class Segments:
         self.n_levels = m = self._axis.n_levels
         by_code = np.bincount(self._axis.codes, problem.sizes)
         self._sizes = np.concatenate(([0.0], by_code.cumsum()))
-        self._deviances = np.full((m * (m + 1) // 2, problem.subsets.n_rows), np.inf)
+        self._deviances = np.full((m * (m + 1) // 2, problem.subsets.width), np.inf)
         rest = self._sizes[-1] - self._sizes
-        stops = np.flatnonzero((rest >= problem.rules.min_size) | (rest == 0))[1:]
+        stops = np.flatnonzero((rest >= problem.settings.min_size) | (rest == 0))[1:]
         whole = Fitter(problem, problem.rows(()))
         self._total = whole.moments[-1, -1]
         if _by_moments(problem):
@@ -49,14 +49,14 @@ class Segments:
         subsets, m = problem.subsets, problem.axes[variable].n_levels
         n_subsets = 2.0 ** min(len(subsets.selectable), 60)
         if _by_moments(problem):
-            each = 3e-8 + 1e-9 * (8 * n_subsets + subsets.n_rows**3)
+            each = 3e-8 + 1e-9 * (8 * n_subsets + subsets.width**3)
         else:
             each = 1e-4 + n_subsets * (2e-5 + 5e-8 * problem.n_rows)
         return m * m / 2 * each
 
     @staticmethod
     def bytes(problem: Problem, variable: int) -> float:
-        return 4.0 * problem.axes[variable].n_levels ** 2 * (problem.subsets.n_rows + 4)
+        return 4.0 * problem.axes[variable].n_levels ** 2 * (problem.subsets.width + 4)
 
     def resolves(self, deviance: float) -> bool:
         """Whether the table is precise enough to judge a fit with this deviance."""
@@ -71,7 +71,7 @@ class Segments:
 
         def fit(some: Ints) -> None:
             fit_segments(
-                *(levels, self._sizes, float(problem.rules.min_size), whole.origin),
+                *(levels, self._sizes, float(problem.settings.min_size), whole.origin),
                 *(subsets.layout, subsets.intercept, some.copy(), self._deviances),
             )
 
@@ -83,8 +83,12 @@ class Segments:
             tick((batch + 1) / n_batches)
 
     def _fit_one_by_one(self, stops: Ints, tick: Callable[[float], None]) -> None:
-        problem, sizes, least = self._problem, self._sizes, self._problem.rules.min_size
-        is_pooled = problem.rules.dispersion == "pooled"
+        problem, sizes, least = (
+            self._problem,
+            self._sizes,
+            self._problem.settings.min_size,
+        )
+        is_pooled = problem.settings.dispersion == "pooled"
         order = np.argsort(self._axis.codes, kind="stable")
         edges = np.concatenate(([0], np.bincount(self._axis.codes).cumsum()))
         for stop in stops.tolist():
@@ -113,7 +117,7 @@ class Segments:
 
 
 def _by_moments(problem: Problem) -> bool:
-    return problem.rules.family.is_linear and problem.subsets.can_walk
+    return problem.settings.family.is_linear and problem.subsets.can_walk
 
 
 class Chains:

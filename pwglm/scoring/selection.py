@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pwglm.criterion import Cost
-from pwglm.partition import mask_of
+from pwglm.core.criterion import Cost
+from pwglm.core.partition import mask_of
 from pwglm.scoring.fitter import Fitter, Trial
 from pwglm.scoring.kernels.screen import screen
 
@@ -92,7 +92,7 @@ def _branch(
             child = fitter.fit(children[term], parent, forecasts[term][0])
             rest = [other for other in free[i + 1 :] if child.mask >> other & 1]
             least = _branch(fitter, cost, child, rest, least)
-        sure, n_sure = sure | 1 << term, n_sure + len(subsets.rows[term])
+        sure, n_sure = sure | 1 << term, n_sure + len(subsets.term_columns[term])
     return least
 
 

@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pwglm.partition import codes_in, mask_of
-from pwglm.sample import Bools, Ints, Sample
+from pwglm.core.partition import codes_in, mask_of
+from pwglm.core.sample import Bools, Ints, Sample
 from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP, MOST_TERMS
 
 EXACT_TERMS = 12
@@ -22,27 +22,29 @@ class Subsets:
 
     def __init__(self, sample: Sample, keep: Sequence[int]) -> None:
         self.shift = shift = int(not sample.has_intercept)
-        self.n_rows = sample.X.shape[1] + shift + 1
-        self.rows = [[0]] * shift + [
+        self.width = sample.X.shape[1] + shift + 1
+        """The constant, the slopes and the response."""
+        self.term_columns = [[0]] * shift + [
             [column + shift for column in term.columns] for term in sample.terms
         ]
         self._needs = [0] * shift
         for term in sample.terms:
             self._needs.append(self._with_needs(mask_of(term.requires) << shift))
-        self.full = (1 << len(self.rows)) - 1 - shift
+        self.full = (1 << len(self.term_columns)) - 1 - shift
         self.forced = self._with_needs(mask_of(set(keep)) << shift)
         self.selectable = sorted(codes_in(self.full & ~self.forced))
         self.dependents = [
             mask_of(t for t, needs in enumerate(self._needs) if needs >> term & 1)
-            for term in range(len(self.rows))
+            for term in range(len(self.term_columns))
         ]
         self.intercept = DROP if shift else KEEP if self.forced & 1 else FREE
-        self.everything = np.ones(self.n_rows, np.bool_)
-        self.triangle = np.tri(self.n_rows, dtype=bool)
+        self.everything = np.ones(self.width, np.bool_)
+        self.triangle = np.tri(self.width, dtype=bool)
         self.columns = lru_cache(4096)(self._columns)
         self.neighbours = lru_cache(256)(self._neighbours)
-        self._term_of_row = np.array(
-            [term for term, rows in enumerate(self.rows) for _ in rows], dtype=np.int64
+        self._term_of_column = np.array(
+            [term for term, own in enumerate(self.term_columns) for _ in own],
+            dtype=np.int64,
         )
 
     def _with_needs(self, mask: int) -> int:
@@ -57,7 +59,7 @@ class Subsets:
     @cached_property
     def can_walk(self) -> bool:
         """Whether the kernel that visits every subset can take these terms."""
-        return self.is_small and len(self.rows) <= MOST_TERMS
+        return self.is_small and len(self.term_columns) <= MOST_TERMS
 
     @cached_property
     def layout(self) -> Ints:
@@ -65,17 +67,17 @@ class Subsets:
         needs = [sorted(codes_in(mask >> 1)) for mask in self._needs[1:]]
         width = max(map(len, needs), default=0)
         layout = np.full((len(needs), 4 + width), -1, dtype=np.int64)
-        for i, rows in enumerate(self.rows[1:]):
+        for i, own in enumerate(self.term_columns[1:]):
             forced, needs_intercept = self.forced >> i + 1 & 1, self._needs[i + 1] & 1
-            entry = [rows[0], rows[-1] + 1, forced, needs_intercept, *needs[i]]
+            entry = [own[0], own[-1] + 1, forced, needs_intercept, *needs[i]]
             layout[i, : len(entry)] = entry
         return layout
 
     def _columns(self, mask: int) -> Bools:
-        """Which rows of a region's design a subset uses."""
-        bits = mask.to_bytes(len(self.rows) // 8 + 1, "little")
+        """Which columns of a region's design a subset uses."""
+        bits = mask.to_bytes(len(self.term_columns) // 8 + 1, "little")
         inside = np.unpackbits(np.frombuffer(bits, np.uint8), bitorder="little")
-        return inside.view(np.bool_)[self._term_of_row]
+        return inside.view(np.bool_)[self._term_of_column]
 
     def _neighbours(self, mask: int) -> tuple[list[int], Bools]:
         """The subset and the columns that toggling each selectable term gives."""
@@ -93,7 +95,7 @@ class Subsets:
 
     def around(self, columns: Bools) -> int:
         """The smallest allowed subset with all these columns."""
-        terms = set(self._term_of_row[columns[:-1]].tolist())
+        terms = set(self._term_of_column[columns[:-1]].tolist())
         return self._with_needs(mask_of(terms) & self.full | self.forced)
 
     def terms_in(self, mask: int) -> tuple[int, ...]:
@@ -104,7 +106,7 @@ class Subsets:
         return mask_of(terms) << self.shift
 
     def n_columns(self, mask: int) -> int:
-        return sum(len(self.rows[term]) for term in codes_in(mask))
+        return sum(len(self.term_columns[term]) for term in codes_in(mask))
 
     def toggle(self, mask: int, term: int) -> int:
         """Drop a term with those that need it, or add it with those that it needs."""

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwglm.partition import Partition, codes_in, mask_of
-from pwglm.sample import Floats, Sample
+from pwglm.core.partition import Partition, codes_in, mask_of
+from pwglm.core.sample import Floats, Sample
 from pwglm.scoring import Problem
 
 _ROWS = 8000
@@ -35,17 +35,17 @@ class Recoded:
 
 def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     """An even subsample of a large problem, the same in any row order and any units."""
-    rules, n_columns = problem.rules, problem.sample.X.shape[1]
+    settings, n_columns = problem.settings, problem.sample.X.shape[1]
     size = max(_ROWS, 50 * n_columns)
     if problem.n_rows < 3 * size:
         return None
     order = np.argsort(_projection(problem.sample))
     rows = order[np.linspace(0, problem.n_rows - 1, size + 2).astype(int)[1:-1]]
     recoded = Recoded(problem.sample.take(rows))
-    scaled = rules.min_size * size / problem.n_rows
-    min_size = max(scaled, min(rules.min_size, max(10, 2 * n_columns)))
-    rules = replace(rules, min_size=min_size)
-    return recoded, Problem(recoded.sample, rules, problem.sizes[rows])
+    scaled = settings.min_size * size / problem.n_rows
+    min_size = max(scaled, min(settings.min_size, max(10, 2 * n_columns)))
+    settings = replace(settings, min_size=min_size)
+    return recoded, Problem(recoded.sample, settings, problem.sizes[rows])
 
 
 def _projection(sample: Sample) -> Floats:

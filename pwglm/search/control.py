@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pwglm import checks
+from pwglm.core import checks
 
 
 @dataclass(frozen=True, kw_only=True)

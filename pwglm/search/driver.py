@@ -7,21 +7,21 @@ from random import Random
 
 import numpy as np
 
+from pwglm.core.partition import ChangePoint, Partition
+from pwglm.core.progress import Progress, Wanted
 from pwglm.errors import InputError
-from pwglm.partition import ChangePoint, Partition
-from pwglm.progress import Progress, Wanted
 from pwglm.scoring import Scanner, Scorer, Selection
 from pwglm.search import exact
-from pwglm.search.adjustment import final_adjustment
-from pwglm.search.bisection import bisect_all
-from pwglm.search.candidates import candidates_by_variable
 from pwglm.search.coarse import subsample
 from pwglm.search.control import Control
-from pwglm.search.joint import joint_starts
-from pwglm.search.polish import Effort, Polish
+from pwglm.search.paper.adjustment import final_adjustment
+from pwglm.search.paper.candidates import candidates_by_variable
+from pwglm.search.paper.swarm import Swarm
+from pwglm.search.polish.best_first import Effort, Polish
+from pwglm.search.polish.bisection import bisect_all
+from pwglm.search.polish.patterns import joint_starts
 from pwglm.search.space import TOLERANCE, Clock, Limits, OutOfTime, Space
 from pwglm.search.steps import relocate_all, resize
-from pwglm.search.swarm import Swarm
 
 METHODS = ("auto", "bpso", "exact")
 
@@ -95,9 +95,9 @@ class _Run:
     def go(self, starts: Sequence[Partition]) -> None:
         space, outcome = self.space, self.outcome
         problem = space.scorer.problem
-        provable = problem.subsets.is_small and problem.rules.family.is_convex
+        provable = problem.subsets.is_small and problem.settings.family.is_convex
         self._record("unsplit")
-        if not space.variables or problem.sizes.sum() < 2 * problem.rules.min_size:
+        if not space.variables or problem.sizes.sum() < 2 * problem.settings.min_size:
             outcome.selection = space.scorer.select(Partition(), complete=True)
             outcome.method, outcome.optimal = "exact", provable
         elif outcome.method == "exact":

@@ -9,7 +9,7 @@ t, so a chord bounds it from below, and few values of t need solving.
 from heapq import heappop, heappush
 from math import exp, inf, log
 
-from pwglm.partition import Partition, all_groupings, group_cuts
+from pwglm.core.partition import Partition, all_groupings, group_cuts
 from pwglm.scoring import Segments
 from pwglm.search.space import MOST_REGIONS, TOLERANCE, Space
 
@@ -84,7 +84,7 @@ class _Program:
         self.segments = Segments(
             problem, variable, lambda done: space.clock.tick(f" {done:.0%}")
         )
-        room = int(problem.sizes.sum() // problem.rules.min_size)
+        room = int(problem.sizes.sum() // problem.settings.min_size)
         most = min(space.limits.most[variable] + 1, self.segments.n_levels, room)
         counts = range(1, min(max(most, 1), MOST_REGIONS) + 1)
         if space.limits.total is not None:

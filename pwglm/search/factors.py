@@ -4,7 +4,7 @@ from itertools import accumulate, combinations
 
 import numpy as np
 
-from pwglm.partition import (
+from pwglm.core.partition import (
     Partition,
     all_groupings,
     codes_in,
@@ -12,8 +12,8 @@ from pwglm.partition import (
     groups_of,
     mask_of,
 )
-from pwglm.sample import Floats
-from pwglm.scoring import scores_of
+from pwglm.core.sample import Floats
+from pwglm.scoring import gradients_of
 from pwglm.search.space import Space
 
 FEW_LEVELS = 7
@@ -37,7 +37,7 @@ def regroupings(
             g for g in all_groupings(n_levels) if (len(g) > len(groups)) == finer
         ]
     elif finer:
-        options = _splits(groups, _level_scores(space, partition, variable))
+        options = _splits(groups, _level_gradients(space, partition, variable))
     else:
         options = _moves(groups) + _merges(groups)
     base = partition.with_cuts(variable, ())
@@ -76,15 +76,15 @@ def _forecasts(
     return criterion.residuals(misfits) + lengths + [grid[size] for size in sizes]
 
 
-def _level_scores(space: Space, partition: Partition, variable: int) -> Floats:
+def _level_gradients(space: Space, partition: Partition, variable: int) -> Floats:
     """(K, p) How each level pulls on the coefficients of the present fit."""
     codes = space.axes[variable].codes
-    sums = [np.bincount(codes, pull) for pull in scores_of(space.scorer, partition)]
+    sums = [np.bincount(codes, pull) for pull in gradients_of(space.scorer, partition)]
     return np.array(sums).T / np.bincount(codes)[:, None]
 
 
-def _splits(groups: list[int], scores: Floats) -> list[list[int]]:
-    """Cut one group in two: every way, or along its levels in order of their scores."""
+def _splits(groups: list[int], gradients: Floats) -> list[list[int]]:
+    """Cut one group in two: every way, or in the order of its levels' gradients."""
     options = []
     for group in groups:
         levels, rest = sorted(codes_in(group)), [g for g in groups if g != group]
@@ -92,11 +92,11 @@ def _splits(groups: list[int], scores: Floats) -> list[list[int]]:
             sizes = range(1, len(levels))
             parts = [mask_of(c) for k in sizes for c in combinations(levels[1:], k)]
         else:
-            centred = scores[levels] - scores[levels].mean(axis=0)
+            centred = gradients[levels] - gradients[levels].mean(axis=0)
             leading = np.linalg.svd(centred, full_matrices=False)[0][:, 0]
             parts = []
-            for score in (centred[:, 0], leading):
-                order = np.argsort(score, kind="stable")[:-1]
+            for gradient in (centred[:, 0], leading):
+                order = np.argsort(gradient, kind="stable")[:-1]
                 parts += accumulate(1 << levels[i] for i in order)
         options += [[*rest, part, group & ~part] for part in parts]
     return options

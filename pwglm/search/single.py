@@ -1,7 +1,7 @@
 """The best partition with one change point, with no swarm."""
 
-from pwglm.partition import Partition
-from pwglm.progress import Progress
+from pwglm.core.partition import Partition
+from pwglm.core.progress import Progress
 from pwglm.scoring import Scanner
 from pwglm.search.space import Clock, Limits, Space
 from pwglm.search.steps import additions, sharpen

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import inf
 from time import monotonic
 
-from pwglm.partition import Partition, group_cuts, groups_of
-from pwglm.progress import Progress
+from pwglm.core.partition import Partition, group_cuts, groups_of
+from pwglm.core.progress import Progress
 from pwglm.scoring import Scanner, Selection
 
 MOST_REGIONS = 1000

@@ -6,8 +6,8 @@ from math import inf
 
 import numpy as np
 
-from pwglm.partition import ChangePoint, Partition
-from pwglm.sample import Floats, Ints
+from pwglm.core.partition import ChangePoint, Partition
+from pwglm.core.sample import Floats, Ints
 from pwglm.search.factors import regroupings
 from pwglm.search.space import Space
 

@@ -7,8 +7,8 @@ from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 from statsmodels.genmod.generalized_linear_model import GLM
 
+from pwglm.core.sample import INTERCEPT, Sample, Term
 from pwglm.families import resolve_family
-from pwglm.sample import INTERCEPT, Sample, Term
 
 _POSITIVE = [links.Log(), links.Identity(), links.InversePower()]
 _UNIT = [links.Logit(), links.Probit(), links.Cauchy(), links.CLogLog(), links.LogLog()]

@@ -10,7 +10,8 @@ import numba
 import numpy as np
 import pytest
 
-from pwglm import Control, PWGLMError, PWGLMWarning, progress, pwglm
+from pwglm import Control, PWGLMError, PWGLMWarning, pwglm
+from pwglm.core import progress
 from pwglm.search import space
 from tests.cases import planted
 

@@ -6,12 +6,12 @@ from random import Random
 import pytest
 
 from pwglm import Control, pwglm, simulate
-from pwglm.partition import Partition
-from pwglm.progress import Progress
-from pwglm.search.adjustment import final_adjustment
-from pwglm.search.candidates import candidates_by_variable
+from pwglm.core.partition import Partition
+from pwglm.core.progress import Progress
+from pwglm.search.paper.adjustment import final_adjustment
+from pwglm.search.paper.candidates import candidates_by_variable
+from pwglm.search.paper.swarm import Particle, Swarm
 from pwglm.search.space import Clock, Limits, Space
-from pwglm.search.swarm import Particle, Swarm
 
 DATA, TRUTH = simulate.regression(2, 400)
 A, B, C = (0, 100), (0, 300), (3, 200)

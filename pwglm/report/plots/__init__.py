@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pwglm import checks
+from pwglm.core import checks
 from pwglm.errors import InputError, InputTypeError, MissingExtraError
 from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.resampling import Resamples

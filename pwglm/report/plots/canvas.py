@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError, InputTypeError
 from pwglm.model import Model
 from pwglm.report.text import wrap
-from pwglm.sample import Floats, Ints
 
 PALETTE = np.array(["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"])
 """Okabe and Ito's colours, which stay distinct to colour-blind readers."""

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pwglm.errors import InputError
-from pwglm.frame.names import suggestion
+from pwglm.frame.data.names import suggestion
 from pwglm.model import Model
 from pwglm.report.broom import tidy
 from pwglm.report.plots.canvas import (

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
-from pwglm.frame.model import columns_of
-from pwglm.frame.predictors import Categorical
+from pwglm.frame.design.predictors import Categorical
+from pwglm.frame.variables.binding import columns_of
 from pwglm.inference.prediction import Predicted, Prediction
 from pwglm.model import Model
 from pwglm.report.plots.dimension import Dimension
 from pwglm.report.plots.response import is_rate
-from pwglm.sample import Floats, Ints
 
 _STEPS = 100
 
@@ -78,7 +78,7 @@ def predictor_columns(model: Model) -> list[str]:
 def check_can_vary(model: Model, x: Dimension) -> None:
     recipe, predictors = model.frame.recipe, predictor_columns(model)
     if x.split is not None and x.name not in model.frame.data:
-        expression = recipe.model.splits[model.frame.split_position(x.name)]
+        expression = recipe.variables.splits[model.frame.split_position(x.name)]
         if tied := [name for name in expression.columns if name in predictors]:
             raise InputError(
                 f"The fit cannot be drawn along the expression `{x.name}`, because the "

@@ -9,14 +9,14 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.frame import SplitVariable
-from pwglm.frame.columns import Kind, kind_of, plain
-from pwglm.frame.levels import factorize, level_text
-from pwglm.frame.names import suggestion
+from pwglm.frame.data.columns import Kind, kind_of, plain
+from pwglm.frame.data.levels import factorize, level_text
+from pwglm.frame.data.names import suggestion
 from pwglm.model import Model
 from pwglm.report.plots.canvas import ink, label
-from pwglm.sample import Floats, Ints
 
 Side = Literal["x", "y"]
 

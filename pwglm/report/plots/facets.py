@@ -8,9 +8,9 @@ from math import prod
 import numpy as np
 from matplotlib.axes import Axes
 
+from pwglm.core.sample import Ints
 from pwglm.model import Model
 from pwglm.report.plots.canvas import MOST_PANELS, Canvas, label, region_slabs
-from pwglm.sample import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from pwglm.core.sample import Floats, Ints
 from pwglm.model import Model
 from pwglm.report.plots.canvas import (
     PALETTE,
@@ -23,7 +24,6 @@ from pwglm.report.plots.dimension import Dimension, named, of_split, row_numbers
 from pwglm.report.plots.facets import Facet, facet_canvas, facets
 from pwglm.report.plots.response import is_rate, response, spread_response
 from pwglm.report.text import level
-from pwglm.sample import Floats, Ints
 
 _MOST_OVERLAID = 3
 

@@ -9,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from pwglm.core.sample import INTERCEPT, Floats, Ints
 from pwglm.errors import InputError
 from pwglm.model import Model
 from pwglm.report.plots.canvas import (
@@ -32,7 +33,6 @@ from pwglm.report.plots.response import (
     shares,
     spread_response,
 )
-from pwglm.sample import INTERCEPT, Floats, Ints
 
 _MOST_NUMBERED = 100
 

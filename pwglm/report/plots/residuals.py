@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from pwglm.fitting import variance_function
+from pwglm.core.sample import Floats
+from pwglm.families import variance_function
 from pwglm.inference.residuals import deviance_residuals, response_residuals
 from pwglm.model import Model
 from pwglm.report.plots.canvas import (
@@ -18,7 +19,6 @@ from pwglm.report.plots.canvas import (
 )
 from pwglm.report.plots.dimension import Dimension, named
 from pwglm.report.plots.response import is_binary, quantile_bins
-from pwglm.sample import Floats
 
 _NAME = "Scaled deviance residual"
 _MOST_QUANTILES = 2000
@@ -48,7 +48,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     against_fit.axhline(0, color=GREY, linewidth=0.8)
     against_fit.set(xlabel="Fitted mean", ylabel=_NAME)
     _boxes(by_region, model, residuals)
-    if model.options.family.default_dispersion == "fixed":
+    if model.options.family.is_discrete:
         _binned(canvas, third, model)
     else:
         _quantiles(third, residuals)
@@ -106,7 +106,7 @@ def _binned(canvas: Canvas, panel: Axes, model: Model) -> None:
     bins = quantile_bins(model.mean, region)
 
     def total(values: Floats | float) -> Floats:
-        weighted = sample.frequencies * sample.weights * values
+        weighted = sample.mass * values
         return np.bincount(bins, weighted).astype(float)
 
     variances = variance_function(model.options.family, model.mean)

@@ -2,16 +2,14 @@
 
 import numpy as np
 
+from pwglm.core.sample import Floats, Ints
 from pwglm.model import Model
 from pwglm.report.plots.canvas import Canvas
-from pwglm.sample import Floats, Ints
 
 
 def is_binary(model: Model) -> bool:
     sample = model.frame.sample
-    return model.options.family.name == "Binomial" and bool(
-        np.isin(sample.y, (0, 1)).all()
-    )
+    return model.options.family.is_binomial and bool(np.isin(sample.y, (0, 1)).all())
 
 
 def response(model: Model) -> tuple[Floats, str]:
@@ -22,14 +20,14 @@ def response(model: Model) -> tuple[Floats, str]:
         return sample.y, name + " (proportion)" * bool(sample.trials.max() > 1)
     given = frame.recipe.given
     per = given.get("exposure")
-    if per is None or "offset" in given or frame.recipe.model.offsets:
+    if per is None or "offset" in given or frame.recipe.variables.offsets:
         per = "exp(offset)"
     per = per if isinstance(per, str) else "exposure"
     return sample.y / np.exp(sample.offset), f"{name} / {per}"
 
 
 def is_rate(model: Model) -> bool:
-    return model.options.family.link == "Log" and bool(model.frame.sample.offset.any())
+    return model.options.family.has_log_link and bool(model.frame.sample.offset.any())
 
 
 def spread_response(canvas: Canvas, model: Model, y: Floats) -> Floats:
@@ -44,7 +42,7 @@ def shares(model: Model) -> Floats:
     """The weight of each row in a mean of what `response` returns."""
     sample = model.frame.sample
     exposures = np.exp(sample.offset) if is_rate(model) else 1.0
-    return sample.weights * sample.frequencies * exposures
+    return sample.mass * exposures
 
 
 def quantile_bins(values: Floats, groups: Ints) -> Ints:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pwglm.sample import Bools, Floats
+from pwglm.core.sample import Bools, Floats
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.likelihood import Code, evaluate
 from pwglm.scoring.kernels.moments import dot, gram, least_squares, solve

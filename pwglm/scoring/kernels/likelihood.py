@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from pwglm.core.sample import Floats
 from pwglm.families import FamilySpec
-from pwglm.sample import Floats
 from pwglm.scoring.compiler import helper
 
 Code = tuple[int, int, float, float]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pwglm.sample import Bools, Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 
 ALIASED = 1e-11

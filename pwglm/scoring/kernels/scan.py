@@ -5,7 +5,7 @@ Tables of moments are as in `screen`.
 
 import numpy as np
 
-from pwglm.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.screen import screen
 
@@ -152,11 +152,11 @@ def combine(
 
 
 @kernel
-def correlate(steps: Floats, scores: Floats, tuples: Ints) -> Floats:
-    """For each tuple of steps, the squared z statistic of its product on each score."""
+def correlate(steps: Floats, gradients: Floats, tuples: Ints) -> Floats:
+    """For each tuple of steps, the squared z of its product on each gradient."""
     n, product = steps.shape[1], np.empty(_ROWS)
-    sums = np.zeros((len(tuples), len(scores)))
-    variances = np.zeros((len(tuples), len(scores)))
+    sums = np.zeros((len(tuples), len(gradients)))
+    variances = np.zeros((len(tuples), len(gradients)))
     for start in range(0, n, _ROWS):
         stop = min(start + _ROWS, n)
         for t in range(len(tuples)):
@@ -164,14 +164,14 @@ def correlate(steps: Floats, scores: Floats, tuples: Ints) -> Floats:
                 step = steps[tuples[t, k]][start:stop]
                 for i in range(len(step)):
                     product[i] = step[i] * product[i] if k else step[i]
-            for j in range(len(scores)):
-                score, total, variance = scores[j][start:stop], 0.0, 1e-9
-                for i in range(len(score)):
-                    term = product[i] * score[i]
+            for j in range(len(gradients)):
+                gradient, total, variance = gradients[j][start:stop], 0.0, 1e-9
+                for i in range(len(gradient)):
+                    term = product[i] * gradient[i]
                     total, variance = total + term, variance + term * term
                 sums[t, j] += total
                 variances[t, j] += variance
     for t in range(len(tuples)):
-        for j in range(len(scores)):
+        for j in range(len(gradients)):
             sums[t, j] *= sums[t, j] / variances[t, j]
     return sums

@@ -7,7 +7,7 @@ in lanes, so that the innermost loops vectorise.
 
 import numpy as np
 
-from pwglm.sample import Bools, Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.moments import ALIASED
 from pwglm.scoring.kernels.subsets import DROP, KEEP

@@ -6,7 +6,7 @@ a table of segments.
 
 import numpy as np
 
-from pwglm.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
 from pwglm.scoring.kernels.subsets import walk_subsets, workspace
 

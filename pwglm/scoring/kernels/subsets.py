@@ -7,7 +7,7 @@ of the terms that it needs, padded with -1.
 
 import numpy as np
 
-from pwglm.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.moments import (
     border,

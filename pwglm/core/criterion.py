@@ -1,0 +1,147 @@
+"""The minimum description length criterion of Cheung, Aue and Lee.
+
+The four model parts are base-2 logarithms and the residual part is a natural
+logarithm, as the paper prints them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import comb, factorial, log, log2, prod
+from typing import Any
+
+import numpy as np
+
+from pwglm.core.partition import Axis, Partition
+
+DISPERSIONS = ("fixed", "pooled", "region")
+
+Cost = Callable[[float, int], float]
+
+
+@dataclass(frozen=True)
+class CodeLength:
+    """The five parts of the criterion."""
+
+    split_variables: float
+    change_points: float
+    regions: float
+    coefficients: float
+    residuals: float
+
+    @property
+    def total(self) -> float:
+        grid = self.split_variables + self.change_points + self.regions
+        return grid + self.coefficients + self.residuals
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """The criterion on one data set."""
+
+    axes: Sequence[Axis]
+    n: float
+    dispersion: str
+    penalty: float
+    least_variance: float
+    """The floor under D/n that keeps a perfect fit's code length finite."""
+
+    def grid_parts(self, partition: Partition) -> tuple[float, float, float]:
+        """The parts `split_variables`, `change_points` and `regions`."""
+        cuts = partition.cuts()
+        counts = {variable: len(cuts[variable]) for variable in cuts}
+        variables, change_points, regions = self.shape_parts(counts)
+        slabs = sum(self.slab_length(variable, cuts[variable]) for variable in cuts)
+        return variables, change_points + slabs, regions
+
+    def slab_length(self, variable: int, cuts: Sequence[int]) -> float:
+        """The code length of the sizes of one variable's slabs."""
+        axis = self.axes[variable]
+        return self.penalty * sum(map(log2, map(axis.count, axis.slabs(cuts))))
+
+    def grid_length(
+        self, cuts: dict[int, list[int]], variable: int, count: int
+    ) -> float:
+        """The three parts' sum with `count` cuts of a variable, less its slab sizes."""
+        counts = {v: len(cuts[v]) for v in cuts if v != variable}
+        slabs = sum(self.slab_length(v, cuts[v]) for v in counts)
+        if count:
+            return slabs + sum(self.shape_parts(counts | {variable: count}))
+        # The one slab of a variable that is not split is not encoded.
+        return slabs + sum(self.shape_parts(counts)) - self.penalty * log2(self.n)
+
+    def shape_parts(self, counts: dict[int, int]) -> tuple[float, float, float]:
+        """The same three parts without the slab sizes, from each variable's count."""
+        n_split = len(counts)
+        n_regions = prod(count + 1 for count in counts.values())
+        change_points = 0.0
+        for variable, count in counts.items():
+            change_points += log2(n_split + 1) + log2(count + 1)
+            if self.axes[variable].unordered:
+                change_points += log2_stirling(self.axes[variable].n_levels, count + 1)
+        return (
+            self.penalty * n_split * log2(max(len(self.axes), 1)),
+            self.penalty * change_points,
+            self.penalty * n_regions * log2(n_regions),
+        )
+
+    def price(self, n: float) -> float:
+        """The code length of one coefficient in a region of n observations."""
+        return self.penalty / 2 * log2(n)
+
+    def coefficients(self, n_params: int, n: float) -> float:
+        """One region's share of `coefficients`. Its own dispersion counts as one."""
+        return (n_params + (self.dispersion == "region")) * self.price(n)
+
+    def misfit(self, deviance: Any, n: Any) -> Any:
+        """What one region adds to the sum that `residuals` takes."""
+        if self.dispersion == "region":
+            return n / 2 * np.log(np.maximum(deviance / n, self.least_variance))
+        return deviance
+
+    def residuals(self, misfit: Any) -> Any:
+        """The part `residuals`, from the sum of the regions' misfits."""
+        if self.dispersion == "pooled":
+            return self.n / 2 * np.log(np.maximum(misfit / self.n, self.least_variance))
+        return misfit / 2 if self.dispersion == "fixed" else misfit
+
+    def scale(self, misfit: float) -> float:
+        """The dispersion at which the criterion is locally a sum over regions."""
+        if self.dispersion == "pooled":
+            return max(misfit / self.n, self.least_variance)
+        return 1.0
+
+    def weight(self, scale: float) -> float:
+        """What a unit of misfit adds to that sum."""
+        return 1.0 if self.dispersion == "region" else 1 / (2 * scale)
+
+    def region_cost(self, n: float, scale: float) -> Cost:
+        """One region's share of that sum, given its deviance and coefficients."""
+        price, floor = self.price(n), self.least_variance
+        if self.dispersion == "region":
+            return lambda d, s: n / 2 * log(max(d / n, floor)) + (s + 1) * price
+        return lambda d, s: d / (2 * scale) + s * price
+
+    def code_length(
+        self,
+        partition: Partition,
+        deviances: Sequence[float],
+        n_params: Sequence[int],
+        sizes: Sequence[float],
+    ) -> CodeLength:
+        """The five parts, given each region's deviance, coefficients and size."""
+        coefficients = sum(map(self.coefficients, n_params, sizes))
+        residuals = self.residuals(sum(map(self.misfit, deviances, sizes)))
+        return CodeLength(
+            *self.grid_parts(partition), float(coefficients), float(residuals)
+        )
+
+
+@cache
+def log2_stirling(n_levels: int, n_groups: int) -> float:
+    """log2 of the number of ways to put `n_levels` levels in `n_groups` groups."""
+    onto = sum(
+        (-1) ** i * comb(n_groups, i) * (n_groups - i) ** n_levels
+        for i in range(n_groups)
+    )
+    return log2(onto // factorial(n_groups))

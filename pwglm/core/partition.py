@@ -1,0 +1,150 @@
+"""A grid of change points, and the regions that it makes.
+
+A split variable is known here only by its codes: the ranks of its distinct values.
+A cut of an ordered variable is the last code on the left. A cut of an unordered factor
+is a bit mask of the codes in one group; the group that holds code 0 has no cut.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, pairwise, product
+from math import prod
+
+import numpy as np
+
+from pwglm.core.sample import Bools, Floats, Ints, Sample
+
+ChangePoint = tuple[int, int]
+"""A variable and a cut."""
+Slab = range | frozenset[int]
+"""The codes between two cuts, or in one group."""
+Region = tuple[tuple[int, Slab], ...]
+"""A slab of each split variable."""
+
+
+class Partition(tuple[ChangePoint, ...]):
+    """A sorted set of change points."""
+
+    __slots__ = ()
+
+    def __new__(cls, points: Iterable[ChangePoint] = ()) -> "Partition":
+        return super().__new__(cls, sorted(set(points)))
+
+    def cuts(self) -> dict[int, list[int]]:
+        """The cuts of each split variable."""
+        cuts: dict[int, list[int]] = {}
+        for variable, cut in self:
+            cuts.setdefault(variable, []).append(cut)
+        return cuts
+
+    @property
+    def n_regions(self) -> int:
+        return prod(len(cuts) + 1 for cuts in self.cuts().values())
+
+    def add(self, point: ChangePoint) -> "Partition":
+        return Partition((*self, point))
+
+    def drop(self, point: ChangePoint) -> "Partition":
+        return Partition(other for other in self if other != point)
+
+    def move(self, point: ChangePoint, cut: int) -> "Partition":
+        return Partition((point[0], cut) if p == point else p for p in self)
+
+    def with_cuts(self, variable: int, cuts: Iterable[int]) -> "Partition":
+        """The same grid, with all the cuts of one variable replaced."""
+        others = [point for point in self if point[0] != variable]
+        return Partition(others + [(variable, cut) for cut in cuts])
+
+
+class Axis:
+    """One split variable, with the number of observations at each of its codes."""
+
+    def __init__(
+        self, codes: Ints, n_levels: int, unordered: bool, counts: Floats
+    ) -> None:
+        self.codes, self.n_levels, self.unordered = codes, n_levels, unordered
+        self.cumulative = np.zeros(n_levels + 1)
+        np.cumsum(np.bincount(codes, counts, n_levels), out=self.cumulative[1:])
+
+    def slabs(self, cuts: Sequence[int]) -> list[Slab]:
+        if self.unordered:
+            groups = [codes_in(cut) for cut in cuts]
+            return [frozenset(range(self.n_levels)).difference(*groups), *groups]
+        bounds = [0, *(cut + 1 for cut in cuts), self.n_levels]
+        return [range(start, stop) for start, stop in pairwise(bounds)]
+
+    def count(self, slab: Slab) -> float:
+        """The number of observations in a slab."""
+        at = self.cumulative.item
+        if isinstance(slab, range):
+            return at(slab.stop) - at(slab.start)
+        return sum(at(code + 1) - at(code) for code in slab)
+
+    def contains(self, slab: Slab) -> Bools:
+        """Which rows lie in a slab."""
+        if isinstance(slab, range):
+            return (self.codes >= slab.start) & (self.codes < slab.stop)
+        inside = np.zeros(self.n_levels, dtype=bool)
+        inside[list(slab)] = True
+        return inside[self.codes]
+
+    def quantile_cuts(self, fractions: Floats) -> Ints:
+        """The distinct cuts that leave about these fractions on the left."""
+        targets = fractions * self.cumulative[-1]
+        cuts = np.searchsorted(self.cumulative[1:], targets)
+        return np.unique(np.minimum(cuts, self.n_levels - 2))
+
+
+def make_axes(sample: Sample, counts: Floats) -> list[Axis]:
+    variables = zip(sample.codes, sample.n_levels, sample.unordered, strict=True)
+    return [Axis(*variable, counts) for variable in variables]
+
+
+def regions_of(partition: Partition, axes: Sequence[Axis]) -> list[Region]:
+    """The regions of a grid. The first split variable varies fastest."""
+    sides = [
+        [(variable, slab) for slab in axes[variable].slabs(cuts)]
+        for variable, cuts in partition.cuts().items()
+    ]
+    return [region[::-1] for region in product(*reversed(sides))]
+
+
+def number_regions(slabs: Sequence[Ints], n_slabs: Sequence[int], n: int) -> Ints:
+    """Each row's region from its slab of each split variable; -1 if a slab is -1."""
+    region = np.zeros(n, dtype=np.int64)
+    strides = accumulate(n_slabs, lambda a, b: a * b, initial=1)
+    for slab, stride in zip(slabs, strides, strict=False):
+        region = np.where((slab < 0) | (region < 0), -1, region + stride * slab)
+    return region
+
+
+def codes_in(mask: int) -> frozenset[int]:
+    return frozenset(code for code in range(mask.bit_length()) if mask >> code & 1)
+
+
+def mask_of(codes: Iterable[int]) -> int:
+    return sum(1 << int(code) for code in codes)
+
+
+def group_cuts(groups: Iterable[int]) -> list[int]:
+    """The cuts that describe groups of levels, each given as a mask."""
+    return sorted(group for group in groups if group and not group & 1)
+
+
+def groups_of(cuts: Iterable[int], n_levels: int) -> list[int]:
+    """The groups that remain when each cut parts its levels from all the others."""
+    groups = [(1 << n_levels) - 1]
+    for cut in cuts:
+        groups = [part for g in groups for part in (g & ~cut, g & cut) if part]
+    return groups
+
+
+def all_groupings(n_levels: int) -> Iterator[list[int]]:
+    """Every way to put the levels of a factor in groups, as lists of masks."""
+    if n_levels == 0:
+        yield []
+        return
+    last = 1 << (n_levels - 1)
+    for groups in all_groupings(n_levels - 1):
+        for i, group in enumerate(groups):
+            yield [*groups[:i], group | last, *groups[i + 1 :]]
+        yield [*groups, last]

@@ -1,0 +1,82 @@
+"""The numbers that a search and a fit work on: plain arrays, with no pandas."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Bools = NDArray[np.bool_]
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Term:
+    """Design columns that selection keeps or drops together."""
+
+    name: str
+    columns: tuple[int, ...]
+    requires: tuple[int, ...] = ()
+    """Positions of the terms that must stay while this one does. All come before it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Checked arrays for n rows, p design columns and P candidate split variables.
+
+    Every value is finite and every weight positive. The arrays are never written to.
+    """
+
+    y: Floats
+    """(n,) The response; a proportion for the binomial family."""
+    X: Floats
+    """(n, p) in Fortran order. The intercept, if there is one, is column and term 0."""
+    terms: tuple[Term, ...]
+    weights: Floats
+    """(n,) Prior weights, binomial trials included: statsmodels' `var_weights`."""
+    frequencies: Floats
+    """(n,) How many observations each row stands for: statsmodels' `freq_weights`."""
+    trials: Floats
+    """(n,) Binomial trials in each row; ones for the other families."""
+    offset: Floats
+    """(n,) The offset plus the log of the exposure."""
+    codes: NDArray[np.int32]
+    """(P, n) The rank of each row's value among a split variable's distinct values."""
+    unordered: tuple[bool, ...]
+    """(P,) Which split variables are unordered factors."""
+    n_levels: tuple[int, ...] = ()
+    """(P,) The number of codes of each; by default, up to the largest in use."""
+
+    def __post_init__(self) -> None:
+        if not self.n_levels:
+            n_levels = tuple(int(codes.max()) + 1 for codes in self.codes)
+            object.__setattr__(self, "n_levels", n_levels)
+
+    @property
+    def has_intercept(self) -> bool:
+        return bool(self.terms) and self.terms[0].name == INTERCEPT
+
+    @property
+    def mass(self) -> Floats:
+        """(n,) Each row's weight in the likelihood."""
+        return self.weights * self.frequencies
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether every response is 0 or 1, whatever its weight."""
+        return bool(((self.y == 0) | (self.y == 1)).all())
+
+    def take(self, rows: Ints) -> "Sample":
+        """The given rows. They keep their codes, so some codes may go unused."""
+        return replace(
+            self,
+            y=self.y[rows],
+            X=self.X.T.take(rows, axis=1).T,
+            weights=self.weights[rows],
+            frequencies=self.frequencies[rows],
+            trials=self.trials[rows],
+            offset=self.offset[rows],
+            codes=self.codes.take(rows, axis=1),
+        )

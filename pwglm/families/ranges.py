@@ -1,0 +1,81 @@
+"""The ranges of a response and of its mean: their ends, and places well inside."""
+
+import numpy as np
+
+from pwglm.core.sample import Bools, Floats
+from pwglm.families.links import link_of
+from pwglm.families.spec import FamilySpec
+
+# A mean this close to an end of its range, relative to the response, is on it.
+_ON_BOUNDARY = 1e-8
+
+
+def outside_range(family: FamilySpec, y: Floats) -> tuple[Bools, str]:
+    """Which responses the family cannot have, and what it needs."""
+    if family.is_gaussian:
+        return np.zeros(0, dtype=bool), ""
+    if family.is_binomial:
+        return (y < 0) | (y > 1), (
+            "values from 0 to 1. For two other codes write, say, I(y == 2); "
+            "for counts, cbind(successes, failures)."
+        )
+    if family.has_mass_at_zero:
+        return y < 0, "values of 0 or more. Correct it, or use another family."
+    return y <= 0, (
+        "values above 0. Correct it, or use another family: Tweedie with a "
+        "variance power between 1 and 2 allows zeros."
+    )
+
+
+def edges(family: FamilySpec, y: Floats) -> tuple[float, ...]:
+    """The finite linear predictors at which the best fit can meet the range's end."""
+    is_rising_power = family.link_parameter > 0 and family.link != "NegativeBinomial"
+    if family.is_binomial:
+        has_one_edge = family.link in ("Log", "LogC")
+        return (0.0, 1.0) if is_rising_power else (0.0,) * has_one_edge
+    return (0.0,) * bool(is_rising_power and not family.is_gaussian and y.min() == 0)
+
+
+def on_boundary(family: FamilySpec, y: Floats, linear: Floats) -> bool:
+    """Whether a mean has reached an end of its range at a finite linear predictor."""
+    if family.is_gaussian:
+        return False
+    link, least = link_of(family), _ON_BOUNDARY * (y.mean() or 1)
+    if not link.zero_at and (link.mean(linear[y == 0]) < least).any():
+        return True
+    if family.is_binomial and not link.one_at:
+        return bool((link.mean(linear[y == 1]) > 1 - _ON_BOUNDARY).any())
+    return False
+
+
+def escape_signs(family: FamilySpec, y: Floats) -> Floats:
+    """The way in which each row's fit improves for ever with its predictor, or 0."""
+    if not family.has_mass_at_zero:
+        return np.zeros_like(y)
+    link = link_of(family)
+    return np.where(y == 0, float(link.zero_at), link.one_at * (y >= 1))
+
+
+def inner_mean(family: FamilySpec, y: Floats) -> float:
+    """A mean far from the ends of the range."""
+    return 0.5 if family.is_binomial else y.mean() or 1.0
+
+
+def inner_level(family: FamilySpec, y: Floats, weights: Floats) -> float:
+    """A linear predictor that suits the mean response, well inside the link's range."""
+    total, half = weights @ y, 0.5 / (weights.sum() + 1)
+    mean = (2 * total + 1) * half if family.is_binomial else total / weights.sum()
+    levels = link_of(family).predictor(np.array([mean or half, abs(mean), half]))
+    return float(levels[np.isfinite(levels).argmax()])
+
+
+@np.errstate(all="ignore")
+def linked_response(family: FamilySpec, y: Floats, weights: Floats) -> Floats:
+    """The response on the link's scale, pulled in from the ends: where a fit starts."""
+    if family.is_linear:
+        return y
+    if family.is_binomial:
+        y = (y + np.clip(np.average(y, weights=weights), 1e-6, 1 - 1e-6)) / 2
+    elif not (y.min() > 0 or (y.max() < 0 and family.link == "InversePower")):
+        y = (np.maximum(y, 0) + (np.average(np.abs(y), weights=weights) or 1.0)) / 2
+    return np.nan_to_num(family.build().link(y), posinf=1.0, neginf=-1.0)

@@ -1,0 +1,121 @@
+"""The statsmodels families and links that pwglm knows, as plain values."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from statsmodels.genmod import families
+from statsmodels.genmod.families import links
+
+
+class _Traits(NamedTuple):
+    variance_power: float | None
+    """p in V(mu) = mu^p; None if it is the family's parameter, or there is none."""
+    is_discrete: bool
+    convex_links: tuple[str, ...]
+    log_ratio: str = "mean"
+    """What the exponential of a coefficient is a ratio of, under the log link."""
+
+
+FAMILIES = {
+    "Gaussian": _Traits(0, False, ("Identity",)),
+    "Binomial": _Traits(
+        None,
+        True,
+        ("Logit", "Probit", "CLogLog", "LogLog", "Log", "LogC", "Identity"),
+        "risk",
+    ),
+    "Poisson": _Traits(1, True, ("Log", "Identity", "Sqrt"), "rate"),
+    "NegativeBinomial": _Traits(None, True, ("Log",), "rate"),
+    "Gamma": _Traits(2, False, ("Log", "InversePower")),
+    "InverseGaussian": _Traits(3, False, ("InverseSquared", "InversePower")),
+    "Tweedie": _Traits(None, False, ("Log",)),
+}
+_RATIOS = {"Logit": "odds", "CLogLog": "hazard", "LogC": "survival"}
+
+
+@dataclass(frozen=True)
+class FamilySpec:
+    """A family and its link. Unlike statsmodels' objects, it remembers no fit."""
+
+    name: str
+    link: str
+    parameter: float = 0.0
+    """The negative binomial's alpha, or Tweedie's variance power."""
+    link_parameter: float = 0.0
+    """A power link's power (1 for Identity), or the negative binomial link's alpha."""
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.name == "Gaussian"
+
+    @property
+    def is_binomial(self) -> bool:
+        return self.name == "Binomial"
+
+    @property
+    def is_negative_binomial(self) -> bool:
+        return self.name == "NegativeBinomial"
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the response is counted, so that the likelihood has no dispersion."""
+        return FAMILIES[self.name].is_discrete
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the fit is plain least squares."""
+        return self.is_gaussian and self.link == "Identity"
+
+    @property
+    def has_log_link(self) -> bool:
+        return self.link == "Log"
+
+    @property
+    def variance_power(self) -> float:
+        """p in V(mu) = mu^p. The binomial and negative binomial families have none."""
+        power = FAMILIES[self.name].variance_power
+        return self.parameter if power is None else power
+
+    @property
+    def has_mass_at_zero(self) -> bool:
+        return self.is_discrete or 1 <= self.variance_power < 2
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the deviance is known to have no local minimum but the least."""
+        too_steep = self.name == "Tweedie" and self.parameter > 2
+        return self.link in FAMILIES[self.name].convex_links and not too_steep
+
+    @property
+    def default_dispersion(self) -> str:
+        return "fixed" if self.is_discrete else "pooled"
+
+    @property
+    def ratio(self) -> str | None:
+        """What the exponential of a coefficient is a ratio of, if it is one."""
+        if self.has_log_link:
+            return FAMILIES[self.name].log_ratio
+        return _RATIOS.get(self.link)
+
+    def build(self) -> families.Family:
+        """A new statsmodels family: `Binomial` keeps the trials of its last fit."""
+        takes_parameter = self.link in ("Power", "NegativeBinomial")
+        link = getattr(links, self.link)(*[self.link_parameter] * takes_parameter)
+        extra = {
+            "NegativeBinomial": {"alpha": self.parameter},
+            "Tweedie": {"var_power": self.parameter},
+        }.get(self.name, {})
+        return getattr(families, self.name)(link, check_link=False, **extra)
+
+    def __str__(self) -> str:
+        name = {
+            "NegativeBinomial": f"NegativeBinomial (alpha = {self.parameter:g})",
+            "Tweedie": f"Tweedie (variance power {self.parameter:g})",
+        }.get(self.name, self.name)
+        link = {
+            "Power": f"power {self.link_parameter:g}",
+            "InversePower": "inverse",
+            "InverseSquared": "inverse square",
+            "NegativeBinomial": "negative binomial",
+        }.get(self.link, self.link.lower())
+        return f"{name}, {link} link"

@@ -1,0 +1,1 @@
+"""The caller's data, in a few plain forms whatever its types."""

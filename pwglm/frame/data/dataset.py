@@ -1,0 +1,189 @@
+"""The caller's data: finding its columns, and taking rows by position."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm.core.sample import Bools, Ints
+from pwglm.errors import InputError, InputTypeError
+from pwglm.frame.data.columns import is_missing, plain
+from pwglm.frame.data.names import suggestion
+
+
+def as_dataframe(data: Any) -> pd.DataFrame:
+    """A pandas or polars frame, a dict of columns or a structured array, in pandas."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        return _from_mapping(data)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return _from_mapping({name: data[name] for name in data.dtype.names})
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if (library, kind) == ("polars", "DataFrame"):
+        return _from_polars(data)
+    if (library, kind) == ("pyarrow", "Table"):
+        return data.to_pandas()
+    mend = {
+        "LazyFrame": " Call its collect() first.",
+        "Series": " For one row of a frame, use data.iloc[[i]].",
+        "ndarray": " Name its columns with pd.DataFrame(array, columns=...).",
+        "str": " To use a file, read it first, as with pd.read_csv.",
+    }.get(kind, "")
+    raise InputTypeError(
+        "data must be a pandas or polars DataFrame, a dict of columns or a "
+        f"structured array; got {kind}.{mend}"
+    )
+
+
+def row_name(index: pd.Index, position: Any) -> str:
+    """A row as the caller knows it: by its label."""
+    position = int(position)
+    label = index[position : position + 1].tolist()[0]
+    return f"row {label!r}" if isinstance(label, str) else f"row {label}"
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Plain columns for some rows of the data, with the caller's labels of the rows."""
+
+    columns: Mapping[str, pd.Series]
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def first(self, where: Any) -> str:
+        return row_name(self.index, where.argmax())
+
+    def take(self, positions: Ints, names: Iterable[str]) -> "Rows":
+        columns = {
+            name: self.columns[name].take(positions).reset_index(drop=True)
+            for name in names
+        }
+        return Rows(columns, self.index[positions])
+
+
+class Dataset:
+    """A data frame whose columns go by their names as text."""
+
+    def __init__(self, data: Any, title: str = "the data") -> None:
+        self._frame = as_dataframe(data)
+        if isinstance(self._frame.columns, pd.MultiIndex):
+            raise InputError(
+                f"The columns of {title} have several levels of names. Give each "
+                'one name, as with data.columns = data.columns.map("_".join).'
+            )
+        self.title = title
+        self.index: pd.Index = self._frame.index
+        self._labels: dict[str, list] = {}
+        for label in self._frame.columns.tolist():
+            self._labels.setdefault(str(label), []).append(label)
+        self._columns: dict[str, pd.Series] = {}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._labels)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._labels
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if name not in self._columns:
+            if name not in self._labels:
+                raise self.not_found(name)
+            if len(self._labels[name]) > 1:
+                raise InputError(
+                    f"More than one column of {self.title} is called `{name}`. "
+                    "Rename or drop all but one."
+                )
+            self._columns[name] = self._frame[self._labels[name][0]]
+        return self._columns[name]
+
+    def not_found(self, name: str) -> InputError:
+        if name in self.index.names:
+            mend = "It is in the index: use data.reset_index()."
+        elif len(self.names) == 1 and any(mark in self.names[0] for mark in ";\t,|"):
+            mend = (
+                f"The only column is {self.names[0]!r}: read the file again with "
+                "the right sep= or skiprows=."
+            )
+        else:
+            mend = suggestion(name, self.names, "columns")
+        return InputError(f"`{name}` is not a column of {self.title}. {mend}")
+
+    def missing(self, names: Iterable[str]) -> dict[str, Bools]:
+        return {name: is_missing(self[name]) for name in names}
+
+    def copy(self, names: Iterable[str], keep: Bools) -> tuple[dict, pd.Index]:
+        """Private copies of the columns' arrays and of the index, where `keep`."""
+        if keep.all():
+            arrays = {name: _array(self[name]).copy() for name in names}
+            return arrays, self.index.copy(deep=True)
+        return {name: _array(self[name])[keep] for name in names}, self.index[keep]
+
+
+def plain_rows(arrays: Mapping[str, Any], index: pd.Index) -> Rows:
+    return Rows({name: plain(array, name) for name, array in arrays.items()}, index)
+
+
+def _array(column: pd.Series) -> Any:
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+
+
+def _from_mapping(data: Mapping) -> pd.DataFrame:
+    columns = {name: _as_column(values) for name, values in data.items()}
+    lengths = {
+        name: len(values)
+        for name, values in columns.items()
+        if hasattr(values, "__len__") and not pd.api.types.is_scalar(values)
+    }
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"`{name}` has {n}" for name, n in lengths.items())
+        raise InputError(f"The columns of the data differ in length: {found}.")
+    indexes = [each.index for each in columns.values() if isinstance(each, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError(
+            "The Series in the data have different indexes. Align them in a "
+            "DataFrame, or use their .to_numpy() to match rows by position."
+        )
+    try:
+        return pd.DataFrame(columns, index=None if lengths or not columns else [0])
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Each value in the data must be one column of values: {error}."
+        ) from error
+
+
+def _as_column(values: Any) -> Any:
+    if isinstance(values, np.ndarray):
+        return values.astype(values.dtype.newbyteorder("="), copy=False)[()]
+    return values
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    # A polars Categorical has no order of its own, only an order of appearance.
+    text = {name: str for name, kind in data.schema.items() if _is_categorical(kind)}
+    data = data.cast(text)
+    try:
+        return data.to_pandas()
+    except ImportError:
+        return pd.DataFrame({column.name: _without_arrow(column) for column in data})
+
+
+def _is_categorical(dtype: Any) -> bool:
+    return type(dtype).__name__ == "Categorical"
+
+
+def _without_arrow(column: Any) -> Any:
+    if type(column.dtype).__name__ == "Enum":
+        levels = column.dtype.categories.to_list()
+        return pd.Categorical(column.to_list(), levels, ordered=True)
+    values = column.to_numpy()
+    zone = getattr(column.dtype, "time_zone", None)
+    return pd.DatetimeIndex(values, tz="UTC").tz_convert(zone) if zone else values

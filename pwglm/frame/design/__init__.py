@@ -1,0 +1,1 @@
+"""The response and the design matrix."""

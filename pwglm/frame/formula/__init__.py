@@ -1,0 +1,1 @@
+"""Formula text: its tokens, its terms, and its expressions as Python."""

@@ -1,0 +1,1 @@
+"""Split variables: their codes, their change points and how those print."""

@@ -1,0 +1,94 @@
+"""Each split variable's distinct values, and the rank of each row among them."""
+
+import os
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pwglm.core.sample import Ints
+from pwglm.errors import InputError
+from pwglm.frame.data.columns import Kind, kind_of
+from pwglm.frame.data.dataset import Rows
+from pwglm.frame.data.levels import factorize
+from pwglm.frame.data.text import check_labels
+from pwglm.frame.splits.variable import OrderedSplit, SplitVariable, UnorderedSplit
+from pwglm.frame.variables.expression import Expression, one_column
+
+MAX_LEVELS = 100
+
+Codes = NDArray[np.int32]
+
+_ROWS_FOR_THREADS = 100_000
+_MAX_THREADS = 4
+
+
+def learn_splits(
+    expressions: Sequence[Expression], rows: Rows, labels: Collection[str]
+) -> tuple[tuple[SplitVariable, ...], Codes]:
+    """The variables and their (P, n) codes. `labels` names text that needs no check."""
+    names = [each.name for each in expressions]
+    columns = [
+        one_column(each.learn(rows), each.name, "a split variable")
+        for each in expressions
+    ]
+    for name, column in zip(names, columns, strict=True):
+        if kind_of(column) is Kind.TEXT and name not in labels:
+            check_labels(name, pd.unique(column))
+    codes = np.empty((len(names), len(rows)), dtype=np.int32)
+    if len(rows) < _ROWS_FOR_THREADS:
+        return tuple(map(_rank, names, columns, codes)), codes
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
+        return tuple(pool.map(_rank, names, columns, codes)), codes
+
+
+def _rank(name: str, column: pd.Series, codes: Codes) -> SplitVariable:
+    kind = kind_of(column)
+    if kind is Kind.NUMBER:
+        distinct = _rank_numbers(column.to_numpy(), codes)
+        return OrderedSplit(name, pd.Index(distinct, copy=False))
+    if kind is Kind.TEXT or (kind is Kind.CATEGORY and not column.cat.ordered):
+        codes[:], levels = factorize(column)
+        _check_level_count(name, levels)
+        return UnorderedSplit(name, pd.Index(levels, tupleize_cols=False))
+    codes[:], values = pd.factorize(column, sort=True)
+    return OrderedSplit(name, values)
+
+
+def _rank_numbers(x: np.ndarray, codes: Codes) -> np.ndarray:
+    order = _nearly_sort(x)
+    ordered = x.take(order)
+    if np.any(ordered[1:] < ordered[:-1]):
+        # The stable sort is close to linear on values that are nearly in order.
+        repair = np.argsort(ordered, kind="stable")
+        order, ordered = order.take(repair), ordered.take(repair)
+    is_new = np.ones(len(x), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    codes[order] = np.cumsum(is_new, dtype=np.int32) - 1
+    return ordered if is_new.all() else ordered[is_new]
+
+
+def _nearly_sort(x: np.ndarray) -> Ints:
+    """The order of x to single precision, in half the time that `argsort` takes.
+
+    numpy sorts 16-bit keys in linear time, so each half of the bits gets a pass.
+    """
+    with np.errstate(over="ignore", under="ignore"):
+        centred = np.subtract(x, x[0], dtype=np.float64)
+        bits = centred.astype(np.float32).view(np.int32)
+    # Flipping the sign bit, and every bit of a negative float, makes bits ascend.
+    bits ^= (bits >> 31) | np.iinfo(np.int32).min
+    low, high = bits.astype(np.uint16), (bits >> 16).astype(np.uint16)
+    order = np.argsort(low, kind="stable")
+    return order.take(np.argsort(high.take(order), kind="stable"))
+
+
+def _check_level_count(name: str, levels: list) -> None:
+    if len(levels) > MAX_LEVELS:
+        raise InputError(
+            f"The split variable `{name}` has {len(levels)} unordered levels, such as "
+            f"{levels[0]!r}, and the limit is {MAX_LEVELS}. If it is an identifier, "
+            "leave it out of split_on; otherwise merge its levels, or give it an order."
+        )

@@ -1,0 +1,1 @@
+"""A formula's names, bound to the data and evaluated."""

@@ -1,0 +1,224 @@
+"""A formula and its arguments, bound to the columns of one data set."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pwglm.errors import InputError, InputTypeError, warn
+from pwglm.frame.data.dataset import Dataset
+from pwglm.frame.formula.syntax import (
+    Tokens,
+    column_token,
+    identity,
+    is_call,
+    source,
+    split_at,
+    tokenize,
+    walk,
+)
+from pwglm.frame.formula.terms import TermList, expand, is_offset, split_formula
+from pwglm.frame.variables.expression import Expression
+from pwglm.frame.variables.scope import Resolver
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The variables of a model, by role."""
+
+    response: Expression
+    intercept: bool
+    predictors: tuple[Expression, ...]
+    terms: tuple[tuple[int, ...], ...]
+    """For each term but the intercept, the positions of its predictors."""
+    offsets: tuple[Expression, ...]
+    named: Mapping[str, Expression]
+    """Those of weights, freq_weights, offset and exposure that were given by name."""
+    splits: tuple[Expression, ...]
+    objects: Mapping[str, Any]
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        others = (*self.offsets, *self.named.values(), *self.splits)
+        return (self.response, *self.predictors, *others)
+
+    @property
+    def declared_factors(self) -> set[str]:
+        """The columns that some factor(x) vouches for as labels."""
+        references = (r for each in self.expressions for r in each.references)
+        return {r.root for r in references if r.as_factor and r.origin == "column"}
+
+
+def bind(
+    formula: str,
+    split_on: str | list[str] | None,
+    named: Mapping[str, str],
+    dataset: Dataset,
+    scope: Mapping[str, Any],
+) -> Variables:
+    parts = split_formula(formula)
+    resolver = Resolver(dataset, scope)
+    response = Expression(_one_response(parts.response, formula), resolver)
+    arguments = {key: by_name(text, resolver) for key, text in named.items()}
+    reserved = {*response.columns, *columns_of(arguments.values())}
+    terms, offsets = _right_side(parts.predictors, reserved, resolver)
+    used = [each for each in terms.variables if not is_offset(each)]
+    predictors = [Expression(variable, resolver) for variable in used]
+    if parts.splits is not None and split_on is not None:
+        raise InputError(
+            "The split variables are given twice: after the | in the formula, and in "
+            "split_on. Remove one of the two."
+        )
+    if parts.splits is None and split_on is None:
+        excluded = {*_outcomes(response), *columns_of(arguments.values())}
+        names = [name for name in columns_of(predictors) if name not in excluded]
+        splits = [Expression((column_token(name),), resolver) for name in names]
+    else:
+        free = _free(dataset, reserved.union(columns_of(offsets)))
+        # As in partykit, a dot here means the columns that the left part leaves.
+        unused = tuple(name for name in free if name not in columns_of(predictors))
+        lists = [parts.splits] if parts.splits else _split_lists(split_on, dataset)
+        splits = _split_variables(lists, unused or free, resolver)
+    _refuse_response(response, predictors, "a predictor")
+    _refuse_response(response, splits, "a split variable")
+    position = {variable: i for i, variable in enumerate(used)}
+    return Variables(
+        response,
+        terms.intercept,
+        tuple(predictors),
+        tuple(
+            tuple(position[variable] for variable in term)
+            for term in terms.terms
+            if not is_offset(term[0])
+        ),
+        offsets,
+        arguments,
+        tuple(splits),
+        resolver.objects,
+    )
+
+
+def by_name(text: str, resolver: Resolver) -> Expression:
+    """The column of that name, or else the expression that the text spells."""
+    return Expression(_tokens_of(text, resolver.dataset), resolver)
+
+
+def columns_of(expressions: Iterable[Expression]) -> list[str]:
+    """The columns that the expressions read, in order of appearance."""
+    return list(dict.fromkeys(name for each in expressions for name in each.columns))
+
+
+def read_split_on(split_on: Any) -> str | list[str] | None:
+    if split_on is None or isinstance(split_on, str):
+        return split_on
+    is_ordered = not isinstance(split_on, set | frozenset | Mapping)
+    if isinstance(split_on, Iterable) and getattr(split_on, "ndim", 1) == 1:
+        names = list(split_on)
+        if all(isinstance(name, str) for name in names):
+            return [str(name) for name in (names if is_ordered else sorted(names))]
+    raise InputTypeError(
+        'split_on must be a name, a list of names, or a string such as "z1 + z2"; '
+        f"got {type(split_on).__name__} with other contents."
+    )
+
+
+def _tokens_of(text: str, dataset: Dataset) -> Tokens:
+    if text in dataset:
+        return (column_token(text),)
+    if text != "." and not any(symbol in text for symbol in "()+-*/^:`~"):
+        raise dataset.not_found(text)
+    return tokenize(text)
+
+
+def _one_response(tokens: Tokens, formula: str) -> Tokens:
+    if not tokens or tokens[0].kind == "dot":
+        raise InputError(
+            f'{formula!r} has no response. Put it before the ~, as in "y ~ x".'
+        )
+    if len(split_at(tokens, "+", "|", ",")) > 1:
+        raise InputError(
+            f"`{source(tokens)}` names more than one response. Fit each by itself; "
+            "write I(a + b) for a sum, or cbind(successes, failures) for counts."
+        )
+    return tokens
+
+
+def _free(dataset: Dataset, reserved: set[str]) -> tuple[str, ...]:
+    return tuple(name for name in dataset.names if name not in reserved)
+
+
+def _right_side(
+    tokens: Tokens, reserved: set[str], resolver: Resolver
+) -> tuple[TermList, tuple[Expression, ...]]:
+    """The terms and the offsets. A dot leaves out the columns of the offsets."""
+    pairs = (tokens[i : i + 2] for i in range(len(tokens)))
+    in_offsets = [_offset(pair, resolver) for pair in pairs if is_offset(pair)]
+    dot = _free(resolver.dataset, reserved.union(columns_of(in_offsets)))
+    terms = _expand(tokens, dot, resolver)
+    for term in terms.terms:
+        if len(term) > 1 and any(map(is_offset, term)):
+            raise InputError(
+                f"`{':'.join(map(source, term))}` puts an offset in an interaction. "
+                "Add it as a term of its own."
+            )
+    offsets = [_offset(each, resolver) for each in terms.variables if is_offset(each)]
+    return terms, tuple(offsets)
+
+
+def _offset(call: Tokens, resolver: Resolver) -> Expression:
+    return Expression(call[1].inner, resolver)
+
+
+def _expand(tokens: Tokens, dot: tuple[str, ...], resolver: Resolver) -> TermList:
+    has_dot = any(token.kind == "dot" for token in walk(tokens))
+    terms = expand(tokens, dot if has_dot else ())
+    for base, power in terms.idle_powers:
+        warn(
+            f"In a formula {base}^{power} is just {base}, as in R. "
+            f"For the power, write I({base}^{power})."
+        )
+    for variable in terms.removed:
+        if len(variable) == 1 and variable[0].is_name:
+            resolver.note_removed(variable[0].value)
+    return terms
+
+
+def _split_lists(split_on: str | list[str] | None, dataset: Dataset) -> list[Tokens]:
+    texts = [split_on] if isinstance(split_on, str) else split_on or []
+    lists = [_tokens_of(text, dataset) for text in texts]
+    return [each[1:] if each and each[0].is_operator("~") else each for each in lists]
+
+
+def _split_variables(
+    lists: list[Tokens], dot: tuple[str, ...], resolver: Resolver
+) -> list[Expression]:
+    found: dict[tuple, Tokens] = {}
+    for tokens in lists:
+        terms = _expand(tokens, dot, resolver)
+        if any(len(term) > 1 for term in terms.terms):
+            raise InputError(
+                f"Split variables are joined by +, with no interactions; got "
+                f"`{source(tokens)}`. For arithmetic, use I(), as in I(a * b)."
+            )
+        for variable in terms.variables:
+            found.setdefault(identity(variable), variable)
+    return [Expression(variable, resolver) for variable in found.values()]
+
+
+def _outcomes(response: Expression) -> list[str]:
+    """The columns that are the response: y in I(y / n), but not n."""
+    if is_call(response.tokens, ("cbind",)):
+        counts = split_at(response.tokens[1].inner, ",")
+        bare = [count[0].value for count in counts if len(count) == 1]
+        if bare:
+            return bare
+    return list(response.columns[:1])
+
+
+def _refuse_response(response: Expression, others: list[Expression], role: str) -> None:
+    for name in _outcomes(response):
+        for other in others:
+            if name in other.columns:
+                raise InputError(
+                    f"`{name}` is the response, so `{other.name}` cannot be {role}. "
+                    "Remove it."
+                )

@@ -1,0 +1,150 @@
+"""What each name in a formula stands for: a column, an object or a built-in."""
+
+import copy
+import inspect
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from types import BuiltinFunctionType, ModuleType
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pwglm.errors import InputError
+from pwglm.frame.data.dataset import Dataset
+from pwglm.frame.data.names import suggestion
+from pwglm.frame.formula.translate import Name
+from pwglm.frame.functions.built_in import BUILT_IN, CONSTANTS, FUNCTIONS
+
+_TOO_LATE = (
+    "rows with missing values are dropped before the formula is evaluated. "
+    "Make that column in the data first."
+)
+_REFUSED = dict.fromkeys(
+    ("is.na", "isna", "isnull", "notna", "notnull", "isnan", "fillna", "nan_to_num"),
+    _TOO_LATE,
+) | {
+    "lag": "make that column in the data first, with .shift().",
+    "offset": "an offset is a term of its own, as in y ~ x + offset(log(t)).",
+}
+
+
+class Placeholder(Enum):
+    """Stands among a frame's objects for a column that was only named in `- id`."""
+
+    REMOVED_COLUMN = "removed column"
+
+
+@dataclass(frozen=True)
+class Reference:
+    origin: Literal["column", "object", "built-in"]
+    root: str
+    attributes: tuple[str, ...]
+    as_factor: bool
+
+
+def caller_scope(depth: int) -> Mapping[str, Any]:
+    """The variables visible `depth` levels above the function that calls this."""
+    frame = sys._getframe(depth + 1)
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+class Resolver:
+    """Looks names up, and keeps those of the caller's objects that it found."""
+
+    def __init__(self, dataset: Dataset, scope: Mapping[str, Any]) -> None:
+        self.dataset = dataset
+        self.scope = scope
+        self.objects: dict[str, Any] = {}
+
+    def resolve(self, name: Name) -> Reference:
+        """Try the whole of a dotted name, as in Solar.R, and then ever less of it."""
+        parts = [name.text] if name.quoted else name.text.split(".")
+        for end in range(len(parts), 0, -1):
+            root, attributes = ".".join(parts[:end]), tuple(parts[end:])
+            origin = self._origin(root, attributes, name.called and not attributes)
+            if origin is None:
+                continue
+            if attributes and attributes[-1] in _REFUSED:
+                break
+            if origin == "object":
+                self._capture(root)
+            return Reference(origin, root, attributes, name.as_factor)
+        raise self._unknown(name)
+
+    def note_removed(self, name: str) -> None:
+        """Check a column that is only subtracted, so a refit can do without it."""
+        placeholder = Placeholder.REMOVED_COLUMN
+        if name not in self.dataset and self.scope.get(name) is not placeholder:
+            raise self.dataset.not_found(name)
+        self.objects.setdefault(name, placeholder)
+
+    def _origin(
+        self, root: str, attributes: tuple[str, ...], called: bool
+    ) -> Literal["column", "object", "built-in"] | None:
+        is_column = root in self.dataset and not called
+        if is_column and (not attributes or hasattr(pd.Series, attributes[0])):
+            return "column"
+        is_built_in = root in CONSTANTS or (called and root in FUNCTIONS)
+        value = self.scope.get(root, Placeholder.REMOVED_COLUMN)
+        if value is not Placeholder.REMOVED_COLUMN:
+            fits = callable(value) if called else _has(value, attributes)
+            if fits and not (is_built_in and _is_imported(value)):
+                return "object"
+        return "built-in" if is_built_in and _has(BUILT_IN[root], attributes) else None
+
+    def _capture(self, name: str) -> None:
+        value = self.scope[name]
+        is_array = isinstance(value, list | np.ndarray | pd.Series | pd.DataFrame)
+        if is_array and _length(value) == len(self.dataset):
+            raise InputError(
+                f"`{name}` is not a column of the data, but a variable with a value "
+                "for each row, which new data could not replace. Put those values in "
+                "the data, and name the column by itself."
+            )
+        self.objects[name] = _snapshot(value)
+
+    def _unknown(self, name: Name) -> InputError:
+        reason = _REFUSED.get(name.text) or _REFUSED.get(name.text.split(".")[-1])
+        if name.called and reason:
+            return InputError(f"Cannot use {name.text}() here: {reason}")
+        if not name.called:
+            return self.dataset.not_found(name.text)
+        own = [key for key, value in self.scope.items() if callable(value)]
+        hint = suggestion(name.text, [*FUNCTIONS, *own], "known functions")
+        return InputError(
+            f"The formula calls `{name.text}`, which is not a known function. "
+            f"Define or import it first. {hint}"
+        )
+
+
+def _length(array: Any) -> int | None:
+    return len(array) if getattr(array, "ndim", 1) else None
+
+
+def _has(value: Any, attributes: tuple[str, ...]) -> bool:
+    return not attributes or hasattr(value, attributes[0])
+
+
+def _is_imported(value: Any) -> bool:
+    """Whether this is a library's object, such as math.log or sklearn's scale.
+
+    Those were imported for other work, so only the caller's own hide a built-in.
+    """
+    function = inspect.unwrap(value) if callable(value) else value
+    if inspect.isfunction(function):
+        path = function.__code__.co_filename
+        return "site-packages" in path or "dist-packages" in path
+    return isinstance(function, ModuleType | BuiltinFunctionType | np.ufunc | type)
+
+
+def _snapshot(value: Any) -> Any:
+    if callable(value) or inspect.ismodule(value):
+        return value
+    try:
+        return copy.deepcopy(value)
+    except (TypeError, copy.Error):
+        return value

@@ -1,0 +1,152 @@
+"""From a frame and options to a fitted model: search, select, fit."""
+
+from collections.abc import Sequence
+from math import inf
+
+from pwglm.core.partition import Partition, regions_of
+from pwglm.core.progress import Wanted
+from pwglm.errors import InputError
+from pwglm.fitting import fit_region
+from pwglm.frame import Frame
+from pwglm.model.fitted import FittedRegion, Model, SearchRecord, points_of, rules_of
+from pwglm.model.options import Options, check_counts
+from pwglm.scoring import Problem, Scanner, Scorer, Selection, interruptible
+from pwglm.search import Outcome, search
+
+_LARGEST = 1e100
+
+
+@interruptible()
+def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
+    _check_sizes(frame)
+    scorer = Scorer(Problem(frame.sample, options.settings(frame)))
+    if options.change_points is None:
+        outcome = _search(frame, options, scorer, progress)
+        points = points_of(frame, outcome.selection.partition)
+    else:
+        partition, points = _given_partition(frame, options, scorer)
+        outcome = Outcome(scorer.select(partition), "fixed")
+    selection = outcome.selection
+    if selection.code_length.total == inf:
+        raise _out_of_range(options)
+    regions = fit_regions(scorer, selection, options.separation == "firth")
+    code_length = scorer.criterion.code_length(
+        selection.partition,
+        [region.deviance for region in regions],
+        [len(region.fit.columns) for region in regions],
+        [region.nobs for region in regions],
+    )
+    if not code_length.total < inf:
+        raise _out_of_range(options)
+    unsplit = scorer.select(Partition()).code_length if points else code_length
+    record = SearchRecord(
+        outcome.method,
+        tuple(outcome.candidates),
+        tuple(outcome.history),
+        outcome.n_scored,
+        outcome.optimal,
+        outcome.stopped_by,
+    )
+    return Model(
+        frame,
+        options,
+        selection.partition,
+        points,
+        regions,
+        code_length,
+        unsplit,
+        record,
+        scorer.problem.floors,
+    )
+
+
+def fit_regions(
+    scorer: Scorer, selection: Selection, firth: bool
+) -> tuple[FittedRegion, ...]:
+    """The statsmodels fit of each region's selected terms."""
+    subsets = scorer.problem.subsets
+    terms = [subsets.terms_in(mask) for mask in selection.masks]
+    return refit_regions(scorer, selection.partition, terms, firth)
+
+
+def refit_regions(
+    scorer: Scorer, partition: Partition, terms: Sequence[tuple[int, ...]], firth: bool
+) -> tuple[FittedRegion, ...]:
+    problem, regions = scorer.problem, []
+    masks = [problem.subsets.mask_of(kept) for kept in terms]
+    for kept, solution in zip(terms, scorer.solutions(partition, masks), strict=True):
+        rows = solution.rows
+        sample = problem.sample.take(rows) if partition else problem.sample
+        fit = fit_region(
+            sample, solution.columns, problem.settings.family, solution.linear, firth
+        )
+        deviance = solution.deviance if fit.penalised else fit.deviance
+        nobs = float(problem.counts[rows].sum())
+        regions.append(FittedRegion(rows, nobs, kept, deviance, fit))
+    return tuple(regions)
+
+
+def _check_sizes(frame: Frame) -> None:
+    sample = frame.sample
+    columns = zip(
+        (frame.response, *frame.columns), (sample.y, *sample.X.T), strict=True
+    )
+    for name, values in columns:
+        size = max(values.max(), -values.min())
+        if size and not 1 / _LARGEST < size < _LARGEST:
+            raise InputError(
+                f"The largest value of `{name}` has size {size:.3g}, and its powers "
+                "would not fit in floating point. Rescale it."
+            )
+
+
+def _out_of_range(options: Options) -> InputError:
+    return InputError(
+        f"No coefficients were found that keep every mean in range for the family "
+        f"({options.family}). Keep the intercept in the formula, or use a link that "
+        "cannot leave the range, such as the log or logit."
+    )
+
+
+def _search(
+    frame: Frame, options: Options, scorer: Scorer, progress: Wanted
+) -> Outcome:
+    plan = options.plan(frame)
+    if scorer.score(Partition())[0] == inf:
+        raise _out_of_range(options)
+    outcome = search(Scanner(scorer), plan, progress)
+    if plan.limits.total not in (None, len(outcome.selection.partition)):
+        reason = (
+            "max_seconds ran out first. Allow more time."
+            if outcome.stopped_by == "max_seconds"
+            else f"every region needs min_size = {scorer.problem.settings.min_size} "
+            "observations. Ask for fewer change points, or lower min_size."
+        )
+        raise InputError(
+            f"No partition with n_change_points={options.n_change_points} was found: "
+            + reason
+        )
+    return outcome
+
+
+def _given_partition(
+    frame: Frame, options: Options, scorer: Scorer
+) -> tuple[Partition, dict[int, list]]:
+    partition, points = Partition(), {}
+    for name, given in (options.change_points or {}).items():
+        variable = frame.split_position(name)
+        cuts, tidied = frame.splits[variable].encode(given)
+        if cuts:
+            partition, points[variable] = partition.with_cuts(variable, cuts), tidied
+    counts = tuple(len(partition.cuts().get(v, ())) for v in range(len(frame.splits)))
+    check_counts(frame, counts, options.caps(frame), "change_points")
+    problem, least = scorer.problem, scorer.problem.settings.min_size
+    for r, region in enumerate(regions_of(partition, scorer.axes)):
+        size = problem.sizes[problem.rows(region)].sum()
+        if partition and size < least:
+            raise InputError(
+                f"change_points leaves {size:g} observations in the region "
+                f"{rules_of(frame, points)[r]}, and min_size is {least}. "
+                "Move a change point, or lower min_size."
+            )
+    return partition, dict(sorted(points.items()))

@@ -1,0 +1,292 @@
+"""The results of a fit: a thin, read-only face over the model."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from pwglm import report, storage
+from pwglm.frame import caller_scope
+from pwglm.inference import locations, prediction
+from pwglm.inference.coefficients import region_table
+from pwglm.inference.path import path
+from pwglm.inference.prediction import Prediction
+from pwglm.inference.records import MDL, Search, describe_search
+from pwglm.inference.resampling import resample
+from pwglm.inference.split_test import SplitTest, split_test
+from pwglm.model import Model, named
+from pwglm.results.bootstrap import Bootstrap
+from pwglm.results.call import Call
+from pwglm.results.statistics import Estimates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+ProgressOption = bool | Literal["auto"]
+
+
+class PWGLMResults(Estimates):
+    """A fitted partition-wise model. Made by `pwglm` and `load`, and read-only.
+
+    Examples
+    --------
+    >>> from pwglm import pwglm, simulate
+    >>> data, truth = simulate.regression(2, n=400)
+    >>> fit = pwglm(truth.formula, data)
+    >>> fit.coef.round(1)
+            Intercept  x1   x2   x3  x4
+    region
+    1             NaN NaN  4.2 -4.6 NaN
+    2             NaN NaN -4.2 -4.6 NaN
+    3             NaN NaN  4.1  4.6 NaN
+    4             NaN NaN -4.2  4.6 NaN
+    """
+
+    __slots__ = ("_source",)
+
+    def __init__(self, model: Model, source: Mapping[str, Any] | None = None) -> None:
+        super().__init__(model)
+        self._source = source
+
+    @property
+    def formula(self) -> str:
+        """The formula that was fitted."""
+        return self._model.frame.formula
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family, with its link."""
+        return self._model.options.family.build()
+
+    @property
+    def change_points(self) -> dict[str, list]:
+        """Each split variable's change points; for an unordered factor, its groups.
+
+        A value on a change point belongs to the region on its left.
+        """
+        return named(self._model.frame, self._model.points)
+
+    @property
+    def regions(self) -> pd.DataFrame:
+        """Each region's `rule`, `nobs`, `n_params`, `deviance` and `separated`."""
+        return region_table(self._model)
+
+    @property
+    def mdl(self) -> MDL:
+        """The criterion, in its five parts."""
+        return MDL(**asdict(self._model.code_length))
+
+    @property
+    def mdl_unsplit(self) -> MDL:
+        """The criterion of the best model with one region."""
+        return MDL(**asdict(self._model.unsplit))
+
+    @property
+    def search(self) -> Search:
+        """How the partition was found, and whether it is proved to be the best."""
+        return describe_search(self._model)
+
+    def predict(
+        self,
+        data: Any = None,
+        which: Literal["mean", "linear", "region"] = "mean",
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+    ) -> pd.Series:
+        """One prediction for each row of `data`, or of the fitted rows.
+
+        It is NaN where a needed input is missing. Warns of rows far outside what their
+        region was fitted on.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+        which : {"mean", "linear", "region"}
+            The mean, the linear predictor with its offset, or the region's number.
+        offset, exposure : str or array
+            Needed if they were given as arrays in fitting.
+        """
+        return prediction.predict(self._model, data, which, offset, exposure)
+
+    def get_prediction(
+        self, data: Any = None, *, offset: Any = None, exposure: Any = None
+    ) -> Prediction:
+        """Predicted means, with intervals in `.summary_frame()`."""
+        predicted = prediction.predict_linear(self._model, data, offset, exposure)
+        weights = self._model.frame.sample.weights if data is None else 1.0
+        return Prediction(self._model, predicted, weights)
+
+    def profile(self, variable: str) -> pd.DataFrame:
+        """The criterion at every feasible place of each change point, the others held.
+
+        The columns are `change_point` (its number), `location`, `mdl`, `delta` (above
+        the fit's) and `exact`. On large data only the best places are scored exactly,
+        and the others are forecasts.
+        """
+        return locations.profile(self._model, variable)
+
+    def change_point_intervals(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A likelihood-ratio interval for each change point of an ordered variable.
+
+        The columns are `variable`, `estimate`, `lower` and `upper`. The critical value
+        is Hansen's (2000), and the upper end is the next observed value.
+        """
+        return locations.interval_table(self._model, alpha)
+
+    def path(
+        self, beyond: int = 2, *, progress: ProgressOption = "auto"
+    ) -> pd.DataFrame:
+        """The best partition found for each total number of change points.
+
+        It runs from none to `beyond` more than were chosen, and gives the five parts
+        of the criterion, their `total`, and its distance `delta` from the best.
+        `splits` is the partition in words, `partition` as `change_points` takes it.
+        """
+        return path(self._model, beyond, progress)
+
+    def split_test(
+        self,
+        n: int = 999,
+        *,
+        seed: Any = 0,
+        n_jobs: int | None = None,
+        progress: ProgressOption = "auto",
+    ) -> SplitTest:
+        """Test the unsplit model, with all its terms, against one split anywhere.
+
+        The largest likelihood ratio over variables and locations is compared with the
+        same maximum in `n` data sets simulated from the unsplit fit.
+        """
+        return split_test(self._model, n, seed, n_jobs, progress)
+
+    def bootstrap(
+        self,
+        n: int = 200,
+        *,
+        kind: Literal["cases", "model"] = "cases",
+        seed: Any = 0,
+        n_jobs: int | None = None,
+        progress: ProgressOption = "auto",
+    ) -> Bootstrap:
+        """Repeat the whole search on `n` resamples.
+
+        Parameters
+        ----------
+        n : int
+        kind : {"cases", "model"}
+            Resample the rows, to see how stable the partition is and to bag
+            predictions; or draw new responses from the fit, to see how well it locates
+            the jumps if it is right.
+        seed : int
+        n_jobs : int, optional
+            joblib workers; -1 for all cores. The results do not depend on it.
+        progress : bool or "auto"
+        """
+        return Bootstrap(resample(self._model, n, kind, seed, n_jobs, progress))
+
+    def summary(
+        self,
+        *,
+        digits: int = 4,
+        alpha: float = 0.05,
+        exponentiate: bool = False,
+        compact: bool = False,
+    ) -> report.Summary:
+        """The model as tables, to print or to export as Markdown, HTML or LaTeX.
+
+        Parameters
+        ----------
+        digits : int
+            Significant digits.
+        alpha : float
+            One minus the level of the intervals.
+        exponentiate : bool
+            Show odds or rate ratios, with intervals.
+        compact : bool
+            Put the regions side by side, each estimate over its standard error.
+        """
+        return report.summarise(self._model, digits, alpha, exponentiate, compact)
+
+    def tidy(self, *, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
+        """A row for each coefficient, as broom's `tidy`."""
+        return report.tidy(self._model, alpha, exponentiate)
+
+    def glance(self) -> pd.DataFrame:
+        """One row for the whole model, as broom's `glance`."""
+        return report.glance(self._model)
+
+    def augment(
+        self, data: Any = None, *, offset: Any = None, exposure: Any = None
+    ) -> pd.DataFrame:
+        """The data with each row's region, fit, residual and leverage."""
+        return report.augment(self._model, data, offset, exposure)
+
+    def plot(
+        self,
+        kind: str = "partition",
+        variable: str | list[str] | None = None,
+        *,
+        ax: "Axes | None" = None,
+        alpha: float = 0.05,
+    ) -> "Figure":
+        """Draw the model. Needs matplotlib.
+
+        Parameters
+        ----------
+        kind : str
+            "partition", "fit", "coefficients", "profile", "mdl", "residuals" or
+            "search".
+        variable : str or list of str, optional
+            The variables, or for "coefficients" the design columns, to show.
+        ax : matplotlib Axes, optional
+            Where to draw a plot that has one panel.
+        alpha : float
+            One minus the level of the bands and intervals.
+        """
+        return report.draw(self._model, kind, variable, ax, alpha)
+
+    def update(self, formula: str | None = None, **changes: Any) -> "PWGLMResults":
+        """Fit again with some arguments changed. A dot in `formula` is the old side.
+
+        Examples
+        --------
+        >>> from pwglm import pwglm, simulate
+        >>> data, _ = simulate.regression(2)
+        >>> pwglm("y ~ x2 | x1 + x4", data).update(". ~ . + x3", penalty=2).formula
+        'y ~ x2 + x3 | x1 + x4'
+        """
+        call = Call.of(self._model, self._source).changed(formula, changes)
+        return PWGLMResults(*call.run(self._model.frame.objects, caller_scope(1)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, for `load`. The file holds the data it used."""
+        storage.save(self._model, path)
+
+    def __reduce__(self) -> tuple:
+        state, objects = storage.pack(self._model), self._model.frame.objects
+        # Functions go by pickle's own rules, and modules by name.
+        modules = {
+            k: v.__name__ for k, v in objects.items() if isinstance(v, ModuleType)
+        }
+        others = {k: v for k, v in objects.items() if k not in modules and callable(v)}
+        return _unpickle, (state, others, modules)
+
+    def __repr__(self) -> str:
+        return report.overview(self._model).as_text()
+
+    def _repr_html_(self) -> str:
+        return report.overview(self._model).as_html()
+
+
+def _unpickle(
+    state: storage.State, objects: dict[str, Any], modules: dict[str, str]
+) -> PWGLMResults:
+    """Pickles name this function, so it stays here under this name."""
+    imported = {name: import_module(module) for name, module in modules.items()}
+    return PWGLMResults(storage.unpack(state, objects | imported))

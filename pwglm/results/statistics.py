@@ -1,0 +1,176 @@
+"""The half of the results that reads like statsmodels' own."""
+
+from collections.abc import Iterator, Mapping
+from math import log
+from typing import Any
+
+import pandas as pd
+
+from pwglm.core.sample import Floats
+from pwglm.fitting import glm_results
+from pwglm.inference import coefficients, residuals
+from pwglm.model import Model
+
+
+class RegionModels(Mapping[int, Any]):
+    """Each region's statsmodels `GLMResults`, by its number. Made on first use."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._made: dict[int, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self._model.regions)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(1, len(self) + 1))
+
+    def __getitem__(self, number: int) -> Any:
+        if number not in range(1, len(self) + 1):
+            raise KeyError(
+                f"The regions are numbered 1 to {len(self)}; got {number!r}."
+            )
+        if number not in self._made:
+            model, r = self._model, int(number) - 1
+            frame, region = model.frame, model.regions[r]
+            self._made[number] = glm_results(
+                region.fit,
+                frame.sample.take(region.rows),
+                model.options.family,
+                scale=model.scales[r],
+                df_resid=model.dfs[r]
+                if model.uses_t
+                else model.sizes[r] - model.n_params[r],
+                use_t=model.uses_t,
+                names=frame.columns,
+                response=frame.response,
+                index=frame.index[region.rows],
+            )
+        return self._made[number]
+
+    def __repr__(self) -> str:
+        return f"<statsmodels results of regions 1 to {len(self)}>"
+
+
+class Estimates:
+    """Coefficients, fit statistics and residuals. Each access returns a fresh copy."""
+
+    __slots__ = ("_model", "_models")
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._models = model, RegionModels(model)
+
+    @property
+    def models(self) -> Mapping[int, Any]:
+        """`models[r]` is region r's `GLMResults`; None if it has no coefficient."""
+        return self._models
+
+    @property
+    def coef(self) -> pd.DataFrame:
+        """The estimates, region by design column; NaN where not selected."""
+        return coefficients.coefficient_grid(self._model)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, indexed by (region, term)."""
+        return self._by_term("estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors, conditional on the partition and the selection."""
+        return self._by_term("std_error")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Wald statistics: z under a fixed dispersion, and otherwise t."""
+        return self._by_term("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of the Wald statistics."""
+        return self._by_term("p_value")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals, with the lower end in column 0 and the upper in column 1."""
+        table = coefficients.coefficient_table(self._model, alpha)
+        return table[["conf_low", "conf_high"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
+        return coefficients.covariance(self._model)
+
+    @property
+    def nobs(self) -> int:
+        """Observations: rows x frequencies, x trials under a fixed dispersion."""
+        return round(self._model.nobs)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; under separation, its supremum."""
+        return self._model.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, with each change point counted as a parameter."""
+        return self._model.information_criterion(2)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, from `llf`, with each change point as a parameter."""
+        return self._model.information_criterion(log(self._model.sizes.sum()))
+
+    @property
+    def deviance(self) -> float:
+        """The sum of the regions' deviances; under separation, its infimum."""
+        return self._model.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance of one intercept, with the offset, for all the rows."""
+        return self._model.null_deviance
+
+    @property
+    def scale(self) -> float | pd.Series:
+        """The dispersion; with `dispersion="region"`, a Series by region."""
+        model = self._model
+        if model.settings.dispersion != "region":
+            return float(model.scales[0])
+        return pd.Series(
+            model.scales, coefficients.region_index(model), name="scale", copy=True
+        )
+
+    @property
+    def df_model(self) -> int:
+        """The number of coefficients, less one."""
+        return int(self._model.n_params.sum()) - 1
+
+    @property
+    def df_resid(self) -> int:
+        """The rows, with their frequencies, less the number of coefficients."""
+        return round(self._model.sizes.sum() - self._model.n_params.sum())
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean of each row that was used."""
+        return self._by_row(self._model.mean)
+
+    @property
+    def resid_response(self) -> pd.Series:
+        """The response less its fitted mean."""
+        return self._by_row(residuals.response_residuals(self._model))
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """Response residuals over their standard deviations at dispersion 1."""
+        return self._by_row(residuals.pearson_residuals(self._model))
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed root of each row's deviance."""
+        return self._by_row(residuals.deviance_residuals(self._model))
+
+    def _by_term(self, column: str) -> pd.Series:
+        return coefficients.coefficient_table(self._model)[column].rename(None)
+
+    def _by_row(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=self._model.frame.index.copy(), copy=True)

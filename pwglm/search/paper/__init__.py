@@ -1,0 +1,1 @@
+"""The paper's algorithm: candidates, the swarm and the final adjustment."""

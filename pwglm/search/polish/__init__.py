@@ -1,0 +1,1 @@
+"""What follows the paper's algorithm, to reach lower minima."""

@@ -1,0 +1,131 @@
+"""Proposals of two or three change points at once, for changes that show only jointly.
+
+Under the right partition, the rows' gradients in the coefficients are
+uncorrelated with any function of the split variables. Products of two or three steps
+that are correlated with them point to a chequered change; a window on one variable,
+to a bump.
+"""
+
+from functools import lru_cache
+from math import comb, log
+
+import numpy as np
+
+from pwglm.core.partition import ChangePoint, Partition
+from pwglm.core.sample import Floats, Ints
+from pwglm.scoring import correlations, gradients_of, spread
+from pwglm.search.space import Space
+from pwglm.search.steps import relocate_all
+
+_WORK = 1.2e7  # multiplications for each kind of product
+_MOST_WORK = 1e9
+_EACH_KIND = 2
+_HOPE = 100.0
+
+Ranked = tuple[float, tuple[ChangePoint, ...]]
+
+
+def joint_starts(space: Space) -> list[Partition]:
+    """Each joint proposal, on top of the best partition and on its own, well placed."""
+    best, starts = space.best, []
+    for excess, points in _proposals(space, best):
+        variables = {variable for variable, _ in points}
+        others = [point for point in best if point[0] not in variables]
+        for kept in dict.fromkeys((best, tuple(others), ())):
+            start = space.tidy(Partition((*kept, *points)))
+            # Better places can multiply the evidence, but only so far.
+            if space.score(start) < space.best_score + _HOPE + 2 * excess:
+                starts.append(relocate_all(space, start))
+    return starts
+
+
+def _proposals(space: Space, partition: Partition) -> list[Ranked]:
+    """The sets of change points with the most evidence beyond chance."""
+    gradients = gradients_of(space.scorer, partition)
+    found = [
+        _bumps(space, gradients[0]),
+        *(_chequers(space, gradients, k) for k in (2, 3)),
+    ]
+    best = [one for kind in found for one in sorted(kind, reverse=True)[:_EACH_KIND]]
+    return [(excess, points) for excess, points in best if excess > 0]
+
+
+def _excess(squares: Floats, n_tests: float) -> Floats:
+    """How far squared z statistics (last axis: columns) pass what chance would give.
+
+    The residual is judged alone, and all the columns together.
+    """
+    p, chance = squares.shape[-1], 2 * log(n_tests) + 10
+    together = squares.sum(axis=-1) - p - np.sqrt(2 * (p - 1) * chance)
+    return (np.maximum(squares[..., 0], together) - chance).round(3)
+
+
+def _bumps(space: Space, residuals: Floats) -> list[Ranked]:
+    """The best window of each variable, among widths that double."""
+    problem, n = space.scorer.problem, len(residuals)
+    least = problem.settings.min_size / space.scorer.criterion.n
+
+    def best_window(variable: int) -> Ranked:
+        axis = space.axes[variable]
+        first, last = _windows(axis.n_levels, max(int(least * axis.n_levels), 1))
+        if axis.unordered or not len(first):
+            return 0.0, ()
+        sums = np.bincount(axis.codes, residuals).cumsum()
+        shares = axis.cumulative[1:] / axis.cumulative[-1]
+        before, through = shares[first], shares[last]
+        width = through - before
+        squares = (sums[last] - sums[first]) ** 2 / (n * width * (1 - width))
+        squares[(before < least) | (width < least) | (1 - through < least)] = 0
+        i = squares.round(3).argmax()
+        excess = _excess(squares[i, None], len(squares) * len(space.variables))
+        return float(excess), ((variable, int(first[i])), (variable, int(last[i])))
+
+    return spread(best_window, space.variables, n)
+
+
+@lru_cache(2)
+def _windows(n_levels: int, narrowest: int) -> tuple[Ints, Ints]:
+    """The cuts before and at the end of each window. Neighbours overlap by 2/3."""
+    widths = [narrowest << k for k in range((n_levels // narrowest).bit_length())]
+    firsts = [np.arange(0, n_levels - 1 - width, -(-width // 3)) for width in widths]
+    lasts = [first + width for first, width in zip(firsts, widths, strict=True)]
+    none = np.empty(0, np.int64)
+    return np.concatenate([none, *firsts]), np.concatenate([none, *lasts])
+
+
+def _chequers(space: Space, gradients: Floats, order: int) -> list[Ranked]:
+    (p, n), n_sets = gradients.shape, comb(len(space.variables), order)
+    if not 0 < n_sets * n < _MOST_WORK:
+        return []
+    affordable = (_WORK / (n_sets * n * p)) ** (1 / order)
+    points, steps = _steps(space, 7 if affordable >= 7 else 3 if affordable >= 3 else 1)
+    if n_sets * n * p > _MOST_WORK / order:
+        gradients = gradients[:1]
+    owners = np.array([variable for variable, _ in points])
+    tuples = np.arange(len(points))[:, None]
+    for _ in range(order - 1):
+        which, later = np.nonzero(owners[tuples[:, -1], None] < owners)
+        tuples = np.column_stack((tuples[which], later))
+    excess = _excess(correlations(steps, gradients, tuples), len(tuples))
+    best: dict[tuple[int, ...], Ranked] = {}
+    for t in np.argsort(-excess, kind="stable")[: min((excess > 0).sum(), 200)]:
+        chosen = tuple(points[i] for i in tuples[t])
+        best.setdefault(tuple(owners[tuples[t]]), (excess[t], chosen))
+    return list(best.values())
+
+
+def _steps(space: Space, each: int) -> tuple[list[ChangePoint], Floats]:
+    """Some cuts of each variable, and the centred indicator of each."""
+    points, steps = [], []
+    for variable in space.variables:
+        axis = space.axes[variable]
+        if axis.unordered:
+            largest = np.argsort(-np.diff(axis.cumulative), kind="stable")
+            cuts = [1 << int(code) for code in largest[: min(each, axis.n_levels - 1)]]
+        else:
+            cuts = axis.quantile_cuts(np.arange(1, each + 1) / (each + 1)).tolist()
+        for cut in cuts:
+            inside = axis.contains(axis.slabs([cut])[1])
+            points.append((variable, cut))
+            steps.append(inside - inside.mean())
+    return points, np.array(steps)

@@ -1,0 +1,163 @@
+"""A frame as JSON and plain arrays. Its inputs are stored, and it is built again.
+
+| key | holds |
+|---|---|
+| formula, split_on | as they were given |
+| names, arrays | weights and the like: a column's name, or the stored values |
+| columns, index | the used rows of the used columns, as `codec` describes them |
+| constants | the caller's plain values that the formula uses |
+| functions | the names of the caller's other objects, to be supplied again |
+| removed | columns that the formula only subtracts, whose values are not stored |
+| n_missing, n_ignored | the counts of the rows that are not stored |
+| design, checks | the design's column names, and sums that a rebuilt frame must match |
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm.errors import InputError, PWGLMWarning
+from pwglm.families import FamilySpec
+from pwglm.frame.build import build_frame
+from pwglm.frame.data.names import listing
+from pwglm.frame.frame import Frame
+from pwglm.frame.splits.variable import SplitVariable
+from pwglm.frame.variables.scope import Placeholder
+from pwglm.storage.codec import (
+    Arrays,
+    NotPlainError,
+    pack_column,
+    pack_index,
+    pack_value,
+    unpack_column,
+    unpack_index,
+    unpack_value,
+)
+
+
+def pack_frame(frame: Frame) -> tuple[dict[str, Any], Arrays]:
+    """A dict for JSON, and arrays that load with `allow_pickle=False`."""
+    arrays: Arrays = {}
+    given = frame.recipe.given
+    meta = {
+        "formula": frame.formula,
+        "split_on": frame.recipe.split_on,
+        "names": {k: v for k, v in given.items() if isinstance(v, str)},
+        "arrays": {
+            k: pack_column(v, arrays)
+            for k, v in given.items()
+            if not isinstance(v, str)
+        },
+        "columns": [
+            [name, pack_column(_stored_form(frame, name), arrays)]
+            for name in frame.data
+        ],
+        "index": pack_index(frame.index, arrays),
+        **_pack_objects(frame.objects),
+        "n_missing": frame.n_missing,
+        "n_ignored": frame.n_ignored,
+        "design": list(frame.columns),
+        "checks": _checks(frame),
+    }
+    return meta, arrays
+
+
+def unpack_frame(
+    meta: Mapping[str, Any],
+    arrays: Arrays,
+    family: FamilySpec,
+    scope: Mapping[str, Any],
+) -> Frame:
+    """Build a packed frame again. `scope` supplies the caller's functions."""
+    columns = {name: unpack_column(each, arrays) for name, each in meta["columns"]}
+    data = pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()})
+    data.index = unpack_index(meta["index"], arrays)
+    given = {k: unpack_column(v, arrays).to_numpy() for k, v in meta["arrays"].items()}
+    # Whatever there was to warn of was said when the model was fitted.
+    with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
+        frame = build_frame(
+            meta["formula"],
+            data,
+            family,
+            split_on=meta["split_on"],
+            scope=_unpack_objects(meta, scope),
+            **meta["names"],
+            **given,
+        )
+    _verify(frame, meta)
+    return replace(frame, n_missing=meta["n_missing"], n_ignored=meta["n_ignored"])
+
+
+def pack_points(variable: SplitVariable, points: list) -> list:
+    """Change points for JSON. Groups of levels go by their positions."""
+    if variable.unordered:
+        levels = variable.values.tolist()
+        return [[levels.index(level) for level in group] for group in points]
+    return [pack_value(point) for point in points]
+
+
+def unpack_points(variable: SplitVariable, packed: list) -> list:
+    if variable.unordered:
+        levels = variable.values.tolist()
+        return [[levels[code] for code in group] for group in packed]
+    return [unpack_value(point) for point in packed]
+
+
+def _stored_form(frame: Frame, name: str) -> pd.Series:
+    """Narrow numpy numbers as they are, and any other column in its plain form."""
+    column = frame.data[name]
+    is_numpy = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+    return column if is_numpy else frame.recipe.rows.columns[name]
+
+
+def _pack_objects(objects: Mapping[str, Any]) -> dict[str, Any]:
+    constants, functions, removed = {}, [], []
+    for name, value in objects.items():
+        if value is Placeholder.REMOVED_COLUMN:
+            removed.append(name)
+            continue
+        try:
+            constants[name] = pack_value(value)
+        except NotPlainError:
+            functions.append(name)
+    return {"constants": constants, "functions": functions, "removed": removed}
+
+
+def _unpack_objects(meta: Mapping[str, Any], scope: Mapping[str, Any]) -> dict:
+    absent = [name for name in meta["functions"] if name not in scope]
+    if absent:
+        raise InputError(
+            f"The formula {meta['formula']!r} needs {listing(absent)}, which a file "
+            "cannot hold. Define or import the same again before loading."
+        )
+    return {
+        **dict.fromkeys(meta["removed"], Placeholder.REMOVED_COLUMN),
+        **{name: unpack_value(value) for name, value in meta["constants"].items()},
+        **{name: scope[name] for name in meta["functions"]},
+    }
+
+
+def _checks(frame: Frame) -> list[list[float]]:
+    """A weighted mean and the largest size of each of the sample's columns."""
+    sample = frame.sample
+    ramp = np.linspace(0, 1, len(sample.y)) / len(sample.y)
+    columns = [sample.y, sample.offset, sample.weights, *sample.X.T, *sample.codes]
+    return [[float(ramp @ each), float(np.abs(each).max())] for each in columns]
+
+
+def _verify(frame: Frame, meta: Mapping[str, Any]) -> None:
+    now, then = np.array(_checks(frame)), np.array(meta["checks"])
+    is_same = list(frame.columns) == meta["design"] and now.shape == then.shape
+    if is_same and np.all(np.abs(now - then) <= 1e-7 * then[:, 1:]):
+        return
+    cause = "The file may be damaged."
+    if meta["functions"]:
+        cause = f"Check that {listing(meta['functions'])} is defined as it was then."
+    raise InputError(
+        f"The formula {meta['formula']!r} no longer gives the values that it gave "
+        f"when the model was fitted. {cause}"
+    )
