@@ -1,5 +1,5 @@
 import json
-import time
+import tracemalloc
 from itertools import combinations
 from pathlib import Path
 
@@ -120,14 +120,18 @@ def test_keep_ignores_spacing_backticks_and_order():
         frame.keep_terms("intercept")
 
 
-def test_identifiers_are_refused_quickly_by_name():
+def test_identifiers_are_refused_by_name_before_they_are_coded():
     data = {"y": np.zeros(50_000), "id": [f"p{i}" for i in range(50_000)]}
-    start = time.process_time()
-    with pytest.raises(InputError, match=r"500 columns.*`id` has 50000 levels"):
-        build("y ~ id", data)
-    with pytest.raises(InputError, match=r"`id` has 50000 unordered levels.*100"):
-        build("y ~ 1 | id", data)
-    assert time.process_time() - start < 5
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"500 columns.*`id` has 50000 levels"):
+            build("y ~ id", data)
+        with pytest.raises(InputError, match=r"`id` has 50000 unordered levels.*100"):
+            build("y ~ 1 | id", data)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 50_000 * 500 * 8  # the bytes of the widest design that is allowed
 
 
 def test_too_many_terms_are_refused_before_they_are_expanded():
