@@ -1,0 +1,83 @@
+"""What a release saved or pickled opens, whole, with the numbers that it had."""
+
+import gzip
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+
+from pwglm import load
+from tests.saved.readings import read, softplus
+
+FOLDER = Path(__file__).parents[1] / "saved" / "0.1.0"
+ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+FILES = sorted(path.name for path in FOLDER.glob("*.p*"))
+SCOPE = {"softplus": softplus}
+
+
+def opened(file):
+    path = FOLDER / file
+    if path.suffix == ".pwglm":
+        return load(path, SCOPE)
+    return pickle.loads(gzip.decompress(path.read_bytes()))
+
+
+def differences(found, stored, where=""):
+    """A table may gain columns, and a record members; nothing else may differ."""
+    if isinstance(stored, dict) and isinstance(found, dict) and stored:
+        for key in stored:
+            member = found.get(key, "<absent>")
+            yield from differences(member, stored[key], f"{where}/{key}")
+    elif isinstance(stored, list) and isinstance(found, list):
+        if len(found) != len(stored):
+            yield f"{where}: {found} for {stored}"
+        else:
+            for i, pair in enumerate(zip(found, stored, strict=True)):
+                yield from differences(*pair, f"{where}/{i}")
+    elif found != (
+        pytest.approx(stored, rel=1e-6, abs=1e-9)
+        if isinstance(stored, float)
+        else stored
+    ):
+        yield f"{where}: {found!r} for {stored!r}"
+
+
+def assert_as_released(file, thing):
+    name = file.split(".")[0]
+    assert list(differences(read(name, thing), ANSWERS[name])) == []
+
+
+def test_no_file_is_lost():
+    saved = [f"{name}.pwglm" for name in ANSWERS if name.startswith("fit-")]
+    assert sorted([*saved, *(f"{name}.pickle.gz" for name in ANSWERS)]) == FILES
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_it_opens_and_pickles_again(file):
+    thing = opened(file)
+    assert_as_released(file, thing)
+    assert repr(thing)
+    assert_as_released(file, pickle.loads(pickle.dumps(thing)))
+
+
+@pytest.mark.parametrize("file", [f for f in FILES if f.endswith(".pwglm")])
+def test_a_fit_saves_again_and_is_reported(file, tmp_path):
+    opened(file).save(tmp_path / "again")
+    fit = load(tmp_path / "again", SCOPE)
+    assert_as_released(file, fit)
+    stored = ANSWERS[file.split(".")[0]]
+    estimates = pytest.approx(stored["params"]["values"])
+    assert fit.summary().tables[1]["estimate"].tolist() == estimates
+    assert [b for glm in fit.models.values() for b in glm.params] == estimates
+
+
+@pytest.mark.parametrize("suffix", ["pwglm", "pickle.gz"])
+@pytest.mark.parametrize(
+    "name", ["gaussian", "region", "quasi", "gamma", "given", "bases", "dot", "dated"]
+)
+def test_a_fit_keeps_its_arguments_for_update(name, suffix):
+    again = opened(f"fit-{name}.{suffix}").update()
+    stored = ANSWERS[f"fit-{name}"]
+    assert again.mdl.total == pytest.approx(stored["mdl"]["total"])
+    assert again.params.tolist() == pytest.approx(stored["params"]["values"])
