@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from pwglm import storage
 from pwglm.frame import caller_scope
+from pwglm.model.options import Options
 from pwglm.results import PWGLMResults
-from pwglm.results.call import Call
+from pwglm.results.call import Call, Inputs
 from pwglm.search import Control
 
 
@@ -100,7 +101,24 @@ def pwglm(
     >>> fit.change_points
     {'year': [1898.0]}
     """
-    return PWGLMResults(*Call(dict(locals())).run(caller_scope(1)))
+    inputs = Inputs(data, split_on, weights, freq_weights, offset, exposure)
+    options = Options(
+        family=family,
+        change_points=change_points,
+        n_change_points=n_change_points,
+        max_change_points=max_change_points,
+        min_size=min_size,
+        select=select,
+        keep=keep,
+        penalty=penalty,
+        dispersion=dispersion,
+        missing=missing,
+        separation=separation,
+        search=search,
+        control=Control() if control is None else control,
+        seed=seed,
+    )
+    return PWGLMResults(*Call(formula, inputs, options, progress).run(caller_scope(1)))
 
 
 def load(

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from pwglm.core import checks
-from pwglm.core.partition import number_regions
+from pwglm.core.grid import number_regions
 from pwglm.core.sample import INTERCEPT, Floats
 from pwglm.errors import InputError
 

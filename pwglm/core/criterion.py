@@ -1,7 +1,8 @@
 """The minimum description length criterion of Cheung, Aue and Lee.
 
 The four model parts are base-2 logarithms and the residual part is a natural
-logarithm, as the paper prints them.
+logarithm, as the paper prints them. `scoring.kernels.criterion` restates for the
+kernels what they need of it.
 """
 
 from collections.abc import Callable, Sequence
@@ -57,7 +58,12 @@ class Criterion:
     def slab_length(self, variable: int, cuts: Sequence[int]) -> float:
         """The code length of the sizes of one variable's slabs."""
         axis = self.axes[variable]
-        return self.penalty * sum(map(log2, map(axis.count, axis.slabs(cuts))))
+        return sum(self.size_length(axis.count(slab)) for slab in axis.slabs(cuts))
+
+    def size_length(self, n: Any) -> Any:
+        """The code length of one slab's size, or of each in an array."""
+        is_array = isinstance(n, np.ndarray)
+        return self.penalty * (np.log2(np.maximum(n, 1.0)) if is_array else log2(n))
 
     def grid_length(
         self, cuts: dict[int, list[int]], variable: int, count: int
@@ -68,7 +74,7 @@ class Criterion:
         if count:
             return slabs + sum(self.shape_parts(counts | {variable: count}))
         # The one slab of a variable that is not split is not encoded.
-        return slabs + sum(self.shape_parts(counts)) - self.penalty * log2(self.n)
+        return slabs + sum(self.shape_parts(counts)) - self.size_length(self.n)
 
     def shape_parts(self, counts: dict[int, int]) -> tuple[float, float, float]:
         """The same three parts without the slab sizes, from each variable's count."""
@@ -85,11 +91,11 @@ class Criterion:
             self.penalty * n_regions * log2(n_regions),
         )
 
-    def price(self, n: float) -> float:
+    def price(self, n: Any) -> Any:
         """The code length of one coefficient in a region of n observations."""
-        return self.penalty / 2 * log2(n)
+        return self.size_length(n) / 2
 
-    def coefficients(self, n_params: int, n: float) -> float:
+    def coefficients(self, n_params: int, n: Any) -> Any:
         """One region's share of `coefficients`. Its own dispersion counts as one."""
         return (n_params + (self.dispersion == "region")) * self.price(n)
 
@@ -114,6 +120,10 @@ class Criterion:
     def weight(self, scale: float) -> float:
         """What a unit of misfit adds to that sum."""
         return 1.0 if self.dispersion == "region" else 1 / (2 * scale)
+
+    def at_weight(self, weight: float) -> float:
+        """With t the `weight`, a pooled `residuals` is the least of t D plus this."""
+        return -self.n / 2 * (log(2 * weight) + 1)
 
     def region_cost(self, n: float, scale: float) -> Cost:
         """One region's share of that sum, given its deviance and coefficients."""

@@ -6,7 +6,7 @@ is a bit mask of the codes in one group; the group that holds code 0 has no cut.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, pairwise, product
+from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -97,24 +97,6 @@ class Axis:
 def make_axes(sample: Sample, counts: Floats) -> list[Axis]:
     variables = zip(sample.codes, sample.n_levels, sample.unordered, strict=True)
     return [Axis(*variable, counts) for variable in variables]
-
-
-def regions_of(partition: Partition, axes: Sequence[Axis]) -> list[Region]:
-    """The regions of a grid. The first split variable varies fastest."""
-    sides = [
-        [(variable, slab) for slab in axes[variable].slabs(cuts)]
-        for variable, cuts in partition.cuts().items()
-    ]
-    return [region[::-1] for region in product(*reversed(sides))]
-
-
-def number_regions(slabs: Sequence[Ints], n_slabs: Sequence[int], n: int) -> Ints:
-    """Each row's region from its slab of each split variable; -1 if a slab is -1."""
-    region = np.zeros(n, dtype=np.int64)
-    strides = accumulate(n_slabs, lambda a, b: a * b, initial=1)
-    for slab, stride in zip(slabs, strides, strict=False):
-        region = np.where((slab < 0) | (region < 0), -1, region + stride * slab)
-    return region
 
 
 def codes_in(mask: int) -> frozenset[int]:

@@ -81,7 +81,6 @@ class Descent:
     point: Point
     information: Floats
     """(n,) Each row's expected information there."""
-    iterations: int
     converged: bool
 
 
@@ -106,14 +105,14 @@ def minimise(objective: Likelihood, point: Point) -> Descent:
         decrement, dispersion = float(gradient @ step), objective.dispersion(point)
         noise = _ROUNDING**2 * (rows.expected @ (point.linear**2 + _unit(objective)))
         if decrement <= _CONVERGED * dispersion + noise:
-            return Descent(point, rows.expected, iteration, True)
+            return Descent(point, rows.expected, True)
         # So short a step gains less than the rounding error of a sum of deviances.
         is_close = decrement <= _QUADRATIC * dispersion
         better = _descend(objective, point, step, _QUADRATIC * dispersion * is_close)
         if better is None:
-            return Descent(point, rows.expected, iteration, is_close)
+            return Descent(point, rows.expected, is_close)
         point = better
-    return Descent(point, rows.expected, iteration, False)
+    return Descent(point, rows.expected, False)
 
 
 def _unit(objective: Likelihood) -> float:

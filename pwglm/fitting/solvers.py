@@ -1,4 +1,4 @@
-"""The coefficients of one region: least squares, maximum likelihood or Firth's."""
+"""The coefficients of one design: least squares, maximum likelihood or Firth's."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +13,6 @@ from pwglm.fitting.basis import Basis, orthonormal_basis, resistant_weights
 from pwglm.fitting.firth import PenalisedLikelihood
 from pwglm.fitting.newton import Descent, Likelihood, Point, minimise
 from pwglm.fitting.null import flat_predictor
-from pwglm.fitting.scoring_step import scoring_step
 from pwglm.fitting.separation import gradient_proves_overlap, is_separated
 
 _SAME_DEVIANCE = 1e-8
@@ -31,22 +30,45 @@ class Estimate:
     deviance: float
     information: Floats
     """(n,) Each row's expected information."""
-    iterations: int = 0
     converged: bool = True
     separated: bool = False
 
 
-def offset_only(sample: Sample, family: FamilySpec) -> Estimate:
+def solve(
+    sample: Sample,
+    X: Floats,
+    family: FamilySpec,
+    basis: Basis,
+    intercept: int | None,
+    start: Floats | None,
+    firth: bool,
+) -> Estimate:
+    """Fit X, which has full rank. `basis` is its basis under the prior weights.
+
+    `start` is the linear predictor, offset included, at the maximum of the likelihood
+    or, under separation, near its supremum. Least squares needs none.
+    """
+    if not X.shape[1]:
+        return _offset_only(sample, family)
+    if family.is_linear:
+        return _least_squares(sample, X, basis, intercept)
+    start = flat_predictor(sample, family) if start is None else start
+    estimate = _maximum_likelihood(sample, X, family, start)
+    if estimate.separated and firth:
+        return _penalised(sample, X, family, basis, start)
+    return estimate
+
+
+def _offset_only(sample: Sample, family: FamilySpec) -> Estimate:
     none = np.empty(0)
     point = Likelihood(family, sample, sample.X[:, :0]).at(none)
     information = np.zeros_like(sample.y)
     return Estimate(none, none, 0.0, point.linear, point.deviance, information)
 
 
-def least_squares(
-    sample: Sample, X: Floats, family: FamilySpec, basis: Basis, intercept: int | None
+def _least_squares(
+    sample: Sample, X: Floats, basis: Basis, intercept: int | None
 ) -> Estimate:
-    """`basis` is the one for the prior weights; `intercept` is a position in X."""
     mass = sample.mass
     response = sample.y - sample.offset
     shift = 0.0
@@ -54,9 +76,10 @@ def least_squares(
         # Measured from one row, so that a constant response leaves exact zeros.
         shift = response[0] + mass @ (response - response[0]) / mass.sum()
     response -= shift
-    Z, unit = basis.rows(X), np.abs(response).max() or 1.0
-    start = (mass * response) @ Z / unit
-    coefficients = unit * scoring_step(family, response / unit, Z, mass, None, start)
+    Z = basis.rows(X)
+    coefficients = (mass * response) @ Z
+    # Z is orthonormal only to rounding, which one refinement makes good.
+    coefficients += (mass * (response - Z @ coefficients)) @ Z
     fitted = Z @ coefficients
     params = basis.transform @ coefficients
     if intercept is not None:
@@ -68,11 +91,10 @@ def least_squares(
         linear=fitted + shift + sample.offset,
         deviance=float(mass @ (response - fitted) ** 2),
         information=mass,
-        iterations=1,
     )
 
 
-def maximum_likelihood(
+def _maximum_likelihood(
     sample: Sample, X: Floats, family: FamilySpec, start: Floats
 ) -> Estimate:
     """The maximum near `start`; under separation, `start` itself."""
@@ -92,19 +114,13 @@ def maximum_likelihood(
         if separated is not None:
             return separated
     point = likelihood.nearest(_inwards(sample, family, start), weights)
-    mass = sample.mass
-    moved = scoring_step(
-        family, sample.y, likelihood.Z, mass, sample.offset, point.coefficients
-    )
-    # Scoring can diverge, and statsmodels clips the mean in the tails.
-    best = _best(point, likelihood.at(moved))
-    return _finish(likelihood, basis, best, separated=False)
+    return _finish(likelihood, basis, point, separated=False)
 
 
-def penalised(
+def _penalised(
     sample: Sample, X: Floats, family: FamilySpec, basis: Basis, start: Floats
 ) -> Estimate:
-    """Firth's estimate. `basis` is the one for the prior weights.
+    """Firth's estimate.
 
     The penalised likelihood can have several maxima. Climbing from a flat fit makes
     the choice independent of how far `start` has run towards infinity.
@@ -134,13 +150,9 @@ def _if_separated(
         point = likelihood.nearest([start], mass)
     if point.deviance > goal + _SAME_DEVIANCE * (1 + goal):
         flat = likelihood.nearest([flat_predictor(sample, family)], mass)
-        point = _best(point, minimise(likelihood, flat).point)
+        point = min(point, minimise(likelihood, flat).point, key=lambda p: p.value)
     information = derivatives(family, sample, point.linear).expected
-    return _in_user_units(basis, Descent(point, information, 0, True), separated=True)
-
-
-def _best(*points: Point) -> Point:
-    return min(points, key=lambda point: point.value)
+    return _in_user_units(basis, Descent(point, information, True), separated=True)
 
 
 def _inwards(sample: Sample, family: FamilySpec, start: Floats) -> Iterator[Floats]:
@@ -169,7 +181,6 @@ def _in_user_units(basis: Basis, descent: Descent, separated: bool) -> Estimate:
         point.linear,
         point.deviance,
         descent.information,
-        descent.iterations + 1,
         descent.converged,
         separated,
     )

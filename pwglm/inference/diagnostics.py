@@ -8,7 +8,7 @@ from scipy.special import fdtrc
 from pwglm.core.sample import Floats, Ints
 from pwglm.families import variance_function
 from pwglm.inference.residuals import deviance_residuals, pearson_residuals
-from pwglm.model import FittedRegion, Model
+from pwglm.model import Model
 from pwglm.search import MOST_REGIONS
 
 _ILL_CONDITIONED = 100.0
@@ -43,7 +43,7 @@ def _regions_where(model: Model, flags: list[bool]) -> str | None:
 
 
 def _separation(model: Model) -> str | None:
-    where = _regions_where(model, [region.fit.separated for region in model.regions])
+    where = _regions_where(model, [region.separated for region in model.regions])
     if model.options.separation == "firth":
         remedy = "The estimates there are Firth's (Jeffreys-penalised)"
     else:
@@ -55,11 +55,10 @@ def _separation(model: Model) -> str | None:
 
 
 def _convergence(model: Model) -> str | None:
-    def failed(region: FittedRegion) -> bool:
-        fit = region.fit
-        return not fit.converged and (fit.penalised or not fit.separated)
-
-    where = _regions_where(model, list(map(failed, model.regions)))
+    failed = [
+        not r.converged and (r.penalised or not r.separated) for r in model.regions
+    ]
+    where = _regions_where(model, failed)
     return where and (
         f"The fit in {where} is at the edge of the link's range or did not converge, "
         "so its standard errors are unreliable. A link with no edge, such as the log "
@@ -114,7 +113,7 @@ def _stopped(model: Model) -> str | None:
 
 def _overdispersion(model: Model) -> str | None:
     sample, family = model.frame.sample, model.options.family
-    df = model.sizes.sum() - model.n_params.sum()
+    df = model.df_resid
     is_binary = family.is_binomial and sample.is_binary
     if model.uses_t or is_binary or df <= 0:
         return None
@@ -200,7 +199,7 @@ def _serial_correlation(model: Model) -> str | None:
 
 
 def _conditioning(model: Model) -> str | None:
-    conditions = [0 if r.fit.separated else r.fit.condition for r in model.regions]
+    conditions = [0 if r.separated else r.basis.condition for r in model.regions]
     where = _regions_where(model, [c > _ILL_CONDITIONED for c in conditions])
     return where and (
         f"The design is ill-conditioned in {where} (condition number up to "

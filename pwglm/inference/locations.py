@@ -129,10 +129,22 @@ def interval_table(model: Model, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["variable", "estimate", "lower", "upper"])
 
 
+def _slack(model: Model) -> float:
+    """By what factor a forecast may overstate a likelihood ratio.
+
+    A quadratic's error shrinks as the regions grow. This is no bound, but a generous
+    envelope: 33 for a region of 100 observations, and 2 for one of 10,000. Too much
+    slack costs only fits; too little would cut an interval short.
+    """
+    if model.options.family.is_linear:
+        return 1.01
+    return 1 + 1000 / min(region.nobs for region in model.regions) ** 0.75
+
+
 def _accepted(line: _Line, critical: float) -> tuple[int, int]:
     """The outermost cuts whose likelihood ratio is within the critical value.
 
-    Each region keeps its selected terms. Forecasts rule out the hopeless places, and
+    Each region keeps its selected terms. Forecasts rule out the distant places, and
     real fits test the rest from the outside in.
     """
     model, scanner, centre = line.model, line.scanner, line.point[1]
@@ -156,22 +168,15 @@ def _accepted(line: _Line, critical: float) -> tuple[int, int]:
     forecasts = line.forecast(cuts, masks)[1]
     if is_given:  # a given change point need not be anywhere near the best
         centre = min(centre, int(cuts[forecasts.argmin()]), key=residuals)
-    # The quadratic forecast's error shrinks as the regions grow.
-    slack = (
-        1.01
-        if scanner.is_linear
-        else 1 + 1000 / min(r.nobs for r in model.regions) ** 0.75
-    )
-    hopeful = cuts[
-        2 * (forecasts - forecasts[cuts == centre]) <= slack * critical
-    ].tolist()
+    slack = _slack(model) * critical
+    plausible = cuts[2 * (forecasts - forecasts[cuts == centre]) <= slack].tolist()
     limit = residuals(centre) + critical / 2
 
     def outermost(places: list[int]) -> int:
         return next((cut for cut in places if residuals(cut) <= limit), centre)
 
     below, above = (
-        [c for c in hopeful if c < centre],
-        [c for c in hopeful if c > centre],
+        [c for c in plausible if c < centre],
+        [c for c in plausible if c > centre],
     )
     return outermost(below), outermost(above[::-1])

@@ -1,4 +1,4 @@
-"""Predictions for new rows, and their intervals."""
+"""Predictions for new rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core import checks
-from pwglm.core.partition import number_regions
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError, warn
 from pwglm.families import inverse_link
 from pwglm.frame import Frame, NewData
-from pwglm.inference.coefficients import critical_values
-from pwglm.model import Model
+from pwglm.model import Model, locate
 
 FAR = 3.0
 """A row is far out when its leverage is this many times its region's largest."""
@@ -32,18 +30,6 @@ def new_rows(
     values = {v: pd.Series(frame.splits[v].values[sample.codes[v]]) for v in splits}
     codes = tuple(factor.codes for factor in frame.factors)
     return NewData(sample.X, sample.offset, frame.index, values, codes)
-
-
-def locate(
-    frame: Frame, points: Mapping[int, list], values: Mapping[int, Any], n: int
-) -> Ints:
-    """Each of n rows' region, from 0; -1 where a split variable is missing."""
-    splits = [frame.splits[v] for v in points]
-    slabs = [frame.splits[v].slabs(points[v], values[v]) for v in points]
-    counts = [
-        len(p) + (not s.unordered) for s, p in zip(splits, points.values(), strict=True)
-    ]
-    return number_regions(slabs, counts, n)
 
 
 def levels_seen(
@@ -94,9 +80,9 @@ def predict_linear(
     for r in np.unique(region[region >= 0]):
         fitted, rows = model.regions[r], np.flatnonzero(region == r)
         X = new.X[rows]
-        linear[rows] = fitted.fit.linear_predictor(X) + new.offset[rows]
-        if fitted.fit.max_distance > 0:
-            excess[rows] = fitted.fit.distance(X) / fitted.fit.max_distance
+        linear[rows] = fitted.linear_predictor(X) + new.offset[rows]
+        if fitted.max_distance > 0:
+            excess[rows] = fitted.distance(X) / fitted.max_distance
         for f, lost in unseen(
             new, rows, levels_seen(factors, fitted.rows, fitted.terms)
         ):
@@ -154,58 +140,3 @@ def _regions(model: Model, data: Any) -> pd.Series:
         region + 1 if (region >= 0).all() else np.where(region < 0, np.nan, region + 1)
     )
     return pd.Series(numbers, index=index, name="region")
-
-
-class Prediction:
-    """Predicted means with their standard errors, given the partition and selection.
-
-    Made by `PWGLMResults.get_prediction`.
-    """
-
-    def __init__(self, model: Model, predicted: Predicted, weights: Any = 1.0) -> None:
-        self._model, self._predicted, self._weights = model, predicted, weights
-        variances = np.full(len(predicted.linear), np.nan)
-        for r, region in enumerate(model.regions):
-            rows = np.flatnonzero((predicted.region == r) & ~np.isnan(predicted.linear))
-            variances[rows] = model.scales[r] * region.fit.variance(
-                predicted.new.X[rows]
-            )
-        self._errors = np.sqrt(variances)
-
-    @property
-    def predicted_mean(self) -> Floats:
-        """The predicted means."""
-        return inverse_link(self._model.options.family, self._predicted.linear)
-
-    @property
-    def se_mean(self) -> Floats:
-        """Their standard errors, by the delta method."""
-        link = self._model.options.family.build().link
-        with np.errstate(all="ignore"):
-            return np.abs(link.inverse_deriv(self._predicted.linear)) * self._errors
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The means and their intervals, under statsmodels' column names.
-
-        The mean's interval is made on the link's scale. A Gaussian model also has an
-        interval for a new observation.
-        """
-        model, predicted = self._model, self._predicted
-        family, mean, errors = model.options.family, self.predicted_mean, self.se_mean
-        critical = critical_values(model, alpha)[predicted.region]
-        reach = critical * self._errors
-        ends = [inverse_link(family, predicted.linear + s * reach) for s in (-1, 1)]
-        table = {
-            "mean": mean,
-            "mean_se": errors,
-            "mean_ci_lower": np.minimum(*ends),
-            "mean_ci_upper": np.maximum(*ends),
-        }
-        if family.is_gaussian:
-            noise = model.scales[predicted.region] / self._weights
-            reach = critical * np.sqrt(errors**2 + noise)
-            table |= {"obs_ci_lower": mean - reach, "obs_ci_upper": mean + reach}
-        return pd.DataFrame(table, index=predicted.new.index)
-
-    def __repr__(self) -> str:
-        return f"<Prediction of {len(self._errors):,} rows: see summary_frame()>"

@@ -16,10 +16,10 @@ from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.errors import InputError
 from pwglm.families import draw_response, inverse_link
 from pwglm.frame import NewData
-from pwglm.inference.prediction import levels_seen, locate, unseen
+from pwglm.inference.prediction import levels_seen, unseen
 from pwglm.inference.replicates import replicate
-from pwglm.model import Model, points_of
-from pwglm.model.pipeline import fit_regions
+from pwglm.model import Model, locate, points_of
+from pwglm.model.pipeline import fit_selection
 from pwglm.scoring import Problem, Scanner, Scorer, Settings, interruptible
 from pwglm.search import Plan, Recoded, search
 
@@ -177,11 +177,11 @@ class _Job:
                 return "no partition had the required n_change_points"
         regions = [
             RegionPredictor(
-                list(region.fit.columns),
-                region.fit.params,
+                region.columns,
+                region.params,
                 levels_seen(self.factors, rows[region.rows], region.terms),
             )
-            for region in fit_regions(scorer, selection, self.firth)
+            for region in fit_selection(scorer, selection, self.firth).regions
         ]
         partition = (
             recoded.restore(selection.partition) if recoded else selection.partition

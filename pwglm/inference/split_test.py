@@ -13,7 +13,7 @@ from pwglm.errors import InputError
 from pwglm.families import draw_response
 from pwglm.inference.replicates import replicate
 from pwglm.model import Model, points_of, rules_of
-from pwglm.model.pipeline import refit_regions
+from pwglm.model.pipeline import fit_subsets
 from pwglm.scoring import Problem, Scanner, Scorer, Settings, interruptible
 from pwglm.search import best_single_split
 
@@ -64,11 +64,10 @@ def split_test(
             "There is no split to test: no candidate split variable can leave "
             f"min_size = {settings.min_size} observations on both sides."
         )
-    null = refit_regions(
-        Scorer(Problem(sample, settings)), Partition(), [every_term], True
-    )[0].fit
-    df = max(sample.frequencies.sum() - len(null.columns), 1)
-    scale = null.pearson / df if model.uses_t else 1.0
+    scorer = Scorer(Problem(sample, settings))
+    null = fit_subsets(scorer, Partition(), [scorer.problem.subsets.full], True)
+    df = max(sample.frequencies.sum() - len(null.coefficients.values), 1)
+    scale = null.regions[0].pearson / df if model.uses_t else 1.0
     job = partial(_simulate, sample, settings, null.linear, scale)
     simulated = np.array(replicate(job, n, seed, n_jobs, progress, "Simulations"))
     pvalue = (1 + (simulated >= statistic - 1e-6).sum()) / (1 + n)

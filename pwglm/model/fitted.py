@@ -1,33 +1,19 @@
 """A fitted model: what the reports, the inference and the storage all read."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from pwglm.core.criterion import CodeLength
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
-from pwglm.families import log_likelihood
-from pwglm.fitting import RegionFit, null_deviance
+from pwglm.families import inverse_link, log_likelihood
+from pwglm.fitting import Coefficients, Covariance, Fit, RegionFit, null_deviance
 from pwglm.frame import Frame
 from pwglm.model.options import Options
+from pwglm.model.points import Points, rules_of
 from pwglm.scoring import Floors, Problem, Scanner, Scorer, Settings
-
-
-@dataclass(frozen=True, eq=False)
-class FittedRegion:
-    """One region's rows and fit."""
-
-    rows: Ints
-    nobs: float
-    terms: tuple[int, ...]
-    """The selected terms. `fit.columns` holds their columns that are not aliased."""
-    deviance: float
-    """The least that maximum likelihood reaches, even where `fit` is penalised."""
-    fit: RegionFit
 
 
 @dataclass(frozen=True)
@@ -44,14 +30,13 @@ class SearchRecord:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A partition of a frame, with a fit in each region."""
+    """A partition of a frame, and one fit of all its regions."""
 
     frame: Frame
     options: Options
     partition: Partition
-    points: Mapping[int, list]
-    """The change points of each split variable, in the data's own type."""
-    regions: tuple[FittedRegion, ...]
+    points: Points
+    fit: Fit
     code_length: CodeLength
     unsplit: CodeLength
     search: SearchRecord
@@ -69,25 +54,29 @@ class Model:
     def region_rules(self) -> list[str]:
         return rules_of(self.frame, self.points)
 
-    def by_row(self, values: Callable[[FittedRegion], Floats | float]) -> Floats:
-        """Gather something from each region into the order of the rows."""
-        out = np.empty(len(self.frame.sample.y))
-        for region in self.regions:
-            out[region.rows] = values(region)
-        return out
+    @property
+    def coefficients(self) -> Coefficients:
+        return self.fit.coefficients
 
     @cached_property
+    def covariance(self) -> Covariance:
+        return Covariance(self.fit, self.scales[self.coefficients.regions])
+
+    @property
+    def regions(self) -> tuple[RegionFit, ...]:
+        return self.fit.regions
+
+    @property
     def region_of_row(self) -> Ints:
-        """Counted from 0."""
-        return self.by_row(self.regions.index).astype(np.int64)
+        return self.fit.region_of_row
 
-    @cached_property
+    @property
     def linear(self) -> Floats:
-        return self.by_row(lambda region: region.fit.linear)
+        return self.fit.linear
 
     @cached_property
     def mean(self) -> Floats:
-        return self.by_row(lambda region: region.fit.mean)
+        return inverse_link(self.options.family, self.linear)
 
     @property
     def nobs(self) -> float:
@@ -103,13 +92,18 @@ class Model:
 
     @cached_property
     def n_params(self) -> Ints:
-        return np.array([len(region.fit.columns) for region in self.regions])
+        return np.bincount(self.coefficients.regions, minlength=len(self.regions))
 
     @cached_property
     def sizes(self) -> Floats:
         """Each region's rows, with their frequencies: what degrees of freedom count."""
-        frequencies = self.frame.sample.frequencies
-        return np.array([frequencies[region.rows].sum() for region in self.regions])
+        return np.bincount(self.region_of_row, self.frame.sample.frequencies).astype(
+            float
+        )
+
+    @property
+    def df_resid(self) -> float:
+        return float(self.sizes.sum() - self.n_params.sum())
 
     @property
     def uses_t(self) -> bool:
@@ -117,20 +111,23 @@ class Model:
 
     @cached_property
     def dfs(self) -> Floats:
-        """The residual degrees of freedom behind each region's tests."""
-        return self._shared(self.sizes - self.n_params)
+        """The residual degrees of freedom behind each region's dispersion."""
+        return self._pooled(self.sizes - self.n_params)
+
+    @property
+    def test_dfs(self) -> Floats:
+        """Those of each region's t tests; infinite for z tests."""
+        return self.dfs if self.uses_t else np.full(len(self.regions), np.inf)
 
     @cached_property
     def scales(self) -> Floats:
         """Each region's dispersion: 1, Pearson's pooled estimate, or its own."""
         if not self.uses_t:
             return np.ones(len(self.regions))
-        pearson = self._shared(
-            np.array([region.fit.pearson for region in self.regions])
-        )
+        pearson = self._pooled(np.array([region.pearson for region in self.regions]))
         return pearson / np.where(self.dfs > 0, self.dfs, np.nan)
 
-    def _shared(self, values: Floats) -> Floats:
+    def _pooled(self, values: Floats) -> Floats:
         pooled = self.settings.dispersion == "pooled"
         return np.full(len(values), values.sum()) if pooled else values
 
@@ -141,13 +138,13 @@ class Model:
         if family.is_discrete:
             scales = np.ones(len(scales))  # a quasi-likelihood has no other
         elif family.is_linear and self.uses_t:
-            scales = self._shared(deviances) / self._shared(self.sizes)
+            scales = self._pooled(deviances) / self._pooled(self.sizes)
         if not scales.all():
             return np.inf
         at_estimates = log_likelihood(
             family, self.frame.sample, self.linear, scales[self.region_of_row]
         )
-        held_back = [region.fit.deviance for region in self.regions] - deviances
+        held_back = np.array([region.held_back for region in self.regions])
         return float(at_estimates + (held_back / (2 * scales)).sum())
 
     def information_criterion(self, per_parameter: float) -> float:
@@ -155,32 +152,3 @@ class Model:
         extra_scales = (len(self.regions) - 1) * (self.settings.dispersion == "region")
         count = self.n_params.sum() + len(self.partition) + extra_scales
         return float(per_parameter * count - 2 * self.llf)
-
-
-def rules_of(frame: Frame, points: Mapping[int, list]) -> list[str]:
-    """Each region's rule. The first split variable varies fastest."""
-    sides = [frame.splits[v].rules(points[v]) for v in sorted(points, reverse=True)]
-    return [" & ".join(reversed(rule)) or "all rows" for rule in product(*sides)]
-
-
-def describe(frame: Frame, points: Mapping[int, list]) -> str:
-    """Some change points in a line: "age at 7, 28; g into {a}, {b, c}"."""
-    splits = frame.splits
-    lists = [
-        f"{splits[v].name} {'into' if splits[v].unordered else 'at'} "
-        + ", ".join(map(splits[v].label, points[v]))
-        for v in points
-    ]
-    return "; ".join(lists) or "none"
-
-
-def points_of(frame: Frame, partition: Partition) -> dict[int, list]:
-    return {v: frame.splits[v].decode(cuts) for v, cuts in partition.cuts().items()}
-
-
-def named(frame: Frame, points: Mapping[int, list]) -> dict[str, list]:
-    """A copy of some change points, by the names of their variables."""
-    return {
-        frame.splits[v].name: [list(p) if isinstance(p, list) else p for p in points[v]]
-        for v in points
-    }

@@ -1,14 +1,14 @@
 """The arguments of a fit, checked, and what they come to on one data set."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
 from typing import Any
 
 from pwglm.core import checks
 from pwglm.core.criterion import DISPERSIONS
 from pwglm.errors import InputError, InputTypeError
-from pwglm.families import FamilySpec
+from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
 from pwglm.scoring import Settings
 from pwglm.search import METHODS, MOST_REGIONS, Control, Limits, Plan
@@ -16,31 +16,35 @@ from pwglm.search import METHODS, MOST_REGIONS, Control, Limits, Plan
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of `pwglm` that are not about the data. None is the default."""
+    """The arguments of `pwglm` that are not about the data."""
 
     family: FamilySpec
-    change_points: Mapping[str, Any] | None
-    n_change_points: Mapping[str, int] | None
-    max_change_points: Mapping[str, int] | int | None
-    min_size: int | None
-    select: bool
-    keep: Any
-    penalty: float
-    dispersion: str | None
-    missing: str
-    separation: str
-    search: str
-    control: Control
-    seed: int
+    change_points: Mapping[str, Any] | None = None
+    n_change_points: Mapping[str, int] | None = None
+    max_change_points: Mapping[str, int] | int | None = None
+    min_size: int | None = None
+    select: bool = True
+    keep: Any = None
+    penalty: float = 1.0
+    dispersion: str | None = None
+    missing: str = "drop"
+    separation: str = "firth"
+    search: str = "auto"
+    control: Control = field(default_factory=Control)
+    seed: int = 0
 
     def __post_init__(self) -> None:
         checked = {
+            "family": resolve_family(self.family),
+            "control": Control() if self.control is None else self.control,
             "select": checks.flag("select", self.select),
             "penalty": checks.number("penalty", self.penalty),
             "seed": checks.seed(self.seed),
             "change_points": _by_variable("change_points", self.change_points),
             "n_change_points": _counts("n_change_points", self.n_change_points),
         }
+        if is_quasi(self.family) and self.dispersion is None:
+            checked["dispersion"] = "pooled"
         if isinstance(most := self.max_change_points, Mapping):
             checked["max_change_points"] = _counts("max_change_points", most)
         elif most is not None:

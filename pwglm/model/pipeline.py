@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from math import inf
 
-from pwglm.core.partition import Partition, regions_of
+from pwglm.core.grid import regions_of
+from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.errors import InputError
-from pwglm.fitting import fit_region
+from pwglm.fitting import Fit, fit_model
 from pwglm.frame import Frame
-from pwglm.model.fitted import FittedRegion, Model, SearchRecord, points_of, rules_of
+from pwglm.model.fitted import Model, SearchRecord
 from pwglm.model.options import Options, check_counts
+from pwglm.model.points import points_of, rules_of
 from pwglm.scoring import Problem, Scanner, Scorer, Selection, interruptible
 from pwglm.search import Outcome, search
 
@@ -29,12 +31,12 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     selection = outcome.selection
     if selection.code_length.total == inf:
         raise _out_of_range(options)
-    regions = fit_regions(scorer, selection, options.separation == "firth")
+    fit = fit_selection(scorer, selection, options.separation == "firth")
     code_length = scorer.criterion.code_length(
         selection.partition,
-        [region.deviance for region in regions],
-        [len(region.fit.columns) for region in regions],
-        [region.nobs for region in regions],
+        [region.deviance for region in fit.regions],
+        [len(region.columns) for region in fit.regions],
+        [region.nobs for region in fit.regions],
     )
     if not code_length.total < inf:
         raise _out_of_range(options)
@@ -52,7 +54,7 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
         options,
         selection.partition,
         points,
-        regions,
+        fit,
         code_length,
         unsplit,
         record,
@@ -60,30 +62,15 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     )
 
 
-def fit_regions(
-    scorer: Scorer, selection: Selection, firth: bool
-) -> tuple[FittedRegion, ...]:
-    """The statsmodels fit of each region's selected terms."""
-    subsets = scorer.problem.subsets
-    terms = [subsets.terms_in(mask) for mask in selection.masks]
-    return refit_regions(scorer, selection.partition, terms, firth)
+def fit_selection(scorer: Scorer, selection: Selection, firth: bool) -> Fit:
+    return fit_subsets(scorer, selection.partition, selection.masks, firth)
 
 
-def refit_regions(
-    scorer: Scorer, partition: Partition, terms: Sequence[tuple[int, ...]], firth: bool
-) -> tuple[FittedRegion, ...]:
-    problem, regions = scorer.problem, []
-    masks = [problem.subsets.mask_of(kept) for kept in terms]
-    for kept, solution in zip(terms, scorer.solutions(partition, masks), strict=True):
-        rows = solution.rows
-        sample = problem.sample.take(rows) if partition else problem.sample
-        fit = fit_region(
-            sample, solution.columns, problem.settings.family, solution.linear, firth
-        )
-        deviance = solution.deviance if fit.penalised else fit.deviance
-        nobs = float(problem.counts[rows].sum())
-        regions.append(FittedRegion(rows, nobs, kept, deviance, fit))
-    return tuple(regions)
+def fit_subsets(
+    scorer: Scorer, partition: Partition, masks: Sequence[int], firth: bool
+) -> Fit:
+    problem, solutions = scorer.problem, scorer.solutions(partition, masks)
+    return fit_model(problem.sample, solutions, problem.settings.family, firth)
 
 
 def _check_sizes(frame: Frame) -> None:
@@ -138,6 +125,7 @@ def _given_partition(
         cuts, tidied = frame.splits[variable].encode(given)
         if cuts:
             partition, points[variable] = partition.with_cuts(variable, cuts), tidied
+    points = dict(sorted(points.items()))
     counts = tuple(len(partition.cuts().get(v, ())) for v in range(len(frame.splits)))
     check_counts(frame, counts, options.caps(frame), "change_points")
     problem, least = scorer.problem, scorer.problem.settings.min_size
@@ -149,4 +137,4 @@ def _given_partition(
                 f"{rules_of(frame, points)[r]}, and min_size is {least}. "
                 "Move a change point, or lower min_size."
             )
-    return partition, dict(sorted(points.items()))
+    return partition, points

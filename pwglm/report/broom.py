@@ -54,7 +54,7 @@ def glance(model: Model) -> pd.DataFrame:
         "bic": model.information_criterion(log(n_rows)),
         "deviance": model.deviance,
         "null_deviance": model.null_deviance,
-        "df_resid": round(n_rows - n_params),
+        "df_resid": round(model.df_resid),
         "scale": np.nan if model.settings.dispersion == "region" else model.scales[0],
     }
     return pd.DataFrame([row])

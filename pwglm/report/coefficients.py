@@ -6,7 +6,8 @@ from itertools import chain
 
 import pandas as pd
 
-from pwglm.model import FittedRegion, Model
+from pwglm.fitting import RegionFit
+from pwglm.model import Model
 from pwglm.report import numerals
 from pwglm.report.numerals import aligned, decimals, number, p_value, stars
 from pwglm.report.table import Column, Table, words
@@ -98,9 +99,9 @@ class CoefficientTables:
             header, list(chain(*cells.values())), marks=list(chain(*marks.values()))
         )
 
-    def _remarks(self, r: int, region: FittedRegion) -> Iterator[str]:
+    def _remarks(self, r: int, region: RegionFit) -> Iterator[str]:
         model, terms = self.model, self.model.frame.sample.terms
-        if not region.fit.columns:
+        if not region.columns:
             offset = "the offset" if model.frame.sample.offset.any() else "zero"
             yield f"No coefficients: the linear predictor is {offset}."
         if dropped := [t.name for i, t in enumerate(terms) if i not in region.terms]:
@@ -121,12 +122,12 @@ class CoefficientTables:
         return lines
 
 
-def _flag(region: FittedRegion) -> str:
-    return "(F)" if region.fit.penalised else "(S)" if region.fit.separated else ""
+def _flag(region: RegionFit) -> str:
+    return "(F)" if region.penalised else "(S)" if region.separated else ""
 
 
-def _aliased(model: Model, region: FittedRegion) -> list[str]:
+def _aliased(model: Model, region: RegionFit) -> list[str]:
     """The columns of selected terms that the region's rows cannot tell from others."""
     frame = model.frame
     wanted = [c for term in region.terms for c in frame.sample.terms[term].columns]
-    return [frame.columns[c] for c in wanted if c not in region.fit.columns]
+    return [frame.columns[c] for c in wanted if c not in region.columns]

@@ -1,27 +1,20 @@
 """One-line descriptions of a model: its call, its data and its search."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from pwglm.frame.frame import ROW_ARGUMENTS
 from pwglm.model import Model
+from pwglm.model.options import Options
 from pwglm.report.numerals import number
 from pwglm.report.text import counted
 from pwglm.search import Control
 
 DEFAULTS = {
-    "n_change_points": None,
-    "max_change_points": None,
-    "min_size": None,
-    "select": True,
-    "keep": None,
-    "penalty": 1.0,
-    "dispersion": None,
-    "missing": "drop",
-    "separation": "firth",
-    "search": "auto",
-    "seed": 0,
+    field.name: field.default
+    for field in fields(Options)
+    if field.name not in ("family", "change_points", "control")
 }
 
 

@@ -1,5 +1,8 @@
 """The public faces of a fit and of a bootstrap, and how they pickle."""
 
-from pwglm.results.fit import PWGLMResults, _unpickle
+from pwglm.results import old_pickles
+from pwglm.results.fit import PWGLMResults
 
-__all__ = ["PWGLMResults", "_unpickle"]
+__all__ = ["PWGLMResults"]
+
+old_pickles.install()

@@ -1,10 +1,7 @@
 """The results of a fit: a thin, read-only face over the model."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import asdict
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -12,16 +9,16 @@ import pandas as pd
 from pwglm import report, storage
 from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
+from pwglm.inference.bands import Prediction, with_errors
 from pwglm.inference.coefficients import region_table
 from pwglm.inference.path import path
-from pwglm.inference.prediction import Prediction
 from pwglm.inference.records import MDL, Search, describe_search
 from pwglm.inference.resampling import resample
 from pwglm.inference.split_test import SplitTest, split_test
 from pwglm.model import Model, named
 from pwglm.results.bootstrap import Bootstrap
 from pwglm.results.call import Call
-from pwglm.results.statistics import Estimates
+from pwglm.results.statistics import Statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +27,7 @@ if TYPE_CHECKING:
 ProgressOption = bool | Literal["auto"]
 
 
-class PWGLMResults(Estimates):
+class PWGLMResults(Statistics):
     """A fitted partition-wise model. Made by `pwglm` and `load`, and read-only.
 
     Examples
@@ -47,11 +44,11 @@ class PWGLMResults(Estimates):
     4             NaN NaN -4.2  4.6 NaN
     """
 
-    __slots__ = ("_source",)
+    __slots__ = ("_call",)
 
-    def __init__(self, model: Model, source: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, model: Model, call: Call | None = None) -> None:
         super().__init__(model)
-        self._source = source
+        self._call = call
 
     @property
     def formula(self) -> str:
@@ -120,7 +117,7 @@ class PWGLMResults(Estimates):
         """Predicted means, with intervals in `.summary_frame()`."""
         predicted = prediction.predict_linear(self._model, data, offset, exposure)
         weights = self._model.frame.sample.weights if data is None else 1.0
-        return Prediction(self._model, predicted, weights)
+        return with_errors(self._model, predicted, weights)
 
     def profile(self, variable: str) -> pd.DataFrame:
         """The criterion at every feasible place of each change point, the others held.
@@ -261,32 +258,15 @@ class PWGLMResults(Estimates):
         >>> pwglm("y ~ x2 | x1 + x4", data).update(". ~ . + x3", penalty=2).formula
         'y ~ x2 + x3 | x1 + x4'
         """
-        call = Call.of(self._model, self._source).changed(formula, changes)
+        call = (self._call or Call.of(self._model)).changed(formula, changes)
         return PWGLMResults(*call.run(self._model.frame.objects, caller_scope(1)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, for `load`. The file holds the data it used."""
         storage.save(self._model, path)
 
-    def __reduce__(self) -> tuple:
-        state, objects = storage.pack(self._model), self._model.frame.objects
-        # Functions go by pickle's own rules, and modules by name.
-        modules = {
-            k: v.__name__ for k, v in objects.items() if isinstance(v, ModuleType)
-        }
-        others = {k: v for k, v in objects.items() if k not in modules and callable(v)}
-        return _unpickle, (state, others, modules)
-
     def __repr__(self) -> str:
         return report.overview(self._model).as_text()
 
     def _repr_html_(self) -> str:
         return report.overview(self._model).as_html()
-
-
-def _unpickle(
-    state: storage.State, objects: dict[str, Any], modules: dict[str, str]
-) -> PWGLMResults:
-    """Pickles name this function, so it stays here under this name."""
-    imported = {name: import_module(module) for name, module in modules.items()}
-    return PWGLMResults(storage.unpack(state, objects | imported))

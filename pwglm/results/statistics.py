@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pwglm.core.sample import Floats
-from pwglm.fitting import glm_results
 from pwglm.inference import coefficients, residuals
+from pwglm.inference.statsmodels_results import region_results
 from pwglm.model import Model
 
 
@@ -31,28 +31,14 @@ class RegionModels(Mapping[int, Any]):
                 f"The regions are numbered 1 to {len(self)}; got {number!r}."
             )
         if number not in self._made:
-            model, r = self._model, int(number) - 1
-            frame, region = model.frame, model.regions[r]
-            self._made[number] = glm_results(
-                region.fit,
-                frame.sample.take(region.rows),
-                model.options.family,
-                scale=model.scales[r],
-                df_resid=model.dfs[r]
-                if model.uses_t
-                else model.sizes[r] - model.n_params[r],
-                use_t=model.uses_t,
-                names=frame.columns,
-                response=frame.response,
-                index=frame.index[region.rows],
-            )
+            self._made[number] = region_results(self._model, int(number) - 1)
         return self._made[number]
 
     def __repr__(self) -> str:
         return f"<statsmodels results of regions 1 to {len(self)}>"
 
 
-class Estimates:
+class Statistics:
     """Coefficients, fit statistics and residuals. Each access returns a fresh copy."""
 
     __slots__ = ("_model", "_models")
@@ -147,7 +133,7 @@ class Estimates:
     @property
     def df_resid(self) -> int:
         """The rows, with their frequencies, less the number of coefficients."""
-        return round(self._model.sizes.sum() - self._model.n_params.sum())
+        return round(self._model.df_resid)
 
     @property
     def fittedvalues(self) -> pd.Series:

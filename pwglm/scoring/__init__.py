@@ -6,7 +6,7 @@ from pwglm.scoring.gradients import correlations, gradients_of
 from pwglm.scoring.problem import Problem, Settings
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scanner import Scanner
-from pwglm.scoring.scorer import Scorer, Selection
+from pwglm.scoring.scorer import Scorer, Selection, Solution
 from pwglm.scoring.segments import Chains, Segments
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "Segments",
     "Selection",
     "Settings",
+    "Solution",
     "correlations",
     "gradients_of",
     "interruptible",

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pwglm.core.partition import Partition, regions_of
+from pwglm.core.grid import regions_of
+from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.kernels.moments import gram

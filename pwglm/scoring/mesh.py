@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pwglm.core.partition import Axis, Region
+from pwglm.core.criterion import Criterion
+from pwglm.core.partition import Region
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.problem import Problem
 
@@ -18,9 +19,10 @@ class Mesh:
     """Sorted cuts for each of some ordered variables."""
 
     def __init__(
-        self, axes: Sequence[Axis], variables: Sequence[int], cuts: Sequence[Ints]
+        self, criterion: Criterion, variables: Sequence[int], cuts: Sequence[Ints]
     ) -> None:
-        self._axes = axes
+        self._criterion, self._axes = criterion, criterion.axes
+        axes = criterion.axes
         self.variables = list(variables)
         self.lengths = [len(row) for row in cuts]
         # Rows are padded with the last code, a cut that leaves nothing on its right.
@@ -38,7 +40,7 @@ class Mesh:
         if variable not in self._parts:
             v = self.variables.index(variable)
             cuts = self.cuts[v, : self.lengths[v]]
-            self._parts[variable] = Mesh(self._axes, [variable], [cuts])
+            self._parts[variable] = Mesh(self._criterion, [variable], [cuts])
         return self._parts[variable]
 
     @cached_property
@@ -74,24 +76,21 @@ class Mesh:
 
     @cached_property
     def halves(self) -> Floats:
-        """The sum of log2 slab sizes, when a cut is its variable's only one."""
-        return _log2(self._left) + _log2(self._axes[0].cumulative[-1] - self._left)
+        """The slabs' code length, when a cut is its variable's only one."""
+        length = self._criterion.size_length
+        return length(self._left) + length(self._criterion.n - self._left)
 
     def slab_lengths(self, v: int, cuts: Sequence[int]) -> Floats:
-        """The sum of log2 slab sizes, when each cut of the mesh is added to these."""
-        axis = self._axes[self.variables[v]]
+        """The slabs' code length, when each cut of the mesh is added to these."""
+        axis, length = self._axes[self.variables[v]], self._criterion.size_length
         edges = np.array([-1, *cuts, axis.n_levels - 1]) + 1
         bounds, slab = (
             axis.cumulative[edges],
             edges[1:].searchsorted(self.cuts[v], "right"),
         )
-        sizes, left = _log2(bounds[1:] - bounds[:-1]), self._left[v]
-        parts = _log2(left - bounds[slab]) + _log2(bounds[slab + 1] - left)
+        sizes, left = length(bounds[1:] - bounds[:-1]), self._left[v]
+        parts = length(left - bounds[slab]) + length(bounds[slab + 1] - left)
         return sizes.sum() - sizes[slab] + parts
-
-
-def _log2(sizes: Floats) -> Floats:
-    return np.log2(np.maximum(sizes, 1.0))
 
 
 def resolution(problem: Problem) -> int:
@@ -116,4 +115,4 @@ def coarse_mesh(problem: Problem) -> Mesh:
         else axes[v].quantile_cuts(fractions)
         for v in variables
     ]
-    return Mesh(axes, variables, cuts)
+    return Mesh(problem.criterion, variables, cuts)

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import zip_longest
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 
-from pwglm.core.partition import ChangePoint, Partition, Region, regions_of
+from pwglm.core.grid import regions_of
+from pwglm.core.partition import ChangePoint, Partition, Region
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.frontier import Frontier
@@ -32,6 +34,7 @@ from pwglm.scoring.scorer import Scorer
 
 _CACHE_BYTES = 100e6
 _SCALE_STEP = log(1.5)  # scans at dispersions closer than this are shared
+_SMALL_DESIGN = 200  # variables x columns^2 at which `spread` counts a row as one
 _TABLE_CELLS = 2e6  # the most numbers that one pass may tabulate
 
 
@@ -41,6 +44,15 @@ class Side:
 
     centred_fit: CentredFit | None
     modes: Ints
+
+
+class _Scan(NamedTuple):
+    """One region's part in a scan."""
+
+    rows: Ints
+    spans: Ints
+    left: Side
+    right: Side
 
 
 class Scanner:
@@ -130,7 +142,7 @@ class Scanner:
                 halves.setdefault(parent, []).append(side)
             else:
                 others[:, 0, 0] += self._parts(region, frontier, scale, mask)
-        mesh = Mesh(self.axes, [variable], [cuts])
+        mesh = Mesh(self.criterion, [variable], [cuts])
         profiles = self._scan(list(halves), mesh, scale, list(halves.values()))
         profile = reduce(np.add, profiles, others)
         totals = self._totals(base, mesh, profile)[0]
@@ -175,7 +187,7 @@ class Scanner:
             sums = unite(table, members)
             found += price_table(sums, fitter.origin, side.modes, self._pricing(scale))
         counts = members @ np.bincount(bins, problem.counts, n_bins)
-        found[1] += self.criterion.penalty * np.log2(counts)
+        found[1] += self.criterion.size_length(counts)
         parts = np.tile([[0.0], [np.inf]], len(feasible))
         parts[:, feasible] = found
         return parts
@@ -212,30 +224,22 @@ class Scanner:
             return []
         problem, pricing = self.problem, self._pricing(scale)
         sides = sides or self._own_sides(regions)
-        tasks = [
-            (problem.rows(region), mesh.spans(region), both[0], both[-1])
+        scans = [
+            _Scan(problem.rows(region), mesh.spans(region), both[0], both[-1])
             for region, both in zip(regions, sides, strict=True)
         ]
-        # The work, in rows of a small design.
-        effort = len(mesh.variables) * problem.subsets.width**2 / 200
-        bins, alone = mesh.bins, effort * (len(tasks) == 1)
+        effort = len(mesh.variables) * problem.subsets.width**2 / _SMALL_DESIGN
+        bins, alone = mesh.bins, effort * (len(scans) == 1)
         return spread(
-            lambda task: self._profile(*task, bins, mesh.cuts.shape[1], pricing, alone),
-            tasks,
-            effort * sum(len(task[0]) for task in tasks),
+            lambda scan: self._profile(scan, bins, mesh.cuts.shape[1], pricing, alone),
+            scans,
+            effort * sum(len(scan.rows) for scan in scans),
         )
 
     def _profile(
-        self,
-        rows: Ints,
-        spans: Ints,
-        left: Side,
-        right: Side,
-        bins: Ints,
-        n_cuts: int,
-        pricing: Pricing,
-        effort: float,
+        self, task: _Scan, bins: Ints, n_cuts: int, pricing: Pricing, effort: float
     ) -> Floats:
+        rows, spans, left, right = task
         problem, fitter = self.problem, Fitter(self.problem, rows)
         design, origin, counts = fitter.design, fitter.origin, problem.counts.take(rows)
         is_shared = right.centred_fit is left.centred_fit
@@ -277,7 +281,7 @@ class Scanner:
     def _totals(self, base: Partition, mesh: Mesh, profile: Floats) -> Floats:
         """Add the grid's code length to the regions' summed profiles."""
         criterion, cuts = self.criterion, base.cuts()
-        slabs, fresh = mesh.halves.copy(), None
+        (misfits, lengths), slabs, fresh = profile, mesh.halves.copy(), None
         grid = np.empty((len(slabs), 1))
         for v, variable in enumerate(mesh.variables):
             if variable in cuts:
@@ -285,5 +289,5 @@ class Scanner:
                 grid[v] = criterion.grid_length(cuts, variable, len(cuts[variable]) + 1)
             else:
                 grid[v] = fresh = fresh or criterion.grid_length(cuts, variable, 1)
-        totals = criterion.residuals(profile[0]) + profile[1]
-        return np.fmin(totals + criterion.penalty * slabs + grid, np.inf)  # no NaN
+        totals = criterion.residuals(misfits) + lengths
+        return np.fmin(totals + slabs + grid, np.inf)  # no NaN

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from pwglm.core.criterion import CodeLength
-from pwglm.core.partition import ChangePoint, Partition, Region, regions_of
+from pwglm.core.grid import regions_of
+from pwglm.core.partition import ChangePoint, Partition, Region
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
@@ -30,12 +32,14 @@ class Selection:
     """D/n under a pooled dispersion, and otherwise 1."""
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(NamedTuple):
     """Where a region's final fit starts."""
 
     rows: Ints
-    columns: tuple[int, ...]
+    nobs: float
+    terms: tuple[int, ...]
+    columns: list[int]
+    """Those of the terms' design columns that are not aliased."""
     deviance: float
     linear: Floats | None
 
@@ -88,7 +92,6 @@ class Scorer:
         return Selection(partition, masks, deviances, length, scale)
 
     def solutions(self, partition: Partition, masks: Sequence[int]) -> list[Solution]:
-        """Each region's rows, its design columns, and its fitted linear predictor."""
         problem = self.problem
 
         def solve(task: tuple[Ints, int]) -> Solution:
@@ -97,8 +100,12 @@ class Scorer:
             columns = np.flatnonzero(trial.columns) - problem.subsets.shift
             is_linear = problem.settings.family.is_linear
             linear = None if is_linear else fitter.linear_predictor(trial)
+            nobs, terms = (
+                problem.counts[task[0]].sum(),
+                problem.subsets.terms_in(task[1]),
+            )
             return Solution(
-                fitter.rows, tuple(columns.tolist()), trial.deviance, linear
+                task[0], float(nobs), terms, columns.tolist(), trial.deviance, linear
             )
 
         rows = map(problem.rows, regions_of(partition, self.axes))

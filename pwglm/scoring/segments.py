@@ -38,9 +38,8 @@ class Segments:
             self._fit_one_by_one(stops, tick)
         cumulative, criterion = self._axis.cumulative, problem.criterion
         n = np.concatenate([cumulative[s] - cumulative[:s] for s in range(1, m + 1)])
-        own_scale = criterion.dispersion == "region"
-        self._prices = criterion.penalty / 2 * np.log2(n)
-        self._lengths = (2 + own_scale) * self._prices  # the slab's size; the scale
+        self._prices = criterion.price(n)
+        self._lengths = criterion.size_length(n) + criterion.coefficients(0, n)
         self._misfits = criterion.misfit(self._deviances, n[:, None])
 
     @staticmethod

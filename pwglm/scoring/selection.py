@@ -53,11 +53,11 @@ def _leap(
     subsets = fitter.problem.subsets
     step = 1e-3 * max(full.deviance, fitter.problem.criterion.least_variance, 1e-300)
     slope = (cost(full.deviance + step, 0) - cost(full.deviance, 0)) / step
-    # With n = 2 the screen's log2(n) is one, and its price is the one given.
+    # At n = 2 and penalty 1, a coefficient costs the screen just its `scale`.
     table = np.concatenate((full.quadratic[subsets.triangle], [2.0]))[None]
     in_deviance = price / slope if slope > 0 else step
     found, kept = screen(
-        table, fitter.origin, subsets.screening_modes, in_deviance, False
+        table, fitter.origin, subsets.screening_modes, 1.0, in_deviance, False
     )
     return 0.0, -1, subsets.around(kept[0]), found[0, 0]
 

@@ -29,7 +29,7 @@ _FINALISTS = 4
 _FINALIST_MARGIN = 3.0
 _LAST_TRIES = 12
 _EFFORT = Effort()
-_ON_ALL_ROWS = Effort(margin=5.0, patience=4, width=2, doubt=0.03)
+_ON_ALL_ROWS = Effort(margin=5.0, patience=4, width=2, relative_error=0.03)
 
 
 @dataclass(frozen=True)

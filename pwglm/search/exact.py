@@ -7,7 +7,7 @@ t, so a chord bounds it from below, and few values of t need solving.
 """
 
 from heapq import heappop, heappush
-from math import exp, inf, log
+from math import exp, inf
 
 from pwglm.core.partition import Partition, all_groupings, group_cuts
 from pwglm.scoring import Segments
@@ -129,7 +129,7 @@ class _Program:
         def bound(a: float, b: float) -> tuple[float, float, float, float]:
             slope = (known[b] - known[a]) / (b - a) if b > a else 0.0
             t = min(max(n / (2 * slope), a), b) if slope > 0 else b
-            return known[a] + slope * (t - a) - n / 2 * (log(2 * t) + 1), t, a, b
+            return known[a] + slope * (t - a) + criterion.at_weight(t), t, a, b
 
         queue = [bound(low, high)]
         while True:

@@ -18,5 +18,5 @@ def best_single_split(scanner: Scanner) -> tuple[Partition, float]:
     found = additions(space, whole, space.scales[whole], space.variables, tries)
     if not found:
         return whole, 0.0
-    best = sharpen(space, min(found, key=lambda proposal: space.score(proposal[1])))
+    best = sharpen(space, min(found, key=lambda each: space.score(each.partition)))
     return best, space.score(whole) - space.score(best)

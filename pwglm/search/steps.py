@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import lru_cache
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,19 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.search.factors import regroupings
 from pwglm.search.space import Space
 
-Proposal = tuple[float, Partition, ChangePoint | None]
-"""A forecast, its partition, and the ordered variable's change point that is new."""
 
+class Proposal(NamedTuple):
+    """A partition with one more change point, not yet scored."""
+
+    forecast: float
+    partition: Partition
+    point: ChangePoint | None
+    """The new change point; None if a factor was regrouped."""
+
+
+_FORECAST_ERROR = 4.0  # in code length: how far a quadratic forecast may misrank
 ZONES = 10
-"""Change points in one of this many zones of a variable's values count as one idea."""
+"""Change points in one of this many zones of a variable's values count as one place."""
 
 
 def zone(space: Space, point: ChangePoint) -> int:
@@ -37,13 +46,15 @@ def additions(
         for forecast, v, e in _zone_leaders(forecasts, mesh.zones(ZONES)):
             if len(proposals) < most and mesh.variables[v] in ordered:
                 point = (mesh.variables[v], mesh.cuts.item(v, e))
-                proposals.append((forecast, base.add(point), point))
+                proposals.append(Proposal(forecast, base.add(point), point))
     for variable in variables:
         if space.axes[variable].unordered:
             found = regroupings(space, base, variable, scale, most, finer=True)
-            proposals += [(forecast, partition, None) for forecast, partition in found]
-    proposals = [(f + space.handicap(len(p)), p, point) for f, p, point in proposals]
-    return sorted(proposals, key=lambda proposal: round(proposal[0], 4))[:most]
+            proposals += [Proposal(*regrouping, None) for regrouping in found]
+    proposals = [
+        Proposal(f + space.handicap(len(p)), p, point) for f, p, point in proposals
+    ]
+    return sorted(proposals, key=lambda proposal: round(proposal.forecast, 4))[:most]
 
 
 def _zone_leaders(
@@ -196,6 +207,3 @@ def _promising(forecasts: Floats, most: int) -> list[int]:
         return [_first_least(forecasts)]
     order = np.argsort(forecasts.round(4), kind="stable")[:most]
     return order[forecasts[order] < forecasts.min() + _FORECAST_ERROR].tolist()
-
-
-_FORECAST_ERROR = 4.0

@@ -16,7 +16,7 @@ from pwglm.errors import InputError
 from pwglm.families import FamilySpec
 from pwglm.model import Model, SearchRecord, named
 from pwglm.model.options import Options
-from pwglm.model.pipeline import refit_regions
+from pwglm.model.pipeline import fit_subsets
 from pwglm.scoring import Problem, Scorer, interruptible
 from pwglm.search import Control
 from pwglm.storage.frames import pack_frame, pack_points, unpack_frame, unpack_points
@@ -67,13 +67,14 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     position = {term.name: t for t, term in enumerate(frame.sample.terms)}
     terms = [tuple(position[name] for name in kept) for kept in meta["terms"]]
     scorer = Scorer(Problem(frame.sample, options.settings(frame)))
+    masks = list(map(scorer.problem.subsets.mask_of, terms))
     lists = {key: tuple(map(tuple, record[key])) for key in ("candidates", "history")}
     return Model(
         frame,
         options,
         partition,
         points,
-        refit_regions(scorer, partition, terms, options.separation == "firth"),
+        fit_subsets(scorer, partition, masks, options.separation == "firth"),
         CodeLength(**meta["mdl"]),
         CodeLength(**meta["mdl_unsplit"]),
         SearchRecord(**record | lists),

@@ -1,6 +1,8 @@
 """Simulated regions, and statsmodels' fit of them, for the tests of this layer."""
 
 import warnings
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 from statsmodels.genmod import families
@@ -8,7 +10,9 @@ from statsmodels.genmod.families import links
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from pwglm.core.sample import INTERCEPT, Sample, Term
-from pwglm.families import resolve_family
+from pwglm.families import inverse_link, resolve_family
+from pwglm.fitting import Covariance, fit_model
+from pwglm.scoring import Solution
 
 _POSITIVE = [links.Log(), links.Identity(), links.InversePower()]
 _UNIT = [links.Logit(), links.Probit(), links.Cauchy(), links.CLogLog(), links.LogLog()]
@@ -46,6 +50,28 @@ def make_sample(y, *columns, intercept=True, **arrays):
         codes=np.arange(n, dtype=np.int32)[None],
         unordered=(False,),
         **defaults | {name: np.asarray(a, dtype=float) for name, a in arrays.items()},
+    )
+
+
+def fit_region(sample, columns, family, start, firth):
+    """The model with one region, with its parts under one name."""
+    rows = np.arange(len(sample.y))
+    solution = Solution(rows, len(rows), (), list(columns), 0.0, start)
+    fit = fit_model(sample, [solution], family, firth)
+    (region,), covariance = fit.regions, Covariance(fit, np.ones(len(columns)))
+    variance = partial(covariance.of_rows, region)
+    return SimpleNamespace(
+        **vars(region) | {"deviance": region.deviance + region.held_back},
+        params=region.params,
+        columns=tuple(region.columns),
+        linear=fit.linear,
+        mean=inverse_link(family, fit.linear),
+        unscaled_cov=covariance.matrix(),
+        condition=region.basis.condition,
+        linear_predictor=region.linear_predictor,
+        distance=region.distance,
+        variance=variance,
+        leverage=lambda sample: fit.information * variance(sample.X),
     )
 
 

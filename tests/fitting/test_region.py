@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from pwglm.families import FamilySpec
-from pwglm.fitting import fit_region
 from tests.fitting.cases import (
     FAMILIES,
     GAUSSIAN,
     LOGIT,
     POISSON,
+    fit_region,
     make_sample,
     reference,
     simulate,

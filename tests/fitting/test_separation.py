@@ -6,11 +6,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog, minimize
 
 from pwglm.families import FamilySpec
-from pwglm.fitting import fit_region, separation
+from pwglm.fitting import separation
 from tests.fitting.cases import (
     LOGIT,
     POISSON,
     UNIT_BINOMIALS,
+    fit_region,
     make_sample,
     reference,
     simulate,

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError, InputTypeError
 from pwglm.model import Model
@@ -173,18 +174,11 @@ def swatch(colour: Any, marker: str = "o") -> Line2D:
     return Line2D([], [], color=colour, marker=marker, linestyle="")
 
 
-def region_slabs(model: Model) -> dict[int, Ints]:
-    """For each split variable, the slab that each region lies in."""
-    counts = [len(cuts) + 1 for cuts in model.partition.cuts().values()]
-    slabs = np.unravel_index(np.arange(len(model.regions)), counts or [1], order="F")
-    return dict(zip(model.points, slabs, strict=False))
-
-
 def region_colours(model: Model) -> np.ndarray:
     """The colours repeat when regions are many, but never between neighbours."""
     if len(model.regions) <= len(PALETTE):
         return PALETTE[: len(model.regions)]
-    slabs = region_slabs(model).values()
+    slabs = slabs_of_regions(model.partition).values()
     return PALETTE[sum((i % 5 + 1) * s for i, s in enumerate(slabs)) % len(PALETTE)]
 
 

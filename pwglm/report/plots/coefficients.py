@@ -52,7 +52,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     )
     if table["term"].isin(shown).sum() < n_regions * len(shown):
         canvas.notes.append("A cross marks a dropped term.")
-    if any(region.fit.separated for region in model.regions):
+    if any(region.separated for region in model.regions):
         canvas.notes.append("A hollow point marks a separated region.")
     if not names:
         canvas.notes += _left_out(model, used)
@@ -83,7 +83,7 @@ def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
     n_regions, numbers = len(model.regions), rows["region"].to_numpy()
     colours = telling_colours(model)[numbers - 1].tolist()
     faces = [
-        panel.get_facecolor() if model.regions[r - 1].fit.separated else colour
+        panel.get_facecolor() if model.regions[r - 1].separated else colour
         for r, colour in zip(numbers, colours, strict=True)
     ]
     panel.axvline(0, color=GREY, linewidth=0.7)

@@ -10,7 +10,8 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.frame.design.predictors import Categorical
 from pwglm.frame.variables.binding import columns_of
-from pwglm.inference.prediction import Predicted, Prediction
+from pwglm.inference.bands import with_errors
+from pwglm.inference.prediction import Predicted
 from pwglm.model import Model
 from pwglm.report.plots.dimension import Dimension
 from pwglm.report.plots.response import is_rate
@@ -37,7 +38,7 @@ class Curve:
             predicted = self._predict(places)
         else:
             predicted = self._predict(self._values(rows))
-        return places, Prediction(self._model, predicted).summary_frame(alpha)
+        return places, with_errors(self._model, predicted).summary_frame(alpha)
 
     def linear_at(self, rows: Ints) -> Floats:
         """The linear predictor at these rows' values of x."""
@@ -60,7 +61,7 @@ class Curve:
         new = frame.new_data(data, offset=offset, exposure=exposure)
         held = 0.0 if is_rate(model) else np.median(frame.sample.offset[self._rows])
         new = replace(new, offset=np.full(n, held))
-        linear = model.regions[self._region].fit.linear_predictor(new.X) + held
+        linear = model.regions[self._region].linear_predictor(new.X) + held
         return Predicted(new, np.full(n, self._region), linear)
 
 

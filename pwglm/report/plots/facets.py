@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from math import prod
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from pwglm.core.grid import cells, slabs_of_regions
 from pwglm.core.sample import Ints
-from pwglm.model import Model
-from pwglm.report.plots.canvas import MOST_PANELS, Canvas, label, region_slabs
+from pwglm.model import Model, rules_of
+from pwglm.report.plots.canvas import MOST_PANELS, Canvas, label
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,27 +25,20 @@ class Facet:
 
 def facets(model: Model, variables: Sequence[int]) -> list[Facet]:
     """One for each cell of these variables, less the last if cells are too many."""
-    cuts, slabs = model.partition.cuts(), region_slabs(model)
+    cuts, slabs = model.partition.cuts(), slabs_of_regions(model.partition)
     variables = list(variables)
     while prod(len(cuts[v]) + 1 for v in variables) > MOST_PANELS:
         variables.pop()
-    sides = [
-        [
-            (rule, slabs[v] == slab)
-            for slab, rule in enumerate(model.frame.splits[v].rules(model.points[v]))
-        ]
-        for v in reversed(variables)
-    ]
-    everywhere = np.ones(len(model.regions), dtype=bool)
-    return [
-        Facet(
-            " & ".join(rule for rule, _ in reversed(cell)),
-            np.flatnonzero(
-                np.all([everywhere, *(within for _, within in cell)], axis=0)
-            ),
-        )
-        for cell in product(*sides)
-    ]
+    titles = rules_of(model.frame, {v: model.points[v] for v in variables}, "")
+    found = []
+    for title, cell in zip(
+        titles, cells([range(len(cuts[v]) + 1) for v in variables]), strict=True
+    ):
+        inside = np.ones(len(model.regions), dtype=bool)
+        for variable, slab in zip(variables, cell, strict=True):
+            inside &= slabs[variable] == slab
+        found.append(Facet(title, np.flatnonzero(inside)))
+    return found
 
 
 def facet_canvas(ax: Axes | None, count: int, remedy: str) -> Canvas:

@@ -9,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import INTERCEPT, Floats, Ints
 from pwglm.errors import InputError
 from pwglm.model import Model
@@ -20,7 +21,6 @@ from pwglm.report.plots.canvas import (
     label,
     region_colours,
     region_legend,
-    region_slabs,
     swatch,
     telling_colours,
 )
@@ -155,7 +155,10 @@ def _colour_key(canvas: Canvas, model: Model, y: Floats, name: str) -> dict[str,
 def _number_cells(
     panel: Axes, model: Model, regions: Ints, x: Dimension, y: Dimension
 ) -> None:
-    slabs = {model.frame.splits[v].name: s for v, s in region_slabs(model).items()}
+    slabs = {
+        model.frame.splits[v].name: s
+        for v, s in slabs_of_regions(model.partition).items()
+    }
     zeros = np.zeros(len(model.regions), dtype=np.intp)
     across = x.centres(panel)[slabs.get(x.name, zeros)]
     up = y.centres(panel, "y")[slabs.get(y.name, zeros)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.kernels.criterion import price, residuals
 from pwglm.scoring.kernels.screen import screen
 
 Pricing = tuple[float, float, bool, float]
@@ -52,12 +53,12 @@ def tabulate(
 def price_table(table: Floats, origin: Floats, modes: Ints, pricing: Pricing) -> Floats:
     """Each row's misfit and code length of coefficients, as in `Criterion`."""
     penalty, scale, own_scale, floor = pricing
-    parts, _ = screen(table, origin, modes, penalty * scale, own_scale)
+    parts, _ = screen(table, origin, modes, penalty, scale, own_scale)
     for i in range(len(table)):
         n = max(table[i, -1], 1.0)
         if own_scale:
-            parts[0, i] = n / 2 * np.log(max(parts[0, i] / n, floor))
-        parts[1, i] = penalty / 2 * (parts[1, i] + own_scale) * np.log2(n)
+            parts[0, i] = residuals(parts[0, i], n, floor)
+        parts[1, i] = (parts[1, i] + own_scale) * price(penalty, n)
     return parts
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.kernels.criterion import price
 from pwglm.scoring.kernels.moments import ALIASED
 from pwglm.scoring.kernels.subsets import DROP, KEEP
 
@@ -122,11 +123,16 @@ def _eliminate_backwards(
 
 @kernel
 def screen(
-    table: Floats, origin: Floats, modes: Ints, price: float, own_scale: bool
+    table: Floats,
+    origin: Floats,
+    modes: Ints,
+    penalty: float,
+    scale: float,
+    own_scale: bool,
 ) -> tuple[Floats, Bools]:
     """Each row's deviance and number of coefficients, and its kept columns.
 
-    A coefficient costs `price * log2(n)` in deviance, times D/n under `own_scale`.
+    A unit of code length is worth twice `scale` in deviance; under `own_scale`, D/n.
     """
     (n_sets, size), m = table.shape, len(origin)
     found = np.zeros((2, n_sets))
@@ -142,7 +148,7 @@ def screen(
             for e in range(size):
                 state[e, lane] = table[source, e]
             n = max(table[source, size - 1], 1.0)
-            prices[lane] = price * np.log2(n) / (n if own_scale else 1.0)
+            prices[lane] = 2 * scale * price(penalty, n) / (n if own_scale else 1.0)
         for j in range(m):
             at = entry(j, j)
             for lane in range(lanes):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.moments import (
     border,
     carries_constant,
@@ -155,7 +156,7 @@ def pooled_sizes(
             length += sizes[r] * prices[r]
             if slopes[r] < slopes[step]:
                 step = r
-        total = n / 2 * np.log(max(deviance / n, least_variance)) + length
+        total = residuals(deviance, n, least_variance) + length
         if total < least:
             least, best_deviance, best_length = total, deviance, length
             for r in range(n_regions):

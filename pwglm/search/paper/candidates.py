@@ -30,7 +30,7 @@ def _candidates(space: Space, variable: int, n_candidates: int) -> Iterator[Cand
     """Add the best cut given those before it, until there are enough or none fits."""
     partition = Partition()
     while found := additions(space, partition, space.scales[partition], [variable], 1):
-        finer = found[0][1]
+        finer = found[0].partition
         change = space.score(finer) - space.score(partition)
         if change == inf or (change >= 0 and len(partition) >= n_candidates):
             return

@@ -1,8 +1,8 @@
 """Best-first search from the swarm's partitions, by add, move, drop and swap steps.
 
-Partitions and unscored proposals wait their turn by score or forecast. Of those that
-differ only by small moves, only the best is expanded, so the search spreads over
-different ideas, and crosses worse partitions on its way to better ones. A partition
+Partitions and unscored proposals wait their turn by score or forecast. Of those whose
+change points lie in the same zones, only the best is expanded, so the search spreads
+out, and crosses worse partitions on its way to better ones. A partition
 with fewer change points than the best is judged against the best of its own size: it
 may grow into something better.
 """
@@ -19,6 +19,7 @@ from pwglm.core.partition import ChangePoint, Partition
 from pwglm.search.polish.recut import recuts
 from pwglm.search.space import Space, rank
 from pwglm.search.steps import (
+    Proposal,
     additions,
     relocate,
     relocate_all,
@@ -26,7 +27,8 @@ from pwglm.search.steps import (
     zone,
 )
 
-_HARM = 0.4  # of the margin
+_HARM = 0.4  # the share of the margin that a change point may cost, as a stepping stone
+_ROUGH_ERROR = 30.0  # in code length: what a rough forecast may miss of even no gain
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Effort:
     """Scans without a better minimum before it stops."""
     width: int = 8
     """Proposals kept from each scan."""
-    doubt: float = inf
+    relative_error: float = inf
     """The share of a forecast's gain by which it may fall short of the real one."""
 
 
@@ -66,14 +68,14 @@ class Polish:
             if gap > self.effort.margin or is_spent:
                 return
             before = space.best_score
-            step, *arguments = heappop(self._queues[-size])[2]
+            _, _, (step, *arguments) = heappop(self._queues[-size])
             step(self, *arguments)
             if space.best_score < before - 0.5:
                 self._idle = 0
 
     def _gap(self, size: int) -> float:
         """How far the head of a queue is behind."""
-        score, space = self._queues[size][0][0], self.space
+        (score, _, _), space = self._queues[size][0], self.space
         if size < len(space.best) and self._least[size] < inf:
             return rank(score - self._least[size] + 1e-3)  # after the best itself
         return rank(score - space.best_score)
@@ -88,18 +90,18 @@ class Polish:
         self._idle += is_new
         return is_new
 
-    def _idea(self, partition: Partition) -> tuple:
+    def _zones(self, partition: Partition) -> tuple:
         return tuple((point[0], zone(self.space, point)) for point in partition)
 
     def _leads(self, partition: Partition) -> bool:
-        return self._leaders[self._idea(partition)] == partition
+        return self._leaders[self._zones(partition)] == partition
 
     def _offer(self, partition: Partition) -> None:
-        """Queue a partition, if it is the best of its idea."""
-        score, idea = self.space.score(partition), self._idea(partition)
-        leader, size = self._leaders.get(idea), len(partition)
+        """Queue a partition, if it is the best in its zones."""
+        score, zones = self.space.score(partition), self._zones(partition)
+        leader, size = self._leaders.get(zones), len(partition)
         if score < inf and (leader is None or self.space.is_better(partition, leader)):
-            self._leaders[idea] = partition
+            self._leaders[zones] = partition
             self._least[size] = min(self._least[size], score)
             self._wait(size, score, Polish._move_and_add, partition)
 
@@ -150,21 +152,22 @@ class Polish:
             return
         space, width = self.space, self.effort.width
         found = additions(space, base, space.scales[source], space.variables, width + 1)
-        found = [p for p in found if self._idea(p[1]) != self._idea(source)]
+        found = [p for p in found if self._zones(p.partition) != self._zones(source)]
         for place, proposal in enumerate(found[:width]):
-            # A rough forecast can far understate a gain, so the best does not wait.
-            is_rough = proposal[2] is None or not space.scanner.is_sharp(proposal[2][0])
-            gain = max(space.score(base) - proposal[0], 1e-9)
-            hope = proposal[0] - self.effort.doubt * gain - Effort.margin
-            if (
-                place == 0
-                and is_rough
-                and source == space.best
-                and hope < space.best_score
-            ):
+            forecast, partition, _ = proposal
+            if place == 0 and source == space.best and self._may_win(proposal, base):
                 self._offer(sharpen(space, proposal))
-            elif not self._is_harmful(proposal[0], space.score(base)):
-                self._wait(len(proposal[1]), proposal[0], Polish._offer, proposal[1])
+            elif not self._is_harmful(forecast, space.score(base)):
+                self._wait(len(partition), forecast, Polish._offer, partition)
+
+    def _may_win(self, proposal: Proposal, base: Partition) -> bool:
+        """Whether a forecast is so rough that it could be hiding a new minimum."""
+        space, (forecast, _, point) = self.space, proposal
+        if point is not None and space.scanner.is_sharp(point[0]):
+            return False
+        gain = max(space.score(base) - forecast, 1e-9)
+        error = self.effort.relative_error * gain + _ROUGH_ERROR
+        return forecast - error < space.best_score
 
     def _recut(self, partition: Partition, variable: int) -> None:
         if self._leads(partition) and self._is_new(

@@ -8,7 +8,8 @@ a plus the right regions' cost at b. Where the fit is sharp, few places need fit
 from heapq import heappop, heappush
 from math import inf
 
-from pwglm.core.partition import ChangePoint, Partition, regions_of
+from pwglm.core.grid import regions_of
+from pwglm.core.partition import ChangePoint, Partition
 from pwglm.search.space import TOLERANCE, Space, rank
 
 _MOST_PLACES, _MOST_POINTS = 80, 6

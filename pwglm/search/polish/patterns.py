@@ -20,7 +20,7 @@ from pwglm.search.steps import relocate_all
 _WORK = 1.2e7  # multiplications for each kind of product
 _MOST_WORK = 1e9
 _EACH_KIND = 2
-_HOPE = 100.0
+_BEFORE_PLACING = 100.0  # in code length: how far behind a proposal is still placed
 
 Ranked = tuple[float, tuple[ChangePoint, ...]]
 
@@ -34,7 +34,7 @@ def joint_starts(space: Space) -> list[Partition]:
         for kept in dict.fromkeys((best, tuple(others), ())):
             start = space.tidy(Partition((*kept, *points)))
             # Better places can multiply the evidence, but only so far.
-            if space.score(start) < space.best_score + _HOPE + 2 * excess:
+            if space.score(start) < space.best_score + _BEFORE_PLACING + 2 * excess:
                 starts.append(relocate_all(space, start))
     return starts
 

@@ -1,0 +1,39 @@
+"""The order of a grid's regions: the first split variable varies fastest."""
+
+from collections.abc import Sequence
+from itertools import product
+from math import prod
+from typing import TypeVar
+
+import numpy as np
+
+from pwglm.core.partition import Axis, Partition, Region
+from pwglm.core.sample import Ints
+
+T = TypeVar("T")
+
+
+def cells(sides: Sequence[Sequence[T]]) -> list[tuple[T, ...]]:
+    """For each region, its entry in each variable's list of one thing for each slab."""
+    return [cell[::-1] for cell in product(*reversed(sides))]
+
+
+def regions_of(partition: Partition, axes: Sequence[Axis]) -> list[Region]:
+    cuts = partition.cuts()
+    return cells([[(v, slab) for slab in axes[v].slabs(cuts[v])] for v in cuts])
+
+
+def slabs_of_regions(partition: Partition) -> dict[int, Ints]:
+    """For each split variable, the slab that each region lies in."""
+    cuts = partition.cuts()
+    slabs = np.transpose(cells([range(len(each) + 1) for each in cuts.values()]))
+    return dict(zip(cuts, slabs, strict=True))
+
+
+def number_regions(slabs: Sequence[Ints], n_slabs: Sequence[int], n: int) -> Ints:
+    """Each row's region from its slab of each split variable; -1 if a slab is -1."""
+    region = np.zeros(n, dtype=np.int64)
+    for v, slab in enumerate(slabs):
+        stride = prod(n_slabs[:v])
+        region = np.where((slab < 0) | (region < 0), -1, region + stride * slab)
+    return region

@@ -1,0 +1,135 @@
+"""What each public object pickles as: the name of its kind, and a plain state.
+
+A state holds built-in values, arrays, pandas objects, other public objects and the
+caller's own functions, and so names nothing inside the package but `restore`. Keys
+may be added to a state, with a default for the pickles that lack them. None is ever
+renamed or removed.
+"""
+
+import copyreg
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from pwglm import storage
+from pwglm.core.partition import Partition
+from pwglm.families import FamilySpec
+from pwglm.inference.bands import Prediction
+from pwglm.inference.records import MDL, Search
+from pwglm.inference.resampling import RegionPredictor, Replicate, Resamples
+from pwglm.inference.split_test import SplitTest
+from pwglm.model import Model
+from pwglm.report import Summary
+from pwglm.report.table import Column, Page, Table
+from pwglm.results.bootstrap import Bootstrap
+from pwglm.results.fit import PWGLMResults
+from pwglm.results.statistics import RegionModels
+from pwglm.search import Control
+
+State = dict[str, Any]
+
+
+def restore(kind: str, state: State) -> Any:
+    """Pickles name this function, so it stays here under this name."""
+    _, _, make = _KINDS[kind]
+    return make(**state)
+
+
+def _of_model(model: Model) -> State:
+    """Functions go by pickle's own rules, and modules by name."""
+    objects = model.frame.objects
+    modules = {k: v.__name__ for k, v in objects.items() if isinstance(v, ModuleType)}
+    others = {k: v for k, v in objects.items() if k not in modules and callable(v)}
+    return {"saved": storage.pack(model), "objects": others, "modules": modules}
+
+
+def model_from(
+    saved: storage.State, objects: State, modules: Mapping[str, str]
+) -> Model:
+    imported = {name: import_module(module) for name, module in modules.items()}
+    return storage.unpack(saved, objects | imported)
+
+
+def _of_bootstrap(bootstrap: Bootstrap) -> State:
+    resamples = bootstrap._resamples
+    replicates = {
+        number: {
+            "partition": list(fit.partition),
+            "regions": list(map(vars, fit.regions)),
+        }
+        for number, fit in resamples.replicates.items()
+    }
+    return vars(resamples) | {
+        "model": _of_model(resamples.model),
+        "replicates": replicates,
+    }
+
+
+def _bootstrap(
+    model: State, kind: str, replicates: Mapping[int, State], failures: list[str]
+) -> Bootstrap:
+    fits = {
+        number: Replicate(
+            Partition(fit["partition"]),
+            [RegionPredictor(**each) for each in fit["regions"]],
+        )
+        for number, fit in replicates.items()
+    }
+    return Bootstrap(Resamples(model_from(**model), kind, fits, failures))
+
+
+def _summary(page: State, frames: list) -> Summary:
+    tables = [
+        Table(**table | {"columns": [Column(**column) for column in table["columns"]]})
+        for table in page["tables"]
+    ]
+    return Summary(Page(page["title"], tables, page["notes"]), frames)
+
+
+def _of_prediction(prediction: Prediction) -> State:
+    state = {name.lstrip("_"): value for name, value in vars(prediction).items()}
+    return state | {"family": asdict(state["family"])}
+
+
+def _prediction(family: State, **arrays: Any) -> Prediction:
+    return Prediction(FamilySpec(**family), **{f"_{k}": v for k, v in arrays.items()})
+
+
+def _fields(record: Any) -> State:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+_KINDS: dict[str, tuple[type, Callable[[Any], State], Callable[..., Any]]] = {
+    "results": (
+        PWGLMResults,
+        lambda results: _of_model(results._model),
+        lambda **model: PWGLMResults(model_from(**model)),
+    ),
+    "models": (
+        RegionModels,
+        lambda models: _of_model(models._model),
+        lambda **model: RegionModels(model_from(**model)),
+    ),
+    "bootstrap": (Bootstrap, _of_bootstrap, _bootstrap),
+    "summary": (
+        Summary,
+        lambda summary: {"page": asdict(summary._page), "frames": summary.tables},
+        _summary,
+    ),
+    "prediction": (Prediction, _of_prediction, _prediction),
+    "control": (Control, _fields, Control),
+    "mdl": (MDL, _fields, MDL),
+    "search": (Search, _fields, Search),
+    "split test": (SplitTest, _fields, SplitTest),
+}
+
+
+def _reduce(kind: str, state_of: Callable[[Any], State], value: Any) -> tuple:
+    return restore, (kind, state_of(value))
+
+
+for _kind, (_class, _state_of, _) in _KINDS.items():
+    copyreg.pickle(_class, partial(_reduce, _kind, _state_of))
