@@ -12,7 +12,7 @@ from tests.cases import FAMILIES, concrete, counts, planted, quietly
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("min_size", "known"),
-    [(10, 1921.2070), (None, 1942.9289), (20, 1942.9289), (30, 1965.5408)],
+    [(10, 1921.2070), (None, 1942.9289), (20, 1942.9289), (30, 1960.3330)],
 )
 def test_concrete_reaches_the_lowest_known(min_size, known, seed):
     fit = pwglm("compressive_strength ~ .", concrete(), min_size=min_size, seed=seed)
