@@ -5,6 +5,7 @@ import json
 import pickle
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from pwglm import load
@@ -20,7 +21,10 @@ def opened(file):
     path = FOLDER / file
     if path.suffix == ".pwglm":
         return load(path, SCOPE)
-    return pickle.loads(gzip.decompress(path.read_bytes()))
+    pickled = gzip.decompress(path.read_bytes())
+    if b"pandas" in pickled and pd.__version__.startswith("2."):
+        pytest.skip("It holds pandas 3's strings or dates, which pandas 2 cannot read.")
+    return pickle.loads(pickled)
 
 
 def differences(found, stored, where=""):
