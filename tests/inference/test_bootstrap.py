@@ -124,3 +124,19 @@ def test_a_table_of_counts_is_resampled_by_observation(kind):
         for argument in ("weights", "freq_weights")
     )
     assert np.allclose(a.bands(), b.bands())
+
+
+@pytest.mark.parametrize("kind", ["cases", "model"])
+def test_a_separated_resample_is_penalised_as_the_fit_was(kind):
+    data = pd.DataFrame({"side": np.repeat([0, 1], 40), "y": [0] * 60 + [1] * 20})
+    given = {"change_points": {"side": [0]}, "select": False}
+
+    def bagged(separation):
+        fit = quietly("y ~ 1 | side", data, "binomial", separation=separation, **given)
+        return fit.bootstrap(41, kind=kind).bands({"side": [0]}, alpha=0.5).iloc[0]
+
+    # With no success in m rows, Firth's estimate is 1/2 over m + 1. Resampled cases
+    # put about 40 rows on that side, and drawn responses exactly 40.
+    slack = 0.15 if kind == "cases" else 1e-6
+    assert bagged("firth")["lower"] == pytest.approx(0.5 / 41, rel=slack)
+    assert bagged("mle")["lower"] < 1e-6

@@ -117,3 +117,15 @@ def test_a_fit_frees_its_caches_without_the_garbage_collector():
     finally:
         gc.enable()
     assert left == []
+
+
+def test_a_search_that_meets_the_limit_of_regions_says_so(monkeypatch):
+    data = planted().assign(y=lambda d: d.y / 9 + 5 * (6 * d.z).astype(int))
+    free = pwglm("y ~ 1 | z + w", data)
+    assert (len(free.regions), free.search.stopped_by) == (6, None)
+    monkeypatch.setattr(space, "MOST_REGIONS", 4)
+    with pytest.warns(PWGLMWarning, match="met the limit of .* regions"):
+        fit = pwglm("y ~ 1 | z + w", data)
+    assert (len(fit.regions), fit.search.stopped_by) == (4, "regions")
+    assert not fit.search.optimal
+    assert "met the limit" in fit.summary().as_text().partition("Notes")[2]

@@ -68,6 +68,18 @@ def test_a_change_that_shows_only_in_three_variables_at_once(seed):
     assert counts(pwglm("y ~ .", data).change_points) == {"a": 1, "b": 1, "c": 1}
 
 
+@pytest.mark.parametrize("seed", [2, 5, 6, 8, 10])
+def test_a_brief_slope_that_neither_of_its_ends_reveals(seed):
+    # No step of one change point leads there: both must be chosen at once.
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"z": np.arange(300), "x": rng.normal(size=300)})
+    data["y"] = 2.2 * data.z.between(140, 152) * data.x + rng.normal(size=300)
+    data["w"] = rng.random(300)
+    proved = pwglm("y ~ x | z", data, search="exact")
+    assert proved.search.optimal and counts(proved.change_points) == {"z": 2}
+    assert pwglm("y ~ x | z + w", data).change_points == proved.change_points
+
+
 def test_a_narrow_bump():
     data = planted(n=3000)
     data["y"] = data.w + 3 * data.z.between(0.48, 0.5)
