@@ -1,11 +1,15 @@
 """The errors and warnings that pwglm raises."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
+_SILENT = ContextVar("silent", default=False)
 
 
 class PWGLMError(Exception):
@@ -42,8 +46,20 @@ class PWGLMWarning(UserWarning):
     """The root of every warning that pwglm gives."""
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back our own warnings on this thread, and leave the filters alone."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
 def warn(message: str) -> None:
     """Give a `PWGLMWarning` that points at the caller's line, however deep we are."""
+    if _SILENT.get():
+        return
     frame: FrameType | None = _getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from types import MappingProxyType
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 from pwglm.core.sample import Bools, Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
+from pwglm.frame.bridge import formula_text
 from pwglm.frame.data.arguments import check_values, read_array
 from pwglm.frame.data.columns import floats
 from pwglm.frame.data.dataset import Dataset, Rows, plain_rows, row_name
@@ -39,7 +41,7 @@ class _Used:
 
 
 def build_frame(
-    formula: str,
+    formula: Any,
     data: Any,
     family: FamilySpec,
     *,
@@ -56,6 +58,7 @@ def build_frame(
     Rows that are missing or carry no weight go first, so that no transform sees them.
     `scope` holds the caller's functions and constants.
     """
+    formula = formula_text(formula)
     _check_options(formula, missing, exposure, family)
     dataset, split_on = Dataset(data), read_split_on(split_on)
     given = zip(ROW_ARGUMENTS, (weights, freq_weights, offset, exposure), strict=True)
@@ -66,9 +69,10 @@ def build_frame(
     complete = _complete_rows(variables, arrays, dataset, missing)
     used = _use_rows(variables, arrays, dataset, complete, family)
     design, encoded = _learn_design(variables, used.rows)
-    # Text that is also a predictor has been checked as one.
-    labels = variables.declared_factors | {each.name for each in variables.predictors}
-    splits, codes = learn_splits(variables.splits, used.rows, labels)
+    checked = {each.name for each in variables.predictors}
+    splits, codes = learn_splits(
+        variables.splits, used.rows, variables.declared_factors, checked
+    )
     sample = _sample(variables, used, design, encoded, splits, codes)
     kept = {key: used.arguments[key].copy() for key in arrays}
     return Frame(
@@ -109,7 +113,33 @@ def _check_options(
 def _used_columns(variables: Variables, dataset: Dataset) -> list[str]:
     # In the data's order, so that a dot expands the same way on the frame's copy.
     used = set(columns_of(variables.expressions))
-    return [name for name in dataset.names if name in used]
+    names = dict.fromkeys([*dataset.names, *filter(None, dataset.levels)])
+    return [name for name in names if name in used]
+
+
+def _read(variables: Variables, dataset: Dataset, keep: Bools) -> tuple[dict, Rows]:
+    arrays, index = dataset.copy(_used_columns(variables, dataset), keep)
+    return arrays, plain_rows(
+        arrays, index, variables.declared_factors, variables.gappy
+    )
+
+
+def _gaps(
+    variables: Variables, arrays: Mapping[str, Floats], dataset: Dataset
+) -> dict[str, Bools]:
+    """Where each input is missing. A term such as is.na(x) speaks for x."""
+    gappy = variables.gappy
+    names = [name for name in _used_columns(variables, dataset) if name not in gappy]
+    gaps = {f"`{name}`": gap for name, gap in dataset.missing(names).items()}
+    gaps |= {key: np.isnan(values) for key, values in arrays.items()}
+    keep = ~reduce(np.logical_or, gaps.values(), np.zeros(len(dataset), dtype=bool))
+    if gappy and keep.any():
+        _, rows = _read(variables, dataset, keep)
+        for each in variables.expressions:
+            if each.sees_missing:
+                gap = gaps[f"`{each.name}`"] = np.zeros(len(dataset), dtype=bool)
+                gap[keep] = ~each.has_value(rows, learning=True)
+    return gaps
 
 
 def _complete_rows(
@@ -117,11 +147,7 @@ def _complete_rows(
 ) -> Bools:
     if not len(dataset):
         raise InputError("The data have no rows.")
-    gaps = {
-        f"`{k}`": v
-        for k, v in dataset.missing(_used_columns(variables, dataset)).items()
-    }
-    gaps |= {key: np.isnan(values) for key, values in arrays.items()}
+    gaps = _gaps(variables, arrays, dataset)
     complete = np.ones(len(dataset), dtype=bool)
     for name, gap in gaps.items():
         if missing == "raise" and gap.any():
@@ -149,8 +175,7 @@ def _use_rows(
     family: FamilySpec,
 ) -> _Used:
     """Read the rows in `keep`, starting again without any that carry no weight."""
-    arrays, index = dataset.copy(_used_columns(variables, dataset), keep)
-    rows = plain_rows(arrays, index)
+    arrays, rows = _read(variables, dataset, keep)
     arguments: dict[str, Floats] = {}
 
     def without(idle: Bools, cause: str) -> _Used:
@@ -167,12 +192,12 @@ def _use_rows(
                 if key in given
                 else _numbers(variables.named[key], rows)
             )
-            check_values(key, values, index)
+            check_values(key, values, rows.index)
             if key.endswith("weights") and not values.all():
                 return without(values == 0, f"{key} of 0")
             arguments[key] = values
     value = variables.response.learn(rows)
-    response = learn_response(variables.response, value, family)
+    response = learn_response(variables.response, value, family, rows)
     y, trials = response.encode(value, rows)
     if trials is not None and not trials.all():
         return without(trials == 0, "no trials")

@@ -9,9 +9,11 @@ import pandas as pd
 from pwglm.core.sample import INTERCEPT, Floats, Ints, Sample
 from pwglm.errors import InputError, InputTypeError
 from pwglm.frame.data.names import suggestion
+from pwglm.frame.edition import reading
 from pwglm.frame.formula.syntax import identity, split_at, tokenize
 from pwglm.frame.newdata import NewData, Recipe
 from pwglm.frame.splits.variable import SplitVariable
+from pwglm.frame.variables.scope import Placeholder
 
 ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure")
 
@@ -41,7 +43,10 @@ class Frame:
     splits: tuple[SplitVariable, ...]
     factors: tuple[Factor, ...]
     data: pd.DataFrame
-    """A private copy of the used columns and rows, in the caller's dtypes."""
+    """A private copy of the used columns and rows, in the caller's dtypes.
+
+    A column that only terms such as is.na(x) read may have missing values.
+    """
     index: pd.Index
     n_missing: int
     """Rows dropped for missing values."""
@@ -51,6 +56,15 @@ class Frame:
     objects: Mapping[str, Any]
     """What the formula needs besides `data`: the caller's functions and constants."""
     recipe: Recipe = field(repr=False)
+
+    @property
+    def from_index(self) -> list[str]:
+        """The columns of `data` that are copies of levels of its index."""
+        return [k for k, v in self.objects.items() if v is Placeholder.INDEX_LEVEL]
+
+    def notes_on(self, cut: Iterable[int]) -> list[str]:
+        """The notes, with those of the split variables at these positions."""
+        return [*self.notes, *filter(None, (self.splits[v].note for v in cut))]
 
     def new_data(
         self,
@@ -65,17 +79,20 @@ class Frame:
         A passed `offset` stands in for the argument of that name, or for the
         formula's offset() terms if the fit had no such argument.
         """
-        return self.recipe.new_data(data, offset, exposure, splits)
+        with reading(self.recipe.edition):
+            return self.recipe.new_data(data, offset, exposure, splits)
 
     def new_splits(
         self, data: Any, splits: Sequence[int]
     ) -> tuple[pd.Index, dict[int, Any]]:
         """The index and `split_values` alone, which need no predictor or offset."""
-        return self.recipe.new_splits(data, splits)
+        with reading(self.recipe.edition):
+            return self.recipe.new_splits(data, splits)
 
     def new_response(self, data: Any) -> Floats | None:
         """y coded as in fitting, NaN where missing; None if the data lack it."""
-        return self.recipe.new_response(data)
+        with reading(self.recipe.edition):
+            return self.recipe.new_response(data)
 
     def arguments(self) -> dict[str, Any]:
         """The keywords with which `build_frame` makes this frame from its `data`."""

@@ -10,16 +10,16 @@ import pandas as pd
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError, warn
 from pwglm.frame.data.arguments import check_values, read_array
-from pwglm.frame.data.columns import floats
+from pwglm.frame.data.columns import Kind, floats, kind_of
 from pwglm.frame.data.conform import conform
 from pwglm.frame.data.dataset import Dataset, Rows, plain_rows
+from pwglm.frame.data.gaps import with_gaps, without_gaps
+from pwglm.frame.data.narrow import as_fitted
 from pwglm.frame.design.matrix import Design
 from pwglm.frame.design.predictors import Categorical, Numeric
 from pwglm.frame.design.response import Response
 from pwglm.frame.variables.binding import Variables
 from pwglm.frame.variables.expression import Expression, Value, one_column
-
-_NULLABLE = {"i": "Int64", "u": "UInt64", "b": "boolean"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,10 @@ class Recipe:
     split_on: str | list[str] | None
     given: Mapping[str, str | Floats]
     """weights, freq_weights, offset and exposure: a name, or the used rows' values."""
+
+    @property
+    def edition(self) -> int:
+        return self.variables.response.edition
 
     def new_data(
         self, data: Any, offset: Any, exposure: Any, splits: Sequence[int]
@@ -124,16 +128,18 @@ class _Reader:
 
     def evaluate(self, expression: Expression) -> tuple[Bools, Value, Rows] | None:
         """Which rows have the inputs, their value, and the rows; None if none do."""
-        missing = self.dataset.missing(expression.columns)
-        present = ~np.logical_or.reduce(list(missing.values()))
+        present = np.ones(len(self.dataset), dtype=bool)
+        if not expression.sees_missing:
+            for gaps in self.dataset.missing(expression.columns).values():
+                present &= ~gaps
         if not present.any():
             return None
-        found = plain_rows(*self.dataset.copy(expression.columns, present))
-        columns = {
-            name: conform(column, self._fitted.columns[name], name)
-            for name, column in found.columns.items()
-        }
-        rows = Rows(columns, found.index)
+        rows = self._rows(expression, present)
+        if expression.sees_missing:
+            present = expression.has_value(rows, learning=False)
+            if not present.any():
+                return None
+            rows = rows.take(np.flatnonzero(present), expression.columns)
         if expression.depends_on_other_rows:
             warn(
                 f"The value of `{expression.name}` in one row depends on the other "
@@ -141,6 +147,15 @@ class _Reader:
                 "that column in the data, or use scale(), poly(), ns() or cut()."
             )
         return present, expression.evaluate(rows), rows
+
+    def _rows(self, expression: Expression, keep: Bools) -> Rows:
+        names, fitted = expression.columns, self._fitted.columns
+        labels = [name for name in names if fitted[name].dtype.kind == "O"]
+        gappy = names if expression.sees_missing else ()
+        found = plain_rows(*self.dataset.copy(names, keep), labels, gappy)
+        convert = _conform_with_gaps if gappy else _conform
+        columns = {n: convert(found.columns[n], fitted[n], n) for n in names}
+        return Rows(columns, found.index)
 
     def predictor(self, predictor: Numeric | Categorical) -> np.ndarray:
         encoded: np.ndarray
@@ -173,7 +188,20 @@ class _Reader:
             return pd.Series(np.full(len(self.dataset), np.nan))
         present, value, _ = found
         column = one_column(value, expression.name, "a split variable")
-        if present.all():
-            return column
-        column = column.astype(_NULLABLE.get(column.dtype.kind, column.dtype))
-        return column.set_axis(np.flatnonzero(present)).reindex(range(len(present)))
+        return with_gaps(column, present)
+
+
+def _conform(new: pd.Series, fitted: pd.Series, name: str) -> pd.Series:
+    if new.dtype.kind == "f" and (
+        fitted.dtype.kind == "f" or kind_of(fitted) is Kind.CATEGORY
+    ):
+        new = pd.Series(as_fitted(new.to_numpy(), fitted), copy=False)
+    return conform(new, fitted, name)
+
+
+def _conform_with_gaps(new: pd.Series, fitted: pd.Series, name: str) -> pd.Series:
+    (values, present), (known, _) = without_gaps(new), without_gaps(fitted)
+    if known.empty:
+        return new
+    values = _conform(values, known, name) if present.any() else known.iloc[:0]
+    return with_gaps(values, present)

@@ -65,7 +65,8 @@ def augment(model: Model, data: Any, offset: Any, exposure: Any) -> pd.DataFrame
     region = predicted.region + 1
     y: Floats | None
     if data is None:
-        table, y, fitted = frame.data, frame.sample.y, model.mean
+        table = frame.data.drop(columns=frame.from_index)
+        y, fitted = frame.sample.y, model.mean
     else:
         table, y = as_dataframe(data), frame.new_response(data)
         fitted = inverse_link(model.options.family, predicted.linear)

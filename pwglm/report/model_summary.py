@@ -49,7 +49,7 @@ def summarise(
     notes = [*diagnostics.alerts(model), *diagnostics.cautions(model), _CONDITIONAL]
     by_term = estimates.drop(columns="rule").set_index(["region", "term"])
     return Summary(
-        Page(_TITLE, tables, [*model.frame.notes, *notes]),
+        Page(_TITLE, tables, [*model.frame.notes_on(model.points), *notes]),
         [statistics, by_term, points.infer_objects(), regions, mdl],
     )
 

@@ -3,16 +3,17 @@
 | key | holds |
 |---|---|
 | formula, split_on | as they were given |
+| edition | that of the formula language; the first if it is absent |
 | names, arrays | weights and the like: a column's name, or the stored values |
 | columns, index | the used rows of the used columns, as `codec` describes them |
 | constants | the caller's plain values that the formula uses |
 | functions | the names of the caller's other objects, to be supplied again |
 | removed | columns that the formula only subtracts, whose values are not stored |
+| from_index | the columns that are copies of levels of the index; none if absent |
 | n_missing, n_ignored | the counts of the rows that are not stored |
 | design, checks | the design's column names, and sums that a rebuilt frame must match |
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,8 +21,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwglm.errors import InputError, PWGLMWarning
+from pwglm.errors import InputError, silenced
 from pwglm.families import FamilySpec
+from pwglm.frame import edition
 from pwglm.frame.build import build_frame
 from pwglm.frame.data.names import listing
 from pwglm.frame.frame import Frame
@@ -45,6 +47,8 @@ def pack_frame(frame: Frame) -> tuple[dict[str, Any], Arrays]:
     given = frame.recipe.given
     meta = {
         "formula": frame.formula,
+        "edition": frame.recipe.edition,
+        "from_index": frame.from_index,
         "split_on": frame.recipe.split_on,
         "names": {k: v for k, v in given.items() if isinstance(v, str)},
         "arrays": {
@@ -73,12 +77,24 @@ def unpack_frame(
     scope: Mapping[str, Any],
 ) -> Frame:
     """Build a packed frame again. `scope` supplies the caller's functions."""
-    columns = {name: unpack_column(each, arrays) for name, each in meta["columns"]}
+    written_in = meta.get("edition", edition.FIRST)
+    if written_in > edition.LATEST:
+        raise InputError(
+            "This model's formula was read by a newer pwglm, in which it may mean "
+            "something else. Upgrade pwglm to open it."
+        )
+    # An Index cannot hold float16, whose decimals are not those of float32.
+    columns = {
+        name: arrays[each["array"]]
+        if each["type"] == "array"
+        else unpack_column(each, arrays)
+        for name, each in meta["columns"]
+    }
     data = pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()})
     data.index = unpack_index(meta["index"], arrays)
     given = {k: unpack_column(v, arrays).to_numpy() for k, v in meta["arrays"].items()}
     # Whatever there was to warn of was said when the model was fitted.
-    with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
+    with silenced(), edition.reading(written_in):
         frame = build_frame(
             meta["formula"],
             data,
@@ -119,6 +135,7 @@ def _pack_objects(objects: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in objects.items():
         if value is Placeholder.REMOVED_COLUMN:
             removed.append(name)
+        if isinstance(value, Placeholder):
             continue
         try:
             constants[name] = pack_value(value)
@@ -136,6 +153,7 @@ def _unpack_objects(meta: Mapping[str, Any], scope: Mapping[str, Any]) -> dict:
         )
     return {
         **dict.fromkeys(meta["removed"], Placeholder.REMOVED_COLUMN),
+        **dict.fromkeys(meta.get("from_index", ()), Placeholder.INDEX_LEVEL),
         **{name: unpack_value(value) for name, value in meta["constants"].items()},
         **{name: scope[name] for name in meta["functions"]},
     }

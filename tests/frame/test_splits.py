@@ -28,9 +28,10 @@ def variable(values):
     [
         ([28, 7, 3, 7], 7, "v <= 7"),
         ([2**60 + 1, 2**60 + 2, 2**60], 2**60 + 1, f"v <= {2**60 + 1}"),
-        ([0.1, 0.123449, 0.2], 0.123449, "v <= 0.1235"),
-        ([0.1, 0.1234561, 0.1234579], 0.1234561, "v <= 0.123457"),
-        ([1, 123456.7, 2e6], 123456.7, "v <= 123457"),
+        ([0.1, 0.123449, 0.2], 0.123449, "v <= 0.123449"),
+        ([0.1, 0.123449001, 0.2], 0.123449001, "v <= 0.1235"),
+        ([0.1, 0.123456101, 0.1234579], 0.123456101, "v <= 0.123457"),
+        ([1, 123456.789, 2e6], 123456.789, "v <= 123457"),
         ([1.0, 2.0, 3.0], 2.0, "v <= 2"),
         ([1e-9, 2.5e-9, 1], 2.5e-9, "v <= 2.5e-9"),
         ([1.5, 2.5e17, 1e18], 2.5e17, "v <= 2.5e+17"),
@@ -71,6 +72,50 @@ def test_printed_points_put_every_row_on_its_true_side(values):
     for cut in range(len(v.values) - 1):
         printed = float(v.label(v.decode([cut])[0]))
         assert [value <= printed for value in values] == (codes <= cut).tolist()
+        assert v.encode(printed)[0] == (cut,)
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 3, 5])
+def test_the_printed_rule_of_recorded_values_is_exactly_the_one_used(decimals):
+    v = variable(np.random.default_rng(0).normal(0, 9, 30).round(decimals))
+    for point in v.decode(range(len(v.values) - 1)):
+        printed = float(v.label(point))
+        assert v.slabs([point], [printed, np.nextafter(printed, 99)]).tolist() == [0, 1]
+
+
+def test_a_variable_has_one_precision():
+    v = variable(1972 + np.arange(48) / 12)
+    labels = [v.label(point) for point in v.decode([11, 21, 24, 25])]
+    assert labels == ["1972.92", "1973.75", "1974.00", "1974.09"]
+    assert [v.label(point) for point in (1973.3, 1973.30001)] == [
+        "1973.3",
+        "1973.30001",
+    ]
+    v = variable(pd.date_range("2020-01-01", periods=3, freq="12h"))
+    assert v.label(v.values[0]) == "2020-01-01 00:00"
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.random.default_rng(0).lognormal(0, 3, 20),
+        np.arange(0.1, 1.3, 0.1),
+        [False, True],
+        GRADES,
+        pd.cut(np.arange(9), 3),
+        DAYS.date,
+        DAYS.tz_localize("Europe/Paris"),
+        pd.date_range("2020-10-25", periods=9, freq="1801001ms", tz="Europe/Paris"),
+        *(pd.period_range("2020", periods=4, freq=freq) for freq in "YQMWh"),
+        pd.to_timedelta([-1.5, 0, 0.001, 86400, 1e6], "s"),
+        DAYS - DAYS[2],
+    ],
+)
+def test_a_printed_point_can_be_typed_back(values):
+    v = variable(values)
+    for cut in range(len(v.values) - 1):
+        printed = v.label(v.decode([cut])[0])
+        assert v.encode(printed)[0] == (cut,)
 
 
 def test_ranks_of_many_close_and_tied_values():

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pwglm.errors import InputError
+from pwglm.errors import InputError, silenced
 from pwglm.families import resolve_family
+from pwglm.frame import edition
 from pwglm.storage.frames import pack_frame, pack_points, unpack_frame, unpack_points
 from tests.frame.cases import N, assert_same_sample, build, table
 
@@ -114,6 +115,38 @@ def test_a_frame_can_be_sent_to_another_process():
     frame = build("y ~ np.log(x) + ns(z, 2) + C(g, Sum)")
     copy = pickle.loads(pickle.dumps(frame))
     np.testing.assert_allclose(copy.new_data(table()).X, frame.sample.X)
+
+
+@pytest.mark.parametrize(
+    ("term", "first", "latest"),
+    [
+        ("I(1 + k %in% c(2)) + I(x * 2)", "I((1 + k) %in% c(2)) + I(x * 2)", None),
+        ("I(k.astype(str) == '3.0')", "I(k == 3)", None),
+        ("I(f > 0.3)", "I(f >= 0.3)", None),
+        ("t", "factor(t)", "dates as text"),
+    ],
+)
+def test_a_frame_without_an_edition_keeps_the_first_ones_meaning(term, first, latest):
+    months = pd.period_range("2020", periods=N, freq="M").astype(str)
+    data = table(f=(table().k / 10).astype("float32"), t=months)
+    with edition.reading(edition.FIRST), silenced():
+        meta, arrays = pack_frame(build(f"y ~ {term}", data))
+    del meta["edition"], meta["from_index"]
+    frame = reload(unpack_frame(meta, arrays, resolve_family(None), {}))
+    expected = build(f"y ~ {first} | 1", data).sample.X
+    np.testing.assert_array_equal(frame.sample.X, expected)
+    np.testing.assert_array_equal(frame.new_data(data).X, expected)
+    if latest:
+        with pytest.raises(InputError, match=latest):
+            build(frame.formula, frame.data)
+    else:
+        assert not np.array_equal(build(frame.formula, frame.data).sample.X, expected)
+
+
+def test_a_later_edition_is_refused():
+    meta, arrays = pack_frame(build("y ~ x"))
+    with pytest.raises(InputError, match="Upgrade"):
+        unpack_frame(meta | {"edition": 99}, arrays, resolve_family(None), {})
 
 
 def test_the_stored_form_stays_readable():

@@ -14,7 +14,8 @@ import pandas as pd
 
 from pwglm.core.sample import Bools, Floats
 from pwglm.errors import InputError, InputTypeError
-from pwglm.frame.data.text import number_error
+from pwglm.frame.data.narrow import is_narrow, widen, widen_constant
+from pwglm.frame.data.text import in_formula, number_error
 
 EPOCH = pd.Timestamp("1970-01-01").as_unit("s")
 
@@ -63,23 +64,28 @@ def is_missing(column: pd.Series) -> Bools:
     return np.asarray(column.isna(), dtype=bool)
 
 
-def plain(values: Any, name: str) -> pd.Series:
-    """The plain form of a pandas or numpy array that has no missing values."""
+def plain(values: Any, name: str, labels: bool = False) -> pd.Series:
+    """The plain form of a pandas or numpy array that has no missing values.
+
+    If the values are known to be `labels`, numbers among text become text.
+    """
     dtype = values.dtype
     if isinstance(dtype, pd.ArrowDtype):
         return plain(_from_arrow(values), name)
+    if isinstance(dtype, pd.CategoricalDtype) and is_narrow(dtype.categories.dtype):
+        return pd.Series(values).cat.rename_categories(widen_constant(dtype.categories))
     if isinstance(dtype, pd.CategoricalDtype | pd.PeriodDtype) or dtype.kind in "Mm":
         return pd.Series(values, copy=False)
     array = np.asarray(values)
     if array.dtype.kind == "f":
-        return pd.Series(array.astype(np.float64, copy=False), copy=False)
+        return pd.Series(widen(array), copy=False)
     if array.dtype.kind in "iu":
         is_huge = array.dtype.kind == "u" and array.max(initial=0) >= 2**63
         wide = np.uint64 if is_huge else np.int64
         return pd.Series(array.astype(wide, copy=False), copy=False)
     if array.dtype.kind == "b":
         return pd.Series(array, copy=False)
-    return _from_objects(array.astype(object, copy=False), name)
+    return _from_objects(array.astype(object, copy=False), name, labels)
 
 
 def timestamps(column: pd.Series) -> pd.Series:
@@ -94,6 +100,11 @@ def timestamps(column: pd.Series) -> pd.Series:
         codes, dates = pd.factorize(column.to_numpy())
         return pd.Series(dates.astype("M8[D]").astype("M8[s]")[codes])
     return column
+
+
+def whole_as_int(value: Any) -> Any:
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole else value
 
 
 def is_midnight(moment: pd.Timestamp) -> bool:
@@ -137,8 +148,10 @@ def _from_arrow(values: Any) -> Any:
     return column.array
 
 
-def _from_objects(objects: np.ndarray, name: str) -> pd.Series:
+def _from_objects(objects: np.ndarray, name: str, labels: bool) -> pd.Series:
     types = set(map(type, objects))
+    if types & {np.float32, np.float16}:
+        objects = _widen_objects(objects)
 
     def all_are(*bases: type) -> bool:
         return all(issubclass(each, bases) for each in types)
@@ -164,7 +177,17 @@ def _from_objects(objects: np.ndarray, name: str) -> pd.Series:
         return pd.Series(pd.PeriodIndex(objects))
     if all_are(pd.Interval):
         return pd.Series(pd.Categorical(objects, ordered=True))
+    if labels and all_are(str, numbers.Real, Decimal, np.bool_):
+        return pd.Series([str(whole_as_int(each)) for each in objects], dtype=object)
     raise _mixture_error(objects, name)
+
+
+def _widen_objects(objects: np.ndarray) -> np.ndarray:
+    objects = objects.copy()
+    for narrow in (np.float32, np.float16):
+        at = np.array([type(value) is narrow for value in objects])
+        objects[at] = widen(objects[at].astype(narrow))
+    return objects
 
 
 def _from_datetimes(objects: np.ndarray, name: str) -> pd.Series:
@@ -190,6 +213,8 @@ def _mixture_error(objects: np.ndarray, name: str) -> Exception:
         return InputError(
             f"`{name}` mixes values of type {shown}. Give it one type: for numbers, "
             'pd.to_numeric(..., errors="coerce") makes the other values missing.'
+            + f" If these are labels, write factor({in_formula(name)})."
+            * ("str" in examples)
         )
     return InputTypeError(
         f"`{name}` holds values of type {shown}. Convert them to numbers, text, "

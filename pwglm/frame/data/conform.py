@@ -15,7 +15,11 @@ def conform(new: pd.Series, fitted: pd.Series, name: str) -> pd.Series:
         codes = recode(new, fitted.cat.categories.tolist(), name)
         return pd.Series(pd.Categorical.from_codes(codes, dtype=fitted.dtype))
     if kind_of(new) is Kind.CATEGORY:
-        new = plain(new.cat.categories.array.take(new.cat.codes.to_numpy()), name)
+        new = plain(
+            new.cat.categories.array.take(new.cat.codes.to_numpy()),
+            name,
+            wanted is Kind.TEXT,
+        )
     if wanted is Kind.BOOL:
         return pd.Series(recode(new, [False, True], name).astype(bool))
     if wanted is Kind.TEXT:

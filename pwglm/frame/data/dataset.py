@@ -1,6 +1,6 @@
 """The caller's data: finding its columns, and taking rows by position."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,14 @@ import pandas as pd
 from pwglm.core.sample import Bools, Ints
 from pwglm.errors import InputError, InputTypeError
 from pwglm.frame.data.columns import is_missing, plain
+from pwglm.frame.data.gaps import plain_with_gaps
 from pwglm.frame.data.names import suggestion
+
+_ONE_ROW = "For one row of a frame, use data.iloc[[i]]."
 
 
 def as_dataframe(data: Any) -> pd.DataFrame:
-    """A pandas or polars frame, a dict of columns or a structured array, in pandas."""
+    """A frame, a named Series, a dict of columns or a structured array, in pandas."""
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, Mapping):
@@ -22,19 +25,24 @@ def as_dataframe(data: Any) -> pd.DataFrame:
     if isinstance(data, np.ndarray) and data.dtype.names:
         return _from_mapping({name: data[name] for name in data.dtype.names})
     library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    is_series = isinstance(data, pd.Series) or (library, kind) == ("polars", "Series")
+    if is_series and isinstance(data.name, str) and data.name:
+        return as_dataframe(data.to_frame())
     if (library, kind) == ("polars", "DataFrame"):
         return _from_polars(data)
     if (library, kind) == ("pyarrow", "Table"):
-        return data.to_pandas()
+        return _keep_integers(
+            data.to_pandas(), zip(data.column_names, data.schema.types, strict=True)
+        )
     mend = {
         "LazyFrame": " Call its collect() first.",
-        "Series": " For one row of a frame, use data.iloc[[i]].",
+        "Series": f" Name a column with .rename('y'). {_ONE_ROW}",
         "ndarray": " Name its columns with pd.DataFrame(array, columns=...).",
         "str": " To use a file, read it first, as with pd.read_csv.",
     }.get(kind, "")
     raise InputTypeError(
-        "data must be a pandas or polars DataFrame, a dict of columns or a "
-        f"structured array; got {kind}.{mend}"
+        "data must be a pandas or polars DataFrame, a named Series, a dict of "
+        f"columns or a structured array; got {kind}.{mend}"
     )
 
 
@@ -47,7 +55,10 @@ def row_name(index: pd.Index, position: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Plain columns for some rows of the data, with the caller's labels of the rows."""
+    """Plain columns for some rows of the data, with the caller's labels of the rows.
+
+    A column has gaps only if every term that reads it asks what is missing.
+    """
 
     columns: Mapping[str, pd.Series]
     index: pd.Index
@@ -67,7 +78,7 @@ class Rows:
 
 
 class Dataset:
-    """A data frame whose columns go by their names as text."""
+    """A data frame whose columns, and the levels of whose index, go by name as text."""
 
     def __init__(self, data: Any, title: str = "the data") -> None:
         self._frame = as_dataframe(data)
@@ -81,40 +92,56 @@ class Dataset:
         self._labels: dict[str, list] = {}
         for label in self._frame.columns.tolist():
             self._labels.setdefault(str(label), []).append(label)
+        self.levels = [None if n is None else str(n) for n in self.index.names]
+        self._is_series = isinstance(data, pd.Series)
         self._columns: dict[str, pd.Series] = {}
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Those of the columns, without the levels of the index."""
         return tuple(self._labels)
 
     def __len__(self) -> int:
         return len(self.index)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._labels
+        return name in self._labels or name in self.levels
 
     def __getitem__(self, name: str) -> pd.Series:
         if name not in self._columns:
-            if name not in self._labels:
+            if name not in self:
                 raise self.not_found(name)
-            if len(self._labels[name]) > 1:
+            labels = self._labels.get(name)
+            if (len(labels) if labels else self.levels.count(name)) > 1:
                 raise InputError(
                     f"More than one column of {self.title} is called `{name}`. "
                     "Rename or drop all but one."
                 )
-            self._columns[name] = self._frame[self._labels[name][0]]
+            self._columns[name] = (
+                self._frame[labels[0]]
+                if labels
+                else self.index.get_level_values(self.levels.index(name)).to_series()
+            )
         return self._columns[name]
 
     def not_found(self, name: str) -> InputError:
-        if name in self.index.names:
-            mend = "It is in the index: use data.reset_index()."
+        if (
+            self._is_series
+            and self.index.dtype.kind == "O"
+            and name in list(self.index)
+        ):
+            mend = _ONE_ROW
         elif len(self.names) == 1 and any(mark in self.names[0] for mark in ";\t,|"):
             mend = (
                 f"The only column is {self.names[0]!r}: read the file again with "
                 "the right sep= or skiprows=."
             )
         else:
-            mend = suggestion(name, self.names, "columns")
+            mend = suggestion(
+                name, [*self.names, *filter(None, self.levels)], "columns"
+            )
+            if self.levels == [None] and not isinstance(self.index, pd.RangeIndex):
+                mend += f" If it is the index, name that: data.rename_axis({name!r})."
         return InputError(f"`{name}` is not a column of {self.title}. {mend}")
 
     def missing(self, names: Iterable[str]) -> dict[str, Bools]:
@@ -128,8 +155,18 @@ class Dataset:
         return {name: _array(self[name])[keep] for name in names}, self.index[keep]
 
 
-def plain_rows(arrays: Mapping[str, Any], index: pd.Index) -> Rows:
-    return Rows({name: plain(array, name) for name, array in arrays.items()}, index)
+def plain_rows(
+    arrays: Mapping[str, Any],
+    index: pd.Index,
+    labels: Collection[str] = (),
+    gappy: Collection[str] = (),
+) -> Rows:
+    """`labels` names the factors' columns, and `gappy` those that may lack values."""
+    columns = {
+        name: (plain_with_gaps if name in gappy else plain)(array, name, name in labels)
+        for name, array in arrays.items()
+    }
+    return Rows(columns, index)
 
 
 def _array(column: pd.Series) -> Any:
@@ -171,9 +208,25 @@ def _from_polars(data: Any) -> pd.DataFrame:
     text = {name: str for name, kind in data.schema.items() if _is_categorical(kind)}
     data = data.cast(text)
     try:
-        return data.to_pandas()
+        table = data.to_pandas()
     except ImportError:
-        return pd.DataFrame({column.name: _without_arrow(column) for column in data})
+        table = pd.DataFrame({column.name: _without_arrow(column) for column in data})
+    return _keep_integers(table, data.schema.items())
+
+
+def _keep_integers(table: pd.DataFrame, types: Iterable[tuple]) -> pd.DataFrame:
+    """On the way to pandas, integers with a missing value among them became floats."""
+    for name, kind in types:
+        is_integer = (
+            str(kind).lower().startswith(("int", "uint")) and table[name].ndim == 1
+        )
+        if (
+            is_integer
+            and table[name].dtype.kind == "f"
+            and table[name].abs().max() < 2**53
+        ):
+            table[name] = table[name].astype("Int64")
+    return table
 
 
 def _is_categorical(dtype: Any) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pwglm.core.sample import Ints
 from pwglm.errors import InputError
-from pwglm.frame.data.columns import Kind, is_midnight, kind_of
+from pwglm.frame.data.columns import Kind, is_midnight, kind_of, whole_as_int
 from pwglm.frame.data.names import listing
 from pwglm.frame.data.text import is_number
 
@@ -22,7 +22,7 @@ def factorize(column: pd.Series) -> tuple[Ints, list]:
         return codes, column.cat.categories[used].tolist()
     if kind is not Kind.TEXT:
         codes, values = pd.factorize(column, sort=True)
-        return codes, [_whole_as_int(value) for value in values.tolist()]
+        return codes, [whole_as_int(value) for value in values.tolist()]
     codes, found = pd.factorize(column.to_numpy())
     order = sorted(range(len(found)), key=lambda i: _alphabetical(found[i]))
     return np.argsort(order)[codes], [str(found[i]) for i in order]
@@ -59,17 +59,12 @@ def positions_among(values: Sequence, levels: Sequence) -> list[int]:
 def level_text(level: Any) -> str:
     if isinstance(level, pd.Timestamp) and is_midnight(level):
         return str(level.date())
-    return str(_whole_as_int(level))
+    return str(whole_as_int(level))
 
 
 def _alphabetical(text: str) -> tuple[str, str]:
     # As R sorts in most locales, so that "no" comes before "Yes".
     return text.casefold(), text.swapcase()
-
-
-def _whole_as_int(value: Any) -> Any:
-    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return int(value) if is_whole else value
 
 
 def _spelling(value: Any) -> str:

@@ -1,15 +1,20 @@
 """Telling labels from numbers and dates that were read as text."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from pwglm.errors import InputError, warn
+from pwglm.frame import edition
+from pwglm.frame.data.times import conversion
 
 _MAX_CODES = 31
 """Up to this many whole numbers in text are taken for labels, as from `astype(str)`."""
 _MAX_BANDS = 20
 """Up to this many values such as "5 mg" or "18-24" are taken for labels."""
+_MAX_UNORDERED_TIMES = 3
+"""Up to this many times can be grouped about as briefly as they can be cut."""
 
 _WHOLE = re.compile(r"-?\d+")
 _PLAIN = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
@@ -25,33 +30,73 @@ def is_number(text: str) -> bool:
 
 
 def check_labels(
-    name: str, labels: Sequence[str], could_be_labels: bool = True
+    name: str, labels: Sequence[str], could_be_labels: bool = True, index: Any = None
 ) -> None:
     """Refuse the distinct values of a text column if they don't look like labels."""
+    if edition.is_first():
+        return
     sample = labels[:: max(1, len(labels) // 1000)]
 
     def mostly(pattern: re.Pattern) -> bool:
         return 2 * sum(bool(pattern.fullmatch(text)) for text in sample) > len(sample)
 
-    if (
-        could_be_labels
-        and len(labels) <= _MAX_CODES
-        and all(map(_WHOLE.fullmatch, labels))
-    ):
+    if could_be_labels and _are_codes(labels):
         return
-    as_labels = f" If these are labels, write factor({_in_formula(name)})."
+    as_labels = f" If these are labels, write factor({in_formula(name)})."
     as_labels *= could_be_labels
     is_long = len(labels) > _MAX_BANDS
-    if mostly(_DATE):
+    mend = _time_mend(name, sample, index) if is_long else None
+    if mend or mostly(_DATE):
         if is_long:
             raise InputError(
-                f"`{name}` holds dates as text, such as {labels[0]!r}. Convert it "
-                f"with pd.to_datetime, giving the format.{as_labels}"
+                f"`{name}` holds dates as text, such as {labels[0]!r}. "
+                f"{mend or 'Convert it with pd.to_datetime, giving the format.'}"
+                + as_labels
             )
     elif mostly(_DRESSED) or (is_long and mostly(_MEASURED)):
         raise InputError(f"{number_error(name, labels)}{as_labels}")
     if could_be_labels:
-        _warn_of_padding(name, labels)
+        warn_of_twins(name, labels)
+
+
+def warn_of_times(
+    name: str, labels: Sequence[str], index: Any, is_category: bool
+) -> None:
+    """For a split variable, whose times are too few for `check_labels` to refuse."""
+    if len(labels) <= _MAX_UNORDERED_TIMES or _are_codes(labels):
+        return
+    if mend := _time_mend(name, labels, index, is_category):
+        warn(
+            f"`{name}` holds dates as text, such as {labels[0]!r}, so it is split into "
+            f"groups with no regard to their order. {mend} If these are labels, write "
+            f"factor({in_formula(name)})."
+        )
+
+
+def warn_of_twins(name: str, labels: Sequence) -> None:
+    seen: dict[str, str] = {}
+    for label in (each for each in labels if isinstance(each, str)):
+        twin = seen.setdefault(folded(label), label)
+        if twin == label:
+            continue
+        if twin.strip() == label.strip():
+            differ, mend = "spaces", ".str.strip()"
+        elif twin.casefold() == label.casefold():
+            differ, mend = "case", ".str.casefold()"
+        else:
+            differ = "case, spaces or encoding"
+            mend = '.str.normalize("NFC").str.casefold().str.split().str.join(" ")'
+        warn(
+            f"`{name}` has the levels {twin!r} and {label!r}, which differ only in "
+            f"{differ}. If they are one level, apply {mend} to the column; if not, "
+            f"write factor({in_formula(name)})."
+        )
+        return
+
+
+def folded(label: str) -> str:
+    """What two spellings share if they differ only in case, spaces or encoding."""
+    return " ".join(unicodedata.normalize("NFC", label).casefold().split())
 
 
 def number_error(name: str, values: Any) -> InputError:
@@ -71,17 +116,19 @@ def number_error(name: str, values: Any) -> InputError:
     )
 
 
-def _in_formula(name: str) -> str:
+def in_formula(name: str) -> str:
     return name if re.fullmatch(r"[\w.]+(\(.*\))?", name) else f"`{name}`"
 
 
-def _warn_of_padding(name: str, labels: Sequence[str]) -> None:
-    seen: dict[str, str] = {}
-    for label in labels:
-        twin = seen.setdefault(label.strip(), label)
-        if twin != label:
-            warn(
-                f"`{name}` has the levels {twin!r} and {label!r}, which differ only "
-                "in spaces. If they are one level, apply .str.strip() to the column."
-            )
-            return
+def _are_codes(labels: Sequence[str]) -> bool:
+    return len(labels) <= _MAX_CODES and all(map(_WHOLE.fullmatch, labels))
+
+
+def _time_mend(
+    name: str, labels: Sequence[str], index: Any, is_category: bool = False
+) -> str | None:
+    column = target = f"data[{name!r}]"
+    if index is not None and name in index.names:
+        column = f"data.index.to_frame()[{name!r}]"
+    code = conversion(labels, column + ".astype(object)" * is_category)
+    return code and f"Convert it with `{target} = {code}`."

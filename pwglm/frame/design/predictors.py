@@ -1,5 +1,6 @@
 """How one variable on the right side becomes numbers, in fitting and after."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,7 +22,7 @@ from pwglm.frame.data.columns import (
 )
 from pwglm.frame.data.dataset import Rows
 from pwglm.frame.data.levels import factorize, level_text, recode
-from pwglm.frame.data.text import check_labels
+from pwglm.frame.data.text import check_labels, warn_of_twins
 from pwglm.frame.variables.expression import Expression, Value, one_column
 
 
@@ -105,11 +106,26 @@ def learn_predictor(
     value = expression.learn(rows)
     if isinstance(value, pd.Series) and kind_of(value) in FACTOR_KINDS:
         codes, levels = factorize(value)
-        if kind_of(value) is Kind.TEXT and expression.name not in declared_factors:
-            check_labels(expression.name, levels)
+        check_factor(expression, value, rows, declared_factors, levels)
         return Categorical(expression, tuple(levels)), codes
     predictor = _numeric(expression, value)
     return predictor, predictor.encode(value)
+
+
+def check_factor(
+    expression: Expression,
+    value: pd.Series,
+    rows: Rows,
+    declared: Collection[str],
+    levels: Sequence,
+) -> None:
+    """Check levels that nothing in the formula vouches for."""
+    if expression.name in declared or expression.makes_labels:
+        return
+    if kind_of(value) is Kind.TEXT:
+        check_labels(expression.name, levels, index=rows.index)
+    elif expression.is_column:
+        warn_of_twins(expression.name, levels)
 
 
 def _numeric(expression: Expression, value: Value) -> Numeric:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Bools, Floats
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError, warn
 from pwglm.families import FamilySpec
 from pwglm.families.ranges import outside_range
@@ -13,11 +13,13 @@ from pwglm.frame.data.columns import Kind, floats, kind_of
 from pwglm.frame.data.dataset import Rows
 from pwglm.frame.data.levels import factorize, level_text, recode
 from pwglm.frame.data.names import listing
-from pwglm.frame.data.text import check_labels
+from pwglm.frame.data.text import check_labels, folded, in_formula, warn_of_twins
 from pwglm.frame.variables.expression import Expression, Value, one_column
 
 _WHOLE_TOLERANCE = 1e-3
 """R's, for a number of successes."""
+_STRAY_SHARE = 0.05
+"""Further levels that together have at most this share of the rows look like slips."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,30 +77,51 @@ class Response:
 
 
 def learn_response(
-    expression: Expression, value: Value, family: FamilySpec
+    expression: Expression, value: Value, family: FamilySpec, rows: Rows
 ) -> Response:
     kind = kind_of(value) if isinstance(value, pd.Series) else Kind.NUMBER
     if kind is Kind.BOOL:
         return Response(expression, family, (False, True))
     if kind not in (Kind.TEXT, Kind.CATEGORY):
         return Response(expression, family, None)
-    name, (_, levels) = expression.name, factorize(value)
+    name, (codes, levels) = expression.name, factorize(value)
     if kind is Kind.CATEGORY and len(value.cat.categories) == 2:
         levels = value.cat.categories.tolist()
     if family.is_binomial and len(levels) <= 2:
+        warn_of_twins(name, levels)
         return Response(expression, family, tuple(levels))
     if kind is Kind.TEXT and len(levels) > 2:
         check_labels(name, levels, could_be_labels=False)
     if family.is_binomial:
         raise InputError(
             f"The response `{name}` has {len(levels)} levels, {listing(levels)}, but "
-            "the Binomial family needs two. Say which is a success, as in "
-            f"I({name} == {levels[-1]!r})."
+            f"the Binomial family needs two. "
+            + _two_level_mend(name, codes, levels, rows)
         )
     raise InputError(
         f"The response `{name}` holds the labels {listing(levels)}, but the "
         f"{family.name} family needs numbers. Convert it, or use "
         'family="binomial" for two outcomes.'
+    )
+
+
+def _two_level_mend(name: str, codes: Ints, levels: list, rows: Rows) -> str:
+    """Point to respelt or rare levels. Only without any is a success suggested."""
+    counts = np.bincount(codes)
+    usual: dict[str, int] = {}
+    for code in np.argsort(-counts, kind="stable"):
+        usual.setdefault(folded(level_text(levels[code])), code)
+    proper = list(usual.values())
+    if counts[proper[2:]].sum() <= max(1, _STRAY_SHARE * len(codes)):
+        proper = proper[:2]
+    stray = ~np.isin(codes, proper)
+    if not stray.any():
+        return f"Say which is a success, as in I({in_formula(name)} == {levels[-1]!r})."
+    others = listing(levels[code] for code in sorted(proper))
+    return (
+        f"{levels[codes[stray.argmax()]]!r} in {rows.first(stray)} looks like a stray "
+        f"value. Correct the values other than {others} ({stray.sum()} of "
+        f"{len(codes)} rows), or make them missing."
     )
 
 

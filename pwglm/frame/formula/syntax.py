@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 from pwglm.errors import InputError
 
+MAX_DEPTH = 100
+"""Brackets within brackets. Each takes several of Python's 1,000 nested calls."""
+
 _LETTER = r"(?:[\w.]|[^\x00-\x7f\s\u2010-\u201f\u2212])"
 _TOKEN = re.compile(
     rf"""\s*(?:
       (?P<string>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
     | (?P<quoted>`[^`]*`)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?(?!{_LETTER}))
-    | (?P<name>{_LETTER}+)
+    | (?P<name>(?:[A-Za-z][\w.]*:::?(?=[\w.]+\s*\())?{_LETTER}+)
     | (?P<operator>%(?:in|/|)%|\*\*|//|&&|\|\||[<>=!]=|[-+*/^:~|&!<>=,%@])
     | (?P<open>[(\[{{])
     | (?P<close>[)\]}}])
@@ -21,6 +24,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
+_R_PACKAGE = re.compile("^(base|stats|splines):::?")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -78,7 +82,13 @@ def split_at(tokens: Tokens, *symbols: str) -> list[Tokens]:
 
 def is_call(tokens: Sequence[Token], functions: Collection[str]) -> bool:
     """Whether the tokens are just one call, to one of the named functions."""
-    return len(tokens) == 2 and tokens[1].kind == "(" and tokens[0].text in functions
+    is_one = len(tokens) == 2 and tokens[1].kind == "("
+    return is_one and bare_name(tokens[0].text) in functions
+
+
+def bare_name(name: str) -> str:
+    """A function's name without R's own package: ns for splines::ns."""
+    return _R_PACKAGE.sub("", name)
 
 
 def walk(tokens: Tokens) -> Iterator[Token]:
@@ -97,7 +107,14 @@ def _token_identity(token: Token) -> tuple:
     return token.kind, token.text.replace("**", "^")
 
 
-def _read_group(matches: Iterator[re.Match], text: str, closer: str | None) -> Tokens:
+def _read_group(
+    matches: Iterator[re.Match], text: str, closer: str | None, depth: int = 0
+) -> Tokens:
+    if depth > MAX_DEPTH:
+        raise InputError(
+            f"The formula has more than {MAX_DEPTH} brackets inside one another, which "
+            "is the limit. Make part of it a column of the data."
+        )
     tokens: list[Token] = []
     for match in matches:
         kind = str(match.lastgroup)
@@ -107,7 +124,7 @@ def _read_group(matches: Iterator[re.Match], text: str, closer: str | None) -> T
         if kind in ("close", "stray"):
             raise InputError(f"Cannot read {text!r}: {_complaint(word)}")
         if kind == "open":
-            inner = _read_group(matches, text, _CLOSERS[word])
+            inner = _read_group(matches, text, _CLOSERS[word], depth + 1)
             whole = word + source(inner) + _CLOSERS[word]
             tokens.append(Token(word, whole, whole, spaced, inner))
             _fold_quoting_call(tokens)

@@ -2,22 +2,28 @@
 
 import ast
 import keyword
-import warnings
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from types import CodeType
 
 from pwglm.errors import InputError
-from pwglm.frame.formula.syntax import Token, Tokens, source, split_at
+from pwglm.frame.edition import FIRST
+from pwglm.frame.formula.precedence import PYTHON, bracketed
+from pwglm.frame.formula.syntax import (
+    MAX_DEPTH,
+    Token,
+    Tokens,
+    bare_name,
+    is_call,
+    source,
+)
 
-# Python's and, or and not bind as loosely as R's &, | and !; its & and | do not.
-_OPERATORS = {
-    **{"^": "**", "%%": "%", "%/%": "//", "%in%": "in"},
-    **{"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"},
-}
 _WORDS = ("and", "or", "not", "in")
 _FLAGS = {"T": "True", "F": "False"}
 _FACTOR_MAKERS = ("C", "factor", "as.factor", "ordered", "as.ordered", "relevel")
+_VECTOR_MAKERS = ("c", "seq", "seq_len", "rep", "range", "quantile")
+_ESCAPE = re.compile(r"""(\\[\\'"abfnrtvxuUN0-7\n])|\\""")
 
 
 @dataclass(frozen=True)
@@ -32,50 +38,65 @@ class Name:
 
 
 @lru_cache(maxsize=1024)
-def translate(tokens: Tokens) -> tuple[CodeType, tuple[Name, ...]]:
+def translate(tokens: Tokens, edition: int) -> tuple[CodeType, tuple[Name, ...]]:
     """Compile to code that calls the helpers in `operators`, and `_call` for calls."""
     names: list[Name] = []
     if len(tokens) == 1 and tokens[0].kind == "{":
         tokens = tokens[0].inner
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(_python(tokens, names), mode="eval")
-            tree = ast.fix_missing_locations(_Vectorize().visit(tree))
-            return compile(tree, "<formula>", "eval"), tuple(names)
-    except SyntaxError as error:
+        tree = ast.parse(_python(tokens, names, edition), mode="eval")
+        tree = ast.fix_missing_locations(_Vectorize().visit(tree))
+        return compile(tree, "<formula>", "eval"), tuple(names)
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        if not isinstance(error, SyntaxError) or "too many nested" in str(error):
+            raise InputError(
+                f"`{source(tokens)[:40]} ...` is nested too deeply. The limit is about "
+                f"300 operators in a row, or {MAX_DEPTH} brackets and operators inside "
+                "one another. Make part of it a column of the data."
+            ) from None
         raise InputError(
             f"Cannot read `{source(tokens)}` as an expression. Look for a missing "
-            "comma or operator; write c(1, 2, 3) for 1:3, and put an unusual "
-            "column name in backticks."
-        ) from error
+            "comma or operator; write ifelse(test, yes, no) for a choice, and put an "
+            "unusual column name in backticks."
+        ) from None
 
 
-def _python(tokens: Tokens, names: list[Name], in_factor: bool = False) -> str:
-    _refuse_unclear_remainders(tokens)
+def _python(
+    tokens: Tokens, names: list[Name], edition: int, opener: str = "(", caller: str = ""
+) -> str:
     words = []
     for i, token in enumerate(tokens):
         before = tokens[i - 1].text if i else ""
         after = tokens[i + 1] if i + 1 < len(tokens) else None
         if token.kind in ("(", "[", "{"):
-            inner = _python(token.inner, names, before in _FACTOR_MAKERS)
+            inner = _python(token.inner, names, edition, token.kind, bare_name(before))
             words.append(token.text[0] + inner + token.text[-1])
         elif word := _fixed_word(token, before, after):
             words.append(word)
         else:
             called = after is not None and after.kind == "("
-            is_first = i == 0 and (after is None or after.is_operator(","))
+            is_whole = before in ("", ",") and (after is None or after.is_operator(","))
+            is_made = caller == "interaction" or (caller in _FACTOR_MAKERS and i == 0)
             quoted = token.kind == "quoted"
             words.append(f"_{len(names)}")
-            names.append(Name(token.value, quoted, called, in_factor and is_first))
-    return " ".join(words)
+            names.append(Name(token.value, quoted, called, is_whole and is_made))
+    if edition == FIRST:
+        return " ".join(PYTHON.get(word, word) for word in words)
+    _refuse_unclear_positions(tokens)
+    _refuse_unknown_operators(tokens)
+    # In Python's square brackets and braces, a colon makes a slice or a dict.
+    return bracketed(words, (",", "=") if opener == "(" else (",", "=", ":"))
 
 
 def _fixed_word(token: Token, before: str, after: Token | None) -> str | None:
     """The Python for a token, unless it is a name to be looked up."""
     if token.kind == "number":
         return token.text.removesuffix("L")
+    if token.kind == "string":
+        # Python reads an unknown escape as a backslash too, but warns of it.
+        return _ESCAPE.sub(lambda found: found[1] or "\\\\", token.text)
     if not token.is_name:
-        return _OPERATORS.get(token.text, token.text)
+        return token.text
     if after is not None and after.is_operator("="):
         return token.value.replace(".", "_") + "_" * keyword.iskeyword(token.value)
     if token.text in _WORDS and after is not None and not after.is_operator(","):
@@ -83,13 +104,26 @@ def _fixed_word(token: Token, before: str, after: Token | None) -> str | None:
     return _FLAGS.get(token.text) if before == "=" else None
 
 
-def _refuse_unclear_remainders(tokens: Tokens) -> None:
-    """R reads a * b %% c as a * (b %% c), and Python the other way."""
-    for piece in split_at(tokens, "+", "-", ",", "&", "|", "==", "<", ">"):
-        symbols = [t.text for t in piece if t.is_operator("*", "/", "%%", "%/%")]
-        if any("%" in symbol and "%" not in symbols[0] for symbol in symbols):
+def _refuse_unclear_positions(tokens: Tokens) -> None:
+    for i, token in enumerate(tokens):
+        if token.kind != "[" or not i or token.text == "[0]":
+            continue
+        is_range = tokens[i - 1].kind == "(" and any(
+            each.is_operator(":") for each in tokens[i - 1].inner
+        )
+        if is_range or is_call(tokens[max(i - 2, 0) : i], _VECTOR_MAKERS):
             raise InputError(
-                f"Add brackets to `{source(piece)}`, to show what is divided."
+                f"In `{source(tokens)}`, R would count {token.text} from 1 and Python "
+                "from 0. Ask for the one value, as in quantile(x, 0.25)."
+            )
+
+
+def _refuse_unknown_operators(tokens: Tokens) -> None:
+    for three in (tokens[i : i + 3] for i, t in enumerate(tokens) if t.text == "%"):
+        if re.fullmatch(r"%\S+%", source(three)):
+            raise InputError(
+                f"Cannot read `{source(tokens)}`: of R's operators such as "
+                f"{source(three)}, only %in%, %% and %/% are known."
             )
 
 
@@ -110,16 +144,15 @@ class _Vectorize(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
-        node.left = _helper("_operand", node.left)
-        node.right = _helper("_operand", node.right)
-        return node
+        name = ast.Constant(type(node.op).__name__)
+        return _helper("_arithmetic", name, node.left, node.right)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         self.generic_visit(node)
         if isinstance(node.op, ast.Not | ast.Invert):
             return _helper("_not", node.operand)
-        node.operand = _helper("_operand", node.operand)
-        return node
+        name = ast.Constant(type(node.op).__name__)
+        return _helper("_arithmetic", name, node.operand)
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         self.generic_visit(node)

@@ -1,6 +1,9 @@
 """R's update.formula: a new formula in which `.` stands for what the old one had."""
 
+from typing import Any
+
 from pwglm.errors import InputError, warn
+from pwglm.frame.bridge import formula_text
 from pwglm.frame.formula.syntax import Tokens, identity, source, tokenize, walk
 from pwglm.frame.formula.terms import (
     expand,
@@ -11,7 +14,7 @@ from pwglm.frame.formula.terms import (
 )
 
 
-def update_formula(old: str, new: str) -> str:
+def update_formula(old: str, new: Any) -> str:
     """Change a formula, as R's `update` does. A part that `new` leaves out is kept.
 
     Examples
@@ -19,6 +22,7 @@ def update_formula(old: str, new: str) -> str:
     >>> update_formula("y ~ x1 + x2 | z", "log(.) ~ . - x2 + x4")
     'log(y) ~ x1 + x4 | z'
     """
+    new = formula_text(new)
     before, after = split_formula(old), split_formula(new)
     response = _fill_response(after.response or tokenize("."), before.response)
     predictors = _without_response(before.predictors, before.response, response)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from pwglm.core.sample import Floats
+from pwglm.frame import edition
 from pwglm.frame.bridge import stateful, transform
 from pwglm.frame.data.columns import CALENDAR_KINDS, Kind, days, kind_of, plain
 from pwglm.frame.formula.terms import MAX_COLUMNS
@@ -50,12 +51,25 @@ def bs(x: Any, df: Any = None, *args: Any, _state: dict, **options: Any) -> Any:
     if "intercept" in options:
         options["include_intercept"] = options.pop("intercept")
     if "Boundary_knots" in options:
-        options["lower_bound"], options["upper_bound"] = options.pop("Boundary_knots")
+        ends = options.pop("Boundary_knots")
+        ends = ends if edition.is_first() else sorted(ends)
+        options["lower_bound"], options["upper_bound"] = ends
     if options.get("knots") is not None:
         options["knots"] = np.sort(np.ravel(options["knots"]))
     options.setdefault("extrapolation", "extend")
     df = None if df is None else _count(df, "df")
-    return transform("bs", measured(x), df, *args, _state=_state, **options)
+    x = measured(x)
+    if not _state and not edition.is_first():
+        # As in R, the knots are quantiles of the values between the boundary knots.
+        low, high = options.get("lower_bound"), options.get("upper_bound")
+        inside = x[x == np.clip(x, -np.inf if low is None else low, high)]
+        if df and not len(inside):
+            raise ValueError("no value lies between its boundary knots")
+        if 0 < len(inside) < len(x):
+            options["lower_bound"] = x.min() if low is None else low
+            options["upper_bound"] = x.max() if high is None else high
+            transform("bs", inside, df, *args, _state=_state, **options)
+    return transform("bs", x, df, *args, _state=_state, **options)
 
 
 @stateful

@@ -11,8 +11,8 @@ from scipy import special
 from pwglm.core.sample import Floats
 from pwglm.frame.bridge import CONTRASTS
 from pwglm.frame.data.columns import Kind, kind_of, plain
-from pwglm.frame.functions import bases, factors
-from pwglm.frame.functions.operators import truth
+from pwglm.frame.functions import bases, factors, missing, strings, vectors
+from pwglm.frame.functions.operators import is_element, truth
 
 
 def _identity(x: Any) -> Any:
@@ -37,15 +37,6 @@ def _elementwise(function: Callable) -> Callable:
     return lambda x: function(_numbers(x))
 
 
-def _summary(function: Callable) -> Callable:
-    """A statistic of a column. Missing values are gone before it is called."""
-    return lambda x, *, na_rm=True: function(pd.Series(x))
-
-
-def _quantile(x: Any, probs: Any, na_rm: bool = True) -> Any:
-    return np.quantile(bases.measured(x), probs)
-
-
 def _as_numeric(x: Any) -> Floats:
     column = plain(pd.Series(x).array, "its argument")
     if kind_of(column) is Kind.CATEGORY:
@@ -55,14 +46,25 @@ def _as_numeric(x: Any) -> Floats:
     return bases.measured(column)
 
 
-def _ifelse(test: Any, yes: Any, no: Any) -> Any:
-    if isinstance(yes, str) or isinstance(no, str):
-        yes, no = np.asarray(yes, dtype=object), np.asarray(no, dtype=object)
-    return np.where(truth(test), yes, no)
+def _signif(x: Any, digits: int = 6) -> Any:
+    rounded = [float(f"{value:.{max(int(digits), 1)}g}") for value in np.ravel(x)]
+    return np.reshape(rounded, np.shape(x))[()]
 
 
-def _combine(*values: Any) -> list:
-    return [item for value in values for item in np.ravel(value).tolist()]
+def _find_interval(x: Any, vec: Any, *, left_open: bool = False) -> Any:
+    if np.any(np.diff(np.ravel(vec)) < 0):
+        raise ValueError("the breaks of findInterval() must be in order")
+    side: Any = "left" if left_open else "right"
+    return np.searchsorted(np.ravel(vec), bases.measured(x), side)
+
+
+def _as_date(x: Any) -> Any:
+    if isinstance(x, str):
+        return pd.Timestamp.fromisoformat(x)
+    raise ValueError(
+        'as.Date() takes one date, as in as.Date("2020-01-31"); convert a column with '
+        "pd.to_datetime"
+    )
 
 
 def _cbind(*columns: Any, **named: Any) -> pd.DataFrame:
@@ -86,25 +88,23 @@ _TRANSFORMS = ("scale", "center", "standardize", "cr", "cs", "cc")
 FUNCTIONS: dict[str, Any] = {
     **{name: _elementwise(function) for name, function in _ELEMENTWISE.items()},
     **{name: bases.from_formulaic(name) for name in _TRANSFORMS},
-    **{
-        name: _summary(getattr(pd.Series, name))
-        for name in ("mean", "median", "min", "max", "sum", "var")
-    },
-    "sd": _summary(pd.Series.std),
-    "quantile": _quantile,
+    **{n: vectors.summary(getattr(pd.Series, n)) for n in ("mean", "median", "var")},
+    **{n: vectors.pooled(getattr(pd.Series, n)) for n in ("min", "max", "sum")},
+    "sd": vectors.summary(pd.Series.std),
+    "quantile": vectors.quantile,
     "I": _identity,
     "log": _log,
     "round": lambda x, digits=0: np.round(x, digits),
-    "pmin": lambda *values: reduce(np.minimum, values),
-    "pmax": lambda *values: reduce(np.maximum, values),
-    "ifelse": _ifelse,
-    "c": _combine,
+    "pmin": missing.extreme(np.minimum, np.fmin),
+    "pmax": missing.extreme(np.maximum, np.fmax),
+    "ifelse": missing.ifelse,
+    "c": vectors.combine,
     "cbind": _cbind,
     "as.numeric": _as_numeric,
     "as.double": _as_numeric,
     "as.integer": lambda x: np.trunc(_as_numeric(x)),
-    "as.logical": truth,
-    "as.Date": pd.Timestamp.fromisoformat,
+    "as.logical": lambda x: truth(x),
+    "as.Date": _as_date,
     "poly": bases.poly,
     "bs": bases.bs,
     "ns": bases.ns,
@@ -116,10 +116,48 @@ FUNCTIONS: dict[str, Any] = {
     "relevel": factors.relevel,
     "cut": factors.cut,
 }
+HIDE_IMPORTS = frozenset(FUNCTIONS)
+"""These win over a library's object of the same name. The ones below give way to it."""
+
+FUNCTIONS |= {
+    **strings.FUNCTIONS,
+    **{name: _elementwise(getattr(np, name)) for name in ("sinh", "cosh")},
+    **{"acosh": _elementwise(np.arccosh), "atanh": _elementwise(np.arctanh)},
+    "lgamma": _elementwise(special.gammaln),
+    "atan2": lambda y, x: np.arctan2(_numbers(y), _numbers(x)),
+    "signif": _signif,
+    "xor": lambda x, y: truth(x) ^ truth(y),
+    "is.element": is_element,
+    "findInterval": _find_interval,
+    "interaction": factors.interaction,
+    "droplevels": factors.factor,
+    "seq": vectors.seq,
+    "seq_len": lambda length_out: vectors.seq(length_out=length_out),
+    "rep": vectors.rep,
+    "range": vectors.pooled(lambda x: [x.min(), x.max()]),
+    "length": lambda x: np.size(x),
+    "IQR": vectors.summary(lambda x: np.ptp(vectors.quantile(x, (0.25, 0.75)))),
+    "mad": vectors.summary(vectors.mad),
+    "is.na": missing.is_na,
+    "is.finite": missing.is_finite,
+    "complete.cases": lambda x, *more: (
+        ~reduce(np.logical_or, map(missing.is_na, (x, *more)))
+    ),
+    "replace": missing.replace_where,
+}
+TAKE_GAPS = frozenset(
+    {
+        *("is.na", "is.finite", "complete.cases", "ifelse", "replace", "is.element"),
+        *("pmin", "pmax", "paste", "paste0", "grepl", "I", "c", "length", "quantile"),
+        *("mean", "median", "var", "sd", "min", "max", "sum", "range", "IQR", "mad"),
+    }
+)
+"""The functions that are shown missing values. Any other gives one for each it gets."""
+
 CONSTANTS: dict[str, Any] = {
     **CONTRASTS,
     **{"np": np, "pd": pd, "pi": np.pi, "Inf": np.inf, "NA": np.nan},
-    **{"TRUE": True, "FALSE": False, "NULL": None},
+    **{"TRUE": True, "FALSE": False, "T": True, "F": False, "NULL": None},
     **{"True": True, "False": False, "None": None},
     **{"int": int, "float": float, "str": str, "bool": bool},
 }

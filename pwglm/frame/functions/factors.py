@@ -1,7 +1,9 @@
 """The functions of a formula that make a factor."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,9 @@ from pwglm.frame.data.columns import Kind, is_missing, kind_of, plain
 from pwglm.frame.data.levels import factorize, positions_among
 from pwglm.frame.data.names import listing
 from pwglm.frame.functions.bases import measured
+from pwglm.frame.functions.strings import text_of
+
+_MOST_COMBINATIONS = 10**6
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,36 @@ def relevel(x: Any, ref: Any, *, _state: dict) -> pd.Series:
 
 
 @stateful
+def interaction(
+    x: Any,
+    *more: Any,
+    drop: bool = False,
+    sep: str = ".",
+    lex_order: bool = False,
+    _state: dict,
+) -> pd.Series:
+    """One factor of every combination, in which the first varies fastest."""
+    parts = [
+        factor(each, _state=_state.setdefault(i, {})).cat
+        for i, each in enumerate((x, *more))
+    ]
+    step = 1 if lex_order else -1
+    levels = [list(map(text_of, part.categories)) for part in parts[::step]]
+    if prod(map(len, levels)) > _MOST_COMBINATIONS:
+        raise ValueError(f"it has more than {_MOST_COMBINATIONS:,} combinations")
+    names = [sep.join(choice[::step]) for choice in product(*levels)]
+    if len(set(names)) < len(names):
+        raise ValueError(
+            f"two combinations are spelt alike with sep={sep!r}; change it"
+        )
+    codes = np.ravel_multi_index(
+        [part.codes.to_numpy() for part in parts[::step]], list(map(len, levels))
+    )
+    values = _categorical(codes, names, None, False)
+    return factor(values, _state=_state) if drop else values
+
+
+@stateful
 def cut(
     x: Any,
     breaks: Any,
@@ -78,6 +113,7 @@ def cut(
     right: bool = True,
     ordered_result: bool = False,
     *,
+    dig_lab: int = 4,
     _state: dict,
 ) -> pd.Series:
     x = measured(x)
@@ -86,7 +122,7 @@ def cut(
     edges = _state["edges"]
     names = [
         f"({low}, {high}]" if right else f"[{low}, {high})"
-        for low, high in pairwise(_distinct_texts(edges))
+        for low, high in pairwise(_distinct_texts(edges, int(dig_lab)))
     ]
     codes = np.searchsorted(edges, x, side="left" if right else "right") - 1
     if include_lowest and right:
@@ -96,6 +132,8 @@ def cut(
     outside = (codes < 0) | (codes >= len(names))
     if outside.any():
         raise ValueError(f"{x[outside][0]:g} is outside its breaks; widen them")
+    if labels is False:
+        return pd.Series(codes + 1)
     return _categorical(codes, names, labels, ordered_result)
 
 
@@ -105,8 +143,8 @@ def _even_edges(x: np.ndarray, n_intervals: Any) -> np.ndarray:
     return edges
 
 
-def _distinct_texts(edges: np.ndarray) -> list[str]:
-    for digits in range(4, 18):
+def _distinct_texts(edges: np.ndarray, least: int) -> list[str]:
+    for digits in range(min(least, 17), 18):
         texts = [f"{edge:.{digits}g}" for edge in edges]
         if len(set(texts)) == len(texts):
             return texts
@@ -117,11 +155,13 @@ def _column(x: Any) -> pd.Series:
     column = pd.Series(x)
     if is_missing(column).any():
         raise ValueError("its argument has missing values")
-    return plain(column.array, "its argument")
+    return plain(column.array, "its argument", labels=True)
 
 
 def _categorical(codes: Any, levels: list, labels: Any, is_ordered: Any) -> pd.Series:
-    if labels is not None and len(labels) != len(levels):
+    if labels is not None and (
+        not isinstance(labels, Collection) or len(labels) != len(levels)
+    ):
         raise ValueError(f"it needs one label for each of {listing(levels)}")
     names = levels if labels is None else list(labels)
     return pd.Series(pd.Categorical.from_codes(codes, names, bool(is_ordered)))

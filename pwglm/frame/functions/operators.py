@@ -1,14 +1,30 @@
 """The operators that compiled expressions call, where numpy's differ from R's."""
 
 import operator
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pwglm.frame import edition
 from pwglm.frame.data.levels import positions_among
+from pwglm.frame.functions.integers import exactly
+from pwglm.frame.functions.vectors import colon
 
+_ARITHMETIC: dict[str, Callable] = {
+    "Add": operator.add,
+    "Sub": operator.sub,
+    "Mult": operator.mul,
+    "Div": operator.truediv,
+    "FloorDiv": operator.floordiv,
+    "Mod": operator.mod,
+    "Pow": operator.pow,
+    "MatMult": operator.matmul,
+    "USub": operator.neg,
+    "UAdd": operator.pos,
+}
 _COMPARISONS = {
     "Eq": operator.eq,
     "NotEq": operator.ne,
@@ -19,10 +35,18 @@ _COMPARISONS = {
 }
 
 
+def _arithmetic(name: str, *values: Any) -> Any:
+    operands = [np.array(each) if isinstance(each, list) else each for each in values]
+    real = _ARITHMETIC[name](*map(_operand, operands))
+    if edition.is_first() or name in ("Div", "MatMult"):
+        return real
+    return exactly(_ARITHMETIC[name], operands, real)
+
+
 def _operand(value: Any) -> Any:
     """In numpy True + True is True, integers overflow, and text * 2 is longer text."""
-    if isinstance(value, list):
-        value = np.array(value)
+    if isinstance(value, np.bool_ | np.integer) and not edition.is_first():
+        return value.item()
     if not isinstance(value, pd.Series | np.ndarray):
         return value
     if value.dtype.kind in "biu":
@@ -34,14 +58,21 @@ def _operand(value: Any) -> Any:
 
 def _compare(name: str, left: Any, right: Any) -> Any:
     if name in ("In", "NotIn"):
-        wanted = list(right) if pd.api.types.is_list_like(right) else [right]
-        codes, values = pd.factorize(pd.Series(left))
-        found = np.array(positions_among(values.tolist(), wanted))[codes] >= 0
-        return pd.Series(found if name == "In" else ~found)
+        return is_element(left, right) ^ (name == "NotIn")
+    left, right = (np.array(v) if isinstance(v, list) else v for v in (left, right))
     for one, other in ((left, right), (right, left)):
         if _is_text(one) and np.asarray(other).dtype.kind in "biuf":
             raise TypeError("it compares text with a number")
     return _COMPARISONS[name](left, right)
+
+
+def is_element(el: Any, table: Any) -> Any:
+    wanted = list(table) if pd.api.types.is_list_like(table) else [table]
+    codes, values = pd.factorize(pd.Series(el))
+    # A missing value has the code -1.
+    found = [at >= 0 for at in positions_among(values.tolist(), wanted)]
+    result = np.array([*found, any(map(pd.isna, wanted))])[codes]
+    return pd.Series(result) if np.ndim(el) else result[0]
 
 
 def _is_text(value: Any) -> bool:
@@ -57,8 +88,9 @@ def truth(value: Any) -> Any:
     return np.not_equal(value, 0)
 
 
-OPERATORS = {
-    "_operand": _operand,
+OPERATORS: dict[str, Callable] = {
+    "_arithmetic": _arithmetic,
+    "_colon": colon,
     "_compare": _compare,
     "_not": lambda value: np.logical_not(truth(value)),
     "_and": lambda *values: reduce(np.logical_and, map(truth, values)),

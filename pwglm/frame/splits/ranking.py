@@ -13,7 +13,9 @@ from pwglm.errors import InputError
 from pwglm.frame.data.columns import Kind, kind_of
 from pwglm.frame.data.dataset import Rows
 from pwglm.frame.data.levels import factorize
-from pwglm.frame.data.text import check_labels
+from pwglm.frame.data.names import listing
+from pwglm.frame.data.text import in_formula, warn_of_times
+from pwglm.frame.design.predictors import check_factor
 from pwglm.frame.splits.variable import OrderedSplit, SplitVariable, UnorderedSplit
 from pwglm.frame.variables.expression import Expression, one_column
 
@@ -26,35 +28,62 @@ _MAX_THREADS = 4
 
 
 def learn_splits(
-    expressions: Sequence[Expression], rows: Rows, labels: Collection[str]
+    expressions: Sequence[Expression],
+    rows: Rows,
+    declared: Collection[str],
+    checked: Collection[str],
 ) -> tuple[tuple[SplitVariable, ...], Codes]:
-    """The variables and their (P, n) codes. `labels` names text that needs no check."""
-    names = [each.name for each in expressions]
+    """The variables and their (P, n) codes.
+
+    `declared` names those that factor() vouches for, and `checked` the predictors.
+    """
     columns = [
         one_column(each.learn(rows), each.name, "a split variable")
         for each in expressions
     ]
-    for name, column in zip(names, columns, strict=True):
-        if kind_of(column) is Kind.TEXT and name not in labels:
-            check_labels(name, pd.unique(column))
-    codes = np.empty((len(names), len(rows)), dtype=np.int32)
+    for each, column in zip(expressions, columns, strict=True):
+        kind = kind_of(column)
+        if kind in (Kind.TEXT, Kind.CATEGORY) and each.name not in declared:
+            levels = column.unique().tolist()
+            if each.name not in checked:
+                check_factor(each, column, rows, declared, levels)
+            is_grouped = kind is Kind.TEXT or not column.cat.ordered
+            is_text = all(isinstance(level, str) for level in levels)
+            if each.is_column and is_grouped and is_text:
+                warn_of_times(
+                    each.name, levels[:MAX_LEVELS], rows.index, kind is Kind.CATEGORY
+                )
+    codes = np.empty((len(columns), len(rows)), dtype=np.int32)
     if len(rows) < _ROWS_FOR_THREADS:
-        return tuple(map(_rank, names, columns, codes)), codes
+        return tuple(map(_rank, expressions, columns, codes)), codes
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
-        return tuple(pool.map(_rank, names, columns, codes)), codes
+        return tuple(pool.map(_rank, expressions, columns, codes)), codes
 
 
-def _rank(name: str, column: pd.Series, codes: Codes) -> SplitVariable:
-    kind = kind_of(column)
+def _rank(expression: Expression, column: pd.Series, codes: Codes) -> SplitVariable:
+    name, kind = expression.name, kind_of(column)
     if kind is Kind.NUMBER:
         distinct = _rank_numbers(column.to_numpy(), codes)
-        return OrderedSplit(name, pd.Index(distinct, copy=False))
+        return OrderedSplit(name, pd.Index(distinct, copy=False), expression.edition)
     if kind is Kind.TEXT or (kind is Kind.CATEGORY and not column.cat.ordered):
         codes[:], levels = factorize(column)
         _check_level_count(name, levels)
         return UnorderedSplit(name, pd.Index(levels, tupleize_cols=False))
     codes[:], values = pd.factorize(column, sort=True)
-    return OrderedSplit(name, values)
+    is_labelled = kind is Kind.CATEGORY and expression.is_column
+    note = _order_note(name, values.tolist()) if is_labelled else None
+    return OrderedSplit(name, values, expression.edition, note)
+
+
+def _order_note(name: str, levels: list) -> str | None:
+    """read_stata orders every labelled column, whatever its labels mean."""
+    if len(levels) < 3 or not any(isinstance(level, str) for level in levels):
+        return None
+    return (
+        f"`{name}` is an ordered category, as every labelled column from Stata is, so "
+        f"it was cut in its order: {listing(levels)}. If its levels have no order, "
+        f"split on factor({in_formula(name)}, ordered=FALSE) to group them freely."
+    )
 
 
 def _rank_numbers(x: np.ndarray, codes: Codes) -> np.ndarray:

@@ -19,7 +19,15 @@ from pwglm.frame.data.columns import Kind, is_midnight, is_missing, kind_of, pla
 from pwglm.frame.data.conform import conform
 from pwglm.frame.data.levels import level_text, positions_among, recode
 from pwglm.frame.data.names import listing
-from pwglm.frame.splits.printing import duration_text, moment_text, number_text
+from pwglm.frame.data.narrow import as_fitted, widen_constant
+from pwglm.frame.edition import FIRST
+from pwglm.frame.splits.printing import (
+    common_decimals,
+    common_unit,
+    first_edition_text,
+    number_text,
+    time_text,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +36,9 @@ class SplitVariable(ABC):
 
     name: str
     values: pd.Index
+    edition: int = FIRST
+    note: str | None = None
+    """What a summary should say if the variable is cut."""
     unordered: ClassVar[bool]
 
     @abstractmethod
@@ -52,7 +63,7 @@ class SplitVariable(ABC):
         present = ~is_missing(values)
         slabs = np.full(len(values), -1, dtype=np.intp)
         if present.any():
-            column = plain(values.array[present], self.name)
+            column = plain(values.array[present], self.name, labels=True)
             slabs[present] = self._slabs(points, column)
         return slabs
 
@@ -148,18 +159,23 @@ class OrderedSplit(SplitVariable):
 
     def label(self, point: Any) -> str:
         point = point.item() if isinstance(point, np.number) else point
-        printers: dict[type, Any] = {
-            float: number_text,
-            pd.Timestamp: moment_text,
-            pd.Timedelta: duration_text,
-        }
-        if self._kind is Kind.CATEGORY or type(point) not in printers:
+        if self._kind is Kind.NUMBER and isinstance(point, float | int):
+            return self._number_label(point)
+        if self._kind in (Kind.DATETIME, Kind.DURATION):
+            return time_text(point, self._unit)
+        return level_text(point)
+
+    def _number_label(self, point: float) -> str:
+        if self.values.dtype.kind != "f":
             return level_text(point)
-        cut = self._cut(point)
-        if not 0 <= cut < len(self.values) - 1:
-            return printers[type(point)](point, point, point)
-        left, right = map(self._key, self.decode([cut, cut + 1]))
-        return printers[type(point)](point, left, right)
+        values, point = self.values.to_numpy(), float(point)
+        at = int(values.searchsorted(point, "right"))
+        right = values[at] if at < len(values) else math.inf
+        if at and self.edition == FIRST:
+            return first_edition_text(point, values[at - 1], right)
+        if at and values[at - 1] == point:
+            return number_text(point, self._decimals, right)
+        return number_text(point, 0, point)  # It was chosen, so it is shown as given.
 
     def _slabs(self, points: list, column: pd.Series) -> Ints:
         bounds = [self._key(point) for point in points]
@@ -175,6 +191,14 @@ class OrderedSplit(SplitVariable):
         for bound in bounds:
             slabs += np.asarray(keys > bound)
         return slabs
+
+    @cached_property
+    def _decimals(self) -> int:
+        return common_decimals(self.values.to_numpy())
+
+    @cached_property
+    def _unit(self) -> str:
+        return "D" if self.edition == FIRST else common_unit(self.values)
 
     @cached_property
     def _example(self) -> pd.Series:
@@ -209,6 +233,8 @@ class OrderedSplit(SplitVariable):
             point = pd.Timestamp(point).isoformat()
         column = plain(pd.Series([point], dtype=object).to_numpy(), self.name)
         (tidied,) = conform(column, self._example, self.name).tolist()
+        if isinstance(tidied, float) and self.values.dtype.kind == "f":
+            return as_fitted(np.array([tidied]), self.values).item()
         if self._kind is Kind.DATE and is_midnight(tidied):
             return tidied.date()
         return tidied
@@ -223,7 +249,7 @@ def _as_list(points: Any) -> list:
 def _level_codes(named: list, levels: list, name: str) -> list[int]:
     if not all(map(pd.api.types.is_hashable, named)):
         raise InputTypeError(f"A group of `{name}` must be a flat list of its levels.")
-    codes = positions_among(named, levels)
+    codes = positions_among(widen_constant(named), levels)
     if -1 in codes:
         raise InputError(
             f"{named[codes.index(-1)]!r} is not a level of `{name}` in the rows that "

@@ -42,6 +42,13 @@ class Variables:
         return (self.response, *self.predictors, *others)
 
     @property
+    def gappy(self) -> set[str]:
+        """The columns that may lack values, being read only by terms that ask so."""
+        return set(columns_of(self.expressions)).difference(
+            columns_of(each for each in self.expressions if not each.sees_missing)
+        )
+
+    @property
     def declared_factors(self) -> set[str]:
         """The columns that some factor(x) vouches for as labels."""
         references = (r for each in self.expressions for r in each.references)
@@ -70,10 +77,12 @@ def bind(
         )
     if parts.splits is None and split_on is None:
         excluded = {*_outcomes(response), *columns_of(arguments.values())}
-        names = [name for name in columns_of(predictors) if name not in excluded]
+        # To split on the x of is.na(x) would drop the rows that the term is there for.
+        strict = columns_of(each for each in predictors if not each.sees_missing)
+        names = [name for name in strict if name not in excluded]
         splits = [Expression((column_token(name),), resolver) for name in names]
     else:
-        free = _free(dataset, reserved.union(columns_of(offsets)))
+        free = _free(resolver, reserved.union(columns_of(offsets)))
         # As in partykit, a dot here means the columns that the left part leaves.
         unused = tuple(name for name in free if name not in columns_of(predictors))
         lists = [parts.splits] if parts.splits else _split_lists(split_on, dataset)
@@ -142,8 +151,9 @@ def _one_response(tokens: Tokens, formula: str) -> Tokens:
     return tokens
 
 
-def _free(dataset: Dataset, reserved: set[str]) -> tuple[str, ...]:
-    return tuple(name for name in dataset.names if name not in reserved)
+def _free(resolver: Resolver, reserved: set[str]) -> tuple[str, ...]:
+    names = (name for name in resolver.dataset.names if name not in reserved)
+    return tuple(name for name in names if not resolver.is_from_index(name))
 
 
 def _right_side(
@@ -152,7 +162,7 @@ def _right_side(
     """The terms and the offsets. A dot leaves out the columns of the offsets."""
     pairs = (tokens[i : i + 2] for i in range(len(tokens)))
     in_offsets = [_offset(pair, resolver) for pair in pairs if is_offset(pair)]
-    dot = _free(resolver.dataset, reserved.union(columns_of(in_offsets)))
+    dot = _free(resolver, reserved.union(columns_of(in_offsets)))
     terms = _expand(tokens, dot, resolver)
     for term in terms.terms:
         if len(term) > 1 and any(map(is_offset, term)):

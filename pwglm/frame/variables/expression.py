@@ -1,29 +1,48 @@
 """A variable of the model: a column, or an expression in columns."""
 
-import warnings
-from collections.abc import Mapping
-from functools import cached_property, reduce
+from collections.abc import Callable
+from functools import cached_property, partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from pwglm.core.sample import Bools
 from pwglm.errors import InputError
+from pwglm.frame import edition
 from pwglm.frame.bridge import is_stateful, unwrap
 from pwglm.frame.data.columns import Kind, is_missing, kind_of, plain, timestamps
 from pwglm.frame.data.dataset import Rows
+from pwglm.frame.data.gaps import with_gaps, without_gaps
+from pwglm.frame.data.narrow import is_narrow, widen
 from pwglm.frame.data.text import check_labels
-from pwglm.frame.formula.syntax import Tokens, source
+from pwglm.frame.formula.syntax import Tokens, bare_name, source, walk
 from pwglm.frame.formula.translate import translate
-from pwglm.frame.functions.built_in import BUILT_IN
+from pwglm.frame.functions.built_in import BUILT_IN, FUNCTIONS, TAKE_GAPS
 from pwglm.frame.functions.factors import Contrasted
+from pwglm.frame.functions.integers import call_on_integers, is_integers
+from pwglm.frame.functions.missing import (
+    OPERATORS_WITH_GAPS,
+    asks_what_is_missing,
+    where_present,
+)
 from pwglm.frame.functions.operators import OPERATORS
+from pwglm.frame.variables.failures import cause_of, check_arguments
 from pwglm.frame.variables.scope import Reference, Resolver
 
 Value: TypeAlias = pd.Series | pd.DataFrame
 """A plain column, or several columns of floats."""
 
 _PROBE_ROWS = 20
+_TEXT_MAKERS = (
+    "as.character",
+    "paste",
+    "paste0",
+    "substr",
+    "substring",
+    "ifelse",
+    "str",
+)
 
 
 class Expression:
@@ -31,7 +50,10 @@ class Expression:
 
     def __init__(self, tokens: Tokens, resolver: Resolver) -> None:
         self.tokens = tokens
-        self.references = tuple(map(resolver.resolve, translate(tokens)[1]))
+        self.edition = edition.in_force()
+        names = translate(tokens, self.edition)[1]
+        self.references = tuple(map(resolver.resolve, names))
+        self.sees_missing = not edition.is_first() and asks_what_is_missing(tokens)
         read = [each.root for each in self.references if each.origin == "column"]
         self.columns = tuple(dict.fromkeys(read))
         is_name = len(tokens) == 1 and tokens[0].is_name
@@ -43,11 +65,11 @@ class Expression:
         self._objects = resolver.objects
         self._states: dict[int, dict] = {}
         self._summaries: dict[int, Any] = {}
+        self._integers: set[str] = set()
         self._probe: tuple[Rows, Value] | None = None
 
     def learn(self, rows: Rows) -> Value:
         """The value on the fitted rows. Knots, levels and means are remembered."""
-        self._states, self._summaries = {}, {}
         value = self._value(rows, learning=True)
         if not self.is_column:
             some = np.arange(1, len(rows), max(2, len(rows) // _PROBE_ROWS))
@@ -57,6 +79,23 @@ class Expression:
     def evaluate(self, rows: Rows) -> Value:
         """The value on new rows, with what was learned in fitting."""
         return self._value(rows, learning=False)
+
+    def has_value(self, rows: Rows, learning: bool) -> Bools:
+        """For a term that sees missing values, the rows in which it has a value."""
+        lacking = np.logical_or.reduce(
+            [is_missing(rows.columns[c]) for c in self.columns]
+        )
+        if not lacking.any():
+            return ~lacking
+        with edition.reading(self.edition):
+            gaps = _gaps(self._result(rows, learning))
+        return ~(lacking & gaps)
+
+    @property
+    def makes_labels(self) -> bool:
+        """Whether any text that it gives was asked for, as by as.character(k)."""
+        names = (bare_name(token.text) for token in walk(self.tokens))
+        return not self.is_column and any(name in _TEXT_MAKERS for name in names)
 
     @cached_property
     def depends_on_other_rows(self) -> bool:
@@ -76,37 +115,98 @@ class Expression:
         if self.is_column:
             value = rows.columns[self.name]
         else:
-            result = self._run(rows, learning)
-            if isinstance(result, Contrasted):
-                result, self.contrasts = result.values, result.contrasts
-            value = self._shaped(result, rows)
+            with edition.reading(self.edition):
+                value = self._result(rows, learning)
+                if (gaps := _gaps(value)).any():
+                    raise self._undefined(gaps, rows)
+                if isinstance(value, pd.Series):
+                    value = plain(value.array, self.name)
         if isinstance(value, pd.DataFrame) or value.dtype.kind == "f":
             finite = np.isfinite(value.to_numpy())
             if not finite.all():
                 raise self._undefined(~finite.reshape(len(rows), -1).all(axis=1), rows)
         return value
 
-    def _run(self, rows: Rows, learning: bool) -> Any:
-        def call(site: int, function: Any, /, *args: Any, **options: Any) -> Any:
-            if site in self._summaries:
-                return self._summaries[site]
-            if is_stateful(function):
-                options["_state"] = self._states.setdefault(site, {})
-            result = unwrap(function(*args, **options))
-            if learning and _is_summary(result, len(rows)):
-                self._summaries[site] = result
-            return result
-
+    def _result(self, rows: Rows, learning: bool) -> Value:
+        """One value, which may be missing, for each row."""
+        if learning:
+            self._states, self._summaries = {}, {}
+            self._integers = {c for c in self.columns if is_integers(rows.columns[c])}
+        operators = OPERATORS_WITH_GAPS if self.sees_missing else OPERATORS
+        call = partial(self._call, len(rows), learning)
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 names = {
-                    f"_{i}": _look_up(reference, rows, self._objects)
+                    f"_{i}": self._look_up(reference, rows)
                     for i, reference in enumerate(self.references)
                 }
-                names |= {"__builtins__": {}, "_call": call, **OPERATORS}
-                return eval(translate(self.tokens)[0], names)
+                names |= {"__builtins__": {}, "_call": call, **operators}
+                result = eval(translate(self.tokens, self.edition)[0], names)
         except Exception as error:
             raise self._failure(error, rows) from error
+        if isinstance(result, Contrasted):
+            result, self.contrasts = result.values, result.contrasts
+        return self._shaped(result, rows)
+
+    def _call(
+        self,
+        n_rows: int,
+        learning: bool,
+        site: int,
+        function: Any,
+        /,
+        *args: Any,
+        **options: Any,
+    ) -> Any:
+        if site in self._summaries:
+            return self._summaries[site]
+        apply = self._prepared(function, args, options)
+        if is_stateful(function):
+            options["_state"] = self._states.setdefault(site, {})
+        result = unwrap(apply(*args, **options))
+        if _is_summary(result, n_rows):
+            if learning:
+                self._summaries[site] = result
+        elif self.sees_missing and isinstance(result, np.ndarray) and result.ndim == 1:
+            return pd.Series(result)  # Only a Series is searched for gaps.
+        return result
+
+    def _prepared(self, function: Any, args: tuple, options: dict) -> Callable:
+        """The function, kept from the missing values or integers that it mishandles."""
+        for each in self.references:
+            if each.root in FUNCTIONS and FUNCTIONS[each.root] is function:
+                check_arguments(each.root, function, args, options)
+                skips = self.sees_missing and each.root not in TAKE_GAPS
+                return partial(where_present, function) if skips else function
+        return function if edition.is_first() else partial(call_on_integers, function)
+
+    def _look_up(self, reference: Reference, rows: Rows) -> Any:
+        root = reference.root
+        if reference.origin != "column":
+            value = (self._objects if reference.origin == "object" else BUILT_IN)[root]
+        elif self.sees_missing:
+            column, present = without_gaps(rows.columns[root])
+            column = self._for_computing(column, reference) if len(column) else column
+            value = with_gaps(column, present)
+        else:
+            value = self._for_computing(rows.columns[root], reference)
+        return reduce(getattr, reference.attributes, value)
+
+    def _for_computing(self, column: pd.Series, reference: Reference) -> pd.Series:
+        """A copy that a function may write to, in integers if it was so in fitting."""
+        kind = kind_of(column)
+        if kind is Kind.DATE:
+            return timestamps(column)
+        if kind is not Kind.NUMBER or reference.as_factor:
+            return column.copy()
+        if edition.is_first() or reference.root not in self._integers:
+            return column.astype(np.float64).copy()
+        if (
+            column.dtype.kind == "f"
+            and ((column % 1 == 0) & (column.abs() < 2**53)).all()
+        ):
+            return column.astype(np.int64)
+        return column.copy()
 
     def _shaped(self, result: Any, rows: Rows) -> Value:
         if isinstance(result, dict):
@@ -122,11 +222,10 @@ class Expression:
             table = pd.DataFrame(result).reset_index(drop=True)
             if any(dtype.kind not in "biuf" for dtype in table.dtypes):
                 raise InputError(f"The columns of `{self.name}` must all be numbers.")
+            for at in np.flatnonzero(list(map(is_narrow, table.dtypes))):
+                table.isetitem(at, widen(table.iloc[:, at].to_numpy()))
             return table.astype(np.float64)
-        column = pd.Series(result, dtype=object if result.dtype == object else None)
-        if (missing := is_missing(column)).any():
-            raise self._undefined(missing, rows)
-        return plain(column.array, self.name)
+        return pd.Series(result, dtype=object if result.dtype == object else None)
 
     def _undefined(self, where: np.ndarray, rows: Rows) -> InputError:
         for name in self.columns:
@@ -148,15 +247,13 @@ class Expression:
 
     def _failure(self, error: Exception, rows: Rows) -> InputError:
         """Blame a column of numbers that were read as text, if there is one."""
-        cause = str(error).rstrip(".") or type(error).__name__
+        cause = cause_of(error)
         for each in self.references:
             if each.origin == "column" and not each.as_factor:
-                column = rows.columns[each.root]
+                column = rows.columns[each.root].dropna()
                 try:
-                    if kind_of(column) is Kind.TEXT:
-                        check_labels(
-                            each.root, pd.unique(column), could_be_labels=False
-                        )
+                    if len(column) and kind_of(column) is Kind.TEXT:
+                        check_labels(each.root, pd.unique(column), False, rows.index)
                 except InputError as fault:
                     cause = str(fault).rstrip(".")
         return InputError(f"Cannot evaluate `{self.name}`: {cause}.")
@@ -171,27 +268,17 @@ def one_column(value: Value, name: str, role: str) -> pd.Series:
 
 
 def _no_column_error(expression: Expression, resolver: Resolver) -> InputError:
-    names = [name.text for name in translate(expression.tokens)[1] if not name.called]
+    _, uses = translate(expression.tokens, expression.edition)
+    names = [name.text for name in uses if not name.called]
     if names:
         return resolver.dataset.not_found(names[0])
     return InputError(f"`{expression.name}` uses no column of the data.")
 
 
-def _look_up(reference: Reference, rows: Rows, objects: Mapping[str, Any]) -> Any:
-    if reference.origin == "column":
-        value = _for_computing(rows.columns[reference.root], reference.as_factor)
-    else:
-        value = (objects if reference.origin == "object" else BUILT_IN)[reference.root]
-    return reduce(getattr, reference.attributes, value)
-
-
-def _for_computing(column: pd.Series, as_factor: bool) -> pd.Series:
-    """A copy that a function may write to, in floats since integers overflow."""
-    if kind_of(column) is Kind.DATE:
-        return timestamps(column)
-    if column.dtype.kind in "iu" and not as_factor:
-        return column.astype(np.float64)
-    return column.copy()
+def _gaps(value: Value) -> Bools:
+    if isinstance(value, pd.Series):
+        return is_missing(value)
+    return np.isnan(value.to_numpy()).any(axis=1)
 
 
 def _is_summary(result: Any, n_rows: int) -> bool:

@@ -14,28 +14,27 @@ import numpy as np
 import pandas as pd
 
 from pwglm.errors import InputError
+from pwglm.frame import edition
 from pwglm.frame.data.dataset import Dataset
 from pwglm.frame.data.names import suggestion
+from pwglm.frame.data.narrow import widen_constant
+from pwglm.frame.formula.syntax import bare_name
 from pwglm.frame.formula.translate import Name
-from pwglm.frame.functions.built_in import BUILT_IN, CONSTANTS, FUNCTIONS
+from pwglm.frame.functions.built_in import BUILT_IN, CONSTANTS, FUNCTIONS, HIDE_IMPORTS
 
-_TOO_LATE = (
-    "rows with missing values are dropped before the formula is evaluated. "
-    "Make that column in the data first."
-)
-_REFUSED = dict.fromkeys(
-    ("is.na", "isna", "isnull", "notna", "notnull", "isnan", "fillna", "nan_to_num"),
-    _TOO_LATE,
-) | {
+_REFUSED = {
     "lag": "make that column in the data first, with .shift().",
     "offset": "an offset is a term of its own, as in y ~ x + offset(log(t)).",
 }
 
 
 class Placeholder(Enum):
-    """Stands among a frame's objects for a column that was only named in `- id`."""
+    """Stands among a frame's objects for what its own copy of the data cannot show."""
 
     REMOVED_COLUMN = "removed column"
+    """A column that was only named in `- id`."""
+    INDEX_LEVEL = "index level"
+    """A column of that copy which came from the index, and which a dot leaves out."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,11 @@ class Resolver:
 
     def resolve(self, name: Name) -> Reference:
         """Try the whole of a dotted name, as in Solar.R, and then ever less of it."""
-        parts = [name.text] if name.quoted else name.text.split(".")
+        if name.called and name.text != bare_name(name.text) in FUNCTIONS:
+            return Reference("built-in", bare_name(name.text), (), name.as_factor)
+        parts = (
+            [name.text] if name.quoted or "::" in name.text else name.text.split(".")
+        )
         for end in range(len(parts), 0, -1):
             root, attributes = ".".join(parts[:end]), tuple(parts[end:])
             origin = self._origin(root, attributes, name.called and not attributes)
@@ -72,8 +75,16 @@ class Resolver:
                 break
             if origin == "object":
                 self._capture(root)
+            elif origin == "column" and self.is_from_index(root):
+                self.objects[root] = Placeholder.INDEX_LEVEL
             return Reference(origin, root, attributes, name.as_factor)
         raise self._unknown(name)
+
+    def is_from_index(self, name: str) -> bool:
+        is_copy = self.scope.get(name) is Placeholder.INDEX_LEVEL
+        return name in self.dataset.levels and (
+            is_copy or name not in self.dataset.names
+        )
 
     def note_removed(self, name: str) -> None:
         """Check a column that is only subtracted, so a refit can do without it."""
@@ -85,14 +96,18 @@ class Resolver:
     def _origin(
         self, root: str, attributes: tuple[str, ...], called: bool
     ) -> Literal["column", "object", "built-in"] | None:
-        is_column = root in self.dataset and not called
+        columns = self.dataset.names if edition.is_first() else self.dataset
+        is_column = root in columns and not called
         if is_column and (not attributes or hasattr(pd.Series, attributes[0])):
             return "column"
         is_built_in = root in CONSTANTS or (called and root in FUNCTIONS)
         value = self.scope.get(root, Placeholder.REMOVED_COLUMN)
-        if value is not Placeholder.REMOVED_COLUMN:
+        if not isinstance(value, Placeholder):
             fits = callable(value) if called else _has(value, attributes)
-            if fits and not (is_built_in and _is_imported(value)):
+            hides = root in HIDE_IMPORTS or (
+                root in CONSTANTS and root not in ("T", "F")
+            )
+            if fits and not (is_built_in and hides and _is_imported(value)):
                 return "object"
         return "built-in" if is_built_in and _has(BUILT_IN[root], attributes) else None
 
@@ -105,16 +120,20 @@ class Resolver:
                 "for each row, which new data could not replace. Put those values in "
                 "the data, and name the column by itself."
             )
-        self.objects[name] = _snapshot(value)
+        self.objects[name] = _snapshot(widen_constant(value))
 
     def _unknown(self, name: Name) -> InputError:
-        reason = _REFUSED.get(name.text) or _REFUSED.get(name.text.split(".")[-1])
+        reason = _REFUSED.get(bare_name(name.text)) or _REFUSED.get(
+            name.text.split(".")[-1]
+        )
         if name.called and reason:
             return InputError(f"Cannot use {name.text}() here: {reason}")
         if not name.called:
             return self.dataset.not_found(name.text)
         own = [key for key, value in self.scope.items() if callable(value)]
-        hint = suggestion(name.text, [*FUNCTIONS, *own], "known functions")
+        hint = suggestion(
+            name.text.rpartition(":")[2], [*FUNCTIONS, *own], "known functions"
+        )
         return InputError(
             f"The formula calls `{name.text}`, which is not a known function. "
             f"Define or import it first. {hint}"
