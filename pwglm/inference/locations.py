@@ -47,9 +47,8 @@ class _Line:
         return totals, np.where(totals < np.inf, residuals, np.inf)
 
 
-@interruptible()
-def profile(model: Model, name: str, coarse: bool = False) -> pd.DataFrame:
-    """If `coarse`, only as many places, and as exactly, as a picture needs."""
+def _profiled(model: Model, name: str) -> int:
+    """The position of an ordered variable that is split."""
     variable = model.frame.split_position(name)
     if model.frame.splits[variable].unordered:
         raise InputError(
@@ -60,14 +59,16 @@ def profile(model: Model, name: str, coarse: bool = False) -> pd.DataFrame:
         raise InputError(
             f"`{name}` has no change point to profile. Split variables: {split}."
         )
+    return variable
+
+
+@interruptible()
+def profile(model: Model, name: str) -> pd.DataFrame:
+    variable = _profiled(model, name)
     scanner, tables = model.scanner(), []
     for number, cut in enumerate(model.partition.cuts()[variable], 1):
         line = _Line(model, scanner, (variable, cut))
         cuts, n_exact = line.cuts, _affordable(scanner)
-        if coarse:
-            on_grid = (cuts - cut) % (len(cuts) // _COARSE + 1) == 0
-            cuts = cuts[on_grid | (abs(cuts - cut) <= _COARSE // 20)]
-            n_exact //= 5 * len(model.partition)
         totals = line.forecast(cuts)[0]
         cuts, totals = cuts[totals < np.inf], totals[totals < np.inf]
         is_exact = np.zeros(len(cuts), dtype=bool)
@@ -180,3 +181,48 @@ def _accepted(line: _Line, critical: float) -> tuple[int, int]:
         [c for c in plausible if c > centre],
     )
     return outermost(below), outermost(above[::-1])
+
+
+@interruptible()
+def likelihood_ratios(
+    model: Model, name: str, alpha: float
+) -> tuple[list[pd.DataFrame], float]:
+    """What `intervals` inverts, for each change point, and the critical value.
+
+    A table is indexed by cut, and has the `ratio`, whether that is `exact`, and whether
+    the cut is `inside` the interval. It has only as many places as a picture needs.
+    """
+    variable, scanner = _profiled(model, name), model.scanner()
+    critical = -2 * log(1 - sqrt(1 - alpha))
+    cuts = model.partition.cuts()[variable]
+    lines = (_Line(model, scanner, (variable, cut)) for cut in cuts)
+    return [_ratios(line, critical) for line in lines], critical
+
+
+def _ratios(line: _Line, critical: float) -> pd.DataFrame:
+    model, scanner, centre = line.model, line.scanner, line.point[1]
+    masks = [scanner.problem.subsets.mask_of(region.terms) for region in model.regions]
+
+    def residuals(cut: int) -> float:
+        moved = model.partition.move(line.point, int(cut))
+        return scanner.scorer.held_residuals(moved, masks)
+
+    first, last = _accepted(line, critical)
+    needed, cuts = [first - 1, first, centre, last, last + 1], line.cuts
+    is_near = (abs(cuts - first) <= _COARSE // 20) | (abs(cuts - last) <= _COARSE // 20)
+    on_grid = (cuts - centre) % (len(cuts) // _COARSE + 1) == 0
+    cuts = cuts[on_grid | is_near]
+    values = line.forecast(cuts, masks)[1]
+    is_kept = (values < np.inf) | np.isin(cuts, [first, centre, last])
+    cuts, values = cuts[is_kept], values[is_kept]
+    origin = residuals(centre)
+    if model.search.method == "fixed":
+        origin = min(origin, residuals(cuts[values.argmin()]))
+    inside = (first <= cuts) & (cuts <= last)
+    # No forecast may put a rejected place under the critical value.
+    is_exact = np.isin(cuts, needed) | (~inside & (2 * (values - origin) <= critical))
+    n_exact = _affordable(scanner) // (2 * len(model.partition))
+    is_exact[np.argsort(values)[:n_exact]] = True
+    values[is_exact] = [residuals(cut) for cut in cuts[is_exact]]
+    table = {"ratio": 2 * (values - origin), "exact": is_exact, "inside": inside}
+    return pd.DataFrame(table, index=cuts)

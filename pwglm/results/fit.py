@@ -231,6 +231,7 @@ class PWGLMResults(Statistics):
         *,
         ax: "Axes | None" = None,
         alpha: float = 0.05,
+        partial: bool = True,
     ) -> "Figure":
         """Draw the model. Needs matplotlib.
 
@@ -240,13 +241,16 @@ class PWGLMResults(Statistics):
             "partition", "fit", "coefficients", "profile", "mdl", "residuals" or
             "search".
         variable : str or list of str, optional
-            The variables, or for "coefficients" the design columns, to show.
+            The variables or terms, or for "coefficients" the design columns, to show.
         ax : matplotlib Axes, optional
             Where to draw a plot that has one panel.
         alpha : float
             One minus the level of the bands and intervals.
+        partial : bool
+            "fit" holds the other predictors at one reference point. Its points are
+            partial residuals, adjusted to that point; or if False, as observed.
         """
-        return report.draw(self._model, kind, variable, ax, alpha)
+        return report.draw(self._model, kind, variable, ax, alpha, partial)
 
     def update(self, formula: str | None = None, **changes: Any) -> "PWGLMResults":
         """Fit again with some arguments changed. A dot in `formula` is the old side.

@@ -17,14 +17,22 @@ KINDS = ("partition", "fit", "coefficients", "profile", "mdl", "residuals", "sea
 
 
 def draw(
-    model: Model, kind: str, variable: Any, ax: "Axes | None", alpha: float
+    model: Model,
+    kind: str,
+    variable: Any,
+    ax: "Axes | None",
+    alpha: float,
+    partial: bool,
 ) -> "Figure":
     kind, names = checks.one_of("kind", kind, KINDS), _names(variable)
     if names and kind in ("mdl", "search"):
         raise InputError(f'The "{kind}" plot takes no variable; got {variable!r}.')
     if len(names) > 1 and kind in ("fit", "residuals"):
         raise InputError(f'The "{kind}" plot takes one variable; got {variable!r}.')
-    return _module(kind).draw(model, names, ax, check_alpha(alpha))
+    options = {} if checks.flag("partial", partial) else {"partial": False}
+    if options and kind != "fit":
+        raise InputError(f'partial= is for the "fit" plot, not the "{kind}" plot.')
+    return _module(kind).draw(model, names, ax, check_alpha(alpha), **options)
 
 
 def draw_bootstrap(resamples: Resamples, ax: "Axes | None") -> "Figure":

@@ -54,7 +54,7 @@ def _locations(panel: Axes, x: Dimension, found: list[tuple[int, ...]], n: int) 
         places, counts = np.unique(places, return_counts=True)
         panel.vlines(places, 0, counts / n, PALETTE[0], linewidth=3, gid="shares")
     else:
-        edges = (np.geomspace if x.is_log else np.linspace)(low, high, _BINS + 1)
+        edges = x.spaced(low, high, _BINS + 1)
         shares = np.histogram(places, edges)[0] / n
         panel.stairs(shares, edges, fill=True, color=PALETTE[0], gid="shares")
     panel.update_datalim([[low, 0], [high, 0.1]])

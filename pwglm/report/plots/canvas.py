@@ -22,6 +22,7 @@ PALETTE = np.array(["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B
 GREY = "#808080"
 MOST_POINTS = 10_000
 MOST_PANELS = 24
+_AREAS = (2.0, 220.0)  # square points: the least that shows, and the most that fits
 
 
 class Canvas:
@@ -64,6 +65,14 @@ class Canvas:
             panel.tick_params(labelsize="small")
         return panels[:count]
 
+    def widen_last(self) -> None:
+        """Let the last panel take the rest of its row."""
+        cell: Any = self.panels[-1].get_subplotspec()
+        if self._is_own:
+            self.panels[-1].set_subplotspec(
+                cell.get_gridspec()[-1, cell.colspan.start :]
+            )
+
     def label_outer(self) -> None:
         """Leave the axis labels of a shared grid only along its left and bottom."""
         for i, panel in enumerate(self.panels):
@@ -85,6 +94,18 @@ class Canvas:
         self.notes.append(f"Points are a random {len(rows):,} of the {n:,} rows.")
         return rows
 
+    def areas(self, model: Model, rows: Ints) -> Floats:
+        """The points' areas: in proportion to their observations, and less if many."""
+        sample = model.frame.sample
+        area, sizes = point_area(len(rows)), counts(model)[rows]
+        if not np.ptp(sizes):
+            return np.full(len(rows), area)
+        parts = {"trials": sample.trials, "frequencies": sample.frequencies}
+        what = " times the ".join(name for name in parts if np.ptp(parts[name]))
+        self.notes.append(f"The points' areas show the {what}.")
+        unit = min(2 * area / sizes.mean(), _AREAS[1] / sizes.max())
+        return np.maximum(unit * sizes, _AREAS[0])
+
     def legend(self, handles: Sequence[Any], labels: Sequence[str]) -> None:
         """Beside a new figure's panels, but within the caller's own."""
         texts = [label(text, 36) for text in labels]
@@ -99,9 +120,9 @@ class Canvas:
 
     def finish(self) -> Figure:
         """Write the notes as a caption."""
-        figure, note = self.figure, " ".join(self.notes)
+        figure, note = self.figure, " ".join(dict.fromkeys(self.notes))
         if note and self._is_own:
-            text = label(note, int(14.5 * figure.get_figwidth()), 6)
+            text = label(note, int(14.5 * figure.get_figwidth()), 8)
             figure.supxlabel(text, x=0.01, ha="left", fontsize="small", color=GREY)
         elif note:
             panel = self.panels[0]
@@ -156,13 +177,22 @@ def ink() -> str:
     return plt.rcParams["text.color"]
 
 
+def counts(model: Model) -> Floats:
+    """How many observations each row stands for."""
+    return model.frame.sample.trials * model.frame.sample.frequencies
+
+
+def point_area(count: int) -> float:
+    return float(np.interp(np.log10(max(count, 1)), [2, 4], [20, 5]))
+
+
 def dots(ax: Axes, x: Floats, y: Floats, faint: bool = False, **style: Any) -> Any:
     """A scatter whose points shrink and fade as they grow many."""
     crowd = np.log10(max(len(x), 1))
+    style.setdefault("s", point_area(len(x)))
     return ax.scatter(
         x,
         y,
-        s=np.interp(crowd, [2, 4], [20, 5]),
         alpha=np.interp(crowd, [2, 4], [0.85, 0.5]) * (0.5 if faint else 1),
         linewidths=0,
         rasterized=len(x) > 2000,

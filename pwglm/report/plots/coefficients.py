@@ -1,5 +1,7 @@
 """Estimates and intervals by region, a panel for each design column."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -21,6 +23,12 @@ from pwglm.report.plots.canvas import (
 from pwglm.report.text import level
 
 _MOST_NAMED = 60
+_REASONS = {
+    "dropped": "A cross marks a dropped term.",
+    "no rows": '"no rows": the region lacks that level.',
+    "aliased": '"aliased": the region cannot tell that column from its others; '
+    "such a level is its baseline.",
+}
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
@@ -41,8 +49,10 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         remedy="name one design column in variable=",
         sharey=True,
     )
+    reasons = set()
     for panel, name in zip(canvas.panels, shown, strict=True):
         _estimates(panel, model, table[table["term"] == name])
+        reasons |= _mark_missing(panel, model, model.frame.columns.index(name))
         panel.set_title(label(name, 24), fontsize="medium")
     step = -(-n_regions // _MOST_NAMED)
     canvas.panels[0].set_yticks(range(1, n_regions + 1, step), texts[::step])
@@ -50,8 +60,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     canvas.notes.append(
         f"Estimates with {level(alpha)} intervals, given the partition."
     )
-    if table["term"].isin(shown).sum() < n_regions * len(shown):
-        canvas.notes.append("A cross marks a dropped term.")
+    canvas.notes += [note for reason, note in _REASONS.items() if reason in reasons]
     if any(region.separated for region in model.regions):
         canvas.notes.append("A hollow point marks a separated region.")
     if not names:
@@ -79,8 +88,35 @@ def _left_out(model: Model, used: list[str]) -> list[str]:
     return notes
 
 
+def _why_missing(model: Model, r: int, column: int) -> str | None:
+    """Why a region has no coefficient for a column; None if it has one."""
+    region, frame = model.regions[r], model.frame
+    if column in region.columns:
+        return None
+    (term,) = (t for t, each in enumerate(frame.sample.terms) if column in each.columns)
+    has_levels = any(term in factor.terms for factor in frame.factors)
+    if has_levels and not frame.sample.X[region.rows, column].any():
+        return "no rows"
+    return "aliased" if term in region.terms else "dropped"
+
+
+def _mark_missing(panel: Axes, model: Model, column: int) -> set[str | None]:
+    """A dropped term is a coefficient of zero, but the others have no value at all."""
+    reasons = [_why_missing(model, r, column) for r in range(len(model.regions))]
+    dropped = np.flatnonzero([reason == "dropped" for reason in reasons]) + 1
+    panel.plot(0 * dropped, dropped, "x", color=GREY, markersize=5, gid="dropped")
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "x-small"}
+    style |= {"color": GREY, "backgroundcolor": panel.get_facecolor()}
+    for number, reason in enumerate(reasons, 1):
+        if reason and reason != "dropped":
+            panel.text(
+                0.5, number, reason, transform=panel.get_yaxis_transform(), **style
+            )
+    return set(reasons)
+
+
 def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
-    n_regions, numbers = len(model.regions), rows["region"].to_numpy()
+    numbers = rows["region"].to_numpy()
     colours = telling_colours(model)[numbers - 1].tolist()
     faces = [
         panel.get_facecolor() if model.regions[r - 1].separated else colour
@@ -98,8 +134,6 @@ def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
             zorder=3,
             gid="fit",
         )
-    dropped = np.setdiff1d(np.arange(1, n_regions + 1), numbers)
-    panel.plot(0 * dropped, dropped, "x", color=GREY, markersize=5, gid="dropped")
     panel.grid(axis="y", color=GREY, alpha=0.15)
     panel.margins(x=0.08)
     panel.tick_params(axis="y", length=0)

@@ -1,120 +1,118 @@
-"""A region's predictions along one variable, the others at typical values."""
+"""Each region's predictions along one variable, and the data adjusted to match."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.errors import InputError
-from pwglm.frame.design.predictors import Categorical
-from pwglm.frame.variables.binding import columns_of
+from pwglm.families import inverse_link, link_of
+from pwglm.families.ranges import outside_range
+from pwglm.frame import NewData
 from pwglm.inference.bands import with_errors
-from pwglm.inference.prediction import Predicted
+from pwglm.inference.prediction import FAR, Predicted
 from pwglm.model import Model
-from pwglm.report.plots.dimension import Dimension
+from pwglm.report.plots.reference import Reference
 from pwglm.report.plots.response import is_rate
+from pwglm.report.plots.support import estimable
+from pwglm.report.plots.sweep import Sweep, spanning_rows
 
-_STEPS = 100
-
-
-class Curve:
-    """The other columns are held at the region's medians or commonest levels."""
-
-    def __init__(self, model: Model, region: int, x: Dimension) -> None:
-        self._model, self._region, self._x = model, region, x
-        self._rows = model.regions[region].rows
-        self._typical = _typical(model.frame.data.iloc[self._rows])
-        self._varies = x.name in predictor_columns(model)
-
-    def band(self, alpha: float) -> tuple[Floats, pd.DataFrame]:
-        """Places across the region's own range of x, and the predictions there."""
-        x, rows = self._x, _spanning_rows(self._x, self._rows)
-        places = x.places[x.codes[rows]]
-        if x.is_number and not _is_factor(self._model, x.name) and len(rows) > 1:
-            spaced = np.geomspace if x.is_log else np.linspace
-            places = spaced(places[0], places[-1], _STEPS)
-            predicted = self._predict(places)
-        else:
-            predicted = self._predict(self._values(rows))
-        return places, with_errors(self._model, predicted).summary_frame(alpha)
-
-    def linear_at(self, rows: Ints) -> Floats:
-        """The linear predictor at these rows' values of x."""
-        return self._predict(self._values(rows)).linear
-
-    def _values(self, rows: Ints) -> Any:
-        return (
-            self._model.frame.data[self._x.name].array[rows] if self._varies else rows
-        )
-
-    def _predict(self, values: Any) -> Predicted:
-        model, frame, n = self._model, self._model.frame, len(values)
-        data = self._typical.iloc[np.zeros(n, dtype=np.intp)].reset_index(drop=True)
-        if self._varies:
-            data[self._x.name] = values
-        offset, exposure = (
-            np.ones(n) if name in frame.recipe.given else None
-            for name in ("offset", "exposure")
-        )
-        new = frame.new_data(data, offset=offset, exposure=exposure)
-        held = 0.0 if is_rate(model) else np.median(frame.sample.offset[self._rows])
-        new = replace(new, offset=np.full(n, held))
-        linear = model.regions[self._region].linear_predictor(new.X) + held
-        return Predicted(new, np.full(n, self._region), linear)
+_BAND = ["mean_ci_lower", "mean_ci_upper"]
 
 
-def predictor_columns(model: Model) -> list[str]:
-    """The data columns behind the terms, those that most regions keep first."""
-    design = model.frame.recipe.design
-    uses = dict.fromkeys(columns_of(p.expression for p in design.predictors), 0)
+class Curves:
+    """The regions' fits with all but x at one reference point. A rate is per unit."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep, self._model = sweep, sweep.model
+        self._reference = Reference(sweep)
+        rest = beyond_the_terms(sweep.model)
+        self._rest = float(np.median(rest))
+        self._holds_offset = bool(rest.any())
+
+    @property
+    def holds_anything(self) -> bool:
+        return bool(self._sweep.held) or self._holds_offset
+
+    def notes(self) -> list[str]:
+        offset = ["The offset is at its median."] * self._holds_offset
+        return self._reference.notes() + offset
+
+    def mean(self, r: int) -> tuple[Floats, Floats]:
+        """Places across the region's own range of x, and the mean there."""
+        places, _, linear = self._across(r)
+        return places, inverse_link(self._model.options.family, linear)
+
+    def _across(self, r: int) -> tuple[Floats, NewData, Floats]:
+        """The places, their design and their linear predictor."""
+        region, point = self._model.regions[r], self._reference.points[r]
+        places, new = self._sweep.across(region.rows, point)
+        linear = self._linear(r, new)
+        if region.columns:  # across a gap in the region's x, a spline can go anywhere
+            own = self._sweep.at_rows(spanning_rows(self._sweep.x, region.rows), point)
+            reach = max(region.max_distance, region.distance(own.X).max())
+            linear[region.distance(new.X) > FAR * reach] = np.nan
+        return places, new, linear
+
+    def band(self, r: int, alpha: float) -> pd.DataFrame:
+        """The mean and its interval, indexed by those places.
+
+        Both are NaN where there is no estimate, and the interval if there is no term.
+        """
+        model, region = self._model, self._model.regions[r]
+        places, new, linear = self._across(r)
+        table = pd.DataFrame(np.nan, places, ["mean", *_BAND])
+        table["mean"] = inverse_link(model.options.family, linear)
+        if region.columns:
+            new = replace(new, offset=np.full(len(linear), self._rest))
+            predicted = Predicted(new, np.full(len(linear), r), linear)
+            ends = with_errors(model, predicted).summary_frame(alpha)[_BAND]
+            table[_BAND] = ends.to_numpy()
+        return table
+
+    def partial_residuals(self, rows: Ints, bins: Ints) -> Floats:
+        """The curve plus the working residual, taken to the response's scale.
+
+        That is m + m' (y - mu) / mu', with m the mean at the reference: y - mu + m
+        under the identity link, and y m / mu under the log. In a bin of several rows
+        each of the four is averaged first, which weights the rows by what they tell.
+        """
+        model, linear = self._model, np.empty(len(rows))
+        family, regions = model.options.family, model.region_of_row[rows]
+        for r in np.unique(regions):
+            new = self._sweep.at_rows(rows[regions == r], self._reference.points[r])
+            linear[regions == r] = self._linear(r, new)
+        mass = model.frame.sample.mass[rows] * ~np.isnan(linear)
+
+        def total(values: Floats | float) -> Floats:
+            return np.bincount(bins, np.where(mass > 0, mass * values, 0)).astype(float)
+
+        with np.errstate(all="ignore"):
+            slopes = np.exp(
+                link_of(family).log_slope(np.c_[linear, model.linear[rows]])
+            )
+            residuals = total(model.frame.sample.y[rows] - model.mean[rows])
+            # A separated row is fitted exactly, with no slope.
+            working = np.where(residuals == 0, 0, residuals / total(slopes[:, 1]))
+            curve = total(inverse_link(family, linear))
+            return (curve + total(slopes[:, 0]) * working) / total(1.0)
+
+    def _linear(self, r: int, new: NewData) -> Floats:
+        """NaN where the region has no estimate, or none that the family allows."""
+        model, family = self._model, self._model.options.family
+        linear = model.regions[r].linear_predictor(new.X) + self._rest
+        is_known = estimable(model, r, new.X)
+        mean = inverse_link(family, linear)
+        if not family.is_gaussian:
+            is_known &= ~outside_range(family, mean)[0]
+        return np.where(is_known & np.isfinite(mean), linear, np.nan)
+
+
+def beyond_the_terms(model: Model) -> Floats:
+    """What each row's linear predictor has besides its terms and a rate's exposure."""
+    sample = model.frame.sample
+    rest = model.linear - sample.offset * is_rate(model)
     for region in model.regions:
-        kept = (design.predictors[i] for t in region.terms for i in design.members[t])
-        for name in columns_of(predictor.expression for predictor in kept):
-            uses[name] += 1
-    return sorted((name for name in uses if uses[name]), key=lambda name: -uses[name])
-
-
-def check_can_vary(model: Model, x: Dimension) -> None:
-    recipe, predictors = model.frame.recipe, predictor_columns(model)
-    if x.split is not None and x.name not in model.frame.data:
-        expression = recipe.variables.splits[model.frame.split_position(x.name)]
-        if tied := [name for name in expression.columns if name in predictors]:
-            raise InputError(
-                f"The fit cannot be drawn along the expression `{x.name}`, because the "
-                f'predictors depend on it. Use variable="{tied[0]}".'
-            )
-    for predictor in recipe.design.predictors:
-        if predictor.expression.depends_on_other_rows:
-            raise InputError(
-                f"The fit cannot be drawn, because `{predictor.name}` in one row "
-                "depends on the others. Make that column in the data, or use scale()."
-            )
-
-
-def _spanning_rows(x: Dimension, rows: Ints) -> Ints:
-    """Rows with distinct values of x, from the least to the greatest."""
-    firsts = rows[np.unique(x.codes[rows], return_index=True)[1]]
-    if x.has_levels or len(firsts) <= _STEPS:
-        return firsts
-    return firsts[np.linspace(0, len(firsts) - 1, _STEPS).round().astype(np.intp)]
-
-
-def _is_factor(model: Model, name: str) -> bool:
-    predictors = model.frame.recipe.design.predictors
-    factors = (each.expression for each in predictors if isinstance(each, Categorical))
-    return name in columns_of(factors)
-
-
-def _typical(data: pd.DataFrame) -> pd.DataFrame:
-    """One row of observed values: the lower median, or the commonest level."""
-    typical = {}
-    for name, column in data.items():
-        if column.dtype.kind in "iufMm":
-            at = column.array.argsort()[(len(column) - 1) // 2]
-        else:
-            codes = pd.factorize(column)[0]
-            at = (codes == np.bincount(codes).argmax()).argmax()
-        typical[name] = column.iloc[[at]].reset_index(drop=True)
-    return pd.DataFrame(typical, index=[0])
+        rest[region.rows] -= region.linear_predictor(sample.X[region.rows])
+    is_rounding = np.abs(rest).max() <= 1e-8 * np.abs(model.linear).max()
+    return np.zeros(len(rest)) if is_rounding else rest

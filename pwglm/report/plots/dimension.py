@@ -1,5 +1,6 @@
 """A variable of any type laid along an axis, with its change points."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -9,18 +10,23 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.frame import SplitVariable
-from pwglm.frame.data.columns import Kind, kind_of, plain
+from pwglm.frame.data.columns import FACTOR_KINDS, Kind, kind_of, plain
 from pwglm.frame.data.levels import factorize, level_text
 from pwglm.frame.data.names import suggestion
+from pwglm.frame.formula.syntax import identity, tokenize
+from pwglm.frame.variables.expression import Expression, one_column
 from pwglm.model import Model
 from pwglm.report.plots.canvas import ink, label
 
 Side = Literal["x", "y"]
 
 _MOST_TICKS = 30
+_FEW_TICKS = 7  # for values in order, where the reader can tell what lies between
+_PERIODS_IN_YEAR = {"M": 12, "Q": 4}
 _UNITS = {"days": 86400.0, "hours": 3600.0, "seconds": 1.0}
 
 
@@ -35,9 +41,15 @@ class Dimension:
     points: list = field(default_factory=list)
     as_levels: bool = False
     """Whether to space the values evenly, whatever their type."""
+    expression: Expression | None = None
+    """What it is made by, unless it is a bare column."""
+    row_slabs: Ints | None = None
+    """The slab of each row, if it is split."""
 
     @cached_property
     def _kind(self) -> Kind:
+        if self.as_levels:
+            return Kind.CATEGORY
         return kind_of(plain(self.values[:1].array, self.name))
 
     @property
@@ -46,11 +58,18 @@ class Dimension:
 
     @property
     def is_date(self) -> bool:
-        return self._kind in (Kind.DATE, Kind.DATETIME) and not self.as_levels
+        return self._kind in (Kind.DATE, Kind.DATETIME)
 
     @property
     def has_levels(self) -> bool:
-        return not (self.is_number or self.is_date or self._unit)
+        is_time = self.is_date or self._unit or self._kind is Kind.PERIOD
+        return not (self.is_number or is_time)
+
+    @property
+    def _is_long_scale(self) -> bool:
+        """Whether it has more levels in order than can each be named."""
+        is_ordered = self.split is not None and not self.split.unordered
+        return is_ordered and len(self.values) > _MOST_TICKS
 
     @property
     def is_tied(self) -> bool:
@@ -73,6 +92,8 @@ class Dimension:
             return self.places[self.values.get_indexer(values)]
         if self.is_date:
             return dates.date2num(pd.DatetimeIndex(values).tz_localize(None).to_numpy())
+        if self._kind is Kind.PERIOD:
+            return pd.PeriodIndex(values).asi8.astype(float)
         if self._unit:
             seconds = pd.TimedeltaIndex(values).total_seconds()
             return seconds.to_numpy() / _UNITS[self._unit]
@@ -88,16 +109,17 @@ class Dimension:
     @cached_property
     def slabs(self) -> Ints:
         """The slab of each distinct value."""
-        if self.split is None or not self.points:
-            return np.zeros(len(self.values), dtype=np.intp)
-        return self.split.slabs(self.points, self.values)
+        slabs = np.zeros(len(self.values), dtype=np.intp)
+        if self.row_slabs is not None:
+            slabs[self.codes] = self.row_slabs
+        return slabs
 
     @cached_property
     def edges(self) -> Floats:
         """Where the slabs meet."""
         if self.has_levels:
             return np.bincount(self.slabs).cumsum()[:-1] - 0.5
-        return self.place(self.points)
+        return self.place(self.points) if self.points else np.zeros(0)
 
     @cached_property
     def is_log(self) -> bool:
@@ -107,6 +129,10 @@ class Dimension:
         low, high = self.places[[0, -1]]
         middle = np.median(self.places[self.codes])
         return bool(high > 50 * low and high - middle > 10 * (middle - low))
+
+    def spaced(self, low: float, high: float, count: int) -> Floats:
+        """Places that look evenly spaced."""
+        return (np.geomspace if self.is_log else np.linspace)(low, high, count)
 
     def scattered(self, rows: Ints) -> Floats:
         """Where some rows fall, with the rows of a level spread out around it."""
@@ -127,6 +153,8 @@ class Dimension:
             locator = dates.AutoDateLocator(minticks=3, maxticks=7)
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif self._kind is Kind.PERIOD:
+            self._label_periods(ax, side)
         elif self.is_log:
             ax.set(**{f"{side}scale": "log"})
             is_short = self.places[-1] < 1000 * self.places[0]
@@ -135,9 +163,26 @@ class Dimension:
             )
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(ticker.NullFormatter())
+        elif self.values.dtype.kind in "iu":
+            axis.set_major_locator(
+                ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True)
+            )
+
+    def _label_periods(self, ax: Axes, side: Side) -> None:
+        """A few ticks, at the starts of years if there are several."""
+        (low, high), first = self.places[[0, -1]], self.values[0]
+        year = _PERIODS_IN_YEAR.get(first.freqstr.partition("-")[0], 1)
+        unit = year if high - low >= 2 * year else 1
+        room = int(np.clip(_letters_across(ax) / (len(str(first)) + 4), 2, _FEW_TICKS))
+        locator = ticker.MaxNLocator(room, integer=True, steps=[1, 2, 5, 10])
+        ticks = unit * np.asarray(locator.tick_values(low / unit, high / unit))
+        ticks = ticks[(low <= ticks) & (ticks <= high) & (ticks % 1 == 0)]
+        texts = [str(pd.Period(ordinal=int(t), freq=first.freq)) for t in ticks]
+        (ax.xaxis if side == "x" else ax.yaxis).set_ticks(ticks, texts)
 
     def _label_levels(self, ax: Axes, side: Side) -> None:
-        shown = np.argsort(self.places)[:: -(-len(self.values) // _MOST_TICKS)]
+        most = _FEW_TICKS if self._is_long_scale else _MOST_TICKS
+        shown = np.argsort(self.places)[:: -(-len(self.values) // most)]
         text = "{:g}".format if self.values.dtype.kind == "f" else level_text
         texts = [label(text(value), 18, 1) for value in self.values[shown].tolist()]
         axis = ax.xaxis if side == "x" else ax.yaxis
@@ -151,7 +196,8 @@ class Dimension:
         line = ax.axvline if side == "x" else ax.axhline
         for edge in self.edges:
             line(edge, color=ink(), linewidth=0.9, linestyle=(0, (4, 2)), gid="edge")
-        if self.split is None or self.has_levels or not self.points or not labelled:
+        is_evident = self.has_levels and not self._is_long_scale
+        if self.split is None or is_evident or not self.points or not labelled:
             return
         texts, free_from = [], -np.inf
         for point, at in zip(self.points, fractions(ax, side, self.edges), strict=True):
@@ -183,27 +229,68 @@ def _letters_across(ax: Axes) -> float:
 
 def of_split(model: Model, variable: int) -> Dimension:
     split, codes = model.frame.splits[variable], model.frame.sample.codes[variable]
-    points = model.points.get(variable, [])
-    return Dimension(split.name, split.values, codes, split, points, split.unordered)
+    expression = model.frame.recipe.variables.splits[variable]
+    slabs = slabs_of_regions(model.partition).get(variable)
+    return Dimension(
+        split.name,
+        split.values,
+        codes,
+        split,
+        model.points.get(variable, []),
+        split.unordered,
+        None if expression.is_column else expression,
+        None if slabs is None else slabs[model.region_of_row],
+    )
 
 
 def named(model: Model, name: str) -> Dimension:
-    """A candidate split variable, or else a column that the model uses."""
+    """A candidate split variable, or else a column or a term that the model uses."""
     frame = model.frame
-    try:
+    with suppress(InputError):
         return of_split(model, frame.split_position(name))
+    if name in frame.recipe.rows.columns:
+        return _of_column(name, frame.recipe.rows.columns[name])
+    terms = frame.recipe.variables.predictors
+    for term in terms:
+        if _is_spelling(name, term):
+            return of_term(model, term)
+    known = [each.name for each in (*frame.recipe.variables.splits, *terms)] + [
+        *map(str, frame.data)
+    ]
+    hint = suggestion(name, list(dict.fromkeys(known)), "variables")
+    raise InputError(f"`{name}` is not a variable of the model. {hint}")
+
+
+def of_term(model: Model, term: Expression) -> Dimension:
+    """A basis, such as a spline's, is laid along the column that it is made from."""
+    if term.is_column:
+        return named(model, term.name)
+    value = term.evaluate(model.frame.recipe.rows)
+    if isinstance(value, pd.DataFrame) and value.shape[1] > 1:
+        if len(term.columns) == 1:
+            return named(model, term.columns[0])
+        raise InputError(
+            f"`{term.name}` has {value.shape[1]} columns, and an axis takes one. "
+            f'Use variable="{term.columns[0]}".'
+        )
+    column = one_column(value, term.name, "an axis")
+    return replace(_of_column(term.name, column), expression=term)
+
+
+def _is_spelling(name: str, term: Expression) -> bool:
+    try:
+        return identity(tokenize(name)) == identity(term.tokens)
     except InputError:
-        if name not in frame.data:
-            known = [*(split.name for split in frame.splits), *map(str, frame.data)]
-            hint = suggestion(name, list(dict.fromkeys(known)), "variables")
-            raise InputError(
-                f"`{name}` is not a variable of the model. {hint}"
-            ) from None
-    codes, levels = factorize(plain(frame.data[name].array, name))
-    is_category = isinstance(frame.data[name].dtype, pd.CategoricalDtype)
-    return Dimension(
-        name, pd.Index(levels, dtype=object if is_category else None), codes
-    )
+        return False
+
+
+def _of_column(name: str, column: pd.Series) -> Dimension:
+    if kind_of(column) not in FACTOR_KINDS:
+        codes, values = pd.factorize(column, sort=True)
+        return Dimension(name, values, codes)
+    codes, levels = factorize(column)
+    values = pd.Index(levels, dtype=object, tupleize_cols=False)
+    return Dimension(name, values, codes, as_levels=True)
 
 
 def row_numbers(model: Model) -> Dimension:

@@ -10,35 +10,46 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from pwglm.core.grid import slabs_of_regions
-from pwglm.core.sample import INTERCEPT, Floats, Ints
+from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.model import Model
+from pwglm.report.plots import fit
 from pwglm.report.plots.canvas import (
     PALETTE,
     Canvas,
     dots,
     ink,
     label,
+    point_area,
     region_colours,
     region_legend,
     swatch,
     telling_colours,
 )
-from pwglm.report.plots.dimension import Dimension, named, of_split, row_numbers
+from pwglm.report.plots.curves import Curves
+from pwglm.report.plots.dimension import Dimension, named, of_split
 from pwglm.report.plots.facets import facet_canvas, facets
 from pwglm.report.plots.response import (
+    bin_means,
+    bins_along,
+    first_rows,
+    fitted,
     is_binary,
-    quantile_bins,
     response,
     shares,
     spread_response,
 )
+from pwglm.report.plots.sweep import Sweep
 
 _MOST_NUMBERED = 100
+_MOST_JOINED = 1000  # fitted values; a line through more would blot out the points
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     shown = [named(model, name) for name in names] or _default(model)
+    is_regression = not model.points and model.frame.recipe.design.predictors
+    if is_regression and not names and not Sweep(model, shown[0]).refusal:
+        return fit.draw(model, [], ax, alpha)
     shown = [each.untied() for each in shown]
     if len(shown) == 1:
         return _along(model, shown[0], ax)
@@ -54,7 +65,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
 def _default(model: Model) -> list[Dimension]:
     """The split variables, with those that gain most from an axis first."""
     if not model.points:
-        return [of_split(model, 0) if model.frame.splits else row_numbers(model)]
+        return [fit.default_axis(model)]
     split = [of_split(model, variable) for variable in model.points]
     if len(split) <= 2:
         return split
@@ -67,7 +78,9 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
     palette = region_colours(model) if is_only_split else telling_colours(model)
     (panel,), rows = canvas.panels, canvas.thinned(model.region_of_row)
     colours = palette[model.region_of_row[rows]]
-    dots(panel, x.scattered(rows), spread_response(canvas, model, y[rows]), c=colours)
+    across, up = x.scattered(rows), spread_response(canvas, model, y[rows])
+    dots(panel, across, up, c=colours, s=canvas.areas(model, rows))
+    _fitted(canvas, model, x, rows, across)
     panel.set_ylabel(label(name, 40, 2))
     x.label_axis(panel)
     x.draw_edges(panel)
@@ -76,9 +89,6 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
     if not x.points:
         where = f" in {x.name}" if model.points else ""
         canvas.notes.append(f"No change points{where}.")
-    # Beside a fit with slopes, flat lines would be mistaken for it.
-    if set(model.frame.columns) <= {INTERCEPT}:
-        _means(canvas, model, x)
     if is_only_split and len(PALETTE) < len(model.regions) <= 40:
         for r, centre in enumerate(x.centres(panel)):
             _number(panel, centre, 0.97, r)
@@ -86,25 +96,64 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
     return canvas.finish()
 
 
-def _means(canvas: Canvas, model: Model, x: Dimension) -> None:
-    slab, weights = x.slabs[x.codes], shares(model)
-    means = np.bincount(slab, weights * response(model)[0]) / np.bincount(slab, weights)
-    margin = 0.5 * x.has_levels
-    bounds = np.r_[x.places.min() - margin, x.edges, x.places.max() + margin]
-    style: dict[str, Any] = {"color": ink(), "linewidth": 1.6, "gid": "mean"}
-    canvas.panels[0].hlines(means, bounds[:-1], bounds[1:], **style)
-    canvas.notes.append("Solid lines mark the mean response.")
+def _fitted(
+    canvas: Canvas, model: Model, x: Dimension, rows: Ints, across: Floats
+) -> None:
+    """Steps or lines where x alone gives the fit, and else a mark for each row."""
+    (panel,), values, slab = canvas.panels, fitted(model), x.slabs[x.codes]
+    style: dict[str, Any] = {"color": ink(), "gid": "fitted"}
+    if _is_constant(values, slab):
+        margin = 0.5 * x.has_levels
+        bounds = np.r_[x.places.min() - margin, x.edges, x.places.max() + margin]
+        panel.hlines(values[first_rows(slab)], bounds[:-1], bounds[1:], lw=1.6, **style)
+    elif lines := _lines(model, x, values):
+        for places, heights in lines:
+            marker = "_" * (len(places) == 1)
+            panel.plot(places, heights, linewidth=1.3, marker=marker, **style)
+    else:
+        style |= {"marker": "_", "linewidths": 0.9, "rasterized": len(rows) > 2000}
+        style["alpha"] = np.interp(np.log10(len(rows)), [2, 4], [0.8, 0.15])
+        panel.scatter(across, values[rows], point_area(len(rows)), **style)
+        canvas.notes.append("Dashes are the fitted values.")
+        return
+    canvas.notes.append("Solid lines are the fitted values.")
+
+
+def _is_constant(values: Floats, groups: Ints) -> bool:
+    """Whether the rows of each group have one value, but for rounding."""
+    gaps = values - values[first_rows(groups)][groups]
+    return bool(np.abs(gaps).max() <= 1e-10 * np.abs(values).max())
+
+
+def _lines(model: Model, x: Dimension, values: Floats) -> list[tuple[Floats, Floats]]:
+    """The fit in each slab; none if it is no function of x that the eye can follow."""
+    if x.has_levels or not _is_constant(values, x.codes):
+        return []
+    sweep = Sweep(model, x)
+    is_only_split = len(model.points) == bool(x.points)
+    if is_only_split and not (sweep.held or sweep.refusal):
+        curves = Curves(sweep)
+        if not curves.holds_anything:
+            return [curves.mean(r) for r in range(len(model.regions))]
+    heights = values[first_rows(x.codes)]
+    lines = [
+        (x.places[x.slabs == s], heights[x.slabs == s]) for s in np.unique(x.slabs)
+    ]
+    # Von Neumann's ratio, which is 2 if neighbours are unrelated.
+    steps = sum((np.diff(line) ** 2).sum() for _, line in lines)
+    is_smooth = steps < sum(len(line) * line.var() for _, line in lines)
+    return lines if is_smooth and len(heights) <= _MOST_JOINED else []
 
 
 def _proportions(canvas: Canvas, model: Model, x: Dimension) -> None:
     """Zeros and ones show no trend until they are averaged."""
-    places, weights = x.places[x.codes], shares(model)
-    bins = x.codes if x.has_levels else quantile_bins(places, x.slabs[x.codes])
-    across, up = (
-        np.bincount(bins, weights * values) / np.bincount(bins, weights)
-        for values in (places, response(model)[0])
+    bins, weights = bins_along(model, x, x.slabs[x.codes]), shares(model)
+    across = bin_means(bins, x.places[x.codes], weights)
+    up, face = (
+        bin_means(bins, response(model)[0], weights),
+        canvas.panels[0].get_facecolor(),
     )
-    canvas.panels[0].plot(across, up, "o", color=ink(), fillstyle="none", gid="binned")
+    canvas.panels[0].plot(across, up, "o", color=ink(), mfc=face, gid="binned")
     canvas.notes.append("Circles are the proportions among neighbouring rows.")
 
 
@@ -114,8 +163,10 @@ def _grid(model: Model, shown: list[Dimension], ax: Axes | None) -> Figure:
     canvas = facet_canvas(ax, len(cells), "name two variables in variable=")
     rows, (values, name) = canvas.thinned(model.region_of_row), response(model)
     style = _colour_key(canvas, model, values[rows], name)
+    areas = canvas.areas(model, rows)
     for i, (panel, cell) in enumerate(zip(canvas.panels, cells, strict=True)):
-        inside = rows[np.isin(model.region_of_row[rows], cell.regions)]
+        is_inside = np.isin(model.region_of_row[rows], cell.regions)
+        inside, style["s"] = rows[is_inside], areas[is_inside]
         dots(panel, x.scattered(inside), y.scattered(inside), c=values[inside], **style)
         corners = [[x.places.min(), y.places.min()], [x.places.max(), y.places.max()]]
         panel.update_datalim(corners)

@@ -1,14 +1,20 @@
-"""The criterion along each change point, a panel for each variable."""
+"""The likelihood ratio along each change point, a panel for each variable."""
 
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pwglm.errors import InputError
-from pwglm.inference.locations import Interval, intervals, profile
+from pwglm.inference.locations import likelihood_ratios
 from pwglm.model import Model
-from pwglm.report.plots.canvas import PALETTE, Canvas, ink, label
-from pwglm.report.plots.dimension import of_split
+from pwglm.report.plots.canvas import GREY, PALETTE, Canvas, ink, label
+from pwglm.report.plots.dimension import Dimension, of_split
 from pwglm.report.text import level
+
+_LINEAR_TO = 10  # the ratio above which the axis is logarithmic; 7.35 gives 95%
+_MOST_WRITTEN = 4
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
@@ -18,50 +24,69 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         raise InputError(
             "No ordered variable is split, so there is nothing to profile."
         )
-    tables = [profile(model, name, coarse=True) for name in names]
+    found = [likelihood_ratios(model, name, alpha) for name in names]
     canvas = Canvas(
-        ax, len(names), across=2, size=(4.6, 3.3), remedy="name one in variable="
+        ax, len(names), across=2, size=(4.6, 3.5), remedy="name one in variable="
     )
-    found = [] if model.search.method == "fixed" else intervals(model, alpha)
-    for panel, name, table in zip(canvas.panels, names, tables, strict=True):
-        variable = model.frame.split_position(name)
-        x = of_split(model, variable)
-        for i, (_, rows) in enumerate(table.groupby("change_point")):
-            panel.plot(
-                x.place(rows["location"]),
-                rows["delta"].to_numpy(),
-                color=PALETTE[i % len(PALETTE)],
-                drawstyle="steps-post",
-                marker="o" if len(table) <= 40 else "",
-                markersize=3.5,
-                gid="profile",
-            )
-        panel.axhline(0, color=ink(), linewidth=0.5)
-        _shade(panel, model, [each for each in found if each.variable == variable])
-        panel.set_ylabel("MDL above the fitted model's")
+    for panel, name, (tables, critical) in zip(
+        canvas.panels, names, found, strict=True
+    ):
+        x = of_split(model, model.frame.split_position(name))
+        for i, table in enumerate(tables):
+            _draw_ratio(panel, x, table, PALETTE[i % len(PALETTE)])
+        panel.axhline(0, color=GREY, linewidth=0.5)
+        panel.axhline(critical, color=ink(), lw=1, linestyle=":", gid="critical")
+        _label_ratios(panel, pd.concat(tables)["ratio"], critical)
         x.label_axis(panel)
         x.draw_edges(panel)
-    canvas.notes.append("Each change point moves, and terms are selected afresh.")
-    if found:
-        canvas.notes.append(f"Shading is its {level(alpha)} interval, with terms held.")
-    if not all(table["exact"].all() for table in tables):
+        if len(tables) <= _MOST_WRITTEN:  # an interval is often too narrow to see
+            panel.legend(loc="best", fontsize="small", edgecolor="none", framealpha=0.9)
+    canvas.notes.append(
+        "Each change point moves, with the others and the terms held. Its shaded "
+        f"{level(alpha)} interval spans the places under the dotted line, at "
+        f"{critical:.2f}."
+    )
+    if any(panel.get_yscale() == "symlog" for panel in canvas.panels):
+        canvas.notes.append(f"The scale is logarithmic above {_LINEAR_TO}.")
+    if not all(table["exact"].all() for tables, _ in found for table in tables):
         canvas.notes.append("Away from the best places the curve is approximate.")
     return canvas.finish()
 
 
-def _shade(panel: Axes, model: Model, found: list[Interval]) -> None:
-    """An interval is often too narrow to see, so a few are also written out."""
-    for i, interval in enumerate(found):
-        x = of_split(model, interval.variable)
-        text = model.frame.splits[interval.variable].label
-        ends = [interval.lower, interval.upper]
-        panel.axvspan(
-            *x.place(ends),
-            color=PALETTE[i % len(PALETTE)],
-            alpha=0.2,
-            linewidth=0,
-            label=label("[{}, {}]".format(*map(text, ends))),
-            gid="interval",
-        )
-    if 0 < len(found) <= 4:
-        panel.legend(loc="best", fontsize="small", edgecolor="none", framealpha=0.9)
+def _draw_ratio(panel: Axes, x: Dimension, table: pd.DataFrame, colour: str) -> None:
+    """A cut stands for every place from its own value up to the next."""
+    assert x.split is not None
+    cuts, ratios = table.index.to_numpy(), table["ratio"].to_numpy()
+    panel.plot(
+        x.places[np.r_[cuts, cuts[-1] + 1]],
+        np.r_[ratios, ratios[-1]],
+        color=colour,
+        linewidth=1.3,
+        drawstyle="steps-post",
+        gid="profile",
+    )
+    inside = cuts[table["inside"]]
+    ends = [inside[0], inside[-1] + 1]
+    panel.axvspan(
+        *x.places[ends],
+        color=colour,
+        alpha=0.2,
+        linewidth=0,
+        label=label("[{}, {}]".format(*map(x.split.label, x.split.decode(ends)))),
+        gid="interval",
+    )
+
+
+def _label_ratios(panel: Axes, ratios: pd.Series, critical: float) -> None:
+    """Far places can have ratios of thousands, which would hide the critical line."""
+    top = max(ratios.max(), critical)
+    if top > 5 * _LINEAR_TO:
+        panel.set_yscale("symlog", linthresh=_LINEAR_TO, linscale=1)
+        decades = _LINEAR_TO * 10.0 ** np.arange(np.log10(top))
+        ticks = np.r_[
+            0, _LINEAR_TO / 2, np.outer(decades, [1, 3] if top < 1e4 else [1]).ravel()
+        ]
+        panel.set_yticks(ticks[ticks <= 1.2 * top])
+        panel.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+    panel.set_ylim(min(ratios.min(), 0) - 0.7, 1.2 * top)
+    panel.set_ylabel("Likelihood ratio statistic")

@@ -4,7 +4,8 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.model import Model
-from pwglm.report.plots.canvas import Canvas
+from pwglm.report.plots.canvas import Canvas, counts
+from pwglm.report.plots.dimension import Dimension
 
 
 def is_binary(model: Model) -> bool:
@@ -26,6 +27,12 @@ def response(model: Model) -> tuple[Floats, str]:
     return sample.y / np.exp(sample.offset), f"{name} / {per}"
 
 
+def fitted(model: Model) -> Floats:
+    """The fitted values of what `response` returns."""
+    offset = model.frame.sample.offset
+    return np.exp(model.linear - offset) if is_rate(model) else model.mean
+
+
 def is_rate(model: Model) -> bool:
     return model.options.family.has_log_link and bool(model.frame.sample.offset.any())
 
@@ -45,12 +52,29 @@ def shares(model: Model) -> Floats:
     return sample.mass * exposures
 
 
-def quantile_bins(values: Floats, groups: Ints) -> Ints:
-    """About twenty bins of twenty rows or more, none of which spans two groups."""
-    size, bins = max(len(values) / 20, 20), np.zeros(len(values), dtype=np.intp)
+def bins_along(model: Model, x: Dimension, groups: Ints) -> Ints:
+    """Each row's bin of neighbours in x, within its group. A level is a bin."""
+    if x.has_levels or x.is_tied:
+        return np.unique(groups * len(x.values) + x.codes, return_inverse=True)[1]
+    return quantile_bins(model, x.places[x.codes], groups)
+
+
+def bin_means(bins: Ints, values: Floats, weights: Floats) -> Floats:
+    return np.bincount(bins, weights * values) / np.bincount(bins, weights)
+
+
+def first_rows(bins: Ints) -> Ints:
+    return np.unique(bins, return_index=True)[1]
+
+
+def quantile_bins(model: Model, values: Floats, groups: Ints) -> Ints:
+    """About twenty bins of twenty observations or more, each within one group."""
+    sizes, bins = counts(model), np.zeros(len(values), dtype=np.intp)
+    size = max(sizes.sum() / 20, 20)
     for group in np.unique(groups):
-        inside = values[groups == group]
-        levels = np.linspace(0, 1, round(len(inside) / size) + 1)[1:-1]
-        edges = np.quantile(inside, levels)
+        inside, weights = values[groups == group], sizes[groups == group]
+        levels = np.linspace(0, 1, round(weights.sum() / size) + 1)[1:-1]
+        levels -= 1e-12  # so that rounding takes no level past a row that it falls on
+        edges = np.quantile(inside, levels, weights=weights, method="inverted_cdf")
         bins[groups == group] = bins.max() + 1 + np.searchsorted(edges, inside)
     return np.unique(bins, return_inverse=True)[1]

@@ -17,30 +17,14 @@ from pwglm import PWGLMError, pwglm
 from pwglm.errors import MissingExtraError
 from pwglm.report.plots import KINDS
 from tests.report import cases
-
-matplotlib.use("agg")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def marked(ax, gid):
-    return [artist for artist in ax.get_children() if artist.get_gid() == gid]
-
-
-def points(ax):
-    offsets = np.asarray(ax.collections[0].get_offsets())
-    return offsets[offsets[:, 0].argsort()]
+from tests.report.plots.artists import caption, curves, marked, points
 
 
 def test_partition_of_one_variable():
     (ax,), data = cases.nile().plot().axes, cases.nile().augment()
     assert_array_equal(points(ax), data[["year", "volume"]])
     assert [line.get_xdata()[0] for line in marked(ax, "edge")] == [1898]
-    heights = [segment[0, 1] for segment in marked(ax, "mean")[0].get_segments()]
+    heights = [segment[0, 1] for segment in marked(ax, "fitted")[0].get_segments()]
     assert_allclose(heights, data.volume.groupby(data.year > 1898).mean())
 
 
@@ -105,26 +89,91 @@ def test_every_type_of_variable_falls_on_its_true_side(values):
         assert_array_equal(across <= edge.get_xdata()[0], up < 15)
 
 
-def test_fit_holds_the_other_predictors_at_their_medians():
-    figure = cases.sales().plot("fit", "temp", alpha=0.1)
+def test_the_default_plot_draws_what_a_region_without_terms_predicts():
+    data = pd.DataFrame({"t": range(80), "y": cases.scatter(80, 2)})
+    data.y += np.where(data.t < 40, 5, 0.02)
+    (ax,) = pwglm("y ~ 1 | t", data).plot().axes
+    heights = [segment[0, 1] for segment in marked(ax, "fitted")[0].get_segments()]
+    assert_allclose(heights, [data.y[:40].mean(), 0])
+
+
+def test_the_default_plot_draws_a_curve_in_the_split_variable():
+    data = cases.grid_data(200)
+    fit = pwglm("y ~ u", data, change_points={"u": [0]}, select=False)
+    lines = curves(fit.plot().axes[0], "fitted")
+    for (x, y), (_, rows) in zip(lines, data.groupby(data.u > 0), strict=True):
+        assert_allclose(y, np.polyval(np.polyfit(rows.u, rows.y, 1), x))
+        assert [x[0], x[-1]] == [rows.u.min(), rows.u.max()]
+
+
+def test_the_default_plot_marks_fitted_values_that_other_predictors_scatter():
     data = cases.sales_data().assign(late=lambda d: d.day > "2020-02-29")
-    ols = smf.ols("sales ~ late * (temp + wind)", data).fit()
-    medians = data.groupby("late").wind.quantile(0.5, interpolation="lower")
-    x, y = marked(figure.axes[0], "fit")[0].get_data()
-    grid = pd.DataFrame({"temp": x, "wind": medians[False], "late": False})
-    expected = ols.get_prediction(grid).summary_frame(0.1)
-    assert_allclose(y, expected["mean"])
-    band = marked(figure.axes[0], "band")[0].get_paths()[0].vertices
-    assert_allclose(band[1 : len(x) + 1, 1], expected.mean_ci_lower)
-    adjusted = ols.predict(data.assign(wind=data.late.map(medians))) + ols.resid
-    assert_allclose(points(figure.axes[0])[:, 1], adjusted[data.temp.argsort()])
-    assert "median" in figure.get_supxlabel()
+    drawn = marked(cases.sales().plot().axes[0], "fitted")[0].get_offsets()
+    expected = smf.ols("sales ~ late * (temp + wind)", data).fit().fittedvalues
+    assert_allclose(drawn[drawn[:, 0].argsort(), 1], expected)
 
 
-def test_fit_with_an_exposure_is_a_rate():
-    fit = cases.claims()
-    x, y = marked(fit.plot("fit").axes[0], "fit")[1].get_data()
-    assert_allclose(y, np.exp(fit.params[2, "Intercept"] + fit.params[2, "age"] * x))
+def test_the_default_plot_joins_fitted_values_that_run_smoothly():
+    data = pd.DataFrame({"t": range(96), "season": np.sin(np.arange(96) / 2)})
+    data["y"] = data.season + 3 * (data.t > 47) + cases.scatter(96, 2)
+    fit = pwglm("y ~ season | t", data, change_points={"t": [47]}, select=False)
+    drawn = np.hstack(curves(fit.plot().axes[0], "fitted"))
+    expected = smf.ols("y ~ season * I(t > 47)", data).fit().fittedvalues
+    assert_allclose(drawn, [data.t, expected])
+
+
+def test_an_unsplit_fit_is_drawn_against_its_predictor():
+    data = cases.grid_data(200)
+    figure = pwglm("y ~ u | v", data, change_points={}).plot()
+    ((x, y),) = curves(figure.axes[0])
+    assert figure.axes[0].get_xlabel() == "u"
+    assert_allclose(y, np.polyval(np.polyfit(data.u, data.y, 1), x))
+    assert "No change points" in caption(figure)
+
+
+@pytest.mark.parametrize(
+    ("freq", "cut", "ticks"),
+    [
+        ("M", "2007-06", ["2000-01", "2005-01", "2010-01"]),
+        ("Q", "2022Q2", ["2000Q1", "2010Q1", "2020Q1", "2030Q1", "2040Q1"]),
+        ("Y", "2089", ["2020", "2070", "2120", "2170"]),
+    ],
+)
+def test_a_period_axis_has_few_ticks_and_a_labelled_cut(freq, cut, ticks):
+    data = pd.DataFrame({"when": pd.period_range("2000", periods=180, freq=freq)})
+    data["y"] = np.repeat([10, 20], 90) + cases.scatter(180, 2)
+    for kind in ("partition", "fit", "profile", "residuals"):
+        ax = pwglm("y ~ 1 | when", data).plot(kind, "when").axes[0]
+        assert [text.get_text() for text in ax.get_xticklabels()] == ticks
+        assert [text.get_text() for text in ax.child_axes[0].get_xticklabels()] == [cut]
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_a_category_of_labels_and_numbers(ordered):
+    data = pd.DataFrame({"k": pd.Categorical([1, 2, "3a"] * 20, [1, 2, "3a"], ordered)})
+    data["y"] = np.tile([10, 10, 20], 20) + cases.scatter(60, 2)
+    for formula in ("y ~ 1 | k", "y ~ k"):
+        for kind in ("partition", "fit", "residuals"):
+            (ax,) = pwglm(formula, data).plot(kind, "k").axes
+            assert [text.get_text() for text in ax.get_xticklabels()] == [
+                "1",
+                "2",
+                "3a",
+            ]
+        across, up = points(pwglm(formula, data).plot().axes[0]).T
+        assert_array_equal(across > 1.5, up > 15)
+
+
+@pytest.mark.parametrize("kind", ["partition", "fit", "residuals"])
+def test_areas_are_in_proportion_to_trials_times_frequencies(kind):
+    data = pd.DataFrame({"t": range(24), "n": [10, 20, 40] * 8, "f": [1, 2] * 12})
+    data["s"] = data.n // 5 + data.t % 4
+    fit = pwglm(
+        "cbind(s, n - s) ~ 1 | t", data, "binomial", freq_weights="f", change_points={}
+    )
+    dots = fit.plot(kind, "t").axes[0].collections[0]
+    areas = dots.get_sizes()[dots.get_offsets()[:, 0].argsort()]
+    assert_allclose(areas / areas[0], data.n * data.f / 10)
 
 
 def test_coefficients_mark_what_was_dropped():
@@ -136,16 +185,18 @@ def test_coefficients_mark_what_was_dropped():
     assert marked(noise, "dropped")[0].get_ydata().tolist() == [1, 2]
 
 
-def test_profile_is_the_criterion_of_refits():
-    fit = cases.nile()
-    (ax,) = fit.plot("profile").axes
-    curve = dict(marked(ax, "profile")[0].get_xydata())
-    for year in (1885, 1898, 1940):
-        refit = fit.update(change_points={"year": [year]})
-        assert curve[year] == pytest.approx(refit.mdl.total - fit.mdl.total, abs=1e-6)
-    (span,) = marked(ax, "interval")
-    ends = fit.change_point_intervals().loc[0, ["lower", "upper"]].tolist()
-    assert [span.get_x(), span.get_x() + span.get_width()] == ends
+def test_a_level_that_a_region_lacks_is_not_marked_as_dropped():
+    data = pd.DataFrame(
+        {"t": range(90), "g": [*"abc"] * 10 + [*"ab"] * 15 + [*"bc"] * 15}
+    )
+    data["y"] = 5 * (data.g == "b") + cases.scatter(90, 2)
+    fit = pwglm("y ~ g | t", data, change_points={"t": [29, 59]}, select=False)
+    figure = fit.plot("coefficients", "g[T.c]")
+    (ax,) = figure.axes
+    marks = {text.get_position()[1]: text.get_text() for text in ax.texts}
+    assert marks == {2: "no rows", 3: "aliased"}
+    assert len(marked(ax, "dropped")[0].get_ydata()) == 0
+    assert "dropped" not in caption(figure)
 
 
 def test_mdl_bars_add_up_to_the_totals():
@@ -157,20 +208,25 @@ def test_mdl_bars_add_up_to_the_totals():
 
 def test_residuals_by_region_and_against_normal_quantiles():
     fit = cases.nile()
-    _, boxes, quantiles, _ = fit.plot("residuals").axes
+    _, boxes, quantiles, _, along = fit.plot("residuals").axes
     scaled = fit.resid_response / np.sqrt(fit.scale)
     medians = [segment[0, 1] for segment in marked(boxes, "median")[0].get_segments()]
     assert_allclose(medians, scaled.groupby(fit.predict(which="region")).median())
     normal = stats.norm.ppf((np.arange(100) + 0.5) / 100)
     assert_allclose(points(quantiles), np.c_[normal, np.sort(scaled)], atol=1e-12)
+    assert_allclose(points(along), np.c_[1871:1971, scaled], atol=1e-12)
+    assert marked(along, "edge")[0].get_xdata()[0] == 1898
 
 
 def test_binary_residuals_are_binned_within_regions():
     fit = cases.separated()
-    (binned,) = marked(fit.plot("residuals").axes[0], "binned")
+    (binned,), (along,) = (marked(ax, "binned") for ax in fit.plot("residuals").axes)
     table = fit.augment().sort_values([".region", ".fitted"])
     expected = table[[".fitted", ".resid"]].groupby(np.arange(160) // 20).mean()
     assert_allclose(binned.get_offsets(), expected)
+    expected = fit.augment()[["t", ".resid"]].groupby(np.arange(160) // 20).mean()
+    assert_allclose(along.get_offsets(), expected)
+    assert fit.plot("residuals", ax=plt.subplots()[1]).axes[0].has_data()
 
 
 def test_search_shows_the_history():
@@ -197,14 +253,6 @@ def test_many_rows_are_thinned_the_same_way_each_time():
     assert (shown[:, 0] <= cut).sum() == 12
     assert f"random {len(shown):,} of the 40,000 rows" in first.get_supxlabel()
     assert len(shown) < 11_000
-
-
-def test_a_long_profile_is_coarse_but_passes_through_the_change_point():
-    data = cases.grid_data(5000)
-    fit = pwglm("I(y + 2 * (v > 0)) ~ u | v", data, n_change_points={"v": 1})
-    x, y = marked(fit.plot("profile").axes[0], "profile")[0].get_data()
-    assert len(x) < 1200
-    assert x[y.argmin()] == fit.change_points["v"][0]
 
 
 @pytest.mark.parametrize("kind", KINDS[:4] + KINDS[5:6])
@@ -249,21 +297,14 @@ def test_a_notebook_shows_a_figure_once(monkeypatch):
         ({"kind": "search"}, "there was no search"),
         ({"ax": "left"}, "ax must be one matplotlib Axes"),
         ({"alpha": 5}, "alpha"),
+        ({"kind": "fit", "partial": "no"}, "partial must be"),
+        ({"partial": False}, 'partial= is for the "fit" plot'),
     ],
 )
 def test_bad_arguments_leave_no_figure(arguments, message):
     with pytest.raises(PWGLMError, match=message):
         cases.claims().plot(**arguments)
     assert not plt.get_fignums()
-
-
-def test_a_fit_that_would_be_drawn_wrongly_is_refused():
-    data = cases.grid_data(100)
-    fit = pwglm("y ~ u | exp(u)", data, change_points={}, select=False)
-    with pytest.raises(PWGLMError, match='Use variable="u"'):
-        fit.plot("fit", "exp(u)")
-    with pytest.raises(PWGLMError, match="depends on the others"):
-        pwglm("y ~ np.cumsum(u)", data, change_points={}).plot("fit")
 
 
 def test_without_matplotlib(monkeypatch):

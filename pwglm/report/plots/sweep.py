@@ -1,0 +1,177 @@
+"""Design rows along one variable or term, with the other columns held."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pwglm.core.sample import Floats, Ints
+from pwglm.errors import InputError
+from pwglm.frame import NewData
+from pwglm.frame.data.dataset import Rows
+from pwglm.frame.design.predictors import Categorical, Numeric, Predictor
+from pwglm.frame.formula.syntax import Tokens, identity, walk
+from pwglm.frame.variables.expression import Expression
+from pwglm.model import Model
+from pwglm.report.plots.dimension import Dimension
+
+_STEPS = 400  # places on a curve: about one for each pixel of a panel
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    rows: dict[str, int]
+    """For each column of the data, the row whose value it is held at."""
+    bases: Mapping[Predictor, Floats] = field(default_factory=dict)
+    """The bases that are held at a mean of their columns instead."""
+
+
+class Sweep:
+    """What moves with x: all that reads its column, or else the terms that hold it."""
+
+    def __init__(self, model: Model, x: Dimension) -> None:
+        self.model, self.x = model, x
+        self._columns = model.frame.recipe.rows.columns
+        self._predictors = model.frame.recipe.design.predictors
+        self._moved = x.expression.columns if x.expression else (x.name,)
+
+    @cached_property
+    def _moving(self) -> list[Numeric | Categorical]:
+        moved, term = set(self._moved), self.x.expression
+        readers = [p for p in self._predictors if moved & set(p.expression.columns)]
+        if term is None or not readers or self._stands_for_its_column():
+            return readers
+        return [p for p in readers if _contains(p.expression, term)]
+
+    def _stands_for_its_column(self) -> bool:
+        """Whether x is its one column under other names, as log(z) is and z^2 not."""
+        if len(self._moved) > 1:
+            return False
+        codes, values = pd.factorize(self._columns[self._moved[0]], sort=True)
+        image = np.empty(len(values), dtype=np.intp)
+        image[codes] = self.x.codes
+        is_monotone = len(np.unique(np.sign(np.diff(image)))) <= 1
+        return len(values) == len(self.x.values) and (is_monotone or self.x.has_levels)
+
+    @cached_property
+    def held(self) -> list[str]:
+        """The columns that do not move, among those that some region uses."""
+        names = (
+            name
+            for predictor in kept_predictors(self.model)
+            for name in predictor.expression.columns
+            if predictor not in self._moving or name not in self._moved
+        )
+        return list(dict.fromkeys(names))
+
+    @cached_property
+    def refusal(self) -> InputError | None:
+        """Why no curve can be drawn along x, if none can."""
+        tied = [name for name in self._moved if name in self.held]
+        if tied and not self._moving:
+            return InputError(
+                f"The fit cannot be drawn along the expression `{self.x.name}`, "
+                f'because the predictors depend on it. Use variable="{tied[0]}".'
+            )
+        for predictor in self._predictors:
+            if predictor.expression.depends_on_other_rows:
+                return InputError(
+                    f"The fit cannot be drawn, because `{predictor.name}` in one row "
+                    "depends on the others. Make that column in the data, or use "
+                    "scale()."
+                )
+        return None
+
+    def _made_of(self, names: list[str]) -> list[Numeric]:
+        """The numeric predictors that stay still, and read only these columns."""
+        return [
+            each
+            for each in kept_predictors(self.model)
+            if isinstance(each, Numeric)
+            and each not in self._moving
+            and set(each.expression.columns) <= set(names)
+        ]
+
+    def design_columns(self, names: list[str]) -> list[int]:
+        """Those of the terms that are such a predictor by itself."""
+        design = self.model.frame.recipe.design
+        alone = [(self._predictors.index(each),) for each in self._made_of(names)]
+        terms = zip(design.terms, design.members, strict=True)
+        return [c for term, members in terms if members in alone for c in term.columns]
+
+    def mean_bases(self, names: list[str], rows: Ints) -> dict[Predictor, Floats]:
+        """Over some rows. At any one of them a flexible spline is mostly noise."""
+        data = self.model.frame.recipe.rows.take(rows, names)
+        return {
+            each: each.encode(each.expression.evaluate(data)).mean(axis=1)[:, None]
+            for each in self._made_of(names)
+            if len(each.suffixes) > 1
+        }
+
+    def at_rows(self, rows: Ints, point: Point) -> NewData:
+        """With x as it is in these rows."""
+        names = [name for name in self._moved if name in self._columns]
+        moved = self.model.frame.recipe.rows.take(rows, names).columns
+        return self._design(moved, len(rows), point)
+
+    def across(self, rows: Ints, point: Point) -> tuple[Floats, NewData]:
+        """Places over these rows' range of x, and the design there."""
+        x, rows = self.x, spanning_rows(self.x, rows)
+        places = x.places[x.codes[rows]]
+        has_factor = any(isinstance(each, Categorical) for each in self._moving)
+        if not x.is_number or x.expression or has_factor or len(rows) == 1:
+            return places, self.at_rows(rows, point)
+        places = x.spaced(places[0], places[-1], _STEPS)
+        return places, self._design({x.name: pd.Series(places)}, _STEPS, point)
+
+    def _design(self, moved: Mapping[str, pd.Series], n: int, point: Point) -> NewData:
+        encoded: list[np.ndarray] = []
+        for predictor in self._predictors:
+            moves = predictor in self._moving
+            size = n if moves else 1
+            columns = {
+                name: moved[name]
+                if moves and name in moved
+                else _repeated(self._columns[name], point.rows.get(name, 0), size)
+                for name in predictor.expression.columns
+            }
+            value = predictor.expression.evaluate(Rows(columns, pd.RangeIndex(size)))
+            part = point.bases.get(predictor, predictor.encode(value))
+            encoded.append(np.repeat(part, n // size, axis=-1))
+        pairs = zip(self._predictors, encoded, strict=True)
+        codes = tuple(each for p, each in pairs if isinstance(p, Categorical))
+        X = self.model.frame.recipe.design.matrix(encoded, n)
+        return NewData(X, np.zeros(n), pd.RangeIndex(n), {}, codes)
+
+
+def kept_predictors(model: Model, r: int | None = None) -> list[Numeric | Categorical]:
+    """Those of one region or of any, with those that most regions keep first."""
+    design = model.frame.recipe.design
+    uses = np.zeros(len(design.predictors), dtype=np.intp)
+    for region in model.regions if r is None else [model.regions[r]]:
+        uses[[i for term in region.terms for i in design.members[term]]] += 1
+    return [design.predictors[i] for i in np.argsort(-uses, kind="stable") if uses[i]]
+
+
+def spanning_rows(x: Dimension, rows: Ints) -> Ints:
+    """Rows with distinct values of x, spread evenly from the least to the greatest."""
+    firsts = rows[np.unique(x.codes[rows], return_index=True)[1]]
+    if x.has_levels or len(firsts) <= _STEPS:
+        return firsts
+    places = x.places[x.codes[firsts]]
+    even = x.spaced(places[0], places[-1], _STEPS)
+    return firsts[np.unique(np.searchsorted(places, even))]
+
+
+def _repeated(column: pd.Series, row: int, n: int) -> pd.Series:
+    return column.take(np.full(n, row)).reset_index(drop=True)
+
+
+def _contains(whole: Expression, part: Expression) -> bool:
+    def runs(tokens: Tokens) -> Iterator[tuple]:
+        return (identity(tokens[i : i + len(part.tokens)]) for i in range(len(tokens)))
+
+    groups = [whole.tokens, *(token.inner for token in walk(whole.tokens))]
+    return any(identity(part.tokens) in runs(tokens) for tokens in groups)

@@ -1,0 +1,73 @@
+"""The profile draws the likelihood ratio that the interval inverts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+from pwglm import pwglm
+from tests.report import cases
+from tests.report.plots.artists import curves, marked
+
+
+def shaded(ax):
+    return [[s.get_x(), s.get_x() + s.get_width()] for s in marked(ax, "interval")]
+
+
+def under_the_line(ax):
+    """From the first place that is accepted to the one after the last."""
+    critical = marked(ax, "critical")[0].get_ydata()[0]
+    found = [(x, np.flatnonzero(y[:-1] <= critical)) for x, y in curves(ax, "profile")]
+    return [[x[below[0]], x[below[-1] + 1]] for x, below in found]
+
+
+@pytest.mark.parametrize("given", [None, {"year": [1920]}])
+def test_least_squares(given):
+    fit, data = cases.nile().update(change_points=given), cases.nile().augment()
+    (ax,) = fit.plot("profile", alpha=0.1).axes
+    ((years, ratios),) = curves(ax, "profile")
+
+    def squares(year):
+        means = data.volume.groupby(data.year > year).transform("mean")
+        return ((data.volume - means) ** 2).sum()
+
+    expected = [100 * np.log(squares(year) / squares(1898)) for year in years[:-1]]
+    assert_allclose(ratios[:-1], expected, atol=1e-6)
+    # Hansen (2000), table 1
+    assert marked(ax, "critical")[0].get_ydata()[0] == pytest.approx(5.94, abs=0.005)
+    ends = fit.change_point_intervals(0.1)[["lower", "upper"]].to_numpy().tolist()
+    assert shaded(ax) == under_the_line(ax) == ends
+
+
+def test_counts_with_the_terms_held():
+    data = pd.DataFrame({"t": range(90), "x": cases.scatter(90, 2)})
+    mean = np.exp(np.where(data.t < 45, 2 + 1.5 * data.x, 2.6))
+    data["y"] = (mean + 3 * mean**0.5 * cases.scatter(90, 3)).round()
+    fit = pwglm("y ~ x | t", data, "poisson")
+    assert fit.regions.n_params.tolist() == [2, 1]
+
+    def deviance(cut):
+        left = 1.0 * (data.t <= cut)
+        X = np.c_[left, left * data.x, 1 - left]
+        return sm.GLM(data.y, X, sm.families.Poisson()).fit().deviance
+
+    (ax,) = fit.plot("profile").axes
+    ((cuts, ratios),) = curves(ax, "profile")
+    expected = np.array([deviance(cut) for cut in cuts[:-1:5]])
+    assert_allclose(ratios[:-1:5], expected - fit.deviance, atol=1e-4)
+    ends = fit.change_point_intervals()[["lower", "upper"]].to_numpy().tolist()
+    assert shaded(ax) == under_the_line(ax) == ends
+
+
+def test_a_long_profile_is_coarse_but_whole_at_the_interval():
+    data = cases.grid_data(5000)
+    formula = "I(y + 0.1 * (v > 0)) ~ u | v"
+    fit = pwglm(formula, data, n_change_points={"v": 1})
+    (ax,) = fit.plot("profile").axes
+    ((x, y),) = curves(ax, "profile")
+    assert len(x) < 1300
+    assert y[x == fit.change_points["v"][0]] == 0
+    ends = fit.change_point_intervals()[["lower", "upper"]].to_numpy()
+    assert_allclose(shaded(ax), ends)
+    assert_allclose(under_the_line(ax), ends)
