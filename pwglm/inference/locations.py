@@ -207,7 +207,7 @@ def _ratios(line: _Line, critical: float) -> pd.DataFrame:
         moved = model.partition.move(line.point, int(cut))
         return scanner.scorer.held_residuals(moved, masks)
 
-    first, last = _accepted(line, critical)
+    first, last = _accepted(line, critical)[:2]
     needed, cuts = [first - 1, first, centre, last, last + 1], line.cuts
     is_near = (abs(cuts - first) <= _COARSE // 20) | (abs(cuts - last) <= _COARSE // 20)
     on_grid = (cuts - centre) % (len(cuts) // _COARSE + 1) == 0

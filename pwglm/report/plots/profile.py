@@ -42,9 +42,9 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         if len(tables) <= _MOST_WRITTEN:  # an interval is often too narrow to see
             panel.legend(loc="best", fontsize="small", edgecolor="none", framealpha=0.9)
     canvas.notes.append(
-        "Each change point moves, with the others and the terms held. Its shaded "
-        f"{level(alpha)} interval spans the places under the dotted line, at "
-        f"{critical:.2f}."
+        "Each change point moves as far as min_size allows, with the others and the "
+        f"terms held. Its shaded {level(alpha)} interval spans the places under the "
+        f"dotted line, at {critical:.2f}."
     )
     if any(panel.get_yscale() == "symlog" for panel in canvas.panels):
         canvas.notes.append(f"The scale is logarithmic above {_LINEAR_TO}.")
