@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,10 +31,35 @@ def kernel(function: F) -> F:
     # numba checks only a kernel's own file for changes, not the files that it calls
     # into. The cache is named after the function, so the name covers them all.
     function.__qualname__ += f"_{_FINGERPRINT}"
+    compiled: Any = _compile(function)
     try:
-        return _compile(function, cache=True)
-    except RuntimeError:  # nowhere to write: compile in every process
-        return _compile(function)
+        compiled._cache = _Cache(function)  # what cache=True does, with our class
+    except (RuntimeError, OSError):
+        _NOTICE.failure = "no folder can be written to"
+    return compiled
+
+
+class _Cache(FunctionCache):
+    """numba's cache, which a damaged file or a full disk cannot stop a fit through."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # damaged bytes make pickle raise almost anything
+            self._discard()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            _NOTICE.failure = getattr(error, "strerror", None) or repr(error)
+            self._discard()  # the index may now name a file that holds other code
+
+    def _discard(self) -> None:
+        with suppress(OSError):
+            for path in Path(self.cache_path).glob(f"{self._impl.filename_base}.*"):
+                path.unlink(missing_ok=True)
 
 
 def helper(function: F) -> F:
@@ -54,7 +80,7 @@ def _compile(function: F, **options: bool) -> F:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Let Ctrl-C out as itself.
+    """Run kernels: let Ctrl-C out as itself, and say what came of any compiling.
 
     numba runs a little Python as it returns an array. An interrupt that lands there
     comes out as a SystemError, which `except Exception` would swallow.
@@ -68,25 +94,41 @@ def interruptible() -> Iterator[None]:
         if cause is None:
             raise
         raise cause from None
+    _NOTICE.conclude()
 
 
 class _Notice(event.Listener):
     """Tells the user, once, why this fit is slow. A cached kernel raises no event."""
 
-    given = False
+    def __init__(self) -> None:
+        self.failure: str | None = None
+        """Why a kernel could not be kept."""
+        self._said: set[str] = set()
 
     def on_start(self, happening: Any) -> None:
-        module = happening.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("pwglm.") and not self.given:
-            self.given = True
-            print(
-                "pwglm is compiling its kernels, which takes some seconds. "
-                "They are kept, so later fits start at once.",
-                file=sys.stderr,
-            )
+        if (happening.data["dispatcher"].py_func.__module__ or "").startswith("pwglm."):
+            self._say("pwglm is compiling its kernels, which takes some seconds.")
 
     def on_end(self, happening: Any) -> None:
         pass
 
+    def conclude(self) -> None:
+        """Only after the work is it known whether the disk took them all."""
+        if self._said and self.failure:
+            self._say(
+                f"pwglm could not keep its kernels ({self.failure}), so the next "
+                "process will compile them again. Set NUMBA_CACHE_DIR to a folder "
+                "that can be written to and has room."
+            )
+        elif self._said:
+            self._say("They are kept, so later fits start at once.")
 
-event.register("numba:compile", _Notice())
+    def _say(self, sentence: str) -> None:
+        if sentence not in self._said:
+            self._said.add(sentence)
+            with suppress(OSError):  # stderr may be a file on that full disk
+                print(sentence, file=sys.stderr)
+
+
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
