@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from pwglm import storage
+from pwglm.core.keywords import explain_keywords
 from pwglm.frame import caller_scope
 from pwglm.model.options import Options
 from pwglm.results import PWGLMResults
@@ -12,6 +13,7 @@ from pwglm.results.call import Call, Inputs
 from pwglm.search import Control
 
 
+@explain_keywords
 def pwglm(
     formula: str,
     data: Any,
@@ -118,7 +120,8 @@ def pwglm(
         control=Control() if control is None else control,
         seed=seed,
     )
-    return PWGLMResults(*Call(formula, inputs, options, progress).run(caller_scope(1)))
+    scope = caller_scope(2)  # past the decorator
+    return PWGLMResults(*Call(formula, inputs, options, progress).run(scope))
 
 
 def load(
