@@ -27,6 +27,38 @@ def outside_range(family: FamilySpec, y: Floats) -> tuple[Bools, str]:
     )
 
 
+def mean_range(family: FamilySpec) -> tuple[float, float]:
+    low = -np.inf if family.is_gaussian else 0.0
+    return low, 1.0 if family.is_binomial else np.inf
+
+
+@np.errstate(all="ignore")
+def impossible_means(family: FamilySpec, linear: Floats) -> Bools:
+    """Which linear predictors give no mean, or one that the family cannot have."""
+    mean, (low, high) = link_of(family).mean(linear), mean_range(family)
+    return ~((low <= mean) & (mean <= high) | np.isnan(linear))
+
+
+@np.errstate(all="ignore")
+def mean_interval(
+    family: FamilySpec, linear: Floats, reach: Floats
+) -> tuple[Floats, Floats]:
+    """The means of linear ± reach, up to where the link meets a pole or the range ends.
+
+    NaN where the mean itself is impossible.
+    """
+    link, (low, high) = link_of(family), mean_range(family)
+    below, above = linear - reach, linear + reach
+    limits = [] if family.is_linear else [0.0, high]
+    for stop in link.predictor(np.array(limits)):
+        # The sign of a zero says from which side a pole is met.
+        below = np.where((below <= stop) & (stop <= linear), stop + 0.0, below)
+        above = np.where((linear < stop) & (stop <= above), stop or -0.0, above)
+    ends = np.clip([link.mean(below), link.mean(above)], low, high)
+    ends[:, impossible_means(family, linear)] = np.nan
+    return ends.min(axis=0), ends.max(axis=0)
+
+
 def edges(family: FamilySpec, y: Floats) -> tuple[float, ...]:
     """The finite linear predictors at which the best fit can meet the range's end."""
     is_rising_power = family.link_parameter > 0 and family.link != "NegativeBinomial"

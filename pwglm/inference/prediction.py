@@ -1,6 +1,6 @@
 """Predictions for new rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core import checks
-from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.core.sample import Floats, Ints
+from pwglm.core.threads import READING
 from pwglm.errors import InputError, warn
 from pwglm.families import inverse_link
+from pwglm.families.ranges import impossible_means, mean_range
 from pwglm.frame import Frame, NewData
+from pwglm.inference.estimable import aliases_of, levels_seen, unseen
 from pwglm.model import Model, locate
 
 FAR = 3.0
@@ -23,33 +26,14 @@ def new_rows(
 ) -> NewData:
     """New data, coded as in fitting; the fitted rows themselves for None."""
     if data is not None:
-        return frame.new_data(data, offset=offset, exposure=exposure, splits=splits)
+        with READING:
+            return frame.new_data(data, offset=offset, exposure=exposure, splits=splits)
     if offset is not None or exposure is not None:
         raise InputError("offset and exposure are for new data: pass data as well.")
     sample = frame.sample
     values = {v: pd.Series(frame.splits[v].values[sample.codes[v]]) for v in splits}
     codes = tuple(factor.codes for factor in frame.factors)
     return NewData(sample.X, sample.offset, frame.index, values, codes)
-
-
-def levels_seen(
-    factors: Sequence[tuple[Ints, Sequence[int]]], rows: Ints, terms: Sequence[int]
-) -> dict[int, Ints]:
-    """For each factor (its codes and terms) that a region uses, the codes in it."""
-    return {
-        f: np.unique(codes[rows])
-        for f, (codes, users) in enumerate(factors)
-        if not set(users).isdisjoint(terms)
-    }
-
-
-def unseen(
-    new: NewData, rows: Ints, seen: Mapping[int, Ints]
-) -> Iterator[tuple[int, Bools]]:
-    """For each factor, which rows have a level that their region knows nothing of."""
-    for f, codes in seen.items():
-        given = new.factor_codes[f][rows]
-        yield f, ~np.isin(given, codes) & (given >= 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,55 +50,92 @@ def predict_linear(
     data: Any,
     offset: Any = None,
     exposure: Any = None,
-    quiet: bool = False,
+    for_means: bool = True,
 ) -> Predicted:
-    """NaN where an input is missing. Unless `quiet`, warns of doubtful rows."""
+    """NaN where an input is missing or the row is not estimable. Warns of doubts."""
     frame = model.frame
     new = new_rows(frame, data, offset, exposure, list(model.points))
     if data is None:
         return Predicted(new, model.region_of_row, model.linear.copy())
     region = locate(frame, model.points, new.split_values, len(new.index))
-    linear, excess = np.full(len(region), np.nan), np.zeros(len(region))
+    predicted = predict_in(model, new, region)
+    _warn_of_extrapolation(model, predicted)
+    if for_means:
+        _warn_of_impossible_means(model, predicted)
+    return predicted
+
+
+def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:
+    """Each row by the fit of the given region. Warns of those that it cannot reach."""
+    frame, linear = model.frame, np.full(len(region), np.nan)
     factors = [(factor.codes, factor.terms) for factor in frame.factors]
-    strangers = []
+    strangers, aliased = [], []
     for r in np.unique(region[region >= 0]):
         fitted, rows = model.regions[r], np.flatnonzero(region == r)
-        X = new.X[rows]
+        X, where = new.X[rows], f"in region {r + 1}"
         linear[rows] = fitted.linear_predictor(X) + new.offset[rows]
-        if fitted.max_distance > 0:
-            excess[rows] = fitted.distance(X) / fitted.max_distance
-        for f, lost in unseen(
-            new, rows, levels_seen(factors, fitted.rows, fitted.terms)
-        ):
-            linear[rows[lost]] = np.nan
-            for code in np.unique(new.factor_codes[f][rows[lost]]):
-                factor = frame.factors[f]
-                strangers.append(
-                    f"{factor.name} = {factor.levels[code]} in region {r + 1}"
-                )
-    if not quiet:
-        _warn_of_strangers(strangers)
-        _warn_of_extrapolation(np.where(np.isnan(linear), 0, excess), region, new.index)
+        seen = levels_seen(factors, fitted.rows, fitted.terms)
+        for f, lost in unseen(new, rows, seen):
+            linear[rows[lost]], factor = np.nan, frame.factors[f]
+            codes = np.unique(new.factor_codes[f][rows[lost]])
+            strangers += [f"{factor.name} = {factor.levels[c]} {where}" for c in codes]
+        if aliases := aliases_of(frame.sample, fitted, model.settings.keep):
+            broken = aliases.broken_by(X) & ~np.isnan(linear[rows, None])
+            linear[rows[broken.any(axis=1)]] = np.nan
+            columns = np.compress(broken.any(axis=0), aliases.aliased)
+            aliased += [f"`{frame.columns[c]}` {where}" for c in columns]
+    if strangers:
+        warn(
+            "Some rows have a level that their region was not fitted on "
+            f"({_some(strangers)}). Their predictions are NaN."
+        )
+    if aliased:
+        warn(
+            "Some rows are not estimable, so their predictions are NaN. They depend "
+            f"on a column that was aliased in fitting ({_some(aliased)}), as when a "
+            "combination of levels had no rows, or a predictor was constant or a "
+            "function of the others. To predict them, leave that term out."
+        )
     return Predicted(new, region, linear)
 
 
-def _warn_of_strangers(strangers: list[str]) -> None:
-    if strangers:
-        more = f" and {len(strangers) - 3} more" if len(strangers) > 3 else ""
+def _some(items: list[str]) -> str:
+    more = f" and {len(items) - 3} more" if len(items) > 3 else ""
+    return "; ".join(items[:3]) + more
+
+
+def count_rows(n: int) -> str:
+    return "1 row" if n == 1 else f"{n:,} rows"
+
+
+def _warn_of_extrapolation(model: Model, predicted: Predicted) -> None:
+    new, excess = predicted.new, np.zeros(len(predicted.region))
+    region = np.where(np.isnan(predicted.linear), -1, predicted.region)
+    for r in np.unique(region[region >= 0]):
+        fitted, rows = model.regions[r], np.flatnonzero(region == r)
+        if fitted.max_distance > 0:
+            excess[rows] = fitted.distance(new.X[rows]) / fitted.max_distance
+    if n_far := int((excess > FAR).sum()):
+        worst = int(excess.argmax())
         warn(
-            "Some rows have a level that their region was not fitted on "
-            f"({'; '.join(strangers[:3])}{more}). Their predictions are NaN."
+            f"Extrapolation in {count_rows(n_far)}, far outside the data that the "
+            f"region was fitted on. Row {new.index[worst]} has {excess[worst]:,.1f} "
+            "times the largest leverage among the fitted rows of region "
+            f"{region[worst] + 1}."
         )
 
 
-def _warn_of_extrapolation(excess: Floats, region: Ints, index: pd.Index) -> None:
-    if n_far := int((excess > FAR).sum()):
-        worst = int(excess.argmax())
-        rows = "1 row" if n_far == 1 else f"{n_far:,} rows"
+def _warn_of_impossible_means(model: Model, predicted: Predicted) -> None:
+    family = model.options.family
+    rows = np.flatnonzero(impossible_means(family, predicted.linear))
+    if len(rows):
+        mean, (low, high) = inverse_link(family, predicted.linear), mean_range(family)
         warn(
-            f"Extrapolation in {rows}, far outside the data that the region was fitted "
-            f"on. Row {index[worst]} has {excess[worst]:,.1f} times the largest "
-            f"leverage among the fitted rows of region {region[worst] + 1}."
+            f"The predicted mean is outside the family's range, {low:g} to {high:g}, "
+            f"in {count_rows(len(rows))}: row {predicted.new.index[rows[0]]} has "
+            f"{mean[rows[0]]:.4g}. The model ({family}) does not hold there, and gives "
+            "no interval. Use a link that cannot leave the range, such as the "
+            f"{'logit' if family.is_binomial else 'log'}."
         )
 
 
@@ -123,7 +144,7 @@ def predict(
 ) -> pd.Series:
     if checks.one_of("which", which, ("mean", "linear", "region")) == "region":
         return _regions(model, data)
-    predicted = predict_linear(model, data, offset, exposure)
+    predicted = predict_linear(model, data, offset, exposure, which == "mean")
     values = predicted.linear
     if which == "mean":
         values = inverse_link(model.options.family, values)
@@ -134,7 +155,8 @@ def _regions(model: Model, data: Any) -> pd.Series:
     if data is None:
         region, index = model.region_of_row, model.frame.index
     else:
-        index, values = model.frame.new_splits(data, list(model.points))
+        with READING:
+            index, values = model.frame.new_splits(data, list(model.points))
         region = locate(model.frame, model.points, values, len(index))
     numbers = (
         region + 1 if (region >= 0).all() else np.where(region < 0, np.nan, region + 1)

@@ -24,6 +24,7 @@ def replicate(
 ) -> list[T]:
     """Run `job` n times. Each has its own stream, so the workers change no result."""
     from joblib import Parallel, delayed, effective_n_jobs
+    from joblib.parallel import get_active_backend
 
     n = checks.whole_number("n", n, 1)
     if n_jobs is not None and checks.whole_number("n_jobs", n_jobs, -(2**31)) == 0:
@@ -32,8 +33,10 @@ def replicate(
     size = max(n // (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs)), 1)
     tasks = (delayed(_run)(job, streams[i : i + size]) for i in range(0, n, size))
     results: list[T] = []
+    # The "multiprocessing" backend gives its results only when it has them all.
+    form = "generator" if get_active_backend()[0].supports_return_generator else "list"
     with Progress(progress, label, n) as bar:
-        workers = Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)
+        workers = Parallel(n_jobs, return_as=form, batch_size=1, max_nbytes=None)
         for batch in workers(tasks):
             results += batch
             bar.show(len(results))

@@ -16,7 +16,7 @@ from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.errors import InputError
 from pwglm.families import draw_response, inverse_link
 from pwglm.frame import NewData
-from pwglm.inference.prediction import levels_seen, unseen
+from pwglm.inference.estimable import Aliases, aliases_of, levels_seen, unseen
 from pwglm.inference.replicates import replicate
 from pwglm.model import Model, locate, points_of
 from pwglm.model.pipeline import fit_selection
@@ -33,6 +33,7 @@ class RegionPredictor:
     columns: list[int]
     params: Floats
     seen: dict[int, Ints]
+    aliases: Aliases | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,9 @@ class Resamples:
                 out[rows] = new.X[rows][:, predictor.columns] @ predictor.params
                 for _, lost in unseen(new, rows, predictor.seen):
                     out[rows[lost]] = np.nan
+                if predictor.aliases:
+                    broken = predictor.aliases.broken_by(new.X[rows])
+                    out[rows[broken.any(axis=1)]] = np.nan
         linear += new.offset
         return (
             inverse_link(self.model.options.family, linear)
@@ -180,6 +184,7 @@ class _Job:
                 region.columns,
                 region.params,
                 levels_seen(self.factors, rows[region.rows], region.terms),
+                aliases_of(sample, region, self.settings.keep),
             )
             for region in fit_selection(scorer, selection, self.firth).regions
         ]

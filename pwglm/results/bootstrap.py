@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core import checks
+from pwglm.core.keywords import explain_methods
 from pwglm.core.sample import Bools, Floats
+from pwglm.inference.bands import without_width
 from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.prediction import new_rows
 from pwglm.inference.resampling import Resamples
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@explain_methods
 class Bootstrap:
     """The whole search repeated on resamples. Made by `PWGLMResults.bootstrap`."""
 
@@ -105,6 +108,7 @@ class Bootstrap:
         if known.any():
             quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
             table[known] = quantile(draws, levels, axis=0).T
+        table[without_width(table[:, 1], table[:, 2]), 1:] = np.nan
         return pd.DataFrame(table, index=index, columns=["median", "lower", "upper"])
 
     def _draws(

@@ -3,11 +3,12 @@
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from typing import Any
 
+from pwglm.core.keywords import check_keywords
 from pwglm.core.progress import Wanted, check_progress
-from pwglm.errors import InputTypeError, warn
+from pwglm.core.threads import READING
+from pwglm.errors import warn
 from pwglm.frame import as_dataframe, build_frame, update_formula
 from pwglm.inference.diagnostics import alerts
 from pwglm.model import Model
@@ -44,12 +45,7 @@ class Call:
 
     def changed(self, formula: str | None, changes: Mapping[str, Any]) -> "Call":
         inputs, options = vars(self.inputs), vars(self.options)
-        known = [*inputs, *options, "progress"]
-        for name in changes:
-            if name not in known:
-                near = get_close_matches(name, known, 1)
-                hint = f" Did you mean {near[0]!r}?" if near else ""
-                raise InputTypeError(f"pwglm has no argument {name!r}.{hint}")
+        check_keywords("pwglm", changes, [*inputs, *options, "progress"])
         return Call(
             self.formula if formula is None else update_formula(self.formula, formula),
             Inputs(**{name: changes.get(name, inputs[name]) for name in inputs}),
@@ -60,17 +56,18 @@ class Call:
     def run(self, *scopes: Mapping[str, Any]) -> tuple[Model, "Call"]:
         """The fitted model, and this call made safe from changes to its data."""
         options, progress = self.options, check_progress(self.progress)
-        frame = build_frame(
-            self.formula,
-            family=options.family,
-            missing=options.missing,
-            scope=ChainMap(*scopes),  # type: ignore[arg-type]
-            **vars(self.inputs),
-        )
+        with READING:
+            frame = build_frame(
+                self.formula,
+                family=options.family,
+                missing=options.missing,
+                scope=ChainMap(*scopes),  # type: ignore[arg-type]
+                **vars(self.inputs),
+            )
+            data = as_dataframe(self.inputs.data).copy(deep=False)
         kept = [frame.sample.terms[t].name for t in frame.keep_terms(options.keep)]
         model = estimate(frame, replace(options, keep=kept or None), progress)
         for sentence in alerts(model):
             warn(sentence)
-        data = as_dataframe(self.inputs.data).copy(deep=False)
         inputs = replace(self.inputs, data=data)
         return model, Call(frame.formula, inputs, model.options, progress)

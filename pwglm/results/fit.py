@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from pwglm import report, storage
+from pwglm.core.keywords import explain_methods
 from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
-from pwglm.inference.bands import Prediction, with_errors
+from pwglm.inference.bands import Prediction, get_prediction
 from pwglm.inference.coefficients import region_table
 from pwglm.inference.path import path
 from pwglm.inference.records import MDL, Search, describe_search
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 ProgressOption = bool | Literal["auto"]
 
 
+@explain_methods
 class PWGLMResults(Statistics):
     """A fitted partition-wise model. Made by `pwglm` and `load`, and read-only.
 
@@ -98,8 +100,9 @@ class PWGLMResults(Statistics):
     ) -> pd.Series:
         """One prediction for each row of `data`, or of the fitted rows.
 
-        It is NaN where a needed input is missing. Warns of rows far outside what their
-        region was fitted on.
+        It is NaN where a needed input is missing, and with a warning where the row is
+        not estimable. Warns also of rows far outside what their region was fitted on,
+        and of means outside the family's range.
 
         Parameters
         ----------
@@ -115,9 +118,7 @@ class PWGLMResults(Statistics):
         self, data: Any = None, *, offset: Any = None, exposure: Any = None
     ) -> Prediction:
         """Predicted means, with intervals in `.summary_frame()`."""
-        predicted = prediction.predict_linear(self._model, data, offset, exposure)
-        weights = self._model.frame.sample.weights if data is None else 1.0
-        return with_errors(self._model, predicted, weights)
+        return get_prediction(self._model, data, offset, exposure)
 
     def profile(self, variable: str) -> pd.DataFrame:
         """The criterion at every feasible place of each change point, the others held.

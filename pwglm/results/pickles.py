@@ -3,10 +3,12 @@
 A state holds built-in values, arrays, pandas objects, other public objects and the
 caller's own functions, and so names nothing inside the package but `restore`. Keys
 may be added to a state, with a default for the pickles that lack them. None is ever
-renamed or removed.
+renamed or removed. What a caller derives from `models[r]` or `glm`, such as a refit,
+also holds statsmodels' own attributes, and lasts as long as its pickles do.
 """
 
 import copyreg
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
 from functools import partial
@@ -18,9 +20,18 @@ from pwglm import storage
 from pwglm.core.partition import Partition
 from pwglm.families import FamilySpec
 from pwglm.inference.bands import Prediction
+from pwglm.inference.estimable import Aliases
 from pwglm.inference.records import MDL, Search
 from pwglm.inference.resampling import RegionPredictor, Replicate, Resamples
 from pwglm.inference.split_test import SplitTest
+from pwglm.inference.statsmodels_results import (
+    GLM,
+    GLMResults,
+    Record,
+    build,
+    record_of,
+)
+from pwglm.inference.statsmodels_results.classes import unwrap, with_attributes
 from pwglm.model import Model
 from pwglm.report import Summary
 from pwglm.report.table import Column, Page, Table
@@ -58,7 +69,7 @@ def _of_bootstrap(bootstrap: Bootstrap) -> State:
     replicates = {
         number: {
             "partition": list(fit.partition),
-            "regions": list(map(vars, fit.regions)),
+            "regions": list(map(asdict, fit.regions)),
         }
         for number, fit in resamples.replicates.items()
     }
@@ -74,11 +85,15 @@ def _bootstrap(
     fits = {
         number: Replicate(
             Partition(fit["partition"]),
-            [RegionPredictor(**each) for each in fit["regions"]],
+            [_region_predictor(**each) for each in fit["regions"]],
         )
         for number, fit in replicates.items()
     }
     return Bootstrap(Resamples(model_from(**model), kind, fits, failures))
+
+
+def _region_predictor(aliases: State | None = None, **rest: Any) -> RegionPredictor:
+    return RegionPredictor(**rest, aliases=Aliases(**aliases) if aliases else None)
 
 
 def _summary(page: State, frames: list) -> Summary:
@@ -98,6 +113,47 @@ def _prediction(family: State, **arrays: Any) -> Prediction:
     return Prediction(FamilySpec(**family), **{f"_{k}": v for k, v in arrays.items()})
 
 
+def _source(model: GLM) -> State | None:
+    """The fit and region behind a GLM; None if the formula's functions won't pickle."""
+    if model.record is None:
+        return None
+    state = _of_model(model.record.whole)
+    try:
+        pickle.dumps(state["objects"])
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return None
+    return {"model": state, "region": model.record.region}
+
+
+def _record(model: State, region: int | None) -> Record:
+    return record_of(model_from(**model), region)
+
+
+def _of_glm(model: GLM) -> State:
+    return {"source": _source(model), "attributes": vars(model) | {"record": None}}
+
+
+def _glm(source: State | None, attributes: State) -> GLM:
+    return with_attributes(GLM, attributes | {"record": source and _record(**source)})
+
+
+def _of_glm_results(results: GLMResults) -> State:
+    if results.is_refit or not (source := _source(results.model)):
+        return {"attributes": vars(results)}
+    return {"source": source, "has_data": results.model.endog is not None}
+
+
+def _glm_results(
+    source: State | None = None, has_data: bool = True, attributes: State | None = None
+) -> GLMResults:
+    if source is None:
+        return with_attributes(GLMResults, attributes or {})
+    results = unwrap(build(_record(**source)))
+    if not has_data:
+        results.remove_data()
+    return results
+
+
 def _fields(record: Any) -> State:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
@@ -113,6 +169,8 @@ _KINDS: dict[str, tuple[type, Callable[[Any], State], Callable[..., Any]]] = {
         lambda models: _of_model(models._model),
         lambda **model: RegionModels(model_from(**model)),
     ),
+    "glm": (GLM, _of_glm, _glm),
+    "glm results": (GLMResults, _of_glm_results, _glm_results),
     "bootstrap": (Bootstrap, _of_bootstrap, _bootstrap),
     "summary": (
         Summary,

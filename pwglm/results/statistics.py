@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from pwglm.core.keywords import explain_methods
 from pwglm.core.sample import Floats
 from pwglm.inference import coefficients, residuals
-from pwglm.inference.statsmodels_results import region_results
+from pwglm.inference.statsmodels_results import results_of
 from pwglm.model import Model
 
 
@@ -17,7 +18,7 @@ class RegionModels(Mapping[int, Any]):
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._made: dict[int, Any] = {}
+        self._made: dict[int | None, Any] = {}
 
     def __len__(self) -> int:
         return len(self._model.regions)
@@ -30,14 +31,20 @@ class RegionModels(Mapping[int, Any]):
             raise KeyError(
                 f"The regions are numbered 1 to {len(self)}; got {number!r}."
             )
-        if number not in self._made:
-            self._made[number] = region_results(self._model, int(number) - 1)
-        return self._made[number]
+        return self._results(int(number) - 1)
+
+    def _results(self, region: int | None) -> Any:
+        """A region's, from 0, or the whole model's. Remade after `remove_data`."""
+        made = self._made.get(region)
+        if made is None or made.model.endog is None:
+            made = self._made[region] = results_of(self._model, region)
+        return made
 
     def __repr__(self) -> str:
         return f"<statsmodels results of regions 1 to {len(self)}>"
 
 
+@explain_methods
 class Statistics:
     """Coefficients, fit statistics and residuals. Each access returns a fresh copy."""
 
@@ -50,6 +57,23 @@ class Statistics:
     def models(self) -> Mapping[int, Any]:
         """`models[r]` is region r's `GLMResults`; None if it has no coefficient."""
         return self._models
+
+    @property
+    def glm(self) -> Any:
+        """The whole model, given its partition, as one statsmodels `GLMResults`.
+
+        Its coefficients are in the order of `params`, and region 2's `x` is named
+        `r2_x`. It is built on first use, and is None if there is no coefficient.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from pwglm import pwglm
+        >>> fit = pwglm("volume ~ 1 | year", nile.load_pandas().data)
+        >>> fit.glm.t_test("r2_Intercept - r1_Intercept").effect.round(1)
+        array([-247.8])
+        """
+        return self._models._results(None)
 
     @property
     def coef(self) -> pd.DataFrame:

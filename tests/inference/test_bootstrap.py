@@ -118,7 +118,7 @@ def test_an_exact_tweedie_fit_draws_its_means():
 def test_a_table_of_counts_is_resampled_by_observation(kind):
     table = planted("logit", levels=4).groupby(["z", "y"], as_index=False).size()
     a, b = (
-        pwglm("y ~ 1 | z", table, "binomial", **{argument: "size"}).bootstrap(
+        pwglm("y ~ 1 | z", table, "binomial", keep="1", **{argument: "size"}).bootstrap(
             5, kind=kind
         )
         for argument in ("weights", "freq_weights")

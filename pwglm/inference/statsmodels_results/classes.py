@@ -1,0 +1,236 @@
+"""statsmodels' GLM and its results, with pwglm's formula and dispersion.
+
+Only this file relies on private names of statsmodels: `_results`, `_cache`,
+`_init_keys` and `_null_drop_keys`. The classes keep their parents' names, which
+`summary` prints.
+"""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from itertools import combinations
+from typing import Any, TypedDict
+
+import numpy as np
+from statsmodels.genmod import generalized_linear_model as sm
+from statsmodels.stats.contrast import MultiCompResult, t_test_multi
+
+from pwglm.core.sample import Floats
+from pwglm.errors import InputError
+from pwglm.inference.statsmodels_results.newdata import Coded, read
+from pwglm.inference.statsmodels_results.record import Record, TermColumns
+
+
+class Pool(TypedDict):
+    """What the rest of the fit adds to the estimate of the dispersion."""
+
+    is_estimated: bool
+    df: float
+    pearson: float
+    deviance: float
+
+
+class GLM(sm.GLM):
+    """A GLM whose dispersion may be pooled with that of rows that it does not hold."""
+
+    record: Record | None = None
+    _null_drop_keys = ("pool",)
+
+    def __init__(self, *args: Any, pool: Pool | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.pool = pool
+        # So the models that statsmodels derives, as under constraints, are pooled too.
+        self._init_keys.append("pool")
+        if pool:
+            self.df_resid += pool["df"]
+
+    def estimate_scale(self, mu: Floats) -> Any:
+        pool, kind = self.pool, self.scaletype or "x2"
+        if not pool or not isinstance(kind, str):
+            return super().estimate_scale(mu)
+        if not (self.scaletype or pool["is_estimated"]):
+            return 1.0
+        if kind.lower() == "dev":
+            return super().estimate_scale(mu) + pool["deviance"] / self.df_resid
+        return (self.pearson_statistic(mu) + pool["pearson"]) / self.df_resid
+
+    def pearson_statistic(self, mu: Floats) -> Any:
+        # statsmodels' own estimate of the scale leaves out the binomial trials.
+        squares = (self.endog - mu) ** 2 / self.family.variance(mu)
+        return (self.iweights * self.n_trials) @ squares
+
+    @np.errstate(all="ignore")
+    def hessian_factor(
+        self, params: Any, scale: Any = None, observed: bool = True
+    ) -> Floats:
+        """Where a mean rounds to an end of its range, the expected information."""
+        factor = super().hessian_factor(params, scale, observed)
+        if np.isfinite(factor).all():
+            return factor
+        expected = super().hessian_factor(params, scale, observed=False)
+        return np.where(np.isfinite(factor), factor, expected)
+
+    def fit(self, *args: Any, **kwargs: Any) -> sm.GLMResultsWrapper:
+        """statsmodels' fit, of a copy: it leaves its options in the model."""
+        model = with_attributes(GLM, vars(self) | {"data": copy(self.data)})
+        kwargs.setdefault("use_t", bool(self.pool and self.pool["is_estimated"]))
+        fitted = sm.GLM.fit(model, *args, **kwargs)
+        return wrap(with_attributes(GLMResults, vars(unwrap(fitted))))
+
+
+def _known(name: str) -> property:
+    def get(self: "GLMResults") -> Any:
+        if name in self.known:
+            return self.known[name]
+        return getattr(super(GLMResults, self), name)
+
+    return property(get)
+
+
+class GLMResults(sm.GLMResults):
+    """statsmodels' results, in which `predict` and its kin apply pwglm's formula."""
+
+    known: dict[str, Any] = {}  # noqa: RUF012 (replaced, and never changed)
+    """Statistics to report in place of statsmodels' own."""
+    is_refit = True
+    """False for the results that `build` makes from a record."""
+
+    mu, null = _known("mu"), _known("null")
+    deviance, null_deviance = _known("deviance"), _known("null_deviance")
+    pearson_chi2, llnull = _known("pearson_chi2"), _known("llnull")
+
+    def llf_scaled(self, scale: float | None = None) -> float:
+        if scale is None and "llf" in self.known:
+            return self.known["llf"]
+        return super().llf_scaled(scale)
+
+    def info_criteria(
+        self, crit: str, scale: float | None = None, dk_params: int = 0
+    ) -> float:
+        if crit.lower() != "bic":
+            return super().info_criteria(crit, scale, dk_params)
+        # statsmodels counts the rows from df_resid, which may be pooled.
+        n_params = self.df_model + 1 + dk_params
+        return n_params * np.log(self.model.wnobs) - 2 * self.llf
+
+    def _read(self, exog: Any, transform: bool, exposure: Any, offset: Any) -> Coded:
+        if isinstance(exog, Coded):
+            return exog
+        if not transform:
+            return Coded(exog, exposure, offset)
+        return read(self.model.record, self.model.exog_names, exog, exposure, offset)
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        exposure: Any = None,
+        offset: Any = None,
+        which: str = "mean",
+    ) -> Any:
+        """Predict raw rows, or rows of the design: an array, or its columns by name."""
+        exog, exposure, offset = self._read(exog, transform, exposure, offset)
+        return super().predict(exog, False, exposure, offset, which)
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        transform: bool = True,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
+        coded = self._read(exog, transform, exposure, offset)
+        return super().get_prediction(*coded, False, *args, **kwargs)
+
+    def get_distribution(
+        self,
+        exog: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        var_weights: Any = 1.0,
+        n_trials: Any = 1.0,
+    ) -> Any:
+        # In one piece: statsmodels hands them on to `predict` in the wrong places.
+        coded = self._read(exog, True, exposure, offset)
+        return super().get_distribution(coded, None, None, var_weights, n_trials)
+
+    def get_hat_matrix_diag(self, observed: bool = True) -> Floats:
+        return super().get_hat_matrix_diag(observed and self._is_concave())
+
+    def get_influence(self, observed: bool = True) -> Any:
+        return super().get_influence(observed and self._is_concave())
+
+    def _is_concave(self) -> bool:
+        """Whether each row's observed information has a root; if not, use expected."""
+        return bool((self.model.hessian_factor(self.params) >= 0).all())
+
+    def _terms(self) -> dict[str, TermColumns]:
+        if self.model.record:
+            return self.model.record.terms
+        names = self.model.exog_names
+        return {name: TermColumns([j], {}) for j, name in enumerate(names)}
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        identity = np.eye(len(self.params))
+        terms = {name: identity[term.positions] for name, term in self._terms().items()}
+        tests = [(name, R) for name, R in terms.items() if len(R) > skip_single]
+        for part in combine_terms or ():
+            if not (found := [R for name, R in terms.items() if part in name]):
+                raise InputError(f"No term has {part!r} in its name: {list(terms)}.")
+            tests.append((part, np.vstack(found)))
+        # With no formula of its own, statsmodels skips every column as single.
+        tests += extra_constraints or ()
+        return super().wald_test_terms(True, tests, scalar=scalar)
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: Any = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence | None = None,
+    ) -> MultiCompResult:
+        factors = {k: term for k, term in self._terms().items() if len(term.coding) > 1}
+        if term_name not in factors:
+            raise InputError(
+                f"{term_name!r} is not the main effect of a factor with levels to "
+                f"compare. Those here are: {', '.join(factors) or 'none'}."
+            )
+        positions, coding = factors[term_name]
+        levels = list(coding if factor_labels is None else factor_labels)
+        if len(levels) != len(coding):
+            raise InputError(f"factor_labels needs one for each of {list(coding)}.")
+        encoding = np.array(list(coding.values()))
+        by_level = encoding @ np.eye(len(self.params))[positions]
+        contrasts = np.array([b - a for a, b in combinations(by_level, 2)])
+        labels = [f"{b}-{a}" for a, b in combinations(levels, 2)]
+        table = t_test_multi(self, contrasts, method, alpha, contrast_names=labels)
+        return MultiCompResult(table, contrasts, term_name, labels, encoding)
+
+    def remove_data(self) -> None:
+        self.model.data.xnames = self.model.exog_names  # or they go with the data
+        super().remove_data()
+        # statsmodels finds the cached residuals only in an object's own class.
+        self._cache |= dict.fromkeys(name for name in dir(self) if "resid_" in name)
+        self.known = self.known | {"mu": None, "null": None}
+
+
+def with_attributes(cls: type, attributes: Mapping[str, Any]) -> Any:
+    made: Any = object.__new__(cls)
+    vars(made).update(attributes)
+    return made
+
+
+def wrap(results: GLMResults) -> sm.GLMResultsWrapper:
+    """The face that puts pandas' labels on the results."""
+    return sm.GLMResultsWrapper(results)
+
+
+def unwrap(wrapper: sm.GLMResultsWrapper) -> GLMResults:
+    return wrapper._results
