@@ -285,6 +285,8 @@ def _is_spelling(name: str, term: Expression) -> bool:
 
 
 def _of_column(name: str, column: pd.Series) -> Dimension:
+    if column.hasnans:
+        raise InputError(f"`{name}` has missing values. Name a term that uses it.")
     if kind_of(column) not in FACTOR_KINDS:
         codes, values = pd.factorize(column, sort=True)
         return Dimension(name, values, codes)

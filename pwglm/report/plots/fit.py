@@ -99,9 +99,10 @@ def default_axis(model: Model) -> Dimension:
         0
     ]
     is_one_column = not isinstance(best, Numeric) or len(best.suffixes) == 1
-    if is_one_column and len(best.expression.columns) > 1:
+    first_name, *others = best.expression.columns
+    if is_one_column and (others or frame.recipe.rows.columns[first_name].hasnans):
         return of_term(model, best.expression)
-    return named(model, best.expression.columns[0])
+    return named(model, first_name)
 
 
 def _notes(

@@ -47,7 +47,7 @@ class Sweep:
 
     def _stands_for_its_column(self) -> bool:
         """Whether x is its one column under other names, as log(z) is and z^2 not."""
-        if len(self._moved) > 1:
+        if len(self._moved) > 1 or self._columns[self._moved[0]].hasnans:
             return False
         codes, values = pd.factorize(self._columns[self._moved[0]], sort=True)
         image = np.empty(len(values), dtype=np.intp)

@@ -230,3 +230,11 @@ def test_a_fit_that_would_be_drawn_wrongly_is_refused():
     with pytest.raises(PWGLMError, match="depends on the others"):
         fit.plot("fit")
     assert fit.plot().axes[0].get_xlabel() == "u"
+
+
+def test_a_column_with_missing_values_is_drawn_through_its_term():
+    data = shifted().assign(w=lambda d: d.z.where(d.noise > -0.3))
+    fit = split_at_zero("y ~ ifelse(is.na(w), 0, w) | x", data)
+    assert_allclose(points(fit.plot("fit").axes[0])[:, 0], np.sort(data.w.fillna(0)))
+    with pytest.raises(PWGLMError, match="`w` has missing values"):
+        fit.plot("fit", "w")
