@@ -99,6 +99,10 @@ class Criterion:
         """One region's share of `coefficients`. Its own dispersion counts as one."""
         return (n_params + (self.dispersion == "region")) * self.price(n)
 
+    def choice_length(self, n_varying: int, n_terms: int) -> float:
+        """What `coefficients` adds for saying which of the terms vary."""
+        return self.penalty * log2(comb(n_terms, n_varying))
+
     def misfit(self, deviance: Any, n: Any) -> Any:
         """What one region adds to the sum that `residuals` takes."""
         if self.dispersion == "region":

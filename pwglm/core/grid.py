@@ -34,6 +34,7 @@ def number_regions(slabs: Sequence[Ints], n_slabs: Sequence[int], n: int) -> Int
     """Each row's region from its slab of each split variable; -1 if a slab is -1."""
     region = np.zeros(n, dtype=np.int64)
     for v, slab in enumerate(slabs):
-        stride = prod(n_slabs[:v])
-        region = np.where((slab < 0) | (region < 0), -1, region + stride * slab)
+        region += prod(n_slabs[:v]) * slab
+    for slab in slabs:
+        region[slab < 0] = -1
     return region

@@ -72,6 +72,17 @@ class Axis:
         bounds = [0, *(cut + 1 for cut in cuts), self.n_levels]
         return [range(start, stop) for start, stop in pairwise(bounds)]
 
+    def slab_of_rows(self, cuts: Sequence[int]) -> Ints:
+        if not self.unordered:
+            slabs = np.zeros_like(self.codes)
+            for cut in cuts:
+                slabs += self.codes > cut
+            return slabs
+        slab_of_code = np.zeros(self.n_levels, self.codes.dtype)
+        for slab, cut in enumerate(cuts, 1):
+            slab_of_code[list(codes_in(cut))] = slab
+        return slab_of_code[self.codes]
+
     def count(self, slab: Slab) -> float:
         """The number of observations in a slab."""
         at = self.cumulative.item

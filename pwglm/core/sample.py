@@ -1,5 +1,6 @@
 """The numbers that a search and a fit work on: plain arrays, with no pandas."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,6 +49,12 @@ class Sample:
     """(P,) Which split variables are unordered factors."""
     n_levels: tuple[int, ...] = ()
     """(P,) The number of codes of each; by default, up to the largest in use."""
+    absorbed: tuple[Ints, ...] = ()
+    """For each absorbed factor, the (n,) code of each row's level."""
+    clusters: tuple[Ints, ...] = ()
+    """For each way of clustering, the (n,) code of each row's cluster."""
+    times: Ints | None = None
+    """(n,) The rank of each row's time, if HAC errors were given one."""
 
     def __post_init__(self) -> None:
         if not self.n_levels:
@@ -79,4 +86,26 @@ class Sample:
             trials=self.trials[rows],
             offset=self.offset[rows],
             codes=self.codes.take(rows, axis=1),
+            absorbed=tuple(codes[rows] for codes in self.absorbed),
+            clusters=tuple(codes[rows] for codes in self.clusters),
+            times=None if self.times is None else self.times[rows],
+        )
+
+    def with_terms(self, positions: Sequence[int]) -> "Sample":
+        """Only these terms, which no longer require any that are left out."""
+        chosen, terms, start = [self.terms[t] for t in positions], [], 0
+        for term in chosen:
+            requires = tuple(
+                positions.index(t) for t in term.requires if t in positions
+            )
+            terms.append(
+                Term(
+                    term.name,
+                    tuple(range(start, start := start + len(term.columns))),
+                    requires,
+                )
+            )
+        columns = [column for term in chosen for column in term.columns]
+        return replace(
+            self, X=np.asfortranarray(self.X[:, columns]), terms=tuple(terms)
         )

@@ -1,13 +1,17 @@
 """The ranges of a response and of its mean: their ends, and places well inside."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pwglm.core.sample import Bools, Floats
+from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.families.likelihood import unit_deviance
 from pwglm.families.links import link_of
 from pwglm.families.spec import FamilySpec
 
 # A mean this close to an end of its range, relative to the response, is on it.
 _ON_BOUNDARY = 1e-8
+_RUN_OFF = 1e-6  # a unit deviance; the search leaves separated rows well below it
 
 
 def outside_range(family: FamilySpec, y: Floats) -> tuple[Bools, str]:
@@ -86,6 +90,36 @@ def escape_signs(family: FamilySpec, y: Floats) -> Floats:
         return np.zeros_like(y)
     link = link_of(family)
     return np.where(y == 0, float(link.zero_at), link.one_at * (y >= 1))
+
+
+def at_infinity(family: FamilySpec, y: Floats, linear: Floats) -> Bools:
+    """The rows that are fitted as well as they would be at an infinite predictor."""
+    return (escape_signs(family, y) != 0) & (
+        unit_deviance(family, y, linear) < _RUN_OFF
+    )
+
+
+def informative_rows(
+    family: FamilySpec, y: Floats, frequencies: Floats, absorbed: Sequence[Ints]
+) -> Bools:
+    """The rows that are left to learn from, once each absorbed level has its effect.
+
+    A level's effect fits a lone observation exactly; and all its rows, if they all
+    pull the same way for ever, as zero counts do. Dropping those can leave others so.
+    """
+    signs, kept = escape_signs(family, y), np.ones(len(y), dtype=bool)
+    while True:
+        before = kept.sum()
+        for codes in absorbed:
+            sizes = np.bincount(codes, frequencies * kept)
+            pulls = np.bincount(codes, frequencies * kept * signs)
+            kept &= ((sizes > 1) & (np.abs(pulls) < sizes))[codes]
+        if kept.sum() == before:
+            return kept
+
+
+def informative(family: FamilySpec, sample: Sample) -> Bools:
+    return informative_rows(family, sample.y, sample.frequencies, sample.absorbed)
 
 
 def inner_mean(family: FamilySpec, y: Floats) -> float:

@@ -1,79 +1,167 @@
-"""The fit of the whole model, given its regions and their terms."""
+"""The fit of a model whose regions share coefficients or absorbed effects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints, Sample
-from pwglm.families import FamilySpec, pearson_statistic
-from pwglm.fitting.basis import orthonormal_basis
-from pwglm.fitting.region import Coefficients, RegionFit, select
-from pwglm.fitting.solvers import solve
+from pwglm.families import FamilySpec, pearson_statistic, unit_deviance
+from pwglm.families.ranges import at_infinity
+from pwglm.fitting.absorbed import Effects, solve_absorbed
+from pwglm.fitting.basis import Basis, orthonormal_basis
+from pwglm.fitting.fit import Fit
+from pwglm.fitting.region import SHARED, Coefficients, RegionFit, select
+from pwglm.fitting.solvers import Estimate, solve
 from pwglm.scoring import Solution
+
+_MOST_REWEIGHTINGS = 500
+_SETTLED = 1e-10  # the relative change in a region's dispersion at which that stops
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """One vector of coefficients, and one map from the n rows to the regions."""
+class Embedding:
+    """How a region's s columns make the joint design's K: (x - centre) @ matrix."""
 
-    coefficients: Coefficients
-    regions: tuple[RegionFit, ...]
-    region_of_row: Ints
-    """Counted from 0."""
-    linear: Floats
-    """The linear predictor, offset included."""
-    information: Floats
-    """Each row's expected information, at dispersion 1."""
+    columns: list[int]
+    centre: Floats
+    """Zero for the intercept, and for all if there is no intercept to take it up."""
+    matrix: Floats
+
+    def in_user_units(self, joint: Floats) -> tuple[Floats, Floats, Floats]:
+        """For joint coefficients: a centre, the region's own, and their value there."""
+        own, centre = self.matrix @ joint, self.centre.copy()
+        if not centre.any():
+            return centre, own, np.zeros(own.shape[1:])
+        at = self.columns.index(0)
+        level = own[at].copy()
+        own[at] -= centre @ own
+        centre[at] = 1
+        return centre, own, level
+
+    def basis(self, joint: Basis) -> Basis:
+        return Basis(*self.in_user_units(joint.transform), joint.condition)
+
+
+def embeddings_of(
+    sample: Sample, solutions: Sequence[Solution], coefficients: Coefficients
+) -> list[Embedding]:
+    """The joint design has the coefficients' own columns, centred where they can be."""
+    is_intercept = (coefficients.columns == 0) & sample.has_intercept
+    centres, found = np.zeros(len(is_intercept)), []
+    with_intercept = set(coefficients.regions[is_intercept].tolist())
+    if len(with_intercept) == len(solutions):
+        with_intercept.add(SHARED)
+    for k in np.flatnonzero(~is_intercept):
+        if (r := coefficients.regions[k]) in with_intercept:
+            rows = slice(None) if r == SHARED else solutions[r].rows
+            centres[k] = sample.X[rows, coefficients.columns[k]].mean()
+    for r in range(len(solutions)):
+        at = coefficients.used_in(r)
+        matrix = 1.0 * (at[:, None] == np.arange(len(centres)))
+        found.append(Embedding(coefficients.columns[at].tolist(), centres[at], matrix))
+    return found
 
 
 @np.errstate(all="ignore")
-def fit_model(
-    sample: Sample, solutions: Sequence[Solution], family: FamilySpec, firth: bool
+def fit_jointly(
+    sample: Sample,
+    solutions: Sequence[Solution],
+    family: FamilySpec,
+    firth: bool,
+    floor: float | None,
 ) -> Fit:
-    """The likelihood is a product over the regions, so each is maximised alone."""
-    n, sizes = len(sample.y), [len(each.columns) for each in solutions]
-    coefficients = Coefficients(
-        np.empty(sum(sizes)),
-        np.repeat(np.arange(len(sizes)), sizes),
-        np.array([column for each in solutions for column in each.columns], np.intp),
-    )
-    region_of_row, linear, information = np.empty(n, np.int64), *np.empty((2, n))
-    regions = []
-    for r, (rows, nobs, terms, columns, least, start) in enumerate(solutions):
-        part = sample.take(rows) if len(rows) < n else sample
-        X, positions = (
-            select(part.X, columns),
-            np.flatnonzero(coefficients.regions == r),
+    """`floor` is that under the regions' own dispersions, if they have them."""
+    *own, shared = solutions
+    coefficients = Coefficients.of([each.columns for each in own], shared.columns)
+    embeddings, start = embeddings_of(sample, own, coefficients), shared.linear
+    assert start is not None
+    region_of_row = np.empty(len(start), np.int64)
+    design = np.empty((len(start), embeddings[0].matrix.shape[1]), order="F")
+    for r, (solution, each) in enumerate(zip(own, embeddings, strict=True)):
+        region_of_row[solution.rows] = r
+        design[solution.rows] = (
+            select(sample.X, each.columns)[solution.rows] - each.centre
+        ) @ each.matrix
+    prior = orthonormal_basis(design, sample.mass)
+    weighted, precisions = sample, None
+    if floor is not None:
+        precisions, start = _precisions(
+            sample, design, family, start, region_of_row, floor
         )
-        basis = prior = orthonormal_basis(X, part.mass)
-        intercept = 0 if sample.has_intercept and 0 in columns else None
-        found = solve(part, X, family, prior, intercept, start, firth)
-        if not family.is_linear:
-            basis = orthonormal_basis(X, found.information)
-        coefficients.values[positions], region_of_row[rows] = found.params, r
-        linear[rows], information[rows] = found.linear, found.information
-        penalised = found.separated and firth
+        weighted = replace(sample, weights=sample.weights * precisions[region_of_row])
+    found, basis, effects = _solve(weighted, design, family, start, firth)
+    penalised = found.separated and firth and effects is None
+    deviances = np.bincount(
+        region_of_row, sample.mass * unit_deviance(family, sample.y, found.linear)
+    )
+    run_off = np.bincount(region_of_row, at_infinity(family, sample.y, start)) > 0
+    distances, regions = prior.squared_lengths(design), []
+    for r, (solution, each) in enumerate(zip(own, embeddings, strict=True)):
+        positions, rows = coefficients.used_in(r), solution.rows
+        centre, coefficients.values[positions], level = each.in_user_units(found.params)
+        least = solution.deviance if penalised else deviances[r]
         region = RegionFit(
             coefficients,
             positions,
             rows,
-            nobs,
-            terms,
-            deviance=least if penalised else found.deviance,
-            held_back=found.deviance - least if penalised else 0.0,
-            pearson=found.deviance
-            if family.is_gaussian
-            else pearson_statistic(family, part, found.linear),
-            separated=found.separated,
+            solution.nobs,
+            tuple(sorted((*solution.terms, *shared.terms))),
+            deviance=float(least),
+            held_back=float(deviances[r] - least),
+            pearson=pearson_statistic(family, sample.take(rows), found.linear[rows]),
+            separated=found.separated and bool(run_off[r] or not run_off.any()),
             penalised=penalised,
             converged=found.converged,
-            centre=found.centre,
-            level=found.level,
-            basis=basis,
-            coordinates=positions,
-            prior_basis=prior,
-            max_distance=float(prior.squared_lengths(X).max()),
+            centre=centre,
+            level=float(level),
+            basis=each.basis(basis),
+            coordinates=np.arange(design.shape[1]),
+            prior_basis=each.basis(prior),
+            max_distance=float(distances[rows].max()),
         )
         regions.append(region)
-    return Fit(coefficients, tuple(regions), region_of_row, linear, information)
+    return Fit(
+        coefficients,
+        tuple(regions),
+        region_of_row,
+        found.linear,
+        found.information,
+        shared.terms,
+        effects,
+        precisions,
+    )
+
+
+def _solve(
+    sample: Sample, design: Floats, family: FamilySpec, start: Floats, firth: bool
+) -> tuple[Estimate, Basis, Effects | None]:
+    if sample.absorbed:
+        return solve_absorbed(sample, design, family, start)
+    basis = orthonormal_basis(design, sample.mass)
+    found = solve(sample, design, family, basis, None, start, firth)
+    if not family.is_linear:
+        basis = orthonormal_basis(design, found.information)
+    return found, basis, None
+
+
+def _precisions(
+    sample: Sample,
+    design: Floats,
+    family: FamilySpec,
+    linear: Floats,
+    regions: Ints,
+    floor: float,
+) -> tuple[Floats, Floats]:
+    """The regions' n / D and the fit that they weight, iterated to the maximum."""
+    sizes, precisions = np.bincount(regions, sample.frequencies), np.zeros(1)
+    for _ in range(_MOST_REWEIGHTINGS):
+        deviances = np.bincount(
+            regions, sample.mass * unit_deviance(family, sample.y, linear)
+        )
+        before, precisions = precisions, 1 / np.maximum(deviances / sizes, floor)
+        if np.allclose(before, precisions, rtol=_SETTLED, atol=0):
+            break
+        weighted = replace(sample, weights=sample.weights * precisions[regions])
+        linear = _solve(weighted, design, family, linear, False)[0].linear
+    return precisions, linear

@@ -1,22 +1,42 @@
 """One region, as a view of the whole model's coefficients."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.fitting.basis import Basis
 
+SHARED = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """The model's K coefficients, region by region."""
+    """The model's K coefficients: the shared ones, and then region by region."""
 
     values: Floats
     regions: Ints
-    """The region of each, from 0."""
+    """The region of each, from 0; `SHARED` for those of all regions."""
     columns: Ints
     """The design column of each."""
+
+    @classmethod
+    def of(
+        cls, columns: Sequence[Sequence[int]], shared: Sequence[int] = ()
+    ) -> "Coefficients":
+        """Room for each region's own columns and the shared ones."""
+        sizes = [len(each) for each in (shared, *columns)]
+        regions = np.repeat(np.arange(SHARED, len(columns)), sizes)
+        return cls(
+            np.empty(len(regions)),
+            regions,
+            np.array([*chain(shared, *columns)], np.intp),
+        )
+
+    def used_in(self, region: int) -> Ints:
+        return np.flatnonzero((self.regions == region) | (self.regions == SHARED))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +52,14 @@ class RegionFit:
     rows: Ints
     nobs: float
     terms: tuple[int, ...]
-    """The selected terms. `columns` holds their columns that are not aliased."""
+    """The selected terms, the shared among them. `columns` leaves out the aliased."""
     deviance: float
     """The least that maximum likelihood reaches, even where `penalised`."""
     held_back: float
     """How far above that the deviance is at Firth's estimates."""
     pearson: float
     separated: bool
-    """Whether the maximum-likelihood estimate fails to exist."""
+    """Whether maximum likelihood takes some of its rows' predictors to infinity."""
     penalised: bool
     converged: bool
     """False also for an optimum on the boundary of the link's range."""

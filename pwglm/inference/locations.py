@@ -11,7 +11,7 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.inference.coefficients import check_alpha
 from pwglm.model import Model
-from pwglm.scoring import Scanner, interruptible
+from pwglm.scoring import BaseScanner, interruptible
 
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
@@ -21,7 +21,7 @@ _EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are rep
 class _Line:
     """The places that one change point can take while the others are held."""
 
-    def __init__(self, model: Model, scanner: Scanner, point: ChangePoint) -> None:
+    def __init__(self, model: Model, scanner: BaseScanner, point: ChangePoint) -> None:
         self.model, self.scanner, self.point = model, scanner, point
         variable, cut = point
         bounds = [
@@ -88,7 +88,7 @@ def profile(model: Model, name: str) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _affordable(scanner: Scanner) -> int:
+def _affordable(scanner: BaseScanner) -> int:
     """How many places can be scored exactly."""
     problem = scanner.problem
     n_fits = (

@@ -25,8 +25,4 @@ def deviance_residuals(model: Model) -> Floats:
 
 
 def leverages(model: Model) -> Floats:
-    """Each row's hat value. They include frequencies, and sum to the coefficients."""
-    X, squares = model.frame.sample.X, np.empty(len(model.linear))
-    for region in model.regions:
-        squares[region.rows] = (region.whitened(X[region.rows]) ** 2).sum(axis=1)
-    return model.fit.information * squares
+    return model.fit.leverages(model.frame.sample)

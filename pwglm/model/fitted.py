@@ -9,11 +9,18 @@ from pwglm.core.criterion import CodeLength
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.families import inverse_link, log_likelihood
-from pwglm.fitting import Coefficients, Covariance, Fit, RegionFit, null_deviance
+from pwglm.fitting import (
+    Coefficients,
+    Covariance,
+    Fit,
+    RegionFit,
+    model_based,
+    null_deviance,
+)
 from pwglm.frame import Frame
 from pwglm.model.options import Options
 from pwglm.model.points import Points, rules_of
-from pwglm.scoring import Floors, Problem, Scanner, Scorer, Settings
+from pwglm.scoring import BaseScanner, Floors, Problem, Settings, masks_of, scanner_of
 
 
 @dataclass(frozen=True)
@@ -46,9 +53,16 @@ class Model:
     def settings(self) -> Settings:
         return self.options.settings(self.frame)
 
-    def scanner(self) -> Scanner:
+    def scanner(self) -> BaseScanner:
         """A fresh scanner, and scorer, of the fitted data."""
-        return Scanner(Scorer(Problem(self.frame.sample, self.settings)))
+        return scanner_of(Problem(self.frame.sample, self.settings))
+
+    @property
+    def masks(self) -> list[int]:
+        """The selected terms, as a scorer takes them."""
+        shared, sample = self.fit.shared_terms, self.frame.sample
+        own = [[t for t in region.terms if t not in shared] for region in self.regions]
+        return masks_of(sample, self.settings, own, shared)
 
     @cached_property
     def region_rules(self) -> list[str]:
@@ -60,7 +74,7 @@ class Model:
 
     @cached_property
     def covariance(self) -> Covariance:
-        return Covariance(self.fit, self.scales[self.coefficients.regions])
+        return model_based(self.fit, self.frame.sample, self.scales)
 
     @property
     def regions(self) -> tuple[RegionFit, ...]:
@@ -92,7 +106,15 @@ class Model:
 
     @cached_property
     def n_params(self) -> Ints:
-        return np.bincount(self.coefficients.regions, minlength=len(self.regions))
+        """Each region's own coefficients."""
+        return np.bincount(
+            self.coefficients.regions + 1, minlength=len(self.regions) + 1
+        )[1:]
+
+    @property
+    def n_coefficients(self) -> int:
+        """All those that were estimated, the absorbed effects among them."""
+        return self.fit.n_free + self.fit.n_absorbed
 
     @cached_property
     def sizes(self) -> Floats:
@@ -103,7 +125,7 @@ class Model:
 
     @property
     def df_resid(self) -> float:
-        return float(self.sizes.sum() - self.n_params.sum())
+        return float(self.sizes.sum() - self.n_coefficients)
 
     @property
     def uses_t(self) -> bool:
@@ -112,12 +134,17 @@ class Model:
     @cached_property
     def dfs(self) -> Floats:
         """The residual degrees of freedom behind each region's dispersion."""
-        return self._pooled(self.sizes - self.n_params)
+        if self.settings.dispersion == "pooled":
+            return np.full(len(self.regions), self.df_resid)
+        # What is shared is charged to the regions by their sizes.
+        shared = self.n_coefficients - self.n_params.sum()
+        return self.sizes - self.n_params - shared * self.sizes / self.sizes.sum()
 
     @property
     def test_dfs(self) -> Floats:
-        """Those of each region's t tests; infinite for z tests."""
-        return self.dfs if self.uses_t else np.full(len(self.regions), np.inf)
+        """Those of each region's t tests, and last of the shared; inf for z tests."""
+        dfs = np.append(self.dfs, self.df_resid)
+        return dfs if self.uses_t else np.full(len(dfs), np.inf)
 
     @cached_property
     def scales(self) -> Floats:
@@ -150,5 +177,5 @@ class Model:
     def information_criterion(self, per_parameter: float) -> float:
         """-2 llf, plus a price for each coefficient, change point and extra scale."""
         extra_scales = (len(self.regions) - 1) * (self.settings.dispersion == "region")
-        count = self.n_params.sum() + len(self.partition) + extra_scales
+        count = self.n_coefficients + len(self.partition) + extra_scales
         return float(per_parameter * count - 2 * self.llf)

@@ -25,6 +25,7 @@ class Options:
     min_size: int | None = None
     select: bool = True
     keep: Any = None
+    shared: Any = None
     penalty: float = 1.0
     dispersion: str | None = None
     missing: str = "drop"
@@ -70,13 +71,19 @@ class Options:
 
     def settings(self, frame: Frame) -> Settings:
         """The criterion for this frame."""
-        keep = frame.keep_terms(self.keep)
+        keep, is_auto = frame.keep_terms(self.keep), self.shared == "auto"
+        shared = () if is_auto else frame.keep_terms(self.shared)
+        n_own = len(frame.columns) - sum(
+            len(frame.sample.terms[t].columns) for t in shared
+        )
         return Settings(
             self.family,
             self.dispersion or self.family.default_dispersion,
             self.penalty,
-            self.min_size or max(10, 2 * len(frame.columns)),
+            self.min_size or max(10, 2 * n_own),
             keep if self.select else tuple(range(len(frame.sample.terms))),
+            shared,
+            is_auto,
         )
 
     def plan(self, frame: Frame) -> Plan:

@@ -1,18 +1,26 @@
 """From a frame and options to a fitted model: search, select, fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.errors import InputError
-from pwglm.fitting import Fit, fit_model
+from pwglm.fitting import Fit, fit_jointly, fit_separately
 from pwglm.frame import Frame
 from pwglm.model.fitted import Model, SearchRecord
 from pwglm.model.options import Options, check_counts
 from pwglm.model.points import points_of, rules_of
-from pwglm.scoring import Problem, Scanner, Scorer, Selection, interruptible
+from pwglm.scoring import (
+    BaseScanner,
+    BaseScorer,
+    Problem,
+    Selection,
+    interruptible,
+    scanner_of,
+)
 from pwglm.search import Outcome, search
 
 _LARGEST = 1e100
@@ -21,9 +29,10 @@ _LARGEST = 1e100
 @interruptible()
 def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     _check_sizes(frame)
-    scorer = Scorer(Problem(frame.sample, options.settings(frame)))
+    scanner = scanner_of(Problem(frame.sample, options.settings(frame)))
+    scorer = scanner.scorer
     if options.change_points is None:
-        outcome = _search(frame, options, scorer, progress)
+        outcome = _search(frame, options, scanner, progress)
         points = points_of(frame, outcome.selection.partition)
     else:
         partition, points = _given_partition(frame, options, scorer)
@@ -32,11 +41,10 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     if selection.code_length.total == inf:
         raise _out_of_range(options)
     fit = fit_selection(scorer, selection, options.separation == "firth")
-    code_length = scorer.criterion.code_length(
-        selection.partition,
-        [region.deviance for region in fit.regions],
-        [len(region.columns) for region in fit.regions],
-        [region.nobs for region in fit.regions],
+    # The final deviances are a little more exact than the search's.
+    misfit = sum(scorer.criterion.misfit(r.deviance, r.nobs) for r in fit.regions)
+    code_length = replace(
+        selection.code_length, residuals=float(scorer.criterion.residuals(misfit))
     )
     if not code_length.total < inf:
         raise _out_of_range(options)
@@ -62,15 +70,19 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     )
 
 
-def fit_selection(scorer: Scorer, selection: Selection, firth: bool) -> Fit:
+def fit_selection(scorer: BaseScorer, selection: Selection, firth: bool) -> Fit:
     return fit_subsets(scorer, selection.partition, selection.masks, firth)
 
 
 def fit_subsets(
-    scorer: Scorer, partition: Partition, masks: Sequence[int], firth: bool
+    scorer: BaseScorer, partition: Partition, masks: Sequence[int], firth: bool
 ) -> Fit:
     problem, solutions = scorer.problem, scorer.solutions(partition, masks)
-    return fit_model(problem.sample, solutions, problem.settings.family, firth)
+    sample, settings = problem.sample, problem.settings
+    if not settings.is_joint(sample):
+        return fit_separately(sample, solutions, settings.family, firth)
+    floor = problem.floors.least if settings.dispersion == "region" else None
+    return fit_jointly(sample, solutions, settings.family, firth, floor)
 
 
 def _check_sizes(frame: Frame) -> None:
@@ -96,12 +108,12 @@ def _out_of_range(options: Options) -> InputError:
 
 
 def _search(
-    frame: Frame, options: Options, scorer: Scorer, progress: Wanted
+    frame: Frame, options: Options, scanner: BaseScanner, progress: Wanted
 ) -> Outcome:
-    plan = options.plan(frame)
+    plan, scorer = options.plan(frame), scanner.scorer
     if scorer.score(Partition())[0] == inf:
         raise _out_of_range(options)
-    outcome = search(Scanner(scorer), plan, progress)
+    outcome = search(scanner, plan, progress)
     if plan.limits.total not in (None, len(outcome.selection.partition)):
         reason = (
             "max_seconds ran out first. Allow more time."
@@ -117,7 +129,7 @@ def _search(
 
 
 def _given_partition(
-    frame: Frame, options: Options, scorer: Scorer
+    frame: Frame, options: Options, scorer: BaseScorer
 ) -> tuple[Partition, dict[int, list]]:
     partition, points = Partition(), {}
     for name, given in (options.change_points or {}).items():

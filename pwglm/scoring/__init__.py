@@ -1,15 +1,19 @@
 """What a region costs, and what a cut would cost at each place along a variable."""
 
+from pwglm.scoring.base import BaseScanner, BaseScorer, Selection, Solution, masks_of
 from pwglm.scoring.compiler import interruptible
 from pwglm.scoring.floors import Floors
-from pwglm.scoring.gradients import correlations, gradients_of
+from pwglm.scoring.gradients import correlations
+from pwglm.scoring.joint import JointScanner, JointScorer
 from pwglm.scoring.problem import Problem, Settings
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scanner import Scanner
-from pwglm.scoring.scorer import Scorer, Selection, Solution
+from pwglm.scoring.scorer import Scorer
 from pwglm.scoring.segments import Chains, Segments
 
 __all__ = [
+    "BaseScanner",
+    "BaseScorer",
     "Chains",
     "Floors",
     "Problem",
@@ -20,7 +24,15 @@ __all__ = [
     "Settings",
     "Solution",
     "correlations",
-    "gradients_of",
     "interruptible",
+    "masks_of",
+    "scanner_of",
     "spread",
 ]
+
+
+def scanner_of(problem: Problem) -> BaseScanner:
+    """A fresh scanner, and scorer, of the kind that a problem needs."""
+    if problem.settings.is_joint(problem.sample):
+        return JointScanner(JointScorer(problem))
+    return Scanner(Scorer(problem))

@@ -15,12 +15,22 @@ class Floors(NamedTuple):
     """The least dispersion that the criterion credits."""
 
 
-def floors_of(sample: Sample, family: FamilySpec, dispersion: str) -> Floors:
+def floors_of(
+    sample: Sample, family: FamilySpec, dispersion: str, is_joint: bool
+) -> Floors:
     if dispersion == "fixed":
         return Floors(0.0, 0.0)
     rounding = _rounding(sample, family)
     recording = _recording(sample, family) if dispersion == "region" else 0.0
-    return Floors(rounding, max(rounding, recording))
+    # A joint model's deviance is a difference of moments, good to 1e-15 of them.
+    moments = 0.0
+    if is_joint and family.is_linear:
+        response = sample.y - sample.offset
+        squares = (
+            sample.weights * (response - np.average(response, weights=sample.mass)) ** 2
+        )
+        moments = 1e-13 * np.average(squares, weights=sample.frequencies)
+    return Floors(rounding, max(rounding, recording, moments))
 
 
 def _rounding(sample: Sample, family: FamilySpec) -> float:

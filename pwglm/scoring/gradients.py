@@ -13,11 +13,6 @@ from pwglm.scoring.scorer import Scorer
 
 
 def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
-    """(p, n) The gradient of each row, whitened. The first is the residual.
-
-    Where the partition is right, each has mean zero and unit variance over any set of
-    rows.
-    """
     problem, regions = scorer.problem, regions_of(partition, scorer.axes)
     gradients = np.zeros((problem.subsets.width - 1, problem.n_rows))
 

@@ -99,11 +99,10 @@ def resolution(problem: Problem) -> int:
     return int(np.clip(affordable, _COARSEST, _FINEST))
 
 
-def coarse_mesh(problem: Problem) -> Mesh:
+def coarse_mesh(problem: Problem, n_cuts: int) -> Mesh:
     """Every cut where that is affordable; otherwise quantiles, denser in the tails."""
     axes = problem.axes
     variables = [v for v, a in enumerate(axes) if not a.unordered and a.n_levels > 1]
-    n_cuts = resolution(problem)
     if problem.n_rows > _MANY_ROWS:
         n_cuts = min(n_cuts, _IN_CACHE)
     smallest = min(problem.settings.min_size / problem.sizes.sum(), 1 / n_cuts)

@@ -15,6 +15,7 @@ from pwglm.scoring.resources import Cache
 from pwglm.scoring.terms import Subsets
 
 _SLAB_CACHE_BYTES = 32e6
+_FAR_FROM_ZERO = 1e4  # in standard deviations; raw moments then keep only 8 digits
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,14 @@ class Settings:
     min_size: float
     keep: tuple[int, ...]
     """The terms that selection may not drop."""
+    shared: tuple[int, ...] = ()
+    """The terms with one coefficient for all regions."""
+    chooses_shared: bool = False
+    """Whether the criterion decides which terms those are."""
+
+    def is_joint(self, sample: Sample) -> bool:
+        """Whether the regions' fits depend on each other."""
+        return bool(self.shared or self.chooses_shared or sample.absorbed)
 
     def counts(self, sample: Sample) -> Floats:
         """How many observations each row is."""
@@ -50,12 +59,14 @@ class Problem:
         self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
         self.weights = sample.mass
-        self.subsets = Subsets(sample, settings.keep)
+        self.subsets = Subsets(sample, _kept(sample, settings))
         self.slopes = _writable(sample.X.T[int(sample.has_intercept) :])
         self.code = encode(settings.family)
         self.edges = ranges.edges(settings.family, sample.y)
         self.axes = make_axes(sample, self.counts)
-        self.floors = floors_of(sample, settings.family, settings.dispersion)
+        self.floors = floors_of(
+            sample, settings.family, settings.dispersion, settings.is_joint(sample)
+        )
         self.criterion = Criterion(
             self.axes,
             float(self.counts.sum()),
@@ -93,6 +104,16 @@ class Problem:
             ):
                 return True
         return False
+
+
+def _kept(sample: Sample, settings: Settings) -> tuple[int, ...]:
+    """A joint model centres its columns only if it keeps the intercept."""
+    if not (settings.is_joint(sample) and sample.has_intercept):
+        return settings.keep
+    columns = [*sample.X.T[1:], *[sample.y - sample.offset] * settings.family.is_linear]
+    is_far = (abs(each.mean()) > _FAR_FROM_ZERO * each.std() > 0 for each in columns)
+    is_needed = settings.chooses_shared or bool(sample.absorbed) or any(is_far)
+    return (0, *settings.keep) if is_needed else settings.keep
 
 
 def _writable(array: Floats) -> Floats:

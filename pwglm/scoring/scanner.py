@@ -2,7 +2,7 @@
 
 Each region is replaced by a least-squares problem (for a linear model, itself), whose
 moments are summed along the variable: a scan is linear in the number of rows. Backward
-elimination stands in for the best subset. Forecasts only rank; the scorer decides.
+elimination stands in for the best subset.
 """
 
 from collections.abc import Sequence
@@ -17,8 +17,10 @@ import numpy as np
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition, Region
 from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.frontier import Frontier
+from pwglm.scoring.gradients import gradients_of
 from pwglm.scoring.kernels.scan import (
     Pricing,
     accumulate,
@@ -28,7 +30,7 @@ from pwglm.scoring.kernels.scan import (
     tabulate,
     unite,
 )
-from pwglm.scoring.mesh import Mesh, coarse_mesh, resolution
+from pwglm.scoring.mesh import Mesh, resolution
 from pwglm.scoring.resources import Cache, is_worth_threads, n_threads, spread
 from pwglm.scoring.scorer import Scorer
 
@@ -55,19 +57,14 @@ class _Scan(NamedTuple):
     right: Side
 
 
-class Scanner:
-    """Scans on top of a scorer's regions."""
+class Scanner(BaseScanner):
+    """Where nothing is shared: scans on top of a scorer's regions."""
+
+    scorer: Scorer
 
     def __init__(self, scorer: Scorer) -> None:
-        self.scorer, self.problem = scorer, scorer.problem
-        self.criterion, self.axes = scorer.criterion, scorer.axes
-        self.is_linear = self.problem.settings.family.is_linear
-        self.resolution = resolution(self.problem)
+        super().__init__(scorer, resolution(scorer.problem))
         self._profiles: Cache[Floats] = Cache(_CACHE_BYTES)
-
-    @cached_property
-    def mesh(self) -> Mesh:
-        return coarse_mesh(self.problem)
 
     @cached_property
     def modes(self) -> Ints:
@@ -77,17 +74,12 @@ class Scanner:
             return subsets.modes(subsets.full | 1, subsets.forced | 1)
         return subsets.modes(subsets.full, subsets.forced)
 
-    def is_sharp(self, variable: int) -> bool:
-        """Whether `additions` tries every cut of a variable, on the real deviance."""
-        if self.axes[variable].unordered:
-            return self.is_linear
-        n_cuts = self.mesh.lengths[self.mesh.variables.index(variable)]
-        return self.is_linear and n_cuts == self.axes[variable].n_levels - 1
+    def gradients(self, partition: Partition) -> Floats:
+        return gradients_of(self.scorer, partition)
 
     def additions(
         self, base: Partition, scale: float, variable: int | None = None
     ) -> tuple[Mesh, Floats]:
-        """The forecast for `base` plus each cut of the mesh, or of one variable."""
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         bucket = round(log(scale) / _SCALE_STEP)
         regions = regions_of(base, self.axes)
@@ -119,12 +111,6 @@ class Scanner:
         scale: float,
         masks: Sequence[int] | None = None,
     ) -> tuple[Floats, Floats]:
-        """The forecast with one change point moved to each cut, and its `residuals`.
-
-        Each side is modelled around its present fit, so near the present place this is
-        sharper than `additions`. The cuts lie between its neighbours. `masks` holds
-        each region to a subset.
-        """
         (variable, cut), base = point, partition.drop(point)
         present = regions_of(partition, self.axes)
         frontiers = self.scorer.frontiers_of(present) or []
@@ -159,13 +145,13 @@ class Scanner:
         return misfit, self.criterion.coefficients(size, frontier.n)
 
     def slabs(
-        self, base: Partition, bins: Ints, members: Floats, scale: float
+        self,
+        base: Partition,
+        bins: Ints,
+        members: Floats,
+        scale: float,
+        around: Partition | None = None,
     ) -> Floats:
-        """The (2, M) misfit and code length of slabs that each cross all of `base`.
-
-        `bins` puts each row in a bin, and row m of `members` marks the bins of slab m.
-        The length includes the slab's size, and is inf if a region would be too small.
-        """
         problem, n_bins = self.problem, members.shape[1]
         regions = regions_of(base, self.axes)
         fitters = list(map(self._fitter, regions))
@@ -277,17 +263,3 @@ class Scanner:
             return scan(slice(None))
         chunks = [slice(v, v + step) for v in range(0, len(bins), step)]
         return np.concatenate(spread(scan, chunks, effort * len(rows)), axis=1)
-
-    def _totals(self, base: Partition, mesh: Mesh, profile: Floats) -> Floats:
-        """Add the grid's code length to the regions' summed profiles."""
-        criterion, cuts = self.criterion, base.cuts()
-        (misfits, lengths), slabs, fresh = profile, mesh.halves.copy(), None
-        grid = np.empty((len(slabs), 1))
-        for v, variable in enumerate(mesh.variables):
-            if variable in cuts:
-                slabs[v] = mesh.slab_lengths(v, cuts[variable])
-                grid[v] = criterion.grid_length(cuts, variable, len(cuts[variable]) + 1)
-            else:
-                grid[v] = fresh = fresh or criterion.grid_length(cuts, variable, 1)
-        totals = criterion.residuals(misfits) + lengths
-        return np.fmin(totals + slabs + grid, np.inf)  # no NaN

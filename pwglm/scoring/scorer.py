@@ -1,16 +1,14 @@
 """The criterion of a partition, with selection in each region."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
-from pwglm.core.criterion import CodeLength
 from pwglm.core.grid import regions_of
-from pwglm.core.partition import ChangePoint, Partition, Region
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.partition import Partition, Region
+from pwglm.core.sample import Ints
+from pwglm.scoring.base import BaseScorer, Selection, Solution
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.subsets import pooled_sizes
@@ -20,50 +18,18 @@ from pwglm.scoring.resources import Cache, spread
 _CACHE_BYTES = 100e6
 
 
-@dataclass(frozen=True)
-class Selection:
-    """A partition with the best subset of each region."""
-
-    partition: Partition
-    masks: tuple[int, ...]
-    deviances: tuple[float, ...]
-    code_length: CodeLength
-    scale: float
-    """D/n under a pooled dispersion, and otherwise 1."""
-
-
-class Solution(NamedTuple):
-    """Where a region's final fit starts."""
-
-    rows: Ints
-    nobs: float
-    terms: tuple[int, ...]
-    columns: list[int]
-    """Those of the terms' design columns that are not aliased."""
-    deviance: float
-    linear: Floats | None
-
-
-class Scorer:
-    """Scores partitions of one problem, and remembers the regions that it has met."""
+class Scorer(BaseScorer):
+    """Where nothing is shared: it remembers the regions that it has met."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.criterion = problem.criterion
-        self.axes = problem.axes
+        super().__init__(problem)
         self._pooled = problem.settings.dispersion == "pooled"
-        self._most_regions = max(problem.sizes.sum() // problem.settings.min_size, 1)
         entry = 1000 + 32 * problem.subsets.width
         self._frontiers: Cache[Frontier] = Cache(_CACHE_BYTES / entry)
         self._held: Cache[float] = Cache(_CACHE_BYTES / 1000)
         self._too_small: Cache[bool] = Cache(_CACHE_BYTES / 1000)
 
     def score(self, partition: Partition) -> tuple[float, float]:
-        """The criterion, inf if infeasible, and the dispersion that goes with it.
-
-        It is the value of a real model, so never below `select`'s. It can be above,
-        where a region's subset came from a quick descent.
-        """
         frontiers = self.frontiers(partition)
         if frontiers is None:
             return inf, 1.0
@@ -71,11 +37,7 @@ class Scorer:
         return total + sum(self.criterion.grid_parts(partition)), scale
 
     def select(self, partition: Partition, complete: bool = False) -> Selection:
-        """The best subsets of a feasible partition: exact, if there are few terms.
-
-        Under a pooled dispersion, IRLS families iterate until no region changes.
-        `complete` fits every subset instead, which proves the minimum.
-        """
+        """Under a pooled dispersion, IRLS families iterate until no region changes."""
         frontiers = self.frontiers(partition)
         assert frontiers is not None
         if complete and self._pooled and self.problem.subsets.is_small:
@@ -89,7 +51,11 @@ class Scorer:
         masks = tuple(int(frontier.masks[size]) for frontier, size in chosen)
         counts = [frontier.n for frontier in frontiers]
         length = self.criterion.code_length(partition, deviances, sizes, counts)
-        return Selection(partition, masks, deviances, length, scale)
+        problem = self.problem
+        is_proved = (
+            complete and problem.subsets.is_small and problem.settings.family.is_convex
+        )
+        return Selection(partition, masks, sum(deviances), length, scale, is_proved)
 
     def solutions(self, partition: Partition, masks: Sequence[int]) -> list[Solution]:
         problem = self.problem
@@ -112,7 +78,6 @@ class Scorer:
         return spread(solve, list(zip(rows, masks, strict=True)), problem.n_rows)
 
     def held_residuals(self, partition: Partition, masks: Sequence[int]) -> float:
-        """The part `residuals`, with each region held to a given subset."""
         misfit = sum(map(self.held_misfit, regions_of(partition, self.axes), masks))
         return float(self.criterion.residuals(misfit))
 
@@ -125,24 +90,9 @@ class Scorer:
             self._held.put((region, mask), misfit)
         return misfit
 
-    def feasible_cuts(
-        self, partition: Partition, point: ChangePoint
-    ) -> tuple[int, int]:
-        """The first and last cut to which an ordered change point can be moved."""
-        problem, (variable, cut) = self.problem, point
-        axis, least = self.axes[variable], problem.settings.min_size
-        first, last = 0, axis.n_levels - 2
-        for region in regions_of(partition.drop(point), self.axes):
-            if cut in dict(region).get(variable, (cut,)):
-                rows = problem.rows(region)
-                left = np.bincount(axis.codes[rows], problem.sizes[rows]).cumsum()
-                first = max(first, int(left.searchsorted(least)))
-                last = min(last, int(left.searchsorted(left[-1] - least, "right")) - 1)
-        return first, last
-
     def frontiers(self, partition: Partition) -> list[Frontier] | None:
         """The frontier of each region; None if one is under `min_size`."""
-        if partition.n_regions > self._most_regions:
+        if partition.n_regions > self.most_regions:
             return None
         return self.frontiers_of(regions_of(partition, self.axes))
 

@@ -47,6 +47,10 @@ class Subsets:
             dtype=np.int64,
         )
 
+    def needs(self, term: int) -> tuple[int, ...]:
+        """Those of the sample's terms that must stay while one of them does."""
+        return self.terms_in(self._needs[term + self.shift])
+
     def _with_needs(self, mask: int) -> int:
         for term in codes_in(mask):
             mask |= self._needs[term]

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pwglm.core.partition import Partition, codes_in, mask_of
-from pwglm.core.sample import Floats, Sample
+from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.families.ranges import informative
 from pwglm.scoring import Problem
 
 _ROWS = 8000
+_ROWS_TO_A_LEVEL = 10
 
 
 class Recoded:
@@ -19,7 +21,11 @@ class Recoded:
         self._originals = [originals for originals, _ in pairs]
         codes = np.array([codes for _, codes in pairs], np.int32)
         codes = codes.reshape(len(pairs), len(taken.y))
-        self.sample = replace(taken, codes=codes, n_levels=())
+        levels = [np.unique(codes, return_inverse=True) for codes in taken.absorbed]
+        self.levels = [originals for originals, _ in levels]
+        """For each absorbed factor, the original code of each level."""
+        absorbed = tuple(codes for _, codes in levels)
+        self.sample = replace(taken, codes=codes, n_levels=(), absorbed=absorbed)
 
     def restore(self, partition: Partition) -> Partition:
         """The same change points in the original codes. Unseen levels join code 0."""
@@ -41,11 +47,30 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
         return None
     order = np.argsort(_projection(problem.sample))
     rows = order[np.linspace(0, problem.n_rows - 1, size + 2).astype(int)[1:-1]]
+    if problem.sample.absorbed:
+        rows = _by_levels(problem.sample, rows, size)
+        rows = rows[informative(settings.family, problem.sample.take(rows))]
+        if len(rows) < size / 4:
+            return None
+        size = len(rows)
     recoded = Recoded(problem.sample.take(rows))
     scaled = settings.min_size * size / problem.n_rows
     min_size = max(scaled, min(settings.min_size, max(10, 2 * n_columns)))
     settings = replace(settings, min_size=min_size)
     return recoded, Problem(recoded.sample, settings, problem.sizes[rows])
+
+
+def _by_levels(sample: Sample, rows: Ints, size: int) -> Ints:
+    """Whole levels of the largest absorbed factor, if each has few of these rows."""
+    codes = max(sample.absorbed, key=np.max)
+    sizes = np.bincount(codes)
+    if _ROWS_TO_A_LEVEL * len(sizes) < size:
+        return rows
+    order = np.argsort(np.bincount(codes, _projection(sample)) / np.maximum(sizes, 1))
+    n_levels = max(len(sizes) * size // len(codes), 1)
+    return np.flatnonzero(
+        np.isin(codes, order[np.linspace(0, len(sizes) - 1, n_levels).astype(int)])
+    )
 
 
 def _projection(sample: Sample) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.progress import Progress, Wanted
 from pwglm.errors import InputError
-from pwglm.scoring import Scanner, Scorer, Selection
+from pwglm.scoring import BaseScanner, Selection, scanner_of
 from pwglm.search import exact
 from pwglm.search.coarse import subsample
 from pwglm.search.control import Control
@@ -57,7 +57,7 @@ class Outcome:
 
 
 def search(
-    scanner: Scanner,
+    scanner: BaseScanner,
     plan: Plan,
     progress: Wanted = False,
     starts: Sequence[Partition] = (),
@@ -95,11 +95,10 @@ class _Run:
     def go(self, starts: Sequence[Partition]) -> None:
         space, outcome = self.space, self.outcome
         problem = space.scorer.problem
-        provable = problem.subsets.is_small and problem.settings.family.is_convex
         self._record("unsplit")
         if not space.variables or problem.sizes.sum() < 2 * problem.settings.min_size:
             outcome.selection = space.scorer.select(Partition(), complete=True)
-            outcome.method, outcome.optimal = "exact", provable
+            outcome.method, outcome.optimal = "exact", outcome.selection.is_proved
         elif outcome.method == "exact":
             if self.plan.control.max_seconds:  # something to return if time runs out
                 self._candidates()
@@ -107,8 +106,8 @@ class _Run:
             partition, bound = exact.exact_search(space)
             outcome.selection = space.scorer.select(partition, complete=True)
             gap = outcome.selection.code_length.total - bound
-            outcome.optimal = provable and abs(gap) < 100 * TOLERANCE
-            if bound == -inf:
+            outcome.optimal = outcome.selection.is_proved and abs(gap) < 100 * TOLERANCE
+            if bound == -inf and not exact.enumerates(space):
                 self._heuristic([partition])
         else:
             self._heuristic(starts)
@@ -175,9 +174,7 @@ class _Run:
         if coarse is None:
             return False
         recoded, problem = coarse
-        run = _Run(
-            Space(Scanner(Scorer(problem)), space.limits, space.clock), self.plan
-        )
+        run = _Run(Space(scanner_of(problem), space.limits, space.clock), self.plan)
         try:
             run._heuristic(())
         finally:

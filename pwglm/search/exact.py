@@ -4,10 +4,14 @@ At a fixed dispersion the criterion is a sum over segments, plus a price for the
 number. A pooled dispersion is the minimum of such sums: with t = 1/(2 phi),
 (n/2) ln(D/n) = min over t of tD - (n/2) ln 2t - n/2. The least sum F(t) is concave in
 t, so a chord bounds it from below, and few values of t need solving.
+
+A factor's groupings, and the partitions of a joint model, are tried one by one.
 """
 
+from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
-from math import exp, inf
+from itertools import combinations
+from math import comb, exp, inf
 
 from pwglm.core.partition import Partition, all_groupings, group_cuts
 from pwglm.scoring import Segments
@@ -16,7 +20,8 @@ from pwglm.search.space import MOST_REGIONS, TOLERANCE, Space
 MOST_BYTES = 2e9
 MOST_LEVELS = 9  # of an unordered factor: 21,147 groupings
 _CHEAP_SECONDS = 0.5
-_CHEAP_LEVELS = 6
+_CHEAP_LEVELS, _CHEAP_PARTITIONS = 6, 64
+MOST_PARTITIONS = 100_000
 
 
 def is_cheap(space: Space) -> bool:
@@ -28,6 +33,8 @@ def is_cheap(space: Space) -> bool:
     axis = space.axes[variable]
     if axis.unordered and axis.n_levels > _CHEAP_LEVELS:
         return False
+    if problem.settings.is_joint(problem.sample) and not axis.unordered:
+        return _n_partitions(space, variable) <= _CHEAP_PARTITIONS
     return Segments.seconds(problem, variable) < _CHEAP_SECONDS
 
 
@@ -41,6 +48,13 @@ def obstacle(space: Space) -> str | None:
             return (
                 f"the factor has {axis.n_levels} levels, and the limit is {MOST_LEVELS}"
             )
+        if enumerates(space):
+            if not axis.unordered and _n_partitions(space, variable) > MOST_PARTITIONS:
+                return (
+                    "with shared or absorbed terms it fits every partition, and there "
+                    f"are more than {MOST_PARTITIONS:,}; max_change_points makes fewer"
+                )
+            continue
         size = Segments.bytes(space.scorer.problem, variable)
         if size > MOST_BYTES:
             return (
@@ -53,28 +67,55 @@ def obstacle(space: Space) -> str | None:
 def exact_search(space: Space) -> tuple[Partition, float]:
     """The best partition, and a lower bound on the criterion of every partition."""
     variable = space.variables[0]
-    if space.axes[variable].unordered:
-        return _every_grouping(space, variable)
+    if enumerates(space):
+        return _every_partition(space, variable)
     program = _Program(space, variable)
     criterion = space.scorer.criterion
     if criterion.dispersion == "pooled":
         bound = program.over_dispersions()
     else:
         bound = program.solve(criterion.weight(1.0))
-    if not program.segments.resolves(sum(space.scorer.select(program.best).deviances)):
+    if not program.segments.resolves(space.scorer.select(program.best).deviance):
         bound = -inf
     return program.best, bound
 
 
-def _every_grouping(space: Space, variable: int) -> tuple[Partition, float]:
-    totals = {}
-    for groups in all_groupings(space.axes[variable].n_levels):
-        partition = Partition((variable, cut) for cut in group_cuts(groups))
+def enumerates(space: Space) -> bool:
+    problem = space.scorer.problem
+    return space.axes[space.variables[0]].unordered or problem.settings.is_joint(
+        problem.sample
+    )
+
+
+def _counts(space: Space, variable: int) -> range:
+    """The numbers of change points that a variable can have, if it is the only one."""
+    if (total := space.limits.total) is not None:
+        return range(total, total + 1)
+    room = min(space.axes[variable].n_levels, space.scorer.most_regions, MOST_REGIONS)
+    return range(min(space.limits.most[variable] + 1, int(room)))
+
+
+def _n_partitions(space: Space, variable: int) -> int:
+    n_cuts = space.axes[variable].n_levels - 1
+    return sum(comb(n_cuts, count) for count in _counts(space, variable)[:20])
+
+
+def _every_partition(space: Space, variable: int) -> tuple[Partition, float]:
+    axis, totals, is_proved = space.axes[variable], {}, True
+    places, counts = range(axis.n_levels - 1), _counts(space, variable)
+    every: Iterable[Sequence[int]] = (
+        cuts for k in counts for cuts in combinations(places, k)
+    )
+    for cuts in (
+        map(group_cuts, all_groupings(axis.n_levels)) if axis.unordered else every
+    ):
+        partition = Partition((variable, cut) for cut in cuts)
         if space.score(partition) < inf and not space.handicap(len(partition)):
             selection = space.scorer.select(partition, complete=True)
             totals[partition] = selection.code_length.total
+            is_proved &= selection.is_proved
     best = min(totals, key=lambda p: (round(totals[p], 6), len(p)), default=Partition())
-    return best, totals.get(best, inf)
+    return best, totals.get(best, inf) if is_proved else -inf
 
 
 class _Program:
@@ -84,12 +125,8 @@ class _Program:
         self.segments = Segments(
             problem, variable, lambda done: space.clock.tick(f" {done:.0%}")
         )
-        room = int(problem.sizes.sum() // problem.settings.min_size)
-        most = min(space.limits.most[variable] + 1, self.segments.n_levels, room)
-        counts = range(1, min(max(most, 1), MOST_REGIONS) + 1)
-        if space.limits.total is not None:
-            counts = range(space.limits.total + 1, space.limits.total + 2)
-        self.prices = {k: criterion.grid_length({}, variable, k - 1) for k in counts}
+        counts = _counts(space, variable)
+        self.prices = {k + 1: criterion.grid_length({}, variable, k) for k in counts}
         self.best, self.least = Partition(), inf
 
     def solve(self, weight: float) -> float:

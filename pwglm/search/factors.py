@@ -13,7 +13,6 @@ from pwglm.core.partition import (
     mask_of,
 )
 from pwglm.core.sample import Floats
-from pwglm.scoring import gradients_of
 from pwglm.search.space import Space
 
 FEW_LEVELS = 7
@@ -45,7 +44,7 @@ def regroupings(
     options = [g for g in options if len(g) <= room + 1 and set(g) != set(groups)]
     if not options:
         return []
-    forecasts = _forecasts(space, base, variable, options, scale)
+    forecasts = _forecasts(space, partition, variable, options, scale)
     handicaps = [space.handicap(len(base) + len(option) - 1) for option in options]
     order = np.argsort((forecasts + handicaps).round(4), kind="stable")[:most]
     return [
@@ -56,15 +55,20 @@ def regroupings(
 
 
 def _forecasts(
-    space: Space, base: Partition, variable: int, options: list[list[int]], scale: float
+    space: Space,
+    partition: Partition,
+    variable: int,
+    options: list[list[int]],
+    scale: float,
 ) -> Floats:
-    """The criterion for `base` plus each way to group the levels."""
+    """The criterion with each way to group the levels."""
+    base = partition.with_cuts(variable, ())
     axis, criterion = space.axes[variable], space.scorer.criterion
     groups = sorted({group for option in options for group in option})
     members = np.zeros((len(groups), axis.n_levels))
     for row, group in zip(members, groups, strict=True):
         row[list(codes_in(group))] = 1.0
-    parts = space.scanner.slabs(base, axis.codes, members, scale)
+    parts = space.scanner.slabs(base, axis.codes, members, scale, partition)
     place = {group: i for i, group in enumerate(groups)}
     sizes = [len(option) for option in options]
     misfits, lengths = np.add.reduceat(
@@ -79,7 +83,7 @@ def _forecasts(
 def _level_gradients(space: Space, partition: Partition, variable: int) -> Floats:
     """(K, p) How each level pulls on the coefficients of the present fit."""
     codes = space.axes[variable].codes
-    sums = [np.bincount(codes, pull) for pull in gradients_of(space.scorer, partition)]
+    sums = [np.bincount(codes, pull) for pull in space.scanner.gradients(partition)]
     return np.array(sums).T / np.bincount(codes)[:, None]
 
 

@@ -2,19 +2,19 @@
 
 from pwglm.core.partition import Partition
 from pwglm.core.progress import Progress
-from pwglm.scoring import Scanner
+from pwglm.scoring import BaseScanner
 from pwglm.search.space import Clock, Limits, Space
 from pwglm.search.steps import additions, sharpen
 
 _TRIES = 6  # of the best forecasts, when forecasts are not the real thing
 
 
-def best_single_split(scanner: Scanner) -> tuple[Partition, float]:
+def best_single_split(scanner: BaseScanner) -> tuple[Partition, float]:
     """The best split in two, and how far it lowers the criterion; none if none fits."""
     limits = Limits((1,) * len(scanner.axes))
     space = Space(scanner, limits, Clock(Progress(False, ""), None))
     whole = Partition()
-    tries = 1 if scanner.is_linear else _TRIES
+    tries = 1 if scanner.is_exact else _TRIES
     found = additions(space, whole, space.scales[whole], space.variables, tries)
     if not found:
         return whole, 0.0

@@ -6,7 +6,7 @@ from time import monotonic
 
 from pwglm.core.partition import Partition, group_cuts, groups_of
 from pwglm.core.progress import Progress
-from pwglm.scoring import Scanner, Selection
+from pwglm.scoring import BaseScanner, Selection
 
 MOST_REGIONS = 1000
 TOLERANCE = 1e-6
@@ -48,7 +48,7 @@ class Clock:
 class Space:
     """Scores partitions under the limits, and keeps every score."""
 
-    def __init__(self, scanner: Scanner, limits: Limits, clock: Clock) -> None:
+    def __init__(self, scanner: BaseScanner, limits: Limits, clock: Clock) -> None:
         self.scanner, self.scorer, self.axes = scanner, scanner.scorer, scanner.axes
         self.limits, self.clock = limits, clock
         self.variables = [

@@ -110,7 +110,7 @@ def relocate(
 def _was_seen_in_full(space: Space, start: ChangePoint, end: ChangePoint) -> bool:
     """Whether a scan from `end` could only repeat the one from `start`."""
     scanner = space.scanner
-    if not scanner.is_linear or space.axes[start[0]].unordered:
+    if not scanner.is_exact or space.axes[start[0]].unordered:
         return False
     return scanner.is_sharp(start[0]) or abs(end[1] - start[1]) < 0.9 * _fine(space)
 

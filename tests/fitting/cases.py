@@ -11,7 +11,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from pwglm.core.sample import INTERCEPT, Sample, Term
 from pwglm.families import inverse_link, resolve_family
-from pwglm.fitting import Covariance, fit_model
+from pwglm.fitting import Covariance, fit_separately
 from pwglm.scoring import Solution
 
 _POSITIVE = [links.Log(), links.Identity(), links.InversePower()]
@@ -57,7 +57,7 @@ def fit_region(sample, columns, family, start, firth):
     """The model with one region, with its parts under one name."""
     rows = np.arange(len(sample.y))
     solution = Solution(rows, len(rows), (), list(columns), 0.0, start)
-    fit = fit_model(sample, [solution], family, firth)
+    fit = fit_separately(sample, [solution], family, firth)
     (region,), covariance = fit.regions, Covariance(fit, np.ones(len(columns)))
     variance = partial(covariance.of_rows, region)
     return SimpleNamespace(

@@ -95,7 +95,7 @@ def fit_subset(
     for attempt in range(0 if ceiling > 0 else 1, 6):
         beta = _start(attempt, near, moments, design, origin, basis, bound)
         limit = ceiling if attempt == 0 else np.inf
-        deviance, rows = _newton(
+        deviance, rows = newton(
             design, origin, data, code, basis, bound, beta, limit, resolution, patient
         )
         if deviance < np.inf:
@@ -103,8 +103,8 @@ def fit_subset(
     return deviance, columns, _quadratic(design, rows, beta, deviance), beta
 
 
-@helper
-def _newton(
+@kernel
+def newton(
     design: Floats,
     origin: Floats,
     data: Floats,

@@ -10,6 +10,7 @@ from math import inf
 
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition
+from pwglm.scoring import Scorer
 from pwglm.search.space import TOLERANCE, Space, rank
 
 _MOST_PLACES, _MOST_POINTS = 80, 6
@@ -20,6 +21,8 @@ def _nearly_separated(space: Space, partition: Partition) -> list[int]:
     """Which ordered change points border a region with little deviance, least first."""
     problem = space.scorer.problem
     if space.scanner.is_linear or problem.settings.dispersion != "fixed":
+        return []
+    if not isinstance(space.scorer, Scorer):  # the bound needs regions that stand alone
         return []
     least: dict[ChangePoint, float] = {}
     frontiers = space.scorer.frontiers(partition) or []
@@ -96,6 +99,7 @@ def _left_and_grid(
 ) -> tuple[float, float]:
     """The cost of the regions that end at a change point, and the grid's length."""
     scorer, (variable, cut) = space.scorer, point
+    assert isinstance(scorer, Scorer)
     regions = regions_of(partition, space.axes)
     ending = [region for region in regions if cut in dict(region)[variable]]
     frontiers = scorer.frontiers_of(ending)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring import correlations, gradients_of, spread
+from pwglm.scoring import correlations, spread
 from pwglm.search.space import Space
 from pwglm.search.steps import relocate_all
 
@@ -41,7 +41,7 @@ def joint_starts(space: Space) -> list[Partition]:
 
 def _proposals(space: Space, partition: Partition) -> list[Ranked]:
     """The sets of change points with the most evidence beyond chance."""
-    gradients = gradients_of(space.scorer, partition)
+    gradients = space.scanner.gradients(partition)
     found = [
         _bumps(space, gradients[0]),
         *(_chequers(space, gradients, k) for k in (2, 3)),

@@ -38,7 +38,9 @@ def recuts(
     bins = cuts.searchsorted(np.arange(axis.n_levels)).astype(np.int32)[axis.codes]
     scale, n_bins = space.scales[partition], len(cuts) + 1
     # Reversed, each interval grows from the one before it.
-    parts = space.scanner.slabs(base, bins, _intervals(n_bins), scale)[:, ::-1]
+    parts = space.scanner.slabs(base, bins, _intervals(n_bins), scale, partition)[
+        :, ::-1
+    ]
     chains = Chains(criterion.weight(scale) * parts[0] + parts[1], n_bins)
     found = []
     for count in range(max(2, len(present) - MORE), most + 1):

@@ -1,0 +1,126 @@
+"""Maximum likelihood beside absorbed effects, by demeaning inside Newton's method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pwglm.core.absorbed import Absorber, Levels
+from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.families import Derivatives, FamilySpec, derivatives
+from pwglm.families.ranges import at_infinity, on_boundary
+from pwglm.fitting.basis import Basis, orthonormal_basis
+from pwglm.fitting.newton import Likelihood, Point, minimise
+from pwglm.fitting.solvers import Estimate
+
+_LEAST_SHARE = 1e-6  # of a column's length that demeaning must leave, for it to count
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The fitted effect of each absorbed level."""
+
+    values: Floats
+    absorber: Absorber
+    """Under the fitted weights."""
+    by_level: Floats
+    """(L, K) The effects that explain each whitened coordinate."""
+
+    @property
+    def levels(self) -> Levels:
+        return self.absorber.levels
+
+    def explained(self, levels: Ints) -> Floats:
+        """What the (F, m) levels of some rows explain of their coordinates."""
+        return self.by_level[levels].sum(axis=0)
+
+
+class _Demeaned:
+    """Columns with the levels partialled out, under some weights."""
+
+    def __init__(self, X: Floats, levels: Levels, weights: Floats) -> None:
+        self.weights, self.absorber = weights, Absorber(levels, weights)
+        self.by_level = self.absorber.effects(X)
+        self.columns = X - levels.indicators @ self.by_level
+        self.basis = orthonormal_basis(self.columns, weights)
+
+    def fit(self, weighted: Floats) -> Floats:
+        """The coefficients and then the effects, given the weighted response."""
+        transform, indicators = self.basis.transform, self.absorber.levels.indicators
+        slopes = transform @ (weighted @ self.columns @ transform)
+        effects = self.absorber.solve((weighted @ indicators)[:, None])[:, 0]
+        return np.concatenate((slopes, effects - self.by_level @ slopes))
+
+
+@dataclass(frozen=True, eq=False)
+class _WithLevels(Likelihood):
+    """Its coefficients are those of Z, and then the effects."""
+
+    start: _Demeaned
+
+    def at(self, coefficients: Floats) -> Point:
+        slopes, effects = np.split(coefficients, [self.Z.shape[1]])
+        offset = self.sample.offset + self.start.absorber.levels.indicators @ effects
+        plain = Likelihood(self.family, replace(self.sample, offset=offset), self.Z)
+        return replace(plain.at(slopes), coefficients=coefficients)
+
+    def demeaned(self, weights: Floats) -> _Demeaned:
+        if np.array_equal(weights, self.start.weights):
+            return self.start
+        return _Demeaned(self.Z, self.start.absorber.levels, weights)
+
+    def step(self, point: Point, rows: Derivatives) -> tuple[Floats, Floats]:
+        weights = rows.observed if (rows.observed > 0).all() else rows.expected
+        indicators = self.start.absorber.levels.indicators
+        gradient = np.concatenate((rows.gradient @ self.Z, rows.gradient @ indicators))
+        return gradient, self.demeaned(weights).fit(rows.gradient)
+
+
+def solve_absorbed(
+    sample: Sample, X: Floats, family: FamilySpec, start: Floats
+) -> tuple[Estimate, Basis, Effects]:
+    """As `solve`, with the basis under the fitted weights. There is no Firth's here."""
+    levels = Levels(sample.absorbed, sample.has_intercept)
+    likelihood = _WithLevels(family, sample, X, _Demeaned(X, levels, sample.mass))
+    point = likelihood.at(likelihood.start.fit(sample.mass * (start - sample.offset)))
+    separated = _is_separated(sample, X, family, start, levels)
+    if separated:
+        information, converged = (
+            derivatives(family, sample, point.linear).expected,
+            True,
+        )
+    else:
+        descent = minimise(likelihood, point)
+        point, information = descent.point, descent.information
+        converged = descent.converged and not on_boundary(
+            family, sample.y, point.linear
+        )
+    slopes, values = np.split(point.coefficients, [X.shape[1]])
+    fitted, zeros = likelihood.demeaned(information), np.zeros(len(slopes))
+    return (
+        Estimate(
+            slopes,
+            zeros,
+            0.0,
+            point.linear,
+            point.deviance,
+            information,
+            converged,
+            separated,
+        ),
+        fitted.basis,
+        Effects(values, fitted.absorber, fitted.by_level @ fitted.basis.transform),
+    )
+
+
+def _is_separated(
+    sample: Sample, X: Floats, family: FamilySpec, linear: Floats, levels: Levels
+) -> bool:
+    """Whether some coefficient or effect rests only on rows that have run off."""
+    finite = np.flatnonzero(~at_infinity(family, sample.y, linear))
+    if len(finite) in (0, len(linear)):
+        return not len(finite)
+    rest = Levels([codes[finite] for codes in sample.absorbed], sample.has_intercept)
+    X = X[finite] / np.maximum(np.linalg.norm(X[finite], axis=0), 1e-300)
+    left = _Demeaned(X, rest, np.ones(len(finite))).columns
+    rank = np.linalg.matrix_rank(left, tol=_LEAST_SHARE) if left.size else 0
+    return bool(rest.rank + rank < levels.rank + X.shape[1])

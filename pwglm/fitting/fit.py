@@ -1,0 +1,63 @@
+"""The fit of the whole model, given its regions and their terms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.fitting.absorbed import Effects
+from pwglm.fitting.region import SHARED, Coefficients, RegionFit
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One vector of coefficients, and one map from the n rows to the regions."""
+
+    coefficients: Coefficients
+    regions: tuple[RegionFit, ...]
+    region_of_row: Ints
+    """Counted from 0."""
+    linear: Floats
+    """The linear predictor, offset included."""
+    information: Floats
+    """Each row's expected information, at dispersion 1, times its `precisions`."""
+    shared_terms: tuple[int, ...] = ()
+    effects: Effects | None = None
+    """Those of the absorbed levels, which `linear` includes."""
+    precisions: Floats | None = None
+    """(R,) The regions' weights, in a joint fit with their own dispersions."""
+
+    @property
+    def n_free(self) -> int:
+        """The number of whitened coordinates."""
+        return (
+            max(int(region.coordinates.max(initial=-1)) for region in self.regions) + 1
+        )
+
+    @property
+    def n_shared(self) -> int:
+        return int((self.coefficients.regions == SHARED).sum())
+
+    @property
+    def n_absorbed(self) -> int:
+        return self.effects.levels.rank if self.effects else 0
+
+    def whitened(self, sample: Sample) -> Iterator[tuple[RegionFit, Floats]]:
+        """Each region with its rows whitened, and the levels partialled out."""
+        for region in self.regions:
+            rows = region.whitened(sample.X[region.rows])
+            if self.effects:
+                rows -= self.effects.explained(
+                    self.effects.levels.of_rows[:, region.rows]
+                )
+            yield region, rows
+
+    def leverages(self, sample: Sample) -> Floats:
+        """The hat values. They include frequencies, and sum to the coefficients."""
+        squares = np.zeros(len(self.linear))
+        for region, rows in self.whitened(sample):
+            squares[region.rows] = np.einsum("ij,ij->i", rows, rows)
+        if self.effects:
+            squares += self.effects.absorber.variances(self.effects.levels.of_rows)
+        return self.information * squares

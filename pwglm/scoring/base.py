@@ -1,0 +1,193 @@
+"""What a search asks of a scorer and of a scanner, whether or not terms are shared.
+
+`masks` give each region's own terms, as `Subsets` writes them. A joint model has one
+more at the end, for the shared terms; and so one more `Solution`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pwglm.core.criterion import CodeLength
+from pwglm.core.grid import regions_of
+from pwglm.core.partition import ChangePoint, Partition, mask_of
+from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.scoring.mesh import Mesh, coarse_mesh
+from pwglm.scoring.problem import Problem, Settings
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A partition with the best subset of each region."""
+
+    partition: Partition
+    masks: tuple[int, ...]
+    deviance: float
+    code_length: CodeLength
+    scale: float
+    """D/n under a pooled dispersion, and otherwise 1."""
+    is_proved: bool
+    """Whether no other subsets can score lower."""
+
+
+class Solution(NamedTuple):
+    """Where a region's final fit starts."""
+
+    rows: Ints
+    nobs: float
+    terms: tuple[int, ...]
+    columns: list[int]
+    """Those of the terms' design columns that are not aliased."""
+    deviance: float
+    linear: Floats | None
+
+
+class BaseScorer(ABC):
+    """The criterion of any partition of one problem, from real fits."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.criterion = problem.criterion
+        self.axes = problem.axes
+        self.most_regions = max(problem.sizes.sum() // problem.settings.min_size, 1)
+
+    @abstractmethod
+    def score(self, partition: Partition) -> tuple[float, float]:
+        """The criterion, inf if infeasible, and the dispersion that goes with it.
+
+        It is the value of a real model, so never below `select`'s. It can be above,
+        where the subsets came from a quick descent.
+        """
+
+    @abstractmethod
+    def select(self, partition: Partition, complete: bool = False) -> Selection:
+        """The best subsets of a feasible partition: exact, if there are few terms.
+
+        `complete` fits every subset where that is needed to prove the minimum.
+        """
+
+    @abstractmethod
+    def solutions(
+        self, partition: Partition, masks: Sequence[int]
+    ) -> list[Solution]: ...
+
+    @abstractmethod
+    def held_residuals(self, partition: Partition, masks: Sequence[int]) -> float:
+        """The part `residuals`, with the subsets held."""
+
+    def feasible_cuts(
+        self, partition: Partition, point: ChangePoint
+    ) -> tuple[int, int]:
+        """The first and last cut to which an ordered change point can be moved."""
+        problem, (variable, cut) = self.problem, point
+        axis, least = self.axes[variable], problem.settings.min_size
+        first, last = 0, axis.n_levels - 2
+        for region in regions_of(partition.drop(point), self.axes):
+            if cut in dict(region).get(variable, (cut,)):
+                rows = problem.rows(region)
+                left = np.bincount(axis.codes[rows], problem.sizes[rows]).cumsum()
+                first = max(first, int(left.searchsorted(least)))
+                last = min(last, int(left.searchsorted(left[-1] - least, "right")) - 1)
+        return first, last
+
+
+class BaseScanner(ABC):
+    """Forecasts of the criterion at many places at once. They rank; scores decide."""
+
+    def __init__(self, scorer: BaseScorer, resolution: int) -> None:
+        """`resolution` is how many cuts of each variable a scan can afford to judge."""
+        self.scorer, self.problem = scorer, scorer.problem
+        self.criterion, self.axes = scorer.criterion, scorer.axes
+        self.is_linear = self.problem.settings.family.is_linear
+        self.resolution = resolution
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return coarse_mesh(self.problem, self.resolution)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `moves`, with the subsets held, gives the real deviance."""
+        return self.is_linear
+
+    def is_sharp(self, variable: int) -> bool:
+        """Whether `additions` tries every cut of a variable, on the real deviance."""
+        if self.axes[variable].unordered:
+            return self.is_exact
+        n_cuts = self.mesh.lengths[self.mesh.variables.index(variable)]
+        return self.is_exact and n_cuts == self.axes[variable].n_levels - 1
+
+    @abstractmethod
+    def additions(
+        self, base: Partition, scale: float, variable: int | None = None
+    ) -> tuple[Mesh, Floats]:
+        """The forecast for `base` plus each cut of the mesh, or of one variable."""
+
+    @abstractmethod
+    def moves(
+        self,
+        partition: Partition,
+        point: ChangePoint,
+        cuts: Ints,
+        scale: float,
+        masks: Sequence[int] | None = None,
+    ) -> tuple[Floats, Floats]:
+        """The forecast with one change point moved to each cut, and its `residuals`.
+
+        Each side is modelled around its present fit, so near the present place this is
+        sharper than `additions`. The cuts lie between its neighbours. `masks` holds
+        the subsets.
+        """
+
+    @abstractmethod
+    def slabs(
+        self,
+        base: Partition,
+        bins: Ints,
+        members: Floats,
+        scale: float,
+        around: Partition | None = None,
+    ) -> Floats:
+        """The (2, M) misfit and code length of slabs that each cross all of `base`.
+
+        `bins` puts each row in a bin, and row m of `members` marks the bins of slab m.
+        The length includes the slab's size, and is inf if a region would be too small.
+        Whatever is shared is held at its fit in the partition `around`.
+        """
+
+    @abstractmethod
+    def gradients(self, partition: Partition) -> Floats:
+        """(p, n) How each row pulls on the coefficients, whitened. First the residual.
+
+        Where the partition is right, each has mean zero and unit variance over any set
+        of rows.
+        """
+
+    def _totals(self, base: Partition, mesh: Mesh, profile: Floats) -> Floats:
+        """Add the grid's code length to the regions' summed profiles."""
+        criterion, cuts = self.criterion, base.cuts()
+        (misfits, lengths), slabs, fresh = profile, mesh.halves.copy(), None
+        grid = np.empty((len(slabs), 1))
+        for v, variable in enumerate(mesh.variables):
+            if variable in cuts:
+                slabs[v] = mesh.slab_lengths(v, cuts[variable])
+                grid[v] = criterion.grid_length(cuts, variable, len(cuts[variable]) + 1)
+            else:
+                grid[v] = fresh = fresh or criterion.grid_length(cuts, variable, 1)
+        totals = criterion.residuals(misfits) + lengths
+        return np.fmin(totals + slabs + grid, np.inf)  # no NaN
+
+
+def masks_of(
+    sample: Sample,
+    settings: Settings,
+    own: Sequence[Sequence[int]],
+    shared: Sequence[int],
+) -> list[int]:
+    """The masks for each region's own terms and the shared ones."""
+    slots = [*own, shared] if settings.is_joint(sample) else own
+    return [mask_of(terms) << (not sample.has_intercept) for terms in slots]

@@ -1,0 +1,314 @@
+"""Joint fits of one partition, for any choice of terms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pwglm.core.absorbed import Absorber, Levels
+from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.scoring.joint.layout import Layout, Layouts
+from pwglm.scoring.kernels.irls import newton
+from pwglm.scoring.kernels.joint import (
+    cell_moments,
+    embed,
+    evaluate_cells,
+    level_sums,
+    minimise,
+    predict,
+)
+from pwglm.scoring.kernels.moments import ALIASED
+from pwglm.scoring.problem import Problem
+
+_MOST_STEPS = 200
+_DENSE_WORK = 3e6  # rows x coefficients^2, below which Python's share of a step rules
+
+
+class Design:
+    """A problem's columns, centred where that changes no model, for the kernels."""
+
+    def __init__(self, problem: Problem, layouts: Layouts) -> None:
+        sample, self.problem = problem.sample, problem
+        self.matrix = np.ones(sample.X.shape)
+        self.matrix[:, int(sample.has_intercept) :] = problem.slopes.T
+        # A middle value, so that a constant column becomes exactly zero.
+        some = np.sort(self.matrix[:: problem.n_rows // 100 + 1], axis=0)
+        self.matrix -= some[len(some) // 2] * layouts.centred
+        self.level = 0.0
+        if problem.settings.family.is_linear and layouts.keeps_intercept:
+            self.level = np.average(problem.response, weights=problem.weights)
+        self.data = np.array([sample.y, problem.weights, sample.offset + self.level])
+        self.levels = (
+            Levels(sample.absorbed, sample.has_intercept) if sample.absorbed else None
+        )
+        self.absorber = Absorber(self.levels, problem.weights) if self.levels else None
+
+    def least_squares(self, response: Floats | float) -> Floats:
+        """The `rows` of least squares under the prior weights, at zero coefficients."""
+        weights = self.problem.weights
+        return np.array([weights * response**2, weights * response, weights])
+
+    @cached_property
+    def linked(self) -> Floats:
+        return self.least_squares(self.problem.response - self.level)
+
+
+class Position(NamedTuple):
+    """Values for a layout's coefficients and for the absorbed levels."""
+
+    coefficients: Floats
+    effects: Floats
+
+
+class Quadratic(NamedTuple):
+    """The deviance near a position, with the absorbed effects partialled out."""
+
+    position: Position
+    matrix: Floats
+    sizes: Floats
+    """The diagonal before any partialling."""
+    by_level: Floats
+    """(L, K + 1) The effects that explain each column, and the working residual."""
+
+    def least(self, wanted: Bools, pivots: Floats) -> tuple[Position, Bools, float]:
+        """The minimum over the wanted coefficients, those not aliased, its value."""
+        coefficients, effects = self.position
+        step, used, value = minimise(self.matrix, coefficients, wanted, pivots)
+        if len(effects):
+            effects = effects + self.by_level[:, -1] - self.by_level[:, :-1] @ step
+        return Position(coefficients + step, effects), used, value
+
+    @property
+    def floors(self) -> Floats:
+        """As `pivots`, these take no column for aliased."""
+        return -1e-14 * self.sizes - 1e-150
+
+
+class _Point(NamedTuple):
+    position: Position
+    rows: Floats
+    """Times each region's precision, if the dispersions are the regions' own."""
+    deviances: Floats
+    misfit: float
+    """The deviance, or twice the criterion's misfit, which is in the same units."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The fit of one choice."""
+
+    choice: Bools
+    used: Bools
+    position: Position
+    misfit: float
+    deviance: float
+
+
+class JointFitter:
+    def __init__(
+        self, design: Design, layout: Layout, cells: Ints, counts: Floats
+    ) -> None:
+        """`cells` gives each row's region, and `counts` each region's observations."""
+        self.design, self.layout, self.cells, self.counts = (
+            design,
+            layout,
+            cells,
+            counts,
+        )
+        self.problem = problem = design.problem
+        self.has_own_scales = problem.settings.dispersion == "region"
+        self.is_least_squares = (
+            problem.settings.family.is_linear and not self.has_own_scales
+        )
+        n_levels = design.levels.count if design.levels else 0
+        self.zero = Position(np.zeros(len(layout.slots)), np.zeros(n_levels))
+        self._trials: dict[bytes, Trial] = {}
+        self._quadratics: dict[Trial, Quadratic] = {}
+
+    @cached_property
+    def prior(self) -> Quadratic:
+        """Least squares of the response on the link's scale. It decides aliasing."""
+        return self._quadratic(self.zero, self.design.linked, self.design.absorber)
+
+    def linear(self, position: Position, cells: Ints | None = None) -> Floats:
+        """The linear predictor without the offset, with the rows in these regions."""
+        design, cells = self.design, self.cells if cells is None else cells
+        linear = predict(
+            design.matrix, cells, self.layout.places, position.coefficients
+        )
+        for levels in design.levels.of_rows if design.levels else ():
+            linear += position.effects[levels]
+        return linear
+
+    def at(self, position: Position) -> _Point:
+        problem, n_regions = self.problem, self.layout.n_regions
+        rows, deviances = evaluate_cells(
+            problem.code, self.design.data, self.linear(position), self.cells, n_regions
+        )
+        if not self.has_own_scales:
+            return _Point(position, rows, deviances, sum(deviances.tolist()))
+        misfit = 2 * problem.criterion.misfit(deviances, self.counts).sum()
+        if misfit < np.inf:
+            rows *= self.precisions(deviances)[self.cells]
+        return _Point(position, rows, deviances, misfit)
+
+    def precisions(self, deviances: Floats) -> Floats:
+        if not self.has_own_scales:
+            return np.ones(len(deviances))
+        return 1 / np.maximum(deviances / self.counts, self.problem.floors.least)
+
+    def fit(self, choice: Bools, near: Trial | Position | None = None) -> Trial:
+        """`near` is another fit, or a start that the choice allows."""
+        key = choice.tobytes()
+        if key not in self._trials:
+            self._trials[key] = self._fit(choice, near)
+        return self._trials[key]
+
+    def around(self, trial: Trial) -> Quadratic:
+        if self.is_least_squares:
+            return self.prior
+        if trial not in self._quadratics:
+            self._quadratics[trial] = self._quadratic(
+                trial.position, self.at(trial.position).rows
+            )
+        return self._quadratics[trial]
+
+    def _fit(self, choice: Bools, near: Trial | Position | None) -> Trial:
+        prior = self.prior
+        plain, used, deviance = prior.least(
+            self.layout.wanted(choice), ALIASED * prior.sizes
+        )
+        if self.is_least_squares:
+            return Trial(choice, used, plain, max(deviance, 0.0), max(deviance, 0.0))
+        for start, ceiling in self._starts(used, near, plain):
+            maximise = self._in_kernel if self._is_small else self._newton
+            position, misfit, deviance = maximise(start, used, ceiling)
+            if misfit < np.inf:
+                break
+        return Trial(choice, used, position, misfit, deviance)
+
+    def _starts(
+        self, used: Bools, near: Trial | Position | None, plain: Position
+    ) -> Iterator[tuple[Position, float]]:
+        """Best first, each with the deviance above which it is passed over."""
+        if isinstance(near, Trial):
+            quadratic = self.around(near)
+            position, _, forecast = quadratic.least(used, quadratic.floors)
+            # Under separation a quadratic can be far off.
+            yield (
+                position,
+                1.5 * forecast + 2 * (self.problem.settings.dispersion == "fixed"),
+            )
+        elif near is not None and not near.coefficients[~used].any():
+            yield near, np.inf
+        yield plain, np.inf
+        # Constants are in a bounded link's range if anything is.
+        response, design = self.problem.response, self.design
+        for constant in (response.mean(), response.max(), response.min(), 0.0):
+            flat = self._quadratic(
+                self.zero, design.least_squares(constant), design.absorber
+            )
+            yield flat.least(used, flat.floors)[0], np.inf
+
+    @cached_property
+    def _is_small(self) -> bool:
+        work = len(self.cells) * len(self.layout.slots) ** 2
+        return work < _DENSE_WORK and not (self.has_own_scales or self.design.levels)
+
+    @cached_property
+    def _dense(self) -> Floats:
+        """The layout's columns, between empty rows for a constant and a response."""
+        layout, dense = (
+            self.layout,
+            np.zeros((len(self.layout.slots) + 2, len(self.cells))),
+        )
+        slots = layout.slots[:, None]
+        inside = (slots == self.cells) | (slots == layout.n_regions)
+        np.multiply(
+            self.design.matrix.T[layout.design_columns], inside, out=dense[1:-1]
+        )
+        return dense
+
+    def _in_kernel(
+        self, start: Position, used: Bools, ceiling: float
+    ) -> tuple[Position, float, float]:
+        problem, size = self.problem, len(used) + 2
+        basis, (origin, coefficients) = np.zeros(size, bool), np.zeros((2, size))
+        basis[1:-1], coefficients[1:-1] = used, start.coefficients
+        deviance, _ = newton(
+            *(self._dense, origin, self.design.data, problem.code, basis, False),
+            *(coefficients, ceiling, problem.floors.rounding or 1e-8, False),
+        )
+        return Position(coefficients[1:-1], start.effects), deviance, deviance
+
+    def _newton(
+        self, start: Position, used: Bools, ceiling: float
+    ) -> tuple[Position, float, float]:
+        """The kernel's method, for absorbed effects, many regions or own scales."""
+        point, own = self.at(start), self.has_own_scales
+        if not point.rows[0].sum() <= min(ceiling, 1e300):
+            return start, np.inf, np.inf
+        resolution = 1e-8 if own else self.problem.floors.rounding or 1e-8
+        for _ in range(_MOST_STEPS):
+            quadratic, value = (
+                self._quadratic(point.position, point.rows),
+                point.rows[0].sum(),
+            )
+            target, _, forecast = quadratic.least(used, quadratic.floors)
+            moved = self._step(
+                point, target, value - forecast, resolution + 1e-11 * value
+            )
+            if moved is None:
+                break
+            point = moved
+        return point.position, point.misfit / (1 + own), point.deviances.sum()
+
+    def _step(
+        self, start: _Point, target: Position, promise: float, tolerance: float
+    ) -> _Point | None:
+        """Halved until it descends, or doubled while it beats its promise."""
+        if not promise > tolerance:
+            return None
+        length, point = 1.0, self.at(target)
+        while not point.misfit <= start.misfit:
+            length /= 2
+            if not length * promise > 0.01 * tolerance:
+                return None
+            point = self.at(_along(start.position, target, length))
+        while length >= 1 and start.misfit - point.misfit > 1.15 * promise:
+            further = self.at(_along(start.position, target, 2 * length))
+            if not further.misfit < point.misfit - tolerance:
+                break
+            length, point = 2 * length, further
+        return point
+
+    def _quadratic(
+        self, position: Position, rows: Floats, absorber: Absorber | None = None
+    ) -> Quadratic:
+        design, places, size = (
+            self.design,
+            self.layout.places,
+            len(position.coefficients) + 1,
+        )
+        matrix, by_level = (
+            np.zeros((size, size)),
+            np.zeros((len(position.effects), size)),
+        )
+        embed(
+            cell_moments(design.matrix, rows, self.cells, len(places)), places, matrix
+        )
+        sizes = matrix.diagonal()[:-1].copy()
+        if design.levels:
+            sums = by_level
+            level_sums(
+                design.matrix, rows, self.cells, places, design.levels.of_rows, sums
+            )
+            by_level = (absorber or Absorber(design.levels, rows[2])).solve(sums)
+            matrix -= sums.T @ by_level
+        return Quadratic(position, matrix, sizes, by_level)
+
+
+def _along(start: Position, target: Position, length: float) -> Position:
+    return Position(*(a + length * (b - a) for a, b in zip(start, target, strict=True)))

@@ -1,0 +1,251 @@
+"""Forecasts for a joint model: every coefficient is refitted at every cut.
+
+Holding the shared part as an offset would not do, since a shared term soaks up a jump.
+For least squares these forecasts are exact, given the terms. Other families use the
+quadratic around the present fit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pwglm.core.grid import slabs_of_regions
+from pwglm.core.partition import ChangePoint, Partition
+from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.base import BaseScanner
+from pwglm.scoring.joint.fitter import Position
+from pwglm.scoring.joint.plans import Planner
+from pwglm.scoring.joint.scorer import JointScorer
+from pwglm.scoring.joint.shifts import Shifts
+from pwglm.scoring.mesh import Mesh
+from pwglm.scoring.problem import Problem
+from pwglm.scoring.resources import Cache, spread
+from pwglm.scoring.scanner import Scanner
+from pwglm.scoring.scorer import Scorer
+
+_WORK = 4e6  # cuts x variables x columns^3 in one scan of the unsplit model
+_FINEST, _COARSEST = 20_000, 16
+_FEW_LEVELS, _DUMMY_CELLS = 40, 4e6  # up to which lesser absorbed factors are columns
+_CACHE_BYTES = 100e6
+
+
+class JointScanner(BaseScanner):
+    scorer: JointScorer
+
+    def __init__(self, scorer: JointScorer) -> None:
+        problem = scorer.problem
+        affordable = _WORK / (max(len(problem.axes), 1) * problem.subsets.width**3)
+        super().__init__(scorer, int(np.clip(affordable, _COARSEST, _FINEST)))
+        self._forecasts: Cache[Floats] = Cache(_CACHE_BYTES)
+        self._shifts: Cache[Shifts] = Cache(2)
+        self._apart: Cache[Scanner] = Cache(1)
+        self._orders: dict[int, tuple[Ints, Ints]] = {}
+        self._amounts = np.array([problem.counts, problem.sizes])
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        """Running sums absorb one factor. The others are columns, or else are held."""
+        matrix, levels = self.scorer.design.matrix, self.scorer.design.levels
+        if levels is None or not 0 < self._n_lesser <= self._most_dummies:
+            return matrix
+        return np.hstack([matrix, levels.indicators[:, levels.n_first :].toarray()])
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self.problem, self.scorer.layouts, self._matrix.shape[1])
+
+    @property
+    def _n_lesser(self) -> int:
+        levels = self.scorer.design.levels
+        return levels.count - levels.n_first if levels else 0
+
+    @property
+    def _most_dummies(self) -> float:
+        return min(_FEW_LEVELS, _DUMMY_CELLS / self.problem.n_rows)
+
+    @property
+    def is_exact(self) -> bool:
+        is_one_scale = self.criterion.dispersion != "region"
+        return self.is_linear and is_one_scale and self._n_lesser <= self._most_dummies
+
+    def is_sharp(self, variable: int) -> bool:
+        """Where terms are chosen, only a scan around the finer fit prices them well."""
+        problem = self.problem
+        is_chosen = problem.subsets.selectable or problem.settings.chooses_shared
+        return not (is_chosen or self.axes[variable].unordered) and super().is_sharp(
+            variable
+        )
+
+    def additions(
+        self, base: Partition, scale: float, variable: int | None = None
+    ) -> tuple[Mesh, Floats]:
+        mesh = self.mesh if variable is None else self.mesh.only(variable)
+        profile = np.zeros((2, *mesh.cuts.shape))
+        profile[1] = np.inf
+        known = {v: self._forecasts.get((base, v)) for v in mesh.variables}
+        missing = [v for v in known if known[v] is None]
+        if missing and (shifts := self._around(base)):
+            made = spread(
+                lambda v: self._along(shifts, base, v, scale),
+                missing,
+                self.problem.n_rows * len(missing),
+            )
+            for v, found in zip(missing, made, strict=True):
+                known[v] = self._forecasts.put((base, v), found, found.nbytes + 500)
+        for row, along in enumerate(known.values()):
+            if along is not None:
+                profile[:, row, : along.shape[1]] = along
+        return mesh, self._totals(base, mesh, profile)
+
+    def _along(
+        self,
+        shifts: Shifts,
+        base: Partition,
+        variable: int,
+        scale: float,
+    ) -> Floats:
+        """In each slab in turn, the rows pass in order to new cells on the left."""
+        cuts, (order, starts) = self.mesh.only(variable).cuts[0], self._order(variable)
+        slab_of = slabs_of_regions(base).get(variable, np.zeros(base.n_regions, int))
+        found = np.empty((2, len(cuts)))
+        bounds = [-1, *base.cuts().get(variable, ()), self.axes[variable].n_levels - 1]
+        for slab, (below, last) in enumerate(pairwise(bounds)):
+            plan = self._planner.plan(
+                shifts.choice, None, np.flatnonzero(slab_of == slab), False
+            )
+            some, first = (
+                slice(*cuts.searchsorted((below + 1, last + 1))),
+                starts[below + 1],
+            )
+            stops = starts[cuts[some] + 1] - first
+            found[:, some] = shifts.run(
+                plan, order[first:], stops, shifts.rows, self._amounts, scale
+            )
+        return found
+
+    def moves(
+        self,
+        partition: Partition,
+        point: ChangePoint,
+        cuts: Ints,
+        scale: float,
+        masks: Sequence[int] | None = None,
+    ) -> tuple[Floats, Floats]:
+        (variable, cut), shifts = point, self._around(partition, masks)
+        assert shifts is not None
+        order, starts = self._order(variable)
+        slab_of, slab = (
+            slabs_of_regions(partition)[variable],
+            partition.cuts()[variable].index(cut),
+        )
+        left, right = (
+            np.flatnonzero(slab_of == slab),
+            np.flatnonzero(slab_of == slab + 1),
+        )
+        plan = self._planner.plan(shifts.choice, left, right, masks is not None)
+        after = shifts.rows_in(plan.targets[shifts.fitter.cells])
+        # Outwards from the present cut, so that no wild value is ever subtracted.
+        here, moved, n_below = starts[cut + 1], starts[cuts + 1], cuts.searchsorted(cut)
+        downwards = (
+            order[moved.min(initial=here) : here][::-1].copy(),
+            here - moved[:n_below][::-1],
+        )
+        upwards = order[here:], moved[n_below:] - here
+        down, up = spread(
+            lambda way: shifts.run(plan, *way, after, self._amounts, scale),
+            [downwards, upwards],
+            float(np.ptp(moved)),
+        )
+        profile = np.concatenate((down[:, ::-1], up), axis=1)[:, None]
+        totals = self._totals(
+            partition.drop(point), Mesh(self.criterion, [variable], [cuts]), profile
+        )
+        return totals[0], self.criterion.residuals(profile[0, 0])
+
+    def slabs(
+        self,
+        base: Partition,
+        bins: Ints,
+        members: Floats,
+        scale: float,
+        around: Partition | None = None,
+    ) -> Floats:
+        around = base if around is None else around
+        parts = self._with_offset(around).slabs(base, bins, members, scale)
+        # Of any slabs that cover the bins, just one holds the first: it pays for what
+        # is shared.
+        fitted, layout = self.scorer.fitted(around), self.scorer.fitter(around).layout
+        assert fitted is not None
+        n_shared = (
+            layout.wanted(fitted.choice) & (layout.slots == layout.n_regions)
+        ).sum()
+        parts[1] += members[:, 0] * n_shared * self.criterion.price(self.criterion.n)
+        return parts
+
+    def gradients(self, partition: Partition) -> Floats:
+        return self._with_offset(partition).gradients(partition)
+
+    def _with_offset(self, partition: Partition) -> Scanner:
+        """A scanner of the terms that may vary, with the shared part as its offset."""
+        if (known := self._apart.get(partition)) is not None:
+            return known
+        problem, fitter, fitted = (
+            self.problem,
+            self.scorer.fitter(partition),
+            self.scorer.fitted(partition),
+        )
+        assert fitted is not None
+        layout, (coefficients, effects) = fitter.layout, fitted.position
+        shared = Position(coefficients * (layout.slots == layout.n_regions), effects)
+        offset = fitter.linear(shared) + fitter.design.data[2]
+        own = [
+            t
+            for t in range(len(problem.sample.terms))
+            if t not in problem.settings.shared
+        ]
+        sample = replace(
+            problem.sample, X=fitter.design.matrix, offset=offset, absorbed=()
+        ).with_terms(own)
+        kept = problem.subsets.terms_in(problem.subsets.forced)
+        keep = tuple(
+            i for i, t in enumerate(own) if t in kept and not fitted.choice[t, -1]
+        )
+        settings = replace(problem.settings, keep=keep, shared=(), chooses_shared=False)
+        return self._apart.put(
+            partition, Scanner(Scorer(Problem(sample, settings, problem.sizes)))
+        )
+
+    def _around(
+        self, partition: Partition, masks: Sequence[int] | None = None
+    ) -> Shifts | None:
+        key, scorer = (partition, masks and tuple(masks)), self.scorer
+        if (known := self._shifts.get(key)) is not None:
+            return known
+        fit = (
+            scorer.fitted(partition) if masks is None else scorer.held(partition, masks)
+        )
+        if fit is None:
+            return None
+        return self._shifts.put(
+            key,
+            Shifts(
+                scorer.fitter(partition),
+                self._matrix,
+                fit.choice,
+                fit.position,
+            ),
+        )
+
+    def _order(self, variable: int) -> tuple[Ints, Ints]:
+        """The rows in a variable's order, and where each code's start among them."""
+        if variable not in self._orders:
+            axis = self.axes[variable]
+            sizes = np.bincount(axis.codes, minlength=axis.n_levels)
+            self._orders[variable] = (
+                np.argsort(axis.codes, kind="stable"),
+                np.r_[0, sizes.cumsum()],
+            )
+        return self._orders[variable]
