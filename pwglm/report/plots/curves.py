@@ -7,7 +7,7 @@ import pandas as pd
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.families import inverse_link, link_of
-from pwglm.families.ranges import outside_range
+from pwglm.families.ranges import impossible_means
 from pwglm.frame import NewData
 from pwglm.inference.bands import with_errors
 from pwglm.inference.prediction import FAR, Predicted
@@ -101,11 +101,8 @@ class Curves:
         """NaN where the region has no estimate, or none that the family allows."""
         model, family = self._model, self._model.options.family
         linear = model.regions[r].linear_predictor(new.X) + self._rest
-        is_known = estimable(model, r, new.X)
-        mean = inverse_link(family, linear)
-        if not family.is_gaussian:
-            is_known &= ~outside_range(family, mean)[0]
-        return np.where(is_known & np.isfinite(mean), linear, np.nan)
+        is_known = estimable(model, r, new) & ~impossible_means(family, linear)
+        return np.where(is_known, linear, np.nan)
 
 
 def beyond_the_terms(model: Model) -> Floats:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.threads import READING
 from pwglm.errors import InputError
 from pwglm.frame import SplitVariable
 from pwglm.frame.data.columns import FACTOR_KINDS, Kind, kind_of, plain
@@ -265,7 +266,8 @@ def of_term(model: Model, term: Expression) -> Dimension:
     """A basis, such as a spline's, is laid along the column that it is made from."""
     if term.is_column:
         return named(model, term.name)
-    value = term.evaluate(model.frame.recipe.rows)
+    with READING:
+        value = term.evaluate(model.frame.recipe.rows)
     if isinstance(value, pd.DataFrame) and value.shape[1] > 1:
         if len(term.columns) == 1:
             return named(model, term.columns[0])

@@ -10,7 +10,7 @@ from pwglm.frame.data.levels import level_text
 from pwglm.frame.design.predictors import Categorical
 from pwglm.inference.prediction import FAR
 from pwglm.report.plots.canvas import counts
-from pwglm.report.plots.support import aliased_columns, estimable, remoteness, some
+from pwglm.report.plots.support import estimable, remoteness, some
 from pwglm.report.plots.sweep import Point, Sweep, kept_predictors, spanning_rows
 
 _MOST_LISTED = 4
@@ -111,14 +111,18 @@ class Reference:
     def _estimable_point(self, r: int) -> Point:
         """Give up ever more of the common point, down to one of the region's rows."""
         common, rows = self._common[r], self._model.regions[r].rows
-        if not common.rows or not aliased_columns(self._model, r):
+        spanning = spanning_rows(self._sweep.x, rows)
+
+        def is_estimable(point: Point) -> bool:
+            new = self._sweep.at_rows(spanning, point)
+            return bool(estimable(self._model, r, new).any())
+
+        if not common.rows or is_estimable(common):
             return common
         absent = {n: self._typical(n, rows) for n in common.rows if self._lacks(r, n)}
         row = self._typical((self._factors or self._sweep.held)[0], rows)
-        spanning = spanning_rows(self._sweep.x, rows)
-        for changes in ({}, absent, absent | dict.fromkeys(self._factors, row)):
-            point = Point(common.rows | changes, common.bases)
-            if estimable(self._model, r, self._sweep.at_rows(spanning, point).X).any():
+        for changes in (absent, absent | dict.fromkeys(self._factors, row)):
+            if is_estimable(point := Point(common.rows | changes, common.bases)):
                 return point
         return Point(dict.fromkeys(common.rows, row))
 

@@ -3,33 +3,24 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.frame import NewData
+from pwglm.inference.estimable import aliases_of, levels_seen, unseen
 from pwglm.model import Model
 
-_ALIASED = 1e-6  # of a column's size: what rounding may leave of an exact relation
 _FLAT = 1e-9  # of a column's spread: less is no spread at all
 _MOST_ROWS = 5000  # enough to outline a region
 
 
-def aliased_columns(model: Model, r: int) -> list[int]:
-    """The columns of a region's terms that have no coefficient."""
-    region, terms = model.regions[r], model.frame.sample.terms
-    selected = {column for term in region.terms for column in terms[term].columns}
-    return sorted(selected.difference(region.columns))
-
-
-def estimable(model: Model, r: int, X: Floats) -> Bools:
-    """Which rows have the aliased columns as the region's own rows would."""
-    region, aliased = model.regions[r], aliased_columns(model, r)
-    if not aliased:
-        return np.ones(len(X), dtype=bool)
-    own = model.frame.sample.X[region.rows]
-    relation = np.linalg.lstsq(region.whitened(own), own[:, aliased])[0]
-
-    def gaps(rows: Floats) -> Floats:
-        return np.abs(rows[:, aliased] - region.whitened(rows) @ relation)
-
-    allowed = (gaps(own) + _ALIASED * np.abs(own[:, aliased])).max(axis=0)
-    return (gaps(X) <= allowed).all(axis=1)
+def estimable(model: Model, r: int, new: NewData) -> Bools:
+    """Which rows a region can predict, by the rules of `predict`."""
+    frame, region, rows = model.frame, model.regions[r], np.arange(len(new.X))
+    factors = [(factor.codes, factor.terms) for factor in frame.factors]
+    is_known = np.ones(len(rows), dtype=bool)
+    for _, lost in unseen(new, rows, levels_seen(factors, region.rows, region.terms)):
+        is_known &= ~lost
+    if aliases := aliases_of(frame.sample, region, model.settings.keep):
+        is_known &= ~aliases.broken_by(new.X).any(axis=1)
+    return is_known
 
 
 def some(rows: Ints) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.threads import READING
 from pwglm.errors import InputError
 from pwglm.frame import NewData
 from pwglm.frame.data.dataset import Rows
@@ -105,7 +106,7 @@ class Sweep:
         """Over some rows. At any one of them a flexible spline is mostly noise."""
         data = self.model.frame.recipe.rows.take(rows, names)
         return {
-            each: each.encode(each.expression.evaluate(data)).mean(axis=1)[:, None]
+            each: _encoded(each, data).mean(axis=1)[:, None]
             for each in self._made_of(names)
             if len(each.suffixes) > 1
         }
@@ -137,8 +138,8 @@ class Sweep:
                 else _repeated(self._columns[name], point.rows.get(name, 0), size)
                 for name in predictor.expression.columns
             }
-            value = predictor.expression.evaluate(Rows(columns, pd.RangeIndex(size)))
-            part = point.bases.get(predictor, predictor.encode(value))
+            rows = Rows(columns, pd.RangeIndex(size))
+            part = point.bases.get(predictor, _encoded(predictor, rows))
             encoded.append(np.repeat(part, n // size, axis=-1))
         pairs = zip(self._predictors, encoded, strict=True)
         codes = tuple(each for p, each in pairs if isinstance(p, Categorical))
@@ -163,6 +164,11 @@ def spanning_rows(x: Dimension, rows: Ints) -> Ints:
     places = x.places[x.codes[firsts]]
     even = x.spaced(places[0], places[-1], _STEPS)
     return firsts[np.unique(np.searchsorted(places, even))]
+
+
+def _encoded(predictor: Numeric | Categorical, rows: Rows) -> np.ndarray:
+    with READING:
+        return predictor.encode(predictor.expression.evaluate(rows))
 
 
 def _repeated(column: pd.Series, row: int, n: int) -> pd.Series:

@@ -238,3 +238,17 @@ def test_a_column_with_missing_values_is_drawn_through_its_term():
     assert_allclose(points(fit.plot("fit").axes[0])[:, 0], np.sort(data.w.fillna(0)))
     with pytest.raises(PWGLMError, match="`w` has missing values"):
         fit.plot("fit", "w")
+
+
+@pytest.mark.filterwarnings("ignore:The .* link function does not respect")
+def test_a_band_with_an_infinite_end_is_drawn_off_the_panel():
+    data = pd.DataFrame(
+        {"x": range(12), "y": [1, 0.2, 3, 0.5, 2, 0.3, 5, 1, 0.4, 9, 1, 30]}
+    )
+    glm = smf.glm("y ~ x", data, family=sm.families.Gamma()).fit()
+    last = glm.get_prediction(data.tail(1), which="linear")
+    assert last.predicted < 2 * last.se  # so 1 / eta has no upper bound
+    (ax,) = pwglm("y ~ x", data, "Gamma", change_points={}, select=False).plot().axes
+    (outline,) = marked(ax, "band")[0].get_paths()
+    assert outline.contains_point((10.99, ax.get_ylim()[1]))
+    assert ax.get_ylim()[1] < 45
