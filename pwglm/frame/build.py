@@ -1,8 +1,7 @@
 """From a formula and data to a frame."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -13,31 +12,29 @@ from pwglm.core.sample import Bools, Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
 from pwglm.frame.bridge import formula_text
-from pwglm.frame.data.arguments import check_values, read_array
-from pwglm.frame.data.columns import floats
-from pwglm.frame.data.dataset import Dataset, Rows, plain_rows, row_name
+from pwglm.frame.data.arguments import (
+    LABEL_ARGUMENTS,
+    ROW_ARGUMENTS,
+    Names,
+    is_named,
+    read_array,
+    read_labels,
+    read_names,
+)
+from pwglm.frame.data.columns import plain
+from pwglm.frame.data.dataset import Dataset, Rows, column_array
+from pwglm.frame.design.labels import cluster_codes, learn_labels, time_ranks
 from pwglm.frame.design.matrix import Design, plan_design
+from pwglm.frame.design.naming import shared_positions
 from pwglm.frame.design.predictors import Categorical, Numeric, learn_predictor
-from pwglm.frame.design.response import Response, binomial_weights, learn_response
+from pwglm.frame.design.response import binomial_weights
 from pwglm.frame.formula.terms import split_formula
-from pwglm.frame.frame import ROW_ARGUMENTS, Factor, Frame
+from pwglm.frame.frame import Factor, Frame
 from pwglm.frame.newdata import Recipe
 from pwglm.frame.splits.ranking import Codes, learn_splits
 from pwglm.frame.splits.variable import SplitVariable
-from pwglm.frame.variables.binding import Variables, bind, columns_of, read_split_on
-from pwglm.frame.variables.expression import Expression, one_column
-
-
-@dataclass(frozen=True, eq=False)
-class _Used:
-    """The rows that count, with their response and their weights and the like."""
-
-    arrays: dict[str, Any]
-    rows: Rows
-    arguments: dict[str, Floats]
-    response: Response
-    y: Floats
-    trials: Floats | None
+from pwglm.frame.used import Given, Used, complete_rows, learn_numbers, use_rows
+from pwglm.frame.variables.binding import Variables, bind
 
 
 def build_frame(
@@ -50,33 +47,42 @@ def build_frame(
     freq_weights: Any = None,
     offset: Any = None,
     exposure: Any = None,
+    shared: Any = None,
+    absorb: Any = None,
+    groups: Any = None,
+    time: Any = None,
     missing: str = "drop",
     scope: Mapping[str, Any] = MappingProxyType({}),
 ) -> Frame:
     """Apply a formula to data, and check the result.
 
-    Rows that are missing or carry no weight go first, so that no transform sees them.
-    `scope` holds the caller's functions and constants.
+    Rows that are missing, carry no weight or are uninformative go first, so that no
+    transform sees them. `scope` holds the caller's functions and constants.
     """
     formula = formula_text(formula)
-    _check_options(formula, missing, exposure, family)
-    dataset, split_on = Dataset(data), read_split_on(split_on)
-    given = zip(ROW_ARGUMENTS, (weights, freq_weights, offset, exposure), strict=True)
-    passed = {key: value for key, value in given if value is not None}
-    named = {key: value for key, value in passed.items() if isinstance(value, str)}
-    arrays = {k: read_array(k, v, dataset) for k, v in passed.items() if k not in named}
-    variables = bind(formula, split_on, named, dataset, scope)
-    complete = _complete_rows(variables, arrays, dataset, missing)
-    used = _use_rows(variables, arrays, dataset, complete, family)
+    split_formula(formula)
+    _check_exposure(exposure, family)
+    dataset, split_on = Dataset(data), read_names("split_on", split_on, "z1 + z2")
+    shared = read_names("shared", shared, ". - x")
+    named, numbers = _read_numbers(dataset, weights, freq_weights, offset, exposure)
+    labelled, arrays = _read_labels(dataset, absorb, groups, time)
+    given = Given(numbers, arrays)
+    variables = bind(formula, split_on, named, labelled, dataset, scope)
+    complete = complete_rows(variables, given, dataset, missing)
+    used = use_rows(variables, given, dataset, complete, family)
     design, encoded = _learn_design(variables, used.rows)
+    positions = shared_positions(design, shared)
+    variables = variables.sharing(positions)
     checked = {each.name for each in variables.predictors}
     splits, codes = learn_splits(
         variables.splits, used.rows, variables.declared_factors, checked
     )
+    labels = {key: _used_labels(key, arrays[key], used.keep) for key in arrays}
     sample = _sample(variables, used, design, encoded, splits, codes)
-    kept = {key: used.arguments[key].copy() for key in arrays}
+    kept = {key: used.arguments[key].copy() for key in numbers}
+    names = labelled if shared is None else {**labelled, "shared": shared}
     return Frame(
-        sample=sample,
+        sample=_with_labels(sample, variables, labels, used.rows),
         formula=formula,
         response=variables.response.name,
         success=used.response.success,
@@ -86,23 +92,28 @@ def build_frame(
         data=_private_data(used.arrays, used.rows.index),
         index=used.rows.index,
         n_missing=int(len(dataset) - complete.sum()),
-        n_ignored=int(complete.sum() - len(used.rows)),
+        n_ignored=int(complete.sum() - len(used.rows) - used.n_uninformative),
         notes=tuple(
             p.note for p in design.predictors if isinstance(p, Numeric) and p.note
         ),
         objects=dict(variables.objects),
         recipe=Recipe(
-            variables, design, used.response, used.rows, split_on, named | kept
+            variables,
+            design,
+            used.response,
+            used.rows,
+            split_on,
+            named | kept,
+            names,
+            labels,
         ),
+        shared=positions,
+        absorbed=used.absorbed,
+        n_uninformative=used.n_uninformative,
     )
 
 
-def _check_options(
-    formula: Any, missing: Any, exposure: Any, family: FamilySpec
-) -> None:
-    split_formula(formula)
-    if not isinstance(missing, str) or missing not in ("drop", "raise"):
-        raise InputError(f'missing must be "drop" or "raise"; got {missing!r}.')
+def _check_exposure(exposure: Any, family: FamilySpec) -> None:
     if exposure is not None and not family.has_log_link:
         raise InputError(
             f"exposure needs a log link, but the family is {family}. "
@@ -110,103 +121,49 @@ def _check_options(
         )
 
 
-def _used_columns(variables: Variables, dataset: Dataset) -> list[str]:
-    # In the data's order, so that a dot expands the same way on the frame's copy.
-    used = set(columns_of(variables.expressions))
-    names = dict.fromkeys([*dataset.names, *filter(None, dataset.levels)])
-    return [name for name in names if name in used]
+def _read_numbers(
+    dataset: Dataset, *values: Any
+) -> tuple[dict[str, str], dict[str, Floats]]:
+    """Weights and the like: those given by name, and those given as arrays."""
+    pairs = zip(ROW_ARGUMENTS, values, strict=True)
+    passed = {key: value for key, value in pairs if value is not None}
+    named = {key: value for key, value in passed.items() if isinstance(value, str)}
+    arrays = {k: read_array(k, v, dataset) for k, v in passed.items() if k not in named}
+    return named, arrays
 
 
-def _read(variables: Variables, dataset: Dataset, keep: Bools) -> tuple[dict, Rows]:
-    arrays, index = dataset.copy(_used_columns(variables, dataset), keep)
-    return arrays, plain_rows(
-        arrays, index, variables.declared_factors, variables.gappy
-    )
+def _read_labels(
+    dataset: Dataset, absorb: Any, *values: Any
+) -> tuple[dict[str, Names], dict[str, list[pd.Series]]]:
+    """The same for absorb, groups and time."""
+    named, arrays = {"absorb": read_names("absorb", absorb, "firm + year")}, {}
+    for (key, title), value in zip(LABEL_ARGUMENTS.items(), values, strict=True):
+        if is_named(value, dataset):
+            named[key] = value if isinstance(value, str) else list(value)
+        elif value is not None:
+            arrays[key] = read_labels(title, value, dataset)
+    return {key: names for key, names in named.items() if names is not None}, arrays
 
 
-def _gaps(
-    variables: Variables, arrays: Mapping[str, Floats], dataset: Dataset
-) -> dict[str, Bools]:
-    """Where each input is missing. A term such as is.na(x) speaks for x."""
-    gappy = variables.gappy
-    names = [name for name in _used_columns(variables, dataset) if name not in gappy]
-    gaps = {f"`{name}`": gap for name, gap in dataset.missing(names).items()}
-    gaps |= {key: np.isnan(values) for key, values in arrays.items()}
-    keep = ~reduce(np.logical_or, gaps.values(), np.zeros(len(dataset), dtype=bool))
-    if gappy and keep.any():
-        _, rows = _read(variables, dataset, keep)
-        for each in variables.expressions:
-            if each.sees_missing:
-                gap = gaps[f"`{each.name}`"] = np.zeros(len(dataset), dtype=bool)
-                gap[keep] = ~each.has_value(rows, learning=True)
-    return gaps
+def _used_labels(key: str, columns: list[pd.Series], keep: Bools) -> list[pd.Series]:
+    title = LABEL_ARGUMENTS[key]
+    return [plain(column_array(each)[keep], title, key == "groups") for each in columns]
 
 
-def _complete_rows(
-    variables: Variables, arrays: Mapping[str, Floats], dataset: Dataset, missing: str
-) -> Bools:
-    if not len(dataset):
-        raise InputError("The data have no rows.")
-    gaps = _gaps(variables, arrays, dataset)
-    complete = np.ones(len(dataset), dtype=bool)
-    for name, gap in gaps.items():
-        if missing == "raise" and gap.any():
-            raise InputError(
-                f"{name} is missing in {row_name(dataset.index, gap.argmax())} "
-                f"({gap.sum()} of {len(gap)} rows). Fill those in, or use "
-                'missing="drop".'
-            )
-        complete &= ~gap
-    if not complete.any():
-        worst = max(gaps, key=lambda name: gaps[name].sum())
-        raise InputError(
-            f"No rows are left once those with missing values are dropped: {worst} is "
-            f"missing in {gaps[worst].sum()} of {len(dataset)}. Leave it out of the "
-            "model, or fill it in."
-        )
-    return complete
-
-
-def _use_rows(
+def _with_labels(
+    sample: Sample,
     variables: Variables,
-    given: Mapping[str, Floats],
-    dataset: Dataset,
-    keep: Bools,
-    family: FamilySpec,
-) -> _Used:
-    """Read the rows in `keep`, starting again without any that carry no weight."""
-    arrays, rows = _read(variables, dataset, keep)
-    arguments: dict[str, Floats] = {}
-
-    def without(idle: Bools, cause: str) -> _Used:
-        if idle.all():
-            raise InputError(f"No rows are left to fit: every row has {cause}.")
-        remaining = keep.copy()
-        remaining[keep] = ~idle
-        return _use_rows(variables, given, dataset, remaining, family)
-
-    for key in ROW_ARGUMENTS:
-        if key in given or key in variables.named:
-            values = (
-                given[key][keep]
-                if key in given
-                else _numbers(variables.named[key], rows)
-            )
-            check_values(key, values, rows.index)
-            if key.endswith("weights") and not values.all():
-                return without(values == 0, f"{key} of 0")
-            arguments[key] = values
-    value = variables.response.learn(rows)
-    response = learn_response(variables.response, value, family, rows)
-    y, trials = response.encode(value, rows)
-    if trials is not None and not trials.all():
-        return without(trials == 0, "no trials")
-    return _Used(arrays, rows, arguments, response, y, trials)
-
-
-def _numbers(expression: Expression, rows: Rows) -> Floats:
-    column = one_column(expression.learn(rows), expression.name, "a weight or offset")
-    return floats(column, expression.name).copy()
+    labels: Mapping[str, list[pd.Series]],
+    rows: Rows,
+) -> Sample:
+    found = {key: [[column] for column in labels[key]] for key in labels}
+    for key in LABEL_ARGUMENTS.keys() & variables.labels.keys():
+        found[key] = [learn_labels(factor, rows) for factor in variables.labels[key]]
+    return replace(
+        sample,
+        clusters=cluster_codes(found["groups"]) if "groups" in found else (),
+        times=time_ranks(found["time"]) if "time" in found else None,
+    )
 
 
 def _learn_design(variables: Variables, rows: Rows) -> tuple[Design, list[np.ndarray]]:
@@ -219,7 +176,7 @@ def _learn_design(variables: Variables, rows: Rows) -> tuple[Design, list[np.nda
 
 def _sample(
     variables: Variables,
-    used: _Used,
+    used: Used,
     design: Design,
     encoded: list[np.ndarray],
     splits: tuple[SplitVariable, ...],
@@ -234,7 +191,7 @@ def _sample(
         trials, weights = np.ones(n), np.ones(n) if weights is None else weights
     offset = np.zeros(n) + arguments.get("offset", 0.0)
     for term in variables.offsets:
-        offset += _numbers(term, rows)
+        offset += learn_numbers(term, rows)
     if "exposure" in arguments:
         offset += np.log(arguments["exposure"])
     X = design.matrix(encoded, n)
@@ -249,6 +206,7 @@ def _sample(
         offset=offset,
         codes=codes,
         unordered=tuple(variable.unordered for variable in splits),
+        absorbed=used.absorbed_codes,
     )
 
 

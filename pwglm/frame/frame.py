@@ -6,16 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from pwglm.core.sample import INTERCEPT, Floats, Ints, Sample
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.errors import InputError, InputTypeError
+from pwglm.frame.data.arguments import LABEL_ARGUMENTS, ROW_ARGUMENTS
+from pwglm.frame.data.dataset import column_array
 from pwglm.frame.data.names import suggestion
+from pwglm.frame.design.labels import Absorbed, crossed_name
+from pwglm.frame.design.naming import spelling, term_position
 from pwglm.frame.edition import reading
-from pwglm.frame.formula.syntax import identity, split_at, tokenize
+from pwglm.frame.formula.syntax import identity
 from pwglm.frame.newdata import NewData, Recipe
 from pwglm.frame.splits.variable import SplitVariable
 from pwglm.frame.variables.scope import Placeholder
 
-ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure")
+_ARGUMENTS = ("split_on", *ROW_ARGUMENTS, "shared", "absorb", *LABEL_ARGUMENTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +60,22 @@ class Frame:
     objects: Mapping[str, Any]
     """What the formula needs besides `data`: the caller's functions and constants."""
     recipe: Recipe = field(repr=False)
+    shared: tuple[int, ...] = ()
+    """The positions of the terms that were named as shared."""
+    absorbed: tuple[Absorbed, ...] = ()
+    n_uninformative: int = 0
+    """Rows that their absorbed effects would fit exactly."""
 
     @property
     def from_index(self) -> list[str]:
         """The columns of `data` that are copies of levels of its index."""
         return [k for k, v in self.objects.items() if v is Placeholder.INDEX_LEVEL]
+
+    def label_names(self, argument: str) -> list[str]:
+        """What to print for each column of "groups" or of "time"; none if not given."""
+        factors = self.recipe.variables.labels.get(argument, ())
+        n_arrays = len(self.recipe.labels.get(argument, ()))
+        return [*map(crossed_name, factors), *["(array)"] * n_arrays]
 
     def notes_on(self, cut: Iterable[int]) -> list[str]:
         """The notes, with those of the split variables at these positions."""
@@ -73,14 +88,16 @@ class Frame:
         offset: Any = None,
         exposure: Any = None,
         splits: Sequence[int] = (),
+        absorbed: bool = True,
     ) -> NewData:
         """Code new rows as in fitting, with the split variables at these positions.
 
         A passed `offset` stands in for the argument of that name, or for the
         formula's offset() terms if the fit had no such argument.
         """
+        factors = self.absorbed if absorbed else ()
         with reading(self.recipe.edition):
-            return self.recipe.new_data(data, offset, exposure, splits)
+            return self.recipe.new_data(data, offset, exposure, splits, factors)
 
     def new_splits(
         self, data: Any, splits: Sequence[int]
@@ -96,12 +113,20 @@ class Frame:
 
     def arguments(self) -> dict[str, Any]:
         """The keywords with which `build_frame` makes this frame from its `data`."""
-        given = {"split_on": self.recipe.split_on, **self.recipe.given}
+        recipe = self.recipe
+        given: dict[str, Any] = {
+            "split_on": recipe.split_on,
+            **recipe.given,
+            **recipe.names,
+        }
+        for key, columns in recipe.labels.items():
+            table = pd.concat(columns, axis=1, ignore_index=True).set_axis(self.index)
+            given[key] = table if columns[1:] else column_array(columns[0])
         copies = {
             key: value if value is None or isinstance(value, str) else value.copy()
             for key, value in given.items()
         }
-        return {key: copies.get(key) for key in ("split_on", *ROW_ARGUMENTS)}
+        return {key: copies.get(key) for key in _ARGUMENTS}
 
     def keep_terms(self, keep: Any) -> tuple[int, ...]:
         """The positions of the terms named: None, one name or several."""
@@ -111,7 +136,8 @@ class Frame:
             raise InputTypeError(
                 f"keep must be the name of a term, or a list of names; got {keep!r}."
             )
-        return tuple(sorted({self._term_position(name) for name in names}))
+        design = self.recipe.design
+        return tuple(sorted({term_position(design, name, "keep") for name in names}))
 
     def split_position(self, name: str) -> int:
         """The position of a candidate split variable."""
@@ -119,38 +145,13 @@ class Frame:
         if name in names:
             return names.index(name)
         spellings = [{identity(each.tokens)} for each in self.recipe.variables.splits]
-        if (spelling := _spelling(str(name))) in spellings:
-            return spellings.index(spelling)
+        if (wanted := spelling(str(name))) in spellings:
+            return spellings.index(wanted)
         raise InputError(
             f"`{name}` is not a candidate split variable; split_on sets those. "
             + suggestion(str(name), names, "candidates")
         )
 
-    def _term_position(self, name: str) -> int:
-        names = [term.name for term in self.sample.terms]
-        name = INTERCEPT if name in ("1", "(Intercept)") else name
-        if name in names:
-            return names.index(name)
-        design = self.recipe.design
-        spellings = [
-            {identity(design.predictors[i].expression.tokens) for i in members}
-            for members in design.members
-        ]
-        if (spelling := _spelling(name)) in spellings:
-            return spellings.index(spelling)
-        raise InputError(
-            f"keep names `{name}`, which is not a term of the model. "
-            + suggestion(name, names, "terms")
-        )
-
 
 def _is_collection(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)
-
-
-def _spelling(term: str) -> set[tuple] | None:
-    """A term's variables, whatever their order, spacing and backticks."""
-    try:
-        return {identity(variable) for variable in split_at(tokenize(term), ":")}
-    except InputError:
-        return None

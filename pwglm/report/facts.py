@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
-from pwglm.frame.frame import ROW_ARGUMENTS
+from pwglm.frame.data.arguments import ROW_ARGUMENTS
 from pwglm.model import Model
 from pwglm.model.options import Options
 from pwglm.report.numerals import number

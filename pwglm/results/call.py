@@ -26,6 +26,10 @@ class Inputs:
     freq_weights: Any
     offset: Any
     exposure: Any
+    shared: Any = None
+    absorb: Any = None
+    groups: Any = None
+    time: Any = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ write the state that `pickles` would have.
 
 import sys
 from importlib import import_module
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from pwglm.results.fit import PWGLMResults
 from pwglm.results.pickles import State, model_from, restore
 from pwglm.results.statistics import RegionModels
 from pwglm.storage.codec import Arrays, pack_column, pack_index
-from pwglm.storage.frames import _checks, pack_points
+from pwglm.storage.frames import pack_points, sample_checks
 
 _INTERNAL = {
     "criterion": "CodeLength",
@@ -162,5 +162,5 @@ def _frame(frame: State, arrays: Arrays) -> State:
         "functions": list(frame["objects"]),
         "removed": [],
         "design": list(frame["columns"]),
-        "checks": _checks(SimpleNamespace(**frame)),  # type: ignore[arg-type]
+        "checks": sample_checks(frame["sample"]),
     }

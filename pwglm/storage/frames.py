@@ -4,13 +4,14 @@
 |---|---|
 | formula, split_on | as they were given |
 | edition | that of the formula language; the first if it is absent |
-| names, arrays | weights and the like: a column's name, or the stored values |
+| names | weights and the like, shared, absorb, groups and time, if given as names |
+| arrays, labels | weights and the like, and groups and time, if given as values |
 | columns, index | the used rows of the used columns, as `codec` describes them |
 | constants | the caller's plain values that the formula uses |
 | functions | the names of the caller's other objects, to be supplied again |
 | removed | columns that the formula only subtracts, whose values are not stored |
 | from_index | the columns that are copies of levels of the index; none if absent |
-| n_missing, n_ignored | the counts of the rows that are not stored |
+| n_missing, n_ignored, n_uninformative | the counts of the rows that are not stored |
 | design, checks | the design's column names, and sums that a rebuilt frame must match |
 """
 
@@ -21,6 +22,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwglm.core.sample import Sample
 from pwglm.errors import InputError, silenced
 from pwglm.families import FamilySpec
 from pwglm.frame import edition
@@ -40,6 +42,8 @@ from pwglm.storage.codec import (
     unpack_value,
 )
 
+_COUNTS = ("n_missing", "n_ignored", "n_uninformative")
+
 
 def pack_frame(frame: Frame) -> tuple[dict[str, Any], Arrays]:
     """A dict for JSON, and arrays that load with `allow_pickle=False`."""
@@ -50,7 +54,12 @@ def pack_frame(frame: Frame) -> tuple[dict[str, Any], Arrays]:
         "edition": frame.recipe.edition,
         "from_index": frame.from_index,
         "split_on": frame.recipe.split_on,
-        "names": {k: v for k, v in given.items() if isinstance(v, str)},
+        "names": {k: v for k, v in given.items() if isinstance(v, str)}
+        | dict(frame.recipe.names),
+        "labels": {
+            key: [pack_column(column, arrays) for column in columns]
+            for key, columns in frame.recipe.labels.items()
+        },
         "arrays": {
             k: pack_column(v, arrays)
             for k, v in given.items()
@@ -64,8 +73,9 @@ def pack_frame(frame: Frame) -> tuple[dict[str, Any], Arrays]:
         **_pack_objects(frame.objects),
         "n_missing": frame.n_missing,
         "n_ignored": frame.n_ignored,
+        "n_uninformative": frame.n_uninformative,
         "design": list(frame.columns),
-        "checks": _checks(frame),
+        "checks": sample_checks(frame.sample),
     }
     return meta, arrays
 
@@ -93,6 +103,8 @@ def unpack_frame(
     data = pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()})
     data.index = unpack_index(meta["index"], arrays)
     given = {k: unpack_column(v, arrays).to_numpy() for k, v in meta["arrays"].items()}
+    for key, packed in meta.get("labels", {}).items():
+        given[key] = [unpack_column(column, arrays) for column in packed]
     # Whatever there was to warn of was said when the model was fitted.
     with silenced(), edition.reading(written_in):
         frame = build_frame(
@@ -105,7 +117,7 @@ def unpack_frame(
             **given,
         )
     _verify(frame, meta)
-    return replace(frame, n_missing=meta["n_missing"], n_ignored=meta["n_ignored"])
+    return replace(frame, **{key: meta.get(key, 0) for key in _COUNTS})
 
 
 def pack_points(variable: SplitVariable, points: list) -> list:
@@ -159,16 +171,16 @@ def _unpack_objects(meta: Mapping[str, Any], scope: Mapping[str, Any]) -> dict:
     }
 
 
-def _checks(frame: Frame) -> list[list[float]]:
+def sample_checks(sample: Sample) -> list[list[float]]:
     """A weighted mean and the largest size of each of the sample's columns."""
-    sample = frame.sample
     ramp = np.linspace(0, 1, len(sample.y)) / len(sample.y)
     columns = [sample.y, sample.offset, sample.weights, *sample.X.T, *sample.codes]
+    columns += sample.absorbed
     return [[float(ramp @ each), float(np.abs(each).max())] for each in columns]
 
 
 def _verify(frame: Frame, meta: Mapping[str, Any]) -> None:
-    now, then = np.array(_checks(frame)), np.array(meta["checks"])
+    now, then = np.array(sample_checks(frame.sample)), np.array(meta["checks"])
     is_same = list(frame.columns) == meta["design"] and now.shape == then.shape
     if is_same and np.all(np.abs(now - then) <= 1e-7 * then[:, 1:]):
         return

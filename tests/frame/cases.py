@@ -41,6 +41,17 @@ def assert_same_sample(one, other):
     assert one.columns == other.columns
     assert one.sample.terms == other.sample.terms
     assert one.sample.unordered == other.sample.unordered
-    for name in ("y", "X", "weights", "frequencies", "trials", "offset", "codes"):
+    for name in (
+        "y",
+        "X",
+        "weights",
+        "frequencies",
+        "trials",
+        "offset",
+        "codes",
+        "absorbed",
+        "clusters",
+        "times",
+    ):
         first, second = getattr(one.sample, name), getattr(other.sample, name)
         np.testing.assert_array_equal(first, second, err_msg=name, strict=True)

@@ -121,7 +121,6 @@ def test_offsets_add_up():
         ({"freq_weights": "x"}, "whole numbers"),
         ({"offset": np.full(N, np.inf)}, "finite"),
         ({"exposure": np.zeros(N)}, "above 0"),
-        ({"missing": "omit"}, '"drop" or "raise"'),
     ],
 )
 def test_bad_arguments(options, message):

@@ -184,3 +184,21 @@ def test_the_stored_form_stays_readable():
     arrays = {"w": np.array([1.0, 2, 3]), "g": np.array([0, 1, 1])}
     frame = unpack_frame(meta, arrays, resolve_family(None), {})
     assert frame.sample.X.tolist() == [[1, 0, 2], [1, 1, 4], [1, 1, 6]]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        {"groups": ["g", "k"], "time": "z"},
+        {"groups": COLUMNS["category"], "time": COLUMNS["period"]},
+        {"groups": table()[["g", "k"]], "time": COLUMNS["zoned"]},
+    ],
+)
+def test_shared_and_absorbed_terms_and_clusters_survive(labels):
+    data = table(f=[7] + [1, 2] * 11 + [None], u=np.arange(N) ** 2)
+    frame = build("y ~ x + u", data, absorb="f:h", shared=". - x", **labels)
+    loaded = reload(frame)
+    assert (loaded.n_missing, loaded.n_uninformative, loaded.shared) == (1, 1, (2,))
+    assert_same_sample(loaded, frame)
+    assert_same_sample(build(frame.formula, loaded.data, **loaded.arguments()), frame)
+    assert loaded.label_names("groups") == frame.label_names("groups")

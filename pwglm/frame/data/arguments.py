@@ -1,32 +1,71 @@
-"""weights, freq_weights, offset and exposure: one checked number for each row."""
+"""Arguments with a value for each row: weights and the like, groups and times."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from pwglm.core.sample import Floats
 from pwglm.errors import InputError, InputTypeError
 from pwglm.frame.data.columns import floats, is_missing, plain
-from pwglm.frame.data.dataset import Dataset, row_name
+from pwglm.frame.data.dataset import Dataset, as_dataframe, row_name
+
+ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure")
+LABEL_ARGUMENTS = {"groups": 'cov_kwds["groups"]', "time": 'cov_kwds["time"]'}
+"""The arguments of robust errors, each with the name that the caller knows it by."""
+
+Names = str | list[str]
+
+
+def read_names(argument: str, names: Any, example: str) -> Names | None:
+    if names is None or isinstance(names, str):
+        return names
+    is_ordered = not isinstance(names, set | frozenset | Mapping)
+    if isinstance(names, Iterable) and getattr(names, "ndim", 1) == 1:
+        items = list(names)
+        if all(isinstance(name, str) for name in items):
+            return [str(name) for name in (items if is_ordered else sorted(items))]
+    raise InputTypeError(
+        f'{argument} must be a name, a list of names, or a string such as "{example}"; '
+        f"got {type(names).__name__} with other contents."
+    )
+
+
+def is_named(value: Any, dataset: Dataset) -> bool:
+    """Whether groups or times are given by name. A list of text may be the labels."""
+    if not isinstance(value, list | tuple):
+        return isinstance(value, str)
+    if not all(isinstance(each, str) for each in value):
+        return False
+    return len(value) <= 2 or (len(value) != len(dataset) and value[0] in dataset)
+
+
+def read_labels(argument: str, values: Any, dataset: Dataset) -> list[pd.Series]:
+    """The columns of an array, a table, or a pair of arrays, in their own dtypes."""
+    if hasattr(values, "columns"):
+        is_pandas, table = isinstance(values, pd.DataFrame), as_dataframe(values)
+        parts = [each if is_pandas else each.array for _, each in table.items()]
+    elif isinstance(values, list | tuple) and all(map(is_list_like, values)):
+        parts = list(values)
+        if len(values) == len(dataset) and len(set(map(len, values))) == 1:
+            parts = list(zip(*values, strict=True))
+    elif is_list_like(values):
+        parts = list(values.T) if getattr(values, "ndim", 1) == 2 else [values]
+    else:
+        raise InputTypeError(
+            f"{argument} must be the name of a column, or an array with a value for "
+            f"each row; got {values!r}."
+        )
+    return [_aligned(argument, part, dataset) for part in parts]
 
 
 def read_array(argument: str, values: Any, dataset: Dataset) -> Floats:
     """A private copy in floats, with NaN where a value is missing."""
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
-    column = _as_series(argument, values, len(dataset))
-    if len(column) != len(dataset):
-        raise InputError(
-            f"{argument} has {len(column)} values, but {dataset.title} has "
-            f"{len(dataset)} rows. Give one for each row, or the name of a column."
-        )
-    if isinstance(values, pd.Series) and not values.index.equals(dataset.index):
-        raise InputError(
-            f"The index of {argument} differs from that of {dataset.title}. Pass "
-            f"{argument}.reindex(data.index) to match rows by label, or "
-            f"{argument}.to_numpy() to match them by position."
-        )
+    column = _aligned(argument, values, dataset)
     present = ~is_missing(column)
     result = np.full(len(dataset), np.nan)
     if present.any():
@@ -51,9 +90,27 @@ def check_values(argument: str, values: Floats, index: pd.Index) -> None:
         )
 
 
+def _aligned(argument: str, values: Any, dataset: Dataset) -> pd.Series:
+    column = _as_series(argument, values, len(dataset))
+    if len(column) != len(dataset):
+        raise InputError(
+            f"{argument} has {len(column)} values, but {dataset.title} has "
+            f"{len(dataset)} rows. Give one for each row, or the name of a column."
+        )
+    if isinstance(values, pd.Series) and not values.index.equals(dataset.index):
+        raise InputError(
+            f"The index of {argument} differs from that of {dataset.title}. Pass "
+            f"{argument}.reindex(data.index) to match rows by label, or "
+            f"{argument}.to_numpy() to match them by position."
+        )
+    return column
+
+
 def _as_series(argument: str, values: Any, n_rows: int) -> pd.Series:
     if isinstance(values, pd.Series):
         return values
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(values)
     if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
         return pd.Series(values)
     is_flat = isinstance(values, list | tuple) and all(

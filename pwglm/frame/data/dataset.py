@@ -150,9 +150,11 @@ class Dataset:
     def copy(self, names: Iterable[str], keep: Bools) -> tuple[dict, pd.Index]:
         """Private copies of the columns' arrays and of the index, where `keep`."""
         if keep.all():
-            arrays = {name: _array(self[name]).copy() for name in names}
+            arrays = {name: column_array(self[name]).copy() for name in names}
             return arrays, self.index.copy(deep=True)
-        return {name: _array(self[name])[keep] for name in names}, self.index[keep]
+        return {name: column_array(self[name])[keep] for name in names}, self.index[
+            keep
+        ]
 
 
 def plain_rows(
@@ -169,7 +171,7 @@ def plain_rows(
     return Rows(columns, index)
 
 
-def _array(column: pd.Series) -> Any:
+def column_array(column: pd.Series) -> Any:
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 

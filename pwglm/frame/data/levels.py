@@ -16,16 +16,24 @@ from pwglm.frame.data.text import is_number
 
 def factorize(column: pd.Series) -> tuple[Ints, list]:
     """The code of each row of a plain column, and the levels present, in order."""
+    codes, levels = rank_levels(column)
+    kind = kind_of(column)
+    if kind is Kind.CATEGORY:
+        return codes, levels.tolist()
+    return codes, list(map(str if kind is Kind.TEXT else whole_as_int, levels.tolist()))
+
+
+def rank_levels(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """As `factorize`, with the levels as an Index: there may be a million."""
     kind = kind_of(column)
     if kind is Kind.CATEGORY:
         codes, used = pd.factorize(column.cat.codes.to_numpy(), sort=True)
-        return codes, column.cat.categories[used].tolist()
+        return codes, column.cat.categories[used]
     if kind is not Kind.TEXT:
-        codes, values = pd.factorize(column, sort=True)
-        return codes, [whole_as_int(value) for value in values.tolist()]
+        return pd.factorize(column, sort=True)
     codes, found = pd.factorize(column.to_numpy())
-    order = sorted(range(len(found)), key=lambda i: _alphabetical(found[i]))
-    return np.argsort(order)[codes], [str(found[i]) for i in order]
+    order = _alphabetical_order(found)
+    return np.argsort(order)[codes], pd.Index(found[order], dtype=object)
 
 
 def recode(column: pd.Series, levels: Sequence, name: str) -> Ints:
@@ -62,9 +70,12 @@ def level_text(level: Any) -> str:
     return str(whole_as_int(level))
 
 
-def _alphabetical(text: str) -> tuple[str, str]:
+def _alphabetical_order(texts: np.ndarray) -> Ints:
     # As R sorts in most locales, so that "no" comes before "Yes".
-    return text.casefold(), text.swapcase()
+    order, folded = list(range(len(texts))), list(map(str.casefold, texts))
+    if len(set(folded)) < len(folded):
+        order.sort(key=list(map(str.swapcase, texts)).__getitem__)
+    return np.array(sorted(order, key=folded.__getitem__))
 
 
 def _spelling(value: Any) -> str:

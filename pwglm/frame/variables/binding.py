@@ -1,10 +1,11 @@
 """A formula and its arguments, bound to the columns of one data set."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pwglm.errors import InputError, InputTypeError, warn
+from pwglm.errors import InputError, warn
+from pwglm.frame.data.arguments import Names
 from pwglm.frame.data.dataset import Dataset
 from pwglm.frame.formula.syntax import (
     Tokens,
@@ -19,6 +20,9 @@ from pwglm.frame.formula.syntax import (
 from pwglm.frame.formula.terms import TermList, expand, is_offset, split_formula
 from pwglm.frame.variables.expression import Expression
 from pwglm.frame.variables.scope import Resolver
+
+Crossed = tuple[Expression, ...]
+"""Variables whose combinations are the levels of one factor, as in industry:year."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,14 @@ class Variables:
     """Those of weights, freq_weights, offset and exposure that were given by name."""
     splits: tuple[Expression, ...]
     objects: Mapping[str, Any]
+    labels: Mapping[str, tuple[Crossed, ...]] = field(default_factory=dict)
+    """The factors of those of absorb, groups and time that were given by name."""
+    has_default_splits: bool = False
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
         others = (*self.offsets, *self.named.values(), *self.splits)
-        return (self.response, *self.predictors, *others)
+        return (self.response, *self.predictors, *others, *_members(self.labels))
 
     @property
     def gappy(self) -> set[str]:
@@ -54,11 +61,27 @@ class Variables:
         references = (r for each in self.expressions for r in each.references)
         return {r.root for r in references if r.as_factor and r.origin == "column"}
 
+    @property
+    def label_columns(self) -> set[str]:
+        """The columns in which numbers may stand among text."""
+        bare = (each.name for each in _members(self.labels) if each.is_column)
+        return self.declared_factors.union(bare)
+
+    def sharing(self, shared: Iterable[int]) -> "Variables":
+        """Without the default split variables that only the terms here use."""
+        if not self.has_default_splits:
+            return self
+        fixed = {position - self.intercept for position in shared}
+        varying = (term for t, term in enumerate(self.terms) if t not in fixed)
+        used = columns_of(self.predictors[i] for term in varying for i in term)
+        return replace(self, splits=tuple(s for s in self.splits if s.name in used))
+
 
 def bind(
     formula: str,
-    split_on: str | list[str] | None,
+    split_on: Names | None,
     named: Mapping[str, str],
+    labelled: Mapping[str, Names],
     dataset: Dataset,
     scope: Mapping[str, Any],
 ) -> Variables:
@@ -66,7 +89,8 @@ def bind(
     resolver = Resolver(dataset, scope)
     response = Expression(_one_response(parts.response, formula), resolver)
     arguments = {key: by_name(text, resolver) for key, text in named.items()}
-    reserved = {*response.columns, *columns_of(arguments.values())}
+    labels = {key: _factors(names, resolver) for key, names in labelled.items()}
+    reserved = set(columns_of([response, *arguments.values(), *_members(labels)]))
     terms, offsets = _right_side(parts.predictors, reserved, resolver)
     used = [each for each in terms.variables if not is_offset(each)]
     predictors = [Expression(variable, resolver) for variable in used]
@@ -75,7 +99,7 @@ def bind(
             "The split variables are given twice: after the | in the formula, and in "
             "split_on. Remove one of the two."
         )
-    if parts.splits is None and split_on is None:
+    if has_default_splits := parts.splits is None and split_on is None:
         excluded = {*_outcomes(response), *columns_of(arguments.values())}
         # To split on the x of is.na(x) would drop the rows that the term is there for.
         strict = columns_of(each for each in predictors if not each.sees_missing)
@@ -85,10 +109,12 @@ def bind(
         free = _free(resolver, reserved.union(columns_of(offsets)))
         # As in partykit, a dot here means the columns that the left part leaves.
         unused = tuple(name for name in free if name not in columns_of(predictors))
-        lists = [parts.splits] if parts.splits else _split_lists(split_on, dataset)
+        lists = [parts.splits] if parts.splits else _lists(split_on, dataset)
         splits = _split_variables(lists, unused or free, resolver)
     _refuse_response(response, predictors, "a predictor")
     _refuse_response(response, splits, "a split variable")
+    for factor in labels.get("absorb", ()):
+        _refuse_response(response, factor, "absorbed")
     position = {variable: i for i, variable in enumerate(used)}
     return Variables(
         response,
@@ -103,6 +129,8 @@ def bind(
         arguments,
         tuple(splits),
         resolver.objects,
+        labels,
+        has_default_splits,
     )
 
 
@@ -114,20 +142,6 @@ def by_name(text: str, resolver: Resolver) -> Expression:
 def columns_of(expressions: Iterable[Expression]) -> list[str]:
     """The columns that the expressions read, in order of appearance."""
     return list(dict.fromkeys(name for each in expressions for name in each.columns))
-
-
-def read_split_on(split_on: Any) -> str | list[str] | None:
-    if split_on is None or isinstance(split_on, str):
-        return split_on
-    is_ordered = not isinstance(split_on, set | frozenset | Mapping)
-    if isinstance(split_on, Iterable) and getattr(split_on, "ndim", 1) == 1:
-        names = list(split_on)
-        if all(isinstance(name, str) for name in names):
-            return [str(name) for name in (names if is_ordered else sorted(names))]
-    raise InputTypeError(
-        'split_on must be a name, a list of names, or a string such as "z1 + z2"; '
-        f"got {type(split_on).__name__} with other contents."
-    )
 
 
 def _tokens_of(text: str, dataset: Dataset) -> Tokens:
@@ -192,8 +206,8 @@ def _expand(tokens: Tokens, dot: tuple[str, ...], resolver: Resolver) -> TermLis
     return terms
 
 
-def _split_lists(split_on: str | list[str] | None, dataset: Dataset) -> list[Tokens]:
-    texts = [split_on] if isinstance(split_on, str) else split_on or []
+def _lists(names: Names | None, dataset: Dataset) -> list[Tokens]:
+    texts = [names] if isinstance(names, str) else names or []
     lists = [_tokens_of(text, dataset) for text in texts]
     return [each[1:] if each and each[0].is_operator("~") else each for each in lists]
 
@@ -214,6 +228,25 @@ def _split_variables(
     return [Expression(variable, resolver) for variable in found.values()]
 
 
+def _factors(names: Names, resolver: Resolver) -> tuple[Crossed, ...]:
+    found: dict[frozenset, tuple[Tokens, ...]] = {}
+    for tokens in _lists(names, resolver.dataset):
+        if any(token.kind == "dot" for token in walk(tokens)):
+            raise InputError(
+                f"The . in `{source(tokens)}` stands for nothing. Name the variables."
+            )
+        for term in _expand(tokens, (), resolver).terms:
+            found.setdefault(frozenset(map(identity, term)), term)
+    return tuple(
+        tuple(Expression(variable, resolver) for variable in term)
+        for term in found.values()
+    )
+
+
+def _members(labels: Mapping[str, tuple[Crossed, ...]]) -> list[Expression]:
+    return [each for factors in labels.values() for f in factors for each in f]
+
+
 def _outcomes(response: Expression) -> list[str]:
     """The columns that are the response: y in I(y / n), but not n."""
     if is_call(response.tokens, ("cbind",)):
@@ -224,7 +257,9 @@ def _outcomes(response: Expression) -> list[str]:
     return list(response.columns[:1])
 
 
-def _refuse_response(response: Expression, others: list[Expression], role: str) -> None:
+def _refuse_response(
+    response: Expression, others: Sequence[Expression], role: str
+) -> None:
     for name in _outcomes(response):
         for other in others:
             if name in other.columns:
