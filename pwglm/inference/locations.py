@@ -10,11 +10,13 @@ from pwglm.core.partition import ChangePoint
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.inference.coefficients import check_alpha
+from pwglm.inference.refits import region_sizes
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner, interruptible
 
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
+_BEYOND = 5  # places either side of min_size's bound that show if it cuts an interval
 _EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are repeatable
 
 
@@ -31,6 +33,11 @@ class _Line:
         ]
         at = bounds.index(cut)
         self.cuts = np.arange(bounds[at - 1] + 1, bounds[at + 1])
+
+    def residuals(self, cut: int) -> float:
+        """The part `residuals` from real fits, each region keeping its terms."""
+        moved = self.model.partition.move(self.point, int(cut))
+        return self.scanner.scorer.held_residuals(moved, self.model.masks)
 
     def forecast(
         self, cuts: Ints, masks: list[int] | None = None
@@ -105,6 +112,8 @@ class Interval:
     estimate: object
     lower: object
     upper: object
+    cut_off: str | None = None
+    """The end that `min_size` set, and not the data: "lower", "upper" or "both"."""
 
 
 @interruptible()
@@ -117,17 +126,20 @@ def intervals(model: Model, alpha: float) -> list[Interval]:
         if split.unordered:
             continue
         for cut, estimate in zip(cuts, model.points[variable], strict=True):
-            first, last = _accepted(_Line(model, scanner, (variable, cut)), critical)
-            found.append(Interval(variable, estimate, *split.decode([first, last + 1])))
+            line = _Line(model, scanner, (variable, cut))
+            first, last, limit = _accepted(line, critical)
+            lower, upper = split.decode([first, last + 1])
+            cut_off = _cut_off(line, first, last, limit)
+            found.append(Interval(variable, estimate, lower, upper, cut_off))
     return found
 
 
 def interval_table(model: Model, alpha: float) -> pd.DataFrame:
-    rows = [
-        (model.frame.splits[i.variable].name, i.estimate, i.lower, i.upper)
-        for i in intervals(model, alpha)
-    ]
-    return pd.DataFrame(rows, columns=["variable", "estimate", "lower", "upper"])
+    found, splits = intervals(model, alpha), model.frame.splits
+    rows = [(splits[i.variable].name, i.estimate, i.lower, i.upper) for i in found]
+    table = pd.DataFrame(rows, columns=["variable", "estimate", "lower", "upper"])
+    table.attrs["cut_off"] = [interval.cut_off for interval in found]
+    return table
 
 
 def _slack(model: Model) -> float:
@@ -142,21 +154,14 @@ def _slack(model: Model) -> float:
     return 1 + 1000 / min(region.nobs for region in model.regions) ** 0.75
 
 
-def _accepted(line: _Line, critical: float) -> tuple[int, int]:
-    """The outermost cuts whose likelihood ratio is within the critical value.
+def _accepted(line: _Line, critical: float) -> tuple[int, int, float]:
+    """The outermost cuts within the critical value, and the `residuals` that it allows.
 
     Each region keeps its selected terms. Forecasts rule out the distant places, and
     real fits test the rest from the outside in.
     """
-    model, scanner, centre = line.model, line.scanner, line.point[1]
-    problem = scanner.problem
-    masks = [problem.subsets.mask_of(region.terms) for region in model.regions]
-
-    def residuals(cut: int) -> float:
-        return scanner.scorer.held_residuals(
-            model.partition.move(line.point, cut), masks
-        )
-
+    model, centre = line.model, line.point[1]
+    masks, residuals = model.masks, line.residuals
     is_given = model.search.method == "fixed"
     cuts = line.cuts
     if len(cuts) > _CHUNK:
@@ -180,7 +185,28 @@ def _accepted(line: _Line, critical: float) -> tuple[int, int]:
         [c for c in plausible if c < centre],
         [c for c in plausible if c > centre],
     )
-    return outermost(below), outermost(above[::-1])
+    return outermost(below), outermost(above[::-1]), limit
+
+
+def _cut_off(line: _Line, first: int, last: int, limit: float) -> str | None:
+    """The ends beyond which a place would be accepted, if `min_size` allowed it."""
+    model, scanner, cuts = line.model, line.scanner, line.cuts
+    low, high = scanner.scorer.feasible_cuts(model.partition, line.point)
+    fewest = model.n_params + (model.settings.dispersion == "region")
+
+    def is_accepted(cut: int) -> bool:
+        sizes = region_sizes(scanner, model.partition.move(line.point, cut))
+        return bool((sizes > fewest).all()) and line.residuals(cut) <= limit
+
+    ends = [
+        end
+        for end, gap, forbidden in (
+            ("lower", first - low, cuts[cuts < low][::-1]),
+            ("upper", high - last, cuts[cuts > high]),
+        )
+        if gap < _BEYOND and any(map(is_accepted, forbidden[:_BEYOND].tolist()))
+    ]
+    return "both" if ends[1:] else next(iter(ends), None)
 
 
 @interruptible()
@@ -201,12 +227,7 @@ def likelihood_ratios(
 
 def _ratios(line: _Line, critical: float) -> pd.DataFrame:
     model, scanner, centre = line.model, line.scanner, line.point[1]
-    masks = [scanner.problem.subsets.mask_of(region.terms) for region in model.regions]
-
-    def residuals(cut: int) -> float:
-        moved = model.partition.move(line.point, int(cut))
-        return scanner.scorer.held_residuals(moved, masks)
-
+    masks, residuals = model.masks, line.residuals
     first, last = _accepted(line, critical)[:2]
     needed, cuts = [first - 1, first, centre, last, last + 1], line.cuts
     is_near = (abs(cuts - first) <= _COARSE // 20) | (abs(cuts - last) <= _COARSE // 20)

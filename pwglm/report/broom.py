@@ -8,13 +8,15 @@ import pandas as pd
 
 from pwglm.core import checks
 from pwglm.core.sample import Floats
-from pwglm.errors import InputError
+from pwglm.errors import InputError, warn
 from pwglm.families import inverse_link
 from pwglm.frame import as_dataframe
 from pwglm.inference.coefficients import coefficient_table
+from pwglm.inference.diagnostics import empty_regions
 from pwglm.inference.prediction import predict_linear
 from pwglm.inference.residuals import leverages
 from pwglm.model import Model
+from pwglm.report.coefficients import how_to_keep
 
 
 def ratio_of(model: Model) -> str:
@@ -38,6 +40,12 @@ def tidy(model: Model, alpha: float, exponentiate: bool) -> pd.DataFrame:
             for name in ("estimate", "conf_low", "conf_high"):
                 table[name] = np.exp(table[name].to_numpy())
     return table
+
+
+def warn_of_empty_regions(model: Model) -> None:
+    """A row of NaN for each would put `tidy` out of step with `params`."""
+    if where := empty_regions(model):
+        warn(f"There is no row for {where}, where no term is kept.{how_to_keep(model)}")
 
 
 def glance(model: Model) -> pd.DataFrame:

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 
+from pwglm.families import inverse_link
 from pwglm.fitting import RegionFit
 from pwglm.model import Model
 from pwglm.report import numerals
@@ -37,7 +39,8 @@ class CoefficientTables:
             columns = self._columns(rows) if len(rows) else []
             yield Table(f"{title} (n = {region.nobs:,.0f})", columns, notes)
         if len(self.estimates):
-            yield Table("", [], self._legend())
+            never = never_used(self.model) if self.model.partition else []
+            yield Table("", [], never + self._legend())
 
     def side_by_side(self) -> Table:
         model, used = self.model, set(self.estimates["term"])
@@ -51,6 +54,7 @@ class CoefficientTables:
             for r, region in enumerate(model.regions, 1)
             if (names := _aliased(model, region))
         ]
+        notes += predictions(model, len(model.regions))
         flags = {_flag(region) for region in model.regions}
         notes += [f"{flag} {_FLAGS[flag]}" for flag in _FLAGS if flag in flags]
         title = "Estimates (standard errors); a blank is a dropped term"
@@ -104,6 +108,7 @@ class CoefficientTables:
         if not region.columns:
             offset = "the offset" if model.frame.sample.offset.any() else "zero"
             yield f"No coefficients: the linear predictor is {offset}."
+            yield f"So the region predicts {_default(model)}.{how_to_keep(model)}"
         if dropped := [t.name for i, t in enumerate(terms) if i not in region.terms]:
             yield f"Dropped: {', '.join(dropped)}"
         if aliased := _aliased(model, region):
@@ -120,6 +125,53 @@ class CoefficientTables:
             baseline = "cumulative hazard" if self.ratio == "hazard" else self.ratio
             lines.insert(0, f"An Intercept is the baseline {baseline}, not a ratio.")
         return lines
+
+
+def never_used(model: Model) -> list[str]:
+    """A line for the terms that have a coefficient in no region, if there are any."""
+    used, terms = set(model.coefficients.columns.tolist()), model.frame.sample.terms
+    names = ", ".join(term.name for term in terms if used.isdisjoint(term.columns))
+    where = " from every region" if model.partition else ""
+    return [f"Dropped{where}: {names}."] if names else []
+
+
+def predictions(model: Model, n_regions: int) -> list[str]:
+    """A line for those of the first regions that have no coefficient."""
+    empty = [
+        str(r)
+        for r, each in enumerate(model.regions[:n_regions], 1)
+        if not each.columns
+    ]
+    if not empty:
+        return []
+    subject = (
+        "Regions {} keep no term, and predict"
+        if empty[1:]
+        else "Region {} keeps no term, and predicts"
+    )
+    return [
+        f"{subject.format(', '.join(empty))} {_default(model)}.{how_to_keep(model)}"
+    ]
+
+
+def _default(model: Model) -> str:
+    """What is predicted without any coefficient."""
+    family, recipe = model.options.family, model.frame.recipe
+    if recipe.variables.offsets or "offset" in recipe.given:
+        return (
+            "a rate of 1 for each unit of exp(offset)"
+            if family.has_log_link
+            else "from the offset alone"
+        )
+    if "exposure" in recipe.given:
+        return "a rate of 1 for each unit of exposure"
+    mean = inverse_link(family, np.zeros(1))[0]
+    return f"a {'probability' if family.is_binomial else 'mean'} of {mean:.4g}"
+
+
+def how_to_keep(model: Model) -> str:
+    terms = model.frame.sample.terms
+    return f' For an estimate, refit with keep="{terms[0].name}".' if terms else ""
 
 
 def _flag(region: RegionFit) -> str:

@@ -5,6 +5,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from pwglm.frame.data.arguments import ROW_ARGUMENTS
+from pwglm.inference.diagnostics import nothing_to_split
 from pwglm.model import Model
 from pwglm.model.options import Options
 from pwglm.report.numerals import number
@@ -85,6 +86,8 @@ def search(model: Model) -> str:
     record = model.search
     if record.method == "fixed":
         return "none; the partition was given"
+    if nothing_to_split(model):
+        return "none; there was nothing to split on"
     method = "exact" if record.method == "exact" else "particle swarm (BPSO)"
     if record.stopped_by:
         method += ", stopped early"

@@ -12,7 +12,7 @@ from pwglm.inference.coefficients import coefficient_grid, region_table
 from pwglm.model import Model, describe
 from pwglm.report import facts
 from pwglm.report.broom import glance, ratio_of, tidy
-from pwglm.report.coefficients import CoefficientTables
+from pwglm.report.coefficients import CoefficientTables, never_used, predictions
 from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
@@ -22,6 +22,7 @@ _TITLE = "Partition-wise GLM"
 _CONDITIONAL = (
     "Standard errors and p-values are conditional on the partition and the selection."
 )
+_CUT_OFF = {"lower": "below", "upper": "above", "both": "at both ends"}
 _MOST_SHOWN = 12  # regions, and design columns, in an overview
 
 
@@ -46,7 +47,7 @@ def summarise(
     else:
         tables += coefficients.by_region()
     tables += [_mdl_table(mdl, digits), _fit(model, statistics.iloc[0], digits)]
-    notes = [*diagnostics.alerts(model), *diagnostics.cautions(model), _CONDITIONAL]
+    notes = [*diagnostics.notes(model), _CONDITIONAL]
     by_term = estimates.drop(columns="rule").set_index(["region", "term"])
     return Summary(
         Page(_TITLE, tables, [*model.frame.notes_on(model.points), *notes]),
@@ -85,6 +86,7 @@ def _estimate_grid(model: Model) -> Table:
     notes = [f"And {' and '.join(hidden)}: see .regions and .coef."] if hidden else []
     if grid.isna().any(axis=None):
         notes.insert(0, "A dot is a dropped term.")
+    notes += [*never_used(model), *predictions(model, _MOST_SHOWN)]
     if separated := [str(r) for r in regions.index[regions["separated"]]]:
         notes.append(f"Separated regions: {', '.join(separated)}. See .summary().")
     return Table("", columns, notes, side_by_side=True)
@@ -109,18 +111,21 @@ def _change_points(model: Model, alpha: float) -> pd.DataFrame:
     found = iter(
         [] if is_given or not model.points else locations.intervals(model, alpha)
     )
-    rows = []
+    rows, cut_off = [], []
     for variable, points in model.points.items():
         split = model.frame.splits[variable]
         for point in points:
             ends = None if is_given or split.unordered else next(found)
             lower, upper = (ends.lower, ends.upper) if ends else (None, None)
+            cut_off.append(ends.cut_off if ends else None)
             rows.append(
                 (split.name, point[:] if split.unordered else point, lower, upper)
             )
     columns = ["variable", "estimate", "lower", "upper"]
     # Inferring one type for several variables would turn whole numbers into floats.
-    return pd.DataFrame(rows, columns=columns, dtype=object)
+    table = pd.DataFrame(rows, columns=columns, dtype=object)
+    table.attrs["cut_off"] = cut_off
+    return table
 
 
 def _change_point_table(model: Model, points: pd.DataFrame, alpha: float) -> Table:
@@ -135,8 +140,15 @@ def _change_point_table(model: Model, points: pd.DataFrame, alpha: float) -> Tab
     columns = [words("Variable", points["variable"]), words("Split", places)]
     if any(ranges):
         columns.append(words(f"{level(alpha)} interval", ranges))
+    notes, cut_off = [], points.attrs["cut_off"]
+    if any(cut_off):
+        columns.append(words("Cut off", [_CUT_OFF.get(end, "") for end in cut_off]))
+        notes.append(
+            f"Cut off: min_size = {model.settings.min_size} ends the interval there, "
+            "and the data would allow places beyond."
+        )
     is_given = model.search.method == "fixed"
-    return Table("Change points" + " (given)" * is_given, columns)
+    return Table("Change points" + " (given)" * is_given, columns, notes)
 
 
 def _region_columns(regions: pd.DataFrame) -> list[Column]:

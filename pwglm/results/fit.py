@@ -133,7 +133,9 @@ class PWGLMResults(Statistics):
         """A likelihood-ratio interval for each change point of an ordered variable.
 
         The columns are `variable`, `estimate`, `lower` and `upper`. The critical value
-        is Hansen's (2000), and the upper end is the next observed value.
+        is Hansen's (2000), and the upper end is the next observed value. For each row,
+        `.attrs["cut_off"]` has the end that `min_size` set: "lower", "upper", "both" or
+        None.
         """
         return locations.interval_table(self._model, alpha)
 
@@ -212,8 +214,10 @@ class PWGLMResults(Statistics):
         return report.summarise(self._model, digits, alpha, exponentiate, compact)
 
     def tidy(self, *, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
-        """A row for each coefficient, as broom's `tidy`."""
-        return report.tidy(self._model, alpha, exponentiate)
+        """A row for each coefficient, as broom's `tidy`. Warns of empty regions."""
+        table = report.tidy(self._model, alpha, exponentiate)
+        report.warn_of_empty_regions(self._model)
+        return table
 
     def glance(self) -> pd.DataFrame:
         """One row for the whole model, as broom's `glance`."""

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pwglm import PWGLMError, Tweedie, pwglm
+from pwglm import PWGLMError, PWGLMWarning, Tweedie, pwglm
 from tests.cases import planted, quietly
 
 DATA = planted()
@@ -34,7 +34,7 @@ def test_a_clear_change_is_found_again_and_again(fit, kind):
 
 @pytest.mark.parametrize("kind", ["cases", "model"])
 def test_the_band_of_a_mean_has_the_textbook_width(kind):
-    fit = pwglm("I(w + 5) ~ 1", DATA)
+    fit = pwglm("I(w + 5) ~ 1 | 1", DATA)
     boot = fit.bootstrap(600, kind=kind)
     band = boot.bands(DATA.iloc[:1], alpha=0.3173).iloc[0]
     assert (band["upper"] - band["lower"]) / 2 == pytest.approx(DATA.w.sem(), rel=0.12)
@@ -47,7 +47,9 @@ def test_repeated_rows_do_not_let_a_tiny_region_through():
     data = pd.DataFrame(
         {"t": range(100), "y": DATA.w[:100] + 30 * (DATA.index[:100] < 7)}
     )
-    boot = pwglm("y ~ 1 | t", data).bootstrap(40)
+    with pytest.warns(PWGLMWarning, match="t at 6 fits far better"):
+        fit = pwglm("y ~ 1 | t", data)
+    boot = fit.bootstrap(40)
     assert len(boot.locations) >= 30
     assert boot.locations["location"].min() >= 9
 

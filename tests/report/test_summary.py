@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pwglm import Binomial, CLogLog, Control, Gamma, Log, Probit, PWGLMError, pwglm
+from pwglm import (
+    Binomial,
+    CLogLog,
+    Control,
+    Gamma,
+    Log,
+    Probit,
+    PWGLMError,
+    PWGLMWarning,
+    pwglm,
+)
 from pwglm.inference import locations
 from pwglm.report.facts import DEFAULTS
 from pwglm.report.numerals import aligned, number, p_value, stars
@@ -79,7 +89,42 @@ def test_aliased_columns_and_empty_regions_are_named():
     fit = pwglm("y ~ x", data, change_points={})
     assert "No coefficients: the linear predictor is zero." in str(fit.summary())
     assert "In no region: Intercept, x." in str(fit.summary(compact=True))
-    assert fit.tidy().empty
+    with pytest.warns(PWGLMWarning, match="no row for the one region"):
+        assert fit.tidy().empty
+
+
+def test_a_term_in_no_region_is_named():
+    fit = cases.claims()
+    assert fit.coef["noise"].isna().all()
+    for text in (repr(fit), fit._repr_html_(), str(fit.summary())):
+        assert "Dropped from every region: noise." in text
+    assert "Dropped" not in repr(fit.update(select=False))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "prediction"),
+    [
+        ("n ~ 1 | t", {"family": "poisson"}, "a mean of 1."),
+        ("n ~ 1 | t", {"family": "poisson", "exposure": "one"}, "a rate of 1 for each"),
+        ("n ~ offset(one) | t", {}, "from the offset alone."),
+        ("I(n - 1) ~ 1 | t", {}, "a mean of 0."),
+        (
+            "cbind(n, 2 - n %% 9) ~ 1 | t",
+            {"family": "binomial"},
+            "a probability of 0.5.",
+        ),
+    ],
+)
+def test_a_region_with_no_term_says_what_it_predicts(formula, options, prediction):
+    data = {"t": np.arange(40), "n": [9, 10] * 10 + [0, 2] * 10, "one": np.ones(40)}
+    fit = pwglm(formula, data, change_points={"t": [19]}, **options)
+    for page in (fit, fit.summary(), fit.summary(compact=True)):
+        text = " ".join(repr(page).split())
+        assert f"predicts {prediction}" in text
+        assert 'keep="Intercept"' in text
+    with pytest.warns(PWGLMWarning, match='no row for region 2.*keep="Intercept"'):
+        assert fit.tidy()["region"].tolist() == [1]
+    assert fit.update(keep="Intercept").tidy()["region"].tolist() == [1, 2]
 
 
 def test_each_region_shows_its_own_dispersion():

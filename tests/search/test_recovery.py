@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from statsmodels.datasets import fair
 
-from pwglm import Binomial, Control, Gamma, Log, Probit, pwglm, simulate
+from pwglm import Binomial, Control, Gamma, Log, Probit, PWGLMWarning, pwglm, simulate
 from tests.cases import FAMILIES, concrete, counts, planted, quietly
 
 
@@ -157,7 +157,8 @@ def test_a_change_too_weak_for_the_subsample_is_found_on_all_rows():
 
 def test_fixed_counts_that_only_an_even_grid_can_meet():
     data = planted(n=100)
-    fit = pwglm("y ~ x | z + w", data, n_change_points={"z": 9})
+    with pytest.warns(PWGLMWarning, match="min_size = 10 holds"):
+        fit = pwglm("y ~ x | z + w", data, n_change_points={"z": 9})
     assert fit.regions["nobs"].tolist() == [10] * 10
 
 

@@ -3,12 +3,13 @@
 import gzip
 import json
 import pickle
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from pwglm import load
+from pwglm import PWGLMWarning, load
 from tests.saved.readings import read, softplus
 
 FOLDER = Path(__file__).parents[1] / "saved" / "0.1.0"
@@ -81,7 +82,9 @@ def test_a_fit_saves_again_and_is_reported(file, tmp_path):
     "name", ["gaussian", "region", "quasi", "gamma", "given", "bases", "dot", "dated"]
 )
 def test_a_fit_keeps_its_arguments_for_update(name, suffix):
-    again = opened(f"fit-{name}.{suffix}").update()
+    is_held = name == "quasi"  # its last region is at min_size
+    with pytest.warns(PWGLMWarning, match="min_size") if is_held else nullcontext():
+        again = opened(f"fit-{name}.{suffix}").update()
     stored = ANSWERS[f"fit-{name}"]
     assert again.mdl.total == pytest.approx(stored["mdl"]["total"])
     assert again.params.tolist() == pytest.approx(stored["params"]["values"])

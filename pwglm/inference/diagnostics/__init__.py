@@ -1,0 +1,53 @@
+"""What a reader of the results should be told, in sentences."""
+
+from pwglm.inference.diagnostics import assumptions, estimates, searching
+from pwglm.inference.diagnostics.estimates import empty_regions
+from pwglm.inference.diagnostics.findings import Findings
+from pwglm.inference.diagnostics.searching import nothing_to_split
+from pwglm.model import Model
+
+__all__ = ["alerts", "cautions", "empty_regions", "notes", "nothing_to_split"]
+
+
+def alerts(model: Model) -> list[str]:
+    """What is warned of when the model is fitted."""
+    return _alerts(Findings(model))
+
+
+def cautions(model: Model) -> list[str]:
+    """What only the summary mentions."""
+    return _cautions(Findings(model))
+
+
+def notes(model: Model) -> list[str]:
+    """The alerts and then the cautions, from one look at the residuals."""
+    found = Findings(model)
+    return _alerts(found) + _cautions(found)
+
+
+def _alerts(found: Findings) -> list[str]:
+    model = found.model
+    sentences = [
+        found.outliers and found.outliers.sentence(model),
+        found.held and found.held.sentence(model),
+        estimates.separation(model),
+        estimates.convergence(model),
+        searching.tiny_regions(model)
+        or estimates.exact_fit(model)
+        or estimates.no_variance(model),
+        nothing_to_split(model) or searching.too_few_rows(model),
+        searching.stopped(model),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _cautions(found: Findings) -> list[str]:
+    if searching.tiny_regions(found.model):
+        return []
+    sentences = [
+        *assumptions.curves_or_correlation(found),
+        assumptions.overdispersion(found),
+        assumptions.unequal_variances(found),
+        estimates.conditioning(found.model, found.is_explained),
+    ]
+    return [sentence for sentence in sentences if sentence]

@@ -1,0 +1,146 @@
+"""A smooth curve that was cut into pieces."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pwglm.core.criterion import CodeLength
+from pwglm.core.sample import Floats, Ints, Sample, Term
+from pwglm.frame.functions.bases import measured, ns
+from pwglm.inference.refits import DECISIVE, free_scanner
+from pwglm.model import Model
+
+_DFS = (24, 16, 12, 8, 6, 5, 4, 3, 2, 1)
+_ROWS_PER_DF = 5
+_MOST_ROWS = 10_000  # on which every spline is tried; all the rows see at most two
+_WIDE = 10  # a variable that spans this ratio is also tried on the log scale
+_SCALES: dict[str, Callable[[Floats], Floats]] = {
+    "{}": np.asarray,
+    "log({})": np.log,
+    "log1p({})": np.log1p,
+}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A natural spline in place of one variable's change points."""
+
+    variable: int
+    scale: str
+    df: int
+    code_length: CodeLength
+    gain: float
+    """How much lower than the model's its part `residuals` is."""
+
+    def sentence(self, model: Model) -> str:
+        name = model.frame.splits[self.variable].name
+        is_awkward = name in model.frame.data and not name.isidentifier()
+        argument = self.scale.format(f"`{name}`" if is_awkward else name)
+        return (
+            f"The change points of {name} may be a smooth curve cut into pieces, and "
+            f"mark no event: in their place, ns({argument}, {self.df}) describes the "
+            f"data as briefly (MDL {self.code_length.total:.2f}, against "
+            f"{model.code_length.total:.2f}). Consider adding that term to the formula."
+        )
+
+
+def find_curve(model: Model, variable: int, pieces: CodeLength) -> Curve | None:
+    """The best spline, if it is as brief as the `pieces`."""
+    sample, split = model.frame.sample, model.frame.splits[variable]
+    n_others = model.partition.with_cuts(variable, ()).n_regions
+    most = min((len(split.values) - 1) // 2, len(sample.y) // n_others // _ROWS_PER_DF)
+    dfs = [df for df in _DFS if df <= most]
+    if split.unordered or isinstance(split.values, pd.CategoricalIndex) or not dfs:
+        return None
+
+    def best(
+        sample: Sample, pieces: CodeLength, scales: list[str], dfs: list[int]
+    ) -> Curve | None:
+        found = (_curves(model, variable, sample, pieces, each, dfs) for each in scales)
+        curves = (curve for each in found for curve in each)
+        return min(curves, key=lambda curve: curve.code_length.total, default=None)
+
+    scales = _scales(split.values)
+    if len(sample.y) <= 2 * _MOST_ROWS:
+        return best(sample, pieces, scales, dfs)
+    part = sample.take(_some_rows(model))
+    selection = free_scanner(model, part).scorer.select(model.partition)
+    if not (rough := best(part, selection.code_length, scales, dfs)):
+        return None
+    finer = next(df for df in dfs if df <= 2 * rough.df)  # more rows resolve more
+    return best(sample, pieces, [rough.scale], sorted({finer, rough.df}, reverse=True))
+
+
+def _scales(values: pd.Index) -> list[str]:
+    if values.dtype.kind not in "iuf" or values[0] < 0:
+        return ["{}"]
+    if values[0] == 0:
+        return ["{}", "log1p({})"] if values[-1] > _WIDE else ["{}"]
+    return ["{}", "log({})"] if values[-1] / values[0] > _WIDE else ["{}"]
+
+
+def _some_rows(model: Model) -> Ints:
+    """The same share of each region, but enough of a small one to fit it."""
+    random, share = np.random.default_rng(0), _MOST_ROWS / len(model.frame.index)
+    enough = 10 + 2 * len(model.frame.columns)
+    sizes = [
+        min(max(int(share * len(r.rows)), enough), len(r.rows)) for r in model.regions
+    ]
+    return np.concatenate(
+        [
+            random.choice(region.rows, size, replace=False)
+            for region, size in zip(model.regions, sizes, strict=True)
+        ]
+    )
+
+
+def _curves(
+    model: Model,
+    variable: int,
+    sample: Sample,
+    pieces: CodeLength,
+    scale: str,
+    dfs: list[int],
+) -> Iterator[Curve]:
+    rest = model.partition.with_cuts(variable, ())
+    # A change point is so dear that a spline is briefer than many a true step. So the
+    # spline must also win with each priced at no more than it could gain by chance.
+    limit = _within_regions(pieces) + DECISIVE * (len(model.partition) - len(rest))
+    values = model.frame.splits[variable].values[sample.codes[variable]]
+    x = _SCALES[scale](measured(values))
+    for df in dfs:
+        if (curved := _with_spline(sample, x, df)) is None:
+            continue
+        scanner = free_scanner(model, curved)
+        selection = scanner.scorer.select(rest)
+        length = selection.code_length
+        kept = map(scanner.problem.subsets.terms_in, selection.masks)
+        is_used = any(len(sample.terms) in terms for terms in kept)
+        if (
+            is_used
+            and length.total <= pieces.total
+            and _within_regions(length) <= limit
+        ):
+            gain = model.code_length.residuals - length.residuals
+            yield Curve(variable, scale, df, length, gain)
+        # A stiffer spline does no better than this one would if it cost nothing.
+        price = rest.n_regions * df * scanner.criterion.price(scanner.criterion.n)
+        if _within_regions(length) - price > limit:
+            return
+
+
+def _within_regions(length: CodeLength) -> float:
+    return length.coefficients + length.residuals
+
+
+def _with_spline(sample: Sample, x: Floats, df: int) -> Sample | None:
+    try:
+        basis = ns(x, df, _state={}).to_numpy()
+    except ValueError:  # ties put a knot on the boundary
+        return None
+    width = sample.X.shape[1]
+    term = Term("spline", tuple(range(width, width + df)))
+    X = np.vstack([sample.X.T, basis.T]).T
+    return replace(sample, X=np.asfortranarray(X), terms=(*sample.terms, term))

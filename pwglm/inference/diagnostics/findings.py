@@ -1,0 +1,100 @@
+"""Why the change points are where they are, with one cause for each."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pwglm.core.sample import Bools, Floats
+from pwglm.inference.diagnostics.curves import Curve, find_curve
+from pwglm.inference.diagnostics.estimates import exact_fit
+from pwglm.inference.diagnostics.held import Held, find_held
+from pwglm.inference.diagnostics.outliers import Outliers, find_outliers
+from pwglm.inference.diagnostics.searching import tiny_regions
+from pwglm.inference.residuals import pearson_residuals
+from pwglm.model import Model
+from pwglm.scoring import interruptible
+
+
+class Findings:
+    """What the checks share. Each part is worked out once, when it is first wanted.
+
+    A wild row, a short run of rows and a bend all leave a small region that fits
+    badly. This is where they are told apart.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._curves: dict[int, Curve | None] = {}
+        # A search that was cut short has no minimum to explain, nor time to spare.
+        self._is_open = not (
+            model.search.method == "fixed"
+            or model.search.stopped_by
+            or exact_fit(model)
+            or tiny_regions(model)
+        )
+
+    @cached_property
+    def pearson(self) -> Floats:
+        return pearson_residuals(self.model)
+
+    @cached_property
+    @interruptible()
+    def _causes(self) -> tuple[Outliers | None, Held | None]:
+        if not self._is_open:
+            return None, None
+        model = self.model
+        outliers = find_outliers(model, self.pearson)
+        if outliers is None:
+            return None, find_held(model, self.pearson, [])
+        held = find_held(model, self.pearson, outliers.rows)
+        if held and set(model.partition) - {*held.partition, *outliers.partition}:
+            # Without the row a change point is still held, so the row is one of a run.
+            if run := find_held(model, self.pearson, []):
+                return None, run
+            return outliers, None
+        return outliers, held
+
+    @property
+    def outliers(self) -> Outliers | None:
+        return self._causes[0]
+
+    @cached_property
+    def held(self) -> Held | None:
+        held = self._causes[1]
+        return None if held and all(map(self.curve, held.variables)) else held
+
+    @interruptible()
+    def curve(self, variable: int) -> Curve | None:
+        """A spline that does as well as the variable's change points at their best."""
+        model, (outliers, held) = self.model, self._causes
+        cuts = model.partition.cuts().get(variable)
+        if not (self._is_open and cuts):
+            return None
+        if outliers and outliers.partition.cuts().get(variable) != cuts:
+            return None
+        if variable not in self._curves:
+            rival = held.code_length if held and not outliers else model.code_length
+            self._curves[variable] = find_curve(model, variable, rival)
+        return self._curves[variable]
+
+    @cached_property
+    def is_explained(self) -> Bools:
+        """The regions whose misfit an alert has accounted for."""
+        explained = np.zeros(len(self.model.regions), dtype=bool)
+        if self.outliers:
+            explained[self.model.region_of_row[self.outliers.rows]] = True
+        if self.held:
+            explained[self.held.regions] = True
+        misfit = explained @ np.array(
+            [region.deviance for region in self.model.regions]
+        )
+        # A pooled dispersion that is mostly theirs has spoilt every region's selection.
+        is_pooled = self.model.settings.dispersion == "pooled"
+        return explained | (is_pooled and 2 * misfit > self.model.deviance)
+
+    @cached_property
+    def unexplained(self) -> Floats:
+        """Each row's frequency; zero in those regions."""
+        model = self.model
+        is_left = ~self.is_explained[model.region_of_row]
+        return model.frame.sample.frequencies * is_left

@@ -1,0 +1,211 @@
+"""Change points that `min_size` holds from their places, or keeps out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from pwglm.core.criterion import CodeLength
+from pwglm.core.grid import regions_of, slabs_of_regions
+from pwglm.core.partition import ChangePoint, Partition, group_cuts, groups_of
+from pwglm.core.sample import Floats, Ints
+from pwglm.inference.diagnostics.runs import odd_runs
+from pwglm.inference.diagnostics.wording import differing
+from pwglm.inference.refits import DECISIVE, free_scanner, region_sizes, without
+from pwglm.model import Model
+from pwglm.scoring import BaseScanner, Selection
+
+_TIGHT = 2  # a region within this many times min_size may be pressed against it
+_MOST_POINTS = 6  # that are freed: those beside the regions that fit worst
+_MOST_CUTS = 2000  # in one scan
+_TRIES = 10  # real fits of the best forecasts, where those are approximate
+
+
+@dataclass(frozen=True)
+class Held:
+    """The partition that smaller regions would allow."""
+
+    partition: Partition
+    code_length: CodeLength
+    smallest: float
+    """The observations in its smallest region."""
+    variables: set[int]
+    """Those whose change points differ from the model's."""
+    regions: list[int]
+    """The model's regions that hold rows of a region that is too small."""
+
+    def sentence(self, model: Model) -> str:
+        now = differing(model, model.partition, self.partition)
+        free = differing(model, self.partition, model.partition)
+        fault, rival = ("holds", f" than {now}") if now else ("keeps out", "")
+        return (
+            f"min_size = {model.settings.min_size} {fault} a change point: {free} fits "
+            f"far better{rival}, but leaves a region of size {self.smallest:g}. Refit "
+            f"with min_size={int(self.smallest)}, or without those rows if they do not "
+            "belong."
+        )
+
+
+def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None:
+    """Free the change points of tight regions, and give odd runs of rows their own."""
+    freed, partition = _Freed(model, left_out), model.partition
+    tight = _tight_points(model)
+    for _ in range(2):  # the two ends of a short run each move the other's best place
+        before = partition
+        for position, step in tight:
+            places = freed.places(partition, partition[position], step)
+            partition = freed.best(partition, places)
+        if partition == before or len(tight) == 1:
+            break
+    for variable, cut in odd_runs(model, pearson, left_out):
+        partition = freed.best(
+            partition, list(_parted(model, partition, variable, cut))
+        )
+    return None if partition == model.partition else freed.describe(partition)
+
+
+def _tight_points(model: Model) -> list[tuple[int, int]]:
+    """Each change point's position and direction, if one step leaves a small region."""
+    sample, partition = model.frame.sample, model.partition
+    found: dict[tuple[int, int], float] = {}
+    if not partition:
+        return []
+    counts, least = model.settings.counts(sample), _TIGHT * model.settings.min_size
+    for variable, slabs in slabs_of_regions(partition).items():
+        if sample.unordered[variable]:
+            continue
+        cuts = partition.cuts()[variable]
+        for region, slab in zip(model.regions, slabs.tolist(), strict=True):
+            codes = sample.codes[variable][region.rows]
+            low, high = codes.min(), codes.max()
+            for at, edge, step in ((slab - 1, low, 1), (slab, high, -1)):
+                left = region.nobs - counts[region.rows[codes == edge]].sum()
+                if low < high and 0 <= at < len(cuts) and left < least:
+                    move = partition.index((variable, cuts[at])), step
+                    found[move] = max(found.get(move, 0), region.deviance / region.nobs)
+    return sorted(sorted(found, key=found.__getitem__)[-_MOST_POINTS:])
+
+
+def _parted(
+    model: Model, partition: Partition, variable: int, cut: int
+) -> Iterator[Partition]:
+    """With one more cut. Either half of a factor's group may also join another."""
+    sample, limits = model.frame.sample, model.options.plan(model.frame).limits
+    cuts = partition.cuts().get(variable, [])
+    options = [sorted({*cuts, cut})]
+    if sample.unordered[variable]:
+        before = set(groups_of(cuts, sample.n_levels[variable]))
+        groups = set(groups_of([*cuts, cut], sample.n_levels[variable]))
+        options = [group_cuts(groups)] + [
+            group_cuts(groups - {half, other} | {half | other})
+            for half in sorted(groups - before)
+            for other in sorted(groups & before)
+        ]
+    for each in options:
+        if len(each) <= limits.most[variable]:
+            yield partition.with_cuts(variable, each)
+
+
+class _Freed:
+    """The model's criterion without `min_size`. Nothing is fitted until it is asked."""
+
+    def __init__(self, model: Model, left_out: list[int]) -> None:
+        self.model, self.left_out = model, left_out
+        self.has_own_scale = model.settings.dispersion == "region"
+
+    @cached_property
+    def scanner(self) -> BaseScanner:
+        sample = self.model.frame.sample
+        rest = without(sample, self.left_out) if self.left_out else sample
+        return free_scanner(self.model, rest)
+
+    def places(
+        self, partition: Partition, point: ChangePoint, step: int
+    ) -> list[Partition]:
+        """The likeliest moves of a change point in one direction."""
+        scanner, cut = self.scanner, point[1]
+        total, scale = scanner.scorer.score(partition)
+        if total == inf:
+            return []
+        first, last = scanner.scorer.feasible_cuts(partition, point)
+        cuts: Ints = np.arange(first, cut) if step < 0 else np.arange(cut + 1, last + 1)
+        if not len(cuts):
+            return []
+        while (stride := len(cuts) // _MOST_CUTS) > 1:
+            rough = scanner.moves(partition, point, cuts[::stride], scale)[0]
+            at = stride * int(rough.argmin())
+            cuts = cuts[max(at - stride, 0) : at + stride]
+        ranked = cuts[scanner.moves(partition, point, cuts, scale)[0].argsort()]
+        tries = 2 if scanner.is_exact else _TRIES
+        if self.has_own_scale:  # the perfect fits come first
+            tries = _TRIES + len(self.model.frame.columns)
+        return [partition.move(point, place) for place in ranked[:tries].tolist()]
+
+    def best(self, partition: Partition, rivals: list[Partition]) -> Partition:
+        """The best rival, if it is decisively better and `min_size` forbids it."""
+        lengths = {rival: length for rival in rivals if (length := self.length(rival))}
+        if not lengths or not (present := self.length(partition)):
+            return partition
+        best = min(lengths, key=lambda rival: lengths[rival].total)
+        # A small region is cheap to encode, so the likelihood must gain as well.
+        gain = min(
+            present.total - lengths[best].total,
+            present.residuals - lengths[best].residuals,
+        )
+        is_decisive = gain > DECISIVE * self._overdispersion
+        return best if is_decisive and self._too_small(best) else partition
+
+    def length(self, partition: Partition) -> CodeLength | None:
+        scanner = self.scanner
+        if scanner.scorer.score(partition)[0] == inf:
+            return None
+        selection = scanner.scorer.select(partition)
+        length = selection.code_length
+        if self.has_own_scale:
+            return replace(length, residuals=length.residuals + self._luck(selection))
+        return length
+
+    def _luck(self, selection: Selection) -> float:
+        """What small regions gain from a dispersion below any of the model's."""
+        model, criterion, luck = self.model, self.scanner.criterion, 0.0
+        floor = min(region.deviance / region.nobs for region in model.regions)
+        shared = selection.masks[selection.partition.n_regions :]
+        for r, rows in self._too_small(selection.partition).items():
+            part = self.scanner.problem.sample.take(rows)
+            scorer = free_scanner(model, part, dispersion="fixed").scorer
+            masks, n = [selection.masks[r], *shared], part.frequencies.sum()
+            deviance = 2 * scorer.held_residuals(Partition(), masks)
+            luck += max(
+                criterion.misfit(n * floor, n) - criterion.misfit(deviance, n), 0
+            )
+        return luck
+
+    def _too_small(self, partition: Partition) -> dict[int, Ints]:
+        """The rows of each region that is under `min_size`."""
+        problem, least = self.scanner.problem, self.model.settings.min_size
+        regions = enumerate(map(problem.rows, regions_of(partition, problem.axes)))
+        return {r: rows for r, rows in regions if problem.counts[rows].sum() < least}
+
+    @cached_property
+    def _overdispersion(self) -> float:
+        """The regions' median, by which a fixed dispersion overstates every gain."""
+        model = self.model
+        if model.uses_t:
+            return 1.0
+        pearson = np.array([region.pearson for region in model.regions])
+        ratios = pearson / np.maximum(model.sizes - model.n_params, 1)
+        typical = np.quantile(ratios, 0.5, weights=model.sizes, method="inverted_cdf")
+        return max(float(typical), 1.0)
+
+    def describe(self, partition: Partition) -> Held:
+        model, scanner = self.model, self.scanner
+        sizes, length = region_sizes(scanner, partition), self.length(partition)
+        assert length is not None
+        rows = list(self._too_small(partition).values())
+        regions = np.delete(model.region_of_row, self.left_out)[np.concatenate(rows)]
+        variables = {variable for variable, _ in set(partition) ^ set(model.partition)}
+        return Held(
+            partition, length, sizes.min(), variables, np.unique(regions).tolist()
+        )

@@ -1,0 +1,159 @@
+"""Change points that rest on one row."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pwglm.core.partition import Partition, group_cuts, groups_of
+from pwglm.core.sample import Floats, Sample
+from pwglm.frame.data.dataset import row_name
+from pwglm.inference.diagnostics.wording import differing, joined
+from pwglm.inference.refits import free_scanner, without
+from pwglm.inference.residuals import deviance_residuals, leverages
+from pwglm.model import Model
+from pwglm.scoring import BaseScorer
+
+_SUSPECT = 8.0  # a row's pull on its region, as a chi-square, from which it is refitted
+_SWING = 8.0  # nats that each of its observations must add to the change points' case
+_MOST_ROWS = 3  # more wild rows than this are the tails of the distribution
+_INFORMATION_SPREAD = 10.0  # how far a GLM's weights may raise a design's leverage
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """Some rows, and the change points that are left without them."""
+
+    rows: list[int]
+    partition: Partition
+
+    def sentence(self, model: Model) -> str:
+        rows = joined([row_name(model.frame.index, row) for row in sorted(self.rows)])
+        lost = differing(model, model.partition, self.partition)
+        is_one = len(model.partition) - len(self.partition) == 1
+        it, they = ("them", "they are") if self.rows[1:] else ("it", "it is")
+        return (
+            f"{'A change point rests' if is_one else 'Change points rest'} on {rows}: "
+            f"without {it}, the criterion does not keep {lost}. See whether {they} a "
+            f"slip or a total, and if so refit without {it}."
+        )
+
+
+def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
+    """Leave out the rows that pull hardest, and see whether change points go too."""
+    groups = _suspects(model, pearson) if model.partition else []
+    found, sample = Outliers([], model.partition), model.frame.sample
+
+    @cache
+    def scorer(*rows: int) -> BaseScorer:
+        return free_scanner(model, without(sample, list(rows))).scorer
+
+    for suspects, dispersion in groups:
+        trials = {}
+        for row in suspects:
+            after = scorer(*found.rows, row)
+            simpler = _simplified(after, found.partition, sample, row)
+            if simpler == found.partition:
+                continue
+            swing = _case(scorer(*found.rows), found.partition, simpler)
+            swing -= _case(after, found.partition, simpler)
+            if swing > _SWING * dispersion * max(sample.frequencies[row], 1):
+                trials[row] = after.score(simpler)[0], simpler
+        if trials:
+            row = min(trials, key=trials.__getitem__)
+            found = Outliers([*found.rows, row], trials[row][1])
+    return found if found.rows else None
+
+
+def _case(scorer: BaseScorer, partition: Partition, simpler: Partition) -> float:
+    """How far the criterion prefers a partition to a simpler one."""
+    return scorer.score(simpler)[0] - scorer.score(partition)[0]
+
+
+def _simplified(
+    scorer: BaseScorer, partition: Partition, sample: Sample, row: int
+) -> Partition:
+    """Join the row's region to others for as long as that lowers the criterion."""
+    while True:
+        rivals = [partition, Partition(), *_mergers(partition, sample, row)]
+        best = min(rivals, key=lambda each: scorer.score(each)[0])
+        if best == partition:
+            return partition
+        partition = best
+
+
+def _mergers(partition: Partition, sample: Sample, row: int) -> Iterator[Partition]:
+    for variable, cuts in partition.cuts().items():
+        code = int(sample.codes[variable, row])
+        if sample.unordered[variable]:
+            groups = set(groups_of(cuts, sample.n_levels[variable]))
+            own = next(group for group in groups if group >> code & 1)
+            for other in sorted(groups - {own}):
+                merged = groups - {own, other} | {own | other}
+                yield partition.with_cuts(variable, group_cuts(merged))
+        else:
+            slab = int(np.searchsorted(cuts, code))
+            for cut in cuts[max(slab - 1, 0) : slab + 1]:
+                yield partition.drop((variable, cut))
+
+
+def _suspects(model: Model, pearson: Floats) -> list[tuple[set[int], float]]:
+    """In a few regions, the rows worth leaving out, and the rest's overdispersion."""
+    sample, least = model.frame.sample, model.settings.min_size
+    if len(sample.y) < 2 * least:  # a table of counts, in which every row matters
+        return []
+    squares = sample.frequencies * pearson**2
+    if _is_calm(model, squares):
+        return []
+    hat = np.minimum(leverages(model), 1.0)
+    with np.errstate(all="ignore"):
+        pulls, deleted, scales = _pulls(model, squares, hat)
+    repeats = model.settings.counts(sample) if sample.is_binary else sample.frequencies
+    is_crowd = (repeats >= least) & (repeats > 1)
+    pulls[is_crowd], deleted[is_crowd] = 0, 0
+    found = []
+    for region in model.regions:
+        # A wild row bends its region's fit, so that another may seem to pull harder.
+        rows = [int(region.rows[by[region.rows].argmax()]) for by in (pulls, deleted)]
+        if pulls[rows[0]] > _SUSPECT:
+            dispersion = 1.0 if model.uses_t else float(scales[rows].min())
+            found.append((deleted[rows[1]], set(rows), dispersion))
+    found.sort(key=lambda each: -each[0])
+    return [(rows, dispersion) for _, rows, dispersion in found[:_MOST_ROWS]]
+
+
+def _is_calm(model: Model, squares: Floats) -> bool:
+    """Whether no row could pull hard, even with its region's largest leverage."""
+    spread = 1.0 if model.options.family.is_linear else _INFORMATION_SPREAD
+    hat = spread * model.frame.sample.mass.max()
+    hat *= max(region.max_distance for region in model.regions)
+    if hat >= 0.1 or model.settings.dispersion == "region":
+        return False
+    return bool(2 * hat * squares.max() < _SUSPECT * model.scales[0])
+
+
+def _pulls(model: Model, squares: Floats, hat: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each row's likelihood displacement, squared deleted residual, and dispersion.
+
+    The displacement is Cook's, h r^2 / (1 - h)^2, at the dispersion without the row.
+    """
+    region, frequencies = model.region_of_row, model.frame.sample.frequencies
+    deleted = np.where(hat < 1 - 1e-9, squares / (1 - hat), 0.0)
+    has_own_scale = model.settings.dispersion == "region"
+    if has_own_scale:
+        total, dfs = np.bincount(region, squares)[region], model.dfs[region]
+    else:
+        total, dfs = squares.sum(), np.array(model.df_resid)
+    scales = np.maximum(total - deleted, 1e-9 * total) / np.maximum(
+        dfs - frequencies, 1
+    )
+    if not model.uses_t:
+        scales = np.maximum(scales, 1.0)
+    pulls = np.where(hat < 1 - 1e-9, hat / (1 - hat) * deleted / scales, np.inf)
+    if has_own_scale:  # a row may make a region by its variance alone
+        misfits = frequencies * deviance_residuals(model) ** 2
+        share = misfits / np.bincount(region, misfits)[region]
+        excess = share / np.maximum(1 - share, 1e-9)
+        pulls += model.sizes[region] * (excess - np.log1p(excess))
+    return np.nan_to_num(pulls), np.nan_to_num(deleted / scales), scales

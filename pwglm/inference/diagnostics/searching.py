@@ -1,0 +1,103 @@
+"""A search that had no room, too much room, or too little time."""
+
+import numpy as np
+
+from pwglm.core.sample import Floats
+from pwglm.frame.formula.terms import split_formula
+from pwglm.inference.diagnostics.wording import joined
+from pwglm.model import Model
+from pwglm.search import MOST_REGIONS
+
+
+def nothing_to_split(model: Model) -> str | None:
+    """A search was asked for, and no variable offers it a cut."""
+    frame, least = model.frame, model.settings.min_size
+    if model.partition or not _wants_change_points(model):
+        return None
+    if not frame.splits:
+        return (
+            "There is nothing to split on, so the model is unsplit. Name the split "
+            'variables after a bar, as in "y ~ 1 | year", or pass split_on=[] if none '
+            "is wanted."
+        )
+    caps = model.options.plan(frame).limits.most
+    allowed = [variable for variable, cap in enumerate(caps) if cap]
+    names = joined([f"`{frame.splits[variable].name}`" for variable in allowed])
+    if all(frame.sample.n_levels[variable] == 1 for variable in allowed):
+        return (
+            f"There is nothing to split on: {names} {'are' if allowed[1:] else 'is'} "
+            "constant in the rows used, so the model is unsplit. Split on another "
+            "variable, or pass split_on=[] if none is wanted."
+        )
+    counts = model.settings.counts(frame.sample)
+    if too_few_rows(model) or any(_has_cut(model, v, counts) for v in allowed):
+        return None
+    return (
+        f"There is nothing to split on: no cut of {names} leaves min_size = {least} "
+        "observations on each side, so the model is unsplit. Lower min_size, or split "
+        "on another variable."
+    )
+
+
+def _wants_change_points(model: Model) -> bool:
+    frame, options = model.frame, model.options
+    if model.search.method == "fixed":
+        return False
+    if frame.splits:
+        return any(options.plan(frame).limits.most)
+    choices = (
+        frame.recipe.split_on,
+        split_formula(frame.formula).splits,
+        options.n_change_points,
+    )
+    return options.max_change_points != 0 and all(each is None for each in choices)
+
+
+def _has_cut(model: Model, variable: int, counts: Floats) -> bool:
+    sample, least = model.frame.sample, model.settings.min_size
+    sizes = np.bincount(sample.codes[variable], counts)
+    if sample.unordered[variable]:
+        return bool(sizes.sum() - sizes.max() >= least)
+    left = sizes.cumsum()
+    return bool(((left >= least) & (left[-1] - left >= least)).any())
+
+
+def tiny_regions(model: Model) -> str | None:
+    """Regions that fit because they have about as many coefficients as rows."""
+    if model.search.method == "fixed" or not model.partition:
+        return None
+    # Repeats of a row say nothing of a dispersion, but do test a fixed one.
+    sizes = np.array([len(r.rows) if model.uses_t else r.nobs for r in model.regions])
+    has_own_scale = model.settings.dispersion == "region"
+    is_tiny = sizes <= model.n_params + has_own_scale
+    if 2 * model.n_params.sum() <= sizes.sum() and not (has_own_scale and any(is_tiny)):
+        return None
+    usual = max(10, 2 * len(model.frame.columns))
+    enough = usual * model.nobs / sizes.sum()
+    return (
+        f"min_size = {model.settings.min_size} allows regions so small that they fit "
+        f"perfectly, or nearly: the smallest has size {sizes.min():g}. Such change "
+        "points follow the noise, and the standard errors mean nothing. Raise "
+        f"min_size, to {enough:.0f} or so."
+    )
+
+
+def too_few_rows(model: Model) -> str | None:
+    least, was_searched = model.settings.min_size, model.search.method != "fixed"
+    if was_searched and model.frame.splits and model.nobs < 2 * least:
+        return (
+            f"Too few observations to split: two regions of min_size = {least} need "
+            f"{2 * least}, and there are {model.nobs:g}. The model is unsplit."
+        )
+    return None
+
+
+def stopped(model: Model) -> str | None:
+    if model.search.stopped_by == "max_seconds":
+        return (
+            f"The search stopped at max_seconds = {model.options.control.max_seconds:g}"
+            ". This is the best partition found by then."
+        )
+    if model.search.stopped_by == "regions":
+        return f"The search met the limit of {MOST_REGIONS:,} regions."
+    return None

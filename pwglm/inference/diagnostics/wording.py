@@ -1,0 +1,31 @@
+"""Pieces of the sentences."""
+
+from collections.abc import Iterable, Sequence
+
+from pwglm.core.partition import ChangePoint, Partition
+from pwglm.model import Model, describe, points_of
+
+
+def joined(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def regions_where(model: Model, flags: Iterable[bool]) -> str | None:
+    numbers = [str(r + 1) for r, flag in enumerate(flags) if flag]
+    if not numbers:
+        return None
+    if len(numbers) == 1:
+        return f"region {numbers[0]}" if model.partition else "the one region"
+    return f"regions {joined(numbers)}"
+
+
+def differing(model: Model, partition: Partition, other: Partition) -> str:
+    """The change points that another partition lacks. A factor's groups go together."""
+    changed = {variable for variable, _ in set(partition) ^ set(other)}
+
+    def differs(point: ChangePoint) -> bool:
+        is_factor = model.frame.splits[point[0]].unordered
+        return point[0] in changed if is_factor else point not in other
+
+    points = points_of(model.frame, Partition(filter(differs, partition)))
+    return describe(model.frame, points) if points else ""
