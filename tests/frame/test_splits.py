@@ -83,6 +83,14 @@ def test_the_printed_rule_of_recorded_values_is_exactly_the_one_used(decimals):
         assert v.slabs([point], [printed, np.nextafter(printed, 99)]).tolist() == [0, 1]
 
 
+def test_a_rare_close_pair_alone_takes_further_digits():
+    v = variable(np.append(np.arange(1, 400) * np.pi, 2 * np.pi + 1e-7))
+    labels = [v.label(point) for point in v.decode([0, 1, 2, 3])]
+    assert labels == ["4", "6.2831854", "7", "10"]
+    v = variable(np.append(np.arange(400) * 1000.125, 0.001))
+    assert v.label(v.decode([2])[0]) == "1000.125"
+
+
 def test_a_variable_has_one_precision():
     v = variable(1972 + np.arange(48) / 12)
     labels = [v.label(point) for point in v.decode([11, 21, 24, 25])]

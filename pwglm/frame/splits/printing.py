@@ -1,4 +1,4 @@
-"""Change points as text, at one precision for all the values of a variable.
+"""Change points as text, at one precision for nearly all the values of a variable.
 
 Times, and numbers that were recorded to a few digits, are written exactly. Other
 numbers are rounded up, never as far as the next value, so every row keeps its side.
@@ -18,6 +18,8 @@ _RECORDED_DIGITS = 7
 _MOST_DIGITS = 15
 _NOISE = 1e-13
 """A gap under this share of the largest value is rounding, and sets no precision."""
+_CLOSE_SHARE = 0.01
+"""The share of the gaps that may need further digits. The least gap falls as 1/n^2."""
 _CLOCK_UNITS = {
     **{"D": "", "min": "minutes", "s": "seconds", "ms": "milliseconds"},
     **{"us": "microseconds", "ns": "nanoseconds"},
@@ -25,27 +27,32 @@ _CLOCK_UNITS = {
 
 
 def common_decimals(values: Floats) -> int:
-    """The decimals that tell every one of these sorted values from the next."""
+    """The decimals that tell nearly every one of these sorted values from the next."""
     size = max(-values[0], values[-1]) or 1.0
     whole_digits = math.floor(math.log10(size)) + 1
     with np.errstate(all="ignore"):
-        gaps = np.diff(values)
-        least = gaps.min(where=gaps > _NOISE * size, initial=size)
-        enough = max(math.ceil(-math.log10(least)), _LEAST_DIGITS - whole_digits, 0)
-        for decimals in range(max(enough + 1, _RECORDED_DIGITS - whole_digits) + 1):
+        gaps = np.minimum(np.diff(values), size)
+        gaps = np.append(gaps[gaps > _NOISE * size], size)
+        for_all, for_most = (
+            max(math.ceil(-math.log10(gap)), _LEAST_DIGITS - whole_digits, 0)
+            for gap in np.quantile(gaps, [0, _CLOSE_SHARE], method="lower")
+        )
+        for decimals in range(max(for_all + 1, _RECORDED_DIGITS - whole_digits) + 1):
             parts = values[:100], values
             if all(np.array_equal(part.round(decimals), part) for part in parts):
                 return decimals
-    return enough
+    return for_most
 
 
 def number_text(point: float, decimals: int, below: float) -> str:
-    """The point at these decimals, if that stays under `below`; otherwise in full."""
+    """The point at these decimals, or as many more as keep it under `below`."""
     context = Context(_MOST_DIGITS + 2, ROUND_CEILING)
     number = context.normalize(Decimal(repr(point)))
-    if math.isfinite(point) and number.adjusted() + decimals < _MOST_DIGITS:
+    while math.isfinite(point) and number.adjusted() + decimals < _MOST_DIGITS:
         rounded = context.quantize(number, Decimal(f"1e-{decimals}"))
-        number = rounded if rounded == number or float(rounded) < below else number
+        if rounded == number or float(rounded) < below:
+            return _decimal_text(rounded)
+        decimals += 1
     return _decimal_text(number)
 
 
