@@ -23,6 +23,7 @@ from pwglm.frame.data.arguments import (
 )
 from pwglm.frame.data.columns import plain
 from pwglm.frame.data.dataset import Dataset, Rows, column_array
+from pwglm.frame.data.history import as_table, with_history
 from pwglm.frame.design.labels import cluster_codes, learn_labels, time_ranks
 from pwglm.frame.design.matrix import Design, plan_design
 from pwglm.frame.design.naming import shared_positions
@@ -30,6 +31,7 @@ from pwglm.frame.design.predictors import Categorical, Numeric, learn_predictor
 from pwglm.frame.design.response import binomial_weights
 from pwglm.frame.formula.terms import split_formula
 from pwglm.frame.frame import Factor, Frame
+from pwglm.frame.lags import Lag, LagResolver, history
 from pwglm.frame.newdata import Recipe
 from pwglm.frame.splits.ranking import Codes, learn_splits
 from pwglm.frame.splits.variable import SplitVariable
@@ -67,7 +69,9 @@ def build_frame(
     named, numbers = _read_numbers(dataset, weights, freq_weights, offset, exposure)
     labelled, arrays = _read_labels(dataset, absorb, groups, time)
     given = Given(numbers, arrays)
-    variables = bind(formula, split_on, named, labelled, dataset, scope)
+    resolver = LagResolver(dataset, scope)
+    variables = bind(formula, split_on, named, labelled, resolver)
+    lags = tuple(resolver.lags.values())
     complete = complete_rows(variables, given, dataset, missing)
     used = use_rows(variables, given, dataset, complete, family)
     design, encoded = _learn_design(variables, used.rows)
@@ -89,7 +93,7 @@ def build_frame(
         columns=design.columns,
         splits=splits,
         factors=_factors(design, encoded),
-        data=_private_data(used.arrays, used.rows.index),
+        data=_private_data(dataset, used, lags),
         index=used.rows.index,
         n_missing=int(len(dataset) - complete.sum()),
         n_ignored=int(complete.sum() - len(used.rows) - used.n_uninformative),
@@ -106,6 +110,7 @@ def build_frame(
             named | kept,
             names,
             labels,
+            lags,
         ),
         shared=positions,
         absorbed=used.absorbed,
@@ -234,12 +239,7 @@ def _factors(design: Design, encoded: list[np.ndarray]) -> tuple[Factor, ...]:
     )
 
 
-def _private_data(arrays: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
-    # The dtype is spelt out, or pandas would infer another for objects.
-    columns = {
-        name: pd.Series(array, dtype=object) if array.dtype == object else array
-        for name, array in arrays.items()
-    }
-    data = pd.DataFrame(columns, copy=False)
-    data.index = index
-    return data
+def _private_data(dataset: Dataset, used: Used, lags: tuple[Lag, ...]) -> pd.DataFrame:
+    arrays = {k: v for k, v in used.arrays.items() if k not in dataset.derived}
+    table = as_table(arrays, used.rows.index)
+    return with_history(table, history(dataset, used.keep, lags))

@@ -49,7 +49,8 @@ class Frame:
     data: pd.DataFrame
     """A private copy of the used columns and rows, in the caller's dtypes.
 
-    A column that only terms such as is.na(x) read may have missing values.
+    A column that only terms such as is.na(x) read may have missing values. Lags
+    are not among the columns: the copy's history gives them again.
     """
     index: pd.Index
     n_missing: int
@@ -69,7 +70,7 @@ class Frame:
     @property
     def from_index(self) -> list[str]:
         """The columns of `data` that are copies of levels of its index."""
-        return [k for k, v in self.objects.items() if v is Placeholder.INDEX_LEVEL]
+        return [k for k in self.data if self.objects.get(k) is Placeholder.INDEX_LEVEL]
 
     def label_names(self, argument: str) -> list[str]:
         """What to print for each column of "groups" or of "time"; none if not given."""

@@ -15,6 +15,7 @@ from pwglm.frame.design.labels import Absorbed
 from pwglm.frame.design.matrix import Design
 from pwglm.frame.design.predictors import Categorical
 from pwglm.frame.design.response import Response
+from pwglm.frame.lags import Lag, source_columns
 from pwglm.frame.reader import Reader
 from pwglm.frame.variables.binding import Variables
 
@@ -50,6 +51,7 @@ class Recipe:
     """Those of shared, absorb, groups and time that were given as names."""
     labels: Mapping[str, list[pd.Series]] = field(default_factory=dict)
     """Those of groups and time that were given as arrays: the used rows' values."""
+    lags: tuple[Lag, ...] = ()
 
     @property
     def edition(self) -> int:
@@ -86,14 +88,20 @@ class Recipe:
         return reader.dataset.index, self._split_values(reader, splits)
 
     def _reader(self, data: Any) -> Reader:
-        return Reader(Dataset(data, "the new data"), self.rows)
+        dataset = Dataset(data, "the new data")
+        for lag in self.lags:
+            if lag.name not in dataset:
+                dataset.derive(lag.name, lag.values)
+        return Reader(dataset, self.rows)
 
     def _split_values(self, reader: Reader, splits: Sequence[int]) -> dict[int, Any]:
         return {int(i): reader.split_values(self.variables.splits[i]) for i in splits}
 
     def new_response(self, data: Any) -> Floats | None:
         reader = self._reader(data)
-        if not all(name in reader.dataset for name in self.variables.response.columns):
+        lags = [lag for lag in self.lags if lag.name in reader.dataset.derived]
+        needed = source_columns(self.variables.response.columns, lags)
+        if not all(name in reader.dataset for name in needed):
             return None
         y = np.full(len(reader.dataset), np.nan)
         if found := reader.evaluate(self.variables.response):

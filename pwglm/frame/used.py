@@ -48,7 +48,9 @@ class Used:
 def _used_columns(variables: Variables, dataset: Dataset) -> list[str]:
     # In the data's order, so that a dot expands the same way on the frame's copy.
     used = set(columns_of(variables.expressions))
-    names = dict.fromkeys([*dataset.names, *filter(None, dataset.levels)])
+    names = dict.fromkeys(
+        [*dataset.names, *filter(None, dataset.levels), *dataset.derived]
+    )
     return [name for name in names if name in used]
 
 

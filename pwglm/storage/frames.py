@@ -7,6 +7,7 @@
 | names | weights and the like, shared, absorb, groups and time, if given as names |
 | arrays, labels | weights and the like, and groups and time, if given as values |
 | columns, index | the used rows of the used columns, as `codec` describes them |
+| history | all the rows of the columns that lags read, and which rows are used |
 | constants | the caller's plain values that the formula uses |
 | functions | the names of the caller's other objects, to be supplied again |
 | removed | columns that the formula only subtracts, whose values are not stored |
@@ -27,6 +28,9 @@ from pwglm.errors import InputError, silenced
 from pwglm.families import FamilySpec
 from pwglm.frame import edition
 from pwglm.frame.build import build_frame
+from pwglm.frame.data.dataset import column_array
+from pwglm.frame.data.gaps import plain_with_gaps
+from pwglm.frame.data.history import History, as_table, history_of, with_history
 from pwglm.frame.data.names import listing
 from pwglm.frame.frame import Frame
 from pwglm.frame.splits.variable import SplitVariable
@@ -70,6 +74,7 @@ def pack_frame(frame: Frame) -> tuple[dict[str, Any], Arrays]:
             for name in frame.data
         ],
         "index": pack_index(frame.index, arrays),
+        "history": _pack_history(history_of(frame.data), arrays),
         **_pack_objects(frame.objects),
         "n_missing": frame.n_missing,
         "n_ignored": frame.n_ignored,
@@ -93,15 +98,8 @@ def unpack_frame(
             "This model's formula was read by a newer pwglm, in which it may mean "
             "something else. Upgrade pwglm to open it."
         )
-    # An Index cannot hold float16, whose decimals are not those of float32.
-    columns = {
-        name: arrays[each["array"]]
-        if each["type"] == "array"
-        else unpack_column(each, arrays)
-        for name, each in meta["columns"]
-    }
-    data = pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()})
-    data.index = unpack_index(meta["index"], arrays)
+    table = _unpack_table(meta["columns"], arrays, unpack_index(meta["index"], arrays))
+    data = with_history(table, _unpack_history(meta, arrays))
     given = {k: unpack_column(v, arrays).to_numpy() for k, v in meta["arrays"].items()}
     for key, packed in meta.get("labels", {}).items():
         given[key] = [unpack_column(column, arrays) for column in packed]
@@ -138,8 +136,48 @@ def unpack_points(variable: SplitVariable, packed: list) -> list:
 def _stored_form(frame: Frame, name: str) -> pd.Series:
     """Narrow numpy numbers as they are, and any other column in its plain form."""
     column = frame.data[name]
-    is_numpy = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-    return column if is_numpy else frame.recipe.rows.columns[name]
+    return column if _is_numpy(column) else frame.recipe.rows.columns[name]
+
+
+def _is_numpy(column: pd.Series) -> bool:
+    return isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+
+
+def _unpack_table(
+    packed: list, arrays: Arrays, index: pd.Index | None = None
+) -> pd.DataFrame:
+    # An Index cannot hold float16, whose decimals are not those of float32.
+    columns = {
+        name: arrays[each["array"]]
+        if each["type"] == "array"
+        else unpack_column(each, arrays)
+        for name, each in packed
+    }
+    series = {k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()}
+    return as_table(series, index)
+
+
+def _pack_history(history: History | None, arrays: Arrays) -> dict[str, Any] | None:
+    if history is None:
+        return None
+    columns = {
+        name: each
+        if _is_numpy(each)
+        else plain_with_gaps(column_array(each), name, True)
+        for name, each in history.table.items()
+    }
+    return {
+        "columns": [[name, pack_column(columns[name], arrays)] for name in columns],
+        "positions": pack_column(history.positions, arrays),
+    }
+
+
+def _unpack_history(meta: Mapping[str, Any], arrays: Arrays) -> History | None:
+    if packed := meta.get("history"):
+        positions = unpack_column(packed["positions"], arrays).to_numpy()
+        return History(_unpack_table(packed["columns"], arrays), positions)
+    # An older file does not say whether an earlier fit had dropped rows of its data.
+    return None if "history" in meta else History()
 
 
 def _pack_objects(objects: Mapping[str, Any]) -> dict[str, Any]:

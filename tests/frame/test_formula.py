@@ -148,7 +148,7 @@ def test_a_near_name_is_suggested(actual, hint):
         ("y ~ T", "`T` is not a column"),
         ("y ~ pi", "`pi` is not a column"),
         ("y ~ x * offset(z)", "offset in an interaction"),
-        ("y ~ lag(x)", "shift"),
+        ("y ~ stats::lag(x)", "write plain lag"),
         ("y ~ mean(x)", "one value for each"),
         ("y ~ I(g == 1)", "compares text with a number"),
         ("y ~ I(g * 2)", "not text"),

@@ -1,6 +1,6 @@
 """The caller's data: finding its columns, and taking rows by position."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from pwglm.core.sample import Bools, Ints
 from pwglm.errors import InputError, InputTypeError
 from pwglm.frame.data.columns import is_missing, plain
 from pwglm.frame.data.gaps import plain_with_gaps
+from pwglm.frame.data.history import history_of
 from pwglm.frame.data.names import suggestion
 
 _ONE_ROW = "For one row of a frame, use data.iloc[[i]]."
@@ -95,20 +96,38 @@ class Dataset:
         self.levels = [None if n is None else str(n) for n in self.index.names]
         self._is_series = isinstance(data, pd.Series)
         self._columns: dict[str, pd.Series] = {}
+        self.derived: dict[str, Callable[[Dataset], pd.Series]] = {}
+        self.history = history_of(data)
+        self._whole = _Earlier(self.history.table) if self.history else None
+
+    @property
+    def whole(self) -> "Dataset":
+        """The data before any row was dropped."""
+        return self if self._whole is None else self._whole
+
+    def derive(self, name: str, compute: Callable[["Dataset"], pd.Series]) -> None:
+        """Add a column that is computed from the whole data when it is first read."""
+        self.derived[name] = self.whole.derived[name] = compute
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Those of the columns, without the levels of the index."""
+        """Those of the columns, without derived ones and the levels of the index."""
         return tuple(self._labels)
 
     def __len__(self) -> int:
         return len(self.index)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._labels or name in self.levels
+        return name in self._labels or name in self.levels or name in self.derived
 
     def __getitem__(self, name: str) -> pd.Series:
-        if name not in self._columns:
+        if name not in self._columns and name in self.derived:
+            self._columns[name] = (
+                self.whole[name].take(self.history.positions)
+                if self.history
+                else self.derived[name](self)
+            )
+        elif name not in self._columns:
             if name not in self:
                 raise self.not_found(name)
             labels = self._labels.get(name)
@@ -155,6 +174,16 @@ class Dataset:
         return {name: column_array(self[name])[keep] for name in names}, self.index[
             keep
         ]
+
+
+class _Earlier(Dataset):
+    """The table of a history."""
+
+    def not_found(self, name: str) -> InputError:
+        return InputError(
+            f"A lag needs `{name}` in every row of the data, and this model has not "
+            "kept that. Pass the data again, as data=."
+        )
 
 
 def plain_rows(

@@ -82,11 +82,9 @@ def bind(
     split_on: Names | None,
     named: Mapping[str, str],
     labelled: Mapping[str, Names],
-    dataset: Dataset,
-    scope: Mapping[str, Any],
+    resolver: Resolver,
 ) -> Variables:
-    parts = split_formula(formula)
-    resolver = Resolver(dataset, scope)
+    parts, dataset = split_formula(formula), resolver.dataset
     response = Expression(_one_response(parts.response, formula), resolver)
     arguments = {key: by_name(text, resolver) for key, text in named.items()}
     labels = {key: _factors(names, resolver) for key, names in labelled.items()}
@@ -104,7 +102,7 @@ def bind(
         # To split on the x of is.na(x) would drop the rows that the term is there for.
         strict = columns_of(each for each in predictors if not each.sees_missing)
         names = [name for name in strict if name not in excluded]
-        splits = [Expression((column_token(name),), resolver) for name in names]
+        splits = [by_name(name, resolver) for name in names]
     else:
         free = _free(resolver, reserved.union(columns_of(offsets)))
         # As in partykit, a dot here means the columns that the left part leaves.
@@ -145,7 +143,7 @@ def columns_of(expressions: Iterable[Expression]) -> list[str]:
 
 
 def _tokens_of(text: str, dataset: Dataset) -> Tokens:
-    if text in dataset:
+    if text in dataset and text not in dataset.derived:
         return (column_token(text),)
     if text != "." and not any(symbol in text for symbol in "()+-*/^:`~"):
         raise dataset.not_found(text)
@@ -248,13 +246,13 @@ def _members(labels: Mapping[str, tuple[Crossed, ...]]) -> list[Expression]:
 
 
 def _outcomes(response: Expression) -> list[str]:
-    """The columns that are the response: y in I(y / n), but not n."""
+    """The columns that are the response: y in I(y / n) and I(lag(y) - y), alone."""
     if is_call(response.tokens, ("cbind",)):
         counts = split_at(response.tokens[1].inner, ",")
         bare = [count[0].value for count in counts if len(count) == 1]
         if bare:
             return bare
-    return list(response.columns[:1])
+    return sorted(response.columns, key=response.derived.__contains__)[:1]
 
 
 def _refuse_response(

@@ -51,14 +51,16 @@ class Expression:
     def __init__(self, tokens: Tokens, resolver: Resolver) -> None:
         self.tokens = tokens
         self.edition = edition.in_force()
-        names = translate(tokens, self.edition)[1]
+        self._code = code = resolver.substitute(tokens)
+        names = translate(code, self.edition)[1]
         self.references = tuple(map(resolver.resolve, names))
-        self.sees_missing = not edition.is_first() and asks_what_is_missing(tokens)
+        self.sees_missing = not edition.is_first() and asks_what_is_missing(code)
         read = [each.root for each in self.references if each.origin == "column"]
         self.columns = tuple(dict.fromkeys(read))
+        self.derived = resolver.dataset.derived.keys() & read
         is_name = len(tokens) == 1 and tokens[0].is_name
         self.name = tokens[0].value if is_name else source(tokens)
-        self.is_column = is_name and self.columns == (self.name,)
+        self.is_column = len(code) == 1 and self.columns == (self.name,)
         if not self.columns:
             raise _no_column_error(self, resolver)
         self.contrasts: Any = None
@@ -95,7 +97,8 @@ class Expression:
     def makes_labels(self) -> bool:
         """Whether any text that it gives was asked for, as by as.character(k)."""
         names = (bare_name(token.text) for token in walk(self.tokens))
-        return not self.is_column and any(name in _TEXT_MAKERS for name in names)
+        is_name = self.is_column and len(self.tokens) == 1
+        return not is_name and any(name in _TEXT_MAKERS for name in names)
 
     @cached_property
     def depends_on_other_rows(self) -> bool:
@@ -141,7 +144,7 @@ class Expression:
                     for i, reference in enumerate(self.references)
                 }
                 names |= {"__builtins__": {}, "_call": call, **operators}
-                result = eval(translate(self.tokens, self.edition)[0], names)
+                result = eval(translate(self._code, self.edition)[0], names)
         except Exception as error:
             raise self._failure(error, rows) from error
         if isinstance(result, Contrasted):
@@ -268,7 +271,7 @@ def one_column(value: Value, name: str, role: str) -> pd.Series:
 
 
 def _no_column_error(expression: Expression, resolver: Resolver) -> InputError:
-    _, uses = translate(expression.tokens, expression.edition)
+    _, uses = translate(expression._code, expression.edition)
     names = [name.text for name in uses if not name.called]
     if names:
         return resolver.dataset.not_found(names[0])

@@ -18,12 +18,12 @@ from pwglm.frame import edition
 from pwglm.frame.data.dataset import Dataset
 from pwglm.frame.data.names import suggestion
 from pwglm.frame.data.narrow import widen_constant
-from pwglm.frame.formula.syntax import bare_name
+from pwglm.frame.formula.syntax import Tokens, bare_name
 from pwglm.frame.formula.translate import Name
 from pwglm.frame.functions.built_in import BUILT_IN, CONSTANTS, FUNCTIONS, HIDE_IMPORTS
 
 _REFUSED = {
-    "lag": "make that column in the data first, with .shift().",
+    "lag": "write plain lag(x), or lag(x, 2, by=firm).",
     "offset": "an offset is a term of its own, as in y ~ x + offset(log(t)).",
 }
 
@@ -58,6 +58,10 @@ class Resolver:
         self.dataset = dataset
         self.scope = scope
         self.objects: dict[str, Any] = {}
+
+    def substitute(self, tokens: Tokens) -> Tokens:
+        """The tokens to evaluate, in which a call may give way to a derived column."""
+        return tokens
 
     def resolve(self, name: Name) -> Reference:
         """Try the whole of a dotted name, as in Solar.R, and then ever less of it."""
@@ -132,7 +136,7 @@ class Resolver:
             return self.dataset.not_found(name.text)
         own = [key for key, value in self.scope.items() if callable(value)]
         hint = suggestion(
-            name.text.rpartition(":")[2], [*FUNCTIONS, *own], "known functions"
+            name.text.rpartition(":")[2], [*FUNCTIONS, "lag", *own], "known functions"
         )
         return InputError(
             f"The formula calls `{name.text}`, which is not a known function. "

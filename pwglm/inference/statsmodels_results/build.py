@@ -98,8 +98,9 @@ def _exposure(record: Record) -> Floats | None:
     given = frame.arguments()["exposure"]
     if given is None:
         return None
-    values = frame.data[given] if isinstance(given, str) else given
-    return np.asarray(values, dtype=float)[record.rows]
+    if isinstance(given, str):
+        given = frame.recipe.variables.named["exposure"].evaluate(frame.recipe.rows)
+    return np.asarray(given, dtype=float).ravel()[record.rows]
 
 
 def _unless_ones(weights: Floats) -> Floats | None:
