@@ -213,7 +213,7 @@ def sample_checks(sample: Sample) -> list[list[float]]:
     """A weighted mean and the largest size of each of the sample's columns."""
     ramp = np.linspace(0, 1, len(sample.y)) / len(sample.y)
     columns = [sample.y, sample.offset, sample.weights, *sample.X.T, *sample.codes]
-    columns += sample.absorbed
+    columns += getattr(sample, "absorbed", ())  # The sample of an old pickle has none.
     return [[float(ramp @ each), float(np.abs(each).max())] for each in columns]
 
 
