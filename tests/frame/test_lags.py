@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pwglm import load, pwglm
 from pwglm.errors import InputError
 from tests.frame.cases import N, assert_same_sample, build, column, split_names, table
 from tests.storage.test_frames import COLUMNS, reload
@@ -149,3 +150,24 @@ def test_the_callers_own_lag_wins():
 def test_refusals(term, message):
     with pytest.raises(InputError, match=message):
         build(f"y ~ {term}", table(**{"lag(z)": 1}))
+
+
+def test_a_loaded_fit_is_drawn_along_a_lag_and_updated(tmp_path):
+    pytest.importorskip("matplotlib")
+    options = {"split_on": [], "select": False}
+    pwglm("y ~ lag(y) + lag(x)", PANEL, **options).save(tmp_path / "fit")
+    fit = load(tmp_path / "fit")
+    rows = PANEL[["y", "x"]].shift().dropna()
+    curve = max(
+        fit.plot("fit", "lag(y)").axes[0].lines, key=lambda c: len(c.get_xdata())
+    )
+    places, heights = curve.get_data()
+    assert_allclose([places[0], places[-1]], [rows.y.min(), rows.y.max()])
+    level, slope, other = fit.params
+    held = rows.x.quantile(0.5, interpolation="lower")
+    assert_allclose(heights, level + slope * np.asarray(places) + other * held)
+    assert [name for name in fit.augment() if name[0] != "."] == ["y"]
+    longer = fit.update(". ~ . - lag(y)").update(". ~ . + lag(x, 2)")
+    assert_allclose(
+        longer.params, pwglm("y ~ lag(x) + lag(x, 2)", PANEL, **options).params
+    )
