@@ -48,10 +48,10 @@ class Findings:
             return None, find_held(model, self.pearson, [])
         held = find_held(model, self.pearson, outliers.rows)
         if held and set(model.partition) - {*held.partition, *outliers.partition}:
-            # Without the row a change point is still held, so the row is one of a run.
-            if run := find_held(model, self.pearson, []):
-                return None, run
-            return outliers, None
+            # If a small region still pays without the row, the row is one of a run.
+            is_run = held.code_length.total < outliers.total
+            run = find_held(model, self.pearson, []) if is_run else None
+            return (None, run) if run else (outliers, None)
         return outliers, held
 
     @property

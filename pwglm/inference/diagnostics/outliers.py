@@ -27,6 +27,8 @@ class Outliers:
 
     rows: list[int]
     partition: Partition
+    total: float
+    """Its criterion on the other rows."""
 
     def sentence(self, model: Model) -> str:
         rows = joined([row_name(model.frame.index, row) for row in sorted(self.rows)])
@@ -43,7 +45,10 @@ class Outliers:
 def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
     """Leave out the rows that pull hardest, and see whether change points go too."""
     groups = _suspects(model, pearson) if model.partition else []
-    found, sample = Outliers([], model.partition), model.frame.sample
+    found, sample = (
+        Outliers([], model.partition, model.code_length.total),
+        model.frame.sample,
+    )
 
     @cache
     def scorer(*rows: int) -> BaseScorer:
@@ -62,7 +67,8 @@ def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
                 trials[row] = after.score(simpler)[0], simpler
         if trials:
             row = min(trials, key=trials.__getitem__)
-            found = Outliers([*found.rows, row], trials[row][1])
+            total, simpler = trials[row]
+            found = Outliers([*found.rows, row], simpler, total)
     return found if found.rows else None
 
 

@@ -67,3 +67,12 @@ def test_a_slip_that_makes_no_change_point_is_left_alone():
     data = series(200).assign(y=lambda d: d.y + 9 * (d.t > 100) + 9 * (d.t == 50))
     fit = pwglm("y ~ 1 | t", data)
     assert (fit.change_points, notes(fit)) == ({"t": [100]}, [])
+
+
+@pytest.mark.parametrize("seed", [40, 180])
+def test_a_mildly_odd_neighbour_does_not_make_a_run(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.random((2, 400))
+    y, row = 1 + 2 * a - b + rng.normal(size=400), rng.integers(400)
+    y[row] += 30
+    assert f" on row {row}:" in warned("y ~ a + b", {"a": a, "b": b, "y": y})[1]
