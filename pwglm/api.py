@@ -7,9 +7,8 @@ from typing import Any, Literal
 from pwglm import storage
 from pwglm.core.keywords import explain_keywords
 from pwglm.frame import caller_scope
-from pwglm.model.options import Options
 from pwglm.results import PWGLMResults
-from pwglm.results.call import Call, Inputs
+from pwglm.results.call import Call
 from pwglm.search import Control
 
 
@@ -23,10 +22,15 @@ def pwglm(
     change_points: Mapping[str, Any] | None = None,
     n_change_points: Mapping[str, int] | None = None,
     max_change_points: int | Mapping[str, int] | None = None,
-    min_size: int | None = None,
-    select: bool = True,
-    keep: str | Iterable[str] | None = None,
     shared: str | Iterable[str] | None = None,
+    absorb: str | Iterable[str] | None = None,
+    kinks: str | Iterable[str] | None = None,
+    level: float | None = None,
+    cov_type: str = "nonrobust",
+    cov_kwds: Mapping[str, Any] | None = None,
+    min_size: float | None = None,
+    select: bool | None = None,
+    keep: str | Iterable[str] | None = None,
     penalty: float = 1.0,
     dispersion: Literal["fixed", "pooled", "region"] | None = None,
     weights: Any = None,
@@ -49,29 +53,50 @@ def pwglm(
     ----------
     formula : str
         As in R: ``"y ~ x1 + log(x2) * g"``, ``"y ~ ."``. Split variables may follow a
-        bar: ``"y ~ x1 + x2 | z1 + z2"``.
+        bar: ``"y ~ x1 + x2 | z1 + z2"``. A `formulaic.Formula` will also do.
     data : DataFrame
-        A pandas or polars frame, or a dict of columns. It is never changed.
+        A pandas or polars frame, a dict of columns or a named Series. Never changed.
     family : statsmodels family, its class or its name
-        Gaussian by default.
+        Gaussian by default. For "negativebinomial", or that class, alpha is estimated.
     split_on : str or list of str
         The variables that may be split: a name, a list, or ``"z1 + log(z2)"``. By
-        default, every column on the formula's right side.
+        default, every column on the formula's right side that is not only in
+        terms named as shared.
     change_points : dict
         Fixes the partition: ``{"age": [7, 28]}``, or ``{}`` for the unsplit model.
     n_change_points : dict
         Fixes the counts, 0 for variables not named. Only the locations are searched.
     max_change_points : int or dict
         A cap for every variable, or for each one named.
-    min_size : int
-        The fewest observations in a region. By default twice the number of design
-        columns, and at least 10.
+    shared : str or list of str
+        Terms with one coefficient for all regions: a name, a list, or a right side in
+        which a dot is every term but the intercept, as in ``". - x"``. With "auto" the
+        criterion decides, term by term.
+    absorb : str or list of str
+        Factors whose levels have shared fixed effects: ``"firm + year"``. They are
+        never made into columns, so may have any number of levels.
+    kinks : str or list of str
+        Split variables along which only their own slope changes, and the pieces meet.
+        With "auto" the criterion chooses kinks or jumps for each numeric or date term.
+    level : float
+        Robust tests at this level, such as 0.05, decide which change points there are,
+        in place of the criterion.
+    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}
+        The covariance behind all errors, intervals and tests.
+    cov_kwds : dict
+        For "cluster", ``{"groups": "firm"}``, or a list of two. For "HAC",
+        ``{"maxlags": 4}``, and "time" if the rows are not in order. Both take
+        "use_correction".
+    min_size : int or float
+        The fewest observations in a region; below 1, a share of them. By default twice
+        the number of design columns that may vary, and at least 10.
     select : bool
-        False keeps every term in every region.
+        Whether the criterion may drop terms. By default it may, except under `level`.
     keep : str or list of str
         Terms that selection may not drop. ``"Intercept"`` is one.
     penalty : float
         Multiplies the four model parts of the criterion. Below 1, it splits more.
+        With fixed counts it may be 0, which places them by likelihood alone.
     dispersion : {"fixed", "pooled", "region"}
         One, one estimate for all regions, or each region's own. By default fixed for
         the binomial, Poisson and negative binomial families, and otherwise pooled.
@@ -104,26 +129,9 @@ def pwglm(
     >>> fit.change_points
     {'year': [1898.0]}
     """
-    inputs = Inputs(data, split_on, weights, freq_weights, offset, exposure)
-    options = Options(
-        family=family,
-        change_points=change_points,
-        n_change_points=n_change_points,
-        max_change_points=max_change_points,
-        min_size=min_size,
-        select=select,
-        keep=keep,
-        shared=shared,
-        penalty=penalty,
-        dispersion=dispersion,
-        missing=missing,
-        separation=separation,
-        search=search,
-        control=Control() if control is None else control,
-        seed=seed,
-    )
-    scope = caller_scope(2)  # past the decorator
-    return PWGLMResults(*Call(formula, inputs, options, progress).run(scope))
+    arguments = dict(locals())
+    call = Call.made(arguments.pop("formula"), arguments)
+    return PWGLMResults(*call.run(caller_scope(2)))  # past the decorator
 
 
 def load(

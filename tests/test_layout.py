@@ -18,6 +18,8 @@ LAYERS = [
     {"scoring"},
     {"search"},
     {"fitting"},
+    {"kinks"},
+    {"significance"},
     {"model"},
     {"inference", "storage"},
     {"report"},

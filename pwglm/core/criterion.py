@@ -6,7 +6,7 @@ kernels what they need of it.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from math import comb, factorial, log, log2, prod
 from typing import Any
@@ -46,6 +46,8 @@ class Criterion:
     penalty: float
     least_variance: float
     """The floor under D/n that keeps a perfect fit's code length finite."""
+    kinks: Partition = field(default_factory=Partition)
+    """Change points that every partition has beside its own. They make no regions."""
 
     def grid_parts(self, partition: Partition) -> tuple[float, float, float]:
         """The parts `split_variables`, `change_points` and `regions`."""
@@ -78,16 +80,23 @@ class Criterion:
 
     def shape_parts(self, counts: dict[int, int]) -> tuple[float, float, float]:
         """The same three parts without the slab sizes, from each variable's count."""
+        n_regions, change_points, slabs = (
+            prod(count + 1 for count in counts.values()),
+            0.0,
+            0.0,
+        )
+        if self.kinks:
+            kinks = self.kinks.cuts()
+            slabs = sum(self.slab_length(v, kinks[v]) for v in kinks)
+            counts = counts | {v: len(kinks[v]) for v in kinks}
         n_split = len(counts)
-        n_regions = prod(count + 1 for count in counts.values())
-        change_points = 0.0
         for variable, count in counts.items():
             change_points += log2(n_split + 1) + log2(count + 1)
             if self.axes[variable].unordered:
                 change_points += log2_stirling(self.axes[variable].n_levels, count + 1)
         return (
             self.penalty * n_split * log2(max(len(self.axes), 1)),
-            self.penalty * change_points,
+            self.penalty * change_points + slabs,
             self.penalty * n_regions * log2(n_regions),
         )
 

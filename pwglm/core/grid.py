@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pwglm.core.partition import Axis, Partition, Region
+from pwglm.core.partition import Axis, ChangePoint, Partition, Region
 from pwglm.core.sample import Ints
 
 T = TypeVar("T")
@@ -30,6 +30,12 @@ def slabs_of_regions(partition: Partition) -> dict[int, Ints]:
     return dict(zip(cuts, slabs, strict=True))
 
 
+def region_of_rows(partition: Partition, axes: Sequence[Axis], n: int) -> Ints:
+    cuts = partition.cuts()
+    slabs = [axes[v].slab_of_rows(cuts[v]) for v in cuts]
+    return number_regions(slabs, [len(each) + 1 for each in cuts.values()], n)
+
+
 def number_regions(slabs: Sequence[Ints], n_slabs: Sequence[int], n: int) -> Ints:
     """Each row's region from its slab of each split variable; -1 if a slab is -1."""
     region = np.zeros(n, dtype=np.int64)
@@ -38,3 +44,17 @@ def number_regions(slabs: Sequence[Ints], n_slabs: Sequence[int], n: int) -> Int
     for slab in slabs:
         region[slab < 0] = -1
     return region
+
+
+def neighbours(partition: Partition) -> dict[ChangePoint, list[tuple[int, int]]]:
+    """For each change point, the pairs of regions that it alone divides.
+
+    Those of a factor pair each group with the one before it.
+    """
+    slabs, stride, found = slabs_of_regions(partition), 1, {}
+    for variable, cuts in partition.cuts().items():
+        for slab, cut in enumerate(cuts):
+            lefts = np.flatnonzero(slabs[variable] == slab).tolist()
+            found[variable, cut] = [(r, r + stride) for r in lefts]
+        stride *= len(cuts) + 1
+    return found

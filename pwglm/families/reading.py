@@ -32,6 +32,8 @@ def resolve_family(family: Any) -> FamilySpec:
         family = families.Gaussian
     if isinstance(family, str):
         family = _class_named(family)
+    if family is families.NegativeBinomial:
+        return FamilySpec("NegativeBinomial", "Log", 1.0, is_estimated=True)
     if isinstance(family, type) and issubclass(family, families.Family):
         family = _instantiate(family)
     if not isinstance(family, families.Family):
@@ -58,11 +60,10 @@ def _class_named(name: str) -> type:
 
 def _instantiate(family: type) -> families.Family:
     name = _known_name(family, families, FAMILIES, "family")
-    example = {"NegativeBinomial": "alpha=0.5", "Tweedie": "var_power=1.5"}.get(name)
-    if example:
+    if name == "Tweedie":
         raise InputError(
-            f"{name} has a parameter that pwglm does not estimate. "
-            f"Give it, as in family={name}({example})."
+            "Tweedie has a parameter that pwglm does not estimate. "
+            "Give it, as in family=Tweedie(var_power=1.5)."
         )
     return family()
 

@@ -43,6 +43,8 @@ class FamilySpec:
     """The negative binomial's alpha, or Tweedie's variance power."""
     link_parameter: float = 0.0
     """A power link's power (1 for Identity), or the negative binomial link's alpha."""
+    is_estimated: bool = False
+    """Whether the negative binomial's alpha is the fit's to find."""
 
     @property
     def is_gaussian(self) -> bool:
@@ -108,8 +110,9 @@ class FamilySpec:
         return getattr(families, self.name)(link, check_link=False, **extra)
 
     def __str__(self) -> str:
+        how = ", estimated" * self.is_estimated
         name = {
-            "NegativeBinomial": f"NegativeBinomial (alpha = {self.parameter:g})",
+            "NegativeBinomial": f"NegativeBinomial (alpha = {self.parameter:g}{how})",
             "Tweedie": f"Tweedie (variance power {self.parameter:g})",
         }.get(self.name, self.name)
         link = {

@@ -1,6 +1,7 @@
 """Maximum likelihood beside absorbed effects, by demeaning inside Newton's method."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,18 @@ class Effects:
     @property
     def levels(self) -> Levels:
         return self.absorber.levels
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The share of the rows that each level has."""
+        of_rows = self.levels.of_rows
+        return (
+            np.bincount(of_rows.ravel(), minlength=self.levels.count) / of_rows.shape[1]
+        )
+
+    def at(self, levels: Ints) -> Floats:
+        """The summed effects of the (F, m) levels of some rows."""
+        return self.values[levels].sum(axis=0)
 
     def explained(self, levels: Ints) -> Floats:
         """What the (F, m) levels of some rows explain of their coordinates."""
@@ -77,8 +90,8 @@ class _WithLevels(Likelihood):
 
 def solve_absorbed(
     sample: Sample, X: Floats, family: FamilySpec, start: Floats
-) -> tuple[Estimate, Basis, Effects]:
-    """As `solve`, with the basis under the fitted weights. There is no Firth's here."""
+) -> tuple[Estimate, Effects]:
+    """As `solve`, but with no Firth's estimates. The effects are not yet `whitened`."""
     levels = Levels(sample.absorbed, sample.has_intercept)
     likelihood = _WithLevels(family, sample, X, _Demeaned(X, levels, sample.mass))
     point = likelihood.at(likelihood.start.fit(sample.mass * (start - sample.offset)))
@@ -95,20 +108,26 @@ def solve_absorbed(
             family, sample.y, point.linear
         )
     slopes, values = np.split(point.coefficients, [X.shape[1]])
-    fitted, zeros = likelihood.demeaned(information), np.zeros(len(slopes))
-    return (
-        Estimate(
-            slopes,
-            zeros,
-            0.0,
-            point.linear,
-            point.deviance,
-            information,
-            converged,
-            separated,
-        ),
-        fitted.basis,
-        Effects(values, fitted.absorber, fitted.by_level @ fitted.basis.transform),
+    estimate = Estimate(
+        slopes,
+        0 * slopes,
+        0.0,
+        point.linear,
+        point.deviance,
+        information,
+        converged,
+        separated,
+    )
+    return estimate, Effects(
+        values, likelihood.start.absorber, likelihood.start.by_level
+    )
+
+
+def whitened(X: Floats, effects: Effects, weights: Floats) -> tuple[Basis, Effects]:
+    """The basis of the demeaned columns, and the effects that go with it."""
+    fitted = _Demeaned(X, effects.levels, weights)
+    return fitted.basis, Effects(
+        effects.values, fitted.absorber, fitted.by_level @ fitted.basis.transform
     )
 
 

@@ -31,12 +31,20 @@ class Covariance:
     def of_rows(
         self, region: RegionFit, X: Floats, levels: Ints | None = None
     ) -> Floats:
-        """The variance of each row's linear predictor, with these absorbed levels."""
+        """The variance of each linear predictor, at these levels or on average."""
         rows, own, effects = region.whitened(X), np.zeros(len(X)), self.fit.effects
         if effects and levels is not None:
             rows -= effects.explained(levels)
             own = self.level_scale * effects.absorber.variances(levels)
+        elif effects:
+            rows -= effects.shares @ effects.by_level
         return np.einsum("ij,ij->i", self._times_middle(rows, region), rows) + own
+
+    def of_contrasts(self, contrasts: Floats) -> Floats:
+        """The variance of each row of weights on all the whitened coordinates."""
+        if self.middle.ndim == 1:
+            return np.where(contrasts == 0, 0, contrasts**2 * self.middle).sum(axis=1)
+        return np.einsum("ij,ij->i", contrasts @ self.middle, contrasts)
 
     @cached_property
     def variances(self) -> Floats:

@@ -1,7 +1,7 @@
 """The fit of the whole model, given its regions and their terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,10 +27,12 @@ class Fit:
     """Those of the absorbed levels, which `linear` includes."""
     precisions: Floats | None = None
     """(R,) The regions' weights, in a joint fit with their own dispersions."""
+    tangents: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """For each estimated place of a kink, its weights on the whitened coordinates."""
 
     @property
     def n_free(self) -> int:
-        """The number of whitened coordinates."""
+        """The number of whitened coordinates: free coefficients, and kinks' places."""
         return (
             max(int(region.coordinates.max(initial=-1)) for region in self.regions) + 1
         )

@@ -8,7 +8,7 @@ import numpy as np
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import FamilySpec, pearson_statistic, unit_deviance
 from pwglm.families.ranges import at_infinity
-from pwglm.fitting.absorbed import Effects, solve_absorbed
+from pwglm.fitting.absorbed import Effects, solve_absorbed, whitened
 from pwglm.fitting.basis import Basis, orthonormal_basis
 from pwglm.fitting.fit import Fit
 from pwglm.fitting.region import SHARED, Coefficients, RegionFit, select
@@ -70,8 +70,13 @@ def fit_jointly(
     family: FamilySpec,
     firth: bool,
     floor: float | None,
+    tangents: Floats | None = None,
 ) -> Fit:
-    """`floor` is that under the regions' own dispersions, if they have them."""
+    """`floor` is that under the regions' own dispersions, if they have them.
+
+    `tangents` are the (n, q) derivatives of the linear predictor in q parameters that
+    were estimated elsewhere. They join the information, and not the fit.
+    """
     *own, shared = solutions
     coefficients = Coefficients.of([each.columns for each in own], shared.columns)
     embeddings, start = embeddings_of(sample, own, coefficients), shared.linear
@@ -90,7 +95,19 @@ def fit_jointly(
             sample, design, family, start, region_of_row, floor
         )
         weighted = replace(sample, weights=sample.weights * precisions[region_of_row])
-    found, basis, effects = _solve(weighted, design, family, start, firth)
+    found, effects = _solve(weighted, design, family, start, firth)
+    size, extended = (
+        design.shape[1],
+        design if tangents is None else np.hstack([design, tangents]),
+    )
+    if effects:
+        basis, effects = whitened(extended, effects, found.information)
+    else:
+        basis = orthonormal_basis(extended, found.information)
+    basis, beyond = (
+        replace(basis, transform=basis.transform[:size]),
+        basis.transform[size:],
+    )
     penalised = found.separated and firth and effects is None
     deviances = np.bincount(
         region_of_row, sample.mass * unit_deviance(family, sample.y, found.linear)
@@ -116,7 +133,7 @@ def fit_jointly(
             centre=centre,
             level=float(level),
             basis=each.basis(basis),
-            coordinates=np.arange(design.shape[1]),
+            coordinates=np.arange(extended.shape[1]),
             prior_basis=each.basis(prior),
             max_distance=float(distances[rows].max()),
         )
@@ -130,19 +147,17 @@ def fit_jointly(
         shared.terms,
         effects,
         precisions,
+        beyond,
     )
 
 
 def _solve(
     sample: Sample, design: Floats, family: FamilySpec, start: Floats, firth: bool
-) -> tuple[Estimate, Basis, Effects | None]:
+) -> tuple[Estimate, Effects | None]:
     if sample.absorbed:
         return solve_absorbed(sample, design, family, start)
     basis = orthonormal_basis(design, sample.mass)
-    found = solve(sample, design, family, basis, None, start, firth)
-    if not family.is_linear:
-        basis = orthonormal_basis(design, found.information)
-    return found, basis, None
+    return solve(sample, design, family, basis, None, start, firth), None
 
 
 def _precisions(

@@ -12,7 +12,12 @@ from pwglm.errors import warn
 from pwglm.families import FamilySpec, inverse_link
 from pwglm.families.ranges import mean_interval
 from pwglm.inference.coefficients import critical_values
-from pwglm.inference.prediction import Predicted, count_rows, predict_linear
+from pwglm.inference.prediction import (
+    Predicted,
+    absorbed_levels,
+    count_rows,
+    predict_linear,
+)
 from pwglm.model import Model
 
 
@@ -99,15 +104,16 @@ def _not_estimated(model: Model, predicted: Predicted) -> Bools:
     for r, region in enumerate(model.regions):
         rows = np.flatnonzero(predicted.region == r)
         found[rows] &= ~is_used[rows[:, None], region.columns].any(axis=1)
-    return found & is_used.any(axis=1)
+    return found & is_used.any(axis=1) & (model.fit.effects is None)
 
 
 def with_errors(model: Model, predicted: Predicted, weights: Any = 1.0) -> Prediction:
     new, region_of_row, linear = predicted.new, predicted.region, predicted.linear
-    variances = np.full(len(linear), np.nan)
+    variances, levels = np.full(len(linear), np.nan), absorbed_levels(model, new)
     for r, region in enumerate(model.regions):
         rows = np.flatnonzero((region_of_row == r) & ~np.isnan(linear))
-        variances[rows] = model.covariance.of_rows(region, new.X[rows])
+        at = None if levels is None else levels[:, rows]
+        variances[rows] = model.covariance.of_rows(region, new.X[rows], at)
     variances[_not_estimated(model, predicted)] = np.nan
     dfs, noise = model.test_dfs[region_of_row], model.scales[region_of_row] / weights
     return Prediction(

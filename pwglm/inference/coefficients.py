@@ -42,26 +42,27 @@ def critical_values(dfs: Floats, alpha: float) -> Floats:
 
 def coefficient_table(model: Model, alpha: float = 0.05) -> pd.DataFrame:
     """A row for each selected column of each region, under broom's names."""
-    dfs, estimates = (
-        model.test_dfs[model.coefficients.regions],
-        model.coefficients.values,
-    )
-    errors = np.sqrt(model.covariance.variances)
-    with np.errstate(all="ignore"):  # an exact fit has no error
-        statistics = estimates / errors
-    pvalues = 2 * stdtr(dfs, -np.abs(statistics))
-    reach = critical_values(dfs, alpha) * errors
+    coefficients, variances = model.coefficients, model.covariance.variances
+    dfs = model.test_dfs[coefficients.regions]
     return pd.DataFrame(
-        {
-            "estimate": estimates,
-            "std_error": errors,
-            "statistic": statistics,
-            "p_value": pvalues,
-            "conf_low": estimates - reach,
-            "conf_high": estimates + reach,
-        },
-        index=_index(model),
+        wald_columns(coefficients.values, variances, dfs, alpha), index=_index(model)
     )
+
+
+@np.errstate(all="ignore")  # an exact fit has no error
+def wald_columns(
+    estimates: Floats, variances: Floats, dfs: Floats, alpha: float
+) -> dict[str, Floats]:
+    errors = np.sqrt(variances)
+    statistics, reach = estimates / errors, critical_values(dfs, alpha) * errors
+    return {
+        "estimate": estimates,
+        "std_error": errors,
+        "statistic": statistics,
+        "p_value": 2 * stdtr(dfs, -np.abs(statistics)),
+        "conf_low": estimates - reach,
+        "conf_high": estimates + reach,
+    }
 
 
 def covariance(model: Model) -> pd.DataFrame:

@@ -6,55 +6,72 @@ import pandas as pd
 
 from pwglm.core import checks
 from pwglm.core.progress import Progress, Wanted
+from pwglm.kinks import Structure, Structures
 from pwglm.model import Model, describe, named, points_of
+from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.scoring import interruptible
-from pwglm.search import Limits, Plan, search
+from pwglm.search import Limits, search
 
 
 @interruptible()
 def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
-    options, scanner, chosen = model.options, model.scanner(), len(model.partition)
+    options, structures, chosen = (
+        model.options,
+        model.structures(),
+        len(model.partition),
+    )
     caps = options.caps(model.frame)
     # An exact search may have been possible only because the counts were fixed.
-    is_free = model.search.method != "fixed" and options.n_change_points is None
-    plan = Plan(
-        options.search if is_free else "auto",
-        Limits(caps),
-        options.control,
-        options.seed,
+    is_free = (
+        model.search.method not in ("fixed", "tests")
+        and options.n_change_points is None
     )
+    plan = replace(model.task.plan, method=options.search if is_free else "auto")
     last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(caps))
-    best = {chosen: (model.partition, model.code_length)}
+    best = {chosen: (model.structure, model.code_length)}
     # Outwards from the chosen count, so that each search starts from its neighbour's.
     counts = [*range(chosen - 1, -1, -1), *range(chosen + 1, last + 1)]
-    if not is_free:
+    if not is_free and options.level is None:
         counts.insert(0, chosen)
     with Progress(progress, "Numbers of change points", len(counts)) as bar:
         for done, count in enumerate(counts):
             bar.show(done)
-            nearest = min(best, key=lambda known: abs(known - count))
+            nearest = best[min(best, key=lambda known: abs(known - count))][0]
             limited = replace(plan, limits=Limits(caps, count))
-            found = search(scanner, limited, starts=[best[nearest][0]]).selection
-            is_better = (
-                count not in best
-                or found.code_length.total < best[count][1].total - 1e-6
-            )
-            if len(found.partition) == count and is_better:
-                best[count] = found.partition, found.code_length
-    frame = model.frame
+            task = replace(model.task, plan=limited, given=None, level=None)
+            found = _best(structures, task, nearest)
+            if found and (
+                count not in best or found.total < best[count][1].total - 1e-6
+            ):
+                best[count] = found.structure, found.selection.code_length
+    frame, rulers = model.frame, model.task.rulers
     least = min(length.total for _, length in best.values())
     rows = {
         count: {
-            "splits": describe(frame, points_of(frame, partition)),
-            "n_regions": partition.n_regions,
+            "splits": describe(
+                frame, points_of(frame, each, rulers, shown=True), dict(each.kinks)
+            ),
+            "n_regions": structures.grid(each).n_regions,
             **asdict(length),
             "total": length.total,
             "delta": length.total - least,
-            "chosen": partition == model.partition,
-            "partition": named(frame, points_of(frame, partition)),
+            "chosen": each == model.structure,
+            "partition": named(frame, points_of(frame, each, rulers)),
         }
-        for count, (partition, length) in sorted(best.items())
+        for count, (each, length) in sorted(best.items())
     }
     return pd.DataFrame(
         list(rows.values()), index=pd.Index(rows, name="n_change_points")
     )
+
+
+def _best(structures: Structures, task: Task, start: Structure) -> Found | None:
+    """None if nothing was found with that many change points."""
+    if not task.rulers:
+        outcome = search(structures.scanner(), task.plan, starts=[start.jumps])
+        is_full = len(outcome.selection.partition) == task.plan.limits.total
+        return Found(structures, (), outcome) if is_full else None
+    try:
+        return find(structures, task)
+    except NoFit:
+        return None

@@ -14,9 +14,10 @@ from pwglm.errors import InputError, warn
 from pwglm.families import inverse_link
 from pwglm.families.ranges import impossible_means, mean_range
 from pwglm.frame import Frame, NewData
-from pwglm.inference.estimable import aliases_of, levels_seen, unseen
+from pwglm.inference.estimable import Reach, unseen
 from pwglm.model import Model, locate
 
+_UNSEEN = -2
 FAR = 3.0
 """A row is far out when its leverage is this many times its region's largest."""
 
@@ -33,7 +34,7 @@ def new_rows(
     sample = frame.sample
     values = {v: pd.Series(frame.splits[v].values[sample.codes[v]]) for v in splits}
     codes = tuple(factor.codes for factor in frame.factors)
-    return NewData(sample.X, sample.offset, frame.index, values, codes)
+    return NewData(sample.X, sample.offset, frame.index, values, codes, sample.absorbed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,20 +68,23 @@ def predict_linear(
 
 def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:
     """Each row by the fit of the given region. Warns of those that it cannot reach."""
-    frame, linear = model.frame, np.full(len(region), np.nan)
-    factors = [(factor.codes, factor.terms) for factor in frame.factors]
+    frame, linear, reach = model.frame, np.full(len(region), np.nan), Reach.of(model)
+    offset, levels = (
+        new.offset + _absorbed_part(model, new),
+        absorbed_levels(model, new),
+    )
     strangers, aliased = [], []
     for r in np.unique(region[region >= 0]):
         fitted, rows = model.regions[r], np.flatnonzero(region == r)
         X, where = new.X[rows], f"in region {r + 1}"
-        linear[rows] = fitted.linear_predictor(X) + new.offset[rows]
-        seen = levels_seen(factors, fitted.rows, fitted.terms)
-        for f, lost in unseen(new, rows, seen):
+        linear[rows] = fitted.linear_predictor(X) + offset[rows]
+        for f, lost in unseen(new, rows, reach.levels_seen(r)):
             linear[rows[lost]], factor = np.nan, frame.factors[f]
             codes = np.unique(new.factor_codes[f][rows[lost]])
             strangers += [f"{factor.name} = {factor.levels[c]} {where}" for c in codes]
-        if aliases := aliases_of(frame.sample, fitted, model.settings.keep):
-            broken = aliases.broken_by(X) & ~np.isnan(linear[rows, None])
+        if aliases := reach.aliases(r):
+            broken = aliases.broken_by(X, None if levels is None else levels[:, rows])
+            broken &= ~np.isnan(linear[rows, None])
             linear[rows[broken.any(axis=1)]] = np.nan
             columns = np.compress(broken.any(axis=0), aliases.aliased)
             aliased += [f"`{frame.columns[c]}` {where}" for c in columns]
@@ -97,6 +101,39 @@ def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:
             "function of the others. To predict them, leave that term out."
         )
     return Predicted(new, region, linear)
+
+
+def absorbed_levels(model: Model, new: NewData) -> Ints | None:
+    """(F, m) Each row's levels, an unknown one as the first; None if it has none."""
+    if not (model.fit.effects and new.absorbed_codes):
+        return None
+    return model.fit.effects.levels.number(
+        [np.maximum(c, 0) for c in new.absorbed_codes]
+    )
+
+
+def _absorbed_part(model: Model, new: NewData) -> Floats | float:
+    """Each row's absorbed effects; their mean, for rows read without levels."""
+    effects, levels = model.fit.effects, absorbed_levels(model, new)
+    if effects is None or levels is None:
+        return float(effects.shares @ effects.values) if effects else 0.0
+    codes = np.array(new.absorbed_codes)
+    for factor, each in zip(model.frame.absorbed, codes, strict=True):
+        if (rows := np.flatnonzero(each == _UNSEEN)).size:
+            warn(
+                f"In {count_rows(len(rows))}, first row {new.index[rows[0]]}, "
+                f"`{factor.name}` has a level with no fitted effect: it was not in the "
+                "data, or its rows carried no information. Their "
+                "predictions are NaN."
+            )
+    is_known = (codes >= 0).all(axis=0)
+    if (apart := is_known & ~effects.levels.are_connected(levels)).any():
+        warn(
+            f"In {count_rows(apart.sum())}, first row {new.index[apart.argmax()]}, "
+            "no fitted rows link the absorbed levels, so their summed effect is not "
+            "estimable. Their predictions are NaN."
+        )
+    return np.where(is_known & ~apart, effects.at(levels), np.nan)
 
 
 def _some(items: list[str]) -> str:

@@ -37,7 +37,7 @@ class Search:
 
     Attributes
     ----------
-    method : {"bpso", "exact", "fixed"}
+    method : {"bpso", "exact", "kinks", "tests", "fixed"}
     optimal : bool
         Whether it is proved that no allowed partition and selection scores lower.
     n_scored : int

@@ -3,8 +3,8 @@
 A worker gets plain arrays, never the formula, so it needs none of the user's functions.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,23 @@ from pwglm.core.progress import Wanted
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.errors import InputError
 from pwglm.families import draw_response, inverse_link
+from pwglm.families.ranges import informative
+from pwglm.fitting import Fit
 from pwglm.frame import NewData
-from pwglm.inference.estimable import Aliases, aliases_of, levels_seen, unseen
+from pwglm.inference.drawing import (
+    by_observation,
+    drawn_frequencies,
+    warn_of_independence,
+)
+from pwglm.inference.estimable import Aliases, Reach, unseen
 from pwglm.inference.replicates import replicate
+from pwglm.kinks import Kinks, Structure
 from pwglm.model import Model, locate, points_of
-from pwglm.model.pipeline import fit_selection
-from pwglm.scoring import Problem, Scanner, Scorer, Settings, interruptible
-from pwglm.search import Plan, Recoded, search
+from pwglm.model.finding import NoFit, Task
+from pwglm.model.overdispersion import find_model
+from pwglm.model.points import Points
+from pwglm.scoring import interruptible
+from pwglm.search import Recoded
 
 KINDS = ("cases", "model")
 
@@ -42,6 +52,14 @@ class Replicate:
 
     partition: Partition
     regions: list[RegionPredictor]
+    kinks: Kinks = ()
+    """The places of those of its change points that are kinks."""
+    effects: tuple[Floats, ...] = ()
+    """For each absorbed factor, those of its levels; NaN for any not drawn."""
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.within(self.partition, self.kinks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +78,18 @@ class Resamples:
         fits = self.replicates.values()
         return sorted({variable for fit in fits for variable, _ in fit.partition})
 
+    def points(self, fit: Replicate) -> Points:
+        model = self.model
+        if model.search.method == "fixed":
+            return model.points
+        return points_of(model.frame, fit.structure, model.task.rulers)
+
     def predictions(self, new: NewData, which: str) -> Floats:
         """(resamples, rows) Each fit's prediction, NaN where it cannot make one."""
-        frame, is_given = self.model.frame, self.model.search.method == "fixed"
+        frame = self.model.frame
         linear = np.full((len(self.replicates), len(new.index)), np.nan)
         for out, fit in zip(linear, self.replicates.values(), strict=True):
-            points = self.model.points if is_given else points_of(frame, fit.partition)
-            region = locate(frame, points, new.split_values, len(new.index))
+            region = locate(frame, self.points(fit), new.split_values, len(new.index))
             for r, predictor in enumerate(fit.regions):
                 rows = np.flatnonzero(region == r)
                 out[rows] = new.X[rows][:, predictor.columns] @ predictor.params
@@ -75,6 +98,8 @@ class Resamples:
                 if predictor.aliases:
                     broken = predictor.aliases.broken_by(new.X[rows])
                     out[rows[broken.any(axis=1)]] = np.nan
+            for effects, codes in zip(fit.effects, new.absorbed_codes, strict=True):
+                out += np.where(codes < 0, np.nan, effects[np.maximum(codes, 0)])
         linear += new.offset
         return (
             inverse_link(self.model.options.family, linear)
@@ -87,17 +112,17 @@ class Resamples:
 def resample(
     model: Model, n: int, kind: str, seed: Any, n_jobs: int | None, progress: Wanted
 ) -> Resamples:
-    options, frame = model.options, model.frame
+    frame = model.frame
+    if kind == "model":
+        warn_of_independence(model, 'kind="model"', 'kind="cases" allows for it')
     if kind == "model" and np.isnan(model.scales).any():
         raise InputError(
             'kind="model" needs the dispersion, but there are no residual degrees of '
             'freedom to estimate it. Use kind="cases", or a larger min_size.'
         )
     job = _Job(
-        _by_observation(frame.sample, model.settings),
-        model.settings,
-        model.partition if model.search.method == "fixed" else options.plan(frame),
-        options.separation == "firth",
+        by_observation(frame.sample, model.settings),
+        model.task,
         [(factor.codes, factor.terms) for factor in frame.factors],
         (model.linear, model.scales[model.region_of_row])
         if checks.one_of("kind", kind, KINDS) == "model"
@@ -111,84 +136,82 @@ def resample(
     return Resamples(model, kind, fits, failures)
 
 
-def _by_observation(sample: Sample, settings: Settings) -> Sample:
-    """Trials of a 0/1 response are counts in a table, so each is resampled alone."""
-    if settings.dispersion != "fixed" or not sample.is_binary:
-        return sample
-    return replace(
-        sample,
-        weights=sample.weights / sample.trials,
-        frequencies=sample.frequencies * sample.trials,
-        trials=np.ones(len(sample.y)),
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class _Job:
     sample: Sample
-    settings: Settings
-    plan: Plan | Partition
-    firth: bool
+    task: Task
     factors: list[tuple[Ints, tuple[int, ...]]]
     fitted: tuple[Floats, Floats] | None
     """The linear predictor and dispersion to draw from; None to resample cases."""
 
     def __call__(self, rng: np.random.Generator) -> Replicate | str:
         rows, sample, sizes = self._draw(rng)
+        if sample.absorbed:
+            kept = np.flatnonzero(informative(self.task.settings.family, sample))
+            rows, sample = rows[kept], sample.take(kept)
+            sizes = None if sizes is None else sizes[kept]
+        if not len(rows):
+            return "no row carried any information"
         try:
             return self._fit(rows, sample, sizes, int(rng.integers(2**53)))
+        except NoFit as error:
+            return str(error)
         except np.linalg.LinAlgError as error:
             return f"the fit broke down ({error})"
 
     def _draw(self, rng: np.random.Generator) -> tuple[Ints, Sample, Floats | None]:
         """The original row behind each new one, the resample, and its rows' sizes."""
-        sample, frequencies = self.sample, self.sample.frequencies
+        sample, frequencies, settings = (
+            self.sample,
+            self.sample.frequencies,
+            self.task.settings,
+        )
         if self.fitted is not None:
             rows = np.repeat(np.arange(len(frequencies)), frequencies.astype(np.intp))
-            return (
-                rows,
-                draw_response(self.settings.family, sample, *self.fitted, rng),
-                None,
-            )
-        total = frequencies.sum()
-        times = rng.multinomial(round(total), frequencies / total).astype(float)
+            return rows, draw_response(settings.family, sample, *self.fitted, rng), None
+        times = drawn_frequencies(sample, self.task.dependence, rng)
         rows = np.flatnonzero(times)
         taken = sample.take(rows)
         # A row drawn three times is still one row to min_size.
         distinct = replace(taken, frequencies=np.minimum(times, frequencies)[rows])
-        return (
-            rows,
-            replace(taken, frequencies=times[rows]),
-            self.settings.counts(distinct),
-        )
+        return rows, replace(taken, frequencies=times[rows]), settings.counts(distinct)
 
     def _fit(
         self, rows: Ints, sample: Sample, sizes: Floats | None, seed: int
-    ) -> Replicate | str:
-        recoded = None if isinstance(self.plan, Partition) else Recoded(sample)
-        scorer = Scorer(
-            Problem(recoded.sample if recoded else sample, self.settings, sizes)
+    ) -> Replicate:
+        recoded, task = Recoded(sample), self.task
+        task = replace(task, plan=replace(task.plan, seed=seed))
+        if task.given is None:
+            sample = recoded.sample
+        else:  # its cuts are in the original codes
+            sample = replace(sample, absorbed=recoded.sample.absorbed)
+        found = find_model(sample, task, sizes)
+        fit, jumps = found.fit(task.firth), found.selection.partition
+        reach = Reach(
+            sample,
+            task.settings,
+            fit,
+            [(codes[rows], terms) for codes, terms in self.factors],
         )
-        if scorer.score(Partition())[0] == inf:
-            return "no coefficients keep the means in the family's range"
-        if isinstance(self.plan, Partition):
-            if scorer.score(self.plan)[0] == inf:
-                return "a region fell below min_size"
-            selection = scorer.select(self.plan)
-        else:
-            selection = search(Scanner(scorer), replace(self.plan, seed=seed)).selection
-            if self.plan.limits.total not in (None, len(selection.partition)):
-                return "no partition had the required n_change_points"
         regions = [
             RegionPredictor(
-                region.columns,
-                region.params,
-                levels_seen(self.factors, rows[region.rows], region.terms),
-                aliases_of(sample, region, self.settings.keep),
+                region.columns, region.params, reach.levels_seen(r), reach.aliases(r)
             )
-            for region in fit_selection(scorer, selection, self.firth).regions
+            for r, region in enumerate(fit.regions)
         ]
-        partition = (
-            recoded.restore(selection.partition) if recoded else selection.partition
+        kinks = [(v, task.rulers[v].cut(place)) for v, place in found.kinks]
+        partition = Partition(
+            (*(jumps if task.given else recoded.restore(jumps)), *kinks)
         )
-        return Replicate(partition, regions)
+        return Replicate(
+            partition, regions, found.kinks, tuple(self._effects(fit, recoded))
+        )
+
+    def _effects(self, fit: Fit, recoded: Recoded) -> Iterator[Floats]:
+        for f, drawn in enumerate(recoded.levels):
+            assert fit.effects is not None
+            effects = np.full(self.sample.absorbed[f].max() + 1, np.nan)
+            effects[drawn] = fit.effects.values[fit.effects.levels.starts[f] :][
+                : len(drawn)
+            ]
+            yield effects

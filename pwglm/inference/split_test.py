@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import draw_response
+from pwglm.inference.drawing import warn_of_independence
 from pwglm.inference.replicates import replicate
+from pwglm.kinks import Structure, Structures, with_kink
 from pwglm.model import Model, points_of, rules_of
-from pwglm.model.pipeline import fit_subsets
-from pwglm.scoring import Problem, Scanner, Scorer, Settings, interruptible
+from pwglm.model.finding import Task
+from pwglm.scoring import interruptible
 from pwglm.search import best_single_split
 
 
@@ -54,42 +55,57 @@ class SplitTest:
 def split_test(
     model: Model, n: int, seed: Any, n_jobs: int | None, progress: Wanted
 ) -> SplitTest:
-    frame, sample = model.frame, model.frame.sample
-    every_term = tuple(range(len(sample.terms)))
-    # With no penalty and no selection, the criterion is minus the log-likelihood.
-    settings = replace(model.settings, penalty=0.0, keep=every_term)
-    partition, statistic = _largest_ratio(sample, settings)
-    if not partition:
+    frame, sample, task = model.frame, model.frame.sample, model.task
+    warn_of_independence(model, "split_test()", "change_point_tests() allows for it")
+    kinked = model.kinked if task.chooses_kinks else list(task.rulers)
+    every = [t for t in range(len(sample.terms)) if t not in frame.shared]
+    structures = model.structures().likelihood(every)
+    found, statistic = _largest_ratio(structures, kinked)
+    if not found.size:
         raise InputError(
             "There is no split to test: no candidate split variable can leave "
-            f"min_size = {settings.min_size} observations on both sides."
+            f"min_size = {task.settings.min_size} observations on both sides."
         )
-    scorer = Scorer(Problem(sample, settings))
-    null = fit_subsets(scorer, Partition(), [scorer.problem.subsets.full], True)
-    df = max(sample.frequencies.sum() - len(null.coefficients.values), 1)
+    null = structures.fit(Structure(), structures.all_terms(Structure(), every), True)
+    df = max(sample.frequencies.sum() - null.n_free - null.n_absorbed, 1)
     scale = null.regions[0].pearson / df if model.uses_t else 1.0
-    job = partial(_simulate, sample, settings, null.linear, scale)
+    job = partial(
+        _simulate,
+        sample,
+        replace(task, settings=structures.settings),
+        kinked,
+        null.linear,
+        scale,
+    )
     simulated = np.array(replicate(job, n, seed, n_jobs, progress, "Simulations"))
     pvalue = (1 + (simulated >= statistic - 1e-6).sum()) / (1 + n)
-    points, variable = points_of(frame, partition), partition[0][0]
+    ((variable, points),) = points_of(frame, found, task.rulers).items()
     split = frame.splits[variable]
-    location = points[variable] if split.unordered else points[variable][0]
-    rule = rules_of(frame, points)[0]
+    location = points if split.unordered else points[0]
+    rule = rules_of(frame, points_of(frame, found, task.rulers, shown=True))[0]
+    rule += " (a kink)" * bool(found.kinks)
     return SplitTest(statistic, float(pvalue), split.name, location, rule, simulated)
 
 
-def _largest_ratio(sample: Sample, settings: Settings) -> tuple[Partition, float]:
-    partition, gain = best_single_split(Scanner(Scorer(Problem(sample, settings))))
-    return partition, max(2 * gain, 0.0)
+def _largest_ratio(
+    structures: Structures, kinked: list[int]
+) -> tuple[Structure, float]:
+    jumps, gain = best_single_split(structures.scanner(), barred=kinked)
+    gains = {Structure(jumps): gain}
+    for variable in kinked:
+        if bent := with_kink(structures, Structure(), variable):
+            gains[bent] = structures.total(Structure()) - structures.total(bent)
+    best = max(gains, key=lambda each: (each.size, gains[each]))
+    return best, max(2 * gains[best], 0.0)
 
 
 def _simulate(
     sample: Sample,
-    settings: Settings,
+    task: Task,
+    kinked: list[int],
     linear: Floats,
     scale: float,
     rng: np.random.Generator,
 ) -> float:
-    return _largest_ratio(
-        draw_response(settings.family, sample, linear, scale, rng), settings
-    )[1]
+    drawn = draw_response(task.settings.family, sample, linear, scale, rng)
+    return _largest_ratio(task.structures(drawn), kinked)[1]

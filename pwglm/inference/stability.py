@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.inference.resampling import Resamples
-from pwglm.model import named, points_of
+from pwglm.model import named
 
 
 def count_shares(resamples: Resamples) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def location_table(resamples: Resamples) -> pd.DataFrame:
     rows = [
         (number, name, point)
         for number, fit in resamples.replicates.items()
-        for name, points in named(frame, points_of(frame, fit.partition)).items()
+        for name, points in named(frame, resamples.points(fit)).items()
         for point in points
     ]
     return pd.DataFrame(rows, columns=["resample", "variable", "location"])

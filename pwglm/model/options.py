@@ -1,17 +1,24 @@
 """The arguments of a fit, checked, and what they come to on one data set."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from math import prod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from math import ceil, prod
 from typing import Any
+
+import numpy as np
 
 from pwglm.core import checks
 from pwglm.core.criterion import DISPERSIONS
 from pwglm.errors import InputError, InputTypeError
 from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
+from pwglm.model.covariances import dependence_of, read_cov_type
+from pwglm.model.finding import Task
+from pwglm.model.rulers import rulers_of
 from pwglm.scoring import Settings
 from pwglm.search import METHODS, MOST_REGIONS, Control, Limits, Plan
+
+_LEAST_LEVEL = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,10 +29,14 @@ class Options:
     change_points: Mapping[str, Any] | None = None
     n_change_points: Mapping[str, int] | None = None
     max_change_points: Mapping[str, int] | int | None = None
-    min_size: int | None = None
-    select: bool = True
+    kinks: Any = None
+    level: float | None = None
+    cov_type: str = "nonrobust"
+    cov_kwds: Mapping[str, Any] | None = None
+    """Without those that label rows."""
+    min_size: float | None = None
+    select: bool | None = None
     keep: Any = None
-    shared: Any = None
     penalty: float = 1.0
     dispersion: str | None = None
     missing: str = "drop"
@@ -38,8 +49,9 @@ class Options:
         checked = {
             "family": resolve_family(self.family),
             "control": Control() if self.control is None else self.control,
-            "select": checks.flag("select", self.select),
-            "penalty": checks.number("penalty", self.penalty),
+            "penalty": checks.number("penalty", self.penalty, or_low=True),
+            "kinks": _kinks(self.kinks),
+            "cov_type": read_cov_type(self.cov_type),
             "seed": checks.seed(self.seed),
             "change_points": _by_variable("change_points", self.change_points),
             "n_change_points": _counts("n_change_points", self.n_change_points),
@@ -53,7 +65,11 @@ class Options:
                 "max_change_points", most, 0
             )
         if self.min_size is not None:
-            checked["min_size"] = checks.whole_number("min_size", self.min_size, 1)
+            checked["min_size"] = _min_size(self.min_size)
+        if self.select is not None:
+            checked["select"] = checks.flag("select", self.select)
+        if self.level is not None:
+            checked["level"] = _level(self.level)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.dispersion is not None:
@@ -63,31 +79,80 @@ class Options:
         checks.one_of("search", self.search, METHODS)
         if not isinstance(self.control, Control):
             raise InputTypeError(f"control must be a Control; got {self.control!r}.")
-        if self.change_points is not None and self.n_change_points is not None:
+        self._check_together()
+
+    def _check_together(self) -> None:
+        deciders = ("change_points", "n_change_points", "level")
+        given = [name for name in deciders if getattr(self, name) is not None]
+        if given[1:]:
+            fixed = "the partition" if given[0] == deciders[0] else "the counts"
+            advice = " change_point_tests() tests those of any fit." * (
+                "level" in given
+            )
             raise InputError(
-                "change_points fixes the partition, so n_change_points cannot be given "
-                "too. Set one of them to None."
+                f"{given[0]} fixes {fixed}, so {given[1]} cannot be given "
+                f"too. Set one of them to None.{advice}"
+            )
+        if self.penalty == 0 and not set(given) & set(deciders[:2]):
+            raise InputError(
+                "penalty must be above 0, unless n_change_points or change_points is "
+                "given: with no penalty, more change points always fit better."
+            )
+        if self.level is not None and self.search != "auto":
+            raise InputError(
+                f'search="{self.search}" minimises the criterion, but under level '
+                "tests decide. Leave one of them out."
+            )
+        if self.kinks and self.search == "exact":
+            raise InputError(
+                'search="exact" cannot be used with kinks, whose places are '
+                "continuous. Leave search out."
+            )
+        if self.family.is_estimated and self.dispersion not in (None, "fixed"):
+            raise InputError(
+                f'dispersion="{self.dispersion}" cannot be used with an estimated '
+                "alpha, which is itself the dispersion. Leave it out, or give "
+                "family=NegativeBinomial(alpha=...)."
             )
 
-    def settings(self, frame: Frame) -> Settings:
-        """The criterion for this frame."""
-        keep, is_auto = frame.keep_terms(self.keep), self.shared == "auto"
-        shared = () if is_auto else frame.keep_terms(self.shared)
-        n_own = len(frame.columns) - sum(
-            len(frame.sample.terms[t].columns) for t in shared
-        )
-        return Settings(
+    @property
+    def selects(self) -> bool:
+        """With no penalty, no term is worth dropping."""
+        wanted = self.level is None if self.select is None else self.select
+        return wanted and self.penalty > 0
+
+    def task(self, frame: Frame) -> Task:
+        """What to find on this frame, but for any change points that are given."""
+        rulers, sample = rulers_of(frame, self.kinks), frame.sample
+        keep, is_auto = frame.keep_terms(self.keep), self.kinks == "auto"
+        settings = Settings(
             self.family,
             self.dispersion or self.family.default_dispersion,
             self.penalty,
-            self.min_size or max(10, 2 * n_own),
-            keep if self.select else tuple(range(len(frame.sample.terms))),
-            shared,
+            1,
+            keep if self.selects else tuple(range(len(sample.terms))),
+            frame.shared,
+            frame.recipe.names.get("shared") == "auto",
+        )
+        n_own = len(frame.columns) - sum(
+            len(sample.terms[t].columns) for t in frame.shared
+        )
+        if rulers and not is_auto and len(rulers) == len(frame.splits):
+            n_own = 2  # a piece has an intercept and a slope
+        least = self.min_size or max(10, 2 * n_own)
+        if least < 1:
+            least = max(ceil(least * settings.counts(sample).sum() - 1e-9), 1)
+        return Task(
+            replace(settings, min_size=least),
+            self._plan(frame),
+            rulers,
             is_auto,
+            level=self.level,
+            dependence=dependence_of(self.cov_type, self.cov_kwds or {}, sample),
+            firth=self.separation == "firth",
         )
 
-    def plan(self, frame: Frame) -> Plan:
-        """The search for this frame."""
+    def _plan(self, frame: Frame) -> Plan:
         limits = Limits(self.caps(frame))
         if self.n_change_points is not None:
             counts = _in_order(frame, self.n_change_points, 0)
@@ -120,6 +185,49 @@ def check_counts(
             raise InputError(
                 f"{asked}, but it has {len(variable.values)} distinct value(s)."
             )
+
+
+def _kinks(value: Any) -> str | list[str] | None:
+    """ "auto", or a list of names."""
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    names = [value] if isinstance(value, str) else value
+    if isinstance(names, Iterable) and not isinstance(names, Mapping):
+        names = list(names)
+    if not isinstance(names, list) or not all(isinstance(n, str) for n in names):
+        advice = " Their number goes in n_change_points." * isinstance(
+            value, Mapping | int
+        )
+        raise InputTypeError(
+            f'kinks must be a name, a list of names or "auto"; got {value!r}.' + advice
+        )
+    return names or None
+
+
+def _level(value: Any) -> float:
+    level = checks.number("level", value, high=1)
+    if level > 0.5:
+        raise InputError(
+            f"level is the rate of false change points, so must be at most 0.5; got "
+            f"{level:g}. For {100 * level:g}% confidence, write level={1 - level:g}."
+        )
+    if level < _LEAST_LEVEL:
+        raise InputError(
+            f"level must be at least {_LEAST_LEVEL:g}, as its p-values are simulated; "
+            f"got {level:g}."
+        )
+    return level
+
+
+def _min_size(value: Any) -> float:
+    if isinstance(value, float | np.floating) and 0 < value < 1:
+        return float(value)
+    if isinstance(value, float | np.floating):
+        raise InputTypeError(
+            "min_size must be a whole number of observations, or a share of them "
+            f"between 0 and 1; got {value!r}."
+        )
+    return checks.whole_number("min_size", value, 1)
 
 
 def _by_variable(name: str, value: Any) -> dict[str, Any] | None:

@@ -1,19 +1,45 @@
 """Change points in the data's own values: as rules, in words, and applied to rows."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from types import MappingProxyType
 from typing import Any
 
 from pwglm.core.grid import cells, number_regions
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Ints
 from pwglm.frame import Frame
+from pwglm.kinks import Structure, places_of
+from pwglm.model.rulers import Ruler
 
 Points = Mapping[int, list]
 """The change points of each split variable; for an unordered factor, its groups."""
 
 
-def points_of(frame: Frame, partition: Partition) -> dict[int, list]:
-    return {v: frame.splits[v].decode(cuts) for v, cuts in partition.cuts().items()}
+def points_of(
+    frame: Frame,
+    found: Partition | Structure,
+    rulers: Mapping[int, Ruler] = MappingProxyType({}),
+    shown: bool = False,
+) -> dict[int, list]:
+    """If they are only to be `shown`, kinks have few digits."""
+    jumps, kinks = found if isinstance(found, Structure) else (found, ())
+    points = {v: frame.splits[v].decode(cuts) for v, cuts in jumps.cuts().items()}
+    for v, places in places_of(kinks).items():
+        points[v] = list(map(rulers[v].shown if shown else rulers[v].point, places))
+    return dict(sorted(points.items()))
+
+
+def given_structure(
+    partition: Partition, points: Points, rulers: Mapping[int, Ruler]
+) -> Structure:
+    """Every change point as a jump, and as a kink too if it may be one."""
+    kinks = tuple(
+        (v, rulers[v].place(point, cut))
+        for v, cuts in partition.cuts().items()
+        if v in rulers
+        for point, cut in zip(points[v], cuts, strict=True)
+    )
+    return Structure(partition, kinks)
 
 
 def rules_of(frame: Frame, points: Points, whole: str = "all rows") -> list[str]:
@@ -29,11 +55,12 @@ def locate(frame: Frame, points: Points, values: Mapping[int, Any], n: int) -> I
     return number_regions(slabs, counts, n)
 
 
-def describe(frame: Frame, points: Points) -> str:
-    """Some change points in a line: "age at 7, 28; g into {a}, {b, c}"."""
+def describe(frame: Frame, points: Points, kinked: Collection[int] = ()) -> str:
+    """Some change points in a line: "age at 7, 28; x kinks at 2; g into {a}, {b}"."""
     splits = frame.splits
     lists = [
-        f"{splits[v].name} {'into' if splits[v].unordered else 'at'} "
+        f"{splits[v].name} {'kinks ' * (v in kinked)}"
+        + ("into " if splits[v].unordered else "at ")
         + ", ".join(map(splits[v].label, points[v]))
         for v in points
     ]

@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from pwglm.core.keywords import check_keywords
@@ -12,6 +12,7 @@ from pwglm.errors import warn
 from pwglm.frame import as_dataframe, build_frame, update_formula
 from pwglm.inference.diagnostics import alerts
 from pwglm.model import Model
+from pwglm.model.covariances import LABELS, read_cov_kwds, read_cov_type
 from pwglm.model.options import Options
 from pwglm.model.pipeline import estimate
 
@@ -40,6 +41,16 @@ class Call:
     progress: Wanted = "auto"
 
     @classmethod
+    def made(cls, formula: str, arguments: Mapping[str, Any]) -> "Call":
+        """From every argument of `pwglm` but the formula."""
+        given = dict(arguments)
+        keywords = read_cov_kwds(given["cov_type"], given["cov_kwds"])
+        given |= {key: keywords.pop(key, None) for key in LABELS}
+        inputs = Inputs(**{each.name: given.pop(each.name) for each in fields(Inputs)})
+        progress, given["cov_kwds"] = given.pop("progress"), keywords or None
+        return cls(formula, inputs, Options(**given), progress)
+
+    @classmethod
     def of(cls, model: Model) -> "Call":
         """The call that makes a model from the data that it kept."""
         frame = model.frame
@@ -48,13 +59,19 @@ class Call:
         )
 
     def changed(self, formula: str | None, changes: Mapping[str, Any]) -> "Call":
-        inputs, options = vars(self.inputs), vars(self.options)
-        check_keywords("pwglm", changes, [*inputs, *options, "progress"])
-        return Call(
+        arguments: dict[str, Any] = (
+            vars(self.inputs) | vars(self.options) | {"progress": self.progress}
+        )
+        labels = {key: arguments.pop(key) for key in LABELS}
+        check_keywords("pwglm", changes, arguments)
+        cov_type = read_cov_type(changes.get("cov_type", self.options.cov_type))
+        is_same = cov_type == self.options.cov_type
+        arguments["cov_kwds"] = (
+            (arguments["cov_kwds"] or {}) | labels if is_same else None
+        )
+        return Call.made(
             self.formula if formula is None else update_formula(self.formula, formula),
-            Inputs(**{name: changes.get(name, inputs[name]) for name in inputs}),
-            Options(**{name: changes.get(name, options[name]) for name in options}),
-            changes.get("progress", self.progress),
+            arguments | dict(changes),
         )
 
     def run(self, *scopes: Mapping[str, Any]) -> tuple[Model, "Call"]:

@@ -12,7 +12,9 @@ from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
 from pwglm.inference.bands import Prediction, get_prediction
 from pwglm.inference.coefficients import region_table
+from pwglm.inference.differences import differences
 from pwglm.inference.path import path
+from pwglm.inference.point_tests import change_point_tests
 from pwglm.inference.records import MDL, Search, describe_search
 from pwglm.inference.resampling import resample
 from pwglm.inference.split_test import SplitTest, split_test
@@ -69,6 +71,17 @@ class PWGLMResults(Statistics):
         A value on a change point belongs to the region on its left.
         """
         return named(self._model.frame, self._model.points)
+
+    @property
+    def shared(self) -> list[str]:
+        """The terms that have one coefficient for all regions."""
+        terms = self._model.frame.sample.terms
+        return [terms[t].name for t in self._model.shared_terms]
+
+    @property
+    def kinks(self) -> list[str]:
+        """The split variables whose change points are kinks."""
+        return [self._model.frame.splits[v].name for v in self._model.kinked]
 
     @property
     def regions(self) -> pd.DataFrame:
@@ -132,12 +145,43 @@ class PWGLMResults(Statistics):
     def change_point_intervals(self, alpha: float = 0.05) -> pd.DataFrame:
         """A likelihood-ratio interval for each change point of an ordered variable.
 
-        The columns are `variable`, `estimate`, `lower` and `upper`. The critical value
-        is Hansen's (2000), and the upper end is the next observed value. For each row,
+        The columns are `variable`, `estimate`, `lower` and `upper`. For a jump the
+        critical value is Hansen's (2000), and the upper end is the next observed value;
+        for a kink it is the ordinary chi-square or F value. For each row,
         `.attrs["cut_off"]` has the end that `min_size` set: "lower", "upper", "both" or
         None.
         """
         return locations.interval_table(self._model, alpha)
+
+    def change_point_tests(self) -> pd.DataFrame:
+        """A robust test of each change point, and of the best one that was not taken.
+
+        Each is a score test given all the others, under `cov_type` and with all the
+        terms, and its p-value allows for the search over variables and places. The
+        columns are `variable`, `location`, `kind` ("jump" or "kink"), `taken`,
+        `statistic`, `df` and `p_value`. Below 0.001 a p-value may be an upper bound.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from pwglm import pwglm
+        >>> fit = pwglm("volume ~ 1 | year", nile.load_pandas().data)
+        >>> (fit.change_point_tests()["p_value"] < 0.05).tolist()
+        [True, False]
+        """
+        return change_point_tests(self._model)
+
+    def differences(
+        self, a: int | None = None, b: int | None = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Each coefficient of region `b` less that of `a`, or of all neighbours.
+
+        The row "(jump)" is the difference in the linear predictor at their change
+        point, with the other predictors at their means over both. A dropped term counts
+        as zero. If the change points were searched, the p-values are too small, and it
+        warns so: use `change_point_tests`.
+        """
+        return differences(self._model, a, b, alpha)
 
     def path(
         self, beyond: int = 2, *, progress: ProgressOption = "auto"
@@ -180,8 +224,9 @@ class PWGLMResults(Statistics):
         ----------
         n : int
         kind : {"cases", "model"}
-            Resample the rows, to see how stable the partition is and to bag
-            predictions; or draw new responses from the fit, to see how well it locates
+            Resample the rows (the clusters, or blocks of time, if `cov_type` has them),
+            to see how stable the partition is and to bag predictions;
+            or draw new responses from the fit, to see how well it locates
             the jumps if it is right.
         seed : int
         n_jobs : int, optional

@@ -70,6 +70,8 @@ def _of_bootstrap(bootstrap: Bootstrap) -> State:
         number: {
             "partition": list(fit.partition),
             "regions": list(map(asdict, fit.regions)),
+            "kinks": fit.kinks,
+            "effects": fit.effects,
         }
         for number, fit in resamples.replicates.items()
     }
@@ -86,6 +88,8 @@ def _bootstrap(
         number: Replicate(
             Partition(fit["partition"]),
             [_region_predictor(**each) for each in fit["regions"]],
+            fit.get("kinks", ()),
+            fit.get("effects", ()),
         )
         for number, fit in replicates.items()
     }

@@ -82,7 +82,7 @@ class Statistics:
 
     @property
     def params(self) -> pd.Series:
-        """The estimates, indexed by (region, term)."""
+        """The estimates, indexed by (region, term). Shared ones are under region 0."""
         return self._by_term("estimate")
 
     @property
@@ -151,8 +151,8 @@ class Statistics:
 
     @property
     def df_model(self) -> int:
-        """The number of coefficients, less one."""
-        return int(self._model.n_params.sum()) - 1
+        """The coefficients, absorbed effects and kinks' places, less one."""
+        return self._model.n_coefficients - 1
 
     @property
     def df_resid(self) -> int:

@@ -16,6 +16,7 @@ __all__ = [
     "BaseScorer",
     "Chains",
     "Floors",
+    "JointScorer",
     "Problem",
     "Scanner",
     "Scorer",

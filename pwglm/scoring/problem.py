@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pwglm.core.criterion import Criterion
-from pwglm.core.partition import Region, make_axes
+from pwglm.core.partition import Partition, Region, make_axes
 from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import FamilySpec, ranges
 from pwglm.scoring.floors import floors_of, typical
@@ -32,10 +32,15 @@ class Settings:
     """The terms with one coefficient for all regions."""
     chooses_shared: bool = False
     """Whether the criterion decides which terms those are."""
+    varying: tuple[int, ...] = ()
+    """The terms that it may not share."""
+    kinks: Partition | None = None
+    """Where the sample's columns have been bent, if they may have been."""
 
     def is_joint(self, sample: Sample) -> bool:
         """Whether the regions' fits depend on each other."""
-        return bool(self.shared or self.chooses_shared or sample.absorbed)
+        is_bent = self.kinks is not None
+        return bool(self.shared or self.chooses_shared or sample.absorbed or is_bent)
 
     def counts(self, sample: Sample) -> Floats:
         """How many observations each row is."""
@@ -73,6 +78,7 @@ class Problem:
             settings.dispersion,
             settings.penalty,
             self.floors.least,
+            settings.kinks or Partition(),
         )
         self._slabs: Cache[Bools] = Cache(_SLAB_CACHE_BYTES)
 
@@ -112,8 +118,8 @@ def _kept(sample: Sample, settings: Settings) -> tuple[int, ...]:
         return settings.keep
     columns = [*sample.X.T[1:], *[sample.y - sample.offset] * settings.family.is_linear]
     is_far = (abs(each.mean()) > _FAR_FROM_ZERO * each.std() > 0 for each in columns)
-    is_needed = settings.chooses_shared or bool(sample.absorbed) or any(is_far)
-    return (0, *settings.keep) if is_needed else settings.keep
+    is_needed = settings.chooses_shared or sample.absorbed or settings.kinks is not None
+    return (0, *settings.keep) if is_needed or any(is_far) else settings.keep
 
 
 def _writable(array: Floats) -> Floats:

@@ -38,6 +38,20 @@ class Recoded:
                 points.append((variable, int(originals[cut])))
         return Partition(points)
 
+    def carry(self, partition: Partition) -> Partition:
+        """The reverse, without the change points that divide none of these rows."""
+        points = []
+        for variable, cut in partition:
+            originals = self._originals[variable]
+            if self.sample.unordered[variable]:
+                codes = np.flatnonzero(np.isin(originals, list(codes_in(cut))))
+                points += (
+                    [(variable, mask_of(codes))] if len(codes) and codes[0] else []
+                )
+            elif originals[0] <= cut < originals[-1]:
+                points.append((variable, int(originals.searchsorted(cut, "right")) - 1))
+        return Partition(points)
+
 
 def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     """An even subsample of a large problem, the same in any row order and any units."""
@@ -45,7 +59,7 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     size = max(_ROWS, 50 * n_columns)
     if problem.n_rows < 3 * size:
         return None
-    order = np.argsort(_projection(problem.sample))
+    order = np.argsort(projection(problem.sample))
     rows = order[np.linspace(0, problem.n_rows - 1, size + 2).astype(int)[1:-1]]
     if problem.sample.absorbed:
         rows = _by_levels(problem.sample, rows, size)
@@ -66,14 +80,14 @@ def _by_levels(sample: Sample, rows: Ints, size: int) -> Ints:
     sizes = np.bincount(codes)
     if _ROWS_TO_A_LEVEL * len(sizes) < size:
         return rows
-    order = np.argsort(np.bincount(codes, _projection(sample)) / np.maximum(sizes, 1))
+    order = np.argsort(np.bincount(codes, projection(sample)) / np.maximum(sizes, 1))
     n_levels = max(len(sizes) * size // len(codes), 1)
     return np.flatnonzero(
         np.isin(codes, order[np.linspace(0, len(sizes) - 1, n_levels).astype(int)])
     )
 
 
-def _projection(sample: Sample) -> Floats:
+def projection(sample: Sample) -> Floats:
     """A fixed, arbitrary mix of the columns, each scaled to its range."""
     key = np.zeros(len(sample.y))
     for place, column in enumerate((sample.y, *sample.X.T, *sample.codes)):

@@ -1,5 +1,7 @@
 """The best partition with one change point, with no swarm."""
 
+from collections.abc import Collection
+
 from pwglm.core.partition import Partition
 from pwglm.core.progress import Progress
 from pwglm.scoring import BaseScanner
@@ -9,13 +11,19 @@ from pwglm.search.steps import additions, sharpen
 _TRIES = 6  # of the best forecasts, when forecasts are not the real thing
 
 
-def best_single_split(scanner: BaseScanner) -> tuple[Partition, float]:
+def best_single_split(
+    scanner: BaseScanner, barred: Collection[int] = ()
+) -> tuple[Partition, float]:
     """The best split in two, and how far it lowers the criterion; none if none fits."""
-    limits = Limits((1,) * len(scanner.axes))
+    limits = Limits(tuple(int(v not in barred) for v in range(len(scanner.axes))))
     space = Space(scanner, limits, Clock(Progress(False, ""), None))
     whole = Partition()
     tries = 1 if scanner.is_exact else _TRIES
-    found = additions(space, whole, space.scales[whole], space.variables, tries)
+    found = (
+        additions(space, whole, space.scales[whole], space.variables, tries)
+        if space.variables
+        else []
+    )
     if not found:
         return whole, 0.0
     best = sharpen(space, min(found, key=lambda each: space.score(each.partition)))

@@ -36,6 +36,13 @@ class Clock:
         self.n_scored = 0
         self.stage = ""
 
+    @property
+    def remaining(self) -> float | None:
+        """The seconds left, if there is a limit; never quite none."""
+        return (
+            None if self._deadline == inf else max(self._deadline - monotonic(), 1e-9)
+        )
+
     def lift(self) -> None:
         self._deadline = inf
 

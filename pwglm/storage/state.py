@@ -2,6 +2,14 @@
 
 Unpacking rebuilds the frame and refits the stored terms; it does not search. A change
 to what is stored takes a new format number, and a migration from the old one.
+
+| key | holds |
+|---|---|
+| frame, options | the data and the call |
+| partition, points | every change point, as a cut in the codes and as a value |
+| kinks | each kink's split variable and place, in the design's units |
+| masks | the selected terms, as `scoring.base` describes them, in hexadecimal |
+| mdl, mdl_unsplit, search | what the search reported |
 """
 
 from collections.abc import Mapping
@@ -11,17 +19,18 @@ from typing import Any
 import numpy as np
 
 from pwglm.core.criterion import CodeLength
-from pwglm.core.partition import Partition
+from pwglm.core.partition import Partition, mask_of
+from pwglm.core.sample import Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
+from pwglm.kinks import Structure
 from pwglm.model import Model, SearchRecord, named
 from pwglm.model.options import Options
-from pwglm.model.pipeline import fit_subsets
-from pwglm.scoring import Problem, Scorer, interruptible
+from pwglm.scoring import interruptible
 from pwglm.search import Control
 from pwglm.storage.frames import pack_frame, pack_points, unpack_frame, unpack_points
 
-FORMAT = 1
+FORMAT = 2
 
 State = tuple[dict[str, Any], dict[str, np.ndarray]]
 
@@ -29,7 +38,6 @@ State = tuple[dict[str, Any], dict[str, np.ndarray]]
 def pack(model: Model) -> State:
     frame, options = model.frame, model.options
     frame_meta, arrays = pack_frame(frame)
-    terms = [term.name for term in frame.sample.terms]
     settings = {field.name: getattr(options, field.name) for field in fields(options)}
     del settings["change_points"]  # if they were given, they are the partition
     settings |= {
@@ -44,7 +52,8 @@ def pack(model: Model) -> State:
         "points": [
             [v, pack_points(frame.splits[v], p)] for v, p in model.points.items()
         ],
-        "terms": [[terms[t] for t in region.terms] for region in model.regions],
+        "kinks": [list(kink) for kink in model.structure.kinks],
+        "masks": [hex(mask) for mask in model.masks],
         "mdl": asdict(model.code_length),
         "mdl_unsplit": asdict(model.unsplit),
         "search": asdict(model.search),
@@ -59,27 +68,40 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     settings, record = meta["options"], meta["search"]
     family = FamilySpec(**settings["family"])
     frame = unpack_frame(meta["frame"], arrays, family, scope)
+    if meta["format"] == 1:
+        meta = _from_format_1(meta, frame.sample)
+        settings = meta["options"]
     points = {v: unpack_points(frame.splits[v], p) for v, p in meta["points"]}
     given = named(frame, points) if record["method"] == "fixed" else None
     rebuilt = {"family": family, "control": Control(**settings["control"])}
     options = Options(**settings | rebuilt, change_points=given)
     partition = Partition(map(tuple, meta["partition"]))
-    position = {term.name: t for t, term in enumerate(frame.sample.terms)}
-    terms = [tuple(position[name] for name in kept) for kept in meta["terms"]]
-    scorer = Scorer(Problem(frame.sample, options.settings(frame)))
-    masks = list(map(scorer.problem.subsets.mask_of, terms))
+    kinks = tuple((v, place) for v, place in meta["kinks"])
+    task, masks = options.task(frame), [int(mask, 16) for mask in meta["masks"]]
+    structures = task.structures(frame.sample)
     lists = {key: tuple(map(tuple, record[key])) for key in ("candidates", "history")}
     return Model(
         frame,
         options,
         partition,
         points,
-        fit_subsets(scorer, partition, masks, options.separation == "firth"),
+        structures.fit(
+            Structure.within(partition, kinks), masks, task.firth, given is None
+        ),
         CodeLength(**meta["mdl"]),
         CodeLength(**meta["mdl_unsplit"]),
         SearchRecord(**record | lists),
-        scorer.problem.floors,
+        structures.scanner(kinks).problem.floors,
     )
+
+
+def _from_format_1(meta: Mapping[str, Any], sample: Sample) -> dict[str, Any]:
+    """It named each region's terms, and could not tell `select=True` from no choice."""
+    position = {term.name: t for t, term in enumerate(sample.terms)}
+    masks = [mask_of(position[name] for name in kept) for kept in meta["terms"]]
+    options = meta["options"] | {"select": None if meta["options"]["select"] else False}
+    shifted = [hex(mask << (not sample.has_intercept)) for mask in masks]
+    return {**meta, "options": options, "kinks": [], "masks": shifted}
 
 
 def check_format(meta: Mapping[str, Any]) -> None:

@@ -92,7 +92,7 @@ def _parted(
     model: Model, partition: Partition, variable: int, cut: int
 ) -> Iterator[Partition]:
     """With one more cut. Either half of a factor's group may also join another."""
-    sample, limits = model.frame.sample, model.options.plan(model.frame).limits
+    sample, limits = model.frame.sample, model.task.plan.limits
     cuts = partition.cuts().get(variable, [])
     options = [sorted({*cuts, cut})]
     if sample.unordered[variable]:

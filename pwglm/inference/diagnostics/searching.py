@@ -20,7 +20,7 @@ def nothing_to_split(model: Model) -> str | None:
             'variables after a bar, as in "y ~ 1 | year", or pass split_on=[] if none '
             "is wanted."
         )
-    caps = model.options.plan(frame).limits.most
+    caps = model.task.plan.limits.most
     allowed = [variable for variable, cap in enumerate(caps) if cap]
     names = joined([f"`{frame.splits[variable].name}`" for variable in allowed])
     if all(frame.sample.n_levels[variable] == 1 for variable in allowed):
@@ -44,7 +44,7 @@ def _wants_change_points(model: Model) -> bool:
     if model.search.method == "fixed":
         return False
     if frame.splits:
-        return any(options.plan(frame).limits.most)
+        return any(model.task.plan.limits.most)
     choices = (
         frame.recipe.split_on,
         split_formula(frame.formula).splits,

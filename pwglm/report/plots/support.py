@@ -4,7 +4,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.frame import NewData
-from pwglm.inference.estimable import aliases_of, levels_seen, unseen
+from pwglm.inference.estimable import Reach, unseen
 from pwglm.model import Model
 
 _FLAT = 1e-9  # of a column's spread: less is no spread at all
@@ -13,12 +13,11 @@ _MOST_ROWS = 5000  # enough to outline a region
 
 def estimable(model: Model, r: int, new: NewData) -> Bools:
     """Which rows a region can predict, by the rules of `predict`."""
-    frame, region, rows = model.frame, model.regions[r], np.arange(len(new.X))
-    factors = [(factor.codes, factor.terms) for factor in frame.factors]
+    reach, rows = Reach.of(model), np.arange(len(new.X))
     is_known = np.ones(len(rows), dtype=bool)
-    for _, lost in unseen(new, rows, levels_seen(factors, region.rows, region.terms)):
+    for _, lost in unseen(new, rows, reach.levels_seen(r)):
         is_known &= ~lost
-    if aliases := aliases_of(frame.sample, region, model.settings.keep):
+    if aliases := reach.aliases(r):
         is_known &= ~aliases.broken_by(new.X).any(axis=1)
     return is_known
 

@@ -1,6 +1,7 @@
 """Joint fits of one partition, for any choice of terms."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -35,7 +36,8 @@ class Design:
         self.matrix[:, int(sample.has_intercept) :] = problem.slopes.T
         # A middle value, so that a constant column becomes exactly zero.
         some = np.sort(self.matrix[:: problem.n_rows // 100 + 1], axis=0)
-        self.matrix -= some[len(some) // 2] * layouts.centred
+        self.centre = some[len(some) // 2] * layouts.centred
+        self.matrix -= self.centre
         self.level = 0.0
         if problem.settings.family.is_linear and layouts.keeps_intercept:
             self.level = np.average(problem.response, weights=problem.weights)
@@ -44,6 +46,13 @@ class Design:
             Levels(sample.absorbed, sample.has_intercept) if sample.absorbed else None
         )
         self.absorber = Absorber(self.levels, problem.weights) if self.levels else None
+
+    def with_columns(self, columns: list[int], values: Floats) -> "Design":
+        """The same design, with other values in some columns."""
+        design = copy(self)
+        design.matrix, design.linked = self.matrix.copy(), self.linked
+        design.matrix[:, columns] = values - self.centre[columns]
+        return design
 
     def least_squares(self, response: Floats | float) -> Floats:
         """The `rows` of least squares under the prior weights, at zero coefficients."""
@@ -218,7 +227,7 @@ class JointFitter:
         return work < _DENSE_WORK and not (self.has_own_scales or self.design.levels)
 
     @cached_property
-    def _dense(self) -> Floats:
+    def dense(self) -> Floats:
         """The layout's columns, between empty rows for a constant and a response."""
         layout, dense = (
             self.layout,
@@ -238,7 +247,7 @@ class JointFitter:
         basis, (origin, coefficients) = np.zeros(size, bool), np.zeros((2, size))
         basis[1:-1], coefficients[1:-1] = used, start.coefficients
         deviance, _ = newton(
-            *(self._dense, origin, self.design.data, problem.code, basis, False),
+            *(self.dense, origin, self.design.data, problem.code, basis, False),
             *(coefficients, ceiling, problem.floors.rounding or 1e-8, False),
         )
         return Position(coefficients[1:-1], start.effects), deviance, deviance

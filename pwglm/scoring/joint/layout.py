@@ -36,6 +36,8 @@ class Layouts:
         self.terms[list(settings.shared), WHERE] = SHARED
         if settings.chooses_shared:
             self.terms[int(sample.has_intercept) :, WHERE] = EITHER
+            varying = {u for t in settings.varying for u in (t, *subsets.needs(t))}
+            self.terms[sorted(varying), WHERE] = OWN
         self.terms[list(subsets.terms_in(subsets.forced)), FORCED] = True
         for t, row in enumerate(self.terms):
             row[NEEDS:][list(subsets.needs(t))] = True
@@ -44,7 +46,10 @@ class Layouts:
         self._is_free = self.terms[:, WHERE] == EITHER
         n_free = int(self._is_free.sum())
         length = problem.criterion.choice_length
-        self.choice_lengths = np.array([length(v, n_free) for v in range(n_free + 1)])
+        n_all = (n_terms - sample.has_intercept) * settings.chooses_shared
+        self.choice_lengths = np.array(
+            [length(v, n_all) for v in range(n_all - n_free, n_all + 1)]
+        )
         self.of = lru_cache(None)(lambda n_regions: Layout(self, n_regions))
 
     @property

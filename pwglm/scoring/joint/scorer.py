@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pwglm.core.criterion import CodeLength
-from pwglm.core.grid import number_regions
+from pwglm.core.grid import region_of_rows
 from pwglm.core.partition import Partition
-from pwglm.core.sample import Bools, Ints
+from pwglm.core.sample import Bools
 from pwglm.scoring.base import BaseScorer, Selection, Solution
 from pwglm.scoring.joint.fitter import Design, JointFitter, Position, Trial
 from pwglm.scoring.joint.layout import Layouts
@@ -117,7 +117,10 @@ class JointScorer(BaseScorer):
     def fitter(self, partition: Partition) -> JointFitter:
         fitter = self._fitters.get(partition)
         if fitter is None:
-            cells, layout = self._cells(partition), self.layouts.of(partition.n_regions)
+            cells, layout = (
+                region_of_rows(partition, self.axes, self.problem.n_rows),
+                self.layouts.of(partition.n_regions),
+            )
             counts = np.bincount(cells, self.problem.counts, layout.n_regions).astype(
                 float
             )
@@ -126,21 +129,17 @@ class JointScorer(BaseScorer):
             )
         return fitter
 
-    def _cells(self, partition: Partition) -> Ints:
-        cuts = partition.cuts()
-        slabs = [self.axes[v].slab_of_rows(cuts[v]) for v in cuts]
-        return number_regions(
-            slabs, [len(each) + 1 for each in cuts.values()], self.problem.n_rows
-        )
-
     def _is_feasible(self, partition: Partition) -> bool:
-        if partition.n_regions > self.most_regions:
-            return False
-        problem, fitter = self.problem, self.fitter(partition)
-        sizes = fitter.counts
-        if problem.sizes is not problem.counts:
-            sizes = np.bincount(fitter.cells, problem.sizes, len(sizes)).astype(float)
-        return not partition or sizes.min() >= problem.settings.min_size
+        problem, grid = self.problem, Partition((*partition, *self.criterion.kinks))
+        if not 1 < grid.n_regions <= self.most_regions:
+            return not grid
+        if problem.sizes is problem.counts and grid == partition:
+            return self.fitter(partition).counts.min() >= problem.settings.min_size
+        cells = region_of_rows(grid, self.axes, problem.n_rows)
+        return (
+            np.bincount(cells, problem.sizes, grid.n_regions).min()
+            >= problem.settings.min_size
+        )
 
     def _selector(self, partition: Partition) -> Selector:
         return Selector(self.fitter(partition), self.layouts)

@@ -32,8 +32,10 @@ class Selector:
     def parts(self, trial: Trial) -> tuple[float, float]:
         """`coefficients` and `residuals`."""
         length = float(self._prices @ trial.used) + self._scales_length
-        if len(lengths := self.layouts.choice_lengths) > 1:
-            length += float(lengths[self.layouts.n_varying(trial.choice)])
+        if self.fitter.problem.settings.chooses_shared:
+            length += self.layouts.choice_lengths.item(
+                self.layouts.n_varying(trial.choice)
+            )
         return length, float(self.criterion.residuals(trial.misfit))
 
     def cost(self, trial: Trial) -> float:

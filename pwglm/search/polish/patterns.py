@@ -28,7 +28,7 @@ Ranked = tuple[float, tuple[ChangePoint, ...]]
 def joint_starts(space: Space) -> list[Partition]:
     """Each joint proposal, on top of the best partition and on its own, well placed."""
     best, starts = space.best, []
-    for excess, points in _proposals(space, best):
+    for excess, points in proposals(space, best):
         variables = {variable for variable, _ in points}
         others = [point for point in best if point[0] not in variables]
         for kept in dict.fromkeys((best, tuple(others), ())):
@@ -39,7 +39,7 @@ def joint_starts(space: Space) -> list[Partition]:
     return starts
 
 
-def _proposals(space: Space, partition: Partition) -> list[Ranked]:
+def proposals(space: Space, partition: Partition) -> list[Ranked]:
     """The sets of change points with the most evidence beyond chance."""
     gradients = space.scanner.gradients(partition)
     found = [

@@ -40,22 +40,26 @@ def test_least_squares(given):
     assert shaded(ax) == under_the_line(ax) == ends
 
 
-def test_counts_with_the_terms_held():
+def test_counts_with_the_selected_terms_or_all():
     data = pd.DataFrame({"t": range(90), "x": cases.scatter(90, 2)})
     mean = np.exp(np.where(data.t < 45, 2 + 1.5 * data.x, 2.6))
     data["y"] = (mean + 3 * mean**0.5 * cases.scatter(90, 3)).round()
     fit = pwglm("y ~ x | t", data, "poisson")
     assert fit.regions.n_params.tolist() == [2, 1]
 
-    def deviance(cut):
+    def deviance(cut, n_columns):
         left = 1.0 * (data.t <= cut)
-        X = np.c_[left, left * data.x, 1 - left]
-        return sm.GLM(data.y, X, sm.families.Poisson()).fit().deviance
+        X = np.c_[left, left * data.x, 1 - left, (1 - left) * data.x]
+        return sm.GLM(data.y, X[:, :n_columns], sm.families.Poisson()).fit().deviance
 
     (ax,) = fit.plot("profile").axes
     ((cuts, ratios),) = curves(ax, "profile")
-    expected = np.array([deviance(cut) for cut in cuts[:-1:5]])
-    assert_allclose(ratios[:-1:5], expected - fit.deviance, atol=1e-4)
+    (estimate,) = fit.change_points["t"]
+    expected = [
+        min(deviance(cut, k) - deviance(estimate, k) for k in (3, 4))
+        for cut in cuts[:-1:5]
+    ]
+    assert_allclose(ratios[:-1:5], expected, atol=1e-4)
     ends = fit.change_point_intervals()[["lower", "upper"]].to_numpy().tolist()
     assert shaded(ax) == under_the_line(ax) == ends
 

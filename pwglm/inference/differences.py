@@ -1,0 +1,155 @@
+"""What changes from one region to another, with Wald's inference."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm.core import checks
+from pwglm.core.grid import neighbours
+from pwglm.core.partition import ChangePoint
+from pwglm.core.sample import Floats
+from pwglm.core.threads import READING
+from pwglm.errors import InputError, silenced, warn
+from pwglm.fitting import SHARED, RegionFit
+from pwglm.inference.coefficients import wald_columns
+from pwglm.inference.estimable import aliased_columns
+from pwglm.model import Model
+
+JUMP = "(jump)"
+_MOST_ROWS = 5000  # over which the other predictors are averaged
+
+
+def differences(model: Model, a: Any, b: Any, alpha: float) -> pd.DataFrame:
+    borders = {
+        pair: point
+        for point, pairs in neighbours(model.partition).items()
+        for pair in pairs
+    }
+    pairs, rows, contrasts = _pairs(model, a, b, sorted(borders)), [], []
+    for pair in pairs:
+        point = borders.get((min(pair), max(pair)))
+        for term, estimate, contrast in _contrasts(model, pair, point):
+            rows.append(
+                (
+                    pair[0] + 1,
+                    pair[1] + 1,
+                    term,
+                    estimate,
+                    model.test_dfs[list(pair)].min(),
+                )
+            )
+            contrasts.append(contrast)
+    table = pd.DataFrame(rows, columns=["a", "b", "term", "estimate", "df"])
+    variances = model.covariance.of_contrasts(
+        np.reshape(contrasts, (len(rows), model.fit.n_free))
+    )
+    estimates, dfs = (table.pop(name).to_numpy(float) for name in ("estimate", "df"))
+    if rows and model.search.method != "fixed":
+        warn(
+            "These p-values are too small, and the intervals too short: the change "
+            "points were placed where the regions differ most. change_point_tests() "
+            "allows for that."
+        )
+    return table.assign(**wald_columns(estimates, variances, dfs, alpha))
+
+
+def _pairs(
+    model: Model, a: Any, b: Any, borders: list[tuple[int, int]]
+) -> list[tuple[int, int]]:
+    """With one region named, it and each of its neighbours."""
+    count = len(model.regions)
+    for name, number in (("a", a), ("b", b)):
+        if number is not None and checks.whole_number(name, number, 1) > count:
+            raise InputError(
+                f"The regions are numbered 1 to {count}; got {name}={number}."
+            )
+    if a is not None and a == b:
+        raise InputError(f"a and b must be two regions; both are {a}.")
+    if a is not None and b is not None:
+        return [(int(a) - 1, int(b) - 1)]
+    if a is None and b is None:
+        return borders
+    both = sorted([*borders, *(pair[::-1] for pair in borders)])
+    return [pair for pair in both if pair[a is None] + 1 == (a or b)]
+
+
+def _contrasts(
+    model: Model, pair: tuple[int, int], point: ChangePoint | None
+) -> Iterator[tuple[str, float, Floats]]:
+    """Each name, with b's less a's and its weights on the whitened coordinates.
+
+    A term that selection dropped counts as zero. One that is aliased is not known.
+    """
+    frame, (first, second) = model.frame, (model.regions[r] for r in pair)
+    own = model.coefficients.columns[np.isin(model.coefficients.regions, pair)]
+    lost = {
+        c
+        for r in (first, second)
+        for c in aliased_columns(frame.sample, r, model.settings.keep)
+    }
+    kinked = model.cells[pair[0]] == model.cells[pair[1]]
+    slopes = {0, *(model.task.rulers[v].column for v in model.kinked)}
+    for column in sorted(set(own.tolist()) & slopes if kinked else set(own.tolist())):
+        (low, from_low), (high, from_high) = (
+            _coefficient(model, r, column) for r in (first, second)
+        )
+        if not np.array_equal(from_low, from_high):
+            unknown = np.nan if column in lost else 0.0
+            yield (
+                frame.columns[column],
+                high - low + unknown,
+                from_high - from_low + unknown,
+            )
+    if point and not kinked and not frame.splits[point[0]].unordered:
+        X, contrast = (
+            _at_change_point(model, point, first, second),
+            np.zeros(model.fit.n_free),
+        )
+        contrast[second.coordinates] += second.whitened(X)[0]
+        contrast[first.coordinates] -= first.whitened(X)[0]
+        is_own = model.coefficients.regions != SHARED
+        unknown = (
+            np.nan if lost & set(model.coefficients.columns[is_own].tolist()) else 0.0
+        )
+        jump = second.linear_predictor(X)[0] - first.linear_predictor(X)[0]
+        yield JUMP, jump + unknown, contrast + unknown
+
+
+def _coefficient(model: Model, region: RegionFit, column: int) -> tuple[float, Floats]:
+    weights = np.zeros(model.fit.n_free)
+    if column not in region.columns:
+        return 0.0, weights
+    at = region.columns.index(column)
+    weights[region.coordinates] = region.basis.transform[at]
+    return region.params[at], weights
+
+
+def _at_change_point(model: Model, point: ChangePoint, *regions: RegionFit) -> Floats:
+    """(1, p) Two regions' mean design row, with the variable at the change point."""
+    frame, (variable, cut) = model.frame, point
+    sample, name = frame.sample, frame.splits[variable].name
+    rows = np.sort(np.concatenate([region.rows for region in regions]))
+    X = np.average(sample.X[rows], axis=0, weights=sample.frequencies[rows])
+    value = model.points[variable][model.partition.cuts()[variable].index(cut)]
+    if name in frame.data and len(frame.columns) > sample.has_intercept:
+        rows = rows[:: len(rows) // _MOST_ROWS + 1]
+        data, given = pd.DataFrame(frame.data).iloc[rows], frame.recipe.given
+        arrays = {
+            key: np.ones(len(rows)) for key in ("offset", "exposure") if key in given
+        }
+        with READING, silenced():
+            now, then = (
+                frame.new_data(each, absorbed=False, **arrays).X  # type: ignore[arg-type]
+                for each in (data, data.assign(**{name: [value] * len(rows)}))
+            )
+        is_moved = (np.abs(then - now) > 0).any(axis=0)
+        then = np.where(np.isnan(then), sample.X[rows], then)
+        X[is_moved] = np.average(then, axis=0, weights=sample.frequencies[rows])[
+            is_moved
+        ]
+    elif name in frame.columns:
+        at = frame.columns.index(name)
+        X[at] = sample.X[np.argmax(sample.codes[variable] == cut), at]
+    return X[None]

@@ -1,0 +1,54 @@
+"""How one resample is drawn: by rows, clusters or blocks of time, or from the fit."""
+
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from pwglm.core.dependence import Dependence
+from pwglm.core.sample import Floats, Sample
+from pwglm.errors import warn
+from pwglm.model import Model
+from pwglm.scoring import Settings
+
+
+def by_observation(sample: Sample, settings: Settings) -> Sample:
+    """Trials of a 0/1 response are counts in a table, so each is resampled alone."""
+    if settings.dispersion != "fixed" or not sample.is_binary:
+        return sample
+    return replace(
+        sample,
+        weights=sample.weights / sample.trials,
+        frequencies=sample.frequencies * sample.trials,
+        trials=np.ones(len(sample.y)),
+    )
+
+
+def block_length(n_times: int, maxlags: int) -> int:
+    """Long enough for the lags that HAC errors allow, and growing as a cube root."""
+    return max(maxlags + 1, ceil(n_times ** (1 / 3)))
+
+
+def drawn_frequencies(
+    sample: Sample, dependence: Dependence, rng: np.random.Generator
+) -> Floats:
+    """How often each row is drawn. It keeps its own time, so jumps in time stay put."""
+    frequencies, times = sample.frequencies, np.ones(len(sample.y))
+    if not (groupings := dependence.groupings(sample)):
+        total = frequencies.sum()
+        return rng.multinomial(round(total), frequencies / total).astype(float)
+    for codes in groupings:  # two ways of clustering are drawn each on its own
+        count = int(codes.max()) + 1
+        length = block_length(count, dependence.maxlags) if dependence.is_serial else 1
+        starts = rng.integers(count, size=ceil(count / length))
+        drawn = (starts[:, None] + np.arange(length)).ravel()[:count] % count
+        times *= np.bincount(drawn, minlength=count)[codes]
+    return times * frequencies
+
+
+def warn_of_independence(model: Model, what: str, instead: str) -> None:
+    if model.dependence.is_robust:
+        warn(
+            f"{what} simulates independent rows with the family's own variance, which "
+            f'cov_type="{model.dependence.cov_type}" says not to trust; {instead}.'
+        )

@@ -1,0 +1,220 @@
+"""How well a jump is located: Hansen's (2000) likelihood ratio."""
+
+from collections.abc import Sequence
+from math import log, sqrt
+
+import numpy as np
+import pandas as pd
+
+from pwglm.core.dependence import summing, windows
+from pwglm.core.grid import neighbours
+from pwglm.core.partition import ChangePoint
+from pwglm.core.sample import Floats, Ints
+from pwglm.fitting import gradients_of
+from pwglm.inference.refits import region_sizes
+from pwglm.model import Model
+from pwglm.scoring import BaseScanner
+
+_CHUNK = 20_000  # cuts in one scan, which bounds its memory
+_COARSE = 1000
+_BEYOND = 5  # places either side of min_size's bound that show if it cuts an interval
+_EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are repeatable
+_NEAR_UNITS = 15  # rows, clusters or runs of time on each side that `_inflation` reads
+
+
+def critical_ratio(alpha: float) -> float:
+    return -2 * log(1 - sqrt(1 - alpha))
+
+
+def affordable(scanner: BaseScanner) -> int:
+    """How many places can be scored exactly."""
+    problem = scanner.problem
+    n_fits = (
+        1 if scanner.is_linear else 5 * (3 + len(problem.subsets.selectable) ** 2 / 2)
+    )
+    return max(int(_EXACT_SECONDS / (2e-4 + 2e-8 * n_fits * problem.n_rows)), 5)
+
+
+class JumpLine:
+    """The places that one jump can take, with the others and some terms held."""
+
+    def __init__(
+        self,
+        model: Model,
+        scanner: BaseScanner,
+        point: ChangePoint,
+        masks: Sequence[int] | None,
+    ) -> None:
+        """With no `masks`, each place selects its terms, and only forecasts serve."""
+        self.model, self.scanner, self.point, self.masks = model, scanner, point, masks
+        variable, cut = point
+        bounds = [
+            -1,
+            *model.jumps.cuts()[variable],
+            scanner.axes[variable].n_levels - 1,
+        ]
+        at = bounds.index(cut)
+        self.cuts = np.arange(bounds[at - 1] + 1, bounds[at + 1])
+        self._known: dict[int, float] = {}
+        self.inflation = 1.0 if masks is None else _inflation(model, point)
+        self.centre = cut
+        """The place that ratios are measured from."""
+
+    def residuals(self, cut: int) -> float:
+        """The part `residuals`, from real fits."""
+        assert self.masks is not None
+        if cut not in self._known:
+            moved = self.model.jumps.move(self.point, int(cut))
+            self._known[cut] = self.scanner.scorer.held_residuals(moved, self.masks)
+        return self._known[cut]
+
+    def forecast(self, cuts: Ints) -> tuple[Floats, Floats]:
+        """The criterion and its part `residuals`; inf where infeasible."""
+        scale, jumps = (
+            self.scanner.criterion.scale(self.model.deviance),
+            self.model.jumps,
+        )
+        parts = [
+            self.scanner.moves(
+                jumps, self.point, cuts[i : i + _CHUNK], scale, self.masks
+            )
+            for i in range(0, len(cuts), _CHUNK)
+        ]
+        totals, residuals = map(np.concatenate, zip(*parts, strict=True))
+        return totals, np.where(totals < np.inf, residuals, np.inf)
+
+    def ratio(self, cut: int) -> float:
+        return 2 * (self.residuals(cut) - self.residuals(self.centre)) / self.inflation
+
+    def _slack(self) -> float:
+        """By what factor a forecast may overstate a likelihood ratio.
+
+        A quadratic's error shrinks as the regions grow. This is no bound, but a
+        generous envelope: 33 for a region of 100 observations, and 2 for one of 10,000.
+        Too much slack costs only fits; too little would cut an interval short.
+        """
+        if self.scanner.is_exact:
+            return 1.01
+        least = 1.5 if self.model.settings.is_joint(self.model.frame.sample) else 1
+        return least + 1000 / min(region.nobs for region in self.model.regions) ** 0.75
+
+    def accepted(self, critical: float) -> tuple[int, int]:
+        """The outermost cuts within the critical value.
+
+        Forecasts rule out the distant places, and real fits test the rest from the
+        outside in.
+        """
+        cuts, centre, reach = self.cuts, self.point[1], critical * self.inflation
+        if len(cuts) > _CHUNK:
+            coarse = np.union1d(cuts[:: len(cuts) // _COARSE], [centre, cuts[-1]])
+            rough = self.forecast(coarse)[1]
+            near = np.flatnonzero(
+                (rough <= rough.min() + 4 * reach) | (coarse == centre)
+            )
+            cuts = np.arange(
+                coarse[max(near[0] - 1, 0)], coarse[: near[-1] + 2][-1] + 1
+            )
+        forecasts = self.forecast(cuts)[1]
+        if self.model.search.method == "fixed":  # it need not be anywhere near the best
+            centre = min(centre, int(cuts[forecasts.argmin()]), key=self.residuals)
+        self.centre, gaps = centre, 2 * (forecasts - forecasts[cuts == centre])
+        plausible = cuts[gaps <= self._slack() * reach]
+
+        def outermost(places: Ints) -> int:
+            return next(
+                (c for c in places.tolist() if self.ratio(c) <= critical), centre
+            )
+
+        return outermost(plausible[plausible < centre]), outermost(
+            plausible[plausible > centre][::-1]
+        )
+
+    def cut_off(self, first: int, last: int, critical: float) -> list[str]:
+        """The ends beyond which a place would be accepted, if `min_size` allowed it."""
+        model, scanner, cuts = self.model, self.scanner, self.cuts
+        low, high = scanner.scorer.feasible_cuts(model.jumps, self.point)
+        assert self.masks is not None
+        subsets, terms = scanner.problem.subsets, scanner.problem.sample.terms
+        fewest = [
+            sum(len(terms[t].columns) for t in subsets.terms_in(mask))
+            + (model.settings.dispersion == "region")
+            for mask in self.masks[: model.jumps.n_regions]
+        ]
+
+        def is_accepted(cut: int) -> bool:
+            sizes = region_sizes(scanner, model.jumps.move(self.point, cut))
+            return bool((sizes > fewest).all()) and self.ratio(cut) <= critical
+
+        return [
+            end
+            for end, gap, forbidden in (
+                ("lower", first - low, cuts[cuts < low][::-1]),
+                ("upper", high - last, cuts[cuts > high]),
+            )
+            if gap < _BEYOND and any(map(is_accepted, forbidden[:_BEYOND].tolist()))
+        ]
+
+
+def ratio_table(
+    lines: Sequence[JumpLine], first: int, last: int, critical: float
+) -> pd.DataFrame:
+    """The least of some lines' ratios, at as many cuts as a picture needs."""
+    centre, cuts = lines[0].point[1], lines[0].cuts
+    is_near = (abs(cuts - first) <= _COARSE // 20) | (abs(cuts - last) <= _COARSE // 20)
+    cuts = cuts[is_near | ((cuts - centre) % (len(cuts) // _COARSE + 1) == 0)]
+    forecasts = [
+        2 * (line.forecast(cuts)[1] - line.residuals(line.centre)) / line.inflation
+        for line in lines
+    ]
+    ratios = np.min(forecasts, axis=0)
+    is_kept = (ratios < np.inf) | np.isin(cuts, [first, centre, last])
+    cuts, ratios = cuts[is_kept], ratios[is_kept]
+    inside = (first <= cuts) & (cuts <= last)
+    # No forecast may put a rejected place under the critical value.
+    is_exact = np.isin(cuts, [first - 1, first, centre, last, last + 1])
+    is_exact |= ~inside & (ratios <= critical)
+    n_exact = affordable(lines[0].scanner) // (
+        2 * len(lines) * len(lines[0].model.partition)
+    )
+    is_exact[np.argsort(ratios)[:n_exact]] = True
+    ratios[is_exact] = [
+        min(line.ratio(cut) for line in lines) for cut in cuts[is_exact].tolist()
+    ]
+    return pd.DataFrame(
+        {"ratio": ratios, "exact": is_exact, "inside": inside}, index=cuts
+    )
+
+
+def _inflation(model: Model, point: ChangePoint) -> float:
+    """Hansen's eta squared: the ratio's variance near a jump, over what the model says.
+
+    It is never below 1, since the rows beside a jump were fitted best of all.
+    """
+    dependence, sample, fit = model.dependence, model.frame.sample, model.fit
+    if not dependence.is_robust and model.options.level is None:
+        return 1.0
+    (variable, cut), n = point, len(sample.y)
+    codes, gaps = sample.codes[variable], np.zeros(n)
+    per_unit = max(n / dependence.n_units(sample), 1) * (1 + dependence.maxlags)
+    reach, counts = (
+        max(n ** (2 / 3), _NEAR_UNITS * per_unit),
+        np.bincount(codes).cumsum(),
+    )
+    first = min(counts.searchsorted(counts[cut] - reach, "right"), cut)
+    last = max(counts.searchsorted(counts[cut] + reach), cut + 1)
+    near = np.flatnonzero((first <= codes) & (codes <= last))
+    for a, b in neighbours(model.partition)[point]:
+        rows = near[np.isin(fit.region_of_row[near], (a, b))]
+        X, (left, right) = sample.X[rows], (fit.regions[a], fit.regions[b])
+        gaps[rows] = right.linear_predictor(X) - left.linear_predictor(X)
+    scales = model.scales[fit.region_of_row]
+    scales = (
+        scales if fit.precisions is None else scales * fit.precisions[fit.region_of_row]
+    )
+    terms = gaps * gradients_of(fit, sample, model.options.family) / scales
+    sums = [summing(each) @ terms for each in dependence.groupings(sample)]
+    if dependence.is_serial:
+        sums = [windows(len(sums[0]), dependence.maxlags) @ sums[0]]
+    robust = max(each @ each for each in sums or [terms / np.sqrt(sample.frequencies)])
+    ratio = robust / max(gaps**2 @ (fit.information / scales), 1e-300)
+    return float(ratio) if ratio > 1 else 1.0

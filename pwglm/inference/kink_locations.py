@@ -1,0 +1,129 @@
+"""How well a kink is located. It converges at root n, so its ratio is a chi-square."""
+
+from collections.abc import Sequence
+from math import inf, log1p, sqrt
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import stdtrit
+
+from pwglm.core.sample import Floats
+from pwglm.fitting import Covariance, model_based
+from pwglm.kinks import BentFit, Kinks, Structures
+from pwglm.model import Model
+
+_PLACES = 200  # on which forecasts rule out the distant places
+_SLACK = 3.0  # by which a forecast may overstate a ratio
+_MOST_TRIED = 15  # plausible places on one side that get a real fit
+
+
+def critical_ratio(model: Model, alpha: float) -> float:
+    """The chi-square's value; with an estimated dispersion, F's on the same scale."""
+    df, n = float(model.test_dfs[-1]), model.sizes.sum()
+    square = float(stdtrit(df, 1 - alpha / 2)) ** 2
+    return n * log1p(square / model.df_resid) if model.uses_t else square
+
+
+class KinkLine:
+    """The places that one kink can take between its neighbours, with some terms.
+
+    The other kinks follow it, to their best places nearby.
+    """
+
+    def __init__(
+        self, model: Model, structures: Structures, i: int, masks: Sequence[int]
+    ) -> None:
+        self.model, self.i = model, i
+        self.placer = placer = structures.placer(model.structure, masks)
+        self.variable, self.place = (kinks := model.structure.kinks)[i]
+        ranges = placer.ranges(kinks[:i] + kinks[i + 1 :], self.variable, self.place)
+        low, high = ranges[0] if ranges else (self.place, self.place)
+        self.low, self.high = min(low, self.place), max(high, self.place)
+        self._known: dict[float, float] = {}
+        line = placer.lines[self.variable]
+        self.places = np.union1d(
+            line.mesh(self.low, self.high, _PLACES), [self.low, self.place]
+        )
+        self.forecasts = self._forecasts()
+        best = float(self.places[self.forecasts.argmin()])
+        self.centre = min(self.place, best, key=self.residuals)
+        self.inflation = _inflation(model, i)
+
+    def moved(self, place: float) -> Kinks:
+        kinks = self.model.structure.kinks
+        return (*kinks[: self.i], (self.variable, place), *kinks[self.i + 1 :])
+
+    def residuals(self, place: float) -> float:
+        if place not in self._known:
+            placer = self.placer
+            placed = placer.at(self.moved(place), placer.start)
+            if self.model.search.method != "fixed":
+                placed = placer.together(placed, held=[self.i])
+            self._known[place] = float(
+                placer.problem.criterion.residuals(placed.misfit)
+            )
+        return self._known[place]
+
+    def _forecasts(self) -> Floats:
+        """The ratio at each place, roughly."""
+        placer, is_free = self.placer, self.model.search.method != "fixed"
+        loose = [k for k in range(len(placer.start.kinks)) if k != self.i and is_free]
+        hinges = placer.hinges(placer.start, self.variable, [self.i], loose)
+        if hinges is None:  # the pieces on both sides are flat
+            return np.zeros(len(self.places))
+        gains = hinges.gains(self.places)
+        return (gains.max() - gains) / placer.scale(placer.start)
+
+    def ratio(self, place: float) -> float:
+        """Twice the log-likelihood that is lost there, allowing for `cov_type`."""
+        return (
+            2 * (self.residuals(place) - self.residuals(self.centre)) / self.inflation
+        )
+
+    def accepted(self, critical: float) -> tuple[float, float]:
+        """The outermost places whose ratio is within the critical value."""
+        places, at = self.places, int(self.places.searchsorted(self.centre))
+        is_plausible = self.forecasts <= _SLACK * critical * self.inflation
+        ends = [
+            self._end(places[side].tolist(), is_plausible[side], critical)
+            for side in (slice(at, None, -1), slice(at, None))
+        ]
+        return min(ends[0], self.place), max(ends[1], self.place)
+
+    def _end(
+        self, outwards: list[float], is_plausible: np.ndarray, critical: float
+    ) -> float:
+        def excess(place: float) -> float:  # nearly linear in the place
+            ratio = self.ratio(place)
+            return sqrt(max(ratio if ratio < inf else 1e6, 0)) - sqrt(critical)
+
+        tried = np.flatnonzero(is_plausible)[::-1]
+        tried = tried[:: len(tried) // _MOST_TRIED + 1].tolist()
+        inner = next((k for k in tried if excess(outwards[k]) <= 0), 0)
+        for outer in range(inner + 1, len(outwards)):
+            if excess(outwards[outer]) > 0:
+                bracket, span = outwards[outer - 1 : outer + 1], self.high - self.low
+                return float(brentq(excess, *bracket, xtol=1e-9 * span))
+        return outwards[-1]
+
+
+def _inflation(model: Model, i: int) -> float:
+    """The robust variance of a kink's place, over the likelihood's own."""
+    fit, sample = model.fit, model.frame.sample
+    assert isinstance(fit, BentFit)
+    if not model.dependence.is_robust:
+        return 1.0
+    if model.search.method == "fixed":
+        fit = model.structures().fit(model.structure, model.masks, model.task.firth)
+        assert isinstance(fit, BentFit)
+    if i not in fit.placed:
+        return 1.0
+    weights, plain = (
+        fit.tangents[[fit.placed.index(i)]],
+        model_based(fit, sample, model.scales),
+    )
+    robust: Covariance = (
+        model.covariance if fit is model.fit else model.covariance_of(fit)
+    )
+    ratio = float(robust.of_contrasts(weights)[0] / plain.of_contrasts(weights)[0])
+    return ratio if 0 < ratio < inf else 1.0

@@ -1,0 +1,26 @@
+"""Broken lines: change points at which only a slope changes, and the pieces meet.
+
+A kinked predictor becomes one column for each piece (`bending`), and the model is
+then scored and fitted as any joint model is (`structures`). `hinges` and `placing`
+find the places, `search` their number, and `pieces` turns the fit back into regions.
+"""
+
+from pwglm.kinks.bending import Bent, Kinks, places_of
+from pwglm.kinks.pieces import BentFit, free_fit
+from pwglm.kinks.placing import Placer
+from pwglm.kinks.search import KinkSearch, replaced, with_kink
+from pwglm.kinks.structures import Structure, Structures
+
+__all__ = [
+    "Bent",
+    "BentFit",
+    "KinkSearch",
+    "Kinks",
+    "Placer",
+    "Structure",
+    "Structures",
+    "free_fit",
+    "places_of",
+    "replaced",
+    "with_kink",
+]

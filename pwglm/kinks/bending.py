@@ -1,0 +1,93 @@
+"""A sample with a column for each piece of each kinked predictor."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pwglm.core.partition import Partition
+from pwglm.core.sample import Floats, Sample, Term
+from pwglm.scoring import Settings
+
+Kinks = tuple[tuple[int, float], ...]
+"""Each kink's split variable and place, in the design's units, sorted."""
+
+
+def places_of(kinks: Kinks) -> dict[int, list[float]]:
+    places: dict[int, list[float]] = {}
+    for variable, place in kinks:
+        places.setdefault(variable, []).append(place)
+    return places
+
+
+def pieces(x: Floats, places: Sequence[float]) -> Floats:
+    """(n, l + 1) How far x runs in each piece. They add up to x."""
+    bounds = np.array([-np.inf, *places, np.inf])
+    return np.clip(x[:, None], bounds[:-1], bounds[1:]) - np.array([0, *places])
+
+
+class Bent:
+    """Each piece is a term, which takes its predictor's place in every rule."""
+
+    def __init__(self, plain: Sample, columns: Mapping[int, int], kinks: Kinks) -> None:
+        """`columns` gives the design column of each variable that may be kinked."""
+        self.plain, self.columns, self.kinks = plain, columns, kinks
+        self.places = places_of(kinks)
+        repeats = np.ones(plain.X.shape[1], np.intp)
+        for variable, places in self.places.items():
+            repeats[columns[variable]] += len(places)
+        self.column_of = np.repeat(np.arange(len(repeats)), repeats)
+        """The plain column behind each bent one."""
+        self.term_of = [
+            t
+            for t, term in enumerate(plain.terms)
+            for _ in range(repeats[term.columns[0]] if term.columns else 1)
+        ]
+
+    def piece_columns(self, variable: int) -> list[int]:
+        return np.flatnonzero(self.column_of == self.columns[variable]).tolist()
+
+    def design(self, X: Floats) -> Floats:
+        bent = X.T[self.column_of].T
+        for variable, places in self.places.items():
+            bent[:, self.piece_columns(variable)] = pieces(
+                X[:, self.columns[variable]], places
+            )
+        return bent
+
+    def terms_for(self, terms: Iterable[int]) -> tuple[int, ...]:
+        wanted = set(terms)
+        return tuple(t for t, plain in enumerate(self.term_of) if plain in wanted)
+
+    @cached_property
+    def sample(self) -> Sample:
+        if not self.kinks:
+            return self.plain
+        terms, start = [], 0
+        for t, plain in enumerate(self.term_of):
+            term, pieces_of = self.plain.terms[plain], self.terms_for([plain])
+            name = term.name + f"[piece {pieces_of.index(t) + 1}]" * (
+                len(pieces_of) > 1
+            )
+            columns = tuple(range(start, start := start + len(term.columns)))
+            terms.append(Term(name, columns, self.terms_for(term.requires)))
+        return replace(self.plain, X=self.design(self.plain.X), terms=tuple(terms))
+
+    @cached_property
+    def cuts(self) -> Partition:
+        """For each kink, the code of the last value that is not beyond it."""
+        codes, X = self.plain.codes, self.plain.X
+        return Partition(
+            (v, int(codes[v].max(where=X[:, self.columns[v]] <= place, initial=-1)))
+            for v, place in self.kinks
+        )
+
+    def settings(self, plain: Settings) -> Settings:
+        return replace(
+            plain,
+            keep=self.terms_for(plain.keep),
+            shared=self.terms_for(plain.shared),
+            varying=self.terms_for(plain.varying),
+            kinks=self.cuts,
+        )

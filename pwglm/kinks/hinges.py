@@ -1,0 +1,248 @@
+"""What a kink would gain at any place, in least squares, from running sums.
+
+A kink at k adds the hinge (x - k)+ to a design. With that design partialled out, the
+hinge's moments are polynomials in k whose coefficients are sums over the rows beyond k.
+So one pass over the rows gives the gain at every place, between observations too.
+"""
+
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from pwglm.core.absorbed import Absorber
+from pwglm.core.sample import Floats, Ints
+
+_ALIASED = 1e-10
+_FINEST = 20_000  # places in the first pass
+_LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
+_BETWEEN = 400  # places that the first pass has at least, between the values if need be
+_ZOOMS, _ZOOM_PLACES = 5, 41  # each zoom is 20 times finer
+
+Ranges = list[tuple[float, float]]
+"""Where a kink may be: from each first value, and up to just short of each second."""
+
+
+class Line:
+    """A predictor with its rows in order."""
+
+    def __init__(self, x: Floats) -> None:
+        self.x, self.order = x, np.argsort(x)
+        ordered = x[self.order]
+        self.values = ordered[np.append(True, ordered[1:] > ordered[:-1])]
+        self.middle, self.span = ordered[len(x) // 2], ordered[-1] - ordered[0]
+
+    def mesh(self, low: float, high: float, most: int) -> Floats:
+        """The ends of a range, values in it, and places between, if they are few."""
+        inside = self.values[slice(*self.values.searchsorted((low, high)))]
+        places = np.append(inside[:: len(inside) // most + 1], high)
+        if (parts := min(_BETWEEN, most) // len(places)) > 1:
+            places = np.interp(
+                np.arange(parts * (len(places) - 1) + 1) / parts,
+                np.arange(len(places)),
+                places,
+            )
+        return places
+
+
+class Projection:
+    """A design under some weights, with any absorbed effects."""
+
+    def __init__(
+        self, design: Floats, weights: Floats, absorber: Absorber | None
+    ) -> None:
+        """`design` has a row for each column."""
+        self.weights, self.absorber = weights, absorber
+        lengths = np.sqrt(np.einsum("ji,ji,i->j", design, design, weights)) + 1e-300
+        design = self._demeaned(design)
+        squares, vectors = np.linalg.eigh(
+            (design * weights) @ design.T / lengths / lengths[:, None]
+        )
+        kept = squares > _ALIASED / 100
+        self.whitened = (
+            vectors[:, kept] / np.sqrt(squares[kept]) / lengths[:, None]
+        ).T @ design
+
+    def _demeaned(self, columns: Floats) -> Floats:
+        if self.absorber is None:
+            return columns
+        return (
+            columns
+            - (self.absorber.levels.indicators @ self.absorber.effects(columns.T)).T
+        )
+
+    def residuals(self, columns: Floats) -> Floats:
+        columns = self._demeaned(columns)
+        return columns - (columns * self.weights) @ self.whitened.T @ self.whitened
+
+
+class Hinges:
+    """A hinge in each of d cells, all at one place, each less a fixed column."""
+
+    def __init__(
+        self,
+        line: Line,
+        projection: Projection,
+        response: Floats,
+        cells: list[Ints],
+        less: Floats | None = None,
+    ) -> None:
+        """Each cell lists its rows in the line's order. `less` is (d, n)."""
+        self.line, self.projection, self.cells = line, projection, cells
+        weights, residuals = projection.weights, projection.residuals(response[None])
+        self.deviance = float(residuals[0] ** 2 @ weights)
+        partners = [residuals, projection.whitened]
+        self._less = None if less is None else projection.residuals(less)
+        if self._less is not None:
+            partners.append(self._less)
+            self._less_moments = (self._less * weights) @ np.vstack(
+                [residuals, self._less]
+            ).T
+        self._x, self._sums = [line.x[rows] for rows in cells], []
+        for rows, x in zip(cells, self._x, strict=True):
+            backwards, x = rows[::-1], x[::-1] - line.middle
+            columns = np.vstack(
+                [np.ones(len(x)), x, *(each.take(backwards, 1) for each in partners)]
+            )
+            sums = np.zeros((2, len(columns), len(x) + 1))
+            np.cumsum(
+                columns := columns * weights[backwards], axis=1, out=sums[0, :, 1:]
+            )
+            np.cumsum(columns * x, axis=1, out=sums[1, :, 1:])
+            self._sums.append(sums)
+
+    def _products(self, places: Floats) -> Floats:
+        """(E, d, .) Each hinge's products with 1, x, the residual and so on."""
+        found = []
+        for x, sums in zip(self._x, self._sums, strict=True):
+            plain, times_x = sums.take(len(x) - x.searchsorted(places, "right"), axis=2)
+            found.append(times_x - (places - self.line.middle) * plain)
+        return np.transpose(found, (2, 0, 1))
+
+    def _level_sums(self, places: Floats) -> tuple[Floats, Floats]:
+        """(E, d, L) The hinges' sums by absorbed level, and their effects."""
+        absorber, line = self.projection.absorber, self.line
+        assert absorber is not None
+        order, found = (
+            np.argsort(places),
+            np.empty((len(places), len(self.cells), absorber.levels.count)),
+        )
+        for c, (rows, x) in enumerate(zip(self.cells, self._x, strict=True)):
+            weights, layout = (
+                self.projection.weights[rows],
+                (places[order].searchsorted(x), rows),
+            )
+            shape = len(places) + 1, len(line.x)
+            plain, times_x = (
+                (sparse.csr_array((values, layout), shape) @ absorber.levels.indicators)
+                .toarray()[:0:-1]
+                .cumsum(0)[::-1]
+                for values in (weights, weights * (x - line.middle))
+            )
+            found[order, c] = times_x - (places[order, None] - line.middle) * plain
+        return found, absorber.solve(found.reshape(-1, found.shape[2]).T).T.reshape(
+            found.shape
+        )
+
+    def gains(self, places: Floats) -> Floats:
+        """How far a kink at each place lowers the deviance."""
+        products, d = self._products(places), len(self.cells)
+        stop = 3 + len(self.projection.whitened)
+        scores, explained = products[..., 2], products[..., 3:stop]
+        sizes = (
+            products[..., 1] - (places - self.line.middle)[:, None] * products[..., 0]
+        )
+        gram = sizes[..., None] * np.eye(d) - explained @ explained.swapaxes(1, 2)
+        if self.projection.absorber:
+            sums, effects = self._level_sums(places)
+            gram -= sums @ effects.swapaxes(1, 2)
+        if self._less is not None:
+            cross, fixed = products[..., stop:], self._less_moments
+            scores, gram = (
+                scores - fixed[:, 0],
+                gram + fixed[:, 1:] - cross - cross.swapaxes(1, 2),
+            )
+            sizes = sizes + fixed[:, 1:].diagonal()
+        return _explained(gram, scores, sizes)
+
+    def mesh(self, ranges: Ranges, most: int = _FINEST) -> list[Floats]:
+        if absorber := self.projection.absorber:
+            most = min(
+                most,
+                int(max(_LEVEL_CELLS / absorber.levels.count / len(self.cells), 20)),
+            )
+        return [self.line.mesh(*each, max(most // len(ranges), 4)) for each in ranges]
+
+    def best(self, ranges: Ranges, count: int) -> list[tuple[float, float]]:
+        """The gains and places of the highest local maxima, the best first."""
+        peaks = []
+        for places in self.mesh(ranges):
+            gains = np.concatenate(([-1.0], self.gains(places), [-1.0]))
+            found = np.flatnonzero(
+                (gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:])
+            )
+            for at in found[np.argsort(-gains[found + 1])[: count + 2]]:
+                peaks.append(
+                    (
+                        gains[at + 1],
+                        *places[[max(at - 1, 0), at, min(at + 1, len(places) - 1)]],
+                    )
+                )
+        if not peaks:
+            return []
+        gain, low, place, high = np.transpose(sorted(peaks, reverse=True)[: count + 2])
+        steps, each = np.linspace(0, 1, _ZOOM_PLACES // 2 + 1), np.arange(len(place))
+        for _ in range(_ZOOMS):
+            # The middle is kept exactly: a maximum is often a corner, at a value.
+            left = place[:, None] - np.outer(place - low, steps[:0:-1])
+            grid = np.hstack(
+                [left, place[:, None] + np.outer(high - place, steps)]
+            ).clip(low[:, None], high[:, None])
+            gains = self.gains(grid.ravel()).reshape(grid.shape)
+            is_higher = gains.max(axis=1) > gain * (1 + 1e-13)
+            at = np.where(is_higher, gains.argmax(axis=1), len(steps) - 1)
+            gain, place = gains[each, at], grid[each, at]
+            low, high = (
+                grid[each, np.maximum(at - 1, 0)],
+                grid[each, np.minimum(at + 1, grid.shape[1] - 1)],
+            )
+        return sorted(zip(gain.tolist(), place.tolist(), strict=True), reverse=True)[
+            :count
+        ]
+
+    def together(self, places: Floats, count: int) -> tuple[Floats, Floats]:
+        """Every set of so many of these sorted places, and its gain. For one cell."""
+        products = self._products(places)[:, 0]
+        later = np.maximum.outer(*[np.arange(len(places))] * 2)
+        earlier = np.minimum.outer(places, places) - self.line.middle
+        raw = products[later, 1] - earlier * products[later, 0]
+        gram = raw - products[:, 3:] @ products[:, 3:].T
+        if self.projection.absorber:
+            sums, effects = self._level_sums(places)
+            gram -= sums[:, 0] @ effects[:, 0].T
+        sets = _sets(len(places), count)
+        return places[sets], _explained(
+            gram[sets[..., None], sets[:, None]],
+            products[sets, 2],
+            raw.diagonal()[sets],
+        )
+
+
+@lru_cache(8)
+def _sets(n: int, count: int) -> Ints:
+    return np.array(list(combinations(range(n), count)), np.intp).reshape(-1, count)
+
+
+def _explained(gram: Floats, scores: Floats, sizes: Floats) -> Floats:
+    """s' inv(G) s for many small G at once, without the columns that are aliased."""
+    total, scores = np.zeros(len(gram)), scores.copy()
+    for j in range(scores.shape[1]):
+        pivot = np.where(
+            gram[:, j, j] > _ALIASED * sizes[:, j] + 1e-300, gram[:, j, j], np.inf
+        )
+        total += scores[:, j] ** 2 / pivot
+        factors = gram[:, j + 1 :, j] / pivot[:, None]
+        scores[:, j + 1 :] -= factors * scores[:, j, None]
+        gram[:, j + 1 :, j + 1 :] -= factors[..., None] * gram[:, None, j, j + 1 :]
+    return total

@@ -1,0 +1,226 @@
+"""How many kinks there are, and which jumps go with them, by the criterion."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from pwglm.core.partition import Partition
+from pwglm.kinks.bending import Kinks
+from pwglm.kinks.placing import Placer
+from pwglm.kinks.structures import Structure, Structures
+from pwglm.search import Limits, Outcome, Plan, search
+from pwglm.search.space import TOLERANCE, Clock, OutOfTime
+
+_MESH = {2: 60, 3: 30}  # places on which all sets of two, or of three, are tried
+_STARTS = 3  # of those sets, the best few that differ
+_PATIENCE = 2  # kinks added without a lower criterion: a bump needs more than one
+_HOPELESS = 0.25  # of a kink's price: a forecast gain below it is not followed up
+
+
+def with_kink(
+    structures: Structures,
+    structure: Structure,
+    variable: int,
+    least_gain: float = -inf,
+) -> Structure | None:
+    """The least deviance with one more kink on a variable, and all the terms.
+
+    None if none fits, or none is forecast to gain `least_gain` in code length.
+    """
+    varying = structures.varying(structure)
+    placer = structures.placer(
+        structure, structures.all_terms(structure, varying, True)
+    )
+    found = sorted(_starts(placer, variable), reverse=True)
+    if not found or found[0][0] / (2 * placer.scale(placer.start)) < least_gain:
+        return None
+    first = structure._replace(kinks=found[0][1])
+    placer = structures.placer(first, structures.all_terms(first, varying, True))
+    starts = [placer.start, *(placer.at(kinks, placer.start) for _, kinks in found[1:])]
+    starts = sorted(map(placer.together, starts), key=lambda placed: placed.misfit)
+    close = [
+        each
+        for each in starts[:2]
+        if each.misfit <= starts[0].misfit + 2 * placer.scale(each)
+    ]
+    best = min(map(placer.refined, close), key=lambda placed: placed.misfit)
+    return structure._replace(kinks=best.kinks)
+
+
+def _starts(placer: Placer, variable: int) -> Iterator[tuple[float, Kinks]]:
+    """The present kinks with the best one more; and the variable's chosen afresh."""
+    placed = placer.start
+    kinks, own = (
+        placed.kinks,
+        [i for i, (v, _) in enumerate(placed.kinks) if v == variable],
+    )
+    present = placer.hinges(placed, variable, [])
+    assert present is not None
+    for gain, place in present.best(placer.ranges(kinks, variable), 1):
+        yield gain, tuple(sorted([*kinks, (variable, place)]))
+    others, count = [kink for kink in kinks if kink[0] != variable], len(own) + 1
+    ranges = placer.ranges(tuple(others), variable)
+    if count not in _MESH or len(present.cells) > 1 or not ranges:
+        return
+    straight = placer.hinges(placed, variable, own)
+    assert straight is not None
+    sets, gains = straight.together(straight.mesh(ranges, _MESH[count])[0], count)
+    taken, reach = np.empty((0, count)), placer.lines[variable].span / 10
+    for at in np.argsort(-gains)[:300]:
+        fresh = tuple(
+            sorted([*others, *((variable, place) for place in sets[at].tolist())])
+        )
+        if (np.abs(taken - sets[at]).max(axis=1) > reach).all() and placer.is_feasible(
+            fresh
+        ):
+            taken = np.vstack([taken, sets[at]])
+            yield gains[at] - straight.deviance + present.deviance, fresh
+            if len(taken) == _STARTS:
+                return
+
+
+def replaced(structures: Structures, structure: Structure, is_held: bool) -> Structure:
+    """The kinks placed again: for all the terms, or for those that are selected."""
+    selection = structures.select(structure) if structure.kinks else None
+    if selection is None:
+        return structure
+    masks = structures.all_terms(structure, structures.varying(structure), True)
+    if is_held and list(selection.masks) == masks:
+        return structure
+    placer = structures.placer(structure, selection.masks if is_held else masks)
+    return structure._replace(kinks=placer.refined(placer.start).kinks)
+
+
+class KinkSearch:
+    """Kinks given the jumps, and jumps given the kinks, in turn."""
+
+    def __init__(
+        self,
+        structures: Structures,
+        kinked: Collection[int],
+        plan: Plan,
+        clock: Clock,
+    ) -> None:
+        self.structures, self.plan, self.clock = structures, plan, clock
+        most = plan.limits.most
+        self.kinked = [v for v in kinked if most[v]]
+        self._jump_caps = tuple(0 if v in kinked else cap for v, cap in enumerate(most))
+        self._totals: dict[Structure, float] = {}
+        self.outcomes: list[Outcome] = []
+        """Those of the searches for jumps."""
+        self.history: list[tuple[str, float]] = []
+        self.stopped_by: str | None = None
+
+    def total(self, structure: Structure) -> float:
+        if structure not in self._totals:
+            self._totals[structure] = total = self.structures.total(structure)
+            self.clock.n_scored += 1
+            if total < min((least for _, least in self.history[-1:]), default=inf):
+                self.history.append(("kinks" if structure.kinks else "jumps", total))
+        return self._totals[structure]
+
+    @property
+    def n_scored(self) -> int:
+        return len(self._totals) + sum(outcome.n_scored for outcome in self.outcomes)
+
+    def run(self) -> Structure:
+        """It has too few change points if none with enough was found."""
+        try:
+            return self._run()
+        except OutOfTime:
+            self.stopped_by, total = "max_seconds", self.plan.limits.total
+            found = [each for each in self._totals if total in (None, each.size)]
+            return min([*found, Structure()][: len(found) or 1], key=self.total)
+
+    def _run(self) -> Structure:
+        total, most = self.plan.limits.total, self.plan.limits.most
+        if total is None:
+            return self._alternate(None, None)
+        n_kinks = range(
+            max(total - sum(self._jump_caps), 0),
+            min(total, sum(most[v] for v in self.kinked)) + 1,
+        )
+        found = [self._alternate(k, total - k) for k in n_kinks]
+        return min(
+            found, key=lambda each: (-each.size, self.total(each)), default=Structure()
+        )
+
+    def _alternate(self, n_kinks: int | None, n_jumps: int | None) -> Structure:
+        """From no jumps, and from the jumps that a straight line would have."""
+        found, seen = [], set()
+        for jumps in dict.fromkeys([Partition(), self._jumps((), n_jumps)]):
+            while jumps not in seen:
+                seen.add(jumps)
+                kinks = self._kinks(jumps, n_kinks).kinks
+                found.append(Structure(jumps, kinks))
+                jumps = self._jumps(kinks, n_jumps) if kinks else jumps
+                found.append(Structure(jumps, kinks))
+        is_fixed = n_kinks is not None
+        return min(
+            found, key=lambda each: (-each.size * is_fixed, round(self.total(each), 6))
+        )
+
+    def _jumps(self, kinks: Kinks, count: int | None) -> Partition:
+        if not any(self._jump_caps) or count == 0:
+            return Partition()
+        control = replace(self.plan.control, max_seconds=self.clock.remaining)
+        plan = replace(
+            self.plan, limits=Limits(self._jump_caps, count), control=control
+        )
+        self.outcomes.append(search(self.structures.scanner(kinks), plan))
+        self.stopped_by = self.stopped_by or self.outcomes[-1].stopped_by
+        self.clock.n_scored += self.outcomes[-1].n_scored
+        self.total(Structure(self.outcomes[-1].selection.partition, kinks))
+        return self.outcomes[-1].selection.partition
+
+    def _kinks(self, jumps: Partition, count: int | None) -> Structure:
+        best = last = Structure(jumps)
+        criterion = self.structures.scanner().criterion
+        least_gain = (
+            -inf if count is not None else _HOPELESS * 4 * criterion.price(criterion.n)
+        )
+        while len(last.kinks) < (
+            len(best.kinks) + _PATIENCE if count is None else count
+        ):
+            self.clock.tick()
+            variables = [
+                v for v in self.kinked if last.count_on(v) < self.plan.limits.most[v]
+            ]
+            # A bump shows only in sets of kinks, so the first is always taken.
+            limit = least_gain if last.kinks else -inf
+            grown = [
+                each
+                for v in variables
+                if (each := with_kink(self.structures, last, v, limit))
+            ]
+            if not (grown := [each for each in grown if self.total(each) < inf]):
+                break
+            selected = {each: self._selected(each) for each in grown}
+            last = min(grown, key=lambda each: self.total(selected[each]))
+            if (
+                count is not None
+                or self.total(selected[last]) < self.total(best) - TOLERANCE
+            ):
+                best = selected[last]
+        return best if count is not None else self._pruned(best)
+
+    def _selected(self, structure: Structure) -> Structure:
+        """A slope that selection sets to zero moves the best place."""
+        self.total(structure)
+        return replaced(self.structures, structure, is_held=True)
+
+    def _pruned(self, best: Structure) -> Structure:
+        """With several variables, an early kink may have stood in for a later one."""
+        if len({variable for variable, _ in best.kinks}) < 2:
+            return best
+        fewer = (
+            best._replace(kinks=best.kinks[:i] + best.kinks[i + 1 :])
+            for i in range(len(best.kinks))
+        )
+        rival = min(
+            (self._selected(replaced(self.structures, each, False)) for each in fewer),
+            key=self.total,
+        )
+        return self._pruned(rival) if self.total(rival) < self.total(best) else best

@@ -1,0 +1,73 @@
+"""The arguments `cov_type` and `cov_kwds`, checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pwglm.core import checks
+from pwglm.core.dependence import COV_TYPES, Dependence
+from pwglm.core.sample import Sample
+from pwglm.errors import InputError, InputTypeError
+
+LABELS = ("groups", "time")
+"""The keys of `cov_kwds` that label rows, and so are read with the data."""
+
+_KEYS = {
+    "cluster": ("groups", "use_correction"),
+    "HAC": ("maxlags", "time", "use_correction"),
+}
+_EXAMPLES = {"cluster": '{"groups": "firm"}', "HAC": '{"maxlags": 4}'}
+
+
+def read_cov_type(cov_type: Any) -> str:
+    """Like statsmodels, in any case."""
+    known = {name.lower(): name for name in COV_TYPES}
+    name = (
+        known.get(cov_type.lower(), cov_type) if isinstance(cov_type, str) else cov_type
+    )
+    return checks.one_of("cov_type", name, COV_TYPES)
+
+
+def read_cov_kwds(cov_type: Any, cov_kwds: Any) -> dict[str, Any]:
+    cov_type, given = read_cov_type(cov_type), {} if cov_kwds is None else cov_kwds
+    if not isinstance(given, Mapping):
+        raise InputTypeError(
+            f"cov_kwds must be a dict such as {_EXAMPLES['cluster']}; got {given!r}."
+        )
+    given = {key: value for key, value in given.items() if value is not None}
+    keys = _KEYS.get(cov_type, ())
+    for key in given.keys() - keys:
+        owner = next((name for name in _KEYS if key in _KEYS[name]), None)
+        advice = f'It goes with cov_type="{owner}".' if owner else ""
+        raise InputError(
+            f'cov_type="{cov_type}" takes no {key!r} in cov_kwds. '
+            + (advice or f"It takes {', '.join(map(repr, keys)) or 'none'}.")
+        )
+    if keys and keys[0] not in given:
+        raise InputError(
+            f'cov_type="{cov_type}" needs {keys[0]!r}, as in '
+            f"cov_kwds={_EXAMPLES[cov_type]}."
+        )
+    if "maxlags" in given:
+        given["maxlags"] = checks.whole_number("maxlags", given["maxlags"], 0)
+    if "use_correction" in given:
+        given["use_correction"] = checks.flag("use_correction", given["use_correction"])
+    return given
+
+
+def dependence_of(
+    cov_type: str, cov_kwds: Mapping[str, Any], sample: Sample
+) -> Dependence:
+    """As in statsmodels, clusters are corrected for their number, and lags are not."""
+    is_corrected = cov_kwds.get("use_correction", cov_type == "cluster")
+    dependence = Dependence(cov_type, cov_kwds.get("maxlags", 0), is_corrected)
+    n_units = dependence.n_units(sample)
+    if cov_type == "cluster" and n_units < 2:
+        raise InputError(
+            "cov_kwds['groups'] has one cluster, and errors need two or more."
+        )
+    if dependence.is_serial and dependence.maxlags >= n_units:
+        raise InputError(
+            f"maxlags must be below the number of times, {n_units:,}; "
+            f"got {dependence.maxlags}."
+        )
+    return dependence

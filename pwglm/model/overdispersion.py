@@ -1,0 +1,100 @@
+"""The negative binomial's alpha, estimated in turn with the search.
+
+The deviance of one alpha is measured from another saturated model than that of the
+next, so models with different alphas are compared by their likelihoods.
+"""
+
+from dataclasses import replace
+from math import inf, isclose
+
+from pwglm.core.criterion import CodeLength
+from pwglm.core.progress import Wanted
+from pwglm.core.sample import Floats, Sample
+from pwglm.families import inverse_link, log_likelihood
+from pwglm.families.alpha import LEAST_ALPHA, best_alpha
+from pwglm.kinks import Structure, Structures
+from pwglm.model.finding import Found, NoFit, Task, find
+from pwglm.search import Outcome
+
+_MOST_FITS, _MOST_SEARCHES = 100, 8
+_SECOND_START = 0.3  # of the unsplit alpha, which can soak up a change
+
+
+def find_model(
+    sample: Sample, task: Task, sizes: Floats | None = None, progress: Wanted = False
+) -> Found:
+    """As `find`, and with the family's alpha if that is to be estimated."""
+    structures = task.structures(sample, sizes)
+    if not task.settings.family.is_estimated:
+        return find(structures, task, progress)
+    alpha = _alpha(_unsplit(structures))
+    starts = [alpha]
+    if task.given is None and task.level is None and alpha > LEAST_ALPHA:
+        starts.append(_SECOND_START * alpha)
+    found = [_alternated(_at(structures, each), task, progress) for each in starts]
+    return min(found, key=lambda each: round(_length(each), 6))
+
+
+def unsplit_length(found: Found) -> CodeLength:
+    """That of the best model with one region, to set beside the one found."""
+    structures = found.structures
+    if not structures.settings.family.is_estimated:
+        return structures.scanner().scorer.select(Structure().jumps).code_length
+    unsplit = _unsplit(structures)
+    length = unsplit.selection.code_length
+    beyond = _length(unsplit) - _length(found) + found.total - length.total
+    return replace(length, residuals=length.residuals + beyond)
+
+
+def _at(structures: Structures, alpha: float) -> Structures:
+    settings = structures.settings
+    family = replace(settings.family, parameter=alpha)
+    return structures.under(replace(settings, family=family))
+
+
+def _alpha(found: Found) -> float:
+    return found.structures.settings.family.parameter
+
+
+def _length(found: Found) -> float:
+    """The model's code length, less the log-likelihood."""
+    sample, family = found.structures.sample, found.structures.settings.family
+    likelihood = log_likelihood(family, sample, found.fit(firth=False).linear, 1.0)
+    return found.total - found.selection.code_length.residuals - likelihood
+
+
+def _unsplit(structures: Structures) -> Found:
+    structures = _at(structures, 1.0)
+    if (selection := structures.select(Structure())) is None:
+        raise NoFit(NoFit.RANGE)
+    return _settled(Found(structures, (), Outcome(selection, "fixed")))
+
+
+def _settled(found: Found) -> Found:
+    """The same change points, with their own alpha and the terms that go with it."""
+    for _ in range(_MOST_FITS):
+        structures, linear = found.structures, found.fit(firth=False).linear
+        mean = inverse_link(structures.settings.family, linear)
+        alpha = best_alpha(structures.sample, mean)
+        if isclose(alpha, _alpha(found), rel_tol=1e-9, abs_tol=1e-9):
+            break
+        structures = _at(structures, alpha)
+        if (selection := structures.select(found.structure)) is None:
+            break
+        found = Found(
+            structures, found.kinks, replace(found.outcome, selection=selection)
+        )
+    return found
+
+
+def _alternated(structures: Structures, task: Task, progress: Wanted) -> Found:
+    before = inf
+    for _ in range(_MOST_SEARCHES):
+        found = _settled(find(structures, task, progress))
+        if isclose(_alpha(found), structures.settings.family.parameter, rel_tol=1e-4):
+            break
+        if isclose(before, before := _alpha(found), rel_tol=1e-4):
+            break
+        structures = _at(structures, before)
+    # Each search proves its minimum only at its own alpha.
+    return replace(found, outcome=replace(found.outcome, optimal=False))

@@ -1,0 +1,144 @@
+"""The variables that can be kinked, and a kink's place in their own values."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from math import floor, log10
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm.core.sample import Floats
+from pwglm.errors import InputError
+from pwglm.frame import Frame
+
+_KEPT, _SHOWN = 8, 4  # significant digits of the span, in a place and in its print
+_PLUS = re.compile(r"\s*\+\s*(?![^(]*\))")  # outside any brackets
+_SECONDS = {"D": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6}
+
+
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """A split variable that is also a column of the design, where times are days."""
+
+    column: int
+    values: pd.Index
+    marks: Floats
+    """The column at each of the values."""
+
+    def cut(self, place: float) -> int:
+        cut = self.marks.searchsorted(place, "right") - 1
+        return int(np.clip(cut, 0, len(self.marks) - 2))
+
+    @property
+    def _is_number(self) -> bool:
+        return self.values.dtype.kind in "iuf"
+
+    def place(self, point: Any, cut: int) -> float:
+        """That of a point between the value at `cut` and the next."""
+        if self._is_number:
+            return float(point)
+        low, high, point = map(_steady, (*self.values[cut : cut + 2], point))
+        share = (point - low) / (high - low)
+        return float(self.marks[cut] + share * (self.marks[cut + 1] - self.marks[cut]))
+
+    def point(self, place: float, digits: int = _KEPT) -> Any:
+        """The value at a place, rounded no further than leaves each row on its side."""
+        cut = self.cut(place)
+        (low, high), (start, stop) = (
+            self.values[cut : cut + 2],
+            self.marks[cut : cut + 2],
+        )
+        if place >= stop:
+            return high
+        step = 10.0 ** (floor(log10(self.marks[-1] - self.marks[0])) + 1 - digits)
+        if self._is_number:
+            decimals = range(first := -round(log10(step)), first + 17)
+            rounded = (round(float(place), each) for each in decimals)
+            fitting = (each for each in rounded if start <= each < stop)
+            return low if place == start and digits == _KEPT else next(fitting, low)
+        share = (place - start) / (stop - start)
+        if isinstance(low, pd.Period):
+            return low + int(share * (high - low).n + 1e-9)
+        if not isinstance(low, pd.Timestamp | pd.Timedelta):
+            return low + datetime.timedelta(int(share * (high - low).days + 1e-9))
+        units = [u for u, size in _SECONDS.items() if size <= max(10 * step * 86400, 1)]
+        past = pd.Timedelta(days=place - start)
+        moments = (low + past.round(unit) for unit in units)
+        return next((each for each in moments if each < high), low)
+
+    def shown(self, place: float) -> Any:
+        return self.point(place, _SHOWN)
+
+    def rounded(self, place: float) -> float:
+        """The place that its `point` stands for."""
+        return self.place(self.point(place), self.cut(place))
+
+
+def _steady(value: Any) -> Any:
+    if isinstance(value, pd.Period):
+        return value.ordinal
+    return pd.Timestamp(value) if isinstance(value, datetime.date) else value
+
+
+def rulers_of(frame: Frame, kinks: Any) -> dict[int, Ruler]:
+    """Those of the variables that the argument `kinks` allows to be kinked."""
+    if kinks and not frame.sample.has_intercept:
+        raise InputError(
+            "kinks needs the intercept, since each piece has its own. Take the `- 1` "
+            "or `0 +` out of the formula."
+        )
+    if kinks == "auto":
+        found = {v: _ruler(frame, v) for v in range(len(frame.splits))}
+        return {
+            v: ruler for v, ruler in found.items() if ruler and ruler.marks[2:].size
+        }
+    known = [split.name for split in frame.splits]
+    names = [
+        each for n in kinks or () for each in ([n] if n in known else _PLUS.split(n))
+    ]
+    variables = sorted({_position(frame, name) for name in names})
+    return {v: _ruler(frame, v) or _refuse(frame, v) for v in variables}
+
+
+def _ruler(frame: Frame, variable: int) -> Ruler | None:
+    split, sample = frame.splits[variable], frame.sample
+    if split.unordered or split.name not in frame.columns:
+        return None
+    column, marks = frame.columns.index(split.name), np.empty(len(split.values))
+    marks[sample.codes[variable]] = sample.X[:, column]
+    return Ruler(column, split.values, marks) if (np.diff(marks) > 0).all() else None
+
+
+def _position(frame: Frame, name: str) -> int:
+    try:
+        return frame.split_position(name)
+    except InputError as error:
+        if name in frame.columns:
+            raise InputError(
+                f"kinks names `{name}`, which is not a candidate split variable. "
+                f"Write it after a bar in the formula, as in `| {name}`."
+            ) from None
+        raise InputError(f"kinks: {error}") from None
+
+
+def _refuse(frame: Frame, variable: int) -> Ruler:
+    split = frame.splits[variable]
+    name, dtype = split.name, split.values.dtype
+    if split.unordered or isinstance(dtype, pd.CategoricalDtype) or dtype.kind == "b":
+        raise InputError(
+            f"`{name}` is a factor, which has no slope and so no kink. Leave it out of "
+            "kinks to let it have jumps, or give it as a number."
+        )
+    if name in frame.columns:
+        raise InputError(
+            f"`{name}` has values too close for floating point to tell apart, so it "
+            "cannot be kinked. Subtract a round number from it."
+        )
+    near = next((c for c in frame.columns if c.endswith(f"({name})")), None)
+    advice = f' Or kink that term: write `| {near}` and kinks="{near}".' if near else ""
+    raise InputError(
+        f"`{name}` is not a linear term of the formula, so it has no slope to change. "
+        f"Write `+ {name}` among the predictors.{advice}"
+    )

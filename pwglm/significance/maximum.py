@@ -1,0 +1,100 @@
+"""The largest score statistic over candidates, and its null distribution (Hansen 1996).
+
+A candidate's statistic is (sum a)' inv(sum a a') (sum a), over the units' terms a.
+Under the null it is as likely with the sign of each term flipped at random.
+"""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pwglm.core.sample import Floats
+from pwglm.significance.process import Scores
+from pwglm.significance.units import Units
+
+_BATCH, _DRAWS = 111, 999
+_ENOUGH = 40  # draws beyond the statistic at which a large p-value is known well enough
+_NULL = 1e-10
+_MOST_JOINT = 40  # columns of several cells up to which their covariance is used whole
+_PINELIS = 4.46
+"""A sum with random signs has at most this many times the tail of a chi-square."""
+
+
+class Candidates:
+    """Candidates with one number of columns: the places along one slab, say."""
+
+    def __init__(self, scores: Scores, is_summed: bool = False) -> None:
+        """If `is_summed`, the candidates' statistics are added, and not compared."""
+        count, n_cells, d, n_terms = scores.terms.shape
+        # With few units to each column, each cell is standardised alone.
+        is_joint = n_cells * d <= min(_MOST_JOINT, n_terms / 3)
+        shape = (count, 1, n_cells * d) if is_joint else (count, n_cells, d)
+        scales = np.sqrt(np.maximum(scores.sizes, 1e-300)).reshape(shape)
+        terms = scores.terms.reshape(*shape, n_terms) / scales[..., None]
+        squares, vectors = np.linalg.eigh(terms @ terms.swapaxes(2, 3))
+        is_kept = squares > _NULL
+        whitening = (
+            vectors
+            * np.where(is_kept, np.maximum(squares, _NULL) ** -0.5, 0)[:, :, None]
+        ).swapaxes(2, 3)
+        totals = whitening @ (scores.totals.reshape(shape) / scales)[..., None]
+        self.statistics = (totals**2).sum(axis=(1, 2, 3))
+        self._terms = (whitening @ terms).astype(np.float32).reshape(-1, n_terms)
+        self._count = 1 if is_summed else count
+        self.df = int(is_kept.reshape(self._count, -1).sum(axis=1).max())
+        self.statistic = float(
+            self.statistics.sum() if is_summed else self.statistics.max()
+        )
+        self._is_standard = shape[1] == 1 and not is_summed
+
+    @property
+    def evidence(self) -> float:
+        return float(self._as_normal(np.array(self.statistic)))
+
+    def _as_normal(self, statistics: Floats) -> Floats:
+        """Wilson and Hilferty's z, on which different numbers of columns compare."""
+        variance = 2 / (9 * self.df)
+        return (np.cbrt(statistics / self.df) - 1 + variance) / variance**0.5
+
+    def simulated(self, signs: Floats) -> Floats:
+        sums = (self._terms @ signs).reshape(self._count, -1, signs.shape[1])
+        return self._as_normal(np.einsum("ijk,ijk->ik", sums, sums).max(axis=0))
+
+    def bound(self, evidence: float) -> float:
+        """Bonferroni's bound on the chance of so much evidence."""
+        variance = 2 / (9 * self.df)
+        statistic = self.df * max(evidence * variance**0.5 + 1 - variance, 0) ** 3
+        return (
+            _PINELIS * self._count * chdtrc(self.df, statistic)
+            if self._is_standard
+            else np.inf
+        )
+
+
+def p_value(
+    evidence: float,
+    groups: Sequence[Candidates],
+    units: Units,
+    level: float,
+    decides: bool,
+) -> float:
+    """The chance of so much evidence in any group. If it only `decides`, roughly."""
+    bound, draws = (
+        sum(each.bound(evidence) for each in groups),
+        max(_DRAWS, ceil(10 / level)),
+    )
+    if bound < (level if decides else 1 / draws):
+        return bound
+    beyond = 0
+    for batch in range(ceil(draws / _BATCH)):
+        signs = units.signs(batch, _BATCH)
+        largest = np.max([each.simulated(signs) for each in groups], axis=0)
+        beyond, done = (
+            beyond + int((largest >= evidence - 1e-4).sum()),
+            _BATCH * (batch + 1),
+        )
+        if beyond >= max(_ENOUGH, 2 * level * done):
+            break
+    return min((beyond + 1) / (done + 1), bound)

@@ -1,0 +1,125 @@
+"""The score of every candidate cut, split into the terms of independent units.
+
+For a cut, g is a row's columns that may change, times the indicator of the left side,
+with the fitted design partialled out under the working weights; u is its residual. The
+score is the sum of u g, and nothing is refitted for it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.families import FamilySpec
+from pwglm.families.ranges import at_infinity
+from pwglm.fitting import Fit, gradients_of
+from pwglm.scoring.kernels.sums import bin_sums
+from pwglm.significance.units import Units
+
+
+class Scores(NamedTuple):
+    """For E candidates, each with d columns in each of some cells."""
+
+    totals: Floats
+    """(E, cells, d)"""
+    terms: Floats
+    """(E, cells, d, units)"""
+    sizes: Floats
+    """(E, cells, d) The terms' sums of squares before any partialling."""
+
+
+class Process:
+    def __init__(
+        self, fit: Fit, sample: Sample, family: FamilySpec, units: Units
+    ) -> None:
+        self.fit, self.sample, self.units = fit, sample, units
+        residuals = gradients_of(fit, sample, family)
+        if any(region.separated for region in fit.regions):  # all that is left is noise
+            residuals[at_infinity(family, sample.y, fit.linear)] = 0
+        self._rows = np.array([residuals, residuals / units.roots, fit.information])
+        self._whitened = [
+            np.ascontiguousarray(rows) for _, rows in fit.whitened(sample)
+        ]
+        self._weighted = [sums * self._rows[1] for sums in units.sums]
+        self._by_unit = np.zeros((len(units.sums), fit.n_free, units.count))
+        for by_unit, weighted in zip(self._by_unit, self._weighted, strict=True):
+            weighted = weighted.tocsc()
+            for region, rows in zip(fit.regions, self._whitened, strict=True):
+                by_unit[region.coordinates] += (weighted[:, region.rows] @ rows).T
+        self._by_level = (
+            [each @ fit.effects.levels.indicators for each in self._weighted]
+            if fit.effects
+            else []
+        )
+
+    def columns(self, region: int, columns: Sequence[int], centre: Floats) -> Floats:
+        return np.ascontiguousarray(
+            self.sample.X[self.fit.regions[region].rows[:, None], columns] - centre
+        )
+
+    def scores(
+        self,
+        cells: Sequence[dict[int, Floats]],
+        bin_of_code: Ints,
+        codes: Ints,
+        members: Floats,
+    ) -> Scores:
+        """A cell maps its regions to their columns. `members` is cuts by bins."""
+        found = [self._cell(cell, bin_of_code, codes, members) for cell in cells]
+        return Scores(*(np.stack(each, axis=1) for each in zip(*found, strict=True)))
+
+    def _cell(
+        self, cell: dict[int, Floats], bin_of_code: Ints, codes: Ints, members: Floats
+    ) -> Scores:
+        units, n_bins, d = (
+            self.units,
+            members.shape[1],
+            next(iter(cell.values())).shape[1],
+        )
+        raw = np.zeros((len(units.codes), n_bins, units.count, d))
+        totals, explained = (
+            np.zeros((n_bins, d)),
+            np.zeros((len(raw), n_bins, d, units.count)),
+        )
+        for r, columns in cell.items():
+            region = self.fit.regions[r]
+            rows, bins = (
+                self._rows.take(region.rows, axis=1),
+                bin_of_code[codes[region.rows]],
+            )
+            for way, unit_of in enumerate(units.codes):
+                unit_of = unit_of[region.rows].astype(np.int64)
+                sums, products = bin_sums(
+                    columns, self._whitened[r], rows, unit_of, bins, raw[way]
+                )
+                explained[way] += products @ self._by_unit[way, region.coordinates]
+            totals += sums
+            if self.fit.effects:
+                explained += self._of_levels(
+                    region.rows, columns * rows[2, :, None], bins, n_bins
+                )
+        raw = raw.swapaxes(2, 3)
+        terms = units.combined(
+            [np.tensordot(members, each, 1) for each in raw - explained]
+        )
+        return Scores(members @ totals, terms, members @ (raw**2).sum(axis=(0, 3)))
+
+    def _of_levels(
+        self, rows: Ints, weighted: Floats, bins: Ints, n_bins: int
+    ) -> Floats:
+        """What the absorbed levels explain of each bin's columns, by unit."""
+        assert self.fit.effects is not None
+        absorber, found = self.fit.effects.absorber, []
+        indicators, starts = (
+            absorber.levels.indicators[rows].T,
+            np.arange(len(rows) + 1),
+        )
+        for column in weighted.T:
+            sums = indicators @ sparse.csr_array(
+                (column, bins, starts), (len(rows), n_bins)
+            )
+            effects = absorber.solve(sums.toarray())
+            found.append([each @ effects for each in self._by_level])
+        return np.transpose(found, (1, 3, 0, 2))

@@ -1,0 +1,69 @@
+"""The units whose signs are flipped: rows, clusters, or windows of time."""
+
+import numpy as np
+from scipy import sparse
+
+from pwglm.core.dependence import Dependence, summing, windows
+from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.search.coarse import projection
+
+MOST_UNITS = 1000
+"""Beyond this many, units are pooled. That keeps the test valid, and its cost fixed."""
+
+
+class Units:
+    def __init__(self, sample: Sample, dependence: Dependence, seed: int) -> None:
+        n, groupings = len(sample.y), dependence.groupings(sample)
+        self.codes: list[Ints] = []
+        """For each way of grouping the rows, each row's unit."""
+        self._windows: sparse.csr_array | None = None
+        self.roots = np.ones(n)
+        """What a row's residual is divided by, if it stands for independent copies."""
+        if dependence.is_serial:
+            block = int(groupings[0].max()) // MOST_UNITS + 1
+            self.codes = [groupings[0] // block]
+            self._windows = windows(
+                int(self.codes[0].max()) + 1, -(-dependence.maxlags // block)
+            )
+        elif groupings:
+            self.codes = [codes % MOST_UNITS for codes in groupings]
+        else:
+            # In an order of the values' own, so that that of the rows changes nothing.
+            self.codes = [np.argsort(np.argsort(projection(sample))) % MOST_UNITS]
+            self.roots = np.sqrt(
+                sample.frequencies * (sample.trials if sample.is_binary else 1)
+            )
+        self.count = max(int(codes.max()) for codes in self.codes) + 1
+        self.sums = [_padded(summing(codes), self.count) for codes in self.codes]
+        self._rng, self._signs = np.random.default_rng(seed), list[np.ndarray]()
+
+    def combined(self, ways: list[Floats]) -> Floats:
+        """From sums by unit, on the last axis, to terms that are uncorrelated.
+
+        Two ways of clustering are added. That counts their overlap twice, and so is
+        conservative.
+        """
+        if self._windows is None:
+            return np.concatenate(ways, axis=-1)
+        (sums,) = ways
+        return (self._windows @ sums.reshape(-1, self.count).T).T.reshape(
+            *sums.shape[:-1], -1
+        )
+
+    def signs(self, batch: int, size: int) -> Floats:
+        """(terms, size) The same random signs for every test."""
+        n_terms = (
+            self.count * len(self.codes)
+            if self._windows is None
+            else self._windows.shape[0]
+        )
+        while len(self._signs) <= batch:
+            self._signs.append(
+                2 * self._rng.integers(2, size=(n_terms, size)).astype(np.float32) - 1
+            )
+        return self._signs[batch]
+
+
+def _padded(matrix: sparse.csr_array, n_rows: int) -> sparse.csr_array:
+    matrix.resize((n_rows, matrix.shape[1]))
+    return matrix
