@@ -11,6 +11,7 @@ from pwglm.families.likelihood import inverse_link
 from pwglm.families.spec import FamilySpec
 
 _TINY = float(np.finfo(float).tiny)
+_MOST_EVENTS = 1e15  # in one draw; it bounds them where an exact fit has no variance
 
 
 def draw_response(
@@ -22,8 +23,9 @@ def draw_response(
 ) -> Sample:
     """`sample` with a response of mean mu(eta) and variance scale * V(mu) / weights.
 
-    A row with frequency f becomes f rows. Counts and proportions are never
-    underdispersed, and a single trial cannot be overdispersed.
+    A row with frequency f becomes f rows. Underdispersed counts and proportions move in
+    steps finer than one event. A single trial cannot be overdispersed, nor a response
+    of only zeros and ones underdispersed.
     """
     mean, scales = inverse_link(family, eta), np.full(len(eta), scale)
     if (sample.frequencies != 1).any():
@@ -52,22 +54,33 @@ def _repeated_rows(frequencies: Floats) -> np.ndarray:
 def _proportions(mean: Floats, sample: Sample, scale: Floats, rng: Generator) -> Floats:
     trials = np.maximum(np.rint(sample.trials), 1)
     chance = np.clip(mean, 0, 1)
-    if (scale > 1).any():
+    inflation = np.where(scale == 1, 1, scale * trials / sample.weights)
+    if (mixed := (inflation > 1) & (trials > 1)).any():
         # A beta-binomial's variance is 1 + (trials - 1) * correlation times as large.
-        inflation = scale * trials / sample.weights
-        mixed = (scale > 1) & (inflation > 1) & (trials > 1)
         correlation = (inflation[mixed] - 1) / (trials[mixed] - 1)
         size = np.maximum(1 / correlation - 1, 1e-3)
         successes = size * chance[mixed]
         chance[mixed] = rng.beta(successes + _TINY, size - successes + _TINY)
+    if (finer := (inflation < 1) & ((trials > 1) | (not sample.is_binary))).any():
+        trials[finer] = _whole_trials(inflation[finer] / trials[finer], rng)
     return rng.binomial(trials.astype(np.int64), chance) / trials
+
+
+def _whole_trials(share: Floats, rng: Generator) -> Floats:
+    """Whole numbers m next to 1 / share, such that the mean of 1 / m is `share`."""
+    share = np.maximum(share, 1 / _MOST_EVENTS)
+    fewer = np.floor(1 / share)
+    return fewer + (rng.random(len(share)) < (1 - share * fewer) * (fewer + 1))
 
 
 def _counts(
     mean: Floats, weights: Floats, scale: Floats, alpha: float, rng: Generator
 ) -> Floats:
     """Poisson counts over an exposure `weights`, at gamma rates if overdispersed."""
-    mean, scale = np.maximum(mean, 0), np.maximum(scale, 1)
+    mean = np.maximum(mean, 0)
+    # A longer exposure divides the Poisson variance; `excess` is the rest of it.
+    shrink = np.minimum(np.maximum(scale, weights * (1 + mean) / _MOST_EVENTS), 1)
+    weights, scale = weights / shrink, np.maximum(scale, 1)
     rate = weights * mean
     excess = scale * (1 + alpha * mean) - 1
     mixed = excess > 0

@@ -14,7 +14,7 @@ def draw(family, sample, eta, scale):
     return draw_response(family, sample, eta, scale, np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("scale", [1.0, 2.5])
+@pytest.mark.parametrize("scale", [0.3, 0.93, 1.0, 2.5])
 @pytest.mark.parametrize(
     "family",
     [
@@ -53,6 +53,16 @@ def test_overdispersed_draws_stay_whole():
         assert_allclose(counts, counts.round())
 
 
+def test_underdispersed_fractions_have_their_variance():
+    y = draw(LOGIT, make_sample(np.full(N, 0.5)), 0, 0.4).y
+    assert_allclose([y.mean(), y.var()], [0.5, 0.4 / 4], rtol=0.02)
+    assert (y.min(), y.max()) == (0, 1)
+
+
+def test_a_binary_response_stays_binary():
+    assert set(draw(LOGIT, make_sample(np.arange(200) % 2), 0, 0.9).y) == {0, 1}
+
+
 def test_frequencies_become_independent_rows_with_their_own_scale():
     sample = make_sample([0, 0], [5, 7], frequencies=[2, 3])
     drawn = draw(GAUSSIAN, sample, [1, 2], np.array([0, 1.0]))
@@ -64,6 +74,8 @@ def test_frequencies_become_independent_rows_with_their_own_scale():
 
 def test_an_exact_fit_is_drawn_as_itself():
     assert draw(FamilySpec("Gamma", "Log"), make_sample([1]), 0, 0.0).y == 1
+    assert_allclose(draw(POISSON, make_sample([1]), 0, 0.0).y, 1, rtol=1e-6)
+    assert_allclose(draw(LOGIT, make_sample([0.5]), 0, 0.0).y, 0.5, rtol=1e-6)
 
 
 def test_what_cannot_be_drawn_is_refused():
