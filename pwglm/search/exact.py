@@ -5,6 +5,9 @@ number. A pooled dispersion is the minimum of such sums: with t = 1/(2 phi),
 (n/2) ln(D/n) = min over t of tD - (n/2) ln 2t - n/2. The least sum F(t) is concave in
 t, so a chord bounds it from below, and few values of t need solving.
 
+The bound takes no notice of the limit of regions, so an answer that the limit has
+shaped is not called optimal.
+
 A factor's groupings, and the partitions of a joint model, are tried one by one.
 """
 
@@ -14,7 +17,7 @@ from itertools import combinations
 from math import comb, exp, inf
 
 from pwglm.core.partition import Partition, all_groupings, group_cuts
-from pwglm.scoring import Segments
+from pwglm.scoring import Chains, Segments
 from pwglm.search.space import MOST_REGIONS, TOLERANCE, Space
 
 MOST_BYTES = 2e9
@@ -75,6 +78,8 @@ def exact_search(space: Space) -> tuple[Partition, float]:
         bound = program.over_dispersions()
     else:
         bound = program.solve(criterion.weight(1.0))
+    if program.is_capped and bound < program.least - 100 * TOLERANCE:
+        space.met_region_limit = True
     if not program.segments.resolves(space.scorer.select(program.best).deviance):
         bound = -inf
     return program.best, bound
@@ -87,22 +92,24 @@ def enumerates(space: Space) -> bool:
     )
 
 
-def _counts(space: Space, variable: int) -> range:
+def _counts(space: Space, variable: int, most_regions: float) -> range:
     """The numbers of change points that a variable can have, if it is the only one."""
     if (total := space.limits.total) is not None:
         return range(total, total + 1)
-    room = min(space.axes[variable].n_levels, space.scorer.most_regions, MOST_REGIONS)
+    room = min(space.axes[variable].n_levels, space.scorer.most_regions, most_regions)
     return range(min(space.limits.most[variable] + 1, int(room)))
 
 
 def _n_partitions(space: Space, variable: int) -> int:
     n_cuts = space.axes[variable].n_levels - 1
-    return sum(comb(n_cuts, count) for count in _counts(space, variable)[:20])
+    return sum(
+        comb(n_cuts, count) for count in _counts(space, variable, MOST_REGIONS)[:20]
+    )
 
 
 def _every_partition(space: Space, variable: int) -> tuple[Partition, float]:
     axis, totals, is_proved = space.axes[variable], {}, True
-    places, counts = range(axis.n_levels - 1), _counts(space, variable)
+    places, counts = range(axis.n_levels - 1), _counts(space, variable, MOST_REGIONS)
     every: Iterable[Sequence[int]] = (
         cuts for k in counts for cuts in combinations(places, k)
     )
@@ -125,12 +132,16 @@ class _Program:
         self.segments = Segments(
             problem, variable, lambda done: space.clock.tick(f" {done:.0%}")
         )
-        counts = _counts(space, variable)
+        counts = _counts(space, variable, MOST_REGIONS)
+        self.is_capped = counts != _counts(space, variable, inf)
         self.prices = {k + 1: criterion.grid_length({}, variable, k) for k in counts}
         self.best, self.least = Partition(), inf
 
     def solve(self, weight: float) -> float:
-        """F: the least `weight * misfit` plus code length. Keeps the best partition."""
+        """F: the least `weight * misfit` plus code length. Keeps the best partition.
+
+        F also bounds the partitions that are over the limit of regions.
+        """
         self.space.clock.tick()
         chains, least, best = self.segments.costs(weight), inf, 0
         for k, price in self.prices.items():
@@ -141,9 +152,19 @@ class _Program:
                 toll = self.prices[k + 2] - self.prices[k + 1]
                 if chains.cheapest(k, toll) + self.prices[k + 1] - toll >= least:
                     break
+        else:
+            least = min(least, self._over_limit(chains))
         if best:
             self._consider(Partition((self.variable, cut) for cut in chains.cuts(best)))
         return least
+
+    def _over_limit(self, chains: Chains) -> float:
+        if not self.is_capped:
+            return inf
+        k, length = max(self.prices), self.space.scorer.criterion.grid_length
+        price = length({}, self.variable, k)
+        toll = length({}, self.variable, k + 1) - price
+        return chains.cheapest(k, toll) + price - toll
 
     def _consider(self, partition: Partition) -> None:
         if self.space.score(partition) < inf:

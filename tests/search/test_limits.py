@@ -12,7 +12,7 @@ import pytest
 
 from pwglm import Control, PWGLMError, PWGLMWarning, pwglm
 from pwglm.core import progress
-from pwglm.search import space
+from pwglm.search import exact, space
 from tests.cases import planted
 
 
@@ -129,3 +129,31 @@ def test_a_search_that_meets_the_limit_of_regions_says_so(monkeypatch):
     assert (len(fit.regions), fit.search.stopped_by) == (4, "regions")
     assert not fit.search.optimal
     assert "met the limit" in fit.summary().as_text().partition("Notes")[2]
+
+
+@pytest.mark.parametrize("dispersion", ["pooled", "region"])
+@pytest.mark.parametrize(
+    ("limit", "most", "expected"),
+    [
+        (4, None, (4, "regions", False)),
+        (4, 3, (4, None, True)),
+        (6, None, (6, None, True)),
+        (7, None, (6, None, True)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::pwglm.PWGLMWarning")
+def test_the_exact_search_proves_nothing_that_the_limit_of_regions_shaped(
+    monkeypatch, dispersion, limit, most, expected
+):
+    z = np.arange(120)
+    noise = np.random.default_rng(0).normal(size=120)
+    for module in (exact, space):
+        monkeypatch.setattr(module, "MOST_REGIONS", limit)
+    fit = pwglm(
+        "y ~ 1 | z",
+        {"z": z, "y": 20 * (z // 20) + noise},
+        search="exact",
+        dispersion=dispersion,
+        max_change_points=most,
+    )
+    assert (len(fit.regions), fit.search.stopped_by, fit.search.optimal) == expected
