@@ -55,6 +55,8 @@ class Sample:
     """For each way of clustering, the (n,) code of each row's cluster."""
     times: Ints | None = None
     """(n,) The rank of each row's time, if HAC errors were given one."""
+    resolves_collinear: bool = True
+    """False for a model of release 0.1.0, which aliased nearly collinear columns."""
 
     def __post_init__(self) -> None:
         if not self.n_levels:

@@ -11,6 +11,7 @@ import pandas as pd
 from pwglm.core.sample import Bools, Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
+from pwglm.frame import edition
 from pwglm.frame.bridge import formula_text
 from pwglm.frame.data.arguments import (
     LABEL_ARGUMENTS,
@@ -212,6 +213,7 @@ def _sample(
         codes=codes,
         unordered=tuple(variable.unordered for variable in splits),
         absorbed=used.absorbed_codes,
+        resolves_collinear=not edition.is_first(),
     )
 
 

@@ -7,6 +7,7 @@ not reach a model that was saved before it. In the first edition:
 - operators have Python's precedence, and `bs` takes its knots from all the values
 - text is not checked, the index holds no variables, and no term sees a missing value
 - each change point is printed at its own precision
+- a column that the others reproduce to 1e-11 of its variance is aliased
 """
 
 from collections.abc import Iterator

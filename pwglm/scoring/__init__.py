@@ -1,6 +1,7 @@
 """What a region costs, and what a cut would cost at each place along a variable."""
 
 from pwglm.scoring.base import BaseScanner, BaseScorer, Selection, Solution, masks_of
+from pwglm.scoring.collinear import lost_to_rounding
 from pwglm.scoring.compiler import interruptible
 from pwglm.scoring.floors import Floors
 from pwglm.scoring.gradients import correlations
@@ -26,6 +27,7 @@ __all__ = [
     "Solution",
     "correlations",
     "interruptible",
+    "lost_to_rounding",
     "masks_of",
     "scanner_of",
     "spread",

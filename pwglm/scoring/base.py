@@ -112,7 +112,7 @@ class BaseScanner(ABC):
     @property
     def is_exact(self) -> bool:
         """Whether `moves`, with the subsets held, gives the real deviance."""
-        return self.is_linear
+        return self.is_linear and not self.problem.is_recoded
 
     def is_sharp(self, variable: int) -> bool:
         """Whether `additions` tries every cut of a variable, on the real deviance."""

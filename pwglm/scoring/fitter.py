@@ -10,12 +10,12 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.families.ranges import inner_mean
 from pwglm.scoring.kernels.irls import fit_subset, linearise
 from pwglm.scoring.kernels.moments import (
-    gather,
     gram,
     least_squares,
     least_squares_each,
 )
 from pwglm.scoring.problem import Problem
+from pwglm.scoring.span import Span, centred_design
 
 # A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
 # this share of the total, it is taken from the residuals themselves.
@@ -46,7 +46,7 @@ class Trial(NamedTuple):
     quadratic: Floats
     """Moments whose least-squares fits forecast the deviance of nearby subsets."""
     coefficients: Floats | None
-    """On the centred columns; None for a fit that came from the Gram matrix alone."""
+    """On the centred columns, recoded if there is a `span`; None for least squares."""
 
     @property
     def n_params(self) -> int:
@@ -58,14 +58,31 @@ class Fitter:
 
     def __init__(self, problem: Problem, rows: Ints) -> None:
         self.problem, self.rows = problem, rows
-        self.design = np.empty((problem.subsets.width, len(rows)))
-        self.origin = gather(problem.slopes, problem.response, rows, self.design)
+        self.design, self.origin = centred_design(
+            problem.slopes, problem.response, rows
+        )
         self.weights = problem.weights.take(rows)
         self.trials: dict[int, Trial] = {}
 
     @cached_property
     def moments(self) -> Floats:
         return gram(self.design, self.weights, self.problem.subsets.everything)
+
+    @cached_property
+    def span(self) -> Span | None:
+        """What fits are made from where the Gram matrix cannot be trusted."""
+        problem, close = self.problem, self.problem.close_columns
+        if problem.is_recoded:
+            raw = centred_design(problem.raw_slopes, problem.response, self.rows)
+            return Span(*raw, self.weights)
+        if not len(close):
+            return None
+        everything = problem.subsets.everything
+        kept = least_squares(self.moments, self.origin, everything)[1]
+        if all(kept[j] or not self.moments[j, j] for j in close.tolist()):
+            return None
+        span = Span(self.design, self.origin, self.weights)
+        return span if span.reduce(everything).kept.sum() > kept.sum() else None
 
     @cached_property
     def is_least_squares(self) -> bool:
@@ -89,7 +106,9 @@ class Fitter:
         if mask in self.trials:
             return self.trials[mask]
         problem, wanted = self.problem, self.problem.subsets.columns(mask)
-        if self.is_least_squares:
+        if self.span is not None:
+            trial = self._fit_in(self.span, mask)
+        elif self.is_least_squares:
             deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
             trial = Trial(mask, deviance, columns, self.moments, None)
         else:
@@ -99,6 +118,20 @@ class Fitter:
                 trial = min(trial, self._approach_edge(mask), key=lambda t: t.deviance)
         self.trials[mask] = trial
         return trial
+
+    def _fit_in(self, span: Span, mask: int) -> Trial:
+        """The fit is made on the subset's own basis. `design` gives only forecasts."""
+        if self.problem.settings.family.is_linear:
+            wanted = self.problem.subsets.columns(mask)
+            return Trial(mask, *span.least_squares(wanted), self.moments, None)
+        recoded = _Recoded(self, mask)
+        trial, quadratic = recoded.fit(mask), self.moments
+        if trial.deviance < np.inf:
+            response, weights, rest = recoded.working(recoded.centred_fit(trial))
+            design = np.vstack([self.design[:-1], response])
+            quadratic = gram(design, weights, self.problem.subsets.everything)
+            quadratic[-1, -1] += rest.sum()
+        return trial._replace(columns=recoded.kept, quadratic=quadratic)
 
     def _maximise(
         self, mask: int, data: Floats, near: Trial | None, ceiling: float
@@ -148,11 +181,21 @@ class Fitter:
         """None for a linear model, which is its own quadratic around any fit."""
         if trial.coefficients is None or self.problem.settings.family.is_linear:
             return None
-        return CentredFit(trial.coefficients, self.origin)
+        if self.span is None:
+            return CentredFit(trial.coefficients, self.origin)
+        columns, linear = (
+            self.design[:-1].T,
+            self.linear_predictor(trial) - self.data[2],
+        )
+        lengths = np.linalg.norm(columns, axis=0) + 1e-150
+        scaled = np.linalg.lstsq(columns / lengths, linear, rcond=1e-10)[0]
+        return CentredFit(np.append(scaled / lengths, 0.0), self.origin)
 
     def linear_predictor(self, trial: Trial) -> Floats:
         """The linear predictor of a fit that has coefficients, offset included."""
         assert trial.coefficients is not None
+        if self.span is not None:
+            return _Recoded(self, trial.mask).linear_predictor(trial)
         return trial.coefficients[:-1] @ self.design[:-1] + self.data[2]
 
     def working(self, centred_fit: CentredFit | None) -> Floats:
@@ -163,3 +206,18 @@ class Fitter:
             return working
         coefficients = centred_fit.about(self.origin)
         return linearise(self.design, self.data, self.problem.code, coefficients)
+
+
+class _Recoded(Fitter):
+    """A region with one subset's columns replaced by an orthonormal basis for them."""
+
+    span = None
+
+    def __init__(self, whole: Fitter, mask: int) -> None:
+        assert whole.span is not None
+        self.problem, self.rows, self.weights = whole.problem, whole.rows, whole.weights
+        slopes, self.kept = whole.span.recoded(self.problem.subsets.columns(mask))
+        self.design, self.origin = centred_design(
+            slopes, self.problem.response[self.rows], np.arange(len(self.rows))
+        )
+        self.trials = {}

@@ -41,7 +41,8 @@ class Frontier:
 
     def _walk(self, fitter: Fitter) -> None:
         subsets = fitter.problem.subsets
-        if fitter.problem.settings.family.is_linear and subsets.can_walk:
+        is_linear = fitter.problem.settings.family.is_linear
+        if is_linear and subsets.can_walk and fitter.span is None:
             deviances, masks = best_subsets(
                 fitter.moments, fitter.origin, subsets.layout, subsets.intercept
             )

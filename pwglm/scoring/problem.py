@@ -9,6 +9,7 @@ from pwglm.core.criterion import Criterion
 from pwglm.core.partition import Partition, Region, make_axes
 from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import FamilySpec, ranges
+from pwglm.scoring.collinear import collinearity_of
 from pwglm.scoring.floors import floors_of, typical
 from pwglm.scoring.kernels.likelihood import encode
 from pwglm.scoring.resources import Cache
@@ -64,14 +65,27 @@ class Problem:
         self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
         self.weights = sample.mass
-        self.subsets = Subsets(sample, _kept(sample, settings))
-        self.slopes = _writable(sample.X.T[int(sample.has_intercept) :])
+        self.raw_slopes = _writable(sample.X.T[int(sample.has_intercept) :])
+        keep, is_joint = _kept(sample, settings), settings.is_joint(sample)
+        is_centred = not is_joint or (
+            sample.has_intercept and 0 in keep and 0 not in settings.shared
+        )
+        found = collinearity_of(sample, self.raw_slopes, settings.shared, is_centred)
+        self.close_columns = found.close
+        self.slopes = self.raw_slopes if found.slopes is None else found.slopes
+        """What Gram matrices are made of."""
+        self.is_recoded = found.slopes is not None and not is_joint
+        """Whether a subset of `slopes` may be another model than that of the terms."""
+        self.subsets = self.closed_subsets = Subsets(sample, keep)
+        """`closed_subsets` are those for which it is the same."""
+        if found.leans:
+            self.closed_subsets = found.closed_subsets(sample, keep)
+            if is_joint:
+                self.subsets = self.closed_subsets
         self.code = encode(settings.family)
         self.edges = ranges.edges(settings.family, sample.y)
         self.axes = make_axes(sample, self.counts)
-        self.floors = floors_of(
-            sample, settings.family, settings.dispersion, settings.is_joint(sample)
-        )
+        self.floors = floors_of(sample, settings.family, settings.dispersion, is_joint)
         self.criterion = Criterion(
             self.axes,
             float(self.counts.sum()),
@@ -103,7 +117,7 @@ class Problem:
     @cached_property
     def has_wild_cells(self) -> bool:
         """Whether some value of a predictor dwarfs that predictor's usual spread."""
-        for column in self.slopes:
+        for column in self.raw_slopes:
             usual = column[:: max(1, self.n_rows // 1000)]
             if np.ptp(column) > 1e5 * (
                 typical(np.abs(usual - np.median(usual))) or np.inf

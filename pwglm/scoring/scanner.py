@@ -189,7 +189,8 @@ class Scanner(BaseScanner):
 
     def _held_side(self, region: Region, mask: int) -> Side:
         fitter = self._fitter(region)
-        held = mask | fitter.spans_constant(mask)
+        held = self.problem.closed_subsets.with_needs(mask)
+        held |= fitter.spans_constant(mask)
         modes = self.problem.subsets.modes(held, held)
         return Side(fitter.centred_fit(fitter.fit(mask)), modes)
 

@@ -1,6 +1,6 @@
 """The cost of every segment of one variable, for dynamic programming."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -50,16 +50,31 @@ class Segments:
         if _by_moments(problem):
             each = 3e-8 + 1e-9 * (8 * n_subsets + subsets.width**3)
         else:
-            each = 1e-4 + n_subsets * (2e-5 + 5e-8 * problem.n_rows)
+            recoding = 3e-5 * subsets.width * problem.is_recoded
+            each = 1e-4 + n_subsets * (2e-5 + recoding + 5e-8 * problem.n_rows)
         return m * m / 2 * each
 
     @staticmethod
     def bytes(problem: Problem, variable: int) -> float:
         return 4.0 * problem.axes[variable].n_levels ** 2 * (problem.subsets.width + 4)
 
-    def resolves(self, deviance: float) -> bool:
-        """Whether the table is precise enough to judge a fit with this deviance."""
-        return not _by_moments(self._problem) or deviance > 1e-7 * self._total
+    def resolves(self, deviance: float, cuts: Sequence[int]) -> bool:
+        """Whether the table is precise enough to judge a fit with these cuts."""
+        if not _by_moments(self._problem):
+            return True
+        edges = [0, *(cut + 1 for cut in cuts), self.n_levels]
+        return deviance > 1e-7 * self._total and not any(
+            self._misses_a_column(start, stop) for start, stop in pairwise(edges)
+        )
+
+    def _misses_a_column(self, start: int, stop: int) -> bool:
+        """Whether the table took a segment's nearly collinear column for aliased."""
+        problem, codes = self._problem, self._axis.codes
+        if not len(problem.close_columns):
+            return False
+        fitter = Fitter(problem, np.flatnonzero((start <= codes) & (codes < stop)))
+        rank = fitter.fit(problem.subsets.full).n_params
+        return self._deviances[stop * (stop - 1) // 2 + start, rank:].min() == np.inf
 
     def _fit_by_moments(
         self, whole: Fitter, stops: Ints, tick: Callable[[float], None]
@@ -116,7 +131,8 @@ class Segments:
 
 
 def _by_moments(problem: Problem) -> bool:
-    return problem.settings.family.is_linear and problem.subsets.can_walk
+    is_linear = problem.settings.family.is_linear
+    return is_linear and problem.subsets.can_walk and not problem.is_recoded
 
 
 class Chains:

@@ -29,9 +29,9 @@ class Subsets:
         ]
         self._needs = [0] * shift
         for term in sample.terms:
-            self._needs.append(self._with_needs(mask_of(term.requires) << shift))
+            self._needs.append(self.with_needs(mask_of(term.requires) << shift))
         self.full = (1 << len(self.term_columns)) - 1 - shift
-        self.forced = self._with_needs(mask_of(set(keep)) << shift)
+        self.forced = self.with_needs(mask_of(set(keep)) << shift)
         self.selectable = sorted(codes_in(self.full & ~self.forced))
         self.dependents = [
             mask_of(t for t, needs in enumerate(self._needs) if needs >> term & 1)
@@ -51,7 +51,7 @@ class Subsets:
         """Those of the sample's terms that must stay while one of them does."""
         return self.terms_in(self._needs[term + self.shift])
 
-    def _with_needs(self, mask: int) -> int:
+    def with_needs(self, mask: int) -> int:
         for term in codes_in(mask):
             mask |= self._needs[term]
         return mask
@@ -100,7 +100,7 @@ class Subsets:
     def around(self, columns: Bools) -> int:
         """The smallest allowed subset with all these columns."""
         terms = set(self._term_of_column[columns[:-1]].tolist())
-        return self._with_needs(mask_of(terms) & self.full | self.forced)
+        return self.with_needs(mask_of(terms) & self.full | self.forced)
 
     def terms_in(self, mask: int) -> tuple[int, ...]:
         """A subset as positions among the sample's terms."""

@@ -80,7 +80,8 @@ def exact_search(space: Space) -> tuple[Partition, float]:
         bound = program.solve(criterion.weight(1.0))
     if program.is_capped and bound < program.least - 100 * TOLERANCE:
         space.met_region_limit = True
-    if not program.segments.resolves(space.scorer.select(program.best).deviance):
+    deviance = space.scorer.select(program.best).deviance
+    if not program.segments.resolves(deviance, [cut for _, cut in program.best]):
         bound = -inf
     return program.best, bound
 
