@@ -38,7 +38,7 @@ class Collinearity:
         pairs = {(owners[column], owners[other]) for column, other in self.leans}
         needs = [set(term.requires) for term in sample.terms]
         for t, u in pairs:
-            needs[t] |= {u} if u < t else set()
+            needs[t] |= {u} if 0 <= u < t else set()
         terms = tuple(
             replace(term, requires=tuple(own))
             for term, own in zip(sample.terms, needs, strict=True)
@@ -64,14 +64,15 @@ def collinearity_of(
     is_shared[[c + shift for t in shared for c in sample.terms[t].columns]] = True
     order = np.r_[0, 1 + is_shared[1:-1].argsort(kind="stable"), -1]
     span = Span(design[order], origin[order], weights)
-    columns, shares = _exact_shares(span, sample.has_intercept, is_centred)
+    has_constant = sample.has_intercept or bool(sample.absorbed)
+    columns, shares = _exact_shares(span, has_constant, is_centred)
     close = order[columns[shares < _CLOSE]]
     if shares.min(initial=1) > _DELICATE:
         return Collinearity(close)
     if is_shared[0]:
         _refuse_own(sample, order[columns[shares <= _DELICATE]], shared)
     result, leans = slopes.copy(), []
-    kept = span.reduce(np.arange(len(order)) >= shift).kept
+    kept = span.reduce(np.arange(len(order)) >= (not has_constant)).kept
     for j in columns[(shares < _REPLACED) & kept[columns]].tolist():
         allowed = kept.copy()
         allowed[0] &= is_shared[order[j]] or not is_shared[0]
@@ -156,11 +157,11 @@ def _shares(
 
 
 def _exact_shares(
-    span: Span, has_intercept: bool, is_centred: bool
+    span: Span, has_constant: bool, is_centred: bool
 ) -> tuple[Ints, Floats]:
     """The columns that are not aliased, and the share of each that is its own."""
     wanted = np.ones(len(span.origin), np.bool_)
-    wanted[0] = has_intercept or is_centred
+    wanted[0] = has_constant or is_centred
     kept, _, recipes = span.reduce(wanted)
     columns = np.flatnonzero(kept)
     lengths = np.linalg.norm(span.columns(is_centred)[columns], axis=1)
