@@ -1,6 +1,7 @@
 """Raw powers and products of a variable that is far from zero."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from pwglm import load, pwglm
+from pwglm import PWGLMWarning, load, pwglm
 from pwglm.core.partition import Partition
 from pwglm.errors import InputError
 from pwglm.frame import edition
@@ -37,6 +38,8 @@ MODELS = [
     ("split", CUBIC, SPLIT),
     ("split", f"0 + factor(z) * ({CUBIC})", PLAIN),
     ("shared_curve", CUBIC, SPLIT | {"shared": CUBIC.split(" + ")}),
+    ("shared_curve", CUBIC, PLAIN | {"absorb": "z"}),
+    ("shared_curve", f"0 + {CUBIC}", PLAIN | {"absorb": "z"}),
     ("shared_cube", CUBIC, SPLIT | {"shared": "I(year^3)"}),
     ("shared_x", f"{CUBIC} + x", SPLIT | {"shared": "x"}),
     ("own_cube", CUBIC, SPLIT | {"shared": ["year", "I(year^2)"]}),
@@ -154,6 +157,36 @@ def test_an_ordinary_design_is_left_alone(terms):
     problem = fit_of("gaussian", terms, **PLAIN)._model.scanner().problem
     assert problem.slopes is problem.raw_slopes
     assert Fitter(problem, problem.rows(())).span is None
+
+
+@pytest.mark.parametrize("select", [False, True])
+@pytest.mark.parametrize(
+    ("terms", "name"),
+    [(f"{CUBIC} + I(year^4) + I(year^5)", "I(year^5)"), ("s + I(s^2)", "I(s^2)")],
+)
+def test_a_column_lost_to_rounding_is_named(terms, name, select):
+    data = DATA.assign(s=1.7e9 + DATA.t / 2)
+    with pytest.warns(PWGLMWarning, match=re.escape(f"tell `{name}` from") + ".*poly"):
+        pwglm(f"gaussian ~ {terms} | z", data, change_points={}, select=select)
+
+
+def test_a_column_lost_in_one_region_is_named():
+    data = DATA.assign(s=1.7e9 + DATA.t * np.where(DATA.z, 0.5, 1e7))
+    with pytest.warns(PWGLMWarning, match="other columns in region 2,"):
+        pwglm("gaussian ~ s + I(s^2) | z", data, **SPLIT)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("terms", "rank"),
+    [
+        ("year + I(year / 3)", 2),
+        ("year + I(year^2) + I(year * year)", 3),
+        (f"factor(year) + {CUBIC}", 12),
+    ],
+)
+def test_an_exactly_aliased_column_goes_quietly(terms, rank):
+    assert fit_of("gaussian", terms, **PLAIN).df_resid == len(DATA) - rank
 
 
 def test_a_saved_model_keeps_what_its_edition_aliased(tmp_path):

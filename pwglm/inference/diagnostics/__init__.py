@@ -1,6 +1,6 @@
 """What a reader of the results should be told, in sentences."""
 
-from pwglm.inference.diagnostics import assumptions, estimates, searching
+from pwglm.inference.diagnostics import assumptions, estimates, rounding, searching
 from pwglm.inference.diagnostics.estimates import empty_regions
 from pwglm.inference.diagnostics.findings import Findings
 from pwglm.inference.diagnostics.searching import nothing_to_split
@@ -30,6 +30,7 @@ def _alerts(found: Findings) -> list[str]:
     sentences = [
         found.outliers and found.outliers.sentence(model),
         found.held and found.held.sentence(model),
+        rounding.lost_columns(model),
         estimates.separation(model),
         estimates.convergence(model),
         searching.tiny_regions(model)
