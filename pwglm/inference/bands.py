@@ -107,13 +107,19 @@ def _not_estimated(model: Model, predicted: Predicted) -> Bools:
     return found & is_used.any(axis=1) & (model.fit.effects is None)
 
 
-def with_errors(model: Model, predicted: Predicted, weights: Any = 1.0) -> Prediction:
+def linear_variances(model: Model, predicted: Predicted) -> Floats:
     new, region_of_row, linear = predicted.new, predicted.region, predicted.linear
     variances, levels = np.full(len(linear), np.nan), absorbed_levels(model, new)
     for r, region in enumerate(model.regions):
         rows = np.flatnonzero((region_of_row == r) & ~np.isnan(linear))
         at = None if levels is None else levels[:, rows]
         variances[rows] = model.covariance.of_rows(region, new.X[rows], at)
+    return variances
+
+
+def with_errors(model: Model, predicted: Predicted, weights: Any = 1.0) -> Prediction:
+    new, region_of_row, linear = predicted.new, predicted.region, predicted.linear
+    variances = linear_variances(model, predicted)
     variances[_not_estimated(model, predicted)] = np.nan
     dfs, noise = model.test_dfs[region_of_row], model.scales[region_of_row] / weights
     return Prediction(

@@ -55,7 +55,10 @@ class Statistics:
 
     @property
     def models(self) -> Mapping[int, Any]:
-        """`models[r]` is region r's `GLMResults`; None if it has no coefficient."""
+        """`models[r]` is region r's `GLMResults`; None if it has no term of its own.
+
+        Shared terms and absorbed effects are in its offset.
+        """
         return self._models
 
     @property
@@ -63,7 +66,9 @@ class Statistics:
         """The whole model, given its partition, as one statsmodels `GLMResults`.
 
         Its coefficients are in the order of `params`, and region 2's `x` is named
-        `r2_x`. It is built on first use, and is None if there is no coefficient.
+        `r2_x`; a shared term has its plain name. Absorbed effects are in its offset.
+        With kinks it has only the free coefficients, each named after the first region
+        that has it. It is built on first use, and is None if there is no coefficient.
 
         Examples
         --------

@@ -188,27 +188,6 @@ def test_statsmodels_is_not_believed_if_it_leaves_our_estimates(fit):
     assert build(replace(given, params=given.params * 1.001)).method == "Newton"
 
 
-def test_any_covariance_and_offset_are_reported_as_given(fit):
-    own = record_of(fit._model, 0)
-    robust = fit.models[1].model.fit(cov_type="HC0").cov_params().to_numpy()[1:, 1:]
-    part = replace(
-        own,
-        design=own.design[:, 1:],
-        offset=own.offset + own.params[0],
-        names=own.names[1:],
-        params=own.params[1:],
-        covariance=robust,
-        df_resid=29.0,
-        cov_type="cluster",
-    )
-    results = build(part)
-    assert (results.method, results.cov_type) == ("IRLS", "cluster")
-    assert np.array_equal(results.cov_params(), robust)
-    expected = 2 * stats.t.sf(np.abs(part.params) / np.sqrt(robust.diagonal()), 29)
-    assert np.allclose(results.pvalues, expected, 1e-9, 0)
-    assert results.model.fit().scale == pytest.approx(fit.scale)
-
-
 @pytest.mark.parametrize("get", [lambda fit: fit.glm, lambda fit: fit.models[1]])
 @pytest.mark.parametrize("remove_data", [False, True])
 def test_saving_and_refitting_leave_the_fit_whole(fit, get, remove_data, tmp_path):

@@ -57,16 +57,20 @@ def build(record: Record) -> GLMResultsWrapper:
     results.is_refit, results.params = False, record.params.copy()
     results.scale = results.model.scale = record.scale
     results.normalized_cov_params = record.covariance / record.scale
-    if record.cov_type != "nonrobust":
-        results.cov_type = record.cov_type
+    whole = record.whole
+    if whole.dependence.is_robust:
+        results.cov_type = whole.dependence.cov_type
         results.cov_kwds = {"description": "The covariance is the whole fit's."}
-    if record.cov_type != "nonrobust" or not record.scale > 0:
+        if whole.uses_t:
+            r = -1 if record.region is None else record.region
+            results.df_resid_inference = float(whole.test_dfs[r])
+    if whole.dependence.is_robust or not record.scale > 0:
         results.cov_params_default = record.covariance.copy()
     return wrap(results)
 
 
 def _model(record: Record, sample: Sample, ours: dict[str, Any]) -> GLM:
-    whole, frame, n_params = record.whole, record.whole.frame, len(record.names)
+    whole, frame = record.whole, record.whole.frame
     family, index = whole.options.family.build(), frame.index[record.rows]
     family.safe_links = [type(family.link)]  # or it warns of a link already accepted
     # statsmodels' likelihood counts the trials only if it has both columns.
@@ -89,7 +93,7 @@ def _model(record: Record, sample: Sample, ours: dict[str, Any]) -> GLM:
     )
     model.record, model.data.ynames = record, frame.response
     # statsmodels' own count of the rank is too low when a column is far from zero.
-    model.df_model, model.df_resid = n_params - 1, record.df_resid
+    model.df_model, model.df_resid = record.df_model, record.df_resid
     return model
 
 
@@ -143,7 +147,11 @@ def _fitted(model: GLM, record: Record, ours: dict[str, Any]) -> GLMResults | No
 
 def _is_regular(record: Record, model: GLM, mu: Floats) -> bool:
     """Whether there is an interior maximum, which statsmodels fits without warnings."""
-    if any(region.separated or not region.converged for region in _regions(record)):
+    if any(r.separated or r.penalised or not r.converged for r in _regions(record)):
+        return False
+    if (
+        record.whole.kinked and record.region is not None
+    ):  # it is tied to the next piece
         return False
     # It takes residuals under 1e-8 for separation; the margin is for its own steps.
     if not record.scale > 0 or np.abs(model.endog - mu).max() < 1e-7:

@@ -1,8 +1,8 @@
 """statsmodels' GLM and its results, with pwglm's formula and dispersion.
 
 Only this file relies on private names of statsmodels: `_results`, `_cache`,
-`_init_keys` and `_null_drop_keys`. The classes keep their parents' names, which
-`summary` prints.
+`_init_keys`, `_null_drop_keys`, `_offset_exposure` and `_prediction_inference`. The
+classes keep their parents' names, which `summary` prints.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,11 +11,13 @@ from itertools import combinations
 from typing import Any, TypedDict
 
 import numpy as np
+from statsmodels.base import _prediction_inference as predictions
 from statsmodels.genmod import generalized_linear_model as sm
 from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
 from pwglm.core.sample import Floats
 from pwglm.errors import InputError
+from pwglm.inference.bands import linear_variances
 from pwglm.inference.statsmodels_results.newdata import Coded, read
 from pwglm.inference.statsmodels_results.record import Record, TermColumns
 
@@ -128,7 +130,7 @@ class GLMResults(sm.GLMResults):
         which: str = "mean",
     ) -> Any:
         """Predict raw rows, or rows of the design: an array, or its columns by name."""
-        exog, exposure, offset = self._read(exog, transform, exposure, offset)
+        exog, exposure, offset, _ = self._read(exog, transform, exposure, offset)
         return super().predict(exog, False, exposure, offset, which)
 
     def get_prediction(
@@ -140,8 +142,33 @@ class GLMResults(sm.GLMResults):
         *args: Any,
         **kwargs: Any,
     ) -> Any:
+        """Of raw or fitted rows, the errors allow for all that the fit estimated."""
+        record = self.model.record
+        is_part = record is not None and record.is_part
+        if is_part and exog is None and offset is None and exposure is None:
+            offset = self.model._offset_exposure  # which statsmodels would leave out
         coded = self._read(exog, transform, exposure, offset)
-        return super().get_prediction(*coded, False, *args, **kwargs)
+        # statsmodels' predictions ignore the degrees of freedom of its tests.
+        df = getattr(self, "df_resid_inference", self.df_resid)
+        same = with_attributes(GLMResults, vars(self) | {"df_resid": df})
+        found = sm.GLMResults.get_prediction(same, *coded[:3], False, *args, **kwargs)
+        if is_part and not self.is_refit:
+            predicted = record.fitted if exog is None else coded.predicted
+            if predicted:
+                self._set_variances(found, linear_variances(record.whole, predicted))
+        return found
+
+    def _set_variances(self, found: Any, variances: Floats) -> None:
+        """Those of the linear predictors, in any prediction that is made from them."""
+        slope = self.family.link.inverse_deriv
+        if isinstance(found, predictions.PredictionResultsMean):
+            found.linpred.var_pred = variances
+            found.var_pred = slope(found.linpred.predicted) ** 2 * variances
+        elif isinstance(found, predictions.PredictionResultsMonotonic):
+            found.linpred_se = np.sqrt(variances)
+            found.var_pred = slope(found.linpred) ** 2 * variances
+        elif not isinstance(found, predictions.PredictionResultsDelta):
+            found.var_pred = variances
 
     def get_distribution(
         self,

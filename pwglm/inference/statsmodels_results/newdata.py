@@ -9,6 +9,7 @@ import pandas as pd
 from pwglm.core.sample import INTERCEPT
 from pwglm.errors import InputError
 from pwglm.frame import as_dataframe
+from pwglm.inference.prediction import Predicted
 from pwglm.inference.statsmodels_results.record import Record
 
 
@@ -18,6 +19,8 @@ class Coded(NamedTuple):
     exog: Any
     exposure: Any
     offset: Any
+    predicted: Predicted | None = None
+    """The whole model's prediction, if they were made from raw rows."""
 
 
 def read(
@@ -28,7 +31,8 @@ def read(
     table = _as_table(exog, [*raw, *names])
     if table is None:
         return Coded(exog, exposure, offset)
-    if _has_design_by_name(table, names, raw):
+    is_part = record is not None and record.is_part
+    if _has_design_by_name(table, names, raw, is_part):
         return Coded(table[names], exposure, offset)
     if _has_design_by_position(table, names, raw):
         return Coded(table, exposure, offset)
@@ -37,9 +41,11 @@ def read(
             "These results have no formula to apply to raw rows. Pass the design "
             f"columns: {', '.join(names)}."
         )
-    design, rest = record.code(table, *_stand_ins(record, len(table), offset, exposure))
+    design, rest, predicted = record.code(
+        table, *_stand_ins(record, len(table), offset, exposure)
+    )
     offset = rest if offset is None else rest + np.asarray(offset)
-    return Coded(pd.DataFrame(design, table.index, names), exposure, offset)
+    return Coded(pd.DataFrame(design, table.index, names), exposure, offset, predicted)
 
 
 def _as_table(exog: Any, known: list[str]) -> pd.DataFrame | None:
@@ -58,11 +64,17 @@ def _is_numeric(table: pd.DataFrame) -> bool:
     return all(dtype.kind in "biuf" for dtype in table.dtypes)
 
 
-def _has_design_by_name(table: pd.DataFrame, names: list[str], raw: list[str]) -> bool:
-    """Where every design column is also a raw one, further columns mean raw rows."""
+def _has_design_by_name(
+    table: pd.DataFrame, names: list[str], raw: list[str], is_part: bool
+) -> bool:
+    """Where every design column is also a raw one, further columns mean raw rows.
+
+    So they are for a part of the model, or the rest of it would be left out.
+    """
     if not set(names) <= set(table.columns) or not _is_numeric(table[names]):
         return False
-    return table.shape[1] == len(names) or not set(names) <= set(raw)
+    is_bare = table.shape[1] == len(names) and not is_part
+    return is_bare or not set(names) <= set(raw)
 
 
 def _has_design_by_position(

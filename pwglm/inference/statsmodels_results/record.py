@@ -8,14 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.grid import slabs_of_regions
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError
+from pwglm.fitting import SHARED
 from pwglm.frame import NewData
-from pwglm.inference.prediction import new_rows, predict_in
+from pwglm.inference.prediction import Predicted, absorbed_levels, new_rows, predict_in
+from pwglm.kinks import BentFit, free_fit
 from pwglm.model import Model, locate
 
 MAX_CELLS = 10**8
 """Rows x coefficients of the whole model's design: 800 MB, which statsmodels copies."""
+
+Coding = tuple[Floats, Floats, Predicted]
+"""Some rows' design and offset, and the whole model's prediction of them."""
 
 
 class TermColumns(NamedTuple):
@@ -42,10 +48,27 @@ class Record:
     params: Floats
     covariance: Floats
     scale: float
+    df_model: int
     df_resid: float
-    code: Callable[[pd.DataFrame, Any, Any], tuple[Floats, Floats]]
-    """New rows, with any offset and exposure for them, to their design and offset."""
-    cov_type: str = "nonrobust"
+    code: Callable[[pd.DataFrame, Any, Any], Coding]
+    """Reads new rows, with any offset and exposure for them."""
+
+    @property
+    def is_part(self) -> bool:
+        """Whether its predictions rest on estimates besides its own coefficients."""
+        fit = self.whole.fit
+        has_shared = self.region is not None and fit.n_shared
+        return bool(has_shared or fit.effects or self.whole.kinked)
+
+    @property
+    def fitted(self) -> Predicted:
+        """Its own rows, as the whole model predicts them."""
+        whole, rows = self.whole, self.rows
+        part = whole.frame.sample.take(rows)
+        new = NewData(
+            part.X, part.offset, whole.frame.index[rows], {}, (), part.absorbed
+        )
+        return Predicted(new, whole.region_of_row[rows], whole.linear[rows])
 
 
 def record_of(whole: Model, region: int | None) -> Record:
@@ -54,19 +77,22 @@ def record_of(whole: Model, region: int | None) -> Record:
 
 def _region_record(whole: Model, r: int) -> Record:
     region, sample = whole.regions[r], whole.frame.sample
+    own, X = _is_own(whole, r), sample.X[region.rows]
+    columns = whole.coefficients.columns[region.positions[own]].tolist()
     df_resid = whole.dfs[r] if whole.uses_t else whole.sizes[r] - whole.n_params[r]
     return Record(
         whole,
         r,
         region.rows,
-        design=sample.X[region.rows[:, None], region.columns],
-        offset=sample.offset[region.rows],
+        design=X[:, columns],
+        offset=_fitted_offset(whole)[region.rows] + _shared_part(whole, X),
         weights=sample.weights[region.rows],
-        names=[whole.frame.columns[c] for c in region.columns],
-        terms=dict(_terms(whole, r, np.arange(len(region.columns)))),
-        params=region.params,
-        covariance=whole.covariance.of_region(region),
+        names=[whole.frame.columns[c] for c in columns],
+        terms=dict(_terms(whole, r, {c: k for k, c in enumerate(columns)})),
+        params=region.params[own],
+        covariance=whole.covariance.of_region(region)[np.ix_(own, own)],
         scale=float(whole.scales[r]),
+        df_model=len(columns) - 1,
         df_resid=float(df_resid),
         code=partial(_code_for_region, whole, r),
     )
@@ -74,39 +100,78 @@ def _region_record(whole: Model, r: int) -> Record:
 
 def _whole_record(whole: Model) -> Record:
     frame, sample, coefficients = whole.frame, whole.frame.sample, whole.coefficients
-    n, size = len(sample.y), len(coefficients.values)
+    free = np.sort(_free_positions(whole))
+    n, size = len(sample.y), len(free)
     if n * size > MAX_CELLS:
         raise InputError(
             f"glm would need a design of {n:,} rows by {size:,} coefficients, and the "
             f"limit is {MAX_CELLS:,} cells. Use params and cov_params(), or models[r]."
         )
     weights, scale = _one_dispersion(whole)
+    names: list[str] = []
+    owners: dict[int, dict[int, int]] = {}
+    for r, c in zip(
+        coefficients.regions[free], coefficients.columns[free], strict=True
+    ):
+        owners.setdefault(r, {})[c] = len(names)
+        names.append(_in_region(r, frame.columns[c]))
     return Record(
         whole,
         None,
         np.arange(n),
         design=_joint_design(whole, sample.X, whole.region_of_row),
-        offset=sample.offset,
+        offset=_fitted_offset(whole),
         weights=weights,
-        names=[
-            _in_region(r, frame.columns[c])
-            for r, c in zip(coefficients.regions, coefficients.columns, strict=True)
-        ],
+        names=names,
         terms={
             _in_region(r, name): term
-            for r, region in enumerate(whole.regions)
-            for name, term in _terms(whole, r, region.positions)
+            for r, position in owners.items()
+            for name, term in _terms(whole, r, position)
         },
-        params=coefficients.values,
-        covariance=whole.covariance.matrix(),
+        params=coefficients.values[free],
+        covariance=whole.covariance.matrix()[np.ix_(free, free)],
         scale=scale,
+        df_model=whole.n_coefficients - 1,
         df_resid=whole.df_resid,
         code=partial(_code_for_whole, whole),
     )
 
 
 def _in_region(r: int, name: str) -> str:
-    return f"r{r + 1}_{name}"
+    return name if r == SHARED else f"r{r + 1}_{name}"
+
+
+def _is_own(whole: Model, r: int) -> Bools:
+    return whole.coefficients.regions[whole.regions[r].positions] != SHARED
+
+
+def _free_positions(whole: Model) -> Ints:
+    """Where each free coefficient is among the model's: in the first region with it."""
+    fit = whole.fit
+    if not isinstance(fit, BentFit):
+        return np.arange(len(fit.coefficients.values))
+    bent, slabs = fit.bent, slabs_of_regions(whole.partition)
+    found: dict[int, int] = {}
+    for r, region in enumerate(fit.regions):
+        cell = fit.free.regions[whole.cells[r]]
+        pieces = {
+            bent.columns[v]: bent.piece_columns(v)[slabs[v][r]] for v in bent.places
+        }
+        for k, c in zip(cell.positions.tolist(), cell.columns, strict=True):
+            if pieces.get(plain := int(bent.column_of[c]), c) == c:
+                found.setdefault(k, region.positions[region.columns.index(plain)])
+    return np.array([found[k] for k in sorted(found)], np.intp)
+
+
+def _fitted_offset(whole: Model) -> Floats:
+    offset, effects = whole.frame.sample.offset, whole.fit.effects
+    return offset + effects.at(effects.levels.of_rows) if effects else offset
+
+
+def _shared_part(whole: Model, X: Floats) -> Floats:
+    coefficients = whole.coefficients
+    shared = coefficients.regions == SHARED
+    return X[:, coefficients.columns[shared]] @ coefficients.values[shared]
 
 
 def _one_dispersion(whole: Model) -> tuple[Floats, float]:
@@ -120,54 +185,68 @@ def _one_dispersion(whole: Model) -> tuple[Floats, float]:
 
 
 def _joint_design(whole: Model, X: Floats, region_of_row: Ints) -> Floats:
-    design = np.zeros((len(X), len(whole.coefficients.values)))
-    for r, region in enumerate(whole.regions):
-        rows = np.flatnonzero(region_of_row == r)[:, None]
-        design[rows, region.positions] = X[rows, region.columns]
+    """The columns of the free coefficients. A slope's is the run within its piece."""
+    order = _free_positions(whole).argsort().argsort()
+    X = whole.fit.bent.design(X) if isinstance(whole.fit, BentFit) else X
+    design, cell_of_row = np.zeros((len(X), len(order))), whole.cells[region_of_row]
+    for i, cell in enumerate(free_fit(whole.fit).regions):
+        rows = np.flatnonzero(cell_of_row == i)[:, None]
+        design[rows, order[cell.positions]] = X[rows, cell.columns]
     return design
 
 
-def _terms(whole: Model, r: int, positions: Ints) -> Iterator[tuple[str, TermColumns]]:
-    """A region's terms, given where its coefficients stand in the record."""
-    region, sample = whole.regions[r], whole.frame.sample
-    position = dict(zip(region.columns, positions.tolist(), strict=True))
+def _terms(
+    whole: Model, r: int, position: Mapping[int, int]
+) -> Iterator[tuple[str, TermColumns]]:
+    """A region's terms or the shared, given where each column stands in the record."""
+    sample, cells = whole.frame.sample, free_fit(whole.fit).regions
+    rows = np.arange(len(sample.y)) if r == SHARED else cells[whole.cells[r]].rows
     factors = {factor.name: factor for factor in whole.frame.factors}
-    for term in (sample.terms[t] for t in region.terms):
-        columns, coding = [c for c in term.columns if c in position], {}
+    for term in sample.terms:
+        if not (columns := [c for c in term.columns if c in position]):
+            continue
+        coding = {}
         if factor := factors.get(term.name):
-            codes, firsts = np.unique(factor.codes[region.rows], return_index=True)
-            coded = sample.X[region.rows[firsts]][:, columns]
+            codes, firsts = np.unique(factor.codes[rows], return_index=True)
+            coded = sample.X[rows[firsts]][:, columns]
             coding = {factor.levels[k]: x for k, x in zip(codes, coded, strict=True)}
-        if columns:
-            yield term.name, TermColumns([position[c] for c in columns], coding)
+        yield term.name, TermColumns([position[c] for c in columns], coding)
 
 
 def _code_for_region(
     whole: Model, r: int, data: pd.DataFrame, offset: Any, exposure: Any
-) -> tuple[Floats, Floats]:
+) -> Coding:
     """Any row may be given, and it needs only the columns that the region uses."""
     region, recipe = whole.regions[r], whole.frame.recipe
     predictors = [each.expression for each in recipe.design.predictors]
     used = [predictors[i] for t in region.terms for i in recipe.design.members[t]]
     used += [*recipe.variables.offsets, *recipe.variables.named.values()]
+    used += [each for factor in whole.frame.absorbed for each in factor.expressions]
     spare = {name for each in predictors for name in each.columns}
     spare -= {name for each in used for name in each.columns}
     data = data.assign(**dict.fromkeys(spare, np.nan))
     new = new_rows(whole.frame, data, offset, exposure, ())
-    design = new.X[:, region.columns]
-    return _if_estimable(whole, new, np.full(len(data), r), design), new.offset
+    design = new.X[:, region.columns][:, _is_own(whole, r)]
+    return _coding(
+        whole, new, np.full(len(data), r), design, _shared_part(whole, new.X)
+    )
 
 
 def _code_for_whole(
     whole: Model, data: pd.DataFrame, offset: Any, exposure: Any
-) -> tuple[Floats, Floats]:
+) -> Coding:
     frame, points = whole.frame, whole.points
     new = new_rows(frame, data, offset, exposure, list(points))
     region = locate(frame, points, new.split_values, len(data))
-    design = _joint_design(whole, new.X, region)
-    return _if_estimable(whole, new, region, design), new.offset
+    return _coding(whole, new, region, _joint_design(whole, new.X, region), 0.0)
 
 
-def _if_estimable(whole: Model, new: NewData, region: Ints, design: Floats) -> Floats:
-    design[np.isnan(predict_in(whole, new, region).linear)] = np.nan
-    return design
+def _coding(
+    whole: Model, new: NewData, region: Ints, design: Floats, rest: Floats | float
+) -> Coding:
+    """A row that is not estimable has a design of NaN."""
+    predicted, effects = predict_in(whole, new, region), whole.fit.effects
+    design[np.isnan(predicted.linear)] = np.nan
+    if effects and (levels := absorbed_levels(whole, new)) is not None:
+        rest = rest + effects.at(levels)
+    return design, new.offset + rest, predicted
