@@ -50,5 +50,8 @@ def _cautions(found: Findings) -> list[str]:
         assumptions.overdispersion(found),
         assumptions.unequal_variances(found),
         estimates.conditioning(found.model, found.is_explained),
+        estimates.few_clusters(found.model),
+        estimates.incidental_parameters(found.model),
+        estimates.alpha_at_floor(found.model),
     ]
     return [sentence for sentence in sentences if sentence]

@@ -8,8 +8,9 @@ from scipy.special import fdtrc
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.families import variance_function
-from pwglm.inference.diagnostics.estimates import exact_fit
+from pwglm.inference.diagnostics.estimates import exact_fit, residual_dfs
 from pwglm.inference.diagnostics.findings import Findings
+from pwglm.inference.diagnostics.wording import either, level_advice
 from pwglm.inference.residuals import deviance_residuals
 from pwglm.model import Model
 
@@ -24,12 +25,12 @@ def curves_or_correlation(found: Findings) -> Iterator[str]:
         lag_gain = -model.nobs / 2 * log1p(-(correlation**2))
         if curve and (not correlation or curve.gain > lag_gain):
             yield curve.sentence(model)
-        elif correlation and not correlated:
+        elif correlation and not correlated and not model.dependence.is_serial:
             correlated = (
                 f"Neighbours along {model.frame.splits[variable].name} have correlated "
                 f"residuals ({correlation:.2f}). Serial correlation passes for change, "
-                "and makes intervals too narrow; consider a lagged response as a "
-                "predictor, or a larger penalty."
+                "and makes intervals too narrow; consider lag() of the response as a "
+                f"predictor, or {_robust(model, 'HAC')}."
             )
     if correlated:
         yield correlated
@@ -42,14 +43,19 @@ def _correlation(found: Findings, variable: int) -> float:
     # Only a variable without ties puts the rows in one order.
     if sample.n_levels[variable] < n or sample.unordered[variable] or exact_fit(model):
         return 0.0
-    ordered, counts = np.empty(n), np.empty(n, dtype=bool)
-    ordered[sample.codes[variable]] = found.pearson
-    counts[sample.codes[variable]] = found.unexplained > 0
-    if len(ordered := ordered[counts]) == 0:
+    rows = np.empty(n, np.intp)
+    rows[sample.codes[variable]] = np.arange(n)
+    rows = rows[found.unexplained[rows] > 0]
+    is_apart = np.ones(max(len(rows) - 1, 0), dtype=bool)
+    for codes in sample.clusters:  # which already allow for neighbours within one
+        is_apart &= np.diff(codes[rows]) != 0
+    if not is_apart.any():
         return 0.0
-    ordered -= ordered.mean()
-    correlation = float(ordered[1:] @ ordered[:-1] / (ordered @ ordered or 1.0))
-    return correlation if correlation > max(0.2, 3.5 / len(ordered) ** 0.5) else 0.0
+    ordered = found.pearson[rows] - found.pearson[rows].mean()
+    products = (ordered[1:] * ordered[:-1])[is_apart]
+    correlation = float(products.sum() / is_apart.mean() / (ordered @ ordered or 1.0))
+    is_clear = correlation > max(0.2, 3.5 / (len(products) + 1) ** 0.5)
+    return min(correlation, 1 - 1 / n) if is_clear else 0.0
 
 
 def _is_curved(found: Findings) -> bool:
@@ -58,12 +64,17 @@ def _is_curved(found: Findings) -> bool:
     return any(curve.gain > _MOSTLY_CURVE * found.model.nobs for curve in curves)
 
 
+def _robust(model: Model, cov_type: str = "HC3") -> str:
+    return " with ".join([f'cov_type="{cov_type}"', *level_advice(model)])
+
+
 def overdispersion(found: Findings) -> str | None:
     model = found.model
     sample, family = model.frame.sample, model.options.family
-    df = (model.sizes - model.n_params)[~found.is_explained].sum()
+    df = residual_dfs(model)[~found.is_explained].sum()
     is_binary = family.is_binomial and sample.is_binary
-    if model.uses_t or is_binary or df <= 0 or _is_curved(found):
+    is_allowed_for = model.uses_t or family.is_estimated or model.dependence.is_robust
+    if is_allowed_for or is_binary or df <= 0 or _is_curved(found):
         return None
     pearson = found.unexplained @ found.pearson**2
     # The variance of a squared Pearson residual is 2 plus the excess kurtosis.
@@ -72,17 +83,29 @@ def overdispersion(found: Findings) -> str | None:
     z = (pearson - df) / np.sqrt(found.unexplained @ (2 + kurtosis))
     if z < 3.5 or pearson < 1.3 * df:
         return None
+    remedies = ['dispersion="pooled"']
+    remedies += ['family="negativebinomial"'] * (
+        not family.is_binomial and family.is_discrete
+    )
+    splits = "false splits and " * (model.options.level is None)
     return (
         f"The response is overdispersed: Pearson's statistic is {pearson / df:,.1f} "
-        "times its degrees of freedom. That breeds false splits and small standard "
-        'errors; consider dispersion="pooled".'
+        f"times its degrees of freedom. That breeds {splits}small standard errors; "
+        f"consider {either([*remedies, _robust(model)])}."
     )
 
 
 def unequal_variances(found: Findings) -> str | None:
     model = found.model
-    if model.settings.dispersion != "pooled" or exact_fit(model) or _is_curved(found):
+    if model.settings.dispersion != "pooled" or model.dependence.is_robust:
         return None
+    if exact_fit(model) or _is_curved(found):
+        return None
+    harm = (
+        "breed false splits" if model.options.level is None else "bias standard errors"
+    )
+    # Only a jump gives a region its own dispersion.
+    remedies = ['dispersion="region"'] * bool(model.jumps or not model.kinked)
     residuals, groupings = deviance_residuals(model), list(_groupings(model))
     for where, groups in groupings:
         pvalue, ratio = _levene(residuals, found.unexplained, groups)
@@ -90,7 +113,8 @@ def unequal_variances(found: Findings) -> str | None:
             times = f"{ratio:,.0f}-fold" if ratio < 1e4 else "vastly"
             return (
                 f"The residual variance differs {times} {where}. Unequal variances "
-                'breed false splits under one dispersion; consider dispersion="region".'
+                f"{harm} under one dispersion; consider "
+                f"{either([*remedies, _robust(model)])}."
             )
     return None
 

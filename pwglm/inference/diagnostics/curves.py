@@ -8,13 +8,15 @@ import pandas as pd
 
 from pwglm.core.criterion import CodeLength
 from pwglm.core.sample import Floats, Ints, Sample, Term
+from pwglm.families.ranges import informative
 from pwglm.frame.functions.bases import measured, ns
-from pwglm.inference.refits import DECISIVE, free_scanner
+from pwglm.inference.refits import DECISIVE, Refits
 from pwglm.model import Model
 
 _DFS = (24, 16, 12, 8, 6, 5, 4, 3, 2, 1)
 _ROWS_PER_DF = 5
 _MOST_ROWS = 10_000  # on which every spline is tried; all the rows see at most two
+_ROWS_PER_LEVEL = 10  # of an absorbed factor, below which whole levels are drawn
 _WIDE = 10  # a variable that spans this ratio is also tried on the log scale
 _SCALES: dict[str, Callable[[Floats], Floats]] = {
     "{}": np.asarray,
@@ -38,18 +40,28 @@ class Curve:
         name = model.frame.splits[self.variable].name
         is_awkward = name in model.frame.data and not name.isidentifier()
         argument = self.scale.format(f"`{name}`" if is_awkward else name)
+        points = "kinks" if self.variable in model.kinked else "change points"
+        rest = model.jumps.with_cuts(self.variable, ())
+        advice = " as a shared term" * bool(model.settings.shared and rest)
+        if name in model.frame.columns and self._could_kink(model):
+            advice += f', or kinks="{name}" for lines that meet'
         return (
-            f"The change points of {name} may be a smooth curve cut into pieces, and "
+            f"The {points} of {name} may be a smooth curve cut into pieces, and "
             f"mark no event: in their place, ns({argument}, {self.df}) describes the "
             f"data as briefly (MDL {self.code_length.total:.2f}, against "
-            f"{model.code_length.total:.2f}). Consider adding that term to the formula."
+            f"{model.code_length.total:.2f}). Consider adding that term to the formula"
+            f"{advice}."
         )
+
+    def _could_kink(self, model: Model) -> bool:
+        is_tried = self.variable in model.task.rulers
+        return model.frame.sample.has_intercept and not is_tried
 
 
 def find_curve(model: Model, variable: int, pieces: CodeLength) -> Curve | None:
     """The best spline, if it is as brief as the `pieces`."""
     sample, split = model.frame.sample, model.frame.splits[variable]
-    n_others = model.partition.with_cuts(variable, ()).n_regions
+    n_others = _n_splines(model, variable)
     most = min((len(split.values) - 1) // 2, len(sample.y) // n_others // _ROWS_PER_DF)
     dfs = [df for df in _DFS if df <= most]
     if split.unordered or isinstance(split.values, pd.CategoricalIndex) or not dfs:
@@ -66,11 +78,16 @@ def find_curve(model: Model, variable: int, pieces: CodeLength) -> Curve | None:
     if len(sample.y) <= 2 * _MOST_ROWS:
         return best(sample, pieces, scales, dfs)
     part = sample.take(_some_rows(model))
-    selection = free_scanner(model, part).scorer.select(model.partition)
-    if not (rough := best(part, selection.code_length, scales, dfs)):
+    selection = Refits(model, part).select(model.partition) if len(part.y) else None
+    if not selection or not (rough := best(part, selection.code_length, scales, dfs)):
         return None
     finer = next(df for df in dfs if df <= 2 * rough.df)  # more rows resolve more
     return best(sample, pieces, [rough.scale], sorted({finer, rough.df}, reverse=True))
+
+
+def _n_splines(model: Model, variable: int) -> int:
+    """Beside terms that are named as shared, the spline is shared too."""
+    return 1 if model.settings.shared else model.jumps.with_cuts(variable, ()).n_regions
 
 
 def _scales(values: pd.Index) -> list[str]:
@@ -84,6 +101,10 @@ def _scales(values: pd.Index) -> list[str]:
 def _some_rows(model: Model) -> Ints:
     """The same share of each region, but enough of a small one to fit it."""
     random, share = np.random.default_rng(0), _MOST_ROWS / len(model.frame.index)
+    if (sample := model.frame.sample).absorbed:
+        rows = _whole_levels(sample, share, random)
+        if len(rows):
+            return rows[informative(model.options.family, sample.take(rows))]
     enough = 10 + 2 * len(model.frame.columns)
     sizes = [
         min(max(int(share * len(r.rows)), enough), len(r.rows)) for r in model.regions
@@ -94,6 +115,14 @@ def _some_rows(model: Model) -> Ints:
             for region, size in zip(model.regions, sizes, strict=True)
         ]
     )
+
+
+def _whole_levels(sample: Sample, share: float, random: np.random.Generator) -> Ints:
+    """The rows of a share of the levels, if that share of the rows would thin them."""
+    codes = max(sample.absorbed, key=np.max)
+    if (n_levels := int(codes.max()) + 1) * _ROWS_PER_LEVEL < _MOST_ROWS:
+        return np.empty(0, np.intp)
+    return np.flatnonzero((random.random(n_levels) < share)[codes])
 
 
 def _curves(
@@ -107,17 +136,21 @@ def _curves(
     rest = model.partition.with_cuts(variable, ())
     # A change point is so dear that a spline is briefer than many a true step. So the
     # spline must also win with each priced at no more than it could gain by chance.
-    limit = _within_regions(pieces) + DECISIVE * (len(model.partition) - len(rest))
+    # One kink is all but a curve, so the first is priced at nothing.
+    n_priced = len(model.partition) - len(rest) - (variable in model.kinked)
+    limit, shared = _within_regions(pieces) + DECISIVE * n_priced, model.settings.shared
+    changes = {"shared": (*shared, len(sample.terms))} if shared else {}
     values = model.frame.splits[variable].values[sample.codes[variable]]
     x = _SCALES[scale](measured(values))
     for df in dfs:
         if (curved := _with_spline(sample, x, df)) is None:
             continue
-        scanner = free_scanner(model, curved)
-        selection = scanner.scorer.select(rest)
-        length = selection.code_length
+        refits = Refits(model, curved, **changes)
+        if (selection := refits.select(rest)) is None:
+            continue
+        scanner, length = refits.scanner(rest), selection.code_length
         kept = map(scanner.problem.subsets.terms_in, selection.masks)
-        is_used = any(len(sample.terms) in terms for terms in kept)
+        is_used = any(len(scanner.problem.sample.terms) - 1 in terms for terms in kept)
         if (
             is_used
             and length.total <= pieces.total
@@ -126,7 +159,11 @@ def _curves(
             gain = model.code_length.residuals - length.residuals
             yield Curve(variable, scale, df, length, gain)
         # A stiffer spline does no better than this one would if it cost nothing.
-        price = rest.n_regions * df * scanner.criterion.price(scanner.criterion.n)
+        price = (
+            _n_splines(model, variable)
+            * df
+            * scanner.criterion.price(scanner.criterion.n)
+        )
         if _within_regions(length) - price > limit:
             return
 

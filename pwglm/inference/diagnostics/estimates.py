@@ -1,18 +1,42 @@
 """Estimates that are missing, or are not what they seem."""
 
-from pwglm.core.sample import Bools
+from pwglm.core.sample import Bools, Floats
+from pwglm.families.alpha import LEAST_ALPHA
 from pwglm.inference.diagnostics.wording import regions_where
+from pwglm.kinks import free_fit
 from pwglm.model import Model
 
 _ILL_CONDITIONED = 100.0
+_FEW_CLUSTERS = 30  # below which clustered errors are commonly too small
+_FEW_TRIALS = 20  # to an absorbed level; the bias in a logit's slopes is about 1 / that
+
+
+def residual_dfs(model: Model, sizes: Floats | None = None) -> Floats:
+    """Each region's. What is shared or absorbed is charged to them by their sizes."""
+    sizes = model.sizes if sizes is None else sizes
+    shared = model.n_coefficients - model.n_params.sum()
+    return sizes - model.n_params - shared * sizes / sizes.sum()
+
+
+def _is_joint(model: Model) -> bool:
+    is_coupled = model.kinked or model.settings.is_joint(model.frame.sample)
+    return bool(is_coupled and model.partition)
 
 
 def separation(model: Model) -> str | None:
     where = regions_where(model, [region.separated for region in model.regions])
-    if model.options.separation == "firth":
-        remedy = "The estimates there are Firth's (Jeffreys-penalised)"
-    else:
+    firth = "Firth's (Jeffreys-penalised), with profile-likelihood intervals"
+    if not any(region.penalised for region in model.regions):
         remedy = "The estimates there are arbitrarily large and their tests meaningless"
+        if model.frame.absorbed:
+            remedy = (
+                "Beside absorbed effects there are no Firth's estimates, so some are "
+                "arbitrarily large and their tests meaningless"
+            )
+    elif _is_joint(model):
+        remedy = f"The regions are fitted together, so the estimates of all are {firth}"
+    else:
+        remedy = f"The estimates there are {firth}"
     return where and (
         f"Separation in {where}: no finite coefficients maximise the likelihood. "
         f"{remedy}; the deviance is its infimum."
@@ -47,7 +71,15 @@ def no_variance(model: Model) -> str | None:
     if model.settings.dispersion != "region":
         return None
     floor = model.floors.least
-    where = regions_where(model, [r.deviance <= r.nobs * floor for r in model.regions])
+    is_fine = [r.deviance <= r.nobs * floor for r in free_fit(model.fit).regions]
+    where = regions_where(model, [is_fine[cell] for cell in model.cells])
+    if where and model.n_coefficients > model.n_params.sum():
+        return (
+            f"The fit in {where} is exact, or as fine as the response's own steps. "
+            "Shared coefficients and absorbed effects can all be spent on a small "
+            "region that has its own dispersion; consider a larger min_size, or "
+            'dispersion="pooled".'
+        )
     return where and (
         f"The residuals in {where} are finer than the response's own steps, so the "
         "criterion uses a floor for the dispersion there. Tied responses can pass for "
@@ -61,10 +93,47 @@ def conditioning(model: Model, is_explained: Bools) -> str | None:
         for region, explained in zip(model.regions, is_explained, strict=True)
     ]
     where = regions_where(model, [c > _ILL_CONDITIONED for c in conditions])
+    if where and _is_joint(model):  # which has one condition number
+        where = "the joint fit"
     return where and (
         f"The design is ill-conditioned in {where} (condition number up to "
         f"{max(conditions):,.0f}). Its columns are nearly collinear there, so single "
         "coefficients are unstable and predictions off the data can be wild."
+    )
+
+
+def few_clusters(model: Model) -> str | None:
+    if model.dependence.cov_type != "cluster" or model.n_clusters >= _FEW_CLUSTERS:
+        return None
+    return (
+        f"There are only {model.n_clusters} clusters. With fewer than about "
+        f"{_FEW_CLUSTERS}, clustered standard errors tend to be too small, and tests "
+        "of change points have little power."
+    )
+
+
+def incidental_parameters(model: Model) -> str | None:
+    frame, sample = model.frame, model.frame.sample
+    if not (frame.absorbed and model.options.family.is_binomial):
+        return None
+    factor = max(frame.absorbed, key=lambda each: each.n_levels)
+    if (size := sample.frequencies @ sample.trials / factor.n_levels) >= _FEW_TRIALS:
+        return None
+    return (
+        f"A level of {factor.name} has only {size:.1f} binary observations on average. "
+        "Estimating so many effects biases the coefficients away from zero, up to "
+        "twofold for pairs, and more levels do not cure it. Compare with a linear "
+        'probability model, family="gaussian".'
+    )
+
+
+def alpha_at_floor(model: Model) -> str | None:
+    family = model.options.family
+    if not family.is_estimated or family.parameter > 1.01 * LEAST_ALPHA:
+        return None
+    return (
+        f"The estimate of alpha is at its floor, {LEAST_ALPHA:g}: the counts vary no "
+        'more than Poisson counts do. Use family="poisson".'
     )
 
 

@@ -40,9 +40,10 @@ class Findings:
     @cached_property
     @interruptible()
     def _causes(self) -> tuple[Outliers | None, Held | None]:
-        if not self._is_open:
-            return None, None
         model = self.model
+        # Both are faults of the criterion, which under `level` decided nothing.
+        if not self._is_open or model.options.level is not None:
+            return None, None
         outliers = find_outliers(model, self.pearson)
         if outliers is None:
             return None, find_held(model, self.pearson, [])
@@ -68,7 +69,8 @@ class Findings:
         """A spline that does as well as the variable's change points at their best."""
         model, (outliers, held) = self.model, self._causes
         cuts = model.partition.cuts().get(variable)
-        if not (self._is_open and cuts):
+        # With no penalty a spline costs nothing, and the most pliant always wins.
+        if not (self._is_open and cuts and model.settings.penalty):
             return None
         if outliers and outliers.partition.cuts().get(variable) != cuts:
             return None

@@ -11,9 +11,11 @@ from pwglm.core.criterion import CodeLength
 from pwglm.core.grid import regions_of, slabs_of_regions
 from pwglm.core.partition import ChangePoint, Partition, group_cuts, groups_of
 from pwglm.core.sample import Floats, Ints
+from pwglm.inference.diagnostics.estimates import residual_dfs
 from pwglm.inference.diagnostics.runs import odd_runs
 from pwglm.inference.diagnostics.wording import differing
-from pwglm.inference.refits import DECISIVE, free_scanner, region_sizes, without
+from pwglm.inference.refits import DECISIVE, Refits, region_sizes, structure_of, without
+from pwglm.kinks import free_fit
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner, Selection
 
@@ -59,10 +61,11 @@ def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None
             partition = freed.best(partition, places)
         if partition == before or len(tight) == 1:
             break
+    kinked = model.kinked if model.task.chooses_kinks else model.task.rulers
     for variable, cut in odd_runs(model, pearson, left_out):
-        partition = freed.best(
-            partition, list(_parted(model, partition, variable, cut))
-        )
+        if variable not in kinked:
+            rivals = list(_parted(model, partition, variable, cut))
+            partition = freed.best(partition, rivals)
     return None if partition == model.partition else freed.describe(partition)
 
 
@@ -74,7 +77,7 @@ def _tight_points(model: Model) -> list[tuple[int, int]]:
         return []
     counts, least = model.settings.counts(sample), _TIGHT * model.settings.min_size
     for variable, slabs in slabs_of_regions(partition).items():
-        if sample.unordered[variable]:
+        if sample.unordered[variable] or variable in model.kinked:
             continue
         cuts = partition.cuts()[variable]
         for region, slab in zip(model.regions, slabs.tolist(), strict=True):
@@ -116,28 +119,33 @@ class _Freed:
         self.has_own_scale = model.settings.dispersion == "region"
 
     @cached_property
-    def scanner(self) -> BaseScanner:
+    def refits(self) -> Refits:
         sample = self.model.frame.sample
         rest = without(sample, self.left_out) if self.left_out else sample
-        return free_scanner(self.model, rest)
+        return Refits(self.model, rest)
+
+    @property
+    def scanner(self) -> BaseScanner:
+        return self.refits.scanner(self.model.partition)
 
     def places(
         self, partition: Partition, point: ChangePoint, step: int
     ) -> list[Partition]:
         """The likeliest moves of a change point in one direction."""
         scanner, cut = self.scanner, point[1]
-        total, scale = scanner.scorer.score(partition)
+        jumps = structure_of(self.model, partition).jumps
+        total, scale = scanner.scorer.score(jumps)
         if total == inf:
             return []
-        first, last = scanner.scorer.feasible_cuts(partition, point)
+        first, last = scanner.scorer.feasible_cuts(jumps, point)
         cuts: Ints = np.arange(first, cut) if step < 0 else np.arange(cut + 1, last + 1)
         if not len(cuts):
             return []
         while (stride := len(cuts) // _MOST_CUTS) > 1:
-            rough = scanner.moves(partition, point, cuts[::stride], scale)[0]
+            rough = scanner.moves(jumps, point, cuts[::stride], scale)[0]
             at = stride * int(rough.argmin())
             cuts = cuts[max(at - stride, 0) : at + stride]
-        ranked = cuts[scanner.moves(partition, point, cuts, scale)[0].argsort()]
+        ranked = cuts[scanner.moves(jumps, point, cuts, scale)[0].argsort()]
         tries = 2 if scanner.is_exact else _TRIES
         if self.has_own_scale:  # the perfect fits come first
             tries = _TRIES + len(self.model.frame.columns)
@@ -158,10 +166,8 @@ class _Freed:
         return best if is_decisive and self._too_small(best) else partition
 
     def length(self, partition: Partition) -> CodeLength | None:
-        scanner = self.scanner
-        if scanner.scorer.score(partition)[0] == inf:
+        if (selection := self.refits.select(partition)) is None:
             return None
-        selection = scanner.scorer.select(partition)
         length = selection.code_length
         if self.has_own_scale:
             return replace(length, residuals=length.residuals + self._luck(selection))
@@ -169,18 +175,25 @@ class _Freed:
 
     def _luck(self, selection: Selection) -> float:
         """What small regions gain from a dispersion below any of the model's."""
-        model, criterion, luck = self.model, self.scanner.criterion, 0.0
-        floor = min(region.deviance / region.nobs for region in model.regions)
-        shared = selection.masks[selection.partition.n_regions :]
-        for r, rows in self._too_small(selection.partition).items():
-            part = self.scanner.problem.sample.take(rows)
-            scorer = free_scanner(model, part, dispersion="fixed").scorer
-            masks, n = [selection.masks[r], *shared], part.frequencies.sum()
-            deviance = 2 * scorer.held_residuals(Partition(), masks)
-            luck += max(
-                criterion.misfit(n * floor, n) - criterion.misfit(deviance, n), 0
-            )
-        return luck
+        criterion, regions = self.scanner.criterion, free_fit(self.model.fit).regions
+        floor = min(region.deviance / region.nobs for region in regions)
+        return sum(
+            max(criterion.misfit(n * floor, n) - criterion.misfit(deviance, n), 0)
+            for n, deviance in self._small_fits(selection)
+        )
+
+    def _small_fits(self, selection: Selection) -> Iterator[tuple[float, float]]:
+        """The size and deviance of each region of the jumps under `min_size`."""
+        problem, small = self.scanner.problem, self._too_small(selection.partition)
+        if small and problem.settings.is_joint(problem.sample):
+            fits = self.scanner.scorer.solutions(selection.partition, selection.masks)
+            yield from ((fits[r].nobs, fits[r].deviance) for r in small)
+            return
+        for r, rows in small.items():  # alone, which spares a pass over the other rows
+            part, whole = problem.sample.take(rows), Partition()
+            scorer = Refits(self.model, part, dispersion="fixed").scanner(whole).scorer
+            half = scorer.held_residuals(whole, [selection.masks[r]])
+            yield part.frequencies.sum(), 2 * half
 
     def _too_small(self, partition: Partition) -> dict[int, Ints]:
         """The rows of each region that is under `min_size`."""
@@ -195,7 +208,7 @@ class _Freed:
         if model.uses_t:
             return 1.0
         pearson = np.array([region.pearson for region in model.regions])
-        ratios = pearson / np.maximum(model.sizes - model.n_params, 1)
+        ratios = pearson / np.maximum(residual_dfs(model), 1)
         typical = np.quantile(ratios, 0.5, weights=model.sizes, method="inverted_cdf")
         return max(float(typical), 1.0)
 

@@ -9,11 +9,10 @@ import numpy as np
 from pwglm.core.partition import Partition, group_cuts, groups_of
 from pwglm.core.sample import Floats, Sample
 from pwglm.frame.data.dataset import row_name
-from pwglm.inference.diagnostics.wording import differing, joined
-from pwglm.inference.refits import free_scanner, without
-from pwglm.inference.residuals import deviance_residuals, leverages
+from pwglm.inference.diagnostics.wording import differing, joined, level_advice
+from pwglm.inference.refits import Refits, without
+from pwglm.inference.residuals import deviance_residuals
 from pwglm.model import Model
-from pwglm.scoring import BaseScorer
 
 _SUSPECT = 8.0  # a row's pull on its region, as a chi-square, from which it is refitted
 _SWING = 8.0  # nats that each of its observations must add to the change points' case
@@ -35,10 +34,11 @@ class Outliers:
         lost = differing(model, model.partition, self.partition)
         is_one = len(model.partition) - len(self.partition) == 1
         it, they = ("them", "they are") if self.rows[1:] else ("it", "it is")
+        advice = "".join(f"; or use {each}" for each in level_advice(model))
         return (
             f"{'A change point rests' if is_one else 'Change points rest'} on {rows}: "
             f"without {it}, the criterion does not keep {lost}. See whether {they} a "
-            f"slip or a total, and if so refit without {it}."
+            f"slip or a total, and if so refit without {it}{advice}."
         )
 
 
@@ -51,8 +51,8 @@ def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
     )
 
     @cache
-    def scorer(*rows: int) -> BaseScorer:
-        return free_scanner(model, without(sample, list(rows))).scorer
+    def scorer(*rows: int) -> Refits:
+        return Refits(model, without(sample, list(rows)))
 
     for suspects, dispersion in groups:
         trials = {}
@@ -64,7 +64,7 @@ def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
             swing = _case(scorer(*found.rows), found.partition, simpler)
             swing -= _case(after, found.partition, simpler)
             if swing > _SWING * dispersion * max(sample.frequencies[row], 1):
-                trials[row] = after.score(simpler)[0], simpler
+                trials[row] = after.score(simpler), simpler
         if trials:
             row = min(trials, key=trials.__getitem__)
             total, simpler = trials[row]
@@ -72,18 +72,18 @@ def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
     return found if found.rows else None
 
 
-def _case(scorer: BaseScorer, partition: Partition, simpler: Partition) -> float:
+def _case(scorer: Refits, partition: Partition, simpler: Partition) -> float:
     """How far the criterion prefers a partition to a simpler one."""
-    return scorer.score(simpler)[0] - scorer.score(partition)[0]
+    return scorer.score(simpler) - scorer.score(partition)
 
 
 def _simplified(
-    scorer: BaseScorer, partition: Partition, sample: Sample, row: int
+    scorer: Refits, partition: Partition, sample: Sample, row: int
 ) -> Partition:
     """Join the row's region to others for as long as that lowers the criterion."""
     while True:
         rivals = [partition, Partition(), *_mergers(partition, sample, row)]
-        best = min(rivals, key=lambda each: scorer.score(each)[0])
+        best = min(rivals, key=scorer.score)
         if best == partition:
             return partition
         partition = best
@@ -112,9 +112,8 @@ def _suspects(model: Model, pearson: Floats) -> list[tuple[set[int], float]]:
     squares = sample.frequencies * pearson**2
     if _is_calm(model, squares):
         return []
-    hat = np.minimum(leverages(model), 1.0)
     with np.errstate(all="ignore"):
-        pulls, deleted, scales = _pulls(model, squares, hat)
+        pulls, deleted, scales = _pulls(model, squares, *_leverages(model))
     repeats = model.settings.counts(sample) if sample.is_binary else sample.frequencies
     is_crowd = (repeats >= least) & (repeats > 1)
     pulls[is_crowd], deleted[is_crowd] = 0, 0
@@ -134,21 +133,37 @@ def _is_calm(model: Model, squares: Floats) -> bool:
     spread = 1.0 if model.options.family.is_linear else _INFORMATION_SPREAD
     hat = spread * model.frame.sample.mass.max()
     hat *= max(region.max_distance for region in model.regions)
-    if hat >= 0.1 or model.settings.dispersion == "region":
+    if hat >= 0.1 or model.settings.dispersion == "region" or model.frame.absorbed:
         return False
     return bool(2 * hat * squares.max() < _SUSPECT * model.scales[0])
 
 
-def _pulls(model: Model, squares: Floats, hat: Floats) -> tuple[Floats, Floats, Floats]:
+def _leverages(model: Model) -> tuple[Floats, Floats]:
+    """Each row's leverage on the coefficients, and that with its absorbed levels'.
+
+    Of several factors only the row's smallest level counts, which needs no solving.
+    """
+    fit, sample = model.fit, model.frame.sample
+    own, information = np.zeros(len(sample.y)), fit.information
+    for region, rows in fit.whitened(sample):
+        own[region.rows] = information[region.rows] * np.einsum("ij,ij->i", rows, rows)
+    shares = [information / np.bincount(c, information)[c] for c in sample.absorbed]
+    whole = own + np.nan_to_num(np.max(shares, axis=0, initial=0.0))
+    return np.minimum(own, 1.0), np.minimum(whole, 1.0)
+
+
+def _pulls(
+    model: Model, squares: Floats, own: Floats, hat: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Each row's likelihood displacement, squared deleted residual, and dispersion.
 
     The displacement is Cook's, h r^2 / (1 - h)^2, at the dispersion without the row.
     """
-    region, frequencies = model.region_of_row, model.frame.sample.frequencies
+    cell, frequencies = model.cells[model.region_of_row], model.frame.sample.frequencies
     deleted = np.where(hat < 1 - 1e-9, squares / (1 - hat), 0.0)
     has_own_scale = model.settings.dispersion == "region"
     if has_own_scale:
-        total, dfs = np.bincount(region, squares)[region], model.dfs[region]
+        total, dfs = np.bincount(cell, squares)[cell], model.dfs[model.region_of_row]
     else:
         total, dfs = squares.sum(), np.array(model.df_resid)
     scales = np.maximum(total - deleted, 1e-9 * total) / np.maximum(
@@ -156,10 +171,10 @@ def _pulls(model: Model, squares: Floats, hat: Floats) -> tuple[Floats, Floats, 
     )
     if not model.uses_t:
         scales = np.maximum(scales, 1.0)
-    pulls = np.where(hat < 1 - 1e-9, hat / (1 - hat) * deleted / scales, np.inf)
+    pulls = np.where(hat < 1 - 1e-9, own / (1 - hat) * deleted / scales, np.inf)
     if has_own_scale:  # a row may make a region by its variance alone
         misfits = frequencies * deviance_residuals(model) ** 2
-        share = misfits / np.bincount(region, misfits)[region]
+        share = misfits / np.bincount(cell, misfits)[cell]
         excess = share / np.maximum(1 - share, 1e-9)
-        pulls += model.sizes[region] * (excess - np.log1p(excess))
+        pulls += np.bincount(cell, frequencies)[cell] * (excess - np.log1p(excess))
     return np.nan_to_num(pulls), np.nan_to_num(deleted / scales), scales

@@ -4,6 +4,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats
 from pwglm.frame.formula.terms import split_formula
+from pwglm.inference.diagnostics.estimates import residual_dfs
 from pwglm.inference.diagnostics.wording import joined
 from pwglm.model import Model
 from pwglm.search import MOST_REGIONS
@@ -69,11 +70,12 @@ def tiny_regions(model: Model) -> str | None:
     # Repeats of a row say nothing of a dispersion, but do test a fixed one.
     sizes = np.array([len(r.rows) if model.uses_t else r.nobs for r in model.regions])
     has_own_scale = model.settings.dispersion == "region"
-    is_tiny = sizes <= model.n_params + has_own_scale
-    if 2 * model.n_params.sum() <= sizes.sum() and not (has_own_scale and any(is_tiny)):
+    dfs = residual_dfs(model, sizes)
+    is_tiny = has_own_scale and np.bincount(model.cells, dfs).min() <= 1
+    if model.n_params.sum() <= dfs.sum() + 1e-9 and not is_tiny:
         return None
-    usual = max(10, 2 * len(model.frame.columns))
-    enough = usual * model.nobs / sizes.sum()
+    usual = max(10, 2 * (len(model.frame.columns) - model.fit.n_shared))
+    enough = usual * model.nobs / max(dfs.sum() + model.n_params.sum(), 1)
     return (
         f"min_size = {model.settings.min_size} allows regions so small that they fit "
         f"perfectly, or nearly: the smallest has size {sizes.min():g}. Such change "
@@ -85,9 +87,11 @@ def tiny_regions(model: Model) -> str | None:
 def too_few_rows(model: Model) -> str | None:
     least, was_searched = model.settings.min_size, model.search.method != "fixed"
     if was_searched and model.frame.splits and model.nobs < 2 * least:
+        is_for_columns = model.options.min_size is None and least > 10
+        advice = " Terms in shared= do not count towards min_size." * is_for_columns
         return (
             f"Too few observations to split: two regions of min_size = {least} need "
-            f"{2 * least}, and there are {model.nobs:g}. The model is unsplit."
+            f"{2 * least}, and there are {model.nobs:g}. The model is unsplit." + advice
         )
     return None
 

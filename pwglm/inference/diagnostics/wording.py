@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from pwglm.core.partition import ChangePoint, Partition
+from pwglm.inference.refits import structure_of
 from pwglm.model import Model, describe, points_of
 
 
@@ -27,5 +28,17 @@ def differing(model: Model, partition: Partition, other: Partition) -> str:
         is_factor = model.frame.splits[point[0]].unordered
         return point[0] in changed if is_factor else point not in other
 
-    points = points_of(model.frame, Partition(filter(differs, partition)))
-    return describe(model.frame, points) if points else ""
+    some = structure_of(model, Partition(filter(differs, partition)))
+    points = points_of(model.frame, some, model.task.rulers, shown=True)
+    return describe(model.frame, points, model.kinked) if points else ""
+
+
+def level_advice(model: Model) -> list[str]:
+    """`level=`, if it could take the criterion's place."""
+    options = model.options
+    deciders = options.level, options.change_points, options.n_change_points
+    return ["level=0.05"] * all(each is None for each in deciders)
+
+
+def either(remedies: Sequence[str]) -> str:
+    return " or ".join(filter(None, (", ".join(remedies[:-1]), remedies[-1])))

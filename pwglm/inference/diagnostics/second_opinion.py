@@ -1,0 +1,62 @@
+"""The robust tests that a summary makes unasked, and so only where they are cheap."""
+
+from collections.abc import Callable
+from functools import wraps
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pwglm.errors import silenced
+from pwglm.inference.diagnostics.estimates import exact_fit
+from pwglm.inference.diagnostics.searching import tiny_regions
+from pwglm.inference.point_tests import PointTest, change_point_tests, disagreements
+from pwglm.model import Model
+
+_MOST_WORK = 3e7  # rows x variables x columns x coefficients x scans, for p-values
+_LEAST_ROWS = 1000  # that a scan costs, however few there are
+
+
+def _unasked(test: Callable[[Model], list]) -> Callable[[Model], list]:
+    """Made once for a model, in silence. What fails here must not cost the summary."""
+    known: WeakKeyDictionary[Model, list] = WeakKeyDictionary()
+
+    @wraps(test)
+    def made(model: Model) -> list:
+        if model not in known:
+            try:
+                with silenced(), np.errstate(all="ignore"):
+                    known[model] = test(model)
+            except Exception:  # change_point_tests() would show it
+                known[model] = []
+        return known[model]
+
+    return made
+
+
+@_unasked
+def of_criterion(model: Model) -> list[PointTest]:
+    """Where the tests disagree with the change points, if the criterion chose those."""
+    if model.search.method in ("fixed", "tests") or model.search.stopped_by:
+        return []
+    if model.options.n_change_points is not None:
+        return []
+    return [] if exact_fit(model) or tiny_regions(model) else disagreements(model)
+
+
+def p_values(model: Model) -> list[float]:
+    """For each of `model.points`; NaN for a factor's first group, or if too dear."""
+    return _p_values(model) or [np.nan] * sum(map(len, model.points.values()))
+
+
+@_unasked
+def _p_values(model: Model) -> list[float]:
+    frame, n_scans = model.frame, len(model.partition)
+    work = max(len(frame.index), _LEAST_ROWS) * len(frame.splits) * (n_scans + 1)
+    work *= max(len(frame.columns), 4) ** 2 * len(model.regions)
+    if not n_scans or work > _MOST_WORK:
+        return []
+    tests, found = change_point_tests(model).query("taken"), []
+    for split in (frame.splits[variable] for variable in model.points):
+        found += [np.nan] * split.unordered
+        found += tests["p_value"][tests["variable"] == split.name].tolist()
+    return found
