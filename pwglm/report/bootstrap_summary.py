@@ -1,69 +1,102 @@
 """A bootstrap's summary: how often each variable was split, and where."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pwglm.inference.coefficients import check_alpha
+from pwglm.inference.drawing import block_length
 from pwglm.inference.resampling import Resamples
 from pwglm.inference.stability import count_shares
-from pwglm.model import describe
+from pwglm.kinks import Structure, places_of
+from pwglm.model import Model, describe
 from pwglm.report import facts
+from pwglm.report.change_points import kinds
 from pwglm.report.model_summary import check_digits
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
 from pwglm.report.text import counted, level
 
-_KINDS = {"cases": "of the rows", "model": "drawn from the fitted model"}
 _FEWEST = 5  # resamples from which a range is worth printing
 
 
 def summarise_bootstrap(resamples: Resamples, digits: int, alpha: float) -> Summary:
     model, places = resamples.model, max(check_digits(digits) - 3, 0)
     n_failed = len(resamples.failures)
-    drawn = f"{len(resamples.replicates) + n_failed:,} {_KINDS[resamples.kind]}"
+    drawn = f"{len(resamples.replicates) + n_failed:,} {_drawn(model, resamples.kind)}"
     about = {
         "Formula": facts.formula(model),
-        "Change points": describe(model.frame, model.points),
+        "Change points": describe(model.frame, model.shown_points, model.kinked),
         "Resamples": drawn + f"; {n_failed:,} failed" * bool(n_failed),
     }
     counts = count_shares(resamples)
-    spread = pd.DataFrame(
-        list(_spread(resamples, check_alpha(alpha))),
-        columns=["variable", "estimate", "median", "lower", "upper", "share"],
-        dtype=object,
+    alpha = check_alpha(alpha)
+    spread, shown = (
+        pd.DataFrame(
+            list(_spread(resamples, alpha, is_short)),
+            columns=["variable", "estimate", "median", "lower", "upper", "share"],
+            dtype=object,
+        )
+        for is_short in (False, True)
     )
     tables = [named_values(about)]
     if len(counts):
         tables.append(_count_table(counts, places))
     if len(spread):
-        tables.append(_spread_table(resamples, spread, places, alpha))
+        tables.append(_spread_table(resamples, shown, places, alpha))
     page = Page("Bootstrap of the search", tables, list(_notes(resamples)))
     return Summary(page, [counts, spread.infer_objects()])
 
 
-def _spread(resamples: Resamples, alpha: float) -> Iterator[tuple]:
+def _drawn(model: Model, kind: str) -> str:
+    dependence = model.dependence
+    if kind == "model":
+        return "drawn from the fitted model"
+    if dependence.is_serial:
+        n_times = dependence.n_units(model.frame.sample)
+        length = block_length(n_times, dependence.maxlags)
+        return f"of blocks of length {length:,}, {facts.times(model)}"
+    if dependence.cov_type == "cluster":
+        return f"of whole clusters, by {facts.clusters(model)}"
+    return "of the rows"
+
+
+def _spread(resamples: Resamples, alpha: float, is_short: bool) -> Iterator[tuple]:
     """Change points are matched by their order, where their number is the fit's."""
     model, n = resamples.model, len(resamples.replicates)
-    found = [fit.partition.cuts() for fit in resamples.replicates.values()]
-    for variable, cuts in model.partition.cuts().items():
-        split, points = model.frame.splits[variable], model.points[variable]
-        alike = [f[variable] for f in found if len(f.get(variable, ())) == len(cuts)]
+    structures = [fit.structure for fit in resamples.replicates.values()]
+    levels = [0.5, alpha / 2, 1 - alpha / 2]
+    for variable, points in (model.shown_points if is_short else model.points).items():
+        split, is_kinked = model.frame.splits[variable], variable in model.kinked
+        own = _places(model.structure, variable, is_kinked)
+        found = (_places(each, variable, is_kinked) for each in structures)
+        alike = [each for each in found if len(each) == len(own)]
         if split.unordered:
-            share = alike.count(cuts) / n
+            share = alike.count(own) / n
             yield from ((split.name, p[:], None, None, None, share) for p in points)
             continue
         for i, point in enumerate(points):
             ends = [None] * 3
             if len(alike) >= _FEWEST:
-                levels = [0.5, alpha / 2, 1 - alpha / 2]
-                codes = [each[i] for each in alike]
-                ends = split.decode(
-                    np.quantile(codes, levels, method="inverted_cdf").tolist()
-                )
+                places = [each[i] for each in alike]
+                ends = np.quantile(places, levels, method="inverted_cdf").tolist()
+                ends = _decoded(model, variable, ends, is_short)
             yield split.name, point, *ends, len(alike) / n
+
+
+def _places(structure: Structure, variable: int, is_kinked: bool) -> Sequence:
+    places = places_of(structure.kinks) if is_kinked else structure.jumps.cuts()
+    return places.get(variable, ())
+
+
+def _decoded(model: Model, variable: int, places: list, is_short: bool) -> list:
+    if variable not in model.kinked:
+        return model.frame.splits[variable].decode(places)
+    ruler = model.task.rulers[variable]
+    is_rounded = is_short and model.search.method != "fixed"
+    return list(map(ruler.shown if is_rounded else ruler.point, places))
 
 
 def _percentages(shares: pd.Series, places: int) -> list[str]:
@@ -95,12 +128,16 @@ def _spread_table(
         medians.append("" if median is None else label(median))
         ranges.append("" if median is None else f"[{label(lower)}, {label(upper)}]")
     columns = [words("Variable", spread["variable"]), words("Fitted", fitted)]
+    model = resamples.model
+    if model.kinked:
+        columns.insert(1, words("Kind", kinds(model)))
     if any(medians):
         columns += [words("Median", medians), words(f"Central {level(alpha)}", ranges)]
     columns.append(Column("Share", _percentages(spread["share"], places)))
     note = (
         "Share: the resamples that match the fit's number of change points on that "
-        f"variable, or its groups. The ranges are from those, if at least {_FEWEST}."
+        f"variable{' and their kind' * model.task.chooses_kinks}, or its groups. "
+        f"The ranges are from those, if at least {_FEWEST}."
     )
     return Table("Where the change points fell", columns, [note])
 

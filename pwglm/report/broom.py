@@ -33,7 +33,8 @@ def ratio_of(model: Model) -> str:
 def tidy(model: Model, alpha: float, exponentiate: bool) -> pd.DataFrame:
     """As in broom, exponentiating leaves the standard errors on the link's scale."""
     table = coefficient_table(model, alpha).reset_index()
-    table.insert(1, "rule", [model.region_rules[r - 1] for r in table["region"]])
+    rules = ["all regions", *model.region_rules]
+    table.insert(1, "rule", [rules[r] for r in table["region"]])
     if checks.flag("exponentiate", exponentiate):
         ratio_of(model)
         with np.errstate(over="ignore"):
@@ -49,17 +50,16 @@ def warn_of_empty_regions(model: Model) -> None:
 
 
 def glance(model: Model) -> pd.DataFrame:
-    n_rows, n_params = model.sizes.sum(), int(model.n_params.sum())
     row = {
         "nobs": round(model.nobs),
         "n_regions": len(model.regions),
         "n_change_points": len(model.partition),
-        "n_params": n_params,
+        "n_params": model.n_coefficients,
         "mdl": model.code_length.total,
         "mdl_unsplit": model.unsplit.total,
         "llf": model.llf,
         "aic": model.information_criterion(2),
-        "bic": model.information_criterion(log(n_rows)),
+        "bic": model.information_criterion(log(model.sizes.sum())),
         "deviance": model.deviance,
         "null_deviance": model.null_deviance,
         "df_resid": round(model.df_resid),

@@ -1,6 +1,6 @@
 """The coefficient tables: one for each region, or all side by side."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
@@ -15,6 +15,7 @@ from pwglm.report.numerals import aligned, decimals, number, p_value, stars
 from pwglm.report.table import Column, Table, words
 from pwglm.report.text import level
 
+SHARED_TITLE = "Shared by all regions"
 _FLAGS = {
     "(F)": "Separated: the estimates are Firth's.",
     "(S)": "Separated: the estimates are on their way to infinity.",
@@ -32,6 +33,7 @@ class CoefficientTables:
     """What the estimates are ratios of, if they are exponentiated."""
 
     def by_region(self) -> Iterator[Table]:
+        yield from self._shared()
         for r, region in enumerate(self.model.regions):
             rows = self.estimates[self.estimates["region"] == r + 1]
             notes = list(self._remarks(r, region))
@@ -39,20 +41,24 @@ class CoefficientTables:
             columns = self._columns(rows) if len(rows) else []
             yield Table(f"{title} (n = {region.nobs:,.0f})", columns, notes)
         if len(self.estimates):
-            never = never_used(self.model) if self.model.partition else []
+            never = never_used(self.model, shared_terms(self.model))
+            never *= bool(self.model.partition)
             yield Table("", [], never + self._legend())
 
-    def side_by_side(self) -> Table:
-        model, used = self.model, set(self.estimates["term"])
-        terms = [name for name in model.frame.columns if name in used]
-        never = [name for name in model.frame.columns if name not in used]
+    def side_by_side(self) -> Iterator[Table]:
+        yield from self._shared()
+        model, shared = self.model, shared_columns(self.model)
+        names = [name for name in model.frame.columns if name not in shared]
+        used = set(self.estimates["term"])
+        terms = [name for name in names if name in used]
+        never = [name for name in names if name not in used]
         columns = [words("", [line for term in terms for line in (term, "")])]
         columns += [self._stacked(r, terms) for r in range(len(model.regions))]
         notes = [f"In no region: {', '.join(never)}."] if never else []
         notes += [
             f"Aliased in region {r}: {', '.join(names)}."
             for r, region in enumerate(model.regions, 1)
-            if (names := _aliased(model, region))
+            if (names := _aliased(model, region, _own_terms(model)))
         ]
         notes += predictions(model, len(model.regions))
         flags = {_flag(region) for region in model.regions}
@@ -63,7 +69,15 @@ class CoefficientTables:
             title = (
                 f"{self.ratio.title()} ratios {intervals}; a blank is a dropped term"
             )
-        return Table(title, columns if terms else [], notes + self._legend(), True)
+        yield Table(title, columns if terms else [], notes + self._legend(), True)
+
+    def _shared(self) -> Iterator[Table]:
+        model, rows = self.model, self.estimates[self.estimates["region"] == 0]
+        if not (terms := shared_terms(model)):
+            return
+        columns = self._columns(rows) if len(rows) else []
+        notes = list(_missing(model, model.regions[0], terms))
+        yield Table(SHARED_TITLE, columns, notes)
 
     def _columns(self, rows: pd.DataFrame) -> list[Column]:
         digits, letter = self.digits, "t" if self.model.uses_t else "z"
@@ -104,15 +118,15 @@ class CoefficientTables:
         )
 
     def _remarks(self, r: int, region: RegionFit) -> Iterator[str]:
-        model, terms = self.model, self.model.frame.sample.terms
+        model = self.model
         if not region.columns:
             offset = "the offset" if model.frame.sample.offset.any() else "zero"
+            offset = "the absorbed effects" if model.frame.absorbed else offset
             yield f"No coefficients: the linear predictor is {offset}."
             yield f"So the region predicts {_default(model)}.{how_to_keep(model)}"
-        if dropped := [t.name for i, t in enumerate(terms) if i not in region.terms]:
-            yield f"Dropped: {', '.join(dropped)}"
-        if aliased := _aliased(model, region):
-            yield f"Aliased: {', '.join(aliased)}"
+        elif not model.n_params[r]:
+            yield "No coefficients of its own."
+        yield from _missing(model, region, _own_terms(model))
         if flag := _flag(region):
             yield _FLAGS[flag]
         if model.settings.dispersion == "region":
@@ -124,13 +138,54 @@ class CoefficientTables:
         if self.ratio and self.model.frame.sample.has_intercept:
             baseline = "cumulative hazard" if self.ratio == "hazard" else self.ratio
             lines.insert(0, f"An Intercept is the baseline {baseline}, not a ratio.")
-        return lines
+        return reference_levels(self.model) + lines
 
 
-def never_used(model: Model) -> list[str]:
+def shared_terms(model: Model) -> list[int]:
+    """Those of the shared table. A kink gives a shared term a slope in each piece."""
+    kept = {term for region in model.regions for term in region.terms}
+    fitted = model.fit.shared_terms
+    return [t for t in model.shared_terms if t in fitted or t not in kept]
+
+
+def shared_columns(model: Model) -> list[str]:
+    terms, names = model.frame.sample.terms, model.frame.columns
+    return [names[c] for t in shared_terms(model) for c in terms[t].columns]
+
+
+def _own_terms(model: Model) -> list[int]:
+    return sorted({*range(len(model.frame.sample.terms))} - {*shared_terms(model)})
+
+
+def _missing(model: Model, region: RegionFit, among: list[int]) -> Iterator[str]:
+    terms = model.frame.sample.terms
+    if dropped := [terms[t].name for t in among if t not in region.terms]:
+        yield f"Dropped: {', '.join(dropped)}"
+    if aliased := _aliased(model, region, among):
+        yield f"Aliased: {', '.join(aliased)}"
+
+
+def reference_levels(model: Model) -> list[str]:
+    """A line on what an intercept means beside absorbed effects."""
+    frame, effects = model.frame, model.fit.effects
+    if effects is None or (row := effects.levels.reference) is None:
+        return []
+    levels = ", ".join(
+        f"{factor.name} = {factor.level_text(int(codes[row]))}"
+        for factor, codes in zip(frame.absorbed, frame.sample.absorbed, strict=True)
+    )
+    plural = "s" * (len(frame.absorbed) > 1)
+    return [f"An Intercept is that of the reference level{plural}: {levels}."]
+
+
+def never_used(model: Model, said: Collection[int] = ()) -> list[str]:
     """A line for the terms that have a coefficient in no region, if there are any."""
     used, terms = set(model.coefficients.columns.tolist()), model.frame.sample.terms
-    names = ", ".join(term.name for term in terms if used.isdisjoint(term.columns))
+    names = ", ".join(
+        term.name
+        for t, term in enumerate(terms)
+        if used.isdisjoint(term.columns) and t not in said
+    )
     where = " from every region" if model.partition else ""
     return [f"Dropped{where}: {names}."] if names else []
 
@@ -157,6 +212,8 @@ def predictions(model: Model, n_regions: int) -> list[str]:
 def _default(model: Model) -> str:
     """What is predicted without any coefficient."""
     family, recipe = model.options.family, model.frame.recipe
+    if model.frame.absorbed:
+        return "from the absorbed effects"
     if recipe.variables.offsets or "offset" in recipe.given:
         return (
             "a rate of 1 for each unit of exp(offset)"
@@ -175,11 +232,11 @@ def how_to_keep(model: Model) -> str:
 
 
 def _flag(region: RegionFit) -> str:
-    return "(F)" if region.penalised else "(S)" if region.separated else ""
+    return ("(F)" if region.penalised else "(S)") if region.separated else ""
 
 
-def _aliased(model: Model, region: RegionFit) -> list[str]:
+def _aliased(model: Model, region: RegionFit, among: list[int]) -> list[str]:
     """The columns of selected terms that the region's rows cannot tell from others."""
-    frame = model.frame
-    wanted = [c for term in region.terms for c in frame.sample.terms[term].columns]
+    frame, selected = model.frame, [t for t in region.terms if t in among]
+    wanted = [c for term in selected for c in frame.sample.terms[term].columns]
     return [frame.columns[c] for c in wanted if c not in region.columns]

@@ -7,6 +7,7 @@ from typing import Any
 from pwglm.frame.data.arguments import ROW_ARGUMENTS
 from pwglm.inference.diagnostics import nothing_to_split
 from pwglm.model import Model
+from pwglm.model.covariances import LABELS
 from pwglm.model.options import Options
 from pwglm.report.numerals import number
 from pwglm.report.text import counted
@@ -16,6 +17,12 @@ DEFAULTS = {
     field.name: field.default
     for field in fields(Options)
     if field.name not in ("family", "change_points", "control")
+}
+_METHODS = {
+    "exact": "exact",
+    "bpso": "particle swarm (BPSO)",
+    "kinks": "stepwise, with each kink placed by likelihood",
+    "tests": "stepwise, by robust score tests at level {:g}",
 }
 
 
@@ -33,8 +40,14 @@ def _arguments(model: Model) -> Iterator[tuple[str, str]]:
     for name in ROW_ARGUMENTS:
         if (value := given.get(name)) is not None:
             yield name, _literal(value) if isinstance(value, str) else "(array)"
+    for name in ("shared", "absorb"):
+        if names := model.frame.recipe.names.get(name):
+            yield name, _literal(names)
+    values: dict[str, Any] = vars(options) | {"cov_kwds": _cov_kwds(model)}
+    if options.select and options.level is None:
+        values["select"] = None
     for name, default in DEFAULTS.items():
-        value = getattr(options, name)
+        value = values[name]
         is_default = value is None or (default is not None and value == default)
         if not is_default and (text := _literal(value)) != "[]":
             yield name, text
@@ -44,9 +57,15 @@ def _arguments(model: Model) -> Iterator[tuple[str, str]]:
         yield "control", f"Control({settings})"
 
 
+def _cov_kwds(model: Model) -> dict[str, Any] | None:
+    labels = {key: model.frame.label_names(key) for key in LABELS}
+    given = {key: each if each[1:] else each[0] for key, each in labels.items() if each}
+    return given | dict(model.options.cov_kwds or {}) or None
+
+
 def _literal(value: Any) -> str:
     if isinstance(value, str):
-        return f'"{value}"'
+        return value if value == "(array)" else f'"{value}"'
     if isinstance(value, float):
         return f"{value:g}"
     if isinstance(value, int):
@@ -70,6 +89,40 @@ def dispersion(model: Model, digits: int) -> str:
     return "each region's own" if model.uses_t else "fixed at 1"
 
 
+def absorbed(model: Model) -> str:
+    factors = model.frame.absorbed
+    return ", ".join(f"{f.name} ({counted(f.n_levels, 'level')})" for f in factors)
+
+
+def clusters(model: Model) -> str:
+    """Each way of clustering, with its number of clusters."""
+    names = model.frame.label_names("groups")
+    groupings = model.dependence.groupings(model.frame.sample)
+    return " and ".join(
+        f"{name.replace('(array)', 'an array')} ({counted(codes.max() + 1, 'cluster')})"
+        for name, codes in zip(names, groupings, strict=True)
+    )
+
+
+def times(model: Model) -> str:
+    names = model.frame.label_names("time")
+    return (
+        f"along {names[0].replace('(array)', 'an array')}" if names else "in row order"
+    )
+
+
+def errors(model: Model) -> str:
+    """How the standard errors were made, if not by the model."""
+    dependence = model.dependence
+    if dependence.is_serial:
+        return f"HAC, with {counted(dependence.maxlags, 'lag')} {times(model)}"
+    if dependence.cov_type == "cluster":
+        df = model.n_clusters - 1
+        tests = f"; t on {counted(df, 'degree')} of freedom"
+        return f"clustered by {clusters(model)}" + tests * all(model.test_dfs == df)
+    return f"{dependence.cov_type}, robust to unequal variances" * dependence.is_robust
+
+
 def rows(model: Model) -> str:
     frame, used = model.frame, len(model.frame.index)
     parts = [f"{used:,} used"]
@@ -79,6 +132,8 @@ def rows(model: Model) -> str:
         parts.append(f"{frame.n_missing:,} dropped for missing values")
     if frame.n_ignored:
         parts.append(f"{frame.n_ignored:,} ignored for zero weight or no trials")
+    if frame.n_uninformative:
+        parts.append(f"{frame.n_uninformative:,} dropped in uninformative levels")
     return "; ".join(parts)
 
 
@@ -88,8 +143,9 @@ def search(model: Model) -> str:
         return "none; the partition was given"
     if nothing_to_split(model):
         return "none; there was nothing to split on"
-    method = "exact" if record.method == "exact" else "particle swarm (BPSO)"
+    method = _METHODS[record.method].format(model.options.level)
     if record.stopped_by:
         method += ", stopped early"
-    proof = "proved optimal" if record.optimal else "not proved optimal"
-    return f"{method}; {proof}; min_size = {model.settings.min_size}"
+    if record.method != "tests":
+        method += "; proved optimal" if record.optimal else "; not proved optimal"
+    return f"{method}; min_size = {model.settings.min_size}"

@@ -88,3 +88,18 @@ def awkward(long_name="W_" * 60):
     data["$y^$"] = data[long_name] / 1e9 + data.tiny * 1e9 + scatter(160, 5)
     points = {"$g_$": [AWKWARD[:3]], long_name: [0]}
     return pwglm("`$y^$` ~ .", data, change_points=points, select=False, min_size=10)
+
+
+def panel_data(n=400):
+    """20 firms over 20 years, and a firm with one row. The first firm lacks 1990."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({name: rng.random(n).round(4) for name in "xzwv"})
+    data["firm"], data["year"] = np.arange(n) // 20, 1990 + np.arange(n) % 20
+    data.loc[0, "firm"] = 99
+    noise, effects = rng.normal(size=n), rng.normal(size=100)[data.firm]
+    return data.assign(
+        size=1.0 * data.firm,
+        noise=noise,
+        y=np.where(data.z > 0.5, 4, 1) * data.x + 2 * data.w + effects + noise / 2,
+        bent=5 * np.maximum(data.x - 0.5, 0) + 2 * data.w + 0.3 * noise,
+    )

@@ -1,0 +1,133 @@
+"""A summary's table of change points, with what the robust tests say of them."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pwglm.inference import locations
+from pwglm.inference.diagnostics import second_opinion
+from pwglm.inference.diagnostics.wording import joined
+from pwglm.inference.point_tests import USUAL_LEVEL, PointTest
+from pwglm.model import Model
+from pwglm.report.numerals import number
+from pwglm.report.table import Column, Table, words
+from pwglm.report.text import level
+
+_CUT_OFF = {"lower": "below", "upper": "above", "both": "at both ends"}
+_LEAST_P = 0.001  # below which a simulated p-value may be only a bound
+_MOST_NAMED = 4  # unsupported change points, in one line
+
+
+class _Row(NamedTuple):
+    """A change point, or a group of levels. Only those located have ends."""
+
+    variable: int
+    values: tuple[Any, Any, Any]
+    """The estimate and its ends."""
+    shown: tuple[Any, Any, Any]
+    cut_off: str | None = None
+
+
+def change_points(model: Model, alpha: float) -> tuple[pd.DataFrame, Table]:
+    """The numbers, and the table that is printed."""
+    rows, splits = list(_rows(model, alpha)), model.frame.splits
+    # Inferring one type for several variables would turn whole numbers into floats.
+    numbers = pd.DataFrame(
+        [(splits[row.variable].name, *row.values) for row in rows],
+        columns=["variable", "estimate", "lower", "upper"],
+        dtype=object,
+    )
+    numbers.attrs["cut_off"] = [row.cut_off for row in rows]
+    if model.options.kinks:
+        numbers["kind"] = kinds(model)
+    if model.options.level is not None:
+        numbers["p_value"] = second_opinion.p_values(model)
+    table = _table(model, rows, numbers, alpha)
+    return numbers, Table(
+        table.title, table.columns, [*table.notes, *_disagreements(model)]
+    )
+
+
+def kinds(model: Model) -> list[str]:
+    """That of each change point, or group of levels."""
+    points, kinked = model.points, model.kinked
+    return ["kink" if v in kinked else "jump" for v in points for _ in points[v]]
+
+
+def _rows(model: Model, alpha: float) -> Iterator[_Row]:
+    is_given = model.search.method == "fixed"
+    found = iter(
+        [] if is_given or not model.points else locations.intervals(model, alpha)
+    )
+    for variable, points in model.points.items():
+        is_factor = model.frame.splits[variable].unordered
+        for point in points:
+            if is_given or is_factor:
+                alone = point[:] if is_factor else point, None, None
+                yield _Row(variable, alone, alone)
+            else:
+                ends = next(found)
+                values = point, ends.lower, ends.upper
+                yield _Row(variable, values, ends.shown or values, ends.cut_off)
+
+
+def _table(
+    model: Model, rows: list[_Row], numbers: pd.DataFrame, alpha: float
+) -> Table:
+    if not rows:
+        return Table("Change points: none", [])
+    places, ranges, notes = [], [], []
+    for variable, _, (estimate, lower, upper), _ in rows:
+        label = model.frame.splits[variable].label
+        places.append(label(estimate))
+        ranges.append("" if lower is None else f"[{label(lower)}, {label(upper)}]")
+    columns = [words("Variable", numbers["variable"]), words("Split", places)]
+    if "kind" in numbers:
+        columns.insert(1, words("Kind", numbers["kind"]))
+    if model.kinked:
+        notes.append(
+            "At a kink only that variable's slope changes. The lines meet, which "
+            "fixes their intercepts."
+        )
+    if any(ranges):
+        columns.append(words(f"{level(alpha)} interval", ranges))
+    if any(row.cut_off for row in rows):
+        ends = [_CUT_OFF.get(row.cut_off or "", "") for row in rows]
+        columns.append(words("Cut off", ends))
+        notes.append(
+            f"Cut off: min_size = {model.settings.min_size} ends the interval there, "
+            "and the data would allow places beyond."
+        )
+    if "p_value" in numbers and numbers["p_value"].notna().any():
+        columns.append(Column("p-value", list(map(_p_value, numbers["p_value"]))))
+        notes.append("A p-value is given the others, and allows for the search.")
+    elif "p_value" in numbers:
+        notes.append("For their p-values, see .change_point_tests().")
+    is_given = model.search.method == "fixed"
+    return Table("Change points" + " (given)" * is_given, columns, notes)
+
+
+def _p_value(p: float) -> str:
+    return "" if np.isnan(p) else f"<{_LEAST_P}" if p < _LEAST_P else number(p, 2)
+
+
+def _disagreements(model: Model) -> Iterator[str]:
+    tests, switch = second_opinion.of_criterion(model), f"level={USUAL_LEVEL}"
+    for test in tests:
+        if not test.is_taken:
+            yield (
+                f"A robust test finds a {'kink' if test.is_kink else 'change'} that "
+                f"the criterion left out: {_tested(model, test)}. Consider {switch}."
+            )
+    if doubted := [_tested(model, test) for test in tests if test.is_taken]:
+        if len(doubted) > _MOST_NAMED + 1:
+            doubted[_MOST_NAMED:] = [f"{len(doubted) - _MOST_NAMED} more"]
+        yield f"A robust test does not support {joined(doubted)}. Consider {switch}."
+
+
+def _tested(model: Model, test: PointTest) -> str:
+    split, p = model.frame.splits[test.variable], _p_value(test.pvalue)
+    place = f"{'in' if split.unordered else 'at'} {split.label(test.shown)}"
+    return f"{split.name} {place} (p {p.replace('<', '< ') if '<' in p else f'= {p}'})"

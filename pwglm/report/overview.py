@@ -1,0 +1,73 @@
+"""The short overview that is a model's repr."""
+
+import numpy as np
+import pandas as pd
+
+from pwglm.inference.coefficients import coefficient_grid, region_table
+from pwglm.model import Model, describe
+from pwglm.report import facts
+from pwglm.report.coefficients import (
+    SHARED_TITLE,
+    never_used,
+    predictions,
+    shared_columns,
+)
+from pwglm.report.model_summary import TITLE, region_columns
+from pwglm.report.numerals import decimals, number
+from pwglm.report.summary import Summary
+from pwglm.report.table import Column, Page, Table, named_values
+from pwglm.report.text import counted
+
+_MOST_SHOWN = 12  # regions, and design columns
+
+
+def overview(model: Model) -> Summary:
+    """Nothing here passes over the rows, so it is instant on any data."""
+    totals = (decimals(part.total, 2) for part in (model.code_length, model.unsplit))
+    points = describe(model.frame, model.shown_points, model.kinked)
+    if model.options.level is not None:
+        points += f" (by tests at level {model.options.level:g})"
+    about = {
+        "Formula": facts.formula(model),
+        "Family": facts.family(model),
+        "Absorbed": facts.absorbed(model),
+        "Rows": facts.rows(model),
+        "Change points": points,
+        "MDL": "{}, against {} unsplit".format(*totals),
+    }
+    used = coefficient_grid(model).dropna(axis=1, how="all")
+    is_shared = used.columns.isin(shared_columns(model))
+    tables = [named_values(about), _estimate_grid(model, used.loc[:, ~is_shared])]
+    if is_shared.any():
+        shared = used.iloc[:1, is_shared]
+        tables.append(Table("", [], [f"{SHARED_TITLE}: {_in_a_line(shared)}."]))
+    return Summary(Page(TITLE, tables))
+
+
+def _in_a_line(shared: pd.DataFrame) -> str:
+    shown = shared.iloc[0, :_MOST_SHOWN]
+    line = ", ".join(f"{name} = {number(b, 4)}" for name, b in shown.items())
+    more = shared.shape[1] - len(shown)
+    return line + f" and {more:,} more: see .params" * bool(more)
+
+
+def _estimate_grid(model: Model, used: pd.DataFrame) -> Table:
+    regions, grid = region_table(model), used.iloc[:_MOST_SHOWN, :_MOST_SHOWN]
+    columns = region_columns(regions.iloc[:_MOST_SHOWN]) + [
+        Column(name, ["." if np.isnan(b) else number(b, 4) for b in grid[name]])
+        for name in grid
+    ]
+    hidden = [
+        counted(more, f"more {noun}")
+        for more, noun in zip(
+            np.subtract(used.shape, grid.shape), ("region", "column"), strict=True
+        )
+        if more
+    ]
+    notes = [f"And {' and '.join(hidden)}: see .regions and .coef."] if hidden else []
+    if grid.isna().any(axis=None):
+        notes.insert(0, "A dot is a dropped term.")
+    notes += [*never_used(model), *predictions(model, _MOST_SHOWN)]
+    if separated := [str(r) for r in regions.index[regions["separated"]]]:
+        notes.append(f"Separated regions: {', '.join(separated)}. See .summary().")
+    return Table("", columns, notes, side_by_side=True)
