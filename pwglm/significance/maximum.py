@@ -40,18 +40,35 @@ class Candidates:
             * np.where(is_kept, np.maximum(squares, _NULL) ** -0.5, 0)[:, :, None]
         ).swapaxes(2, 3)
         totals = whitening @ (scores.totals.reshape(shape) / scales)[..., None]
-        self.statistics = (totals**2).sum(axis=(1, 2, 3))
+        self._statistics = self._raw = (totals**2).sum(axis=(1, 2, 3))
         self._terms = (whitening @ terms).astype(np.float32).reshape(-1, n_terms)
         self._count = 1 if is_summed else count
         self.df = int(is_kept.reshape(self._count, -1).sum(axis=1).max())
-        self.statistic = float(
-            self.statistics.sum() if is_summed else self.statistics.max()
-        )
+        self._is_summed = is_summed
         self._is_standard = shape[1] == 1 and not is_summed
 
     @property
+    def statistic(self) -> float:
+        """That of the best candidate, as it was before any tempering."""
+        return float(self._raw.sum() if self._is_summed else self._raw[self.best])
+
+    @property
+    def best(self) -> int:
+        return int(self._statistics.round(9).argmax())
+
+    def temper(self, expected: "Candidates") -> None:
+        """Where events are rare, small residuals of one sign would look like a change.
+
+        So a variance below the family's own is averaged with it. That brings the
+        statistic close to the likelihood ratio, and to just that if there is no event.
+        """
+        raw, other = self._raw, expected._raw
+        self._statistics = np.minimum(raw, 2 * raw * other / (raw + other + 1e-300))
+
+    @property
     def evidence(self) -> float:
-        return float(self._as_normal(np.array(self.statistic)))
+        found = self._statistics
+        return float(self._as_normal(found.sum() if self._is_summed else found.max()))
 
     def _as_normal(self, statistics: Floats) -> Floats:
         """Wilson and Hilferty's z, on which different numbers of columns compare."""

@@ -6,6 +6,7 @@ score is the sum of u g, and nothing is refitted for it.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +39,27 @@ class Process:
         residuals = gradients_of(fit, sample, family)
         if any(region.separated for region in fit.regions):  # all that is left is noise
             residuals[at_infinity(family, sample.y, fit.linear)] = 0
-        self._rows = np.array([residuals, residuals / units.roots, fit.information])
+        self._has_rare_events = family.has_mass_at_zero
         self._whitened = [
             np.ascontiguousarray(rows) for _, rows in fit.whitened(sample)
         ]
+        self._sum_by_unit(residuals, residuals / units.roots)
+
+    def expecting(self) -> "Process | None":
+        """The same scores, with terms as large as the family's variance expects.
+
+        None for a continuous response, which has no events to be short of.
+        """
+        if not self._has_rare_events:
+            return None
+        twin, (residuals, terms, weights) = copy(self), self._rows
+        scale = min(terms @ terms / weights.sum(), 1.0)
+        twin._sum_by_unit(residuals, self.units.row_signs * np.sqrt(scale * weights))
+        return twin
+
+    def _sum_by_unit(self, residuals: Floats, terms: Floats) -> None:
+        fit, units = self.fit, self.units
+        self._rows = np.array([residuals, terms, fit.information])
         self._weighted = [sums * self._rows[1] for sums in units.sums]
         self._by_unit = np.zeros((len(units.sums), fit.n_free, units.count))
         for by_unit, weighted in zip(self._by_unit, self._weighted, strict=True):

@@ -1,6 +1,7 @@
 """The robust tests of every further change point, given those of one fit."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ class Test(NamedTuple):
 
     @property
     def cut(self) -> int:
-        return self.cuts[int(self.candidates.statistics.round(9).argmax())]
+        return self.cuts[self.candidates.best]
 
 
 class Scan:
@@ -63,18 +64,33 @@ class Scan:
             work = min(work, 5e6 * process.units.count / effects.levels.count)
         self._n_places = int(np.clip(work / process.units.count, _COARSEST, _FINEST))
         self._tests: dict[int, list[Test]] = {}
+        self._tempered: set[int] = set()
         self._made: dict[tuple[int, int], Floats] = {}
 
     def tests(self, variable: int) -> list[Test]:
         if variable not in self._tests:
-            found = self._along(variable)
-            self._tests[variable] = [test for test in found if test.candidates.df]
-        return self._tests[variable]
+            self._tests[variable] = list(self._along(variable, self.process))
+        return [test for test in self._tests[variable] if test.candidates.df]
+
+    def best(self, tests: list[Test]) -> Test:
+        """The one with the most evidence. Only the leaders need to be tempered."""
+        while True:
+            best = max(tests, key=lambda test: round(test.evidence, 6))
+            if best.variable in self._tempered or self._expecting is None:
+                return best
+            self._tempered.add(best.variable)
+            twins = self._along(best.variable, self._expecting)
+            for test, twin in zip(self._tests[best.variable], twins, strict=True):
+                test.candidates.temper(twin.candidates)
+
+    @cached_property
+    def _expecting(self) -> Process | None:
+        return self.process.expecting()
 
     def every_test(self) -> list[Test]:
         return [test for variable in self.variables for test in self.tests(variable)]
 
-    def _along(self, variable: int) -> Iterator[Test]:
+    def _along(self, variable: int, process: Process) -> Iterator[Test]:
         axis, terms = self.problem.axes[variable], self.problem.sample.terms
         slab_of = self._slabs.get(variable, np.zeros(self.grid.n_regions, int))
         for slab, codes in enumerate(axis.slabs(self.grid.cuts().get(variable, []))):
@@ -87,12 +103,10 @@ class Scan:
             if not cuts:
                 continue
             if variable in self.kinked:
-                scores = self._of_kinks(variable, regions, cuts, bins, members)
+                scores = self._of_kinks(process, variable, regions, cuts, bins, members)
                 yield Test(variable, codes, (), cuts, Candidates(scores))
                 continue
-            scores = self.process.scores(
-                self._of_jumps(regions), bins, axis.codes, members
-            )
+            scores = process.scores(self._of_jumps(regions), bins, axis.codes, members)
             is_summed = axis.unordered and len(codes) > _FEW_LEVELS
             for some in filter(None, self.sets):
                 at = [self._columns.index(c) for t in some for c in terms[t].columns]
@@ -185,6 +199,7 @@ class Scan:
 
     def _of_kinks(
         self,
+        process: Process,
         variable: int,
         regions: list[int],
         cuts: list[int],
@@ -207,7 +222,7 @@ class Scan:
             {r: self.process.columns(r, [0, column], centre) for r in cell}
             for cell in self._cells(earlier + regions, is_shared)
         ]
-        totals, terms, sizes = self.process.scores(cells, bins, codes, members)
+        totals, terms, sizes = process.scores(cells, bins, codes, members)
         places = (values[cuts] - centre[1])[:, None, None]
         return Scores(
             totals[:, :, 1:] - places * totals[:, :, :1],

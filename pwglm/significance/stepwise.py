@@ -59,8 +59,9 @@ class Tester:
     ) -> Verdict:
         """The best change point that is not there."""
         scan = self._scan(structure, varying)
-        tests = scan.every_test() if scan else []
-        return self._verdict(tests, tests, level, decides)
+        if scan is None:
+            return Verdict(None, 1.0)
+        return self._verdict(scan, scan.every_test(), level, decides)
 
     def present(
         self,
@@ -78,10 +79,10 @@ class Tester:
         code = min(codes_in(cut)) if scan.problem.axes[variable].unordered else cut
         own = [test for test in scan.tests(variable) if code in test.codes]
         if decides and own:  # far beyond any search, there is no need to make the rest
-            most = max(own, key=lambda test: test.evidence)
+            most = scan.best(own)
             if most.candidates.bound(most.evidence) < 1e-6 * level:
                 return Verdict(most, 0.0)
-        return self._verdict(own, scan.every_test(), level, decides)
+        return self._verdict(scan, own, level, decides)
 
     def points(self, structure: Structure) -> list[ChangePoint]:
         """The jumps, and then the kinks by their cuts."""
@@ -114,16 +115,16 @@ class Tester:
         )
 
     def _verdict(
-        self, tests: list[Test], rivals: list[Test], level: float, decides: bool
+        self, scan: Scan, tests: list[Test], level: float, decides: bool
     ) -> Verdict:
         if not tests:
             return Verdict(None, 1.0)
-        best = max(tests, key=lambda test: round(test.evidence, 6))
+        best = scan.best(tests)
         return Verdict(
             best,
             p_value(
                 best.evidence,
-                [test.candidates for test in rivals],
+                [test.candidates for test in scan.every_test()],
                 self.units,
                 level,
                 decides,

@@ -1,5 +1,7 @@
 """The units whose signs are flipped: rows, clusters, or windows of time."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -13,6 +15,7 @@ MOST_UNITS = 1000
 
 class Units:
     def __init__(self, sample: Sample, dependence: Dependence, seed: int) -> None:
+        self._sample, self._seed = sample, seed
         n, groupings = len(sample.y), dependence.groupings(sample)
         self.codes: list[Ints] = []
         """For each way of grouping the rows, each row's unit."""
@@ -28,14 +31,25 @@ class Units:
         elif groupings:
             self.codes = [codes % MOST_UNITS for codes in groupings]
         else:
-            # In an order of the values' own, so that that of the rows changes nothing.
-            self.codes = [np.argsort(np.argsort(projection(sample))) % MOST_UNITS]
+            self.codes = [self._ranks % MOST_UNITS]
             self.roots = np.sqrt(
                 sample.frequencies * (sample.trials if sample.is_binary else 1)
             )
         self.count = max(int(codes.max()) for codes in self.codes) + 1
         self.sums = [_padded(summing(codes), self.count) for codes in self.codes]
         self._rng, self._signs = np.random.default_rng(seed), list[np.ndarray]()
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        """An order of the values' own, so that that of the rows changes nothing."""
+        ranks = np.empty(len(self._sample.y), np.intp)
+        ranks[np.argsort(projection(self._sample))] = np.arange(len(ranks))
+        return ranks
+
+    @cached_property
+    def row_signs(self) -> Floats:
+        rng = np.random.default_rng([self._seed, 1])
+        return rng.choice([-1.0, 1.0], len(self._ranks))[self._ranks]
 
     def combined(self, ways: list[Floats]) -> Floats:
         """From sums by unit, on the last axis, to terms that are uncorrelated.

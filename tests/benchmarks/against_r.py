@@ -1,9 +1,6 @@
 """Whole warm calls, beside partykit and strucchange on the same data."""
 
-import subprocess
-from pathlib import Path
 from statistics import median
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -14,13 +11,7 @@ from tests.benchmarks.common import FAMILIES, seconds, show, start, train_and_te
 
 
 def in_r(tool, link, repeats, tables):
-    with TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{i}.csv") for i in range(len(tables))]
-        for table, path in zip(tables, paths, strict=True):
-            table.to_csv(path, index=False)
-        script = Path(__file__).with_name("peer.R")
-        command = ["Rscript", script, tool, str(link), str(repeats), *paths]
-        return float(subprocess.check_output(command))
+    return common.in_r("peer.R", tables, tool, link, repeats).item()
 
 
 def in_pwglm(formula, link, tables):

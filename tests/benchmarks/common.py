@@ -3,9 +3,12 @@
 import argparse
 import os
 import platform
+import subprocess
 import warnings
 from importlib.metadata import version
+from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
@@ -23,7 +26,7 @@ def start(description, data=False, **numbers):
     """Read the command line, and say what machine this is."""
     parser = argparse.ArgumentParser(description=description)
     if data:
-        parser.add_argument("data", type=Path, help="the folder with the two CSV files")
+        parser.add_argument("data", type=Path, help="the folder with the CSV files")
     for name, default in numbers.items():
         parser.add_argument(
             f"--{name}", type=int, default=default, help=f"default {default}"
@@ -46,6 +49,26 @@ def wines(folder):
     """The paper's 961 wines: all but those of middling quality."""
     data = pd.read_csv(folder / "winequality-red.csv").query("quality != 6")
     return data.assign(good=1 * (data.quality >= 7)).drop(columns="quality")
+
+
+def from_r(package, name):
+    script = f"data({name}, package='{package}'); write.csv({name}, row.names=FALSE)"
+    return pd.read_csv(BytesIO(subprocess.check_output(["Rscript", "-e", script])))
+
+
+def in_r(script, tables, *arguments):
+    """What an R script beside this file prints, given its arguments and CSV files."""
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{i}.csv") for i in range(len(tables))]
+        for table, path in zip(tables, paths, strict=True):
+            table.to_csv(path, index=False)
+        command = [
+            "Rscript",
+            Path(__file__).with_name(script),
+            *map(str, arguments),
+            *paths,
+        ]
+        return np.array(subprocess.check_output(command).split(), float)
 
 
 def train_and_test(data, split):
@@ -73,6 +96,14 @@ def seconds(function, *arguments, **keywords):
     began = perf_counter()
     function(*arguments, **keywords)
     return perf_counter() - began
+
+
+def least_seconds(function, *arguments, **keywords):
+    """The quickest of three runs, or of two if they are long."""
+    times = [seconds(function, *arguments, **keywords) for _ in range(2)]
+    if times[1] < 1:
+        times.append(seconds(function, *arguments, **keywords))
+    return min(times)
 
 
 def counts(change_points):

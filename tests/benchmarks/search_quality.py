@@ -64,7 +64,7 @@ def known_minima(concrete, wines, n_seeds):
         ("concrete, min_size 10", 1921.2070, CONCRETE, concrete, {"min_size": 10}),
         ("concrete, default (18)", 1942.9289, CONCRETE, concrete, {}),
         ("concrete, min_size 20", 1942.9289, CONCRETE, concrete, {"min_size": 20}),
-        ("concrete, min_size 30", 1965.5408, CONCRETE, concrete, {"min_size": 30}),
+        ("concrete, min_size 30", 1960.3330, CONCRETE, concrete, {"min_size": 30}),
         ("wines, logit", 266.2318, WINE, wines, {"family": FAMILIES["logit"]}),
     ]
     rows = []
@@ -89,10 +89,14 @@ def uniform(seed, n):
     return pd.DataFrame(rng.uniform(-1, 1, (n, 4)), columns=list("abcd")), rng
 
 
-def three_way(seed):
+def checkerboard(seed):
     data, rng = uniform(seed, 400)
     signs = np.sign(data[["a", "b", "c"]] - rng.uniform(-0.2, 0.2, 3))
-    data["y"] = 2 * signs.prod(axis=1) + rng.normal(size=400)
+    return data.assign(y=2 * signs.prod(axis=1) + rng.normal(size=400))
+
+
+def three_way(seed):
+    data = checkerboard(seed)
     return counts(pwglm("y ~ .", data).change_points) == {"a": 1, "b": 1, "c": 1}
 
 

@@ -27,11 +27,14 @@ PAPER = {
 }
 
 
-def trial(seed, setting, noise, n):
+def simulated(seed, setting, noise, n):
     if noise in FAMILIES:
-        data, truth = simulate.classification(setting, n, link=noise, seed=seed)
-    else:
-        data, truth = simulate.regression(setting, n, sigma=noise, seed=seed)
+        return simulate.classification(setting, n, link=noise, seed=seed)
+    return simulate.regression(setting, n, sigma=noise, seed=seed)
+
+
+def trial(seed, setting, noise, n):
+    data, truth = simulated(seed, setting, noise, n)
     fit = pwglm(truth.formula, data, FAMILIES.get(noise))
     plain = fit.update(control=Control(polish=False))
     true = fit.update(change_points=truth.change_points).mdl.total
