@@ -136,7 +136,7 @@ def _spread_table(
     columns.append(Column("Share", _percentages(spread["share"], places)))
     note = (
         "Share: the resamples that match the fit's number of change points on that "
-        f"variable{' and their kind' * model.task.chooses_kinks}, or its groups. "
+        f"variable{', of the same kind' * model.task.chooses_kinks}, or its groups. "
         f"The ranges are from those, if at least {_FEWEST}."
     )
     return Table("Where the change points fell", columns, [note])

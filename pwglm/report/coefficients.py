@@ -69,6 +69,7 @@ class CoefficientTables:
             title = (
                 f"{self.ratio.title()} ratios {intervals}; a blank is a dropped term"
             )
+        title *= bool(terms or not shared)
         yield Table(title, columns if terms else [], notes + self._legend(), True)
 
     def _shared(self) -> Iterator[Table]:
@@ -121,7 +122,8 @@ class CoefficientTables:
         model = self.model
         if not region.columns:
             offset = "the offset" if model.frame.sample.offset.any() else "zero"
-            offset = "the absorbed effects" if model.frame.absorbed else offset
+            if model.frame.absorbed:
+                offset = "the absorbed effects" + f" plus {offset}" * (offset != "zero")
             yield f"No coefficients: the linear predictor is {offset}."
             yield f"So the region predicts {_default(model)}.{how_to_keep(model)}"
         elif not model.n_params[r]:

@@ -136,8 +136,10 @@ def _curves(
     rest = model.partition.with_cuts(variable, ())
     # A change point is so dear that a spline is briefer than many a true step. So the
     # spline must also win with each priced at no more than it could gain by chance.
-    # One kink is all but a curve, so the first is priced at nothing.
-    n_priced = len(model.partition) - len(rest) - (variable in model.kinked)
+    # One kink, or a step so weak that only a test finds it, is all but a curve: there
+    # the first is priced at nothing.
+    is_faint = variable in model.kinked or model.options.level is not None
+    n_priced = len(model.partition) - len(rest) - is_faint
     limit, shared = _within_regions(pieces) + DECISIVE * n_priced, model.settings.shared
     changes = {"shared": (*shared, len(sample.terms))} if shared else {}
     values = model.frame.splits[variable].values[sample.codes[variable]]

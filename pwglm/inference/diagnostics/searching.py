@@ -21,6 +21,11 @@ def nothing_to_split(model: Model) -> str | None:
             'variables after a bar, as in "y ~ 1 | year", or pass split_on=[] if none '
             "is wanted."
         )
+    if len(frame.shared) == len(frame.sample.terms) > 0 and not model.task.rulers:
+        return (
+            "Every term is shared, so nothing can change and the model is unsplit. "
+            "Take a term out of shared, or name a variable in kinks."
+        )
     caps = model.task.plan.limits.most
     allowed = [variable for variable, cap in enumerate(caps) if cap]
     names = joined([f"`{frame.splits[variable].name}`" for variable in allowed])

@@ -146,3 +146,16 @@ def test_separation_in_a_joint_fit(options, words, flag):
     text = str(fit.summary(compact=True))
     assert f"Region 1 {flag}" in text
     assert "Region 2 (" not in text
+
+
+def test_nothing_can_change_if_every_term_is_shared():
+    _, sentence = warned("y ~ u | t", panel(), shared="Intercept + u")
+    assert sentence.startswith("Every term is shared")
+
+
+def test_under_level_a_curve_is_named_and_a_faint_step_is_not():
+    data = plane()
+    curved = pwglm("I(y + 12 * (a - 0.5)^2) ~ b | a", data, level=0.05)
+    assert "smooth curve" in notes(curved)[0]
+    stepped = pwglm("I(y - 2 * a + 0.8 * (a > 0.5)) ~ b | a", data, level=0.05)
+    assert (list(stepped.change_points), notes(stepped)) == (["a"], [])
