@@ -86,7 +86,8 @@ class BaseScorer(ABC):
         problem, (variable, cut) = self.problem, point
         axis, least = self.axes[variable], problem.settings.min_size
         first, last = 0, axis.n_levels - 2
-        for region in regions_of(partition.drop(point), self.axes):
+        others = Partition((*partition.drop(point), *self.criterion.kinks))
+        for region in regions_of(others, self.axes):
             if cut in dict(region).get(variable, (cut,)):
                 rows = problem.rows(region)
                 left = np.bincount(axis.codes[rows], problem.sizes[rows]).cumsum()

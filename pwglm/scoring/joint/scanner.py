@@ -124,7 +124,15 @@ class JointScanner(BaseScanner):
             found[:, some] = shifts.run(
                 plan, order[first:], stops, shifts.rows, self._amounts, scale
             )
+            self._bar(found[1, some], base, variable, cuts[some])
         return found
+
+    def _bar(self, lengths: Floats, base: Partition, variable: int, cuts: Ints) -> None:
+        """Rule out the cuts of one slab that leave a kink's piece under `min_size`."""
+        if self.criterion.kinks and len(cuts):
+            point = variable, int(cuts[0])
+            first, last = self.scorer.feasible_cuts(Partition((*base, point)), point)
+            lengths[(cuts < first) | (cuts > last)] = np.inf
 
     def moves(
         self,
@@ -160,6 +168,7 @@ class JointScanner(BaseScanner):
             float(np.ptp(moved)),
         )
         profile = np.concatenate((down[:, ::-1], up), axis=1)[:, None]
+        self._bar(profile[1, 0], partition.drop(point), variable, cuts)
         totals = self._totals(
             partition.drop(point), Mesh(self.criterion, [variable], [cuts]), profile
         )
