@@ -232,6 +232,7 @@ class Placer:
         gone = [self._piece(placed.kinks, i) for i in without]
         places = np.delete(places_of(placed.kinks).get(variable, []), gone).tolist()
         columns, active, less = pieces(line.x, places).T, np.ones(len(kept), bool), None
+        columns[0] -= self.fitter.design.centre[self.bent.piece_columns(variable)[0]]
         if without and self._is_held(variable):
             # Beside a flat piece the new column is the hinge less a fixed one.
             (piece,), beyond = (

@@ -126,6 +126,11 @@ def _position(frame: Frame, name: str) -> int:
 def _refuse(frame: Frame, variable: int) -> Ruler:
     split = frame.splits[variable]
     name, dtype = split.name, split.values.dtype
+    if any(each.name == f"C({name})" for each in frame.factors):
+        raise InputError(
+            f"`C({name})` is a factor, which has no slope and so no kink. Write "
+            f"`{name}` in its place, or leave it out of kinks to let it have jumps."
+        )
     if split.unordered or isinstance(dtype, pd.CategoricalDtype) or dtype.kind == "b":
         raise InputError(
             f"`{name}` is a factor, which has no slope and so no kink. Leave it out of "
