@@ -9,6 +9,7 @@ from pwglm.core.progress import Progress, Wanted
 from pwglm.kinks import Structure, Structures
 from pwglm.model import Model, describe, named, points_of
 from pwglm.model.finding import Found, NoFit, Task, find
+from pwglm.model.overdispersion import length_from
 from pwglm.scoring import interruptible
 from pwglm.search import Limits, search
 
@@ -39,11 +40,13 @@ def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
             nearest = best[min(best, key=lambda known: abs(known - count))][0]
             limited = replace(plan, limits=Limits(caps, count))
             task = replace(model.task, plan=limited, given=None, level=None)
-            found = _best(structures, task, nearest)
-            if found and (
-                count not in best or found.total < best[count][1].total - 1e-6
-            ):
-                best[count] = found.structure, found.selection.code_length
+            if (found := _best(structures, task, nearest)) is None:
+                continue
+            length = found.selection.code_length
+            if options.family.is_estimated:
+                length = length_from(model.code_length.residuals + model.llf, found)
+            if count not in best or length.total < best[count][1].total - 1e-6:
+                best[count] = found.structure, length
     frame, rulers = model.frame, model.task.rulers
     least = min(length.total for _, length in best.values())
     rows = {

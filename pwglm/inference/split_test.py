@@ -15,6 +15,7 @@ from pwglm.inference.replicates import replicate
 from pwglm.kinks import Structure, Structures, with_kink
 from pwglm.model import Model, points_of, rules_of
 from pwglm.model.finding import Task
+from pwglm.model.overdispersion import at_unsplit_alpha
 from pwglm.scoring import interruptible
 from pwglm.search import best_single_split
 
@@ -59,7 +60,7 @@ def split_test(
     warn_of_independence(model, "split_test()", "change_point_tests() allows for it")
     kinked = model.kinked if task.chooses_kinks else list(task.rulers)
     every = [t for t in range(len(sample.terms)) if t not in frame.shared]
-    structures = model.structures().likelihood(every)
+    structures = at_unsplit_alpha(model.structures().likelihood(every))
     found, statistic = _largest_ratio(structures, kinked)
     if not found.size:
         raise InputError(

@@ -40,10 +40,22 @@ def unsplit_length(found: Found) -> CodeLength:
     structures = found.structures
     if not structures.settings.family.is_estimated:
         return structures.scanner().scorer.select(Structure().jumps).code_length
-    unsplit = _unsplit(structures)
-    length = unsplit.selection.code_length
-    beyond = _length(unsplit) - _length(found) + found.total - length.total
-    return replace(length, residuals=length.residuals + beyond)
+    saturated = found.selection.code_length.residuals + _log_likelihood(found)
+    return length_from(saturated, _unsplit(structures))
+
+
+def length_from(saturated: float, found: Found) -> CodeLength:
+    """With its own alpha, and `residuals` measured from that log-likelihood."""
+    found = _settled(found)
+    residuals = saturated - _log_likelihood(found)
+    return replace(found.selection.code_length, residuals=residuals)
+
+
+def at_unsplit_alpha(structures: Structures) -> Structures:
+    """With the alpha of the model with one region, if it is to be estimated."""
+    if not structures.settings.family.is_estimated:
+        return structures
+    return _unsplit(structures).structures
 
 
 def _at(structures: Structures, alpha: float) -> Structures:
@@ -58,9 +70,12 @@ def _alpha(found: Found) -> float:
 
 def _length(found: Found) -> float:
     """The model's code length, less the log-likelihood."""
+    return found.total - found.selection.code_length.residuals - _log_likelihood(found)
+
+
+def _log_likelihood(found: Found) -> float:
     sample, family = found.structures.sample, found.structures.settings.family
-    likelihood = log_likelihood(family, sample, found.fit(firth=False).linear, 1.0)
-    return found.total - found.selection.code_length.residuals - likelihood
+    return log_likelihood(family, sample, found.fit(firth=False).linear, 1.0)
 
 
 def _unsplit(structures: Structures) -> Found:
