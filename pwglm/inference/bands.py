@@ -11,7 +11,7 @@ from pwglm.core.sample import Bools, Floats
 from pwglm.errors import warn
 from pwglm.families import FamilySpec, inverse_link
 from pwglm.families.ranges import mean_interval
-from pwglm.inference.coefficients import critical_values
+from pwglm.inference.coefficients import critical_values, without_negatives
 from pwglm.inference.prediction import (
     Predicted,
     absorbed_levels,
@@ -121,6 +121,7 @@ def with_errors(model: Model, predicted: Predicted, weights: Any = 1.0) -> Predi
     new, region_of_row, linear = predicted.new, predicted.region, predicted.linear
     variances = linear_variances(model, predicted)
     variances[_not_estimated(model, predicted)] = np.nan
+    variances = without_negatives(model, variances, "predictions")
     dfs, noise = model.test_dfs[region_of_row], model.scales[region_of_row] / weights
     return Prediction(
         model.options.family, new.index, linear, np.sqrt(variances), dfs, noise

@@ -65,6 +65,25 @@ def wald_columns(
     }
 
 
+def negative_variances(model: Model, variances: Floats, what: str) -> str | None:
+    """Clustering in two ways subtracts their overlap, which can leave less than 0."""
+    count = int((variances < 0).sum())
+    if not count or len(model.frame.sample.clusters) < 2:
+        return None
+    return (
+        f"Clustering in two ways gives a negative variance for {count:,} of the "
+        f"{what}, so their standard errors are NaN. That happens with few clusters: "
+        "cluster in one way, by the factor with fewer."
+    )
+
+
+def without_negatives(model: Model, variances: Floats, what: str) -> Floats:
+    """NaN for those, with a warning. Any other negative is a rounded zero."""
+    if sentence := negative_variances(model, variances, what):
+        warn(sentence)
+    return np.where(variances < 0, np.nan if sentence else 0.0, variances)
+
+
 def covariance(model: Model) -> pd.DataFrame:
     matrix = model.covariance.matrix()
     return pd.DataFrame(matrix, index=_index(model), columns=_index(model))

@@ -13,7 +13,7 @@ from pwglm.core.sample import Floats
 from pwglm.core.threads import READING
 from pwglm.errors import InputError, silenced, warn
 from pwglm.fitting import SHARED, RegionFit
-from pwglm.inference.coefficients import wald_columns
+from pwglm.inference.coefficients import wald_columns, without_negatives
 from pwglm.inference.estimable import aliased_columns
 from pwglm.model import Model
 
@@ -45,6 +45,7 @@ def differences(model: Model, a: Any, b: Any, alpha: float) -> pd.DataFrame:
     variances = model.covariance.of_contrasts(
         np.reshape(contrasts, (len(rows), model.fit.n_free))
     )
+    variances = without_negatives(model, variances, "differences")
     estimates, dfs = (table.pop(name).to_numpy(float) for name in ("estimate", "df"))
     if rows and model.search.method != "fixed":
         warn(

@@ -33,6 +33,7 @@ def _alerts(found: Findings) -> list[str]:
         rounding.lost_columns(model),
         estimates.separation(model),
         estimates.convergence(model),
+        estimates.lost_errors(model),
         searching.tiny_regions(model)
         or estimates.exact_fit(model)
         or estimates.no_variance(model),

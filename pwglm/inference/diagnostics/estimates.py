@@ -2,6 +2,7 @@
 
 from pwglm.core.sample import Bools, Floats
 from pwglm.families.alpha import LEAST_ALPHA
+from pwglm.inference.coefficients import negative_variances
 from pwglm.inference.diagnostics.wording import regions_where
 from pwglm.kinks import free_fit
 from pwglm.model import Model
@@ -53,6 +54,12 @@ def convergence(model: Model) -> str | None:
         "so its standard errors are unreliable. A link with no edge, such as the log "
         "or logit, avoids this."
     )
+
+
+def lost_errors(model: Model) -> str | None:
+    if len(model.frame.sample.clusters) < 2:
+        return None
+    return negative_variances(model, model.covariance.variances, "coefficients")
 
 
 def exact_fit(model: Model) -> str | None:
