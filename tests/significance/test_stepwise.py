@@ -1,0 +1,76 @@
+"""What `level` finds, and what it leaves, where the truth is planted."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+from pwglm import Control, PWGLMWarning, pwglm
+
+
+def plane(seed, n=300):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.uniform(-1, 1, (n, 3)), columns=list("abc"))
+    return data.assign(y=data.a - data.b + rng.normal(size=n)), rng
+
+
+def test_one_wild_row_makes_no_change_point():
+    data, _ = plane(0)
+    data.loc[0, "y"] += 30
+    with pytest.warns(PWGLMWarning, match="on row 0"):
+        assert pwglm("y ~ a + b + c", data).change_points
+    assert pwglm("y ~ a + b + c", data, level=0.05).change_points == {}
+
+
+def test_a_stretch_with_no_events_is_no_change():
+    """Hundreds of tiny residuals, all negative, have a huge self-normalised sum."""
+    data, rng = plane(1, 3000)
+    data["y"] = 1 * (rng.logistic(-4 + 9 * data.a) > 0)
+    assert data.y[data.a < -0.4].sum() == 0
+    assert pwglm("y ~ a + b", data, "binomial", level=0.01).change_points == {}
+
+
+def test_a_chequer_that_no_single_cut_shows():
+    data, _ = plane(2)
+    data["y"] += 2 * np.sign(data[["a", "b", "c"]]).prod(axis=1)
+    found = pwglm("y ~ a + b + c", data, level=0.01).change_points
+    assert list(found) == ["a", "b", "c"]
+    np.testing.assert_allclose(list(found.values()), np.zeros((3, 1)), atol=0.06)
+
+
+def test_a_factor_and_a_date():
+    data, rng = plane(3, 600)
+    data["g"], data["day"] = (
+        rng.choice(list("pqrs"), 600),
+        pd.date_range("2020-01-01", periods=600),
+    )
+    data["y"] += 2 * data.g.isin(["q", "s"]) + 6 * (data.index >= 366)
+    assert pwglm("y ~ a + b | g + day", data, level=0.01).change_points == {
+        "g": [["p", "r"], ["q", "s"]],
+        "day": [pd.Timestamp("2020-12-31")],
+    }
+
+
+def test_likelihood_alone_places_it_and_every_term_stays():
+    data, _ = plane(4, 120)
+    data["y"] += 1.6 * (data.c > 0)
+    fit = pwglm("y ~ a + b | c", data, level=0.01)
+    cuts = np.sort(data.c)[9:-10]
+    squares = [
+        smf.ols("y ~ (a + b) * left", data.assign(left=data.c <= cut)).fit().ssr
+        for cut in cuts
+    ]
+    assert fit.change_points == {"c": [cuts[np.argmin(squares)]]}
+    assert fit.deviance == pytest.approx(min(squares))
+
+
+def test_caps_and_time_limits_hold():
+    data, _ = plane(5)
+    data["y"] += 4 * np.floor(2 * data.c)
+    fit = pwglm("y ~ a + b | c", data, level=0.05, max_change_points=2)
+    assert len(fit.change_points["c"]) == 2
+    with pytest.warns(PWGLMWarning, match="max_seconds"):
+        assert (
+            fit.update(control=Control(max_seconds=1e-9)).search.stopped_by
+            == "max_seconds"
+        )
