@@ -22,6 +22,8 @@ from pwglm.scoring.joint.fitter import JointFitter, Trial
 
 _MOST_ROUNDS, _MOST_STEPS = 50, 10
 _RIVALS = 3  # local maxima that get a real fit, where the quadratic is not exact
+MANY_ROWS = 20_000
+"""Beyond which the quadratic is sharp, and a fit is worth saving."""
 _SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
 
 
@@ -64,11 +66,14 @@ class Placer:
 
     def refined(self, placed: Placed) -> Placed:
         """Until no kink can move, alone or with the others."""
-        is_exact = self.fitter.is_least_squares
+        is_exact, is_sharp = (
+            self.fitter.is_least_squares,
+            self.problem.n_rows > MANY_ROWS,
+        )
         for _ in range(_MOST_ROUNDS):
             placed = before = self.together(placed) if len(placed.kinks) > 1 else placed
             for i in range(len(placed.kinks)):
-                placed = self._alone(placed, i, 1 if is_exact else _RIVALS)
+                placed = self._alone(placed, i, 1 if is_exact or is_sharp else _RIVALS)
             if not self._is_better(placed, before) or (
                 is_exact and len(placed.kinks) == 1
             ):
@@ -140,7 +145,9 @@ class Placer:
         return self.problem.criterion.scale(placed.trial.deviance)
 
     def _tolerance(self, placed: Placed) -> float:
-        return 1e-8 * self.scale(placed)
+        """Among many rows the deviance has a corner at each, too slight to matter."""
+        roughness = (self.problem.n_rows / 1000) ** 2
+        return 1e-8 * min(max(roughness, 1), 1e6) * self.scale(placed)
 
     def _is_better(self, placed: Placed, other: Placed) -> bool:
         return placed.misfit < other.misfit - self._tolerance(other)

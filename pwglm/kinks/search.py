@@ -36,16 +36,19 @@ def with_kink(
     found = sorted(_starts(placer, variable), reverse=True)
     if not found or found[0][0] / (2 * placer.scale(placer.start)) < least_gain:
         return None
+    structures.start_near(placer.start)
     first = structure._replace(kinks=found[0][1])
     placer = structures.placer(first, structures.all_terms(first, varying, True))
     starts = [placer.start, *(placer.at(kinks, placer.start) for _, kinks in found[1:])]
-    starts = sorted(map(placer.together, starts), key=lambda placed: placed.misfit)
+    if first.kinks[1:]:
+        starts = sorted(map(placer.together, starts), key=lambda placed: placed.misfit)
     close = [
         each
         for each in starts[:2]
         if each.misfit <= starts[0].misfit + 2 * placer.scale(each)
     ]
     best = min(map(placer.refined, close), key=lambda placed: placed.misfit)
+    structures.start_near(best)
     return structure._replace(kinks=best.kinks)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from pwglm.fitting import Fit, fit_subsets
 from pwglm.kinks.bending import Bent, Kinks
 from pwglm.kinks.hinges import Line
 from pwglm.kinks.pieces import in_pieces
-from pwglm.kinks.placing import Placer
+from pwglm.kinks.placing import MANY_ROWS, Placed, Placer
 from pwglm.scoring import (
     BaseScanner,
     JointScorer,
@@ -59,6 +60,7 @@ class Structures:
         )
         self._scanners: Cache[BaseScanner] = Cache(3)
         self._lines: dict[int, Line] = {}
+        self._near: Floats | None = None
 
     def under(self, settings: Settings) -> "Structures":
         other = Structures(self.sample, settings, self.columns, self.sizes)
@@ -79,12 +81,24 @@ class Structures:
             return known
         bent = self.bent(kinks)
         settings = bent.settings(self.settings) if key[1] else self.settings
-        return self._scanners.put(
-            key, scanner_of(Problem(bent.sample, settings, self.sizes))
-        )
+        problem = Problem(bent.sample, settings, self.sizes)
+        problem.near = self._near
+        return self._scanners.put(key, scanner_of(problem))
+
+    def start_near(self, placed: Placed) -> None:
+        """On many rows, later fits start from this one."""
+        if len(self.sample.y) > MANY_ROWS and not self.settings.family.is_linear:
+            self._near = placed.fitter.linear(placed.trial.position)
 
     def select(self, structure: Structure) -> Selection | None:
         """None if it is not feasible."""
+        return self._select(structure) if structure.size else self._unsplit
+
+    @cached_property
+    def _unsplit(self) -> Selection | None:
+        return self._select(Structure())
+
+    def _select(self, structure: Structure) -> Selection | None:
         scorer = self.scanner(structure.kinks).scorer
         is_apart = len(scorer.criterion.kinks) == len(structure.kinks)
         if is_apart and scorer.score(structure.jumps)[0] < inf:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from math import inf, isclose
 
 from pwglm.core.criterion import CodeLength
+from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.families import inverse_link, log_likelihood
@@ -39,7 +40,10 @@ def unsplit_length(found: Found) -> CodeLength:
     """That of the best model with one region, to set beside the one found."""
     structures = found.structures
     if not structures.settings.family.is_estimated:
-        return structures.scanner().scorer.select(Structure().jumps).code_length
+        selection = structures.select(Structure())
+        return (
+            selection or structures.scanner().scorer.select(Partition())
+        ).code_length
     saturated = found.selection.code_length.residuals + _log_likelihood(found)
     return length_from(saturated, _unsplit(structures))
 

@@ -62,6 +62,8 @@ class Problem:
     ) -> None:
         self.sample, self.settings = sample, settings
         self.n_rows = len(sample.y)
+        self.near: Floats | None = None
+        """A linear predictor, less the offset, from which joint fits may start."""
         self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
         self.weights = sample.mass

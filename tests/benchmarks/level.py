@@ -160,7 +160,7 @@ def cost(most_rows):
 
 
 def main():
-    given = start(__doc__, trials=400, cells=50, trees=200, rows=1_000_000)
+    given = start(__doc__, trials=300, cells=25, trees=100, rows=1_000_000)
     if given.trials:
         rates(given.trials, given.cells, given.trees)
     if given.rows:

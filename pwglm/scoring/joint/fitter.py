@@ -212,6 +212,8 @@ class JointFitter:
             )
         elif near is not None and not near.coefficients[~used].any():
             yield near, np.inf
+        if self._near is not None:
+            yield self._near.least(used, self._near.floors)[0], np.inf
         yield plain, np.inf
         # Constants are in a bounded link's range if anything is.
         response, design = self.problem.response, self.design
@@ -220,6 +222,14 @@ class JointFitter:
                 self.zero, design.least_squares(constant), design.absorber
             )
             yield flat.least(used, flat.floors)[0], np.inf
+
+    @cached_property
+    def _near(self) -> Quadratic | None:
+        """Least squares of a like model's linear predictor."""
+        design, near = self.design, self.problem.near
+        if near is None:
+            return None
+        return self._quadratic(self.zero, design.least_squares(near), design.absorber)
 
     @cached_property
     def _is_small(self) -> bool:
