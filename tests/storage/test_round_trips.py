@@ -94,6 +94,20 @@ def test_format_1_still_opens():
     assert "1 dropped" in fit.summary().as_text()
 
 
+def test_format_2_still_opens():
+    fit = load(FORMAT_1.with_stem("format_2"))
+    expected = json.loads(FORMAT_1.with_name("format_2.json").read_text())
+    assert fit.change_points == expected["change_points"]
+    assert (fit.shared, fit.kinks) == (["v"], ["d"])
+    assert fit.df_resid == expected["df_resid"]
+    assert fit.mdl.total == pytest.approx(expected["mdl"])
+    assert fit.params.tolist() == pytest.approx(expected["params"])
+    assert fit.bse.tolist() == pytest.approx(expected["bse"])
+    assert fit.predict(expected["new"]).tolist() == pytest.approx(expected["predicted"])
+    again = fit.update(change_points=fit.change_points, level=None, select=False)
+    assert again.params.tolist() == pytest.approx(expected["params"])
+
+
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
 def test_a_cut_off_file(tmp_path, share):
     whole = FORMAT_1.read_bytes()
