@@ -38,6 +38,11 @@ class Covariance:
             own = self.level_scale * effects.absorber.variances(levels)
         elif effects:
             rows -= effects.shares @ effects.by_level
+            own += (
+                self.level_scale
+                * effects.shares
+                @ effects.absorber.solve(effects.shares[:, None])
+            )
         return np.einsum("ij,ij->i", self._times_middle(rows, region), rows) + own
 
     def of_contrasts(self, contrasts: Floats) -> Floats:
