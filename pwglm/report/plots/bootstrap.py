@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from pwglm.core.sample import Floats
 from pwglm.errors import InputError
 from pwglm.inference.resampling import Resamples
 from pwglm.report.plots.canvas import MOST_PANELS, PALETTE, Canvas, label
@@ -34,23 +35,39 @@ def draw(resamples: Resamples, ax: Axes | None) -> Figure:
         if model.frame.splits[variable].unordered:
             _groupings(panel, resamples, variable, fits)
         else:
-            _locations(panel, x, fits, n)
+            _locations(panel, x, *_places(resamples, variable, x), n)
             ordered.append(panel)
-        panel.set_xlabel(label(f"{x.name} (split in {len(fits) / n:.0%})", 40, 2))
+        kinked = sum(variable in dict(f.kinks) for f in resamples.replicates.values())
+        shares = (
+            f"split in {len(fits) / n:.0%}"
+            + f", kinked in {kinked / n:.0%}" * bool(kinked)
+        )
+        panel.set_xlabel(label(f"{x.name} ({shares})", 40, 2))
     # One scale, so that a variable that is seldom split looks it.
     top = max((panel.get_ylim()[1] for panel in ordered), default=1)
     for panel in ordered:
         panel.set_ylim(0, top)
     canvas.notes.append(f"From {counted(n, 'resample')}.")
-    if any(not model.frame.splits[v].unordered for v in model.points):
+    if any(not model.frame.splits[v].unordered for v, _ in model.jumps):
         canvas.notes.append("Dashed lines are the fitted change points.")
+    if model.kinked:
+        canvas.notes.append("Thin lines are the fitted kinks.")
     return canvas.finish()
 
 
-def _locations(panel: Axes, x: Dimension, found: list[tuple[int, ...]], n: int) -> None:
-    cuts = np.array([cut for cuts in found for cut in cuts], dtype=np.intp)
-    places, (low, high) = x.places[cuts] + 0.5 * x.has_levels, x.places[[0, -1]]
-    if len(x.values) <= 2 * _BINS:
+def _places(resamples: Resamples, variable: int, x: Dimension) -> tuple[Floats, Floats]:
+    """Where on the axis all the resamples' jumps are, and their kinks."""
+    found = [fit.structure for fit in resamples.replicates.values()]
+    cuts = [cut for each in found for v, cut in each.jumps if v == variable]
+    kinks = [place for each in found for v, place in each.kinks if v == variable]
+    return x.places[cuts] + 0.5 * x.has_levels, x.from_design(
+        kinks
+    ) if kinks else np.zeros(0)
+
+
+def _locations(panel: Axes, x: Dimension, jumps: Floats, kinks: Floats, n: int) -> None:
+    places, (low, high) = np.r_[jumps, kinks], x.places[[0, -1]]
+    if len(x.values) <= 2 * _BINS and not len(kinks):
         places, counts = np.unique(places, return_counts=True)
         panel.vlines(places, 0, counts / n, PALETTE[0], linewidth=3, gid="shares")
     else:

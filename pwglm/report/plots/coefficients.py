@@ -10,12 +10,13 @@ from matplotlib.ticker import MaxNLocator
 
 from pwglm.errors import InputError
 from pwglm.frame.data.names import suggestion
+from pwglm.inference.coefficients import coefficient_table
 from pwglm.model import Model
-from pwglm.report.broom import tidy
 from pwglm.report.plots.canvas import (
     GREY,
     MOST_PANELS,
     Canvas,
+    ink,
     label,
     region_names,
     telling_colours,
@@ -32,8 +33,10 @@ _REASONS = {
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
-    table, n_regions = tidy(model, alpha, False), len(model.regions)
+    table, n_regions = coefficient_table(model, alpha).reset_index(), len(model.regions)
+    shared = set(table["term"][table["region"] == 0])
     used = [name for name in model.frame.columns if name in set(table["term"])]
+    used.sort(key=lambda name: name in shared)
     shown = _columns(model, names) or used[:MOST_PANELS]
     if not shown:
         raise InputError("No region has a coefficient, so there is nothing to draw.")
@@ -51,15 +54,25 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     )
     reasons = set()
     for panel, name in zip(canvas.panels, shown, strict=True):
-        _estimates(panel, model, table[table["term"] == name])
+        rows = table[table["term"] == name]
+        panel.axvline(0, color=GREY, linewidth=0.7)
+        if name in shared:
+            _shared_estimate(panel, rows.iloc[0])
+        else:
+            _estimates(panel, model, rows)
+        _label_axes(panel)
         reasons |= _mark_missing(panel, model, model.frame.columns.index(name))
-        panel.set_title(label(name, 24), fontsize="medium")
+        panel.set_title(
+            label(name + " (shared)" * (name in shared), 24), fontsize="medium"
+        )
     step = -(-n_regions // _MOST_NAMED)
     canvas.panels[0].set_yticks(range(1, n_regions + 1, step), texts[::step])
     canvas.panels[0].set_ylim(n_regions + 0.6, 0.4)
     canvas.notes.append(
         f"Estimates with {level(alpha)} intervals, given the partition."
     )
+    if shared.intersection(shown):
+        canvas.notes.append("A shared coefficient is one line through all the regions.")
     canvas.notes += [note for reason, note in _REASONS.items() if reason in reasons]
     if any(region.separated for region in model.regions):
         canvas.notes.append("A hollow point marks a separated region.")
@@ -115,6 +128,13 @@ def _mark_missing(panel: Axes, model: Model, column: int) -> set[str | None]:
     return set(reasons)
 
 
+def _shared_estimate(panel: Axes, row: pd.Series) -> None:
+    panel.axvspan(
+        row["conf_low"], row["conf_high"], color=GREY, alpha=0.3, lw=0, gid="band"
+    )
+    panel.axvline(row["estimate"], color=ink(), linewidth=1.6, gid="shared")
+
+
 def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
     numbers = rows["region"].to_numpy()
     colours = telling_colours(model)[numbers - 1].tolist()
@@ -122,7 +142,6 @@ def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
         panel.get_facecolor() if model.regions[r - 1].separated else colour
         for r, colour in zip(numbers, colours, strict=True)
     ]
-    panel.axvline(0, color=GREY, linewidth=0.7)
     if len(rows):
         panel.hlines(numbers, rows["conf_low"], rows["conf_high"], colours, gid="band")
         panel.scatter(
@@ -134,6 +153,9 @@ def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
             zorder=3,
             gid="fit",
         )
+
+
+def _label_axes(panel: Axes) -> None:
     panel.grid(axis="y", color=GREY, alpha=0.15)
     panel.margins(x=0.08)
     panel.tick_params(axis="y", length=0)

@@ -11,7 +11,6 @@ from pwglm.families.ranges import impossible_means
 from pwglm.frame import NewData
 from pwglm.inference.bands import with_errors
 from pwglm.inference.prediction import FAR, Predicted
-from pwglm.model import Model
 from pwglm.report.plots.reference import Reference
 from pwglm.report.plots.response import is_rate
 from pwglm.report.plots.support import estimable
@@ -26,17 +25,22 @@ class Curves:
     def __init__(self, sweep: Sweep) -> None:
         self._sweep, self._model = sweep, sweep.model
         self._reference = Reference(sweep)
-        rest = beyond_the_terms(sweep.model)
-        self._rest = float(np.median(rest))
-        self._holds_offset = bool(rest.any())
+        model, effects = sweep.model, sweep.model.fit.effects
+        offset = model.frame.sample.offset * (not is_rate(model))
+        self._rest, self._held = float(np.median(offset)), []
+        if offset.any():
+            self._held.append("The offset is at its median.")
+        if effects:
+            self._rest += float(effects.shares @ effects.values)
+            names = ", ".join(factor.name for factor in model.frame.absorbed)
+            self._held.append(f"The effects of {names} are at their mean.")
 
     @property
     def holds_anything(self) -> bool:
-        return bool(self._sweep.held) or self._holds_offset
+        return bool(self._sweep.held or self._held)
 
     def notes(self) -> list[str]:
-        offset = ["The offset is at its median."] * self._holds_offset
-        return self._reference.notes() + offset
+        return self._reference.notes() + self._held
 
     def mean(self, r: int) -> tuple[Floats, Floats]:
         """Places across the region's own range of x, and the mean there."""
@@ -103,13 +107,3 @@ class Curves:
         linear = model.regions[r].linear_predictor(new.X) + self._rest
         is_known = estimable(model, r, new) & ~impossible_means(family, linear)
         return np.where(is_known, linear, np.nan)
-
-
-def beyond_the_terms(model: Model) -> Floats:
-    """What each row's linear predictor has besides its terms and a rate's exposure."""
-    sample = model.frame.sample
-    rest = model.linear - sample.offset * is_rate(model)
-    for region in model.regions:
-        rest[region.rows] -= region.linear_predictor(sample.X[region.rows])
-    is_rounding = np.abs(rest).max() <= 1e-8 * np.abs(model.linear).max()
-    return np.zeros(len(rest)) if is_rounding else rest

@@ -29,6 +29,8 @@ _MOST_TICKS = 30
 _FEW_TICKS = 7  # for values in order, where the reader can tell what lies between
 _PERIODS_IN_YEAR = {"M": 12, "Q": 4}
 _UNITS = {"days": 86400.0, "hours": 3600.0, "seconds": 1.0}
+_JUMP: dict[str, Any] = {"linewidth": 0.9, "linestyle": (0, (4, 2)), "gid": "edge"}
+_KINK: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.7, "gid": "kink"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,10 @@ class Dimension:
     """What it is made by, unless it is a bare column."""
     row_slabs: Ints | None = None
     """The slab of each row, if it is split."""
+    kinks: tuple[float, ...] = ()
+    """Where its change points are in the design's units, if they are kinks."""
+    marks: Floats | None = None
+    """The distinct values in those units, if it may be kinked."""
 
     @cached_property
     def _kind(self) -> Kind:
@@ -78,7 +84,9 @@ class Dimension:
         return self.is_number and len(self.values) <= min(15, len(self.codes) / 10)
 
     def untied(self) -> "Dimension":
-        return replace(self, as_levels=True) if self.is_tied else self
+        return (
+            replace(self, as_levels=True) if self.is_tied and not self.kinks else self
+        )
 
     @cached_property
     def _unit(self) -> str | None:
@@ -100,6 +108,11 @@ class Dimension:
             return seconds.to_numpy() / _UNITS[self._unit]
         return np.asarray(values, dtype=float)
 
+    def from_design(self, places: Any) -> Floats:
+        """Where some places in the design's units fall on the axis."""
+        assert self.marks is not None
+        return np.interp(places, self.marks, self.places)
+
     @cached_property
     def places(self) -> Floats:
         """Where each distinct value falls. The levels of one group sit together."""
@@ -118,6 +131,8 @@ class Dimension:
     @cached_property
     def edges(self) -> Floats:
         """Where the slabs meet."""
+        if self.kinks:
+            return self.from_design(self.kinks)
         if self.has_levels:
             return np.bincount(self.slabs).cumsum()[:-1] - 0.5
         return self.place(self.points) if self.points else np.zeros(0)
@@ -193,16 +208,17 @@ class Dimension:
         ax.set(**{f"{side}lim": (-0.5, len(self.values) - 0.5)})
 
     def draw_edges(self, ax: Axes, side: Side = "x", labelled: bool = True) -> None:
-        """Dashed lines between the slabs, with the change points on the far side."""
+        """Lines between the slabs, dashed at a jump, with labels on the far side."""
         line = ax.axvline if side == "x" else ax.axhline
+        style = _KINK if self.kinks else _JUMP
         for edge in self.edges:
-            line(edge, color=ink(), linewidth=0.9, linestyle=(0, (4, 2)), gid="edge")
+            line(edge, color=ink(), **style)
         is_evident = self.has_levels and not self._is_long_scale
         if self.split is None or is_evident or not self.points or not labelled:
             return
         texts, free_from = [], -np.inf
         for point, at in zip(self.points, fractions(ax, side, self.edges), strict=True):
-            text = self.split.label(point)
+            text = "kink " * bool(self.kinks) + self.split.label(point)
             half = (len(text) + 1) / _letters_across(ax) / 2 if side == "x" else 0.02
             texts.append(text if at - half > free_from else "")
             free_from = at + half if texts[-1] else free_from
@@ -232,15 +248,18 @@ def of_split(model: Model, variable: int) -> Dimension:
     split, codes = model.frame.splits[variable], model.frame.sample.codes[variable]
     expression = model.frame.recipe.variables.splits[variable]
     slabs = slabs_of_regions(model.partition).get(variable)
+    ruler = model.task.rulers.get(variable)
     return Dimension(
         split.name,
         split.values,
         codes,
         split,
-        model.points.get(variable, []),
+        model.shown_points.get(variable, []),
         split.unordered,
         None if expression.is_column else expression,
         None if slabs is None else slabs[model.region_of_row],
+        tuple(place for v, place in model.structure.kinks if v == variable),
+        ruler.marks if ruler else None,
     )
 
 

@@ -29,7 +29,7 @@ def facets(model: Model, variables: Sequence[int]) -> list[Facet]:
     variables = list(variables)
     while prod(len(cuts[v]) + 1 for v in variables) > MOST_PANELS:
         variables.pop()
-    titles = rules_of(model.frame, {v: model.points[v] for v in variables}, "")
+    titles = rules_of(model.frame, {v: model.shown_points[v] for v in variables}, "")
     found = []
     for title, cell in zip(
         titles, cells([range(len(cuts[v]) + 1) for v in variables]), strict=True

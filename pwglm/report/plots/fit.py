@@ -85,15 +85,24 @@ def draw(
 
 
 def default_axis(model: Model) -> Dimension:
-    """The only split variable if it is a term; else the number most regions use."""
+    """A kinked term, or the only split one; else the number that most regions use.
+
+    A shared term has the same slope everywhere, so it comes last.
+    """
     frame = model.frame
+    if model.kinked:
+        return of_split(model, model.kinked[0])
     predictors = kept_predictors(model)
     if not predictors and not model.points:
         predictors = list(frame.recipe.design.predictors)
     if not predictors:
         first = next(iter(model.points), 0)
         return of_split(model, first) if frame.splits else row_numbers(model)
+    design, own = frame.recipe.design, {t for r in model.regions for t in r.terms}
+    own -= set(model.fit.shared_terms)
+    varying = [design.predictors[i] for t in own for i in design.members[t]]
     numbers = [each for each in predictors if isinstance(each, Numeric)]
+    numbers.sort(key=lambda each: each not in varying)
     split = [frame.splits[v].name for v in model.points]
     best = [*(each for each in numbers if [each.name] == split), *numbers, *predictors][
         0

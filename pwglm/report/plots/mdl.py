@@ -45,6 +45,10 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         "The best partition found of each size, and its distance from the best of all. "
         "Residuals are measured from their least value."
     )
+    if model.search.method == "tests":
+        canvas.notes.append(
+            f"The fitted one was chosen by tests at level {model.options.level:g}."
+        )
     if tops.max() > 1.18 * ceiling:
         canvas.notes.append("The tallest bars run off the top.")
     return canvas.finish()

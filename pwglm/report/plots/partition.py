@@ -102,11 +102,12 @@ def _fitted(
     """Steps or lines where x alone gives the fit, and else a mark for each row."""
     (panel,), values, slab = canvas.panels, fitted(model), x.slabs[x.codes]
     style: dict[str, Any] = {"color": ink(), "gid": "fitted"}
+    first = len(canvas.notes)  # before any on what is held
     if _is_constant(values, slab):
         margin = 0.5 * x.has_levels
         bounds = np.r_[x.places.min() - margin, x.edges, x.places.max() + margin]
         panel.hlines(values[first_rows(slab)], bounds[:-1], bounds[1:], lw=1.6, **style)
-    elif lines := _lines(model, x, values):
+    elif lines := _broken_line(canvas, model, x) or _lines(model, x, values):
         for places, heights in lines:
             marker = "_" * (len(places) == 1)
             panel.plot(places, heights, linewidth=1.3, marker=marker, **style)
@@ -116,7 +117,18 @@ def _fitted(
         panel.scatter(across, values[rows], point_area(len(rows)), **style)
         canvas.notes.append("Dashes are the fitted values.")
         return
-    canvas.notes.append("Solid lines are the fitted values.")
+    canvas.notes.insert(first, "Solid lines are the fitted values.")
+
+
+def _broken_line(
+    canvas: Canvas, model: Model, x: Dimension
+) -> list[tuple[Floats, Floats]]:
+    """The pieces along a kinked variable, with any other predictors held."""
+    if not x.kinks or len(model.points) > 1 or (sweep := Sweep(model, x)).refusal:
+        return []
+    curves = Curves(sweep)
+    canvas.notes += curves.notes()
+    return [curves.mean(r) for r in range(len(model.regions))]
 
 
 def _is_constant(values: Floats, groups: Ints) -> bool:

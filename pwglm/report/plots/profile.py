@@ -1,14 +1,18 @@
 """The likelihood ratio along each change point, a panel for each variable."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pwglm.core.sample import Floats
 from pwglm.errors import InputError
 from pwglm.inference.locations import likelihood_ratios
 from pwglm.model import Model
+from pwglm.model.rulers import Ruler
 from pwglm.report.plots.canvas import GREY, PALETTE, Canvas, ink, label
 from pwglm.report.plots.dimension import Dimension, of_split
 from pwglm.report.text import level
@@ -31,9 +35,13 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     for panel, name, (tables, critical) in zip(
         canvas.panels, names, found, strict=True
     ):
-        x = of_split(model, model.frame.split_position(name))
+        x = of_split(model, variable := model.frame.split_position(name))
         for i, table in enumerate(tables):
-            _draw_ratio(panel, x, table, PALETTE[i % len(PALETTE)])
+            colour = PALETTE[i % len(PALETTE)]
+            if x.kinks:
+                _draw_kink(panel, x, model.task.rulers[variable], table, colour)
+            else:
+                _draw_jump(panel, x, table, colour)
         panel.axhline(0, color=GREY, linewidth=0.5)
         panel.axhline(critical, color=ink(), lw=1, linestyle=":", gid="critical")
         _label_ratios(panel, pd.concat(tables)["ratio"], critical)
@@ -41,11 +49,20 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         x.draw_edges(panel)
         if len(tables) <= _MOST_WRITTEN:  # an interval is often too narrow to see
             panel.legend(loc="best", fontsize="small", edgecolor="none", framealpha=0.9)
+    heights = " or ".join(dict.fromkeys(f"{critical:.2f}" for _, critical in found))
     canvas.notes.append(
-        "Each change point moves as far as min_size allows, with the others and the "
-        f"terms held. Its shaded {level(alpha)} interval spans the places under the "
-        f"dotted line, at {critical:.2f}."
+        "Each change point moves as far as min_size allows, with the others held. "
+        f"Its shaded {level(alpha)} interval spans the places under the dotted line, "
+        f"at {heights}."
     )
+    if model.options.selects:
+        canvas.notes.append(
+            "The curve is the lesser ratio of two: with the selected terms, or all."
+        )
+    if model.dependence.is_robust:
+        canvas.notes.append(
+            f"The ratios are scaled for {model.dependence.cov_type} errors."
+        )
     if any(panel.get_yscale() == "symlog" for panel in canvas.panels):
         canvas.notes.append(f"The scale is logarithmic above {_LINEAR_TO}.")
     if not all(table["exact"].all() for tables, _ in found for table in tables):
@@ -53,7 +70,16 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     return canvas.finish()
 
 
-def _draw_ratio(panel: Axes, x: Dimension, table: pd.DataFrame, colour: str) -> None:
+def _draw_kink(
+    panel: Axes, x: Dimension, ruler: Ruler, table: pd.DataFrame, colour: str
+) -> None:
+    places = x.from_design(table.index)
+    panel.plot(places, table["ratio"], color=colour, linewidth=1.3, gid="profile")
+    ends = table.index[table["inside"]][[0, -1]]
+    _shade(panel, x, x.from_design(ends), map(ruler.shown, ends), colour)
+
+
+def _draw_jump(panel: Axes, x: Dimension, table: pd.DataFrame, colour: str) -> None:
     """A cut stands for every place from its own value up to the next."""
     assert x.split is not None
     cuts, ratios = table.index.to_numpy(), table["ratio"].to_numpy()
@@ -67,12 +93,19 @@ def _draw_ratio(panel: Axes, x: Dimension, table: pd.DataFrame, colour: str) -> 
     )
     inside = cuts[table["inside"]]
     ends = [inside[0], inside[-1] + 1]
+    _shade(panel, x, x.places[ends], x.split.decode(ends), colour)
+
+
+def _shade(
+    panel: Axes, x: Dimension, ends: Floats, values: Iterable, colour: str
+) -> None:
+    assert x.split is not None
     panel.axvspan(
-        *x.places[ends],
+        *ends,
         color=colour,
         alpha=0.2,
         linewidth=0,
-        label=label("[{}, {}]".format(*map(x.split.label, x.split.decode(ends)))),
+        label=label("[{}, {}]".format(*map(x.split.label, values))),
         gid="interval",
     )
 

@@ -1,4 +1,4 @@
-"""The least criterion so far, after each iteration of the search."""
+"""The criterion after each iteration of the search."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,10 +29,13 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         )
         for i, rows in enumerate(stages.values())
     ]
-    panel.set(xlabel="Iteration", ylabel="Least MDL so far")
+    is_tested = model.search.method == "tests"
+    panel.set(xlabel="Iteration", ylabel="MDL" if is_tested else "Least MDL so far")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.ticklabel_format(axis="y", useOffset=False)
     canvas.legend(marks, [stage.capitalize() for stage in stages])
     total = model.code_length.total
     canvas.notes.append(f"Search: {facts.search(model)}. Final MDL: {total:,.2f}.")
+    if is_tested:
+        canvas.notes.append("Tests chose each step, so the MDL may rise.")
     return canvas.finish()

@@ -1,6 +1,6 @@
 """Design rows along one variable or term, with the other columns held."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -96,11 +96,15 @@ class Sweep:
         ]
 
     def design_columns(self, names: list[str]) -> list[int]:
-        """Those of the terms that are such a predictor by itself."""
+        """Those of the regions' own terms that are such a predictor by itself."""
         design = self.model.frame.recipe.design
         alone = [(self._predictors.index(each),) for each in self._made_of(names)]
-        terms = zip(design.terms, design.members, strict=True)
-        return [c for term, members in terms if members in alone for c in term.columns]
+        return [
+            c
+            for t, term in enumerate(design.terms)
+            if design.members[t] in alone and t not in self.model.fit.shared_terms
+            for c in term.columns
+        ]
 
     def mean_bases(self, names: list[str], rows: Ints) -> dict[Predictor, Floats]:
         """Over some rows. At any one of them a flexible spline is mostly noise."""
@@ -118,7 +122,32 @@ class Sweep:
         return self._design(moved, len(rows), point)
 
     def across(self, rows: Ints, point: Point) -> tuple[Floats, NewData]:
-        """Places over these rows' range of x, and the design there."""
+        """Places over one slab's range of x, out to its kinks, and the design there."""
+        x, parts = self.x, [self._between(rows, point)]
+        slab = x.slabs[x.codes[rows[0]]]
+        if x.kinks and slab:
+            parts.insert(0, self._at_kink(slab - 1, point))
+        if slab < len(x.kinks):
+            parts.append(self._at_kink(slab, point))
+        places, designs = zip(*parts, strict=True)
+        codes = zip(*(each.factor_codes for each in designs), strict=True)
+        X = np.vstack([each.X for each in designs])
+        return np.concatenate(places), _rows_of(X, map(np.concatenate, codes))
+
+    def _at_kink(self, i: int, point: Point) -> tuple[Floats, NewData]:
+        """No row need lie there, so the design is between those on either side."""
+        x, cut = self.x, np.flatnonzero(self.x.slabs <= i)[-1]
+        new = self.at_rows(
+            np.array([(x.codes == c).argmax() for c in (cut, cut + 1)]), point
+        )
+        share = np.interp(x.edges[i], x.places[cut : cut + 2], [0, 1])
+        X = new.X[:1] + share * np.diff(new.X, axis=0)
+        return x.edges[i : i + 1], _rows_of(
+            X, (codes[:1] for codes in new.factor_codes)
+        )
+
+    def _between(self, rows: Ints, point: Point) -> tuple[Floats, NewData]:
+        """The same, from the least of these rows to the greatest."""
         x, rows = self.x, spanning_rows(self.x, rows)
         places = x.places[x.codes[rows]]
         has_factor = any(isinstance(each, Categorical) for each in self._moving)
@@ -142,9 +171,13 @@ class Sweep:
             part = point.bases.get(predictor, _encoded(predictor, rows))
             encoded.append(np.repeat(part, n // size, axis=-1))
         pairs = zip(self._predictors, encoded, strict=True)
-        codes = tuple(each for p, each in pairs if isinstance(p, Categorical))
-        X = self.model.frame.recipe.design.matrix(encoded, n)
-        return NewData(X, np.zeros(n), pd.RangeIndex(n), {}, codes)
+        codes = (each for p, each in pairs if isinstance(p, Categorical))
+        return _rows_of(self.model.frame.recipe.design.matrix(encoded, n), codes)
+
+
+def _rows_of(X: Floats, codes: Iterable[Ints]) -> NewData:
+    """With no offset, and with no absorbed level, which stands for their mean."""
+    return NewData(X, np.zeros(len(X)), pd.RangeIndex(len(X)), {}, tuple(codes))
 
 
 def kept_predictors(model: Model, r: int | None = None) -> list[Numeric | Categorical]:
