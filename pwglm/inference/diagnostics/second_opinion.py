@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pwglm.errors import silenced
+from pwglm.errors import InputError, silenced
 from pwglm.inference.diagnostics.estimates import exact_fit
 from pwglm.inference.diagnostics.searching import tiny_regions
 from pwglm.inference.point_tests import PointTest, change_point_tests, disagreements
@@ -26,7 +26,7 @@ def _unasked(test: Callable[[Model], list]) -> Callable[[Model], list]:
             try:
                 with silenced(), np.errstate(all="ignore"):
                     known[model] = test(model)
-            except Exception:  # change_point_tests() would show it
+            except (np.linalg.LinAlgError, InputError):  # as change_point_tests shows
                 known[model] = []
         return known[model]
 
