@@ -10,6 +10,7 @@ that it has already made, and inference needs the rank and the inverse.
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -23,7 +24,11 @@ MOST_FACTORISED = 1500
 _NULL = 1e-11  # a level with less than this share of its weight left is redundant
 _TOLERANCE = 1e-11  # the relative residual at which conjugate gradients stop
 _MOST_ITERATIONS = 20_000
+_MOST_DENSE = 100_000  # pairs of levels up to which a sparse matrix is all overhead
 _LEAST_WEIGHT = 1e-150  # fitted weights underflow under separation
+
+Matrix = Any
+"""Dense or sparse."""
 
 
 class Levels:
@@ -154,7 +159,7 @@ class Absorber:
         return at, self._solve(unit)[:, 0]
 
     @cached_property
-    def _cross(self) -> sparse.csr_array:
+    def _cross(self) -> Matrix:
         """The columns of A'WA for the levels outside the largest factor."""
         of_rows, n_first = self.levels.of_rows, self.levels.n_first
         rows, columns = np.broadcast_arrays(
@@ -162,17 +167,19 @@ class Absorber:
         )
         weights = np.broadcast_to(self._weights, rows.shape).ravel()
         shape = self.levels.count, self.levels.count - n_first
+        if shape[0] * shape[1] <= _MOST_DENSE:
+            cells = (rows * shape[1] + columns).ravel()
+            return np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
         return sparse.csr_array((weights, (rows.ravel(), columns.ravel())), shape=shape)
 
     @cached_property
-    def _blocks(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def _blocks(self) -> tuple[Matrix, Matrix]:
         return self._cross[: self.levels.n_first], self._cross[self.levels.n_first :]
 
     @cached_property
-    def _shares(self) -> sparse.csr_array:
-        return (
-            sparse.diags_array(1 / self.totals[: self.levels.n_first]) @ self._blocks[0]
-        )
+    def _shares(self) -> Matrix:
+        shares = self._blocks[0] * (1 / self.totals[: self.levels.n_first, None])
+        return shares.tocsr() if sparse.issparse(shares) else shares
 
     @cached_property
     def root(self) -> Floats:
@@ -181,7 +188,12 @@ class Absorber:
         if not len(scales):
             return np.empty((0, 0))
         between, within = self._blocks
-        left = (within - between.T @ self._shares).toarray() * scales * scales[:, None]
+        left = within - between.T @ self._shares
+        left = (
+            (left.toarray() if sparse.issparse(left) else left)
+            * scales
+            * scales[:, None]
+        )
         factor, order, rank, _ = linalg.lapack.dpstrf(left, tol=_NULL)
         rank *= left.diagonal().max() > _NULL  # LAPACK always takes the first pivot
         root = np.zeros((len(left), rank))

@@ -5,7 +5,7 @@ globally, on the quadratic around the present fit. Gauss-Newton steps move them
 together. A real fit accepts every move.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ _MOST_ROUNDS, _MOST_STEPS = 50, 10
 _RIVALS = 3  # local maxima that get a real fit, where the quadratic is not exact
 MANY_ROWS = 20_000
 """Beyond which the quadratic is sharp, and a fit is worth saving."""
+_SLIDE = 6  # values either way
 _SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
 
 
@@ -74,11 +75,28 @@ class Placer:
             placed = before = self.together(placed) if len(placed.kinks) > 1 else placed
             for i in range(len(placed.kinks)):
                 placed = self._alone(placed, i, 1 if is_exact or is_sharp else _RIVALS)
+            if not (self._is_better(placed, before) or is_sharp):
+                pairs = (self.at(kinks, placed) for kinks in self._slides(placed.kinks))
+                placed = min([placed, *pairs], key=lambda each: each.misfit)
             if not self._is_better(placed, before) or (
                 is_exact and len(placed.kinks) == 1
             ):
                 break
         return placed
+
+    def _slides(self, kinks: Kinks) -> Iterator[Kinks]:
+        """Two kinks that `min_size` holds apart can only move together."""
+        for i, ((variable, first), (other, second)) in enumerate(pairwise(kinks)):
+            line = self.lines[variable]
+            at, to = line.values.searchsorted((first, second), "right")
+            closer = (*kinks[:i], (variable, line.values[at]), *kinks[i + 1 :])
+            if variable != other or self.is_feasible(closer):
+                continue
+            for step in range(-min(_SLIDE, at - 1), min(_SLIDE, len(line.values) - to)):
+                low, high = line.values[[at + step, to - 1 + step]].tolist()
+                pair = (variable, low - _SHORT * line.span), (variable, high)
+                if self.is_feasible(slid := (*kinks[:i], *pair, *kinks[i + 2 :])):
+                    yield slid
 
     def _alone(self, placed: Placed, i: int, count: int) -> Placed:
         (variable, _), others = (

@@ -49,8 +49,8 @@ class Candidates:
 
     @property
     def statistic(self) -> float:
-        """That of the best candidate, as it was before any tempering."""
-        return float(self._raw.sum() if self._is_summed else self._raw[self.best])
+        """As it was before any tempering."""
+        return float(self._raw.sum() if self._is_summed else self._raw.max())
 
     @property
     def best(self) -> int:

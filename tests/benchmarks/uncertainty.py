@@ -17,49 +17,64 @@ def rejects_wrongly(seed, family, n_simulations):
     return fit.split_test(n_simulations, seed=seed).pvalue <= 0.05
 
 
-def weak_jump(seed, formula, n_simulations):
+MODELS = {"y ~ x": "x is a predictor", "y ~ 1 | x": "a step in the mean"}
+
+
+def weak_jump(seed, formula, **arguments):
     """A jump of one standard deviation, halfway along x."""
     rng = np.random.default_rng(seed)
-    x = rng.random(300)
-    slope = formula == "y ~ x"
-    fit = pwglm(
-        formula, {"x": x, "y": 1 + slope * x + (x > 0.5) + rng.normal(size=300)}
-    )
-    figures = [
-        bool(fit.change_points),
-        fit.split_test(n_simulations, seed=seed).pvalue <= 0.05,
+    x, slope = rng.random(300), formula == "y ~ x"
+    data = {"x": x, "y": 1 + slope * x + (x > 0.5) + rng.normal(size=300)}
+    return pwglm(formula, data, **arguments)
+
+
+def is_seen(seed, formula, n_simulations):
+    fit = weak_jump(seed, formula)
+    return bool(fit.change_points), fit.split_test(
+        n_simulations, seed=seed
+    ).pvalue <= 0.05
+
+
+def interval(seed, formula):
+    fit = weak_jump(seed, formula, n_change_points={"x": 1})
+    _, _, lower, upper = fit.change_point_intervals().iloc[0]
+    return lower <= 0.5 < upper, upper - lower
+
+
+def tests(n_trials, n_simulations):
+    rows = [
+        [family, percent(trials(rejects_wrongly, n_trials, family, n_simulations))]
+        for family in ("gaussian", "binomial")
     ]
-    for select in (True, False):
-        one = fit.update(n_change_points={"x": 1}, select=select)
-        _, _, lower, upper = one.change_point_intervals().iloc[0]
-        figures += [lower <= 0.5 < upper, upper - lower]
-    return figures
+    show(f"Unsplit data sets rejected at 5 %, of {n_trials}", ["family", "%"], rows)
+    rows = [
+        [
+            name,
+            *map(
+                percent, np.transpose(trials(is_seen, n_trials, formula, n_simulations))
+            ),
+        ]
+        for formula, name in MODELS.items()
+    ]
+    show(
+        "A jump of one standard deviation, n = 300",
+        ["model", "criterion splits %", "test rejects %"],
+        rows,
+    )
 
 
 def main():
-    given = start(__doc__, trials=1000, simulations=99)
-    rows = [
-        [
-            family,
-            percent(trials(rejects_wrongly, given.trials, family, given.simulations)),
-        ]
-        for family in ("gaussian", "binomial")
-    ]
-    show(f"Unsplit data sets rejected at 5 %, of {given.trials}", ["family", "%"], rows)
-    rows = []
-    for formula, name in [
-        ("y ~ x", "x is a predictor"),
-        ("y ~ 1 | x", "a step in the mean"),
-    ]:
-        splits, rejects, *intervals = np.transpose(
-            trials(weak_jump, given.trials, formula, given.simulations)
-        )
-        rows.append([name, percent(splits), percent(rejects)])
-        for covers, widths in (intervals[:2], intervals[2:]):
-            rows[-1].append(f"{percent(covers)} ({np.median(widths):.3f})")
-    headers = ["model", "criterion splits %", "test rejects %"]
-    headers += ["interval covers % (median width)", "the same, select=False"]
-    show("A jump of one standard deviation, n = 300", headers, rows)
+    given, rows = start(__doc__, trials=1000, simulations=99), []
+    if given.simulations:
+        tests(given.trials, given.simulations)
+    for formula, name in MODELS.items():
+        covers, widths = np.transpose(trials(interval, given.trials, formula))
+        rows.append([name, percent(covers), f"{np.median(widths):.3f}"])
+    show(
+        "Its interval, with the count fixed",
+        ["model", "covers %", "median width"],
+        rows,
+    )
     fit = pwglm("volume ~ 1 | year", nile.load_pandas().data)
     print(f"\nThe Nile\n{fit.change_point_intervals()}")
 

@@ -83,10 +83,7 @@ def test_the_statistic_of_a_jump(family, absorb, dependence):
         X = joint_design(data, OWN, ["v", *absorb], sides)
         terms = terms_of(data, family, X, candidates)
         every = np.array([statistic(a, dependence) for a in terms])
-        # Where events can be rare, a tempered statistic chooses the place.
-        is_tempered = family in ("poisson", "probit")
-        best = np.abs(every - row.statistic).argmin() if is_tempered else every.argmax()
-        assert_close(row.statistic, every[best], 1e-5)
+        assert_close(row.statistic, every.max(), 1e-5)
 
     assert (taken.taken, taken.df, left_out.taken) == (True, 2, False)
     check(taken, [1.0], jumps(data))

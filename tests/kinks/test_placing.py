@@ -43,17 +43,12 @@ def test_one_kink_is_placed_globally(family, places):
     assert_close(fit.deviance, deviances(data, family, [fit.change_points["x"]]))
 
 
-PINNED = pytest.mark.xfail(
-    strict=True, reason="a local minimum, 0.004 too high, where min_size binds the pair"
-)
-
-
 @pytest.mark.parametrize(
     ("family", "places"),
     [
         *((family, (3, 7)) for family in NAMES),
         ("gaussian", (6,)),
-        pytest.param("poisson", (6,), marks=PINNED),
+        ("poisson", (6,)),
     ],
     ids=str,
 )
