@@ -1,5 +1,6 @@
 """Firth's penalty: the log-likelihood plus half the log determinant of Z'WZ."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,11 +39,14 @@ class PenalisedLikelihood(Likelihood):
         Qt = lapack.dtrtri(root, lower=True)[0] @ self.Z.T * np.sqrt(rows.expected)
         hat = np.einsum("ij,ij->j", Qt, Qt)
         gradient = (rows.gradient + hat * rows.log_weight_slope / 2) @ self.Z
-        scoring = solve_positive([information], gradient)
+        scoring = self.solve([information], gradient)
         if gradient @ scoring > _FAR * len(gradient):
             return gradient, scoring
         hessian = self.gram(rows.observed) - self._penalty_hessian(point, rows, Qt, hat)
-        return gradient, solve_positive([hessian, information], gradient)
+        return gradient, self.solve([hessian, information], gradient)
+
+    def solve(self, matrices: Sequence[Floats], gradient: Floats) -> Floats:
+        return solve_positive(matrices, gradient)
 
     def dispersion(self, point: Point) -> float:
         return 1.0

@@ -1,4 +1,4 @@
-"""Wald inference on the coefficients, given the partition and the selection."""
+"""Inference on the coefficients, given the partition and the selection."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,11 @@ from scipy.special import stdtr, stdtrit
 from pwglm.core import checks
 from pwglm.core.sample import Floats
 from pwglm.errors import warn
+from pwglm.fitting import model_based
+from pwglm.fitting.profile import penalised_blocks
 from pwglm.model import Model
+
+_MOST_WORK = 5e8  # for all of a fit's profile intervals: a few seconds
 
 
 def check_alpha(alpha: float) -> float:
@@ -41,6 +45,42 @@ def critical_values(dfs: Floats, alpha: float) -> Floats:
 
 
 def coefficient_table(model: Model, alpha: float = 0.05) -> pd.DataFrame:
+    """As `wald_table`, but Firth's estimates have profile-likelihood intervals."""
+    table = wald_table(model, alpha)
+    blocks = sorted(penalised_blocks(model.fit), key=lambda block: block.work)
+    if not blocks:
+        return table
+    ends = table[["conf_low", "conf_high"]].to_numpy(copy=True)
+    reaches, work, left = _reaches(model, table), 0.0, set[int]()
+    for block in blocks:
+        at, work = block.positions, work + block.work
+        if work <= _MOST_WORK:
+            ends[at] = block.intervals(
+                model.frame.sample, model.options.family, reaches[at]
+            )
+        else:
+            left |= set(model.region_of_row[[r.rows[0] for r in block.regions]] + 1)
+    if left:
+        where = f"region{'s' * (len(left) > 1)} {', '.join(map(str, sorted(left)))}"
+        warn(
+            f"The intervals in {where} are Wald's, since profiling so many rows and "
+            "coefficients would be slow. For a coefficient that separation sends to "
+            "infinity they are far too short."
+        )
+    return table.assign(conf_low=ends[:, 0], conf_high=ends[:, 1])
+
+
+def _reaches(model: Model, table: pd.DataFrame) -> Floats:
+    """Wald's half-widths, or the model's own where robust errors are less.
+
+    Separated rows have no residuals to speak of, so a sandwich of them shrinks.
+    """
+    plain = model_based(model.fit, model.frame.sample, model.scales).variances
+    reaches = (table["conf_high"] - table["conf_low"]).to_numpy() / 2
+    return reaches * np.sqrt(np.fmax(plain / model.covariance.variances, 1))
+
+
+def wald_table(model: Model, alpha: float = 0.05) -> pd.DataFrame:
     """A row for each selected column of each region, under broom's names."""
     coefficients, variances = model.coefficients, model.covariance.variances
     dfs = model.test_dfs[coefficients.regions]

@@ -106,7 +106,10 @@ class Statistics:
         return self._by_term("p_value")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, with the lower end in column 0 and the upper in column 1."""
+        """Intervals, with the lower end in column 0 and the upper in column 1.
+
+        They are Wald's; for Firth's estimates, the penalised likelihood's profile.
+        """
         table = coefficients.coefficient_table(self._model, alpha)
         return table[["conf_low", "conf_high"]].set_axis([0, 1], axis=1)
 
@@ -185,7 +188,7 @@ class Statistics:
         return self._by_row(residuals.deviance_residuals(self._model))
 
     def _by_term(self, column: str) -> pd.Series:
-        return coefficients.coefficient_table(self._model)[column].rename(None)
+        return coefficients.wald_table(self._model)[column].rename(None)
 
     def _by_row(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._model.frame.index.copy(), copy=True)
