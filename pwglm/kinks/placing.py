@@ -24,7 +24,7 @@ _MOST_ROUNDS, _MOST_STEPS = 50, 10
 _RIVALS = 3  # local maxima that get a real fit, where the quadratic is not exact
 MANY_ROWS = 20_000
 """Beyond which the quadratic is sharp, and a fit is worth saving."""
-_SLIDE = 6  # values either way
+_SLIDE, _MOST_SLID = 6, 5  # values either way; and kinks, beyond which none slides
 _SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
 
 
@@ -75,7 +75,8 @@ class Placer:
             placed = before = self.together(placed) if len(placed.kinks) > 1 else placed
             for i in range(len(placed.kinks)):
                 placed = self._alone(placed, i, 1 if is_exact or is_sharp else _RIVALS)
-            if not (self._is_better(placed, before) or is_sharp):
+            may_slide = not is_sharp and len(placed.kinks) <= _MOST_SLID
+            if may_slide and not self._is_better(placed, before):
                 pairs = (self.at(kinks, placed) for kinks in self._slides(placed.kinks))
                 placed = min([placed, *pairs], key=lambda each: each.misfit)
             if not self._is_better(placed, before) or (

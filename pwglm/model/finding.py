@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from math import inf
+from functools import cached_property
+from math import inf, prod
 
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import Partition
@@ -15,6 +16,10 @@ from pwglm.scoring import Selection, Settings
 from pwglm.search import Outcome, Plan, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
 from pwglm.significance import Stepwise, Tester
+
+# A jump is the limit of two kinks that close in. Their places can follow the noise, and
+# a short piece is cheap to encode, so in that choice a ramp must win by some nats.
+_RAMP_SHARE, _RAMP_PRICE = 0.1, 2.0
 
 
 class NoFit(Exception):
@@ -74,6 +79,10 @@ class Found:
 def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
     if task.given is None and structures.total(Structure()) == inf:
         raise NoFit(NoFit.RANGE)
+    if task.rulers and task.plan.limits.total == sum(most := task.plan.limits.most):
+        room = structures.scanner().scorer.most_regions
+        if prod(count + 1 for count in most) > room:
+            raise NoFit(NoFit.COUNT)
     if task.given is None and task.level is None and not task.rulers:
         found = Found(structures, (), search(structures.scanner(), task.plan, progress))
     else:
@@ -84,6 +93,16 @@ def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
         is_late = found.outcome.stopped_by == "max_seconds"
         raise NoFit(NoFit.TIME if is_late else NoFit.COUNT)
     return found
+
+
+def _count_ramps(found: Found) -> int:
+    """The pieces between two kinks that are so short as to pass for a jump."""
+    if len(found.kinks) < 2:
+        return 0
+    criterion = found.structures.scanner(found.kinks).criterion
+    axes, n, cuts = criterion.axes, criterion.n, criterion.kinks.cuts()
+    inner = (axes[v].count(slab) for v in cuts for slab in axes[v].slabs(cuts[v])[1:-1])
+    return sum(size < _RAMP_SHARE * n for size in inner)
 
 
 class _Finder:
@@ -120,7 +139,16 @@ class _Finder:
 
     def _rank(self, kinked: frozenset[int]) -> tuple[int, float]:
         found, is_fixed = self._with(kinked), self.task.plan.limits.total is not None
-        return -found.structure.size * is_fixed, round(found.total / TOLERANCE, 0)
+        length = found.selection.code_length
+        total = length.total + max(self._exact - length.residuals, 0)
+        total += _RAMP_PRICE * _count_ramps(found)
+        return -found.structure.size * is_fixed, round(total / TOLERANCE, 0)
+
+    @cached_property
+    def _exact(self) -> float:
+        """The `residuals` of an exact fit with kinks, whose floor is the higher."""
+        criterion = self.structures.scanner(is_bent=True).criterion
+        return criterion.residuals(0.0) if criterion.dispersion == "pooled" else -inf
 
     def _with(self, kinked: frozenset[int]) -> Found:
         if kinked not in self._found:
@@ -159,6 +187,11 @@ class _Finder:
         task, stopped_by, before = self.task, None, self.clock.n_scored
         assert task.level is not None
         caps, seed = task.plan.limits.most, task.plan.seed
+        if task.chooses_kinks and kinked:  # each kink stands for a jump that was found
+            jumps = self._with(frozenset()).structure
+            caps = tuple(
+                jumps.count_on(v) if v in kinked else cap for v, cap in enumerate(caps)
+            )
         tester = Tester(self.structures, kinked, caps, task.dependence, seed)
         run = Stepwise(tester, task.level, self.clock)
         try:

@@ -1,0 +1,27 @@
+"""What `kinks="auto"` says where both kinds of change point fit."""
+
+import numpy as np
+import pytest
+
+from pwglm import PWGLMWarning, pwglm
+
+
+def test_an_exact_hockey_stick_is_a_kink():
+    x = np.random.default_rng(0).random(200)
+    with pytest.warns(PWGLMWarning, match="exact"):
+        fit = pwglm(
+            "y ~ x", {"x": x, "y": 1 + 6 * np.maximum(x - 0.5, 0)}, kinks="auto"
+        )
+    assert (fit.kinks, fit.change_points) == (["x"], {"x": [0.5]})
+
+
+@pytest.mark.parametrize(
+    ("width", "noise", "kinks"), [(1e-9, 0.5, []), (0.08, 0.05, ["x"])]
+)
+def test_a_steep_ramp_must_be_clear_to_beat_a_jump(width, noise, kinks):
+    rng = np.random.default_rng(58)
+    x = rng.random(300)
+    y = 1 + x + 1.5 * np.clip((x - 0.5) / width, 0, 1) + noise * rng.normal(size=300)
+    bent, cut = (pwglm("y ~ x", {"x": x, "y": y}, kinks=each) for each in ("x", None))
+    assert bent.mdl.total < cut.mdl.total
+    assert bent.update(kinks="auto").kinks == kinks
