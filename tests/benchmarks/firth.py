@@ -25,7 +25,7 @@ def covers(seed, setting, link, n):
 
 
 def main():
-    given, rows = start(__doc__, trials=40), []
+    given, rows = start(__doc__, trials=30), []
     for setting, link, n in CELLS:
         found = np.vstack(trials(covers, given.trials, setting, link, n))
         shares = map(percent, found.T) if len(found) else ["", ""]

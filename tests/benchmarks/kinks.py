@@ -105,7 +105,7 @@ def rates(n_trials):
     show(f'What "auto" says, % of {n_trials}', ["truth", *kinds], rows)
     tables = [one_change(seed, "kink") for seed in range(n_trials)]
     ends = {
-        "pwglm": np.transpose(trials(interval, n_trials)),
+        "pwglm": np.transpose(trials(interval, 5 * n_trials)),
         "segmented": segmented(tables, "gaussian", 1)[3:],
     }
     rows = [

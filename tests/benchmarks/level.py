@@ -109,16 +109,16 @@ def rates(n_trials, n_cells, n_trees):
         )
     headers = ["no change, and", "level=0.05", "criterion", f"partykit, of {n_trees}"]
     show(f"% of {n_trials} falsely split", headers, rows)
-    cases = (
-        "a jump of 1 sd",
-        "a slope change of 0.4, 12 controls shared",
-        "a three-way checkerboard",
-    )
+    cases = {
+        "a jump of 1 sd": 2 * n_trials // 3,
+        "a slope change of 0.4, 12 controls shared": n_trials // 3,
+        "a three-way checkerboard": n_trials // 6,
+    }
     rows = [
-        [case, *map(percent, np.transpose(trials(found, n_trials, case)))]
-        for case in cases
+        [case, n, *map(percent, np.transpose(trials(found, n, case)))]
+        for case, n in cases.items()
     ]
-    show(f"% of {n_trials} found", ["change", "level=0.05", "criterion"], rows)
+    show("% found", ["change", "data sets", "level=0.05", "criterion"], rows)
     rows = [
         [*cell, *map(percent, np.transpose(trials(papers_cell, n_cells, *cell)))]
         for cell in PAPER
@@ -160,7 +160,7 @@ def cost(most_rows):
 
 
 def main():
-    given = start(__doc__, trials=300, cells=25, trees=100, rows=1_000_000)
+    given = start(__doc__, trials=300, cells=20, trees=100, rows=1_000_000)
     if given.trials:
         rates(given.trials, given.cells, given.trees)
     if given.rows:

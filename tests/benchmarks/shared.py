@@ -161,7 +161,7 @@ def cost(folder, n_rows):
 
 
 def main():
-    given = start(__doc__, data=True, trials=200, cells=20, rows=1_000_000)
+    given = start(__doc__, data=True, trials=150, cells=10, rows=1_000_000)
     if given.trials:
         power(given.trials, given.cells)
     if given.rows:

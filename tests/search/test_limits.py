@@ -107,13 +107,17 @@ def test_an_interrupt_that_lands_in_numba_is_still_an_interrupt(monkeypatch):
 
 
 def test_a_fit_frees_its_caches_without_the_garbage_collector():
+    def alive():
+        return [
+            o for o in gc.get_objects() if type(o).__name__ in ("Problem", "Fitter")
+        ]
+
     gc.collect()
     gc.disable()
     try:
+        before = alive()  # other tests keep some
         pwglm("y ~ x + w | z + w", planted("logit"), "binomial")
-        left = [
-            o for o in gc.get_objects() if type(o).__name__ in ("Problem", "Fitter")
-        ]
+        left = [each for each in alive() if each not in before]
     finally:
         gc.enable()
     assert left == []
