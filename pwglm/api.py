@@ -22,6 +22,7 @@ def pwglm(
     change_points: Mapping[str, Any] | None = None,
     n_change_points: Mapping[str, int] | None = None,
     max_change_points: int | Mapping[str, int] | None = None,
+    max_regions: int | None = None,
     shared: str | Iterable[str] | None = None,
     absorb: str | Iterable[str] | None = None,
     kinks: str | Iterable[str] | None = None,
@@ -68,6 +69,8 @@ def pwglm(
         Fixes the counts, 0 for variables not named. Only the locations are searched.
     max_change_points : int or dict
         A cap for every variable, or for each one named.
+    max_regions : int
+        The best model with at most this many regions. A kink's pieces count.
     shared : str or list of str
         Terms with one coefficient for all regions: a name, a list, or a right side in
         which a dot is every term but the intercept, as in ``". - x"``. With "auto" the

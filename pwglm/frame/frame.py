@@ -90,6 +90,7 @@ class Frame:
         exposure: Any = None,
         splits: Sequence[int] = (),
         absorbed: bool = True,
+        clips: bool = False,
     ) -> NewData:
         """Code new rows as in fitting, with the split variables at these positions.
 
@@ -98,7 +99,7 @@ class Frame:
         """
         factors = self.absorbed if absorbed else ()
         with reading(self.recipe.edition):
-            return self.recipe.new_data(data, offset, exposure, splits, factors)
+            return self.recipe.new_data(data, offset, exposure, splits, factors, clips)
 
     def new_splits(
         self, data: Any, splits: Sequence[int]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
+from pwglm.frame.clipping import Clipper
 from pwglm.frame.data.arguments import Names
 from pwglm.frame.data.dataset import Dataset, Rows
 from pwglm.frame.design.labels import Absorbed
@@ -34,6 +35,8 @@ class NewData:
     """For each of the frame's factors, the level of each row; -1 where missing."""
     absorbed_codes: tuple[Ints, ...] = ()
     """The same for each absorbed factor; -2 where the level was not fitted."""
+    clipper: Clipper | None = None
+    """If one was asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,7 @@ class Recipe:
         exposure: Any,
         splits: Sequence[int],
         absorbed: Sequence[Absorbed],
+        clips: bool,
     ) -> NewData:
         reader = self._reader(data)
         predictors = self.design.predictors
@@ -79,6 +83,7 @@ class Recipe:
                 if isinstance(predictor, Categorical)
             ),
             tuple(map(reader.absorbed, absorbed)),
+            Clipper(self.design, self.rows, reader, encoded) if clips else None,
         )
 
     def new_splits(

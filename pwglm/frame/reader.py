@@ -35,7 +35,7 @@ class Reader:
                 present &= ~gaps
         if not present.any():
             return None
-        rows = self._rows(expression, present)
+        rows = self.rows(expression, present)
         if expression.sees_missing:
             has_value = expression.has_value(rows, learning=False)
             if not has_value.any():
@@ -50,7 +50,7 @@ class Reader:
             )
         return present, expression.evaluate(rows), rows
 
-    def _rows(self, expression: Expression, keep: Bools) -> Rows:
+    def rows(self, expression: Expression, keep: Bools) -> Rows:
         names, fitted = expression.columns, self._fitted.columns
         labels = [name for name in names if fitted[name].dtype.kind == "O"]
         gappy = names if expression.sees_missing else ()

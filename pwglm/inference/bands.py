@@ -14,6 +14,7 @@ from pwglm.families.ranges import mean_interval
 from pwglm.inference.coefficients import critical_values, without_negatives
 from pwglm.inference.prediction import (
     Predicted,
+    Query,
     absorbed_levels,
     count_rows,
     predict_linear,
@@ -74,8 +75,8 @@ class Prediction:
         return f"<Prediction of {len(self._errors):,} rows: see summary_frame()>"
 
 
-def get_prediction(model: Model, data: Any, offset: Any, exposure: Any) -> Prediction:
-    predicted = predict_linear(model, data, offset, exposure)
+def get_prediction(model: Model, query: Query) -> Prediction:
+    predicted = predict_linear(model, query)
     if (rows := _not_estimated(model, predicted)).any():
         warn(
             f"No standard error or interval for the mean in {count_rows(rows.sum())}: "
@@ -83,7 +84,7 @@ def get_prediction(model: Model, data: Any, offset: Any, exposure: Any) -> Predi
             "so selection set that mean, and nothing estimated it. To estimate it, fit "
             f"with keep={model.frame.sample.terms[0].name!r}, or with select=False."
         )
-    weights = model.frame.sample.weights if data is None else 1.0
+    weights = model.frame.sample.weights if query.data is None else 1.0
     return with_errors(model, predicted, weights)
 
 

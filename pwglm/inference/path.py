@@ -11,7 +11,7 @@ from pwglm.model import Model, describe, named, points_of
 from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.model.overdispersion import length_from
 from pwglm.scoring import interruptible
-from pwglm.search import Limits, search
+from pwglm.search import search
 
 
 @interruptible()
@@ -21,14 +21,14 @@ def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
         model.structures(),
         len(model.partition),
     )
-    caps = options.caps(model.frame)
+    limits = options.limits(model.frame)
     # An exact search may have been possible only because the counts were fixed.
     is_free = (
         model.search.method not in ("fixed", "tests")
         and options.n_change_points is None
     )
     plan = replace(model.task.plan, method=options.search if is_free else "auto")
-    last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(caps))
+    last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(limits.most))
     best = {chosen: (model.structure, model.code_length)}
     # Outwards from the chosen count, so that each search starts from its neighbour's.
     counts = [*range(chosen - 1, -1, -1), *range(chosen + 1, last + 1)]
@@ -38,7 +38,7 @@ def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
         for done, count in enumerate(counts):
             bar.show(done)
             nearest = best[min(best, key=lambda known: abs(known - count))][0]
-            limited = replace(plan, limits=Limits(caps, count))
+            limited = replace(plan, limits=replace(limits, total=count))
             task = replace(model.task, plan=limited, given=None, level=None)
             if (found := _best(structures, task, nearest)) is None:
                 continue

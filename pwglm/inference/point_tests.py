@@ -45,9 +45,8 @@ class _Tests:
     ) -> None:
         self.model, self.structure, self.recoded = model, structure, recoded
         task, self.level = model.task, model.options.level or USUAL_LEVEL
-        kinked = model.kinked if task.chooses_kinks else list(task.rulers)
-        caps = model.options.caps(model.frame)
-        self.tester = Tester(structures, kinked, caps, task.dependence, task.plan.seed)
+        limits, seed = model.options.limits(model.frame), task.plan.seed
+        self.tester = Tester(structures, model.kinkable, limits, task.dependence, seed)
         self.varying = model.structures().varying(model.structure, model.masks)
 
     def taken(self, decides: bool = False) -> Iterator[PointTest]:

@@ -1,13 +1,14 @@
 """Predictions for new rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from pwglm.core import checks
+from pwglm.core.lists import first_of
 from pwglm.core.sample import Floats, Ints
 from pwglm.core.threads import READING
 from pwglm.errors import InputError, warn
@@ -15,26 +16,62 @@ from pwglm.families import inverse_link
 from pwglm.families.ranges import impossible_means, mean_range
 from pwglm.frame import Frame, NewData
 from pwglm.inference.estimable import Reach, unseen
+from pwglm.kinks import undivided_columns
 from pwglm.model import Model, locate
+from pwglm.model.points import Points
 
+Extrapolation = Literal["linear", "clip"]
+EXTRAPOLATIONS = get_args(Extrapolation)
+_CLIP_ADVICE = ' extrapolate="clip" holds each predictor within its fitted range.'
 _UNSEEN = -2
 FAR = 3.0
 """A row is far out when its leverage is this many times its region's largest."""
 
 
-def new_rows(
-    frame: Frame, data: Any, offset: Any, exposure: Any, splits: Sequence[int]
-) -> NewData:
-    """New data, coded as in fitting; the fitted rows themselves for None."""
+class Query(NamedTuple):
+    """The rows to predict, or None for the fitted ones, and how."""
+
+    data: Any = None
+    offset: Any = None
+    exposure: Any = None
+    extrapolate: str = "linear"
+
+
+def new_rows(frame: Frame, query: Query, splits: Sequence[int]) -> NewData:
+    """The rows, coded as in fitting."""
+    data, offset, exposure, how = query
+    clips = checks.one_of("extrapolate", how, EXTRAPOLATIONS) == "clip"
     if data is not None:
         with READING:
-            return frame.new_data(data, offset=offset, exposure=exposure, splits=splits)
+            return frame.new_data(
+                data, offset=offset, exposure=exposure, splits=splits, clips=clips
+            )
     if offset is not None or exposure is not None:
         raise InputError("offset and exposure are for new data: pass data as well.")
     sample = frame.sample
     values = {v: pd.Series(frame.splits[v].values[sample.codes[v]]) for v in splits}
     codes = tuple(factor.codes for factor in frame.factors)
     return NewData(sample.X, sample.offset, frame.index, values, codes, sample.absorbed)
+
+
+def clipped(
+    frame: Frame, new: NewData, jumps: Points, shared: Sequence[int]
+) -> NewData:
+    """If so asked, each column within the rows between the same jumps, or all rows."""
+    if new.clipper is None:
+        return new
+    fitted = new_rows(frame, Query(), list(jumps))
+    seen, cells = (
+        locate(frame, jumps, each.split_values, len(each.index))
+        for each in (fitted, new)
+    )
+    X, rows = new.X.copy(), np.arange(len(cells))
+    for cell in np.unique(cells[cells >= 0]):
+        own = rows[cells == cell]
+        X[own] = new.clipper.matrix(own, np.flatnonzero(seen == cell))
+    if len(shared):
+        X[:, shared] = new.clipper.matrix(rows, np.arange(len(seen)))[:, shared]
+    return replace(new, X=X)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +83,15 @@ class Predicted:
     linear: Floats
 
 
-def predict_linear(
-    model: Model,
-    data: Any,
-    offset: Any = None,
-    exposure: Any = None,
-    for_means: bool = True,
-) -> Predicted:
+def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predicted:
     """NaN where an input is missing or the row is not estimable. Warns of doubts."""
     frame = model.frame
-    new = new_rows(frame, data, offset, exposure, list(model.points))
-    if data is None:
+    new = new_rows(frame, query, list(model.points))
+    if query.data is None:
         return Predicted(new, model.region_of_row, model.linear.copy())
     region = locate(frame, model.points, new.split_values, len(new.index))
+    jumps = {v: model.points[v] for v in model.jumps.cuts()}
+    new = clipped(frame, new, jumps, undivided_columns(model.fit))
     predicted = predict_in(model, new, region)
     _warn_of_extrapolation(model, predicted)
     if for_means:
@@ -91,12 +124,13 @@ def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:
     if strangers:
         warn(
             "Some rows have a level that their region was not fitted on "
-            f"({_some(strangers)}). Their predictions are NaN."
+            f"({first_of(strangers, 3, '; ')}). Their predictions are NaN."
         )
     if aliased:
         warn(
             "Some rows are not estimable, so their predictions are NaN. They depend "
-            f"on a column that was aliased in fitting ({_some(aliased)}), as when a "
+            "on a column that was aliased in fitting "
+            f"({first_of(aliased, 3, '; ')}), as when a "
             "combination of levels had no rows, or a predictor was constant or a "
             "function of the others. To predict them, leave that term out."
         )
@@ -136,11 +170,6 @@ def _absorbed_part(model: Model, new: NewData) -> Floats | float:
     return np.where(is_known & ~apart, effects.at(levels), np.nan)
 
 
-def _some(items: list[str]) -> str:
-    more = f" and {len(items) - 3} more" if len(items) > 3 else ""
-    return "; ".join(items[:3]) + more
-
-
 def count_rows(n: int) -> str:
     return "1 row" if n == 1 else f"{n:,} rows"
 
@@ -158,7 +187,7 @@ def _warn_of_extrapolation(model: Model, predicted: Predicted) -> None:
             f"Extrapolation in {count_rows(n_far)}, far outside the data that the "
             f"region was fitted on. Row {new.index[worst]} has {excess[worst]:,.1f} "
             "times the largest leverage among the fitted rows of region "
-            f"{region[worst] + 1}."
+            f"{region[worst] + 1}." + _CLIP_ADVICE * (new.clipper is None)
         )
 
 
@@ -176,12 +205,11 @@ def _warn_of_impossible_means(model: Model, predicted: Predicted) -> None:
         )
 
 
-def predict(
-    model: Model, data: Any, which: str, offset: Any, exposure: Any
-) -> pd.Series:
+def predict(model: Model, query: Query, which: str) -> pd.Series:
     if checks.one_of("which", which, ("mean", "linear", "region")) == "region":
-        return _regions(model, data)
-    predicted = predict_linear(model, data, offset, exposure, which == "mean")
+        checks.one_of("extrapolate", query.extrapolate, EXTRAPOLATIONS)
+        return _regions(model, query.data)
+    predicted = predict_linear(model, query, which == "mean")
     values = predicted.linear
     if which == "mean":
         values = inverse_link(model.options.family, values)

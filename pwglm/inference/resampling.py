@@ -3,7 +3,7 @@
 A worker gets plain arrays, never the formula, so it needs none of the user's functions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,8 +24,9 @@ from pwglm.inference.drawing import (
     warn_of_independence,
 )
 from pwglm.inference.estimable import Aliases, Reach, unseen
+from pwglm.inference.prediction import clipped
 from pwglm.inference.replicates import replicate
-from pwglm.kinks import Kinks, Structure
+from pwglm.kinks import Kinks, Structure, undivided_columns
 from pwglm.model import Model, locate, points_of
 from pwglm.model.finding import NoFit, Task
 from pwglm.model.overdispersion import find_model
@@ -56,6 +57,8 @@ class Replicate:
     """The places of those of its change points that are kinks."""
     effects: tuple[Floats, ...] = ()
     """For each absorbed factor, those of its levels; NaN for any not drawn."""
+    undivided: Sequence[int] = ()
+    """The design columns whose coefficients no jump divides."""
 
     @property
     def structure(self) -> Structure:
@@ -89,14 +92,17 @@ class Resamples:
         frame = self.model.frame
         linear = np.full((len(self.replicates), len(new.index)), np.nan)
         for out, fit in zip(linear, self.replicates.values(), strict=True):
-            region = locate(frame, self.points(fit), new.split_values, len(new.index))
+            points = self.points(fit)
+            region = locate(frame, points, new.split_values, len(new.index))
+            jumps = {v: points[v] for v in fit.structure.jumps.cuts()}
+            X = clipped(frame, new, jumps, fit.undivided).X
             for r, predictor in enumerate(fit.regions):
                 rows = np.flatnonzero(region == r)
-                out[rows] = new.X[rows][:, predictor.columns] @ predictor.params
+                out[rows] = X[rows][:, predictor.columns] @ predictor.params
                 for _, lost in unseen(new, rows, predictor.seen):
                     out[rows[lost]] = np.nan
                 if predictor.aliases:
-                    broken = predictor.aliases.broken_by(new.X[rows])
+                    broken = predictor.aliases.broken_by(X[rows])
                     out[rows[broken.any(axis=1)]] = np.nan
             for effects, codes in zip(fit.effects, new.absorbed_codes, strict=True):
                 out += np.where(codes < 0, np.nan, effects[np.maximum(codes, 0)])
@@ -203,8 +209,9 @@ class _Job:
         partition = Partition(
             (*(jumps if task.given else recoded.restore(jumps)), *kinks)
         )
+        effects = tuple(self._effects(fit, recoded))
         return Replicate(
-            partition, regions, found.kinks, tuple(self._effects(fit, recoded))
+            partition, regions, found.kinks, effects, undivided_columns(fit)
         )
 
     def _effects(self, fit: Fit, recoded: Recoded) -> Iterator[Floats]:

@@ -58,10 +58,9 @@ def split_test(
 ) -> SplitTest:
     frame, sample, task = model.frame, model.frame.sample, model.task
     warn_of_independence(model, "split_test()", "change_point_tests() allows for it")
-    kinked = model.kinked if task.chooses_kinks else list(task.rulers)
     every = [t for t in range(len(sample.terms)) if t not in frame.shared]
     structures = at_unsplit_alpha(model.structures().likelihood(every))
-    found, statistic = _largest_ratio(structures, kinked)
+    found, statistic = _largest_ratio(structures, kinked := model.kinkable)
     if not found.size:
         raise InputError(
             "There is no split to test: no candidate split variable can leave "

@@ -6,7 +6,7 @@ find the places, `search` their number, and `pieces` turns the fit back into reg
 """
 
 from pwglm.kinks.bending import Bent, Kinks, places_of
-from pwglm.kinks.pieces import BentFit, free_fit
+from pwglm.kinks.pieces import BentFit, free_fit, undivided_columns
 from pwglm.kinks.placing import Placer
 from pwglm.kinks.search import KinkSearch, replaced, with_kink
 from pwglm.kinks.structures import Structure, Structures
@@ -22,5 +22,6 @@ __all__ = [
     "free_fit",
     "places_of",
     "replaced",
+    "undivided_columns",
     "with_kink",
 ]

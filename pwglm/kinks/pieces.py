@@ -11,7 +11,7 @@ from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats
 from pwglm.families import pearson_statistic, unit_deviance
 from pwglm.families.ranges import at_infinity
-from pwglm.fitting import Coefficients, Fit, RegionFit, fit_subsets
+from pwglm.fitting import SHARED, Coefficients, Fit, RegionFit, fit_subsets
 from pwglm.fitting.basis import Basis
 from pwglm.kinks.bending import Bent
 from pwglm.kinks.placing import Placer
@@ -31,6 +31,15 @@ class BentFit(Fit):
 def free_fit(fit: Fit) -> Fit:
     """The fit whose regions are those of the jumps, and whose coefficients are free."""
     return fit.free if isinstance(fit, BentFit) else fit
+
+
+def undivided_columns(fit: Fit) -> list[int]:
+    """The design columns whose coefficients no jump divides."""
+    coefficients = free_fit(fit).coefficients
+    columns = coefficients.columns[coefficients.regions == SHARED]
+    if isinstance(fit, BentFit):
+        columns = np.unique(fit.bent.column_of[columns])
+    return columns.tolist()
 
 
 def in_pieces(

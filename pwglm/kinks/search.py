@@ -10,12 +10,13 @@ from pwglm.core.partition import Partition
 from pwglm.kinks.bending import Kinks
 from pwglm.kinks.placing import Placer
 from pwglm.kinks.structures import Structure, Structures
-from pwglm.search import Limits, Outcome, Plan, search
+from pwglm.search import Outcome, Plan, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
 
 _MESH = {2: 60, 3: 30}  # places on which all sets of two, or of three, are tried
 _STARTS = 3  # of those sets, the best few that differ
 _PATIENCE = 2  # kinks added without a lower criterion: a bump needs more than one
+_MOST_PIECES = 4  # for which a search of jumps leaves room, under `max_regions`
 _HOPELESS = 0.25  # of a kink's price: a forecast gain below it is not followed up
 
 
@@ -107,9 +108,8 @@ class KinkSearch:
         clock: Clock,
     ) -> None:
         self.structures, self.plan, self.clock = structures, plan, clock
-        most = plan.limits.most
-        self.kinked = [v for v in kinked if most[v]]
-        self._jump_caps = tuple(0 if v in kinked else cap for v, cap in enumerate(most))
+        self.kinked = [v for v in kinked if plan.limits.most[v]]
+        self._jump_limits = plan.limits.without(kinked)
         self._totals: dict[Structure, float] = {}
         self.outcomes: list[Outcome] = []
         """Those of the searches for jumps."""
@@ -142,7 +142,7 @@ class KinkSearch:
         if total is None:
             return self._alternate(None, None)
         n_kinks = range(
-            max(total - sum(self._jump_caps), 0),
+            max(total - sum(self._jump_limits.most), 0),
             min(total, sum(most[v] for v in self.kinked)) + 1,
         )
         found = [self._alternate(k, total - k) for k in n_kinks]
@@ -153,7 +153,7 @@ class KinkSearch:
     def _alternate(self, n_kinks: int | None, n_jumps: int | None) -> Structure:
         """From no jumps, and from the jumps that a straight line would have."""
         found, seen = [], set()
-        for jumps in dict.fromkeys([Partition(), self._jumps((), n_jumps)]):
+        for jumps in dict.fromkeys(self._first_jumps(n_jumps)):
             while jumps not in seen:
                 seen.add(jumps)
                 kinks = self._kinks(jumps, n_kinks).kinks
@@ -165,13 +165,21 @@ class KinkSearch:
             found, key=lambda each: (-each.size * is_fixed, round(self.total(each), 6))
         )
 
-    def _jumps(self, kinks: Kinks, count: int | None) -> Partition:
-        if not any(self._jump_caps) or count == 0:
+    def _first_jumps(self, count: int | None) -> Iterator[Partition]:
+        """Under a limit of regions, also fewer, which leave room for more pieces."""
+        yield Partition()
+        yield (jumps := self._jumps((), count))
+        for n_pieces in range(2, _MOST_PIECES + 1) if self.kinked else ():
+            if jumps.n_regions * n_pieces > self.plan.limits.regions:
+                yield (jumps := self._jumps((), count, n_pieces))
+
+    def _jumps(self, kinks: Kinks, count: int | None, n_pieces: int = 1) -> Partition:
+        limits = self._jump_limits
+        limits = replace(limits, total=count, regions=limits.regions // n_pieces)
+        if count == 0 or not any(limits.most) or limits.regions < 2:
             return Partition()
         control = replace(self.plan.control, max_seconds=self.clock.remaining)
-        plan = replace(
-            self.plan, limits=Limits(self._jump_caps, count), control=control
-        )
+        plan = replace(self.plan, limits=limits, control=control)
         self.outcomes.append(search(self.structures.scanner(kinks), plan))
         self.stopped_by = self.stopped_by or self.outcomes[-1].stopped_by
         self.clock.n_scored += self.outcomes[-1].n_scored
@@ -188,9 +196,8 @@ class KinkSearch:
             len(best.kinks) + _PATIENCE if count is None else count
         ):
             self.clock.tick()
-            variables = [
-                v for v in self.kinked if last.count_on(v) < self.plan.limits.most[v]
-            ]
+            points = (*last.jumps, *last.kinks)
+            variables = [v for v in self.kinked if self.plan.limits.room(points, v) > 0]
             # A bump shows only in sets of kinks, so the first is always taken.
             limit = least_gain if last.kinks else -inf
             grown = [

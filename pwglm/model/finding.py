@@ -186,13 +186,13 @@ class _Finder:
     def _tested(self, kinked: Collection[int]) -> Found:
         task, stopped_by, before = self.task, None, self.clock.n_scored
         assert task.level is not None
-        caps, seed = task.plan.limits.most, task.plan.seed
+        limits = task.plan.limits
         if task.chooses_kinks and kinked:  # each kink stands for a jump that was found
-            jumps = self._with(frozenset()).structure
-            caps = tuple(
-                jumps.count_on(v) if v in kinked else cap for v, cap in enumerate(caps)
-            )
-        tester = Tester(self.structures, kinked, caps, task.dependence, seed)
+            jumps, caps = self._with(frozenset()).structure, enumerate(limits.most)
+            most = tuple(jumps.count_on(v) if v in kinked else cap for v, cap in caps)
+            limits = replace(limits, most=most)
+        seed = task.plan.seed
+        tester = Tester(self.structures, kinked, limits, task.dependence, seed)
         run = Stepwise(tester, task.level, self.clock)
         try:
             run.run()

@@ -87,6 +87,11 @@ class Model:
         return list(places_of(self.structure.kinks))
 
     @property
+    def kinkable(self) -> list[int]:
+        """Those on which a further change point would be a kink."""
+        return self.kinked if self.task.chooses_kinks else list(self.task.rulers)
+
+    @property
     def shared_terms(self) -> list[int]:
         """Those named as shared, kept or not, and those that the fit shares."""
         return sorted({*self.frame.shared, *self.fit.shared_terms})

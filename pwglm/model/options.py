@@ -16,7 +16,7 @@ from pwglm.model.covariances import dependence_of, read_cov_type
 from pwglm.model.finding import Task
 from pwglm.model.rulers import rulers_of
 from pwglm.scoring import Settings
-from pwglm.search import METHODS, MOST_REGIONS, Control, Limits, Plan
+from pwglm.search import METHODS, MOST_REGIONS, NO_LIMIT, Control, Limits, Plan
 
 _LEAST_LEVEL = 1e-5
 
@@ -29,6 +29,7 @@ class Options:
     change_points: Mapping[str, Any] | None = None
     n_change_points: Mapping[str, int] | None = None
     max_change_points: Mapping[str, int] | int | None = None
+    max_regions: int | None = None
     kinks: Any = None
     level: float | None = None
     cov_type: str = "nonrobust"
@@ -64,6 +65,8 @@ class Options:
             checked["max_change_points"] = checks.whole_number(
                 "max_change_points", most, 0
             )
+        if (regions := self.max_regions) is not None:
+            checked["max_regions"] = checks.whole_number("max_regions", regions, 1)
         if self.min_size is not None:
             checked["min_size"] = _min_size(self.min_size)
         if self.select is not None:
@@ -153,31 +156,34 @@ class Options:
         )
 
     def _plan(self, frame: Frame) -> Plan:
-        limits = Limits(self.caps(frame))
+        limits = self.limits(frame)
         if self.n_change_points is not None:
             counts = _in_order(frame, self.n_change_points, 0)
-            check_counts(frame, counts, limits.most, "n_change_points")
-            limits = Limits(counts, sum(counts))
+            check_counts(frame, counts, limits, "n_change_points")
+            limits = replace(limits, most=counts, total=sum(counts))
         return Plan(self.search, limits, self.control, self.seed)
 
-    def caps(self, frame: Frame) -> tuple[int, ...]:
-        """The most change points that each split variable may have."""
-        most = self.max_change_points
+    def limits(self, frame: Frame) -> Limits:
+        """The caps alone, whatever counts or change points are given."""
+        most, regions = self.max_change_points, self.max_regions or NO_LIMIT
         if isinstance(most, Mapping):
-            return _in_order(frame, most, MOST_REGIONS)
-        return (MOST_REGIONS if most is None else most,) * len(frame.splits)
+            caps = _in_order(frame, most, MOST_REGIONS)
+        else:
+            caps = (MOST_REGIONS if most is None else most,) * len(frame.splits)
+        return Limits(tuple(min(cap, regions - 1) for cap in caps), regions=regions)
 
 
 def check_counts(
-    frame: Frame, counts: tuple[int, ...], caps: tuple[int, ...], argument: str
+    frame: Frame, counts: tuple[int, ...], limits: Limits, argument: str
 ) -> None:
     """Refuse counts of change points that no partition may have."""
     n_regions = prod(count + 1 for count in counts)
+    made = f"{argument} makes {n_regions:,} regions"
+    if n_regions > limits.regions:
+        raise InputError(f"{made}, but max_regions allows {limits.regions}.")
     if n_regions > MOST_REGIONS:
-        raise InputError(
-            f"{argument} makes {n_regions:,} regions; the limit is {MOST_REGIONS:,}."
-        )
-    for variable, count, cap in zip(frame.splits, counts, caps, strict=True):
+        raise InputError(f"{made}; the limit is {MOST_REGIONS:,}.")
+    for variable, count, cap in zip(frame.splits, counts, limits.most, strict=True):
         asked = f"{argument} gives {variable.name} {count} change point(s)"
         if count > cap:
             raise InputError(f"{asked}, but max_change_points allows {cap}.")

@@ -105,7 +105,7 @@ def _given_partition(
             partition, points[variable] = partition.with_cuts(variable, cuts), tidied
     points = dict(sorted(points.items()))
     counts = tuple(len(partition.cuts().get(v, ())) for v in range(len(frame.splits)))
-    check_counts(frame, counts, options.caps(frame), "change_points")
+    check_counts(frame, counts, options.limits(frame), "change_points")
     problem, least = Problem(frame.sample, task.settings), task.settings.min_size
     for r, region in enumerate(regions_of(partition, problem.axes)):
         size = problem.sizes[problem.rows(region)].sum()

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from pwglm.core.grid import cells, number_regions
+from pwglm.core.lists import first_of
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Ints
 from pwglm.frame import Frame
@@ -55,13 +56,15 @@ def locate(frame: Frame, points: Points, values: Mapping[int, Any], n: int) -> I
     return number_regions(slabs, counts, n)
 
 
-def describe(frame: Frame, points: Points, kinked: Collection[int] = ()) -> str:
+def describe(
+    frame: Frame, points: Points, kinked: Collection[int] = (), most: int | None = None
+) -> str:
     """Some change points in a line: "age at 7, 28; x kinks at 2; g into {a}, {b}"."""
     splits = frame.splits
     lists = [
         f"{splits[v].name} {'kinks ' * (v in kinked)}"
         + ("into " if splits[v].unordered else "at ")
-        + ", ".join(map(splits[v].label, points[v]))
+        + first_of(list(map(splits[v].label, points[v])), most)
         for v in points
     ]
     return "; ".join(lists) or "none"

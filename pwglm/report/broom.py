@@ -1,7 +1,6 @@
 """The three data frames of R's broom."""
 
 from math import log
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from pwglm.families import inverse_link
 from pwglm.frame import as_dataframe
 from pwglm.inference.coefficients import coefficient_table
 from pwglm.inference.diagnostics import empty_regions
-from pwglm.inference.prediction import predict_linear
+from pwglm.inference.prediction import Query, predict_linear
 from pwglm.inference.residuals import leverages
 from pwglm.model import Model
 from pwglm.report.coefficients import how_to_keep
@@ -64,12 +63,22 @@ def glance(model: Model) -> pd.DataFrame:
         "null_deviance": model.null_deviance,
         "df_resid": round(model.df_resid),
         "scale": np.nan if model.settings.dispersion == "region" else model.scales[0],
+        "deviance_explained": _explained(model),
     }
     return pd.DataFrame([row])
 
 
-def augment(model: Model, data: Any, offset: Any, exposure: Any) -> pd.DataFrame:
-    frame, predicted = model.frame, predict_linear(model, data, offset, exposure)
+def _explained(model: Model) -> float:
+    """NaN if a constant leaves no deviance but rounding."""
+    null, y = model.null_deviance, model.frame.sample.y
+    is_flat = y.min() == y.max() and not model.frame.sample.offset.any()
+    if is_flat or not model.nobs * model.floors.rounding < null < np.inf:
+        return np.nan
+    return 1 - model.deviance / null
+
+
+def augment(model: Model, query: Query) -> pd.DataFrame:
+    frame, data, predicted = model.frame, query.data, predict_linear(model, query)
     region = predicted.region + 1
     y: Floats | None
     if data is None:

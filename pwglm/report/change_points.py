@@ -1,18 +1,20 @@
 """A summary's table of change points, with what the robust tests say of them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pwglm.core.lists import joined
 from pwglm.inference import locations
 from pwglm.inference.diagnostics import second_opinion
-from pwglm.inference.diagnostics.wording import joined
 from pwglm.inference.point_tests import USUAL_LEVEL, PointTest
 from pwglm.model import Model
+from pwglm.report.digest import MOST_SHOWN, points_by_variable
 from pwglm.report.numerals import number
-from pwglm.report.table import Column, Table, words
+from pwglm.report.table import Column, Table, named_values, words
 from pwglm.report.text import level
 
 _CUT_OFF = {"lower": "below", "upper": "above", "both": "at both ends"}
@@ -30,8 +32,10 @@ class _Row(NamedTuple):
     cut_off: str | None = None
 
 
-def change_points(model: Model, alpha: float) -> tuple[pd.DataFrame, Table]:
-    """The numbers, and the table that is printed."""
+def change_points(
+    model: Model, alpha: float, is_brief: bool
+) -> tuple[pd.DataFrame, Table]:
+    """The numbers, and the table that is printed. A brief one may only list them."""
     rows, splits = list(_rows(model, alpha)), model.frame.splits
     # Inferring one type for several variables would turn whole numbers into floats.
     numbers = pd.DataFrame(
@@ -44,7 +48,8 @@ def change_points(model: Model, alpha: float) -> tuple[pd.DataFrame, Table]:
         numbers["kind"] = kinds(model)
     if model.options.level is not None:
         numbers["p_value"] = second_opinion.p_values(model)
-    table = _table(model, rows, numbers, alpha)
+    is_listed = is_brief and len(rows) > MOST_SHOWN
+    table = _listed(model) if is_listed else _table(model, rows, numbers, alpha)
     return numbers, Table(
         table.title, table.columns, [*table.notes, *_disagreements(model)]
     )
@@ -105,8 +110,18 @@ def _table(
         notes.append("A p-value is given the others, and allows for the search.")
     elif "p_value" in numbers:
         notes.append("For their p-values, see .change_point_tests().")
-    is_given = model.search.method == "fixed"
-    return Table("Change points" + " (given)" * is_given, columns, notes)
+    return Table(_title(model), columns, notes)
+
+
+def _listed(model: Model) -> Table:
+    listed = named_values(points_by_variable(model), _title(model))
+    return replace(
+        listed, notes=["For their intervals, see .change_point_intervals()."]
+    )
+
+
+def _title(model: Model) -> str:
+    return "Change points" + " (given)" * (model.search.method == "fixed")
 
 
 def _p_value(p: float) -> str:

@@ -13,7 +13,7 @@ from pwglm.model import Model
 from pwglm.report import numerals
 from pwglm.report.numerals import aligned, decimals, number, p_value, stars
 from pwglm.report.table import Column, Table, words
-from pwglm.report.text import level
+from pwglm.report.text import counted, level
 
 SHARED_TITLE = "Shared by all regions"
 _FLAGS = {
@@ -33,7 +33,7 @@ class CoefficientTables:
     """What the estimates are ratios of, if they are exponentiated."""
 
     def by_region(self) -> Iterator[Table]:
-        yield from self._shared()
+        yield from self.shared()
         for r, region in enumerate(self.model.regions):
             rows = self.estimates[self.estimates["region"] == r + 1]
             notes = list(self._remarks(r, region))
@@ -43,10 +43,10 @@ class CoefficientTables:
         if len(self.estimates):
             never = never_used(self.model, shared_terms(self.model))
             never *= bool(self.model.partition)
-            yield Table("", [], never + self._legend())
+            yield Table("", [], never + self.legend())
 
     def side_by_side(self) -> Iterator[Table]:
-        yield from self._shared()
+        yield from self.shared()
         model, shared = self.model, shared_columns(self.model)
         names = [name for name in model.frame.columns if name not in shared]
         used = set(self.estimates["term"])
@@ -70,14 +70,17 @@ class CoefficientTables:
                 f"{self.ratio.title()} ratios {intervals}; a blank is a dropped term"
             )
         title *= bool(terms or not shared)
-        yield Table(title, columns if terms else [], notes + self._legend(), True)
+        yield Table(title, columns if terms else [], notes + self.legend(), True)
 
-    def _shared(self) -> Iterator[Table]:
+    def shared(self, most: int | None = None) -> Iterator[Table]:
         model, rows = self.model, self.estimates[self.estimates["region"] == 0]
         if not (terms := shared_terms(model)):
             return
-        columns = self._columns(rows) if len(rows) else []
+        shown = rows.iloc[:most]
+        columns = self._columns(shown) if len(shown) else []
         notes = list(_missing(model, model.regions[0], terms))
+        if more := len(rows) - len(shown):
+            notes.insert(0, f"And {counted(more, 'more column')}.")
         yield Table(SHARED_TITLE, columns, notes)
 
     def _columns(self, rows: pd.DataFrame) -> list[Column]:
@@ -135,7 +138,7 @@ class CoefficientTables:
             scale = number(model.scales[r], self.digits)
             yield f"Dispersion: {scale} on {model.dfs[r]:,.0f} degrees of freedom"
 
-    def _legend(self) -> list[str]:
+    def legend(self) -> list[str]:
         lines = [numerals.LEGEND]
         if self.ratio and self.model.frame.sample.has_intercept:
             baseline = "cumulative hazard" if self.ratio == "hazard" else self.ratio

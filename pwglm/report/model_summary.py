@@ -14,6 +14,7 @@ from pwglm.report import facts
 from pwglm.report.broom import glance, ratio_of, tidy
 from pwglm.report.change_points import change_points
 from pwglm.report.coefficients import CoefficientTables
+from pwglm.report.digest import MOST_SHOWN, digest, with_dispersions
 from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
@@ -28,17 +29,26 @@ def check_digits(digits: int) -> int:
 
 
 def summarise(
-    model: Model, digits: int, alpha: float, exponentiate: bool, compact: bool
+    model: Model,
+    digits: int,
+    alpha: float,
+    exponentiate: bool,
+    compact: bool,
+    full: bool,
 ) -> Summary:
     digits, compact = check_digits(digits), checks.flag("compact", compact)
+    is_brief = not checks.flag("full", full) and len(model.regions) > MOST_SHOWN
     estimates = tidy(model, alpha, exponentiate)
     ratio = ratio_of(model) if exponentiate else None
     coefficients = CoefficientTables(model, estimates, digits, alpha, ratio)
-    statistics, (points, shown) = glance(model), change_points(model, alpha)
+    statistics, (points, shown) = glance(model), change_points(model, alpha, is_brief)
     regions, mdl = region_table(model), _mdl(model)
     tables = [_call(model, digits), shown]
-    if compact:
-        tables += [_region_table(model, regions, digits), *coefficients.side_by_side()]
+    if is_brief:
+        tables += digest(coefficients)
+    elif compact:
+        tables.append(Table("Regions", with_dispersions(model, regions, digits)))
+        tables += coefficients.side_by_side()
     else:
         tables += coefficients.by_region()
     tables += [_mdl_table(model, mdl, digits), _fit(model, statistics.iloc[0], digits)]
@@ -80,21 +90,6 @@ def _call(model: Model, digits: int) -> Table:
     )
 
 
-def region_columns(regions: pd.DataFrame) -> list[Column]:
-    return [
-        Column("Region", list(map(str, regions.index))),
-        words("Rule", regions["rule"]),
-        Column("n", [f"{size:,}" for size in regions["nobs"]]),
-    ]
-
-
-def _region_table(model: Model, regions: pd.DataFrame, digits: int) -> Table:
-    columns = region_columns(regions)
-    if model.settings.dispersion == "region":
-        columns.append(Column("Dispersion", [number(s, digits) for s in model.scales]))
-    return Table("Regions", columns)
-
-
 def _mdl(model: Model) -> pd.DataFrame:
     lengths = {"mdl": model.code_length, "mdl_unsplit": model.unsplit}
     parts = {name: asdict(a) | {"total": a.total} for name, a in lengths.items()}
@@ -125,9 +120,12 @@ def _fit(model: Model, statistics: pd.Series, digits: int) -> Table:
         decimals(statistics[name], max(digits - 2, 1)) for name in ("aic", "bic", "llf")
     )
     degrees = f"{statistics['df_resid']:,.0f} degrees of freedom"
+    share = statistics["deviance_explained"]
+    explained = f"{decimals(100 * share, max(digits - 3, 1))}% of the null deviance"
     return named_values(
         {
             "Deviance": f"{deviance} on {degrees} (null {null})",
+            "Explained": explained if pd.notna(share) else "",
             "AIC": f"{aic} (BIC {bic}, log-likelihood {llf})",
             "Search": facts.search(model),
         },

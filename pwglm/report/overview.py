@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pwglm.core.lists import first_of
 from pwglm.inference.coefficients import coefficient_grid, region_table
 from pwglm.model import Model, describe
 from pwglm.report import facts
@@ -12,19 +13,18 @@ from pwglm.report.coefficients import (
     predictions,
     shared_columns,
 )
-from pwglm.report.model_summary import TITLE, region_columns
+from pwglm.report.digest import FEWER, MOST_SHOWN, region_columns
+from pwglm.report.model_summary import TITLE
 from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values
 from pwglm.report.text import counted
 
-_MOST_SHOWN = 12  # regions, and design columns
-
 
 def overview(model: Model) -> Summary:
     """Nothing here passes over the rows, so it is instant on any data."""
     totals = (decimals(part.total, 2) for part in (model.code_length, model.unsplit))
-    points = describe(model.frame, model.shown_points, model.kinked)
+    points = describe(model.frame, model.shown_points, model.kinked, MOST_SHOWN)
     if model.options.level is not None:
         points += f" (by tests at level {model.options.level:g})"
     about = {
@@ -45,15 +45,13 @@ def overview(model: Model) -> Summary:
 
 
 def _in_a_line(shared: pd.DataFrame) -> str:
-    shown = shared.iloc[0, :_MOST_SHOWN]
-    line = ", ".join(f"{name} = {number(b, 4)}" for name, b in shown.items())
-    more = shared.shape[1] - len(shown)
-    return line + f" and {more:,} more: see .params" * bool(more)
+    values = [f"{name} = {number(b, 4)}" for name, b in shared.iloc[0].items()]
+    return first_of(values, MOST_SHOWN) + ": see .params" * (len(values) > MOST_SHOWN)
 
 
 def _estimate_grid(model: Model, used: pd.DataFrame) -> Table:
-    regions, grid = region_table(model), used.iloc[:_MOST_SHOWN, :_MOST_SHOWN]
-    columns = region_columns(regions.iloc[:_MOST_SHOWN]) + [
+    regions, grid = region_table(model), used.iloc[:MOST_SHOWN, :MOST_SHOWN]
+    columns = region_columns(regions.iloc[:MOST_SHOWN]) + [
         Column(name, ["." if np.isnan(b) else number(b, 4) for b in grid[name]])
         for name in grid
     ]
@@ -65,9 +63,13 @@ def _estimate_grid(model: Model, used: pd.DataFrame) -> Table:
         if more
     ]
     notes = [f"And {' and '.join(hidden)}: see .regions and .coef."] if hidden else []
+    if len(regions) > MOST_SHOWN:
+        notes.append(FEWER)
     if grid.isna().any(axis=None):
         notes.insert(0, "A dot is a dropped term.")
-    notes += [*never_used(model), *predictions(model, _MOST_SHOWN)]
+    notes += [*never_used(model), *predictions(model, MOST_SHOWN)]
     if separated := [str(r) for r in regions.index[regions["separated"]]]:
-        notes.append(f"Separated regions: {', '.join(separated)}. See .summary().")
+        notes.append(
+            f"Separated regions: {first_of(separated, MOST_SHOWN)}. See .summary()."
+        )
     return Table("", columns, notes, side_by_side=True)

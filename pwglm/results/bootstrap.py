@@ -11,7 +11,7 @@ from pwglm.core.keywords import explain_methods
 from pwglm.core.sample import Bools, Floats
 from pwglm.inference.bands import without_width
 from pwglm.inference.coefficients import check_alpha
-from pwglm.inference.prediction import new_rows
+from pwglm.inference.prediction import Extrapolation, Query, new_rows
 from pwglm.inference.resampling import Resamples
 from pwglm.inference.stability import count_shares, location_table
 from pwglm.report import Summary, draw_bootstrap, summarise_bootstrap
@@ -76,6 +76,7 @@ class Bootstrap:
         aggregate: str = "median",
         offset: Any = None,
         exposure: Any = None,
+        extrapolate: Extrapolation = "linear",
     ) -> pd.Series:
         """The bagged prediction: the "median" or "mean" of the resamples' predictions.
 
@@ -84,7 +85,8 @@ class Bootstrap:
         """
         averages = {"median": np.nanmedian, "mean": np.nanmean}
         average: Any = averages[checks.one_of("aggregate", aggregate, averages)]
-        index, known, draws = self._draws(data, which, offset, exposure)
+        query = Query(data, offset, exposure, extrapolate)
+        index, known, draws = self._draws(query, which)
         values = np.full(len(index), np.nan)
         values[known] = average(draws, axis=0)
         return pd.Series(values, index=index, name=which)
@@ -97,13 +99,15 @@ class Bootstrap:
         alpha: float = 0.05,
         offset: Any = None,
         exposure: Any = None,
+        extrapolate: Extrapolation = "linear",
     ) -> pd.DataFrame:
         """The `median` prediction, with a percentile band from `lower` to `upper`.
 
         The band is for the mean, and includes the uncertainty of the search.
         """
         levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
-        index, known, draws = self._draws(data, which, offset, exposure)
+        query = Query(data, offset, exposure, extrapolate)
+        index, known, draws = self._draws(query, which)
         table = np.full((len(index), 3), np.nan)
         if known.any():
             quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
@@ -111,14 +115,12 @@ class Bootstrap:
         table[without_width(table[:, 1], table[:, 2]), 1:] = np.nan
         return pd.DataFrame(table, index=index, columns=["median", "lower", "upper"])
 
-    def _draws(
-        self, data: Any, which: str, offset: Any, exposure: Any
-    ) -> tuple[pd.Index, Bools, Floats]:
+    def _draws(self, query: Query, which: str) -> tuple[pd.Index, Bools, Floats]:
         """The rows' index, those that some resample predicts, and the predictions."""
         resamples = self._resamples
         checks.one_of("which", which, ("mean", "linear"))
         frame = resamples.model.frame
-        new = new_rows(frame, data, offset, exposure, resamples.split_variables)
+        new = new_rows(frame, query, resamples.split_variables)
         draws = resamples.predictions(new, which)
         known = np.isfinite(draws).sum(axis=0) > 0
         return new.index, known, draws[:, known]

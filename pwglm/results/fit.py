@@ -15,6 +15,7 @@ from pwglm.inference.coefficients import region_table
 from pwglm.inference.differences import differences
 from pwglm.inference.path import path
 from pwglm.inference.point_tests import change_point_tests
+from pwglm.inference.prediction import Extrapolation, Query
 from pwglm.inference.records import MDL, Search, describe_search
 from pwglm.inference.resampling import resample
 from pwglm.inference.split_test import SplitTest, split_test
@@ -110,6 +111,7 @@ class PWGLMResults(Statistics):
         *,
         offset: Any = None,
         exposure: Any = None,
+        extrapolate: Extrapolation = "linear",
     ) -> pd.Series:
         """One prediction for each row of `data`, or of the fitted rows.
 
@@ -124,14 +126,23 @@ class PWGLMResults(Statistics):
             The mean, the linear predictor with its offset, or the region's number.
         offset, exposure : str or array
             Needed if they were given as arrays in fitting.
+        extrapolate : {"linear", "clip"}
+            "clip" holds each numeric predictor within the range that its coefficient
+            was fitted on: the region's, or for a shared term that of all the rows.
         """
-        return prediction.predict(self._model, data, which, offset, exposure)
+        query = Query(data, offset, exposure, extrapolate)
+        return prediction.predict(self._model, query, which)
 
     def get_prediction(
-        self, data: Any = None, *, offset: Any = None, exposure: Any = None
+        self,
+        data: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        extrapolate: Extrapolation = "linear",
     ) -> Prediction:
         """Predicted means, with intervals in `.summary_frame()`."""
-        return get_prediction(self._model, data, offset, exposure)
+        return get_prediction(self._model, Query(data, offset, exposure, extrapolate))
 
     def profile(self, variable: str) -> pd.DataFrame:
         """The criterion at every feasible place of each change point, the others held.
@@ -242,6 +253,7 @@ class PWGLMResults(Statistics):
         alpha: float = 0.05,
         exponentiate: bool = False,
         compact: bool = False,
+        full: bool = False,
     ) -> report.Summary:
         """The model as tables, to print or to export as Markdown, HTML or LaTeX.
 
@@ -255,8 +267,12 @@ class PWGLMResults(Statistics):
             Show odds or rate ratios, with intervals.
         compact : bool
             Put the regions side by side, each estimate over its standard error.
+        full : bool
+            Print every region and change point. Otherwise more than a dozen regions
+            are condensed to a page or two. `tables` is always complete.
         """
-        return report.summarise(self._model, digits, alpha, exponentiate, compact)
+        model = self._model
+        return report.summarise(model, digits, alpha, exponentiate, compact, full)
 
     def tidy(self, *, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
         """A row for each coefficient, as broom's `tidy`. Warns of empty regions."""
@@ -269,10 +285,15 @@ class PWGLMResults(Statistics):
         return report.glance(self._model)
 
     def augment(
-        self, data: Any = None, *, offset: Any = None, exposure: Any = None
+        self,
+        data: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        extrapolate: Extrapolation = "linear",
     ) -> pd.DataFrame:
         """The data with each row's region, fit, residual and leverage."""
-        return report.augment(self._model, data, offset, exposure)
+        return report.augment(self._model, Query(data, offset, exposure, extrapolate))
 
     def plot(
         self,

@@ -72,6 +72,7 @@ def _of_bootstrap(bootstrap: Bootstrap) -> State:
             "regions": list(map(asdict, fit.regions)),
             "kinks": fit.kinks,
             "effects": fit.effects,
+            "undivided": fit.undivided,
         }
         for number, fit in resamples.replicates.items()
     }
@@ -90,6 +91,7 @@ def _bootstrap(
             [_region_predictor(**each) for each in fit["regions"]],
             fit.get("kinks", ()),
             fit.get("effects", ()),
+            fit.get("undivided", ()),
         )
         for number, fit in replicates.items()
     }

@@ -4,11 +4,12 @@ from pwglm.search.coarse import Recoded
 from pwglm.search.control import Control
 from pwglm.search.driver import METHODS, Outcome, Plan, search
 from pwglm.search.single import best_single_split
-from pwglm.search.space import MOST_REGIONS, Limits
+from pwglm.search.space import MOST_REGIONS, NO_LIMIT, Limits
 
 __all__ = [
     "METHODS",
     "MOST_REGIONS",
+    "NO_LIMIT",
     "Control",
     "Limits",
     "Outcome",

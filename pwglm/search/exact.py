@@ -98,7 +98,7 @@ def _counts(space: Space, variable: int, most_regions: float) -> range:
     if (total := space.limits.total) is not None:
         return range(total, total + 1)
     room = min(space.axes[variable].n_levels, space.scorer.most_regions, most_regions)
-    return range(min(space.limits.most[variable] + 1, int(room)))
+    return range(min(space.room(Partition(), variable) + 1, int(room)))
 
 
 def _n_partitions(space: Space, variable: int) -> int:

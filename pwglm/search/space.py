@@ -1,7 +1,9 @@
 """The partitions that a search may visit, and those that it has."""
 
-from dataclasses import dataclass
-from math import inf
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from math import inf, prod
 from time import monotonic
 
 from pwglm.core.partition import Partition, group_cuts, groups_of
@@ -9,6 +11,7 @@ from pwglm.core.progress import Progress
 from pwglm.scoring import BaseScanner, Selection
 
 MOST_REGIONS = 1000
+NO_LIMIT = 2**62
 TOLERANCE = 1e-6
 """A lower score counts only if it is lower by this much, which rounding is not."""
 
@@ -21,6 +24,19 @@ class Limits:
     """For each variable."""
     total: int | None = None
     """In all, exactly."""
+    regions: int = NO_LIMIT
+    """The most that the user allows. A kink's pieces count."""
+
+    def room(self, points: Iterable[tuple[int, float]], variable: int) -> int:
+        """How many more a variable may take, beside these jumps and kinks."""
+        counts = Counter(v for v, _ in points)
+        others = prod(count + 1 for v, count in counts.items() if v != variable)
+        return min(self.most[variable], self.regions // others - 1) - counts[variable]
+
+    def without(self, variables: Collection[int]) -> "Limits":
+        """With none on these variables."""
+        most = (0 if v in variables else cap for v, cap in enumerate(self.most))
+        return replace(self, most=tuple(most))
 
 
 class OutOfTime(Exception):
@@ -61,7 +77,7 @@ class Space:
         self.variables = [
             v
             for v, axis in enumerate(self.axes)
-            if axis.n_levels > 1 and limits.most[v]
+            if axis.n_levels > 1 and limits.room(self.scorer.criterion.kinks, v) > 0
         ]
         self.best = Partition()
         whole = self.scorer.select(self.best)
@@ -85,7 +101,7 @@ class Space:
 
     def room(self, partition: Partition, variable: int) -> int:
         """How many more change points a variable may take."""
-        room = self.limits.most[variable] - sum(v == variable for v, _ in partition)
+        room = self.limits.room((*partition, *self.scorer.criterion.kinks), variable)
         total = self.limits.total
         return room if total is None else min(room, total - len(partition))
 
@@ -95,7 +111,10 @@ class Space:
         cuts = partition.cuts()
         if any(len(cuts[variable]) > self.limits.most[variable] for variable in cuts):
             return False
-        if partition.n_regions > MOST_REGIONS:
+        n_regions = partition.n_regions
+        if n_regions * self.scorer.criterion.kinks.n_regions > self.limits.regions:
+            return False
+        if n_regions > MOST_REGIONS:
             self.met_region_limit |= 2 * self.best.n_regions > MOST_REGIONS
             return False
         return True

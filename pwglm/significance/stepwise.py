@@ -7,7 +7,6 @@ from math import inf
 from pwglm.core.partition import Partition
 from pwglm.kinks import Structure, replaced, with_kink
 from pwglm.scoring.resources import Cache
-from pwglm.search import Limits
 from pwglm.search.factors import regroupings
 from pwglm.search.polish.patterns import proposals
 from pwglm.search.space import Clock, Space
@@ -181,17 +180,9 @@ class Stepwise:
         key, tester = (structure.kinks, varying), self.tester
         if (known := self._spaces.get(key)) is not None:
             return known
-        caps = tuple(
-            0 if v in tester.kinked else cap for v, cap in enumerate(tester.caps)
-        )
-        return self._spaces.put(
-            key,
-            Space(
-                tester.likelihood(varying).scanner(structure.kinks),
-                Limits(caps),
-                self.clock,
-            ),
-        )
+        scanner = tester.likelihood(varying).scanner(structure.kinks)
+        space = Space(scanner, tester.limits.without(tester.kinked), self.clock)
+        return self._spaces.put(key, space)
 
     def _placed(self, structure: Structure, varying: tuple[int, ...]) -> Structure:
         space = self._space(structure, varying)

@@ -1,14 +1,15 @@
 """The test of one change point of a model, or of the best that it lacks."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
 from pwglm.core.dependence import Dependence
-from pwglm.core.partition import ChangePoint, Partition, codes_in, group_cuts, groups_of
+from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
 from pwglm.kinks import Structure, Structures, replaced
 from pwglm.scoring.resources import Cache
-from pwglm.search import MOST_REGIONS
+from pwglm.search import MOST_REGIONS, Limits
 from pwglm.significance.maximum import p_value
 from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
@@ -28,11 +29,12 @@ class Tester:
         self,
         structures: Structures,
         kinked: Collection[int],
-        caps: Sequence[int],
+        limits: Limits,
         dependence: Dependence,
         seed: int,
     ) -> None:
-        self.structures, self.caps = structures, caps
+        self.structures = structures
+        self.limits = replace(limits, regions=min(limits.regions, MOST_REGIONS))
         self.kinked = {v: structures.columns[v] for v in kinked}
         self.units = Units(structures.sample, dependence, seed)
         self._scans: Cache[Scan | None] = Cache(2)
@@ -135,7 +137,7 @@ class Tester:
         fit = likelihood.fit(
             structure, likelihood.all_terms(structure, varying), firth=False
         )
-        problem, grid = likelihood.scanner().problem, Partition(self.points(structure))
+        problem, grid = likelihood.scanner().problem, likelihood.grid(structure)
         if (
             not problem.criterion.n * problem.floors.least
             < sum(r.deviance for r in fit.regions)
@@ -146,12 +148,8 @@ class Tester:
         if settings.chooses_shared:  # also with any one more term, and with all
             needs = problem.subsets.needs
             sets += [tuple(sorted({*varying, t, *needs(t)})) for t in every] + [every]
-        variables = [
-            v
-            for v, cap in enumerate(self.caps)
-            if (count := structure.count_on(v)) < cap
-            and grid.n_regions * (count + 2) <= MOST_REGIONS * (count + 1)
-        ]
+        limits = self.limits
+        variables = [v for v in range(len(limits.most)) if limits.room(grid, v) > 0]
         process = Process(fit, problem.sample, settings.family, self.units)
         return Scan(
             problem, process, grid, self.kinked, list(dict.fromkeys(sets)), variables

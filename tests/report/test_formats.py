@@ -29,7 +29,7 @@ def test_text_is_never_wider_than_the_page(name):
 
 
 def test_many_regions_wrap_and_none_is_lost():
-    text = str(cases.thirty().summary(compact=True))
+    text = str(cases.thirty().summary(compact=True, full=True))
     assert max(map(len, text.splitlines())) <= 88
     assert re.findall(r"Region (\d+)", text) == [str(r) for r in range(1, 31)]
 

@@ -34,6 +34,7 @@ TRANSCRIPTS = {
     "separated.txt": lambda: str(cases.separated().summary()),
     "overview.txt": lambda: repr(cases.claims()),
     "overview_of_thirty.txt": lambda: repr(cases.thirty()),
+    "summary_of_thirty.txt": lambda: str(cases.thirty().summary()),
 }
 
 

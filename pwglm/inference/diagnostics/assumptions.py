@@ -6,11 +6,12 @@ from math import log1p
 import numpy as np
 from scipy.special import fdtrc
 
+from pwglm.core.lists import joined
 from pwglm.core.sample import Floats, Ints
 from pwglm.families import variance_function
 from pwglm.inference.diagnostics.estimates import exact_fit, residual_dfs
 from pwglm.inference.diagnostics.findings import Findings
-from pwglm.inference.diagnostics.wording import either, level_advice
+from pwglm.inference.diagnostics.wording import level_advice
 from pwglm.inference.residuals import deviance_residuals
 from pwglm.model import Model
 
@@ -91,7 +92,7 @@ def overdispersion(found: Findings) -> str | None:
     return (
         f"The response is overdispersed: Pearson's statistic is {pearson / df:,.1f} "
         f"times its degrees of freedom. That breeds {splits}small standard errors; "
-        f"consider {either([*remedies, _robust(model)])}."
+        f"consider {joined([*remedies, _robust(model)], 'or')}."
     )
 
 
@@ -114,7 +115,7 @@ def unequal_variances(found: Findings) -> str | None:
             return (
                 f"The residual variance differs {times} {where}. Unequal variances "
                 f"{harm} under one dispersion; consider "
-                f"{either([*remedies, _robust(model)])}."
+                f"{joined([*remedies, _robust(model)], 'or')}."
             )
     return None
 

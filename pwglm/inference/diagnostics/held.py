@@ -61,9 +61,8 @@ def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None
             partition = freed.best(partition, places)
         if partition == before or len(tight) == 1:
             break
-    kinked = model.kinked if model.task.chooses_kinks else model.task.rulers
     for variable, cut in odd_runs(model, pearson, left_out):
-        if variable not in kinked:
+        if variable not in model.kinkable:
             rivals = list(_parted(model, partition, variable, cut))
             partition = freed.best(partition, rivals)
     return None if partition == model.partition else freed.describe(partition)
@@ -107,7 +106,7 @@ def _parted(
             for other in sorted(groups & before)
         ]
     for each in options:
-        if len(each) <= limits.most[variable]:
+        if len(each) - len(cuts) <= limits.room(partition, variable):
             yield partition.with_cuts(variable, each)
 
 

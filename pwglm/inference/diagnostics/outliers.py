@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
+from pwglm.core.lists import joined
 from pwglm.core.partition import Partition, group_cuts, groups_of
 from pwglm.core.sample import Floats, Sample
 from pwglm.frame.data.dataset import row_name
-from pwglm.inference.diagnostics.wording import differing, joined, level_advice
+from pwglm.inference.diagnostics.wording import differing, level_advice
 from pwglm.inference.refits import Refits, without
 from pwglm.inference.residuals import deviance_residuals
 from pwglm.model import Model

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pwglm.inference.diagnostics.wording import joined, regions_where
+from pwglm.core.lists import joined
+from pwglm.inference.diagnostics.wording import regions_where
 from pwglm.model import Model
 from pwglm.scoring import lost_to_rounding
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pwglm.core.lists import joined
 from pwglm.core.sample import Floats
 from pwglm.frame.formula.terms import split_formula
 from pwglm.inference.diagnostics.estimates import residual_dfs
-from pwglm.inference.diagnostics.wording import joined
 from pwglm.model import Model
 from pwglm.search import MOST_REGIONS
 
@@ -56,7 +56,8 @@ def _wants_change_points(model: Model) -> bool:
         split_formula(frame.formula).splits,
         options.n_change_points,
     )
-    return options.max_change_points != 0 and all(each is None for each in choices)
+    is_barred = options.max_change_points == 0 or options.max_regions == 1
+    return not is_barred and all(each is None for each in choices)
 
 
 def _has_cut(model: Model, variable: int, counts: Floats) -> bool:

@@ -1,14 +1,13 @@
 """Pieces of the sentences."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
+from pwglm.core.lists import first_of, joined
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.inference.refits import structure_of
 from pwglm.model import Model, describe, points_of
 
-
-def joined(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+_MOST_NAMED = 12
 
 
 def regions_where(model: Model, flags: Iterable[bool]) -> str | None:
@@ -17,7 +16,8 @@ def regions_where(model: Model, flags: Iterable[bool]) -> str | None:
         return None
     if len(numbers) == 1:
         return f"region {numbers[0]}" if model.partition else "the one region"
-    return f"regions {joined(numbers)}"
+    is_few = len(numbers) <= _MOST_NAMED
+    return f"regions {joined(numbers) if is_few else first_of(numbers, _MOST_NAMED)}"
 
 
 def differing(model: Model, partition: Partition, other: Partition) -> str:
@@ -38,7 +38,3 @@ def level_advice(model: Model) -> list[str]:
     options = model.options
     deciders = options.level, options.change_points, options.n_change_points
     return ["level=0.05"] * all(each is None for each in deciders)
-
-
-def either(remedies: Sequence[str]) -> str:
-    return " or ".join(filter(None, (", ".join(remedies[:-1]), remedies[-1])))

@@ -13,7 +13,13 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError
 from pwglm.fitting import SHARED
 from pwglm.frame import NewData
-from pwglm.inference.prediction import Predicted, absorbed_levels, new_rows, predict_in
+from pwglm.inference.prediction import (
+    Predicted,
+    Query,
+    absorbed_levels,
+    new_rows,
+    predict_in,
+)
 from pwglm.kinks import BentFit, free_fit
 from pwglm.model import Model, locate
 
@@ -225,7 +231,7 @@ def _code_for_region(
     spare = {name for each in predictors for name in each.columns}
     spare -= {name for each in used for name in each.columns}
     data = data.assign(**dict.fromkeys(spare, np.nan))
-    new = new_rows(whole.frame, data, offset, exposure, ())
+    new = new_rows(whole.frame, Query(data, offset, exposure), ())
     design = new.X[:, region.columns][:, _is_own(whole, r)]
     return _coding(
         whole, new, np.full(len(data), r), design, _shared_part(whole, new.X)
@@ -236,7 +242,7 @@ def _code_for_whole(
     whole: Model, data: pd.DataFrame, offset: Any, exposure: Any
 ) -> Coding:
     frame, points = whole.frame, whole.points
-    new = new_rows(frame, data, offset, exposure, list(points))
+    new = new_rows(frame, Query(data, offset, exposure), list(points))
     region = locate(frame, points, new.split_values, len(data))
     return _coding(whole, new, region, _joint_design(whole, new.X, region), 0.0)
 

@@ -1,21 +1,20 @@
 """scikit-learn estimators. Each is a thin wrapper around `pwglm`."""
 
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from pwglm import Binomial, Cauchy, CLogLog, Logit, LogLog, Probit, pwglm
+from pwglm import Binomial, Cauchy, CLogLog, Logit, LogLog, Probit
 from pwglm.core import checks
 from pwglm.core.sample import Floats
 from pwglm.errors import InputError, MissingExtraError
 
 try:
-    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-    from sklearn.utils import Tags, check_random_state
+    from sklearn.base import ClassifierMixin, RegressorMixin
+    from sklearn.utils import Tags
     from sklearn.utils.multiclass import check_classification_targets
-    from sklearn.utils.validation import check_is_fitted, validate_data
+
+    from pwglm.sklearn.base import Partitionwise
 except ImportError as error:
     raise MissingExtraError(
         "pwglm.sklearn needs scikit-learn 1.6 or later. Install it with "
@@ -29,66 +28,24 @@ _LINKS = {
 }
 
 
-class _Partitionwise(BaseEstimator):
-    """Every column of X is a predictor: the formula is ``y ~ .``."""
-
-    def _fit(self, X: Floats, y: np.ndarray, family: Any) -> Self:
-        data, response = self._frame(X), "y"
-        while response in data:
-            response += "_"
-        seed = self.random_state
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(2**31 - 1)
-        self.results_ = pwglm(
-            f"{response} ~ .",
-            data.assign(**{response: y}),
-            family,
-            self._split_names(list(data)),
-            max_change_points=self.max_change_points,
-            min_size=self.min_size,
-            select=self.select,
-            penalty=self.penalty,
-            seed=seed,
-            progress=False,
-        )
-        return self
-
-    def _frame(self, X: Floats) -> pd.DataFrame:
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(X.shape[1])])
-        return pd.DataFrame(X, columns=list(names))
-
-    def _split_names(self, names: list[str]) -> list[str] | None:
-        if self.split_on is None:
-            return None
-        known = {name: name for name in names} | dict(enumerate(names))
-        asked = np.atleast_1d(np.array(self.split_on, dtype=object)).tolist()
-        for each in asked:
-            if type(each) is bool or not np.isscalar(each) or each not in known:
-                raise InputError(
-                    "split_on must hold names of features, or positions from 0 to "
-                    f"{len(names) - 1}; got {each!r}."
-                )
-        return [known[each] for each in asked]
-
-    def _predict_mean(self, X: Any) -> Floats:
-        check_is_fitted(self, "results_")
-        X = validate_data(self, X, reset=False, dtype=np.float64)
-        return self.results_.predict(self._frame(X)).to_numpy(copy=True)
-
-
-class PartitionwiseRegressor(RegressorMixin, _Partitionwise):
+class PartitionwiseRegressor(RegressorMixin, Partitionwise):
     """A partition-wise GLM of a numeric response.
 
-    X must be numeric and complete, with at least as many rows as coefficients. For
-    factors, weights or offsets, call `pwglm` itself.
+    The features are numbers, text, categories or dates, with none missing. In `fit`,
+    a `sample_weight` of whole numbers repeats rows, and any other is relative. A row
+    that its region cannot predict gets the unsplit model's prediction, with a warning.
 
     Parameters
     ----------
     family : statsmodels family, its class or its name
     split_on : list of str or int, optional
         The features that may be split, by name or position. By default, all.
-    max_change_points, min_size, select, penalty
-        As in `pwglm`.
+    shared, absorb, kinks
+        As in `pwglm`, or lists of positions.
+    max_change_points, max_regions, level, cov_type, cov_kwds, min_size, select, penalty
+        As in `pwglm`. A feature named in `cov_kwds` is not a predictor.
+    extrapolate : {"linear", "clip"}
+        As in `PWGLMResults.predict`.
     random_state : int, RandomState or None
         Seeds the search.
 
@@ -96,6 +53,8 @@ class PartitionwiseRegressor(RegressorMixin, _Partitionwise):
     ----------
     results_ : PWGLMResults
         The fit. Features with no names are called x0, x1 and so on.
+    label_features_ : tuple of int
+        The positions of the features that are not numbers.
     n_features_in_, feature_names_in_
         As everywhere in scikit-learn.
 
@@ -115,46 +74,60 @@ class PartitionwiseRegressor(RegressorMixin, _Partitionwise):
         family: Any = "gaussian",
         split_on: Any = None,
         max_change_points: int | dict[str, int] | None = None,
-        min_size: int | None = None,
-        select: bool = True,
+        max_regions: int | None = None,
+        shared: Any = None,
+        absorb: Any = None,
+        kinks: Any = None,
+        level: float | None = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        min_size: float | None = None,
+        select: bool | None = None,
         penalty: float = 1.0,
+        extrapolate: str = "linear",
         random_state: Any = 0,
     ) -> None:
         self.family = family
         self.split_on = split_on
         self.max_change_points = max_change_points
+        self.max_regions = max_regions
+        self.shared = shared
+        self.absorb = absorb
+        self.kinks = kinks
+        self.level = level
+        self.cov_type = cov_type
+        self.cov_kwds = cov_kwds
         self.min_size = min_size
         self.select = select
         self.penalty = penalty
+        self.extrapolate = extrapolate
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the partition, and fit a GLM in each region."""
-        X, y = validate_data(
-            self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
-        )
-        return self._fit(X, y, self.family)
+        data, y = self._read(X, y, y_numeric=True)
+        return self._fit(data, y, self.family, sample_weight)
 
     def predict(self, X: Any) -> Floats:
         """The mean response of each row."""
         return self._predict_mean(X)
 
 
-class PartitionwiseClassifier(ClassifierMixin, _Partitionwise):
+class PartitionwiseClassifier(ClassifierMixin, Partitionwise):
     """A partition-wise GLM of a response with two classes.
 
     Parameters
     ----------
     link : {"logit", "probit", "cloglog", "loglog", "cauchy"}
-    split_on, max_change_points, min_size, select, penalty, random_state
-        As in `PartitionwiseRegressor`.
+    the others
+        As in `PartitionwiseRegressor`, and so are the features and the weights.
 
     Attributes
     ----------
     results_ : PWGLMResults
         The fit, of the probability of ``classes_[1]``.
-    classes_, n_features_in_, feature_names_in_
-        As everywhere in scikit-learn.
+    classes_, label_features_, n_features_in_, feature_names_in_
+        As there, and as everywhere in scikit-learn.
 
     Examples
     --------
@@ -172,29 +145,45 @@ class PartitionwiseClassifier(ClassifierMixin, _Partitionwise):
         link: str = "logit",
         split_on: Any = None,
         max_change_points: int | dict[str, int] | None = None,
-        min_size: int | None = None,
-        select: bool = True,
+        max_regions: int | None = None,
+        shared: Any = None,
+        absorb: Any = None,
+        kinks: Any = None,
+        level: float | None = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        min_size: float | None = None,
+        select: bool | None = None,
         penalty: float = 1.0,
+        extrapolate: str = "linear",
         random_state: Any = 0,
     ) -> None:
         self.link = link
         self.split_on = split_on
         self.max_change_points = max_change_points
+        self.max_regions = max_regions
+        self.shared = shared
+        self.absorb = absorb
+        self.kinks = kinks
+        self.level = level
+        self.cov_type = cov_type
+        self.cov_kwds = cov_kwds
         self.min_size = min_size
         self.select = select
         self.penalty = penalty
+        self.extrapolate = extrapolate
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the partition, and fit a binomial GLM in each region."""
         link = _LINKS[checks.one_of("link", self.link, _LINKS)]
-        X, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
+        data, y = self._read(X, y)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if (count := len(self.classes_)) != 2:
             found = "1 class" if count == 1 else f"{count} classes"
             raise InputError(f"Only binary classification is supported. y has {found}.")
-        return self._fit(X, codes, Binomial(link(), check_link=False))
+        return self._fit(data, codes, Binomial(link(), check_link=False), sample_weight)
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each class, in the order of `classes_`."""

@@ -1,0 +1,13 @@
+"""Lists in sentences."""
+
+from collections.abc import Sequence
+
+
+def joined(items: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+
+
+def first_of(items: Sequence[str], most: int | None, separator: str = ", ") -> str:
+    """With a count in place of those beyond the first `most`."""
+    more = len(items) - len(shown := items[:most])
+    return separator.join(shown) + f" and {more:,} more" * bool(more)
