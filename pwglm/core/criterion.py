@@ -48,6 +48,7 @@ class Criterion:
     """The floor under D/n that keeps a perfect fit's code length finite."""
     kinks: Partition = field(default_factory=Partition)
     """Change points that every partition has beside its own. They make no regions."""
+    _shapes: dict = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def grid_parts(self, partition: Partition) -> tuple[float, float, float]:
         """The parts `split_variables`, `change_points` and `regions`."""
@@ -59,12 +60,11 @@ class Criterion:
 
     def slab_length(self, variable: int, cuts: Sequence[int]) -> float:
         """The code length of the sizes of one variable's slabs."""
-        axis = self.axes[variable]
-        return sum(self.size_length(axis.count(slab)) for slab in axis.slabs(cuts))
+        return self.penalty * sum(map(log2, self.axes[variable].counts(cuts)))
 
     def size_length(self, n: Any) -> Any:
         """The code length of one slab's size, or of each in an array."""
-        is_array = isinstance(n, np.ndarray)
+        is_array = type(n) is np.ndarray
         return self.penalty * (np.log2(np.maximum(n, 1.0)) if is_array else log2(n))
 
     def grid_length(
@@ -80,11 +80,14 @@ class Criterion:
 
     def shape_parts(self, counts: dict[int, int]) -> tuple[float, float, float]:
         """The same three parts without the slab sizes, from each variable's count."""
-        n_regions, change_points, slabs = (
-            prod(count + 1 for count in counts.values()),
-            0.0,
-            0.0,
+        key = tuple(counts.items())
+        return self._shapes.get(key) or self._shapes.setdefault(
+            key, self._shape(counts)
         )
+
+    def _shape(self, counts: dict[int, int]) -> tuple[float, float, float]:
+        n_regions = prod(count + 1 for count in counts.values())
+        change_points = slabs = 0.0
         if self.kinks:
             kinks = self.kinks.cuts()
             slabs = sum(self.slab_length(v, kinks[v]) for v in kinks)
@@ -120,6 +123,8 @@ class Criterion:
 
     def residuals(self, misfit: Any) -> Any:
         """The part `residuals`, from the sum of the regions' misfits."""
+        if self.dispersion == "pooled" and type(misfit) is float:
+            return self.n / 2 * log(max(misfit / self.n, self.least_variance))
         if self.dispersion == "pooled":
             return self.n / 2 * np.log(np.maximum(misfit / self.n, self.least_variance))
         return misfit / 2 if self.dispersion == "fixed" else misfit

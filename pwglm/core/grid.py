@@ -1,8 +1,9 @@
 """The order of a grid's regions: the first split variable varies fastest."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import product, repeat
 from math import prod
+from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
@@ -12,15 +13,17 @@ from pwglm.core.sample import Ints
 
 T = TypeVar("T")
 
+_REVERSED = itemgetter(slice(None, None, -1))
+
 
 def cells(sides: Sequence[Sequence[T]]) -> list[tuple[T, ...]]:
     """For each region, its entry in each variable's list of one thing for each slab."""
-    return [cell[::-1] for cell in product(*reversed(sides))]
+    return list(map(_REVERSED, product(*reversed(sides))))
 
 
 def regions_of(partition: Partition, axes: Sequence[Axis]) -> list[Region]:
     cuts = partition.cuts()
-    return cells([[(v, slab) for slab in axes[v].slabs(cuts[v])] for v in cuts])
+    return cells([list(zip(repeat(v), axes[v].slabs(cuts[v]))) for v in cuts])
 
 
 def slabs_of_regions(partition: Partition) -> dict[int, Ints]:

@@ -6,8 +6,9 @@ is a bit mask of the codes in one group; the group that holds code 0 has no cut.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from functools import lru_cache
 from math import prod
+from operator import sub
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Partition(tuple[ChangePoint, ...]):
     __slots__ = ()
 
     def __new__(cls, points: Iterable[ChangePoint] = ()) -> "Partition":
-        return super().__new__(cls, sorted(set(points)))
+        return tuple.__new__(cls, sorted(set(points)))
 
     def cuts(self) -> dict[int, list[int]]:
         """The cuts of each split variable."""
@@ -38,16 +39,16 @@ class Partition(tuple[ChangePoint, ...]):
 
     @property
     def n_regions(self) -> int:
-        return prod(len(cuts) + 1 for cuts in self.cuts().values())
+        return prod([len(cuts) + 1 for cuts in self.cuts().values()]) if self else 1
 
     def add(self, point: ChangePoint) -> "Partition":
         return Partition((*self, point))
 
     def drop(self, point: ChangePoint) -> "Partition":
-        return Partition(other for other in self if other != point)
+        return tuple.__new__(Partition, [other for other in self if other != point])
 
     def move(self, point: ChangePoint, cut: int) -> "Partition":
-        return Partition((point[0], cut) if p == point else p for p in self)
+        return Partition([(point[0], cut) if p == point else p for p in self])
 
     def with_cuts(self, variable: int, cuts: Iterable[int]) -> "Partition":
         """The same grid, with all the cuts of one variable replaced."""
@@ -69,8 +70,16 @@ class Axis:
         if self.unordered:
             groups = [codes_in(cut) for cut in cuts]
             return [frozenset(range(self.n_levels)).difference(*groups), *groups]
-        bounds = [0, *(cut + 1 for cut in cuts), self.n_levels]
-        return [range(start, stop) for start, stop in pairwise(bounds)]
+        bounds = [0, *[cut + 1 for cut in cuts], self.n_levels]
+        return list(map(range, bounds, bounds[1:]))
+
+    def counts(self, cuts: Sequence[int]) -> Iterable[float]:
+        """The number of observations in each slab."""
+        if self.unordered:
+            return map(self.count, self.slabs(cuts))
+        at = self.cumulative.item
+        below = [0.0, *[at(cut + 1) for cut in cuts], at(-1)]
+        return map(sub, below[1:], below)
 
     def slab_of_rows(self, cuts: Sequence[int]) -> Ints:
         if not self.unordered:
@@ -93,7 +102,10 @@ class Axis:
     def contains(self, slab: Slab) -> Bools:
         """Which rows lie in a slab."""
         if isinstance(slab, range):
-            return (self.codes >= slab.start) & (self.codes < slab.stop)
+            if slab.stop == self.n_levels:
+                return self.codes >= slab.start
+            below = self.codes < slab.stop
+            return below & (self.codes >= slab.start) if slab.start else below
         inside = np.zeros(self.n_levels, dtype=bool)
         inside[list(slab)] = True
         return inside[self.codes]
@@ -110,12 +122,13 @@ def make_axes(sample: Sample, counts: Floats) -> list[Axis]:
     return [Axis(*variable, counts) for variable in variables]
 
 
+@lru_cache(4096)
 def codes_in(mask: int) -> frozenset[int]:
     return frozenset(code for code in range(mask.bit_length()) if mask >> code & 1)
 
 
 def mask_of(codes: Iterable[int]) -> int:
-    return sum(1 << int(code) for code in codes)
+    return sum([1 << int(code) for code in codes])
 
 
 def group_cuts(groups: Iterable[int]) -> list[int]:

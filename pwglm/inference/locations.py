@@ -43,7 +43,7 @@ class _Lines:
     def __init__(self, model: Model) -> None:
         self.model, self.structures = model, model.structures()
         structure, self.terms = model.structure, [model.masks]
-        self.scanner = self.structures.scanner(structure.kinks)
+        self.scanner = self.structures.searcher(structure.kinks)
         varying = self.structures.varying(structure, model.masks)
         if (every := self.structures.all_terms(structure, varying)) != model.masks:
             self.terms.append(every)

@@ -71,7 +71,7 @@ def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
 def _best(structures: Structures, task: Task, start: Structure) -> Found | None:
     """None if nothing was found with that many change points."""
     if not task.rulers:
-        outcome = search(structures.scanner(), task.plan, starts=[start.jumps])
+        outcome = search(structures.searcher(), task.plan, starts=[start.jumps])
         is_full = len(outcome.selection.partition) == task.plan.limits.total
         return Found(structures, (), outcome) if is_full else None
     try:

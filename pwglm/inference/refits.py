@@ -44,8 +44,8 @@ class Refits:
         return self.structures.scanner(structure_of(self.model, partition).kinks)
 
     def score(self, partition: Partition) -> float:
-        jumps = structure_of(self.model, partition).jumps
-        return self.scanner(partition).scorer.score(jumps)[0]
+        jumps, kinks = structure_of(self.model, partition)
+        return self.structures.searcher(kinks).scorer.score(jumps)[0]
 
     def select(self, partition: Partition) -> Selection | None:
         """None if it is not feasible."""

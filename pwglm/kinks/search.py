@@ -180,7 +180,7 @@ class KinkSearch:
             return Partition()
         control = replace(self.plan.control, max_seconds=self.clock.remaining)
         plan = replace(self.plan, limits=limits, control=control)
-        self.outcomes.append(search(self.structures.scanner(kinks), plan))
+        self.outcomes.append(search(self.structures.searcher(kinks), plan))
         self.stopped_by = self.stopped_by or self.outcomes[-1].stopped_by
         self.clock.n_scored += self.outcomes[-1].n_scored
         self.total(Structure(self.outcomes[-1].selection.partition, kinks))

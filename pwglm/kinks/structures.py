@@ -7,6 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from pwglm.core.partition import Partition
+from pwglm.core.repeats import merged
 from pwglm.core.sample import Floats, Sample
 from pwglm.fitting import Fit, fit_subsets
 from pwglm.kinks.bending import Bent, Kinks
@@ -85,6 +86,18 @@ class Structures:
         problem.near = self._near
         return self._scanners.put(key, scanner_of(problem))
 
+    def searcher(self, kinks: Kinks = ()) -> BaseScanner:
+        """As `scanner`, and with the same scores, but its rows may be merged ones."""
+        return (not kinks and self._merged) or self.scanner(kinks)
+
+    @cached_property
+    def _merged(self) -> BaseScanner | None:
+        if (found := merged(self.sample, self.sizes)) is None:
+            return None
+        problem = Problem(found[0], self.settings, found[1])
+        # Which columns are recoded is judged on some of the rows, and could differ.
+        return scanner_of(problem) if problem.slopes is problem.raw_slopes else None
+
     def start_near(self, placed: Placed) -> None:
         """On many rows, later fits start from this one."""
         if len(self.sample.y) > MANY_ROWS and not self.settings.family.is_linear:
@@ -99,7 +112,7 @@ class Structures:
         return self._select(Structure())
 
     def _select(self, structure: Structure) -> Selection | None:
-        scorer = self.scanner(structure.kinks).scorer
+        scorer = self.searcher(structure.kinks).scorer
         is_apart = len(scorer.criterion.kinks) == len(structure.kinks)
         if is_apart and scorer.score(structure.jumps)[0] < inf:
             return scorer.select(structure.jumps)

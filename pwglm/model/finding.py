@@ -84,7 +84,9 @@ def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
         if prod(count + 1 for count in most) > room:
             raise NoFit(NoFit.COUNT)
     if task.given is None and task.level is None and not task.rulers:
-        found = Found(structures, (), search(structures.scanner(), task.plan, progress))
+        found = Found(
+            structures, (), search(structures.searcher(), task.plan, progress)
+        )
     else:
         with Progress(progress, "Models tried") as bar:
             clock = Clock(bar, task.plan.control.max_seconds)

@@ -1,7 +1,7 @@
 """What a region costs, and what a cut would cost at each place along a variable."""
 
 from pwglm.scoring.base import BaseScanner, BaseScorer, Selection, Solution, masks_of
-from pwglm.scoring.collinear import lost_to_rounding
+from pwglm.scoring.collinear import lost_to_rounding, products_among
 from pwglm.scoring.compiler import interruptible
 from pwglm.scoring.floors import Floors
 from pwglm.scoring.gradients import correlations
@@ -29,6 +29,7 @@ __all__ = [
     "interruptible",
     "lost_to_rounding",
     "masks_of",
+    "products_among",
     "scanner_of",
     "spread",
 ]

@@ -162,10 +162,10 @@ class BaseScanner(ABC):
 
     @abstractmethod
     def gradients(self, partition: Partition) -> Floats:
-        """(p, n) How each row pulls on the coefficients, whitened. First the residual.
+        """(p, n) Each row's whitened pull on the coefficients. First the residual.
 
         Where the partition is right, each has mean zero and unit variance over any set
-        of rows.
+        of observations. A row stands for as many as its frequency.
         """
 
     def _totals(self, base: Partition, mesh: Mesh, profile: Floats) -> Floats:

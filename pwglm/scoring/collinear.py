@@ -117,13 +117,19 @@ def lost_to_rounding(sample: Sample, rows: Ints) -> list[int]:
     return [j for j in products if after[j] and not before[j]]
 
 
+def products_among(sample: Sample) -> list[int]:
+    """The design columns that are the product of two others."""
+    X = sample.X[_scattered(*sample.X.shape)].T
+    return [j for j, _, _ in _products(X, np.ptp(X, axis=1) > 0)]
+
+
 def _products(X: Floats, is_far: Bools) -> Iterator[tuple[int, int, int]]:
     """Each column j that is the product of a far column a and a column b, in order."""
-    for j in range(len(X)):
-        at = abs(X[j]).argmax()
-        matches = np.isclose(np.outer(X[is_far, at], X[:, at]), X[j, at], 1e-13, 0)
-        for i, b in np.argwhere(matches).tolist():
-            a = int(np.flatnonzero(is_far)[i])
+    far = np.flatnonzero(is_far).tolist()
+    for j, row in enumerate(X[:, abs(X).argmax(axis=1)].T):
+        matches = abs(row[is_far, None] * row - row[j]) <= 1e-13 * abs(row[j])
+        for i, b in np.transpose(matches.nonzero()).tolist():
+            a = far[i]
             if j not in (a, b) and np.allclose(X[a] * X[b], X[j], 1e-13, 0):
                 yield j, a, b
                 break

@@ -14,7 +14,12 @@ from numba.core.caching import FunctionCache
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": an infinite deviance is how a kernel rejects a step.
-_FAST_MATH = {"reassoc", "contract", "nsz"}
+OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def fingerprint(folder: Path) -> str:
@@ -67,15 +72,14 @@ def helper(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True)
 
 
+def inline(function: F) -> F:
+    """A helper that is written into its callers, whose loops can then vectorise."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
 def _compile(function: F, **options: bool) -> F:
     jit: Any = numba.njit  # its stubs lack the options that skip wrappers
-    return jit(
-        nogil=True,
-        error_model="numpy",
-        fastmath=_FAST_MATH,
-        no_cfunc_wrapper=True,
-        **options,
-    )(function)
+    return jit(**OPTIONS, **options)(function)
 
 
 @contextmanager

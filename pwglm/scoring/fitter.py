@@ -1,14 +1,14 @@
 """Fits of one region, for any subset of the terms."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from pwglm.core.lazy import lazy
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.families.ranges import inner_mean
-from pwglm.scoring.kernels.irls import fit_subset, linearise
+from pwglm.scoring.kernels.irls import expand, fit_subset, linearise
 from pwglm.scoring.kernels.moments import (
     gram,
     least_squares,
@@ -43,14 +43,13 @@ class Trial(NamedTuple):
     deviance: float
     columns: Bools
     """The subset's rows of the design that are not aliased."""
-    quadratic: Floats
-    """Moments whose least-squares fits forecast the deviance of nearby subsets."""
     coefficients: Floats | None
     """On the centred columns, recoded if there is a `span`; None for least squares."""
+    n_params: int
 
-    @property
-    def n_params(self) -> int:
-        return int(np.count_nonzero(self.columns))
+
+def _trial(mask: int, deviance: float, columns: Bools, beta: Floats | None) -> Trial:
+    return Trial(mask, deviance, columns, beta, columns.tobytes().count(1))
 
 
 class Fitter:
@@ -61,14 +60,14 @@ class Fitter:
         self.design, self.origin = centred_design(
             problem.slopes, problem.response, rows
         )
-        self.weights = problem.weights.take(rows)
         self.trials: dict[int, Trial] = {}
+        self._quadratics: dict[int, Floats] = {}
 
-    @cached_property
+    @lazy
     def moments(self) -> Floats:
         return gram(self.design, self.weights, self.problem.subsets.everything)
 
-    @cached_property
+    @lazy
     def span(self) -> Span | None:
         """What fits are made from where the Gram matrix cannot be trusted."""
         problem, close = self.problem, self.problem.close_columns
@@ -84,36 +83,48 @@ class Fitter:
         span = Span(self.design, self.origin, self.weights)
         return span if span.reduce(everything).kept.sum() > kept.sum() else None
 
-    @cached_property
-    def is_least_squares(self) -> bool:
-        """Whether the Gram matrix alone gives every subset's deviance."""
+    def _from_moments(self, mask: int) -> Trial | None:
+        """The fit, if the Gram matrix alone gives its deviance."""
         if not self.problem.settings.family.is_linear:
-            return False
-        everything = self.problem.subsets.everything
-        return self.resolves(least_squares(self.moments, self.origin, everything)[0])
+            return None
+        wanted = self.problem.subsets.columns(mask)
+        deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
+        trial = _trial(mask, deviance, columns, None)
+        if self.resolves(deviance):
+            return trial
+        return (
+            trial._replace(deviance=0.0) if trial.n_params == len(self.rows) else None
+        )
 
     def resolves(self, deviance: float) -> bool:
         return deviance >= _GRAM_RESOLUTION * self.moments[-1, -1]
 
-    @cached_property
+    @lazy
     def data(self) -> Floats:
-        sample = self.problem.sample
-        offset = sample.offset[self.rows] - self.origin[-1]
-        return np.array([sample.y[self.rows], self.weights, offset])
+        """The response, the weights and the offset, for the centred design."""
+        data = self.problem.data.take(self.rows, axis=1)
+        data[2] -= self.origin[-1]
+        return data
+
+    @lazy
+    def weights(self) -> Floats:
+        if self.problem.settings.family.is_linear:
+            return self.problem.weights.take(self.rows)
+        return self.data[1]
 
     def fit(self, mask: int, near: Trial | None = None, forecast: float = 0.0) -> Trial:
         """Fit a subset. `near` is a fit to start from, and `forecast` its forecast."""
         if mask in self.trials:
             return self.trials[mask]
-        problem, wanted = self.problem, self.problem.subsets.columns(mask)
+        problem = self.problem
         if self.span is not None:
             trial = self._fit_in(self.span, mask)
-        elif self.is_least_squares:
-            deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
-            trial = Trial(mask, deviance, columns, self.moments, None)
+        elif quick := self._from_moments(mask):
+            trial = quick
         else:
             ceiling = 1.5 * forecast + 2 * (problem.settings.dispersion == "fixed")
-            trial = self._maximise(mask, self.data, near, ceiling)
+            start = None if near is None else self.quadratic(near)
+            trial = self._maximise(mask, self.data, start, ceiling)[0]
             if problem.edges and self._is_at_edge(trial):
                 trial = min(trial, self._approach_edge(mask), key=lambda t: t.deviance)
         self.trials[mask] = trial
@@ -123,28 +134,51 @@ class Fitter:
         """The fit is made on the subset's own basis. `design` gives only forecasts."""
         if self.problem.settings.family.is_linear:
             wanted = self.problem.subsets.columns(mask)
-            return Trial(mask, *span.least_squares(wanted), self.moments, None)
+            return _trial(mask, *span.least_squares(wanted), None)
         recoded = _Recoded(self, mask)
-        trial, quadratic = recoded.fit(mask), self.moments
-        if trial.deviance < np.inf:
+        trial = recoded.fit(mask)
+        return _trial(mask, trial.deviance, recoded.kept, trial.coefficients)
+
+    def quadratic(self, trial: Trial) -> Floats:
+        """Moments whose least-squares fits forecast the deviance of nearby subsets."""
+        if trial.coefficients is None or trial.deviance == np.inf:
+            return self.moments
+        if (found := self._quadratics.get(trial.mask)) is not None:
+            return found
+        problem, everything = self.problem, self.problem.subsets.everything
+        if self.span is None:
+            found = expand(
+                self.design, self.data, problem.code, trial.coefficients, everything
+            )[2]
+        else:
+            recoded = _Recoded(self, trial.mask)
             response, weights, rest = recoded.working(recoded.centred_fit(trial))
-            design = np.vstack([self.design[:-1], response])
-            quadratic = gram(design, weights, self.problem.subsets.everything)
-            quadratic[-1, -1] += rest.sum()
-        return trial._replace(columns=recoded.kept, quadratic=quadratic)
+            found = gram(np.vstack([self.design[:-1], response]), weights, everything)
+            found[-1, -1] += rest.sum()
+        self._quadratics[trial.mask] = found
+        return found
 
     def _maximise(
-        self, mask: int, data: Floats, near: Trial | None, ceiling: float
-    ) -> Trial:
-        problem = self.problem
-        found = fit_subset(
-            *(self.design, self.origin, data, problem.code, self.moments),
+        self, mask: int, data: Floats, near: Floats | None, ceiling: float
+    ) -> tuple[Trial, Floats]:
+        """The fit, and the quadratic in its own columns. `near` is another's."""
+        problem, moments = self.problem, self.moments
+        deviance, columns, quadratic, coefficients = fit_subset(
+            self.design,
+            self.origin,
+            data,
+            problem.code,
+            moments,
             problem.subsets.columns(mask),
-            *((near.quadratic, ceiling) if near else (self.moments, 0.0)),
+            moments if near is None else near,
+            0.0 if near is None else ceiling,
             problem.floors.rounding or 1e-8,
             problem.has_wild_cells,
         )
-        return Trial(mask, *found)
+        trial = _trial(mask, deviance, columns, coefficients)
+        if trial.n_params == len(columns) - 1 and not problem.edges:
+            self._quadratics[mask] = quadratic
+        return trial, quadratic
 
     def _is_at_edge(self, trial: Trial) -> bool:
         linear = self.linear_predictor(trial)
@@ -157,16 +191,16 @@ class Fitter:
         A response pulled slightly inwards makes the deviance its own barrier, so this
         follows the optimum as the pull fades.
         """
-        y, data, trial = self.data[0], self.data.copy(), None
+        y, data, near = self.data[0], self.data.copy(), None
         inside = inner_mean(self.problem.settings.family, y)
         for pull in 10.0 ** np.arange(-1, -8, -1):
             data[0] = y + pull * (inside - y)
-            trial = self._maximise(mask, data, trial, np.inf)
-        return self._maximise(mask, self.data, trial, np.inf)
+            near = self._maximise(mask, data, near, np.inf)[1]
+        return self._maximise(mask, self.data, near, np.inf)[0]
 
     def forecasts(self, trial: Trial, columns: Bools) -> list[list[float]]:
         """Some subsets' deviances and sizes, by the quadratic around another's fit."""
-        return least_squares_each(trial.quadratic, self.origin, columns).tolist()
+        return least_squares_each(self.quadratic(trial), self.origin, columns).tolist()
 
     def basis(self) -> Ints:
         """The rows of the design, the constant among them, that are not aliased."""
@@ -200,12 +234,13 @@ class Fitter:
 
     def working(self, centred_fit: CentredFit | None) -> Floats:
         """The response, weights and remainder of least squares that mimic a fit."""
+        working = np.empty((3, len(self.rows)))
         if centred_fit is None:
-            working = np.zeros((3, len(self.rows)))
-            working[0], working[1] = self.design[-1], self.weights
-            return working
-        coefficients = centred_fit.about(self.origin)
-        return linearise(self.design, self.data, self.problem.code, coefficients)
+            working[0], working[1], working[2] = self.design[-1], self.weights, 0.0
+        else:
+            coefficients = centred_fit.about(self.origin)
+            linearise(self.design, self.data, self.problem.code, coefficients, working)
+        return working
 
 
 class _Recoded(Fitter):
@@ -215,9 +250,9 @@ class _Recoded(Fitter):
 
     def __init__(self, whole: Fitter, mask: int) -> None:
         assert whole.span is not None
-        self.problem, self.rows, self.weights = whole.problem, whole.rows, whole.weights
+        self.problem, self.rows = whole.problem, whole.rows
         slopes, self.kept = whole.span.recoded(self.problem.subsets.columns(mask))
         self.design, self.origin = centred_design(
             slopes, self.problem.response[self.rows], np.arange(len(self.rows))
         )
-        self.trials = {}
+        self.trials, self._quadratics = {}, {}

@@ -18,9 +18,10 @@ class Frontier:
     """The best subset so far of each size. Every deviance is that of a real fit."""
 
     def __init__(self, problem: Problem, rows: Ints, scale: float | None) -> None:
-        self.n = float(problem.counts.take(rows).sum())
+        self.n = problem.count_of(rows)
         self.price = problem.criterion.price(self.n)
-        self.is_complete = False
+        self._criterion, self.is_complete = problem.criterion, False
+        self._cheapest: tuple[float, tuple[float, int]] | None = None
         self.centred_fit: CentredFit | None = None
         """The fit of all the terms, for scans to start from; None for least squares."""
         self._quick_scales: list[float] = []
@@ -28,7 +29,7 @@ class Frontier:
         self.deviances: Floats
         self.masks: Ints | list[int]
         fitter, subsets = Fitter(problem, rows), problem.subsets
-        if 2 ** len(subsets.selectable) * subsets.width**2 < _QUICK_WALK:
+        if subsets.width**2 << len(subsets.selectable) < _QUICK_WALK:
             self._walk(fitter)
         if not self.is_complete:
             self.deviances = np.full(subsets.width, np.inf)
@@ -48,6 +49,18 @@ class Frontier:
             )
             if fitter.resolves(min(deviances.tolist())):
                 self.deviances, self.masks, self.is_complete = deviances, masks, True
+                self._cheapest = None
+
+    def cheapest(self, scale: float) -> tuple[float, int]:
+        """The least cost at a given dispersion, and the size that has it."""
+        if self._cheapest is None or self._cheapest[0] != scale:
+            cost, sizes = (
+                self._criterion.region_cost(self.n, scale),
+                range(len(self.masks)),
+            )
+            costs = map(cost, self.deviances.tolist(), sizes)
+            self._cheapest = scale, min(zip(costs, sizes, strict=True))
+        return self._cheapest[1]
 
     def has_explored(self, scale: float, thorough: bool) -> bool:
         if self.is_complete or scale in self._thorough_scales or scale == np.inf:
@@ -82,6 +95,7 @@ class Frontier:
             self.is_complete = True
 
     def _absorb(self, fitter: Fitter) -> None:
+        self._cheapest = None
         for trial in fitter.trials.values():
             # Of two subsets with one span, the one with the intercept wins.
             slack = 1e-9 * trial.deviance * (1 if trial.mask & 1 else -1)

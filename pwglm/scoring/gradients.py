@@ -26,7 +26,8 @@ def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
     ]
     tasks = list(zip(map(problem.rows, regions), centred_fits, strict=True))
     spread(fill, tasks, problem.n_rows)
-    squares = np.einsum("ij,ij->i", gradients, gradients) / problem.n_rows
+    times = problem.sample.frequencies
+    squares = np.einsum("ij,ij,j->i", gradients, gradients, times) / times.sum()
     gradients /= np.sqrt(np.maximum(squares, 1e-300))[:, None]
     return gradients
 
@@ -39,14 +40,18 @@ def _pulls(fitter: Fitter, centred_fit: CentredFit | None) -> Floats:
     root = np.linalg.cholesky(moments + np.diag(1e-9 * moments.diagonal() + 1e-200))
     whitened = np.linalg.inv(root) @ fitter.design[columns]
     residuals = response - (whitened @ (weights * response)) @ whitened
-    whitened *= weights * residuals * len(weights) ** 0.5
+    times = fitter.problem.sample.frequencies.take(fitter.rows)
+    whitened *= weights / times * residuals * times.sum() ** 0.5
     return whitened
 
 
-def correlations(steps: Floats, gradients: Floats, tuples: Ints) -> Floats:
+def correlations(
+    steps: Floats, gradients: Floats, frequencies: Floats, tuples: Ints
+) -> Floats:
     """The squared z statistics of products of two or three steps on each gradient."""
     parts = np.array_split(tuples, n_threads() if len(tuples) > n_threads() else 1)
     work = len(tuples) * gradients.size / 500
+    times = np.array(frequencies)  # writable, or numba would compile again
     return np.vstack(
-        spread(lambda part: correlate(steps, gradients, part), parts, work)
+        spread(lambda part: correlate(steps, gradients, times, part), parts, work)
     )

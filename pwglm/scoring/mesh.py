@@ -9,6 +9,7 @@ from pwglm.core.criterion import Criterion
 from pwglm.core.partition import Region
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.problem import Problem
+from pwglm.scoring.resources import Memo
 
 _FINEST, _COARSEST = 512, 16
 _MANY_ROWS, _IN_CACHE = 100_000, 128  # then summing is the cost, and small tables win
@@ -35,6 +36,7 @@ class Mesh:
         self._all_cuts = np.array([[0, self.cuts.shape[1]]] * len(cuts), np.int64)
         self._zones: dict[int, tuple[Ints, Ints]] = {}
         self._parts: dict[int, Mesh] = {}
+        self._slab_lengths: Memo[Floats] = Memo(200)
 
     def only(self, variable: int) -> "Mesh":
         if variable not in self._parts:
@@ -82,6 +84,12 @@ class Mesh:
 
     def slab_lengths(self, v: int, cuts: Sequence[int]) -> Floats:
         """The slabs' code length, when each cut of the mesh is added to these."""
+        key = v, *cuts
+        if (known := self._slab_lengths.get(key)) is None:
+            known = self._slab_lengths.put(key, self._with_each(v, cuts))
+        return known
+
+    def _with_each(self, v: int, cuts: Sequence[int]) -> Floats:
         axis, length = self._axes[self.variables[v]], self._criterion.size_length
         edges = np.array([-1, *cuts, axis.n_levels - 1]) + 1
         bounds, slab = (

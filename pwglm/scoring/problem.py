@@ -11,7 +11,7 @@ from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import FamilySpec, ranges
 from pwglm.scoring.collinear import collinearity_of
 from pwglm.scoring.floors import floors_of, typical
-from pwglm.scoring.kernels.likelihood import encode
+from pwglm.scoring.kernels.evaluation import encode
 from pwglm.scoring.resources import Cache
 from pwglm.scoring.terms import Subsets
 
@@ -66,6 +66,7 @@ class Problem:
         """A linear predictor, less the offset, from which joint fits may start."""
         self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
+        self._are_ones = sizes is None and self.counts.min() == self.counts.max() == 1
         self.weights = sample.mass
         self.raw_slopes = _writable(sample.X.T[int(sample.has_intercept) :])
         keep, is_joint = _kept(sample, settings), settings.is_joint(sample)
@@ -84,7 +85,7 @@ class Problem:
             self.closed_subsets = found.closed_subsets(sample, keep)
             if is_joint:
                 self.subsets = self.closed_subsets
-        self.code = encode(settings.family)
+        self.code = encode(settings.family, sample.is_binary)
         self.edges = ranges.edges(settings.family, sample.y)
         self.axes = make_axes(sample, self.counts)
         self.floors = floors_of(sample, settings.family, settings.dispersion, is_joint)
@@ -107,6 +108,22 @@ class Problem:
                 self._slabs.put(side, slab, self.n_rows + 300)
             inside = slab if inside is None else inside & slab
         return np.arange(self.n_rows) if inside is None else inside.nonzero()[0]
+
+    def count_of(self, rows: Ints) -> float:
+        return float(len(rows) if self._are_ones else self.counts.take(rows).sum())
+
+    def size_of(self, rows: Ints) -> float:
+        return float(len(rows) if self._are_ones else self.sizes.take(rows).sum())
+
+    def work(self, n_rows: int) -> float:
+        """What fitting so many rows costs, in rows of a narrow linear model."""
+        passes = 1 if self.settings.family.is_linear else 4
+        return n_rows * passes * max(self.subsets.width**2 / 200, 1)
+
+    @cached_property
+    def data(self) -> Floats:
+        """The response, the weights and the offset, as the kernels' rows."""
+        return np.array([self.sample.y, self.weights, self.sample.offset])
 
     @cached_property
     def response(self) -> Floats:

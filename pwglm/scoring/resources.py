@@ -10,7 +10,7 @@ import numba
 T = TypeVar("T")
 U = TypeVar("U")
 
-_WORTH_THREADS = 20_000  # rows; on fewer, Python's share of the work is too large
+_WORTH_THREADS = 20_000  # rows in two items; on fewer, Python's share is too large
 
 
 class Cache(Generic[T]):
@@ -35,6 +35,20 @@ class Cache(Generic[T]):
         return value
 
 
+class Memo(dict[Hashable, T]):
+    """A dict that forgets its older half when full. It reads faster than a Cache."""
+
+    def __init__(self, capacity: float) -> None:
+        self._capacity = capacity
+
+    def put(self, key: Hashable, value: T) -> T:
+        if len(self) >= self._capacity:
+            for old in list(self)[: len(self) // 2]:
+                del self[old]
+        self[key] = value
+        return value
+
+
 def n_threads() -> int:
     """The usable cores. NUMBA_NUM_THREADS lowers it, as joblib does in its workers."""
     return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
@@ -45,8 +59,8 @@ def is_worth_threads(rows: float) -> bool:
 
 
 def spread(function: Callable[[T], U], items: Sequence[T], rows: float) -> list[U]:
-    """Map over independent items, on threads if they hold enough rows between them."""
-    if len(items) < 2 or not is_worth_threads(rows):
+    """Map over independent items, on threads if their `rows` in all are enough."""
+    if len(items) < 2 or not is_worth_threads(rows / len(items) * 2):
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(n_threads())
     try:

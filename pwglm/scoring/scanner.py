@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import zip_longest
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,14 +83,13 @@ class Scanner(BaseScanner):
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         bucket = round(log(scale) / _SCALE_STEP)
         regions = regions_of(base, self.axes)
-        known = {region: self._known(region, bucket, variable) for region in regions}
-        profiles = {r: profile for r, profile in known.items() if profile is not None}
-        missing = [region for region in regions if region not in profiles]
-        for region, made in zip(missing, self._scan(missing, mesh, scale), strict=True):
-            profiles[region] = made
-            self._profiles.put((region, bucket, variable), made, made.nbytes)
-        total = reduce(np.add, (profiles[region] for region in regions))
-        return mesh, self._totals(base, mesh, total)
+        profiles: list[Any] = [self._known(each, bucket, variable) for each in regions]
+        missing = [r for r, profile in enumerate(profiles) if profile is None]
+        scanned = self._scan([regions[r] for r in missing], mesh, scale)
+        for r, made in zip(missing, scanned, strict=True):
+            key = regions[r], bucket, variable
+            profiles[r] = self._profiles.put(key, made, made.nbytes)
+        return mesh, self._totals(base, mesh, reduce(np.add, profiles))
 
     def _known(
         self, region: Region, bucket: int, variable: int | None
@@ -115,11 +114,12 @@ class Scanner(BaseScanner):
         present = regions_of(partition, self.axes)
         frontiers = self.scorer.frontiers_of(present) or []
         halves: dict[Region, list[Side]] = {}
-        others = np.zeros((2, 1, 1))
+        misfit = length = 0.0
         slabs = self.axes[variable].slabs(base.cuts().get(variable, ()))
         parent_slab = next(slab for slab in slabs if cut in slab)
         for region, frontier, mask in zip_longest(present, frontiers, masks or ()):
-            if cut in dict(region)[variable] or cut + 1 in dict(region)[variable]:
+            own = dict(region)[variable]
+            if cut in own or cut + 1 in own:
                 parent = tuple(
                     (v, parent_slab if v == variable else slab) for v, slab in region
                 )
@@ -127,10 +127,11 @@ class Scanner(BaseScanner):
                 side = side if mask is None else self._held_side(region, mask)
                 halves.setdefault(parent, []).append(side)
             else:
-                others[:, 0, 0] += self._parts(region, frontier, scale, mask)
+                parts = self._parts(region, frontier, scale, mask)
+                misfit, length = misfit + parts[0], length + parts[1]
         mesh = Mesh(self.criterion, [variable], [cuts])
         profiles = self._scan(list(halves), mesh, scale, list(halves.values()))
-        profile = reduce(np.add, profiles, others)
+        profile = reduce(np.add, profiles, np.array([[[misfit]], [[length]]]))
         totals = self._totals(base, mesh, profile)[0]
         return totals, self.criterion.residuals(profile[0, 0])
 
@@ -138,7 +139,7 @@ class Scanner(BaseScanner):
         self, region: Region, frontier: Frontier, scale: float, mask: int | None
     ) -> tuple[float, float]:
         """The misfit and code length of a region that a scan leaves whole."""
-        size = self.scorer.region_cost(frontier, scale)[1]
+        size = frontier.cheapest(scale)[1]
         misfit = self.criterion.misfit(frontier.deviances[size], frontier.n)
         if mask is not None:
             misfit = self.scorer.held_misfit(region, mask)

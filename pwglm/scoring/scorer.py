@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.subsets import pooled_sizes
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.resources import Cache, spread
+from pwglm.scoring.resources import Cache, Memo, spread
 
 _CACHE_BYTES = 100e6
 
@@ -25,9 +26,9 @@ class Scorer(BaseScorer):
         super().__init__(problem)
         self._pooled = problem.settings.dispersion == "pooled"
         entry = 1000 + 32 * problem.subsets.width
-        self._frontiers: Cache[Frontier] = Cache(_CACHE_BYTES / entry)
+        self._frontiers: Memo[Frontier] = Memo(_CACHE_BYTES / entry)
         self._held: Cache[float] = Cache(_CACHE_BYTES / 1000)
-        self._too_small: Cache[bool] = Cache(_CACHE_BYTES / 1000)
+        self._too_small: Memo[bool] = Memo(_CACHE_BYTES / 1000)
 
     def score(self, partition: Partition) -> tuple[float, float]:
         frontiers = self.frontiers(partition)
@@ -86,7 +87,7 @@ class Scorer(BaseScorer):
         if misfit is None:
             rows = self.problem.rows(region)
             deviance = Fitter(self.problem, rows).fit(mask).deviance
-            misfit = self.criterion.misfit(deviance, self.problem.counts[rows].sum())
+            misfit = self.criterion.misfit(deviance, self.problem.count_of(rows))
             self._held.put((region, mask), misfit)
         return misfit
 
@@ -97,33 +98,28 @@ class Scorer(BaseScorer):
         return self.frontiers_of(regions_of(partition, self.axes))
 
     def frontiers_of(self, regions: Sequence[Region]) -> list[Frontier] | None:
-        known = {region: self._frontiers.get(region) for region in regions}
-        unknown = self._unknown(
-            [r for r, frontier in known.items() if frontier is None]
-        )
-        if unknown is None:
+        known: list[Any] = list(map(self._frontiers.get, regions))
+        if None not in known:
+            return known
+        missing = [r for r, frontier in enumerate(known) if frontier is None]
+        rows = self._rows([regions[r] for r in missing])
+        if rows is None:
             return None
-        scale = None if self._pooled else 1.0
-        made = spread(
-            lambda rows: Frontier(self.problem, rows, scale),
-            list(unknown.values()),
-            sum(map(len, unknown.values())),
-        )
-        for region, frontier in zip(unknown, made, strict=True):
-            known[region] = self._frontiers.put(region, frontier)
-        return [frontier for frontier in known.values() if frontier is not None]
+        problem, scale = self.problem, None if self._pooled else 1.0
+        work = problem.work(sum(map(len, rows)))
+        made = spread(lambda each: Frontier(problem, each, scale), rows, work)
+        for r, frontier in zip(missing, made, strict=True):
+            known[r] = self._frontiers.put(regions[r], frontier)
+        return known
 
-    def _unknown(self, regions: Sequence[Region]) -> dict[Region, Ints] | None:
-        """The rows of these regions; None if one is too small. The whole never is."""
+    def _rows(self, regions: Sequence[Region]) -> list[Ints] | None:
+        """None if a region is too small. The whole never is."""
         if any(map(self._too_small.get, regions)):
             return None
-        found = {}
+        problem, found = self.problem, []
         for region in regions:
-            rows = found[region] = self.problem.rows(region)
-            if (
-                region
-                and self.problem.sizes.take(rows).sum() < self.problem.settings.min_size
-            ):
+            found.append(rows := problem.rows(region))
+            if region and problem.size_of(rows) < problem.settings.min_size:
                 self._too_small.put(region, True)
                 return None
         return found
@@ -134,6 +130,8 @@ class Scorer(BaseScorer):
         """Select in every region, and again whenever that moves the dispersion."""
         while True:
             sizes, total, scale = self._best_sizes(frontiers)
+            if not (thorough or self._pooled):  # each was explored when it was made
+                return sizes, total, scale
             stale = [
                 r
                 for r, f in enumerate(frontiers)
@@ -148,15 +146,16 @@ class Scorer(BaseScorer):
             spread(
                 lambda t: t[0].explore(Fitter(self.problem, t[1]), t[2], thorough),
                 tasks,
-                sum(len(task[1]) for task in tasks),
+                self.problem.work(sum(len(task[1]) for task in tasks)),
             )
 
     def _best_sizes(self, frontiers: list[Frontier]) -> tuple[list[int], float, float]:
         """The sizes, `coefficients` plus `residuals`, and the dispersion."""
         criterion = self.criterion
         if not self._pooled:
-            best = [self.region_cost(frontier, 1.0) for frontier in frontiers]
-            return [size for _, size in best], sum(cost for cost, _ in best), 1.0
+            best = [frontier.cheapest(1.0) for frontier in frontiers]
+            costs, chosen = zip(*best, strict=True)
+            return list(chosen), sum(costs), 1.0
         sizes, deviance, length = pooled_sizes(
             np.array([frontier.deviances for frontier in frontiers]),
             np.array([frontier.price for frontier in frontiers]),
@@ -165,11 +164,3 @@ class Scorer(BaseScorer):
         )
         total = float(criterion.residuals(deviance)) + length
         return sizes.tolist(), total, criterion.scale(deviance)
-
-    def region_cost(self, frontier: Frontier, scale: float) -> tuple[float, int]:
-        """A region's least cost at a given dispersion, and the size that has it."""
-        cost = self.criterion.region_cost(frontier.n, scale)
-        deviances = frontier.deviances.tolist()
-        return min(
-            (cost(deviance, size), size) for size, deviance in enumerate(deviances)
-        )

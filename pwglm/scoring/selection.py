@@ -23,7 +23,11 @@ def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
         return best
     least, spent = cost(best.deviance, best.n_params), set()
     price = cost(best.deviance, 1) - cost(best.deviance, 0)
-    steps = [_leap(fitter, best, cost, price)] if len(subsets.selectable) > _FEW else []
+    if len(subsets.selectable) > _FEW:
+        mask, forecast = _leap(fitter, best, cost, price)
+        trial = fitter.fit(mask, best, forecast)
+        if (found := cost(trial.deviance, trial.n_params)) < least - 1e-9:
+            best, least = trial, found
     while True:
         masks, columns = subsets.neighbours(best.mask)
         forecasts = zip(
@@ -36,30 +40,27 @@ def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
         )
         if not thorough:
             ranked = [s for s in ranked[:_QUICK_FAILURES] if s[0] < least + price / 4]
-        for _, term, mask, forecast in steps + ranked:
+        for _, term, mask, forecast in ranked:
             spent.add(term)
             trial = fitter.fit(mask, best, forecast)
-            if cost(trial.deviance, trial.n_params) < least - 1e-9:
-                best, least, steps = trial, cost(trial.deviance, trial.n_params), []
+            if (found := cost(trial.deviance, trial.n_params)) < least - 1e-9:
+                best, least = trial, found
                 break
         else:
             return best
 
 
-def _leap(
-    fitter: Fitter, full: Trial, cost: Cost, price: float
-) -> tuple[float, int, int, float]:
+def _leap(fitter: Fitter, full: Trial, cost: Cost, price: float) -> tuple[int, float]:
     """A step of many terms: backward elimination on the full fit's quadratic."""
     subsets = fitter.problem.subsets
     step = 1e-3 * max(full.deviance, fitter.problem.criterion.least_variance, 1e-300)
     slope = (cost(full.deviance + step, 0) - cost(full.deviance, 0)) / step
     # At n = 2 and penalty 1, a coefficient costs the screen just its `scale`.
-    table = np.concatenate((full.quadratic[subsets.triangle], [2.0]))[None]
+    table = np.concatenate((fitter.quadratic(full)[subsets.triangle], [2.0]))[None]
     in_deviance = price / slope if slope > 0 else step
-    found, kept = screen(
-        table, fitter.origin, subsets.screening_modes, 1.0, in_deviance, False
-    )
-    return 0.0, -1, subsets.around(kept[0]), found[0, 0]
+    modes = subsets.screening_modes
+    found, kept = screen(table, fitter.origin, modes, 1.0, in_deviance, False)
+    return subsets.around(kept[0]), found.item(0)
 
 
 def branch_and_bound(fitter: Fitter, cost: Cost) -> None:
@@ -76,8 +77,9 @@ def _branch(
     """The least cost, after trying the subsets that lack some of the free terms."""
     subsets = fitter.problem.subsets
     least = min(least, cost(parent.deviance, parent.n_params))
-    sure = parent.mask & ~mask_of(free)
-    n_sure = parent.n_params - subsets.n_columns(mask_of(free))
+    open_terms = mask_of(free)
+    sure = parent.mask & ~open_terms
+    n_sure = parent.n_params - subsets.n_columns(open_terms)
     if not free or cost(parent.deviance, max(n_sure, 0)) >= least:
         return least
     masks, columns = subsets.neighbours(parent.mask)

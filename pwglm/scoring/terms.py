@@ -41,7 +41,8 @@ class Subsets:
         self.everything = np.ones(self.width, np.bool_)
         self.triangle = np.tri(self.width, dtype=bool)
         self.columns = lru_cache(4096)(self._columns)
-        self.neighbours = lru_cache(256)(self._neighbours)
+        self.neighbours = lru_cache(2**17 // self.width**2 + 1)(self._neighbours)
+        self.n_columns = lru_cache(4096)(self._n_columns)
         self._term_of_column = np.array(
             [term for term, own in enumerate(self.term_columns) for _ in own],
             dtype=np.int64,
@@ -86,7 +87,20 @@ class Subsets:
     def _neighbours(self, mask: int) -> tuple[list[int], Bools]:
         """The subset and the columns that toggling each selectable term gives."""
         masks = [self.toggle(mask, term) for term in self.selectable]
-        return masks, np.array([self.columns(other) for other in masks])
+        own, is_in = self.columns(mask), np.array([each < mask for each in masks])
+        return masks, np.where(is_in[:, None], own & self._less, own | self._more)
+
+    @cached_property
+    def _less(self) -> Bools:
+        """For each selectable term, the columns that may stay when it goes."""
+        return np.array(
+            [self.columns(self.toggle(self.full, t)) for t in self.selectable]
+        )
+
+    @cached_property
+    def _more(self) -> Bools:
+        """And those that come with it."""
+        return np.array([self.columns(self.toggle(0, t)) for t in self.selectable])
 
     @cached_property
     def screening_modes(self) -> Ints:
@@ -109,7 +123,7 @@ class Subsets:
     def mask_of(self, terms: Sequence[int]) -> int:
         return mask_of(terms) << self.shift
 
-    def n_columns(self, mask: int) -> int:
+    def _n_columns(self, mask: int) -> int:
         return sum(len(self.term_columns[term]) for term in codes_in(mask))
 
     def toggle(self, mask: int, term: int) -> int:

@@ -59,27 +59,43 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     size = max(_ROWS, 50 * n_columns)
     if problem.n_rows < 3 * size:
         return None
-    order = np.argsort(projection(problem.sample))
-    rows = order[np.linspace(0, problem.n_rows - 1, size + 2).astype(int)[1:-1]]
-    if problem.sample.absorbed:
-        rows = _by_levels(problem.sample, rows, size)
-        rows = rows[informative(settings.family, problem.sample.take(rows))]
-        if len(rows) < size / 4:
+    sample, total = problem.sample, problem.sample.frequencies.sum()
+    rows, times = _evenly(sample, size)
+    if sample.absorbed:
+        if (whole := _whole_levels(sample, size)) is not None:
+            rows, times = whole, sample.frequencies[whole]
+        is_kept = informative(
+            settings.family, replace(sample.take(rows), frequencies=times)
+        )
+        rows, times = rows[is_kept], times[is_kept]
+        if times.sum() < size / 4:
             return None
-        size = len(rows)
-    recoded = Recoded(problem.sample.take(rows))
-    scaled = settings.min_size * size / problem.n_rows
+    recoded = Recoded(replace(sample.take(rows), frequencies=times))
+    scaled = settings.min_size * times.sum() / total
     min_size = max(scaled, min(settings.min_size, max(10, 2 * n_columns)))
     settings = replace(settings, min_size=min_size)
-    return recoded, Problem(recoded.sample, settings, problem.sizes[rows])
+    each = problem.sizes[rows] / sample.frequencies[rows]
+    sizes = None if problem.sizes is problem.counts else each * times
+    return recoded, Problem(recoded.sample, settings, sizes)
 
 
-def _by_levels(sample: Sample, rows: Ints, size: int) -> Ints:
-    """Whole levels of the largest absorbed factor, if each has few of these rows."""
+def _evenly(sample: Sample, size: int) -> tuple[Ints, Floats]:
+    """The rows of so many observations, and how many of those each stands for."""
+    order = np.argsort(projection(sample))
+    through = sample.frequencies[order].cumsum()
+    places = np.linspace(0, through[-1] - 1, size + 2).astype(int)[1:-1]
+    rows, times = np.unique(
+        order[through.searchsorted(places, "right")], return_counts=True
+    )
+    return rows, times.astype(float)
+
+
+def _whole_levels(sample: Sample, size: int) -> Ints | None:
+    """Some levels of the largest absorbed factor, if each would get few rows."""
     codes = max(sample.absorbed, key=np.max)
     sizes = np.bincount(codes)
     if _ROWS_TO_A_LEVEL * len(sizes) < size:
-        return rows
+        return None
     order = np.argsort(np.bincount(codes, projection(sample)) / np.maximum(sizes, 1))
     n_levels = max(len(sizes) * size // len(codes), 1)
     return np.flatnonzero(

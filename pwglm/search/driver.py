@@ -19,6 +19,7 @@ from pwglm.search.paper.candidates import candidates_by_variable
 from pwglm.search.paper.swarm import Swarm
 from pwglm.search.polish.best_first import Effort, Polish
 from pwglm.search.polish.bisection import bisect_all
+from pwglm.search.polish.crowded import refit_crowded
 from pwglm.search.polish.patterns import joint_starts
 from pwglm.search.space import TOLERANCE, Clock, Limits, OutOfTime, Space
 from pwglm.search.steps import relocate_all, resize
@@ -155,6 +156,7 @@ class _Run:
         space = self.space
         space.clock.stage = "polish"
         polish = Polish(space, effort)
+        refit_crowded(space, space.best)
         polish.run(space.ranked())
         self._record("polish")
         before = None
@@ -204,7 +206,7 @@ def _settle(space: Space) -> Partition:
     # Forecasts sharpen as the rows grow, so fewer of the runners-up need a real fit.
     tries = min(max(300_000 // space.scorer.problem.n_rows, 1), _LAST_TRIES)
     while True:
-        placed = relocate_all(space, space.best, tries)
+        placed = relocate_all(space, refit_crowded(space, space.best), tries)
         if bisect_all(space, placed) == placed:
             return space.best
 

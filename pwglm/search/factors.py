@@ -82,9 +82,10 @@ def _forecasts(
 
 def _level_gradients(space: Space, partition: Partition, variable: int) -> Floats:
     """(K, p) How each level pulls on the coefficients of the present fit."""
-    codes = space.axes[variable].codes
-    sums = [np.bincount(codes, pull) for pull in space.scanner.gradients(partition)]
-    return np.array(sums).T / np.bincount(codes)[:, None]
+    codes, times = space.axes[variable].codes, space.scorer.problem.sample.frequencies
+    pulls = space.scanner.gradients(partition) * times
+    sums = [np.bincount(codes, pull) for pull in pulls]
+    return np.array(sums).T / np.bincount(codes, times)[:, None]
 
 
 def _splits(groups: list[int], gradients: Floats) -> list[list[int]]:

@@ -1,6 +1,5 @@
 """The partitions that a search may visit, and those that it has."""
 
-from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from math import inf, prod
@@ -14,6 +13,7 @@ MOST_REGIONS = 1000
 NO_LIMIT = 2**62
 TOLERANCE = 1e-6
 """A lower score counts only if it is lower by this much, which rounding is not."""
+_COARSENS = 1.5 * 2**36  # a sum with it has no digits below 2^-16
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,11 @@ class Limits:
 
     def room(self, points: Iterable[tuple[int, float]], variable: int) -> int:
         """How many more a variable may take, beside these jumps and kinks."""
-        counts = Counter(v for v, _ in points)
-        others = prod(count + 1 for v, count in counts.items() if v != variable)
-        return min(self.most[variable], self.regions // others - 1) - counts[variable]
+        variables, most = [v for v, _ in points], self.most[variable]
+        if self.regions < NO_LIMIT:
+            others = prod(variables.count(v) + 1 for v in {*variables} - {variable})
+            most = min(most, self.regions // others - 1)
+        return most - variables.count(variable)
 
     def without(self, variables: Collection[int]) -> "Limits":
         """With none on these variables."""
@@ -79,6 +81,7 @@ class Space:
             for v, axis in enumerate(self.axes)
             if axis.n_levels > 1 and limits.room(self.scorer.criterion.kinks, v) > 0
         ]
+        self._has_factors = any(axis.unordered for axis in self.axes)
         self.best = Partition()
         whole = self.scorer.select(self.best)
         unsplit, scale = whole.code_length.total, whole.scale
@@ -109,9 +112,11 @@ class Space:
         if self.handicap(len(partition)) < 0:
             return False
         cuts = partition.cuts()
-        if any(len(cuts[variable]) > self.limits.most[variable] for variable in cuts):
-            return False
-        n_regions = partition.n_regions
+        n_regions = 1
+        for variable, each in cuts.items():
+            if len(each) > self.limits.most[variable]:
+                return False
+            n_regions *= len(each) + 1
         if n_regions * self.scorer.criterion.kinks.n_regions > self.limits.regions:
             return False
         if n_regions > MOST_REGIONS:
@@ -121,7 +126,7 @@ class Space:
 
     def tidy(self, partition: Partition) -> Partition:
         """The same grid with its factors' groups, which may overlap, made disjoint."""
-        for variable, cuts in partition.cuts().items():
+        for variable, cuts in partition.cuts().items() if self._has_factors else ():
             if self.axes[variable].unordered:
                 groups = groups_of(cuts, self.axes[variable].n_levels)
                 partition = partition.with_cuts(variable, group_cuts(groups))
@@ -170,4 +175,4 @@ class Space:
 
 def rank(score: float) -> float:
     """A score without its rounding, so that row order and units break no tie."""
-    return round(score, 5)
+    return score + _COARSENS - _COARSENS

@@ -10,7 +10,7 @@ import numpy as np
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.search.factors import regroupings
-from pwglm.search.space import Space
+from pwglm.search.space import Space, rank
 
 
 class Proposal(NamedTuple):
@@ -44,7 +44,9 @@ def additions(
         only = ordered[0] if len(ordered) == 1 else None
         mesh, forecasts = space.scanner.additions(base, scale, only)
         for forecast, v, e in _zone_leaders(forecasts, mesh.zones(ZONES)):
-            if len(proposals) < most and mesh.variables[v] in ordered:
+            if len(proposals) == most:
+                break
+            if mesh.variables[v] in ordered:
                 point = (mesh.variables[v], mesh.cuts.item(v, e))
                 proposals.append(Proposal(forecast, base.add(point), point))
     for variable in variables:
@@ -54,7 +56,7 @@ def additions(
     proposals = [
         Proposal(f + space.handicap(len(p)), p, point) for f, p, point in proposals
     ]
-    return sorted(proposals, key=lambda proposal: round(proposal.forecast, 4))[:most]
+    return sorted(proposals, key=lambda proposal: rank(proposal.forecast))[:most]
 
 
 def _zone_leaders(
@@ -63,12 +65,11 @@ def _zone_leaders(
     """The least finite forecast of each zone with its row and column, best first."""
     flat = forecasts.ravel().round(4)
     least = np.minimum.reduceat(flat, zones[0])
-    hits = np.flatnonzero((flat == least[zones[1]]) & (flat < inf))
-    hits = hits[np.diff(zones[1][hits], prepend=-1) > 0]
-    rows, columns = np.divmod(hits, forecasts.shape[1])
-    return sorted(
-        zip(flat[hits].tolist(), rows.tolist(), columns.tolist(), strict=True)
-    )
+    hits = ((flat == least.take(zones[1])) & (flat < inf)).nonzero()[0]
+    # Backwards, so that the first of a zone's ties stands.
+    leaders = dict(zip(zones[1][hits].tolist()[::-1], hits.tolist()[::-1], strict=True))
+    width = forecasts.shape[1]
+    return sorted((flat.item(at), *divmod(at, width)) for at in leaders.values())
 
 
 def sharpen(space: Space, proposal: Proposal) -> Partition:

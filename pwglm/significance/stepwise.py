@@ -180,7 +180,7 @@ class Stepwise:
         key, tester = (structure.kinks, varying), self.tester
         if (known := self._spaces.get(key)) is not None:
             return known
-        scanner = tester.likelihood(varying).scanner(structure.kinks)
+        scanner = tester.likelihood(varying).searcher(structure.kinks)
         space = Space(scanner, tester.limits.without(tester.kinked), self.clock)
         return self._spaces.put(key, space)
 

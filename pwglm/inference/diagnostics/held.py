@@ -152,6 +152,11 @@ class _Freed:
 
     def best(self, partition: Partition, rivals: list[Partition]) -> Partition:
         """The best rival, if it is decisively better and `min_size` forbids it."""
+        if (
+            rivals and not self.has_own_scale
+        ):  # quick scores spare most exact selections
+            score = self.refits.score
+            rivals = [rival for rival in rivals if score(rival) < score(partition)]
         lengths = {rival: length for rival in rivals if (length := self.length(rival))}
         if not lengths or not (present := self.length(partition)):
             return partition

@@ -5,7 +5,7 @@ import numpy as np
 from pwglm.core.lists import joined
 from pwglm.inference.diagnostics.wording import regions_where
 from pwglm.model import Model
-from pwglm.scoring import lost_to_rounding
+from pwglm.scoring import lost_to_rounding, products_among
 
 
 def lost_columns(model: Model) -> str | None:
@@ -13,9 +13,11 @@ def lost_columns(model: Model) -> str | None:
     lost = set(lost_to_rounding(sample, np.arange(len(sample.y))))
     if not lost and model.partition:
         shared = {c for t in model.shared_terms for c in sample.terms[t].columns}
+        products = set(products_among(sample)) - shared
         by_region = [
-            set(lost_to_rounding(sample, region.rows)) - shared - set(region.columns)
+            lacking and lacking.intersection(lost_to_rounding(sample, region.rows))
             for region in model.regions
+            for lacking in [products.difference(region.columns)]
         ]
         lost, where = lost.union(*by_region), regions_where(model, map(bool, by_region))
     if not lost:

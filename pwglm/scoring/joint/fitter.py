@@ -256,7 +256,7 @@ class JointFitter:
         problem, size = self.problem, len(used) + 2
         basis, (origin, coefficients) = np.zeros(size, bool), np.zeros((2, size))
         basis[1:-1], coefficients[1:-1] = used, start.coefficients
-        deviance, _ = newton(
+        deviance, _, coefficients = newton(
             *(self.dense, origin, self.design.data, problem.code, basis, False),
             *(coefficients, ceiling, problem.floors.rounding or 1e-8, False),
         )

@@ -12,7 +12,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
-from pwglm.scoring.kernels.likelihood import Code, evaluate
+from pwglm.scoring.kernels.evaluation import Code, evaluate
 
 
 @kernel
@@ -39,7 +39,7 @@ def evaluate_cells(
 ) -> tuple[Floats, Floats]:
     """The `rows` at a linear predictor, and each cell's deviance."""
     rows, deviances = np.empty((3, len(linear))), np.zeros(n_cells)
-    evaluate(code, data, linear, rows)
+    evaluate(code, data, 0, linear, rows)
     for i in range(len(linear)):
         deviances[np.uint64(cells[i])] += rows[0, i]
     return rows, deviances

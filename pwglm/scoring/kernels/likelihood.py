@@ -5,15 +5,22 @@ not positive, its expectation. A mean outside the family's range has d = inf.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pwglm.core.sample import Floats
 from pwglm.families import FamilySpec
 from pwglm.scoring.compiler import helper
 
-Code = tuple[int, int, float, float]
-"""A family, a link, and the parameter of each."""
+
+class Code(NamedTuple):
+    """A family, a link, and the parameter of each."""
+
+    kind: int
+    link: int
+    parameter: float
+    link_parameter: float
+
 
 GAUSSIAN, BINOMIAL, POISSON, NEGATIVE_BINOMIAL, GAMMA, INVERSE_GAUSSIAN = range(6)
 TWEEDIE = 6
@@ -44,6 +51,9 @@ _LINKS = {
 _TWEEDIE_CASES = {1.0: POISSON, 2.0: GAMMA, 3.0: INVERSE_GAUSSIAN}
 _ROOT_2, _ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
+LEAST_CURVATURE = 1e-10
+"""As a share of the slope, in the tails of a binomial link."""
+
 Triple = tuple[float, float, float]
 
 
@@ -51,7 +61,8 @@ def encode(family: FamilySpec) -> Code:
     kind = _FAMILIES[family.name]
     if kind == TWEEDIE:
         kind = _TWEEDIE_CASES.get(family.parameter, TWEEDIE)
-    return kind, _LINKS[family.link], family.parameter, family.link_parameter
+    parameters = float(family.parameter), float(family.link_parameter)
+    return Code(kind, _LINKS[family.link], *parameters)
 
 
 @helper
@@ -174,22 +185,9 @@ def _any_family(code: Code, y: float, eta: float) -> Triple:
 
 
 @helper
-def evaluate(code: Code, data: Floats, eta: Floats, out: Floats) -> float:
-    """The deviance. Each row's deviance, slope and curvature go to the rows of `out`.
-
-    The rows of `data` are the response, the weights and the offset.
-    """
-    total, has_tails = 0.0, code[0] == BINOMIAL and code[1] <= LOGLOG
-    for i in range(len(eta)):
-        y, weight, linear = data[0, i], data[1, i], eta[i] + data[2, i]
-        if has_tails:
-            deviance, slope, curvature = _binomial(code[1], y, linear)
-        else:
-            deviance, slope, curvature = _any_family(code, y, linear)
-        if not deviance + curvature < np.inf:
-            deviance, slope, curvature = np.inf, 0.0, 0.0
-        out[0, i] = weight * max(deviance, 0.0)
-        out[1, i] = weight * slope
-        out[2, i] = weight * max(curvature, 1e-10 * abs(slope) * has_tails)
-        total += out[0, i]
-    return total
+def unit(code: Code, y: float, eta: float) -> Triple:
+    """For any family and link."""
+    if code.kind != BINOMIAL or code.link > LOGLOG:
+        return _any_family(code, y, eta)
+    deviance, slope, curvature = _binomial(code.link, y, eta)
+    return deviance, slope, max(curvature, LEAST_CURVATURE * abs(slope))

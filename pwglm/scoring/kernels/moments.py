@@ -8,7 +8,8 @@ from pwglm.scoring.compiler import helper, kernel
 ALIASED = 1e-11
 """A column is aliased when the others leave less than this share of its variance."""
 
-_BLOCK = 1024  # rows at a time, so that a block of the design stays in cache
+BLOCK = 512
+"""Observations at a time, so that a block of the design stays in cache."""
 
 
 @kernel
@@ -42,25 +43,69 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
+@helper
+def positions(used: Bools, m: int) -> Ints:
+    """The used rows of a design, with the last repeated up to a multiple of three."""
+    found, count = np.empty(m + 2, np.uint64), 0
+    for a in range(min(m, len(used))):
+        found[count] = a
+        count += used[a]
+    found[count] = found[count + 1] = found[max(count - 1, 0)]
+    return found[: (count + 2) // 3 * 3]
+
+
+@helper
+def add_block(
+    design: Floats, start: int, weights: Floats, at: Ints, tiles: Floats
+) -> None:
+    """Add the products of the rows `at`, for as many observations as there are weights.
+
+    Three rows by three fit in the registers, and so each load serves three products.
+    """
+    first = np.uint64(start)
+    for a in range(0, len(at), 3):
+        for b in range(0, a + 1, 3):
+            a0, a1, a2, b0, b1, b2 = (
+                at[a],
+                at[a + 1],
+                at[a + 2],
+                at[b],
+                at[b + 1],
+                at[b + 2],
+            )
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = 0.0
+            for e in range(len(weights)):
+                i = first + np.uint64(e)
+                x, y, z = design[b0, i], design[b1, i], design[b2, i]
+                u = weights[e] * design[a0, i]
+                s00, s01, s02 = s00 + u * x, s01 + u * y, s02 + u * z
+                u = weights[e] * design[a1, i]
+                s10, s11, s12 = s10 + u * x, s11 + u * y, s12 + u * z
+                u = weights[e] * design[a2, i]
+                s20, s21, s22 = s20 + u * x, s21 + u * y, s22 + u * z
+            sums = s00, s01, s02, s10, s11, s12, s20, s21, s22
+            for e in range(9):
+                tiles[a + e // 3, b + e % 3] += sums[e]
+
+
+@helper
+def untile(tiles: Floats, at: Ints, m: int) -> Floats:
+    moments = np.zeros((m, m))
+    for a in range(len(at)):
+        for b in range(a + 1):
+            moments[at[a], at[b]] = moments[at[b], at[a]] = tiles[a, b]
+    return moments
+
+
 @kernel
 def gram(design: Floats, weights: Floats, used: Bools) -> Floats:
     """The weighted Gram matrix of the used rows of a design; zero elsewhere."""
     m, n = design.shape
-    moments, weighted = np.zeros((m, m)), np.empty(min(n, _BLOCK))
-    for start in range(0, n, _BLOCK):
-        stop = min(start + _BLOCK, n)
-        block = weights[start:stop]
-        for a in range(m):
-            if not used[a]:
-                continue
-            column = design[a][start:stop]
-            for i in range(len(column)):
-                weighted[i] = block[i] * column[i]
-            for b in range(a + 1):
-                if used[b]:
-                    moments[a, b] += dot(design[b][start:stop], weighted)
-                    moments[b, a] = moments[a, b]
-    return moments
+    at = positions(used, m)
+    tiles = np.zeros((len(at), len(at)))
+    for start in range(0, n, BLOCK):
+        add_block(design, start, weights[start : start + BLOCK], at, tiles)
+    return untile(tiles, at, m)
 
 
 @helper
@@ -132,9 +177,20 @@ def least_squares(
 @kernel
 def least_squares_each(moments: Floats, origin: Floats, wanted: Bools) -> Floats:
     """For each row of `wanted`, the residual sum of squares and the rank."""
-    out = np.zeros((len(wanted), 2))
+    m = len(origin)
+    out, at = np.zeros((len(wanted), 2)), np.empty(m, np.uint64)
     for i in range(len(wanted)):
-        out[i, 0], kept, _, _ = least_squares(moments, origin, wanted[i])
+        count = 0  # a small subset of a wide design is fitted on its own moments
+        for a in range(m):
+            at[count] = a
+            count += a == 0 or a == m - 1 or wanted[i, a]
+        some, centre = np.empty((count, count)), np.empty(count)
+        chosen = np.empty(count, np.bool_)
+        for a in range(count):
+            centre[a], chosen[a] = origin[at[a]], a == count - 1 or wanted[i, at[a]]
+            for b in range(a, count):
+                some[a, b] = moments[at[a], at[b]]
+        out[i, 0], kept, _, _ = least_squares(some, centre, chosen)
         for column in kept:
             out[i, 1] += column
     return out

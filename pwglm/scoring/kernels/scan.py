@@ -153,13 +153,16 @@ def combine(
 
 
 @kernel
-def correlate(steps: Floats, gradients: Floats, tuples: Ints) -> Floats:
+def correlate(
+    steps: Floats, gradients: Floats, frequencies: Floats, tuples: Ints
+) -> Floats:
     """For each tuple of steps, the squared z of its product on each gradient."""
     n, product = steps.shape[1], np.empty(_ROWS)
     sums = np.zeros((len(tuples), len(gradients)))
     variances = np.zeros((len(tuples), len(gradients)))
     for start in range(0, n, _ROWS):
         stop = min(start + _ROWS, n)
+        times = frequencies[start:stop]
         for t in range(len(tuples)):
             for k in range(tuples.shape[1]):
                 step = steps[tuples[t, k]][start:stop]
@@ -169,7 +172,10 @@ def correlate(steps: Floats, gradients: Floats, tuples: Ints) -> Floats:
                 gradient, total, variance = gradients[j][start:stop], 0.0, 1e-9
                 for i in range(len(gradient)):
                     term = product[i] * gradient[i]
-                    total, variance = total + term, variance + term * term
+                    total, variance = (
+                        total + times[i] * term,
+                        variance + times[i] * term * term,
+                    )
                 sums[t, j] += total
                 variances[t, j] += variance
     for t in range(len(tuples)):

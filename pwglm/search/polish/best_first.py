@@ -10,6 +10,7 @@ may grow into something better.
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
@@ -56,6 +57,7 @@ class Polish:
         self._leaders: dict[tuple, Partition] = {}
         self._done: set[tuple] = set()
         self._idle = 0
+        self._zone = cache(lambda point: (point[0], zone(space, point)))
 
     def run(self, starts: Iterable[Partition]) -> None:
         space = self.space
@@ -91,7 +93,7 @@ class Polish:
         return is_new
 
     def _zones(self, partition: Partition) -> tuple:
-        return tuple((point[0], zone(self.space, point)) for point in partition)
+        return tuple(map(self._zone, partition))
 
     def _leads(self, partition: Partition) -> bool:
         return self._leaders[self._zones(partition)] == partition

@@ -11,6 +11,7 @@ from math import inf
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.scoring import Scorer
+from pwglm.search.polish.crowded import crowded_variables
 from pwglm.search.space import TOLERANCE, Space, rank
 
 _MOST_PLACES, _MOST_POINTS = 80, 6
@@ -36,7 +37,12 @@ def _nearly_separated(space: Space, partition: Partition) -> list[int]:
                 known = least.get((variable, cut), inf)
                 least[variable, cut] = min(known, frontier.deviances.min())
     small = _SMALL_DEVIANCE * problem.sample.X.shape[1]
-    found = [(rank(least.get(point, inf)), i) for i, point in enumerate(partition)]
+    done = crowded_variables(space, partition)  # every place of theirs has been fitted
+    found = [
+        (rank(least.get(p, inf)), i)
+        for i, p in enumerate(partition)
+        if p[0] not in done
+    ]
     return [i for deviance, i in sorted(found)[:_MOST_POINTS] if deviance < small]
 
 
@@ -103,5 +109,5 @@ def _left_and_grid(
     regions = regions_of(partition, space.axes)
     ending = [region for region in regions if cut in dict(region)[variable]]
     frontiers = scorer.frontiers_of(ending)
-    left = sum(scorer.region_cost(f, 1.0)[0] for f in frontiers) if frontiers else inf
+    left = sum(f.cheapest(1.0)[0] for f in frontiers) if frontiers else inf
     return left, sum(scorer.criterion.grid_parts(partition))

@@ -62,7 +62,8 @@ def _excess(squares: Floats, n_tests: float) -> Floats:
 
 def _bumps(space: Space, residuals: Floats) -> list[Ranked]:
     """The best window of each variable, among widths that double."""
-    problem, n = space.scorer.problem, len(residuals)
+    problem, times = space.scorer.problem, space.scorer.problem.sample.frequencies
+    residuals, n = residuals * times, times.sum()
     least = problem.settings.min_size / space.scorer.criterion.n
 
     def best_window(variable: int) -> Ranked:
@@ -80,7 +81,7 @@ def _bumps(space: Space, residuals: Floats) -> list[Ranked]:
         excess = _excess(squares[i, None], len(squares) * len(space.variables))
         return float(excess), ((variable, int(first[i])), (variable, int(last[i])))
 
-    return spread(best_window, space.variables, n)
+    return spread(best_window, space.variables, len(times))
 
 
 @lru_cache(2)
@@ -106,7 +107,8 @@ def _chequers(space: Space, gradients: Floats, order: int) -> list[Ranked]:
     for _ in range(order - 1):
         which, later = np.nonzero(owners[tuples[:, -1], None] < owners)
         tuples = np.column_stack((tuples[which], later))
-    excess = _excess(correlations(steps, gradients, tuples), len(tuples))
+    times = space.scorer.problem.sample.frequencies
+    excess = _excess(correlations(steps, gradients, times, tuples), len(tuples))
     best: dict[tuple[int, ...], Ranked] = {}
     for t in np.argsort(-excess, kind="stable")[: min((excess > 0).sum(), 200)]:
         chosen = tuple(points[i] for i in tuples[t])
@@ -116,7 +118,7 @@ def _chequers(space: Space, gradients: Floats, order: int) -> list[Ranked]:
 
 def _steps(space: Space, each: int) -> tuple[list[ChangePoint], Floats]:
     """Some cuts of each variable, and the centred indicator of each."""
-    points, steps = [], []
+    points: list[ChangePoint] = []
     for variable in space.variables:
         axis = space.axes[variable]
         if axis.unordered:
@@ -124,8 +126,12 @@ def _steps(space: Space, each: int) -> tuple[list[ChangePoint], Floats]:
             cuts = [1 << int(code) for code in largest[: min(each, axis.n_levels - 1)]]
         else:
             cuts = axis.quantile_cuts(np.arange(1, each + 1) / (each + 1)).tolist()
-        for cut in cuts:
-            inside = axis.contains(axis.slabs([cut])[1])
-            points.append((variable, cut))
-            steps.append(inside - inside.mean())
-    return points, np.array(steps)
+        points += [(variable, cut) for cut in cuts]
+    steps = np.empty((len(points), space.scorer.problem.n_rows))
+    for step, (variable, cut) in zip(steps, points, strict=True):
+        axis = space.axes[variable]
+        slab = axis.slabs([cut])[1]
+        np.subtract(
+            axis.contains(slab), axis.count(slab) / axis.cumulative[-1], out=step
+        )
+    return points, steps

@@ -1,0 +1,73 @@
+"""A variable with so many change points that the scans' mesh is coarser than its slabs.
+
+Its slabs are short, and so cheap to fit. Each one that a single addition, move or
+removal would make is fitted, and dynamic programming takes the best of those together.
+"""
+
+from collections.abc import Iterator
+from math import inf
+
+from pwglm.core.grid import regions_of
+from pwglm.core.partition import Partition
+from pwglm.scoring import Scorer
+from pwglm.search.space import Space, rank
+
+_FEWEST_CUTS, _WIDEST_SLAB, _MOST_ROWS = 12, 16, 50_000  # a slab's values, on average
+
+
+def crowded_variables(space: Space, partition: Partition) -> list[int]:
+    if not isinstance(space.scorer, Scorer) or space.limits.total is not None:
+        return []
+    return [
+        v
+        for v, cuts in partition.cuts().items()
+        if len(cuts) >= _FEWEST_CUTS
+        and space.axes[v].n_levels <= _WIDEST_SLAB * len(cuts)
+        and space.scorer.problem.n_rows <= _MOST_ROWS
+        and not (space.axes[v].unordered or space.scanner.is_sharp(v))
+    ]
+
+
+def refit_crowded(space: Space, partition: Partition) -> Partition:
+    """Until no such step lowers the criterion."""
+    for variable in crowded_variables(space, partition):
+        while space.is_better(
+            other := _rechosen(space, partition, variable), partition
+        ):
+            partition = other
+    return partition
+
+
+def _rechosen(space: Space, partition: Partition, variable: int) -> Partition:
+    scorer, axis, cuts = space.scorer, space.axes[variable], partition.cuts()
+    assert isinstance(scorer, Scorer)
+    criterion, scale, count = (
+        scorer.criterion,
+        space.scales[partition],
+        len(cuts[variable]),
+    )
+    toll = criterion.grid_length(cuts, variable, count + 1)
+    toll -= criterion.grid_length(cuts, variable, count)
+    across = regions_of(partition.with_cuts(variable, ()), space.axes)
+    best: dict[int, tuple[float, list[int]]] = {0: (0.0, [])}
+    for slab in _slabs([0, *(cut + 1 for cut in cuts[variable]), axis.n_levels]):
+        space.clock.tick()
+        regions = [tuple(sorted([*each, (variable, slab)])) for each in across]
+        if slab.start in best and (frontiers := scorer.frontiers_of(regions)):
+            cost, stops = best[slab.start]
+            cost += toll + criterion.size_length(axis.count(slab))
+            cost += sum(frontier.cheapest(scale)[0] for frontier in frontiers)
+            if rank(cost) < rank(best.get(slab.stop, (inf,))[0]):
+                best[slab.stop] = cost, [*stops, slab.stop]
+    stops = best[axis.n_levels][1][:-1]
+    return partition.with_cuts(variable, (stop - 1 for stop in stops))
+
+
+def _slabs(edges: list[int]) -> Iterator[range]:
+    """Those from an edge to anywhere up to the next but one, ordered by their ends."""
+    found = set()
+    for i, edge in enumerate(edges):
+        first, last = edges[max(i - 2, 0)], edges[min(i + 2, len(edges) - 1)]
+        found |= {(edge, start) for start in range(first, edge)}
+        found |= {(stop, edge) for stop in range(edge + 1, last + 1)}
+    return (range(start, stop) for stop, start in sorted(found))
