@@ -17,6 +17,7 @@ from pwglm.scoring import BaseScanner
 
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
+_MANY_ROWS = 100_000  # beyond which forecasts are as sharp as a picture is
 _BEYOND = 5  # places either side of min_size's bound that show if it cuts an interval
 _EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are repeatable
 _NEAR_UNITS = 15  # rows, clusters or runs of time on each side that `_inflation` reads
@@ -56,6 +57,7 @@ class JumpLine:
         at = bounds.index(cut)
         self.cuts = np.arange(bounds[at - 1] + 1, bounds[at + 1])
         self._known: dict[int, float] = {}
+        self._rough = np.full(len(self.cuts), np.nan)
         self.inflation = 1.0 if masks is None else _inflation(model, point)
         self.centre = cut
         """The place that ratios are measured from."""
@@ -83,6 +85,23 @@ class JumpLine:
         totals, residuals = map(np.concatenate, zip(*parts, strict=True))
         return totals, np.where(totals < np.inf, residuals, np.inf)
 
+    def rough(self, cuts: Ints) -> Floats:
+        """The forecast `residuals`. Each cut's is made once."""
+        at = cuts - self.cuts[0]
+        if (is_new := np.isnan(self._rough[at])).any():
+            self._rough[at[is_new]] = self.forecast(cuts[is_new])[1]
+        return self._rough[at]
+
+    def spaced(self) -> Ints:
+        """Evenly spaced cuts, with the estimate and the last among them."""
+        stride = len(self.cuts) // _COARSE + 1
+        even = self.cuts[(self.point[1] - self.cuts[0]) % stride :: stride]
+        return np.union1d(even, self.cuts[[0, -1]])
+
+    def around(self, cut: int, reach: int) -> Ints:
+        at = cut - self.cuts[0]
+        return self.cuts[max(at - reach, 0) : at + reach + 1]
+
     def ratio(self, cut: int) -> float:
         return 2 * (self.residuals(cut) - self.residuals(self.centre)) / self.inflation
 
@@ -106,15 +125,15 @@ class JumpLine:
         """
         cuts, centre, reach = self.cuts, self.point[1], critical * self.inflation
         if len(cuts) > _CHUNK:
-            coarse = np.union1d(cuts[:: len(cuts) // _COARSE], [centre, cuts[-1]])
-            rough = self.forecast(coarse)[1]
+            coarse = np.union1d(self.spaced(), self.around(centre, 2 * _COARSE))
+            rough = self.rough(coarse)
             near = np.flatnonzero(
                 (rough <= rough.min() + 4 * reach) | (coarse == centre)
             )
             cuts = np.arange(
                 coarse[max(near[0] - 1, 0)], coarse[: near[-1] + 2][-1] + 1
             )
-        forecasts = self.forecast(cuts)[1]
+        forecasts = self.rough(cuts)
         if self.model.search.method == "fixed":  # it need not be anywhere near the best
             centre = min(centre, int(cuts[forecasts.argmin()]), key=self.residuals)
         self.centre, gaps = centre, 2 * (forecasts - forecasts[cuts == centre])
@@ -159,11 +178,11 @@ def ratio_table(
     lines: Sequence[JumpLine], first: int, last: int, critical: float
 ) -> pd.DataFrame:
     """The least of some lines' ratios, at as many cuts as a picture needs."""
-    centre, cuts = lines[0].point[1], lines[0].cuts
-    is_near = (abs(cuts - first) <= _COARSE // 20) | (abs(cuts - last) <= _COARSE // 20)
-    cuts = cuts[is_near | ((cuts - centre) % (len(cuts) // _COARSE + 1) == 0)]
+    centre, scanner = lines[0].point[1], lines[0].scanner
+    ends = [lines[0].around(end, _COARSE // 20) for end in (first, last)]
+    cuts = np.union1d(lines[0].spaced(), np.concatenate(ends))
     forecasts = [
-        2 * (line.forecast(cuts)[1] - line.residuals(line.centre)) / line.inflation
+        2 * (line.rough(cuts) - line.residuals(line.centre)) / line.inflation
         for line in lines
     ]
     ratios = np.min(forecasts, axis=0)
@@ -171,17 +190,18 @@ def ratio_table(
     cuts, ratios = cuts[is_kept], ratios[is_kept]
     inside = (first <= cuts) & (cuts <= last)
     # No forecast may put a rejected place under the critical value.
-    is_exact = np.isin(cuts, [first - 1, first, centre, last, last + 1])
-    is_exact |= ~inside & (ratios <= critical)
-    n_exact = affordable(lines[0].scanner) // (
-        2 * len(lines) * len(lines[0].model.partition)
-    )
-    is_exact[np.argsort(ratios)[:n_exact]] = True
+    is_exact = ~inside & (ratios <= critical)
+    if not scanner.is_exact:
+        is_exact |= np.isin(cuts, [first - 1, first, centre, last, last + 1])
+    if not scanner.is_exact and scanner.problem.n_rows <= _MANY_ROWS:
+        n_lines = len(lines) * len(lines[0].model.partition)
+        is_exact[np.argsort(ratios)[: affordable(scanner) // (2 * n_lines)]] = True
     ratios[is_exact] = [
         min(line.ratio(cut) for line in lines) for cut in cuts[is_exact].tolist()
     ]
     return pd.DataFrame(
-        {"ratio": ratios, "exact": is_exact, "inside": inside}, index=cuts
+        {"ratio": ratios, "exact": is_exact | scanner.is_exact, "inside": inside},
+        index=cuts,
     )
 
 

@@ -11,11 +11,14 @@ from pwglm.model import Model, describe, named, points_of
 from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.model.overdispersion import length_from
 from pwglm.scoring import interruptible
-from pwglm.search import search
+from pwglm.search import Outcome, best_step, search
 
 
 @interruptible()
-def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
+def path(
+    model: Model, beyond: int, progress: Wanted, by_steps: bool = False
+) -> pd.DataFrame:
+    """`by_steps` takes each set of jumps from its neighbour, without a search."""
     options, structures, chosen = (
         model.options,
         model.structures(),
@@ -32,7 +35,7 @@ def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
     best = {chosen: (model.structure, model.code_length)}
     # Outwards from the chosen count, so that each search starts from its neighbour's.
     counts = [*range(chosen - 1, -1, -1), *range(chosen + 1, last + 1)]
-    if not is_free and options.level is None:
+    if not (is_free or by_steps) and options.level is None:
         counts.insert(0, chosen)
     with Progress(progress, "Numbers of change points", len(counts)) as bar:
         for done, count in enumerate(counts):
@@ -40,7 +43,9 @@ def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
             nearest = best[min(best, key=lambda known: abs(known - count))][0]
             limited = replace(plan, limits=replace(limits, total=count))
             task = replace(model.task, plan=limited, given=None, level=None)
-            if (found := _best(structures, task, nearest)) is None:
+            if (
+                found := (_stepped if by_steps else _best)(structures, task, nearest)
+            ) is None:
                 continue
             length = found.selection.code_length
             if options.family.is_estimated:
@@ -78,3 +83,10 @@ def _best(structures: Structures, task: Task, start: Structure) -> Found | None:
         return find(structures, task)
     except NoFit:
         return None
+
+
+def _stepped(structures: Structures, task: Task, start: Structure) -> Found | None:
+    scanner, limits = structures.searcher(), task.plan.limits
+    if len(jumps := best_step(scanner, limits, start.jumps)) != limits.total:
+        return None
+    return Found(structures, (), Outcome(scanner.scorer.select(jumps), "bpso"))

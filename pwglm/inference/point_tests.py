@@ -12,7 +12,6 @@ from pwglm.kinks import Structure, Structures
 from pwglm.model import Model, points_of
 from pwglm.scoring import interruptible
 from pwglm.search import Recoded
-from pwglm.search.coarse import subsample
 from pwglm.search.space import Clock
 from pwglm.significance import Stepwise, Tester, Verdict
 
@@ -153,14 +152,11 @@ def disagreements(model: Model) -> list[PointTest]:
     work = len(sample.codes) * width**2 * len(model.regions)
     if not len(sample.codes) or work > _MOST_WORK:
         return []
-    if (coarse := subsample(structures.scanner().problem)) is None:
+    if (coarse := structures.subsample()) is None:
         tests, scans = _Tests(model, structures, structure), 1 + structure.size
         doubted = tests.taken(decides=True) if scans * work <= _MOST_WORK else ()
         return [t for t in (tests.left_out(decides=True), *doubted) if t and t.df]
-    recoded, problem = coarse
-    fewer = Structures(
-        problem.sample, problem.settings, structures.columns, problem.sizes
-    )
+    recoded, fewer = coarse
     structure = structure._replace(jumps=recoded.carry(structure.jumps))
     if structure.size < model.structure.size or fewer.select(structure) is None:
         return []

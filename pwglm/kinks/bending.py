@@ -23,8 +23,10 @@ def places_of(kinks: Kinks) -> dict[int, list[float]]:
 
 def pieces(x: Floats, places: Sequence[float]) -> Floats:
     """(n, l + 1) How far x runs in each piece. They add up to x."""
-    bounds = np.array([-np.inf, *places, np.inf])
-    return np.clip(x[:, None], bounds[:-1], bounds[1:]) - np.array([0, *places])
+    bounds = np.array([-np.inf, *places, np.inf])[:, None]
+    found = np.clip(x, bounds[:-1], bounds[1:])
+    found[1:] -= bounds[1:-1]
+    return found.T
 
 
 class Bent:

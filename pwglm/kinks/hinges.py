@@ -17,7 +17,7 @@ from pwglm.core.sample import Floats, Ints
 _ALIASED = 1e-10
 _FINEST = 20_000  # places in the first pass
 _LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
-_BETWEEN = 400  # places that the first pass has at least, between the values if need be
+_BETWEEN = 3000  # places that the first pass has, between the values if need be
 _ZOOMS, _ZOOM_PLACES = 5, 41  # each zoom is 20 times finer
 
 Ranges = list[tuple[float, float]]
@@ -101,16 +101,16 @@ class Hinges:
             ).T
         self._x, self._sums = [line.x[rows] for rows in cells], []
         for rows, x in zip(cells, self._x, strict=True):
-            backwards, x = rows[::-1], x[::-1] - line.middle
-            columns = np.vstack(
-                [np.ones(len(x)), x, *(each.take(backwards, 1) for each in partners)]
-            )
-            sums = np.zeros((2, len(columns), len(x) + 1))
-            np.cumsum(
-                columns := columns * weights[backwards], axis=1, out=sums[0, :, 1:]
-            )
-            np.cumsum(columns * x, axis=1, out=sums[1, :, 1:])
-            self._sums.append(sums)
+            backwards, x = rows[::-1].copy(), x[::-1] - line.middle
+            columns = [each for block in partners for each in block]
+            sums = np.empty((2, 2 + len(columns), len(x) + 1))
+            sums[..., 0], (plain, times_x) = 0, sums[..., 1:]
+            plain[0] = weights.take(backwards)
+            np.multiply(plain[0], x, out=plain[1])
+            for out, column in zip(plain[2:], columns, strict=True):
+                np.multiply(plain[0], column.take(backwards), out=out)
+            np.multiply(plain, x, out=times_x)
+            self._sums.append(np.cumsum(sums, axis=2, out=sums))
 
     def _products(self, places: Floats) -> Floats:
         """(E, d, .) Each hinge's products with 1, x, the residual and so on."""
@@ -211,26 +211,27 @@ class Hinges:
             :count
         ]
 
-    def together(self, places: Floats, count: int) -> tuple[Floats, Floats]:
-        """Every set of so many of these sorted places, and its gain. For one cell."""
+    def together(self, places: Floats, sets: Ints) -> Floats:
+        """The gain of each set of kinks, as ascending positions among `places`.
+
+        For one cell.
+        """
         products = self._products(places)[:, 0]
-        later = np.maximum.outer(*[np.arange(len(places))] * 2)
-        earlier = np.minimum.outer(places, places) - self.line.middle
-        raw = products[later, 1] - earlier * products[later, 0]
-        gram = raw - products[:, 3:] @ products[:, 3:].T
+        later = np.maximum(sets[..., None], sets[:, None])
+        earlier = places[np.minimum(sets[..., None], sets[:, None])] - self.line.middle
+        raw, explained = (
+            products[later, 1] - earlier * products[later, 0],
+            products[sets, 3:],
+        )
+        gram = raw - explained @ explained.swapaxes(1, 2)
         if self.projection.absorber:
             sums, effects = self._level_sums(places)
-            gram -= sums[:, 0] @ effects[:, 0].T
-        sets = _sets(len(places), count)
-        return places[sets], _explained(
-            gram[sets[..., None], sets[:, None]],
-            products[sets, 2],
-            raw.diagonal()[sets],
-        )
+            gram -= (sums[:, 0] @ effects[:, 0].T)[sets[..., None], sets[:, None]]
+        return _explained(gram, products[sets, 2], raw.diagonal(0, 1, 2))
 
 
 @lru_cache(8)
-def _sets(n: int, count: int) -> Ints:
+def every_set(n: int, count: int) -> Ints:
     return np.array(list(combinations(range(n), count)), np.intp).reshape(-1, count)
 
 

@@ -25,6 +25,7 @@ _RIVALS = 3  # local maxima that get a real fit, where the quadratic is not exac
 MANY_ROWS = 20_000
 """Beyond which the quadratic is sharp, and a fit is worth saving."""
 _SLIDE, _MOST_SLID = 6, 5  # values either way; and kinks, beyond which none slides
+_SAME = 1e-5  # of the span: places closer than this are one local minimum
 _SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
 
 
@@ -79,6 +80,9 @@ class Placer:
             if may_slide and not self._is_better(placed, before):
                 pairs = (self.at(kinks, placed) for kinks in self._slides(placed.kinks))
                 placed = min([placed, *pairs], key=lambda each: each.misfit)
+            if may_slide and not self._is_better(placed, before):
+                for i in range(len(placed.kinks)) if placed.kinks[1:] else ():
+                    placed = self._leading(placed, i)
             if not self._is_better(placed, before) or (
                 is_exact and len(placed.kinks) == 1
             ):
@@ -119,6 +123,27 @@ class Placer:
             if gain >= found[0][0] - 4 * self.scale(placed):
                 moved = self.at(tuple(sorted([*others, (variable, place)])), placed)
                 moved = self.together(moved) if gain < found[0][0] else moved
+                best = moved if moved.misfit < best.misfit else best
+        return best
+
+    def _leading(self, placed: Placed, i: int) -> Placed:
+        """One kink to its best place if the others follow, which alone it is not."""
+        (variable, now), kinks = placed.kinks[i], placed.kinks
+        rest = [k for k in range(len(kinks)) if k != i]
+        if (hinges := self.hinges(placed, variable, [i], rest)) is None:
+            return placed
+        best, ranges = placed, self.ranges(kinks[:i] + kinks[i + 1 :], variable, now)
+        found = hinges.best(ranges, _RIVALS)
+        for gain, place in found:
+            is_new = abs(place - now) > _SAME * self.lines[variable].span
+            if is_new and gain >= found[0][0] - self.scale(placed):
+                moved = self.at(
+                    (*kinks[:i], (variable, place), *kinks[i + 1 :]), placed
+                )
+                moved = self.together(self.together(moved, [i]))
+                if moved.misfit < placed.misfit + self.scale(placed) / 10:
+                    for k in rest:  # one in a corner did not follow
+                        moved = self._alone(moved, k, 1)
                 best = moved if moved.misfit < best.misfit else best
         return best
 

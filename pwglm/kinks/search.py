@@ -2,12 +2,15 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import chain
 from math import inf
 
 import numpy as np
 
 from pwglm.core.partition import Partition
+from pwglm.core.sample import Floats
 from pwglm.kinks.bending import Kinks
+from pwglm.kinks.hinges import every_set
 from pwglm.kinks.placing import Placer
 from pwglm.kinks.structures import Structure, Structures
 from pwglm.search import Outcome, Plan, search
@@ -15,6 +18,7 @@ from pwglm.search.space import TOLERANCE, Clock, OutOfTime
 
 _MESH = {2: 60, 3: 30}  # places on which all sets of two, or of three, are tried
 _STARTS = 3  # of those sets, the best few that differ
+_MOST_RAMPS = 2000  # values up to which two kinks side by side are tried at each
 _PATIENCE = 2  # kinks added without a lower criterion: a bump needs more than one
 _MOST_PIECES = 4  # for which a search of jumps leaves room, under `max_regions`
 _HOPELESS = 0.25  # of a kink's price: a forecast gain below it is not followed up
@@ -39,6 +43,8 @@ def with_kink(
         return None
     structures.start_near(placer.start)
     first = structure._replace(kinks=found[0][1])
+    if placer.fitter.is_least_squares and not structure.kinks:  # the scan was exact
+        return first
     placer = structures.placer(first, structures.all_terms(first, varying, True))
     starts = [placer.start, *(placer.at(kinks, placer.start) for _, kinks in found[1:])]
     if first.kinks[1:]:
@@ -64,25 +70,65 @@ def _starts(placer: Placer, variable: int) -> Iterator[tuple[float, Kinks]]:
     assert present is not None
     for gain, place in present.best(placer.ranges(kinks, variable), 1):
         yield gain, tuple(sorted([*kinks, (variable, place)]))
-    others, count = [kink for kink in kinks if kink[0] != variable], len(own) + 1
-    ranges = placer.ranges(tuple(others), variable)
-    if count not in _MESH or len(present.cells) > 1 or not ranges:
+    if len(present.cells) == 1:
+        for gain, fresh in chain(
+            _meshed(placer, variable, own), _ramps(placer, variable, own)
+        ):
+            yield gain + present.deviance, fresh
+
+
+def _meshed(
+    placer: Placer, variable: int, own: list[int]
+) -> Iterator[tuple[float, Kinks]]:
+    """The best few sets on a coarse mesh, each with minus its forecast deviance."""
+    others = tuple(kink for kink in placer.start.kinks if kink[0] != variable)
+    if (count := len(own) + 1) not in _MESH or not (
+        ranges := placer.ranges(others, variable)
+    ):
         return
-    straight = placer.hinges(placed, variable, own)
+    straight = placer.hinges(placer.start, variable, own)
     assert straight is not None
-    sets, gains = straight.together(straight.mesh(ranges, _MESH[count])[0], count)
+    places = straight.mesh(ranges, _MESH[count])[0]
+    gains = straight.together(places, sets := every_set(len(places), count))
     taken, reach = np.empty((0, count)), placer.lines[variable].span / 10
     for at in np.argsort(-gains)[:300]:
-        fresh = tuple(
-            sorted([*others, *((variable, place) for place in sets[at].tolist())])
-        )
-        if (np.abs(taken - sets[at]).max(axis=1) > reach).all() and placer.is_feasible(
+        fresh = _with(others, variable, chosen := places[sets[at]])
+        if (np.abs(taken - chosen).max(axis=1) > reach).all() and placer.is_feasible(
             fresh
         ):
-            taken = np.vstack([taken, sets[at]])
-            yield gains[at] - straight.deviance + present.deviance, fresh
+            taken = np.vstack([taken, chosen])
+            yield gains[at] - straight.deviance, fresh
             if len(taken) == _STARTS:
                 return
+
+
+def _ramps(
+    placer: Placer, variable: int, own: list[int]
+) -> Iterator[tuple[float, Kinks]]:
+    """The same for two that all but touch, in place of one. No mesh holds those."""
+    problem, line, kinks = placer.problem, placer.lines[variable], placer.start.kinks
+    if len(own) + 1 not in _MESH or len(line.values) > _MOST_RAMPS:
+        return
+    through = np.bincount(line.values.searchsorted(line.x), problem.sizes).cumsum()
+    ends = through.searchsorted(through + problem.settings.min_size)
+    pairs = np.column_stack([np.arange(len(ends)), ends])[ends < len(ends)]
+    for i in own:
+        fewer, rest = (
+            placer.hinges(placer.start, variable, [i]),
+            kinks[:i] + kinks[i + 1 :],
+        )
+        assert fewer is not None
+        gains = fewer.together(line.values, pairs)
+        for at in np.argsort(-gains)[:20]:
+            if placer.is_feasible(
+                fresh := _with(rest, variable, line.values[pairs[at]])
+            ):
+                yield gains[at] - fewer.deviance, fresh
+                break
+
+
+def _with(kinks: Kinks, variable: int, places: Floats) -> Kinks:
+    return tuple(sorted([*kinks, *((variable, place) for place in places.tolist())]))
 
 
 def replaced(structures: Structures, structure: Structure, is_held: bool) -> Structure:

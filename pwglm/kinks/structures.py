@@ -24,6 +24,7 @@ from pwglm.scoring import (
     scanner_of,
 )
 from pwglm.scoring.resources import Cache
+from pwglm.search.coarse import Recoded, subsample
 
 
 class Structure(NamedTuple):
@@ -67,6 +68,14 @@ class Structures:
         other = Structures(self.sample, settings, self.columns, self.sizes)
         other._lines = self._lines
         return other
+
+    def subsample(self) -> tuple[Recoded, "Structures"] | None:
+        """The same models on some of the rows, if those are many."""
+        if (coarse := subsample(self.scanner().problem)) is None:
+            return None
+        recoded, fewer = coarse
+        sizes = None if self.sizes is None else fewer.sizes
+        return recoded, Structures(fewer.sample, fewer.settings, self.columns, sizes)
 
     def bent(self, kinks: Kinks) -> Bent:
         return Bent(self.sample, self.columns, kinks)

@@ -3,7 +3,7 @@
 from pwglm.search.coarse import Recoded
 from pwglm.search.control import Control
 from pwglm.search.driver import METHODS, Outcome, Plan, search
-from pwglm.search.single import best_single_split
+from pwglm.search.single import best_single_split, best_step
 from pwglm.search.space import MOST_REGIONS, NO_LIMIT, Limits
 
 __all__ = [
@@ -16,5 +16,6 @@ __all__ = [
     "Plan",
     "Recoded",
     "best_single_split",
+    "best_step",
     "search",
 ]

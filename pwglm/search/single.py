@@ -1,4 +1,4 @@
-"""The best partition with one change point, with no swarm."""
+"""The best single step, with no swarm."""
 
 from collections.abc import Collection
 
@@ -28,3 +28,13 @@ def best_single_split(
         return whole, 0.0
     best = sharpen(space, min(found, key=lambda each: space.score(each.partition)))
     return best, space.score(whole) - space.score(best)
+
+
+def best_step(scanner: BaseScanner, limits: Limits, start: Partition) -> Partition:
+    """With one change point more or fewer, towards the limits' total. None is moved."""
+    space = Space(scanner, limits, Clock(Progress(False, ""), None))
+    if space.handicap(len(start)) < 0:
+        return space.better(*map(start.drop, start))
+    space.score(start)
+    found = additions(space, start, space.scales[start], space.variables, 1)
+    return space.better(start, *(each.partition for each in found))

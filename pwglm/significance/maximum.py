@@ -10,7 +10,7 @@ from math import ceil
 import numpy as np
 from scipy.special import chdtrc
 
-from pwglm.core.sample import Floats
+from pwglm.core.sample import Bools, Floats
 from pwglm.significance.process import Scores
 from pwglm.significance.units import Units
 
@@ -31,21 +31,22 @@ class Candidates:
         # With few units to each column, each cell is standardised alone.
         is_joint = n_cells * d <= min(_MOST_JOINT, n_terms / 3)
         shape = (count, 1, n_cells * d) if is_joint else (count, n_cells, d)
-        scales = np.sqrt(np.maximum(scores.sizes, 1e-300)).reshape(shape)
-        terms = scores.terms.reshape(*shape, n_terms) / scales[..., None]
-        squares, vectors = np.linalg.eigh(terms @ terms.swapaxes(2, 3))
-        is_kept = squares > _NULL
-        whitening = (
-            vectors
-            * np.where(is_kept, np.maximum(squares, _NULL) ** -0.5, 0)[:, :, None]
-        ).swapaxes(2, 3)
-        totals = whitening @ (scores.totals.reshape(shape) / scales)[..., None]
-        self._statistics = self._raw = (totals**2).sum(axis=(1, 2, 3))
+        terms = scores.terms.reshape(*shape, n_terms)
+        self._totals, self._sizes = (
+            scores.totals.reshape(*shape, 1),
+            scores.sizes.reshape(shape),
+        )
+        self._variances = terms @ terms.swapaxes(2, 3)
+        whitening, is_kept = _whitening(self._variances, self._sizes)
+        self._statistics = self._raw = self._squared(whitening)
         self._terms = (whitening @ terms).astype(np.float32).reshape(-1, n_terms)
         self._count = 1 if is_summed else count
         self.df = int(is_kept.reshape(self._count, -1).sum(axis=1).max())
         self._is_summed = is_summed
         self._is_standard = shape[1] == 1 and not is_summed
+
+    def _squared(self, whitening: Floats) -> Floats:
+        return ((whitening @ self._totals) ** 2).sum(axis=(1, 2, 3))
 
     @property
     def statistic(self) -> float:
@@ -56,14 +57,17 @@ class Candidates:
     def best(self) -> int:
         return int(self._statistics.round(9).argmax())
 
-    def temper(self, expected: "Candidates") -> None:
+    def temper(self, expected: Scores) -> None:
         """Where events are rare, small residuals of one sign would look like a change.
 
-        So a variance below the family's own is averaged with it. That brings the
-        statistic close to the likelihood ratio, and to just that if there is no event.
+        So the variance is averaged with the family's own, if that lowers the statistic.
+        It is then close to the likelihood ratio, and just that if there is no event.
         """
-        raw, other = self._raw, expected._raw
-        self._statistics = np.minimum(raw, 2 * raw * other / (raw + other + 1e-300))
+        terms = expected.terms.reshape(*self._sizes.shape, -1)
+        variances = (self._variances + terms @ terms.swapaxes(2, 3)) / 2
+        sizes = (self._sizes + expected.sizes.reshape(self._sizes.shape)) / 2
+        tempered = self._squared(_whitening(variances, sizes)[0])
+        self._statistics = np.minimum(self._raw, tempered)
 
     @property
     def evidence(self) -> float:
@@ -88,6 +92,16 @@ class Candidates:
             if self._is_standard
             else np.inf
         )
+
+
+def _whitening(variances: Floats, sizes: Floats) -> tuple[Floats, Bools]:
+    """Roots of the inverses, and which of their directions are more than rounding."""
+    scales = np.sqrt(np.maximum(sizes, 1e-300))
+    squares, vectors = np.linalg.eigh(
+        variances / scales[..., None] / scales[:, :, None]
+    )
+    roots = np.where(is_kept := squares > _NULL, np.maximum(squares, _NULL) ** -0.5, 0)
+    return vectors.swapaxes(2, 3) * roots[..., None] / scales[:, :, None], is_kept
 
 
 def p_value(

@@ -18,6 +18,8 @@ _WORK, _WORK_BY_ROW = 1e6, 8  # places x columns x units in a scan: at least, an
 _FINEST, _COARSEST = 250, 12  # places along one slab
 _FEW_LEVELS = 7  # up to which every halving of a group is a candidate
 
+_About = tuple[Slab, tuple[int, ...], list[int]]
+
 
 class Test(NamedTuple):
     """A variable's candidates within some of its codes, for some terms' change."""
@@ -69,7 +71,10 @@ class Scan:
 
     def tests(self, variable: int) -> list[Test]:
         if variable not in self._tests:
-            self._tests[variable] = list(self._along(variable, self.process))
+            self._tests[variable] = [
+                Test(variable, *about, Candidates(scores, is_summed))
+                for about, scores, is_summed in self._along(variable, self.process)
+            ]
         return [test for test in self._tests[variable] if test.candidates.df]
 
     def best(self, tests: list[Test]) -> Test:
@@ -80,8 +85,10 @@ class Scan:
                 return best
             self._tempered.add(best.variable)
             twins = self._along(best.variable, self._expecting)
-            for test, twin in zip(self._tests[best.variable], twins, strict=True):
-                test.candidates.temper(twin.candidates)
+            for test, (_, scores, _) in zip(
+                self._tests[best.variable], twins, strict=True
+            ):
+                test.candidates.temper(scores)
 
     @cached_property
     def _expecting(self) -> Process | None:
@@ -90,7 +97,10 @@ class Scan:
     def every_test(self) -> list[Test]:
         return [test for variable in self.variables for test in self.tests(variable)]
 
-    def _along(self, variable: int, process: Process) -> Iterator[Test]:
+    def _along(
+        self, variable: int, process: Process
+    ) -> Iterator[tuple[_About, Scores, bool]]:
+        """What each test is about, its scores, and whether they are to be summed."""
         axis, terms = self.problem.axes[variable], self.problem.sample.terms
         slab_of = self._slabs.get(variable, np.zeros(self.grid.n_regions, int))
         for slab, codes in enumerate(axis.slabs(self.grid.cuts().get(variable, []))):
@@ -104,19 +114,14 @@ class Scan:
                 continue
             if variable in self.kinked:
                 scores = self._of_kinks(process, variable, regions, cuts, bins, members)
-                yield Test(variable, codes, (), cuts, Candidates(scores))
+                yield (codes, (), cuts), scores, False
                 continue
             scores = process.scores(self._of_jumps(regions), bins, axis.codes, members)
             is_summed = axis.unordered and len(codes) > _FEW_LEVELS
             for some in filter(None, self.sets):
                 at = [self._columns.index(c) for t in some for c in terms[t].columns]
-                yield Test(
-                    variable,
-                    codes,
-                    some,
-                    cuts,
-                    Candidates(Scores(*(each[:, :, at] for each in scores)), is_summed),
-                )
+                own = Scores(*(each[:, :, at] for each in scores))
+                yield (codes, some, cuts), own, is_summed
 
     def _sizes(self, variable: int, region: int) -> Floats:
         axis, rows = self.problem.axes[variable], self.process.fit.regions[region].rows

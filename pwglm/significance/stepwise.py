@@ -24,10 +24,12 @@ class Stepwise:
         self.tester, self.level, self.clock = tester, level, clock
         self.structures, self.structure = tester.structures, Structure()
         self.history: list[tuple[str, Structure]] = []
+        self._upheld: set[Structure] = set()
         self._spaces: Cache[Space] = Cache(2)
 
     def run(self) -> None:
         """`structure` is always the answer so far, so that time may run out."""
+        self._start_from_subsample()
         seen = {self.structure}
         steps = {
             "added": self._added,
@@ -47,6 +49,19 @@ class Stepwise:
             seen.add(found)
             self.structure = found
             self.history.append((stage, found))
+
+    def _start_from_subsample(self) -> None:
+        """What some rows show is placed and tested on all, which spares most steps."""
+        if (coarse := self.structures.subsample()) is None:
+            return
+        recoded, fewer = coarse
+        run = Stepwise(self.tester.on(fewer), self.level, self.clock)
+        run.run()
+        start = run.structure._replace(jumps=recoded.restore(run.structure.jumps))
+        varying = run._varying(run.structure)
+        if start.size and self._space(start, varying).score(start.jumps) < inf:
+            self.structure = self._pruned(self._placed(start, varying))
+            self.history.append(("subsample", self.structure))
 
     def _varying(self, structure: Structure) -> tuple[int, ...]:
         return self.structures.varying(structure)
@@ -126,15 +141,16 @@ class Stepwise:
             varying = tuple(sorted({*settings.varying, *terms}))
             self.structures = self.structures.under(replace(settings, varying=varying))
 
-    def _pruned(self, structure: Structure, share: float = 1.0) -> Structure:
-        while structure.size:
-            varying, pvalues, level = self._varying(structure), [], share * self.level
+    def _pruned(self, structure: Structure) -> Structure:
+        while structure.size and structure not in self._upheld:
+            varying, pvalues, level = self._varying(structure), [], self.level
             for i in range(structure.size):
                 self.clock.tick()
                 pvalues.append(
                     self.tester.present(structure, i, varying, level, True).pvalue
                 )
             if max(pvalues) <= level:
+                self._upheld.add(structure)
                 break
             structure = self._placed(
                 self.tester.without(structure, pvalues.index(max(pvalues)), varying),

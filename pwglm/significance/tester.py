@@ -33,12 +33,16 @@ class Tester:
         dependence: Dependence,
         seed: int,
     ) -> None:
-        self.structures = structures
+        self.structures, self._dependence, self._seed = structures, dependence, seed
         self.limits = replace(limits, regions=min(limits.regions, MOST_REGIONS))
         self.kinked = {v: structures.columns[v] for v in kinked}
         self.units = Units(structures.sample, dependence, seed)
         self._scans: Cache[Scan | None] = Cache(2)
         self._likelihoods: Cache[Structures] = Cache(2)
+
+    def on(self, other: Structures) -> "Tester":
+        """The same tests, on other rows."""
+        return Tester(other, self.kinked, self.limits, self._dependence, self._seed)
 
     def likelihood(self, varying: tuple[int, ...]) -> Structures:
         return self._likelihoods.get(varying) or self._likelihoods.put(

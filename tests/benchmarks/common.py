@@ -83,11 +83,11 @@ def train_and_test(data, split):
 def trials(function, n, *arguments):
     """`function(seed, *arguments)` for seeds 0 to n - 1, on every core."""
     return Parallel(-1)(
-        delayed(_quietly)(function, seed, *arguments) for seed in range(n)
+        delayed(quietly)(function, seed, *arguments) for seed in range(n)
     )
 
 
-def _quietly(function, *arguments):
+def quietly(function, *arguments):
     with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
         return function(*arguments)
 

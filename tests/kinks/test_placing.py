@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from pwglm import pwglm
+from tests.benchmarks.kinks import broken_line, with_count
 from tests.kinks.cases import broken, deviances, hinged
 from tests.panels import assert_close, glm
 
@@ -132,3 +133,15 @@ def test_the_profile_is_the_criterion_at_given_places():
     assert len(profile) > 2
     for row in profile.itertuples():
         assert_close(row.mdl, fit.update(change_points={"x": row.location}).mdl.total)
+
+
+@pytest.mark.parametrize(
+    ("seed", "places"),
+    [(9, [0.27503858, 0.7463]), (5, [0.1855255, 0.426198, 0.4291242])],
+)
+def test_minima_in_the_next_gap_and_in_a_ramp_are_found(seed, places):
+    """The first is from restarts of Nelder and Mead; the second is segmented's."""
+    data = broken_line(seed, "poisson", len(places))
+    hinges = np.maximum(data.x.to_numpy()[:, None] - places, 0)
+    rival = glm(data.y, np.column_stack([np.ones(500), data.x, hinges]), "poisson")
+    assert with_count(data, "poisson", len(places)).deviance <= rival.deviance + 1e-6

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from pwglm import Control, PWGLMWarning, pwglm
+from pwglm import Control, PWGLMWarning, pwglm, simulate
+from tests.cases import quietly
 
 
 def plane(seed, n=300):
@@ -74,3 +75,24 @@ def test_caps_and_time_limits_hold():
             fit.update(control=Control(max_seconds=1e-9)).search.stopped_by
             == "max_seconds"
         )
+
+
+def test_nearly_separated_regions_keep_the_level():
+    """Short slabs of them hold one surprising event, or none where a few are due."""
+    p_values = []
+    for seed in range(8):
+        data, truth = simulate.classification(1, 8000, seed=seed)
+        given = {"change_points": truth.change_points, "select": False}
+        tests = quietly(truth.formula, data, "binomial", **given).change_point_tests()
+        p_values.append(tests["p_value"].iloc[-1])
+    assert (np.array(p_values) < 0.05).sum() <= 1  # as in 94 % of runs of a true test
+
+
+@pytest.mark.parametrize("options", [{}, {"shared": "auto"}, {"kinks": "b"}])
+def test_many_rows_start_from_a_subsample_and_end_on_all(options):
+    data, _ = plane(6, 25_000)
+    data["y"] += 6 * (data.c > 0.3) + 0.15 * (data.a > -0.5) * data.b
+    fit = pwglm("y ~ a + b | a + b + c", data, level=0.001, **options)
+    assert "subsample" in fit.search.history["stage"].tolist()
+    assert fit.change_points["c"] == [data.c[data.c <= 0.3].max()]
+    assert "b" not in fit.change_points

@@ -9,10 +9,12 @@ from pwglm.model import Model
 from pwglm.report.plots.canvas import PALETTE, Canvas
 
 _PARTS = ("split_variables", "change_points", "regions", "coefficients", "residuals")
+_MANY_ROWS = 100_000  # beyond which a search for each size would outlast the fit
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
-    table, canvas = path(model, 2, "auto"), Canvas(ax)
+    by_steps = len(model.frame.index) > _MANY_ROWS and not model.task.rulers
+    table, canvas = path(model, 2, "auto", by_steps), Canvas(ax)
     (panel,), least = canvas.panels, table["residuals"].min()
     parts = table[list(_PARTS)].assign(residuals=table["residuals"] - least)
     tops, bars = np.zeros(len(table)), []
@@ -45,6 +47,10 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         "The best partition found of each size, and its distance from the best of all. "
         "Residuals are measured from their least value."
     )
+    if by_steps:
+        canvas.notes.append(
+            "On so many rows, each is one step from the next; path() searches afresh."
+        )
     if model.search.method == "tests":
         canvas.notes.append(
             f"The fitted one was chosen by tests at level {model.options.level:g}."

@@ -7,6 +7,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from pwglm import pwglm
+from pwglm.report.plots import mdl
+from tests.cases import planted
 from tests.report import cases
 from tests.report.plots.artists import curves, marked
 
@@ -75,3 +77,13 @@ def test_a_long_profile_is_coarse_but_whole_at_the_interval():
     ends = fit.change_point_intervals()[["lower", "upper"]].to_numpy()
     assert_allclose(shaded(ax), ends)
     assert_allclose(under_the_line(ax), ends)
+
+
+def test_on_many_rows_the_criterion_is_drawn_by_single_steps(monkeypatch):
+    fit = pwglm("y ~ x | z + w", planted())
+    monkeypatch.setattr(mdl, "_MANY_ROWS", 100)
+    (panel,), least = fit.plot("mdl").axes, fit.path()["delta"]
+    shown = [text.get_text() for text in panel.texts]
+    assert shown[1] == "fitted"
+    assert float(shown[0]) == pytest.approx(least[0], abs=0.5)
+    assert all(float(shown[k]) >= least[k] - 0.5 for k in (2, 3))
