@@ -90,13 +90,33 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
     if query.data is None:
         return Predicted(new, model.region_of_row, model.linear.copy())
     region = locate(frame, model.points, new.split_values, len(new.index))
-    jumps = {v: model.points[v] for v in model.jumps.cuts()}
-    new = clipped(frame, new, jumps, undivided_columns(model.fit))
+    if new.clipper:
+        new = _clipped_safely(model, new, region)
     predicted = predict_in(model, new, region)
     _warn_of_extrapolation(model, predicted)
     if for_means:
         _warn_of_impossible_means(model, predicted)
     return predicted
+
+
+def _clipped_safely(model: Model, new: NewData, region: Ints) -> NewData:
+    """Where predictors move together, holding one alone can lead away from the data.
+
+    A row that would so end far out, or not estimable, is left as it was.
+    """
+    jumps, reach = {v: model.points[v] for v in model.jumps.cuts()}, Reach.of(model)
+    X = clipped(model.frame, new, jumps, undivided_columns(model.fit)).X
+    is_moved = (region >= 0) & (np.abs(X - new.X) > 0).any(axis=1)
+    for r in np.unique(region[is_moved]):
+        fitted, rows = model.regions[r], np.flatnonzero(is_moved & (region == r))
+        both = new.X[rows], X[rows]
+        before, after = map(fitted.distance, both)
+        is_worse = after > np.maximum(before, FAR * fitted.max_distance)
+        if aliases := reach.aliases(r):
+            before, after = (aliases.broken_by(each).any(axis=1) for each in both)
+            is_worse = np.where(before == after, is_worse, after)
+        X[rows[is_worse]] = new.X[rows[is_worse]]
+    return replace(new, X=X)
 
 
 def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:

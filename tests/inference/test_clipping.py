@@ -100,3 +100,12 @@ def test_the_warning_points_to_it_and_a_wrong_value_is_named():
     for which in ("mean", "region"):
         with pytest.raises(PWGLMError, match="extrapolate must be one of"):
             fit.predict(far, which, extrapolate=True)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_shares_that_add_up_are_not_pulled_apart(noise):
+    data = panel()
+    data["rest"] = 10 - data.x - data.v + noise * data.o
+    fit = pwglm("y ~ x + v + rest", data, change_points={}, select=False)
+    new = pd.DataFrame({"x": [data.x.max() + 1], "v": 0.0}).eval("rest = 10 - x - v")
+    assert_allclose(fit.predict(new, extrapolate="clip"), fit.predict(new))
