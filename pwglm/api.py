@@ -54,7 +54,8 @@ def pwglm(
     ----------
     formula : str
         As in R: ``"y ~ x1 + log(x2) * g"``, ``"y ~ ."``. Split variables may follow a
-        bar: ``"y ~ x1 + x2 | z1 + z2"``. A `formulaic.Formula` will also do.
+        bar: ``"y ~ x1 + x2 | z1 + z2"``. ``lag(y, 2, by=firm)`` is the value
+        two rows earlier in a group. A `formulaic.Formula` will also do.
     data : DataFrame
         A pandas or polars frame, a dict of columns or a named Series. Never changed.
     family : statsmodels family, its class or its name
@@ -81,9 +82,10 @@ def pwglm(
     kinks : str or list of str
         Split variables along which only their own slope changes, and the pieces meet.
         With "auto" the criterion chooses kinks or jumps for each numeric or date term.
+        Selection may make a piece flat; ``select=False`` keeps every slope.
     level : float
         Robust tests at this level, such as 0.05, decide which change points there are,
-        in place of the criterion.
+        in place of the criterion. Clusters or serial correlation need `cov_type` too.
     cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}
         The covariance behind all errors, intervals and tests.
     cov_kwds : dict

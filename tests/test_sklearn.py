@@ -202,3 +202,16 @@ def test_more_features_than_rows_are_left_out_with_a_warning():
         model = PartitionwiseRegressor().fit(X, X[:, 8])
     assert "9 features but only 4 distinct rows" in str(caught[0].message)
     assert list(model.results_.coef) == ["Intercept", "x0", "x1", "x2"]
+
+
+def test_large_whole_weights_are_warned_of(mixed):
+    with pytest.warns(PWGLMWarning, match="24,000 observations"):
+        PartitionwiseRegressor(split_on=[]).fit(*mixed, sample_weight=100)
+
+
+@tolerant
+def test_no_class_is_given_without_a_probability(mixed):
+    X, y = mixed
+    model = PartitionwiseClassifier(absorb="g").fit(X, y > 1)
+    with pytest.raises(PWGLMError, match="cannot predict 2 rows"):
+        model.predict(X[:2].assign(g="new"))

@@ -1,7 +1,8 @@
 """New rows, with their numeric predictors held within the range of some fitted rows.
 
-A predictor made from one column, such as poly(x, 2), is held by holding x, so that all
-the terms in x level off at one place. One made from several is held itself.
+A predictor that runs off with one column, such as poly(x, 2), is held by holding x, so
+that all such terms level off at one place. One that comes round again, such as sin(x),
+or that is made from several columns, is held itself.
 """
 
 from dataclasses import dataclass
@@ -60,13 +61,20 @@ class Clipper:
 
 
 def _range(predictor: Numeric, fitted: Rows, reader: Reader, new: Floats) -> _Range:
-    expression, inputs = predictor.expression, None
+    expression = predictor.expression
     name, *others = expression.columns
+    values = predictor.encode(expression.evaluate(fitted))
     is_simple = not (others or expression.is_column or expression.sees_missing)
-    if is_simple and kind_of(fitted.columns[name]) not in FACTOR_KINDS:
-        inputs = measured(fitted.columns[name]), np.full(new.shape[1], np.nan)
-        if (present := ~np.isnan(new[0])).any():
-            inputs[1][present] = measured(
-                reader.rows(expression, present).columns[name]
-            )
-    return _Range(predictor.encode(expression.evaluate(fitted)), new, inputs)
+    if not is_simple or kind_of(fitted.columns[name]) in FACTOR_KINDS:
+        return _Range(values, new, None)
+    seen, given = measured(fitted.columns[name]), np.full(new.shape[1], np.nan)
+    if (present := ~np.isnan(new[0])).any():
+        given[present] = measured(reader.rows(expression, present).columns[name])
+    return _Range(values, new, (seen, given) if _runs_off(values, seen) else None)
+
+
+def _runs_off(values: Floats, x: Floats) -> bool:
+    """Whether it takes a value at an end of x that is beyond all those between."""
+    inner = values[:, (x.min() < x) & (x < x.max())]
+    spans = np.ptp(values, axis=1)
+    return not inner.size or bool((np.ptp(inner, axis=1) < (1 - 1e-9) * spans).any())

@@ -82,6 +82,11 @@ class Frame:
         """The notes, with those of the split variables at these positions."""
         return [*self.notes, *filter(None, (self.splits[v].note for v in cut))]
 
+    def split_values(self, splits: Iterable[int]) -> dict[int, pd.Series]:
+        """The fitted rows' values of these split variables."""
+        codes = self.sample.codes
+        return {v: pd.Series(self.splits[v].values[codes[v]]) for v in splits}
+
     def new_data(
         self,
         data: Any,

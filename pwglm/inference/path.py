@@ -89,4 +89,4 @@ def _stepped(structures: Structures, task: Task, start: Structure) -> Found | No
     scanner, limits = structures.searcher(), task.plan.limits
     if len(jumps := best_step(scanner, limits, start.jumps)) != limits.total:
         return None
-    return Found(structures, (), Outcome(scanner.scorer.select(jumps), "bpso"))
+    return Found(structures, (), Outcome(scanner.scorer.select(jumps), "step"))

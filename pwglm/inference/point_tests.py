@@ -110,12 +110,15 @@ class _Tests:
 
 
 @interruptible()
-def change_point_tests(model: Model) -> pd.DataFrame:
-    tests, splits = (
-        _Tests(model, model.structures(), model.structure),
-        model.frame.splits,
-    )
+def every_test(model: Model) -> list[PointTest]:
+    """Those of its change points, and last of the best that it left out."""
+    tests = _Tests(model, model.structures(), model.structure)
     found = [*sorted(tests.taken(), key=lambda test: test.variable), tests.left_out()]
+    return [test for test in found if test]
+
+
+def change_point_tests(model: Model) -> pd.DataFrame:
+    splits, found = model.frame.splits, every_test(model)
     rows = [
         (
             splits[t.variable].name,
@@ -127,7 +130,6 @@ def change_point_tests(model: Model) -> pd.DataFrame:
             t.pvalue,
         )
         for t in found
-        if t
     ]
     columns = ["variable", "location", "kind", "taken", "statistic", "df", "p_value"]
     table = pd.DataFrame(rows, columns=columns)

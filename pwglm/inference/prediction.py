@@ -15,17 +15,14 @@ from pwglm.errors import InputError, warn
 from pwglm.families import inverse_link
 from pwglm.families.ranges import impossible_means, mean_range
 from pwglm.frame import Frame, NewData
+from pwglm.inference.clipping import FAR, Clipping
 from pwglm.inference.estimable import Reach, unseen
-from pwglm.kinks import undivided_columns
 from pwglm.model import Model, locate
-from pwglm.model.points import Points
 
 Extrapolation = Literal["linear", "clip"]
 EXTRAPOLATIONS = get_args(Extrapolation)
 _CLIP_ADVICE = ' extrapolate="clip" holds each predictor within its fitted range.'
 _UNSEEN = -2
-FAR = 3.0
-"""A row is far out when its leverage is this many times its region's largest."""
 
 
 class Query(NamedTuple):
@@ -49,29 +46,9 @@ def new_rows(frame: Frame, query: Query, splits: Sequence[int]) -> NewData:
     if offset is not None or exposure is not None:
         raise InputError("offset and exposure are for new data: pass data as well.")
     sample = frame.sample
-    values = {v: pd.Series(frame.splits[v].values[sample.codes[v]]) for v in splits}
+    values = frame.split_values(splits)
     codes = tuple(factor.codes for factor in frame.factors)
     return NewData(sample.X, sample.offset, frame.index, values, codes, sample.absorbed)
-
-
-def clipped(
-    frame: Frame, new: NewData, jumps: Points, shared: Sequence[int]
-) -> NewData:
-    """If so asked, each column within the rows between the same jumps, or all rows."""
-    if new.clipper is None:
-        return new
-    fitted = new_rows(frame, Query(), list(jumps))
-    seen, cells = (
-        locate(frame, jumps, each.split_values, len(each.index))
-        for each in (fitted, new)
-    )
-    X, rows = new.X.copy(), np.arange(len(cells))
-    for cell in np.unique(cells[cells >= 0]):
-        own = rows[cells == cell]
-        X[own] = new.clipper.matrix(own, np.flatnonzero(seen == cell))
-    if len(shared):
-        X[:, shared] = new.clipper.matrix(rows, np.arange(len(seen)))[:, shared]
-    return replace(new, X=X)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,32 +68,12 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
         return Predicted(new, model.region_of_row, model.linear.copy())
     region = locate(frame, model.points, new.split_values, len(new.index))
     if new.clipper:
-        new = _clipped_safely(model, new, region)
+        new = replace(new, X=Clipping(model, new).of_model)
     predicted = predict_in(model, new, region)
     _warn_of_extrapolation(model, predicted)
     if for_means:
         _warn_of_impossible_means(model, predicted)
     return predicted
-
-
-def _clipped_safely(model: Model, new: NewData, region: Ints) -> NewData:
-    """Where predictors move together, holding one alone can lead away from the data.
-
-    A row that would so end far out, or not estimable, is left as it was.
-    """
-    jumps, reach = {v: model.points[v] for v in model.jumps.cuts()}, Reach.of(model)
-    X = clipped(model.frame, new, jumps, undivided_columns(model.fit)).X
-    is_moved = (region >= 0) & (np.abs(X - new.X) > 0).any(axis=1)
-    for r in np.unique(region[is_moved]):
-        fitted, rows = model.regions[r], np.flatnonzero(is_moved & (region == r))
-        both = new.X[rows], X[rows]
-        before, after = map(fitted.distance, both)
-        is_worse = after > np.maximum(before, FAR * fitted.max_distance)
-        if aliases := reach.aliases(r):
-            before, after = (aliases.broken_by(each).any(axis=1) for each in both)
-            is_worse = np.where(before == after, is_worse, after)
-        X[rows[is_worse]] = new.X[rows[is_worse]]
-    return replace(new, X=X)
 
 
 def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:

@@ -18,13 +18,13 @@ from pwglm.families import draw_response, inverse_link
 from pwglm.families.ranges import informative
 from pwglm.fitting import Fit
 from pwglm.frame import NewData
+from pwglm.inference.clipping import Clipping
 from pwglm.inference.drawing import (
     by_observation,
     drawn_frequencies,
     warn_of_independence,
 )
 from pwglm.inference.estimable import Aliases, Reach, unseen
-from pwglm.inference.prediction import clipped
 from pwglm.inference.replicates import replicate
 from pwglm.kinks import Kinks, Structure, undivided_columns
 from pwglm.model import Model, locate, points_of
@@ -89,13 +89,16 @@ class Resamples:
 
     def predictions(self, new: NewData, which: str) -> Floats:
         """(resamples, rows) Each fit's prediction, NaN where it cannot make one."""
-        frame = self.model.frame
+        frame, clipping = self.model.frame, new.clipper and Clipping(self.model, new)
         linear = np.full((len(self.replicates), len(new.index)), np.nan)
         for out, fit in zip(linear, self.replicates.values(), strict=True):
             points = self.points(fit)
             region = locate(frame, points, new.split_values, len(new.index))
-            jumps = {v: points[v] for v in fit.structure.jumps.cuts()}
-            X = clipped(frame, new, jumps, fit.undivided).X
+            X = (
+                clipping.matrix(fit.structure, points, fit.undivided)
+                if clipping
+                else new.X
+            )
             for r, predictor in enumerate(fit.regions):
                 rows = np.flatnonzero(region == r)
                 out[rows] = X[rows][:, predictor.columns] @ predictor.params

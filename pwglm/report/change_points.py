@@ -51,7 +51,9 @@ def change_points(
     is_listed = is_brief and len(rows) > MOST_SHOWN
     table = _listed(model) if is_listed else _table(model, rows, numbers, alpha)
     return numbers, Table(
-        table.title, table.columns, [*table.notes, *_disagreements(model)]
+        table.title,
+        table.columns,
+        [*table.notes, *_disagreements(model), *_runner_up(model)],
     )
 
 
@@ -140,6 +142,21 @@ def _disagreements(model: Model) -> Iterator[str]:
         if len(doubted) > _MOST_NAMED + 1:
             doubted[_MOST_NAMED:] = [f"{len(doubted) - _MOST_NAMED} more"]
         yield f"A robust test does not support {joined(doubted)}. Consider {switch}."
+
+
+def _runner_up(model: Model) -> Iterator[str]:
+    level, test = model.options.level, second_opinion.runner_up(model)
+    if level is None or test is None:
+        return
+    line = f"The best one left out is {_tested(model, test)}."
+    if test.pvalue <= level and not model.search.stopped_by:
+        line += " With it, this one or another would no longer be significant."
+    yield line
+    if model.dependence.is_serial and test.pvalue > level:
+        yield (
+            "A break inflates the long-run variance, so these tests lose power as "
+            "maxlags grows. Try fewer lags too, or lag() of the response."
+        )
 
 
 def _tested(model: Model, test: PointTest) -> str:

@@ -120,6 +120,8 @@ def errors(model: Model) -> str:
         df = model.n_clusters - 1
         tests = f"; t on {counted(df, 'degree')} of freedom"
         return f"clustered by {clusters(model)}" + tests * all(model.test_dfs == df)
+    if model.options.level is not None and not dependence.is_robust:
+        return "model-based, unlike the tests of change points; see cov_type"
     return f"{dependence.cov_type}, robust to unequal variances" * dependence.is_robust
 
 

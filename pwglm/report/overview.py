@@ -25,7 +25,7 @@ def overview(model: Model) -> Summary:
     """Nothing here passes over the rows, so it is instant on any data."""
     totals = (decimals(part.total, 2) for part in (model.code_length, model.unsplit))
     points = describe(model.frame, model.shown_points, model.kinked, MOST_SHOWN)
-    if model.options.level is not None:
+    if is_tested := model.options.level is not None:
         points += f" (by tests at level {model.options.level:g})"
     about = {
         "Formula": facts.formula(model),
@@ -33,7 +33,8 @@ def overview(model: Model) -> Summary:
         "Absorbed": facts.absorbed(model),
         "Rows": facts.rows(model),
         "Change points": points,
-        "MDL": "{}, against {} unsplit".format(*totals),
+        "MDL": "{}, against {} unsplit".format(*totals)
+        + "; it did not decide" * is_tested,
     }
     used = coefficient_grid(model).dropna(axis=1, how="all")
     is_shared = used.columns.isin(shared_columns(model))

@@ -119,8 +119,10 @@ class Bootstrap:
         """The rows' index, those that some resample predicts, and the predictions."""
         resamples = self._resamples
         checks.one_of("which", which, ("mean", "linear"))
-        frame = resamples.model.frame
-        new = new_rows(frame, query, resamples.split_variables)
+        splits = resamples.split_variables
+        if query.extrapolate == "clip":  # the fit itself says which rows to spare
+            splits = sorted({*splits, *resamples.model.points})
+        new = new_rows(resamples.model.frame, query, splits)
         draws = resamples.predictions(new, which)
         known = np.isfinite(draws).sum(axis=0) > 0
         return new.index, known, draws[:, known]

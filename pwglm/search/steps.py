@@ -147,7 +147,12 @@ def _moves(
     else:
         cuts = _within(space, point, _places(space, partition, point), reach)
         forecasts = scanner.moves(partition, point, cuts, scale)[0]
-    return [partition.move(point, cuts.item(e)) for e in _promising(forecasts, tries)]
+    places = cuts[_promising(forecasts, tries)].tolist()
+    if (
+        tries > 1 and not scanner.is_exact
+    ):  # near separation, one row can mislead a forecast
+        places += cuts[abs(cuts - point[1]) == 1].tolist()
+    return [partition.move(point, place) for place in places]
 
 
 def relocate_all(

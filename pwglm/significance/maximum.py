@@ -96,7 +96,8 @@ class Candidates:
 
 def _whitening(variances: Floats, sizes: Floats) -> tuple[Floats, Bools]:
     """Roots of the inverses, and which of their directions are more than rounding."""
-    scales = np.sqrt(np.maximum(sizes, variances.diagonal(0, 2, 3)) + 1e-300)
+    scales = np.sqrt(np.maximum(sizes, variances.diagonal(0, 2, 3)))
+    scales[sizes < 1e-290] = np.inf  # no row has a residual in that column
     squares, vectors = np.linalg.eigh(
         variances / scales[..., None] / scales[:, :, None]
     )

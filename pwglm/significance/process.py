@@ -16,8 +16,11 @@ from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import FamilySpec
 from pwglm.families.ranges import at_infinity
 from pwglm.fitting import Fit, gradients_of
+from pwglm.scoring.floors import typical
 from pwglm.scoring.kernels.sums import bin_sums
 from pwglm.significance.units import Units
+
+_ROUNDING = 1e-7  # of the usual residual
 
 
 class Scores(NamedTuple):
@@ -39,6 +42,9 @@ class Process:
         residuals = gradients_of(fit, sample, family)
         if any(region.separated for region in fit.regions):  # all that is left is noise
             residuals[at_infinity(family, sample.y, fit.linear)] = 0
+        # Nor has a row any residual if a coefficient is its own.
+        sizes = np.abs(residuals)
+        residuals[sizes < _ROUNDING * typical(sizes)] = 0
         self._has_rare_events = family.has_mass_at_zero
         self._whitened = [
             np.ascontiguousarray(rows) for _, rows in fit.whitened(sample)

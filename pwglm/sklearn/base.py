@@ -122,6 +122,12 @@ class Partitionwise(BaseEstimator):
         means = self.results_.predict(data, extrapolate=self.extrapolate)
         if (lost := means.isna()).any() and self.results_.change_points:
             means[lost] = self._unsplit_means(data[lost])
+        if (lost := means.isna()).any():
+            raise InputError(
+                f"The model cannot predict {count_rows(lost.sum())}, first row "
+                f"{lost.argmax()}, for the reason that was warned of. Merge rare levels, "
+                "or leave out the feature."
+            )
         return means.to_numpy(copy=True)
 
     def _unsplit_means(self, data: pd.DataFrame) -> pd.Series:

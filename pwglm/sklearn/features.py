@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array, check_consistent_length
 
-from pwglm.errors import InputError
+from pwglm.errors import InputError, warn
 from pwglm.frame import as_dataframe
+
+_MANY_REPEATS = 10  # of every row, which counts seldom have
 
 
 def as_table(X: Any) -> pd.DataFrame | None:
@@ -78,5 +80,11 @@ def weights_of(sample_weight: Any, y: np.ndarray) -> dict[str, np.ndarray]:
             "all zero."
         )
     if (weights % 1 == 0).all():
+        if weights[weights > 0].min() >= _MANY_REPEATS:
+            warn(
+                "sample_weight has whole numbers, which count as repeats of the rows, "
+                f"here {weights.sum():,.0f} observations in all. If they are survey or "
+                "precision weights, divide them by their mean."
+            )
         return {"freq_weights": weights}
     return {"weights": weights / weights[weights > 0].mean()}

@@ -45,7 +45,7 @@ def main():
         ("regression 1, n = 400", "lmtree", None, regression(400), 10, 3),
         ("regression 1, n = 4,000", "lmtree", None, regression(4000), 3, 1),
         ("probit 1, n = 400", "glmtree", "probit", probit(400), 10, 1),
-        ("probit 1, n = 4,000", "glmtree", "probit", probit(4000), 2, 1),
+        ("probit 1, n = 4,000", "glmtree", "probit", probit(4000), 1, 1),
         (
             "a concrete split",
             "lmtree",

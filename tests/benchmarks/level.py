@@ -121,7 +121,7 @@ def rates(n_trials, n_cells, n_trees):
     show("% found", ["change", "data sets", "level=0.05", "criterion"], rows)
     rows = [
         [*cell, *map(percent, np.transpose(trials(papers_cell, n_cells, *cell)))]
-        for cell in PAPER
+        for cell in [*PAPER, (1, "logit", 30_000)]
     ]
     show(
         f"% of {n_cells}",

@@ -51,8 +51,8 @@ def minimum(seed, formula, data, arguments):
     return fit.mdl.total, fit.update(control=Control(polish=False)).mdl.total
 
 
-def known_minima(concrete, wines, n_seeds):
-    cases = [
+def minima(concrete, wines):
+    return [
         ("Nile", 504.4036, "volume ~ 1 | year", nile.load_pandas().data, {}),
         (
             "fair, probit",
@@ -67,8 +67,11 @@ def known_minima(concrete, wines, n_seeds):
         ("concrete, min_size 30", 1960.3330, CONCRETE, concrete, {"min_size": 30}),
         ("wines, logit", 266.2318, WINE, wines, {"family": FAMILIES["logit"]}),
     ]
+
+
+def known_minima(concrete, wines, n_seeds):
     rows = []
-    for name, known, *call in cases:
+    for name, known, *call in minima(concrete, wines):
         row = [name, f"{known:.4f}"]
         for totals in np.transpose(trials(minimum, n_seeds, *call)):
             row += [f"{totals.max():.4f}", (totals <= known + 1e-3).sum()]

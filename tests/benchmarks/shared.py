@@ -33,6 +33,23 @@ def confounded(seed, change, n=400):
     return data.assign(y=slope * data.x + 0.7 * total + rng.normal(size=n))
 
 
+def by_enumeration(data):
+    """The least total of "auto" with one cut at which the intercept and x vary."""
+    data, n, totals = data.sort_values("z"), len(data), []
+    y, own, controls = (
+        data.y.to_numpy(),
+        np.c_[np.ones(n), data.x],
+        data[CONTROLS].to_numpy(),
+    )
+    for left in range(28, n - 27):
+        X = np.c_[own, own * (np.arange(n) < left)[:, None], controls]
+        squares, sizes = np.linalg.lstsq(X, y)[1][0], np.log2(left * (n - left))
+        # The grid; two intercepts and slopes; the controls; and which of 13 varies.
+        length = 4 + sizes + sizes + 6 * np.log2(n) + np.log2(13)
+        totals.append(length + n / 2 * np.log(squares / n))
+    return min(totals)
+
+
 def beside_confounders(seed, change):
     data = confounded(seed, change)
     fits = [pwglm(CONFOUNDED, data, shared=each) for each in (None, CONTROLS, "auto")]
@@ -40,7 +57,12 @@ def beside_confounders(seed, change):
         0, pwglm("y ~ x | z", data.assign(y=data.y - 0.7 * data[CONTROLS].sum(axis=1)))
     )
     own = set(fits[3].params.drop(0, errors="ignore").index.get_level_values("term"))
-    return [*(bool(fit.change_points) for fit in fits), own == {"Intercept", "x"}]
+    is_due = by_enumeration(data) < fits[3].mdl_unsplit.total
+    return [
+        *(bool(fit.change_points) for fit in fits),
+        is_due,
+        own == {"Intercept", "x"},
+    ]
 
 
 def papers_cell(seed, *cell):
@@ -80,7 +102,8 @@ def power(n_trials, n_cells):
         "default",
         "controls shared",
         '"auto"',
-        "of those, only x varies",
+        "its criterion, by enumeration",
+        'of "auto", only x varies',
     ]
     show(f"% of {n_trials} split, beside 12 confounders", headers, rows)
     split = np.transpose(trials(autoregression, n_trials))

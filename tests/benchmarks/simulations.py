@@ -33,7 +33,7 @@ def simulated(seed, setting, noise, n):
     return simulate.regression(setting, n, sigma=noise, seed=seed)
 
 
-def trial(seed, setting, noise, n):
+def trial(seed, n_intervals, setting, noise, n):
     data, truth = simulated(seed, setting, noise, n)
     fit = pwglm(truth.formula, data, FAMILIES.get(noise))
     plain = fit.update(control=Control(polish=False))
@@ -46,23 +46,28 @@ def trial(seed, setting, noise, n):
         "plain beaten": true < plain.mdl.total - 1e-4,
     }
     if result["right"]:
-        return result | accuracy(fit, data, truth)
+        result |= accuracy(fit, data, truth)
+        return result | coverage(fit, truth) if seed < n_intervals else result
     # The search missed if any partition with the true counts is found to score lower.
     rival = min(true, fit.update(n_change_points=wanted).mdl.total)
     return result | {"missed": rival < fit.mdl.total - 1e-4}
 
 
 def accuracy(fit, data, truth):
-    intervals = fit.change_point_intervals()
     points = [(name, k) for name, ks in truth.change_points.items() for k in ks]
-    true = np.array([k for _, k in points])
     # An estimate is an observed value, so it is held to the last one left of the truth.
     attainable = [data[name][data[name] <= k].max() for name, k in points]
-    coefficients = truth.coef.stack().dropna()
+    return {
+        "errors": np.concatenate(list(fit.change_points.values())) - attainable,
+        "selected": (fit.coef.isna() == truth.coef.isna()).all(axis=1).to_numpy(),
+    }
+
+
+def coverage(fit, truth):
+    intervals, coefficients = fit.change_point_intervals(), truth.coef.stack().dropna()
+    true = np.concatenate(list(truth.change_points.values()))
     bounds = fit.conf_int().reindex(coefficients.index)
     return {
-        "errors": intervals["estimate"].to_numpy(float) - attainable,
-        "selected": (fit.coef.isna() == truth.coef.isna()).all(axis=1).to_numpy(),
         "covered": (
             (intervals["lower"] <= true) & (true < intervals["upper"])
         ).to_numpy(),
@@ -116,8 +121,11 @@ def summarise(cell, results):
 
 
 def main():
-    n_trials = start(__doc__, trials=500).trials
-    rows = [summarise(cell, trials(trial, n_trials, *cell)) for cell in PAPER]
+    given = start(__doc__, trials=500, intervals=50)
+    n_trials, n_intervals = given.trials, given.intervals
+    rows = [
+        summarise(cell, trials(trial, n_trials, n_intervals, *cell)) for cell in PAPER
+    ]
     headers = {
         f"Trials of {n_trials} with the right variables and counts": [
             *("cell", "paper (of 500)", "right", "wrong: search", "wrong: criterion"),
@@ -127,7 +135,7 @@ def main():
             *("cell", "paper's errors", "mean error (standard error)"),
             *("paper's selection %", "right selection %"),
         ],
-        "Coverage of 95 % intervals in those trials": [
+        f"Coverage of 95 % intervals in those among the first {n_intervals}": [
             *("cell", "change points %", "median widths", "kept coefficients %"),
             *("all true coefficients %", "separated regions %"),
         ],

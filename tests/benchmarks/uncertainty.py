@@ -64,9 +64,9 @@ def tests(n_trials, n_simulations):
 
 
 def main():
-    given, rows = start(__doc__, trials=1000, simulations=99), []
-    if given.simulations:
-        tests(given.trials, given.simulations)
+    given, rows = start(__doc__, trials=1000, tests=200, simulations=99), []
+    if given.tests:
+        tests(given.tests, given.simulations)
     for formula, name in MODELS.items():
         covers, widths = np.transpose(trials(interval, given.trials, formula))
         rows.append([name, percent(covers), f"{np.median(widths):.3f}"])

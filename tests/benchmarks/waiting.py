@@ -1,13 +1,9 @@
-"""What a user waits for: compiling, starting, Ctrl-C, workers and plots."""
+"""What a user waits for: warm fits, Ctrl-C, workers and plots."""
 
 import io
 import os
 import signal
-import subprocess
-import sys
 import threading
-from statistics import median
-from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import matplotlib
@@ -16,35 +12,6 @@ from pwglm import pwglm, simulate
 from tests.benchmarks import common
 from tests.benchmarks.common import CONCRETE, FAMILIES, seconds, show, start
 from tests.benchmarks.scaling import grid_data, ours
-
-NILE = """
-from statsmodels.datasets import nile
-from pwglm import pwglm
-pwglm("volume ~ 1 | year", nile.load_pandas().data)
-"""
-PROBIT = """
-from pwglm import Binomial, Probit, pwglm, simulate
-data, truth = simulate.classification(2, 400, link="probit")
-pwglm(truth.formula, data, Binomial(Probit()))
-"""
-
-
-def starting():
-    def process(script, cache):
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        command = [sys.executable, "-c", script]
-        return seconds(
-            subprocess.run, command, env=environment, check=True, capture_output=True
-        )
-
-    for name, script in [("the Nile", NILE), ("probit 2", PROBIT)]:
-        with TemporaryDirectory() as cache:
-            yield (
-                f"a new process fits {name}, with nothing compiled",
-                process(script, cache),
-            )
-            later = median(process(script, cache) for _ in range(5))
-            yield "the same, once compiled (median of five)", later
 
 
 def warm_fits(concrete):
@@ -60,8 +27,9 @@ def warm_fits(concrete):
 def interruptions():
     # A job in the background starts with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    ours(grid_data(1000, 3, "logit"), "logit")
     data, waits = grid_data(10**6, 8, "logit"), []
-    for delay in (0.2, 0.7, 1.5, 2.5, 4, 6):
+    for delay in (0.2, 0.7, 1.2, 2, 3, 4):
         threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
         began = perf_counter()
         try:
@@ -74,7 +42,12 @@ def interruptions():
 
 def plots():
     matplotlib.use("agg")
-    fit = ours(grid_data(10**6, 8, "Gaussian"), "Gaussian")
+    ours(grid_data(1000, 3, "Gaussian"), "Gaussian").plot().savefig(
+        io.BytesIO()
+    )  # warm
+    data = grid_data(10**6, 8, "Gaussian")
+    fit = ours(data, "Gaussian")
+    yield "the fit, Gaussian, 10^6 rows", seconds(ours, data, "Gaussian")
     yield "summary, 10^6 rows", seconds(lambda: str(fit.summary()))
     for kind in (
         "partition",
@@ -109,7 +82,7 @@ def workers(concrete, n):
 def main():
     given = start(__doc__, data=True, resamples=100)
     concrete = common.concrete(given.data)
-    waits = [*starting(), *warm_fits(concrete), *plots(), *interruptions()]
+    waits = [*warm_fits(concrete), *plots(), *interruptions()]
     show(
         "Waiting times",
         ["for", "seconds"],

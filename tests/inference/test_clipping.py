@@ -109,3 +109,14 @@ def test_shares_that_add_up_are_not_pulled_apart(noise):
     fit = pwglm("y ~ x + v + rest", data, change_points={}, select=False)
     new = pd.DataFrame({"x": [data.x.max() + 1], "v": 0.0}).eval("rest = 10 - x - v")
     assert_allclose(fit.predict(new, extrapolate="clip"), fit.predict(new))
+    boot = fit.bootstrap(3)
+    assert_allclose(boot.predict(new, extrapolate="clip"), boot.predict(new))
+
+
+@pytest.mark.parametrize("season", ["sin(t * np.pi / 6)", "I(t %% 12)"])
+def test_a_season_goes_on_while_its_trend_levels_off(season):
+    data = panel().assign(t=np.arange(240))
+    fit = pwglm(f"y ~ t + {season}", data, change_points={}, select=False)
+    new = pd.DataFrame({"t": np.arange(240, 252)})
+    expected = fit.predict(new) - fit.coef["t"][1] * (new.t - 239)
+    assert_allclose(fit.predict(new, extrapolate="clip"), expected)

@@ -96,3 +96,18 @@ def test_many_rows_start_from_a_subsample_and_end_on_all(options):
     assert "subsample" in fit.search.history["stage"].tolist()
     assert fit.change_points["c"] == [data.c[data.c <= 0.3].max()]
     assert "b" not in fit.change_points
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_row_with_a_coefficient_of_its_own_is_no_evidence(seed):
+    data, _ = plane(seed, 200)
+    data["g"] = np.where(data.index == 7, "lone", "common")
+    tests = [
+        quietly(formula, rows, change_points={}).change_point_tests().iloc[-1]
+        for formula, rows in [
+            ("y ~ a + g | a + b", data),
+            ("y ~ a | a + b", data.drop(7)),
+        ]
+    ]
+    assert tests[0].df == tests[1].df == 2
+    assert tests[0].statistic == pytest.approx(tests[1].statistic, rel=0.15)

@@ -14,11 +14,10 @@ def lost_columns(model: Model) -> str | None:
     if not lost and model.partition:
         shared = {c for t in model.shared_terms for c in sample.terms[t].columns}
         products = set(products_among(sample)) - shared
-        by_region = [
-            lacking and lacking.intersection(lost_to_rounding(sample, region.rows))
-            for region in model.regions
-            for lacking in [products.difference(region.columns)]
-        ]
+        by_region = [products.difference(region.columns) for region in model.regions]
+        for lacking, region in zip(by_region, model.regions, strict=True):
+            if lacking:
+                lacking &= set(lost_to_rounding(sample, region.rows))
         lost, where = lost.union(*by_region), regions_where(model, map(bool, by_region))
     if not lost:
         return None

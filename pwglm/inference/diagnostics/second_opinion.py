@@ -9,7 +9,7 @@ import numpy as np
 from pwglm.errors import InputError, silenced
 from pwglm.inference.diagnostics.estimates import exact_fit
 from pwglm.inference.diagnostics.searching import tiny_regions
-from pwglm.inference.point_tests import PointTest, change_point_tests, disagreements
+from pwglm.inference.point_tests import PointTest, disagreements, every_test
 from pwglm.model import Model
 
 _MOST_WORK = 3e7  # rows x variables x columns x coefficients x scans, for p-values
@@ -45,18 +45,22 @@ def of_criterion(model: Model) -> list[PointTest]:
 
 def p_values(model: Model) -> list[float]:
     """For each of `model.points`; NaN for a factor's first group, or if too dear."""
-    return _p_values(model) or [np.nan] * sum(map(len, model.points.values()))
+    taken, found = [test for test in _of_level(model) if test.is_taken], []
+    for v, points in model.points.items():
+        own = [test.pvalue for test in taken if test.variable == v]
+        found += [np.nan] * (len(points) - len(own)) + own
+    return found
+
+
+def runner_up(model: Model) -> PointTest | None:
+    """The best change point that tests left out, if they decided and it is cheap."""
+    tests = _of_level(model) if model.search.method == "tests" else []
+    return next((test for test in tests if test.df and not test.is_taken), None)
 
 
 @_unasked
-def _p_values(model: Model) -> list[float]:
-    frame, n_scans = model.frame, len(model.partition)
-    work = max(len(frame.index), _LEAST_ROWS) * len(frame.splits) * (n_scans + 1)
+def _of_level(model: Model) -> list[PointTest]:
+    frame, n_scans = model.frame, len(model.partition) + 1
+    work = max(len(frame.index), _LEAST_ROWS) * len(frame.splits) * n_scans
     work *= max(len(frame.columns), 4) ** 2 * len(model.regions)
-    if not n_scans or work > _MOST_WORK:
-        return []
-    tests, found = change_point_tests(model).query("taken"), []
-    for split in (frame.splits[variable] for variable in model.points):
-        found += [np.nan] * split.unordered
-        found += tests["p_value"][tests["variable"] == split.name].tolist()
-    return found
+    return every_test(model) if 0 < work <= _MOST_WORK else []
