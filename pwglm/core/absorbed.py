@@ -217,10 +217,8 @@ class Absorber:
 
     def _iterate(self, right: Floats, sizes: Floats) -> Floats:
         """Preconditioned conjugate gradients, on all the columns at once."""
-        (between, within), totals = (
-            self._blocks,
-            self.totals[self.levels.n_first :, None],
-        )
+        between, within = self._blocks
+        totals = self.totals[self.levels.n_first :, None]
         solution, direction = np.zeros_like(right), right / totals
         norms = (right * direction).sum(axis=0)
         for _ in range(_MOST_ITERATIONS):

@@ -15,8 +15,8 @@ def merged(sample: Sample, sizes: Floats | None) -> tuple[Sample, Floats | None]
     n = len(sample.y)
     if n < _FEWEST_ROWS or max(sample.n_levels, default=n) > _WORTH * n:
         return None
-    columns = [sample.y, sample.weights, sample.trials, sample.offset, *sample.X.T]
-    columns = [each.view(np.uint64) for each in columns]
+    numbers = [sample.y, sample.weights, sample.trials, sample.offset, *sample.X.T]
+    columns = [each.view(np.uint64) for each in numbers]
     columns += [each.astype(np.uint64) for each in (*sample.codes, *sample.absorbed)]
     key = np.zeros(n, np.uint64)
     for column in columns:
@@ -33,6 +33,6 @@ def merged(sample: Sample, sizes: Floats | None) -> tuple[Sample, Floats | None]
     if not all((column.take(twin) == column).all() for column in columns):
         return None
     rows = np.flatnonzero(twin == np.arange(n))
-    frequencies = np.bincount(twin, sample.frequencies)[rows]
-    sizes = None if sizes is None else np.bincount(twin, sizes)[rows]
+    frequencies = np.bincount(twin, sample.frequencies)[rows].astype(float)
+    sizes = None if sizes is None else np.bincount(twin, sizes)[rows].astype(float)
     return replace(sample.take(rows), frequencies=frequencies), sizes

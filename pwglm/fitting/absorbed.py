@@ -97,10 +97,8 @@ def solve_absorbed(
     point = likelihood.at(likelihood.start.fit(sample.mass * (start - sample.offset)))
     separated = _is_separated(sample, X, family, start, levels)
     if separated:
-        information, converged = (
-            derivatives(family, sample, point.linear).expected,
-            True,
-        )
+        information = derivatives(family, sample, point.linear).expected
+        converged = True
     else:
         descent = minimise(likelihood, point)
         point, information = descent.point, descent.information

@@ -96,10 +96,8 @@ def fit_jointly(
         )
         weighted = replace(sample, weights=sample.weights * precisions[region_of_row])
     found, effects = _solve(weighted, design, family, start, firth)
-    size, extended = (
-        design.shape[1],
-        design if tangents is None else np.hstack([design, tangents]),
-    )
+    size = design.shape[1]
+    extended = design if tangents is None else np.hstack([design, tangents])
     if effects:
         basis, effects = whitened(extended, effects, found.information)
     else:

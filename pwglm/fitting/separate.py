@@ -24,10 +24,8 @@ def fit_separately(
     regions = []
     for r, (rows, nobs, terms, columns, least, start) in enumerate(solutions):
         part = sample.take(rows) if len(rows) < n else sample
-        X, positions = (
-            select(part.X, columns),
-            coefficients.used_in(r),
-        )
+        X = select(part.X, columns)
+        positions = coefficients.used_in(r)
         basis = prior = orthonormal_basis(X, part.mass)
         intercept = 0 if sample.has_intercept and 0 in columns else None
         found = solve(part, X, family, prior, intercept, start, firth)

@@ -1,4 +1,4 @@
-"""extrapolate="clip": each column within the rows that its coefficient was fitted on."""
+"""extrapolate="clip": each column within the range that it was fitted on."""
 
 from collections.abc import Sequence
 
@@ -40,11 +40,11 @@ class Clipping:
             X[own] = new.clipper.matrix(own, np.flatnonzero(seen == cell))
         if len(undivided):
             whole = new.clipper.matrix(rows, np.arange(n))
-            X[np.ix_(rows, undivided)] = whole[:, undivided]
+            X[rows[:, None], undivided] = whole[:, undivided]
         return X
 
     def _led_astray(self, X: Floats) -> Bools:
-        """Where predictors move together, holding one alone can lead away from the data.
+        """Where predictors move together, holding one alone can leave the data.
 
         These are the rows that would so end far out, or not estimable.
         """

@@ -104,10 +104,8 @@ def _contrasts(
                 from_high - from_low + unknown,
             )
     if point and not kinked and not frame.splits[point[0]].unordered:
-        X, contrast = (
-            _at_change_point(model, point, first, second),
-            np.zeros(model.fit.n_free),
-        )
+        X = _at_change_point(model, point, first, second)
+        contrast = np.zeros(model.fit.n_free)
         contrast[second.coordinates] += second.whitened(X)[0]
         contrast[first.coordinates] -= first.whitened(X)[0]
         is_own = model.coefficients.regions != SHARED

@@ -109,10 +109,8 @@ class Reach:
         region, sample = self.fit.regions[r], self.sample
         if self.settings.is_joint(sample) or free_fit(self.fit) is not self.fit:
             return self._joint[r] if self._joint else None
-        kept, aliased = (
-            region.columns,
-            aliased_columns(sample, region, self.settings.keep),
-        )
+        kept = region.columns
+        aliased = aliased_columns(sample, region, self.settings.keep)
         if not aliased:
             return None
         X = sample.X[region.rows[:, None], kept + aliased]

@@ -72,10 +72,8 @@ class JumpLine:
 
     def forecast(self, cuts: Ints) -> tuple[Floats, Floats]:
         """The criterion and its part `residuals`; inf where infeasible."""
-        scale, jumps = (
-            self.scanner.criterion.scale(self.model.deviance),
-            self.model.jumps,
-        )
+        scale = self.scanner.criterion.scale(self.model.deviance)
+        jumps = self.model.jumps
         parts = [
             self.scanner.moves(
                 jumps, self.point, cuts[i : i + _CHUNK], scale, self.masks
@@ -190,9 +188,9 @@ def ratio_table(
     cuts, ratios = cuts[is_kept], ratios[is_kept]
     inside = (first <= cuts) & (cuts <= last)
     # No forecast may put a rejected place under the critical value.
-    is_exact = ~inside & (ratios <= critical)
+    is_exact = (~inside & (ratios <= critical)) | (cuts == centre)
     if not scanner.is_exact:
-        is_exact |= np.isin(cuts, [first - 1, first, centre, last, last + 1])
+        is_exact |= np.isin(cuts, [first - 1, first, last, last + 1])
     if not scanner.is_exact and scanner.problem.n_rows <= _MANY_ROWS:
         n_lines = len(lines) * len(lines[0].model.partition)
         is_exact[np.argsort(ratios)[: affordable(scanner) // (2 * n_lines)]] = True
@@ -216,10 +214,8 @@ def _inflation(model: Model, point: ChangePoint) -> float:
     (variable, cut), n = point, len(sample.y)
     codes, gaps = sample.codes[variable], np.zeros(n)
     per_unit = max(n / dependence.n_units(sample), 1) * (1 + dependence.maxlags)
-    reach, counts = (
-        max(n ** (2 / 3), _NEAR_UNITS * per_unit),
-        np.bincount(codes).cumsum(),
-    )
+    reach = max(n ** (2 / 3), _NEAR_UNITS * per_unit)
+    counts = np.bincount(codes).cumsum()
     first = min(counts.searchsorted(counts[cut] - reach, "right"), cut)
     last = max(counts.searchsorted(counts[cut] + reach), cut + 1)
     near = np.flatnonzero((first <= codes) & (codes <= last))

@@ -118,10 +118,8 @@ def _inflation(model: Model, i: int) -> float:
         assert isinstance(fit, BentFit)
     if i not in fit.placed:
         return 1.0
-    weights, plain = (
-        fit.tangents[[fit.placed.index(i)]],
-        model_based(fit, sample, model.scales),
-    )
+    weights = fit.tangents[[fit.placed.index(i)]]
+    plain = model_based(fit, sample, model.scales)
     robust: Covariance = (
         model.covariance if fit is model.fit else model.covariance_of(fit)
     )

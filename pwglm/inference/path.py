@@ -19,11 +19,9 @@ def path(
     model: Model, beyond: int, progress: Wanted, by_steps: bool = False
 ) -> pd.DataFrame:
     """`by_steps` takes each set of jumps from its neighbour, without a search."""
-    options, structures, chosen = (
-        model.options,
-        model.structures(),
-        len(model.partition),
-    )
+    options = model.options
+    structures = model.structures()
+    chosen = len(model.partition)
     limits = options.limits(model.frame)
     # An exact search may have been possible only because the counts were fixed.
     is_free = (

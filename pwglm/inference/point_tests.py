@@ -145,11 +145,9 @@ def disagreements(model: Model) -> list[PointTest]:
     The work is bounded. Large data are tested on a subsample, which can show that a
     change was missed but not that one is false; very wide models are not tested.
     """
-    structures, structure, sample = (
-        model.structures(),
-        model.structure,
-        model.frame.sample,
-    )
+    structures = model.structures()
+    structure = model.structure
+    sample = model.frame.sample
     width = len(model.frame.columns)
     work = len(sample.codes) * width**2 * len(model.regions)
     if not len(sample.codes) or work > _MOST_WORK:

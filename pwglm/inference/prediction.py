@@ -79,10 +79,8 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
 def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:
     """Each row by the fit of the given region. Warns of those that it cannot reach."""
     frame, linear, reach = model.frame, np.full(len(region), np.nan), Reach.of(model)
-    offset, levels = (
-        new.offset + _absorbed_part(model, new),
-        absorbed_levels(model, new),
-    )
+    offset = new.offset + _absorbed_part(model, new)
+    levels = absorbed_levels(model, new)
     strangers, aliased = [], []
     for r in np.unique(region[region >= 0]):
         fitted, rows = model.regions[r], np.flatnonzero(region == r)

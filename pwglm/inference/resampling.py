@@ -170,11 +170,9 @@ class _Job:
 
     def _draw(self, rng: np.random.Generator) -> tuple[Ints, Sample, Floats | None]:
         """The original row behind each new one, the resample, and its rows' sizes."""
-        sample, frequencies, settings = (
-            self.sample,
-            self.sample.frequencies,
-            self.task.settings,
-        )
+        sample = self.sample
+        frequencies = self.sample.frequencies
+        settings = self.task.settings
         if self.fitted is not None:
             rows = np.repeat(np.arange(len(frequencies)), frequencies.astype(np.intp))
             return rows, draw_response(settings.family, sample, *self.fitted, rng), None

@@ -124,15 +124,11 @@ class Hinges:
         """(E, d, L) The hinges' sums by absorbed level, and their effects."""
         absorber, line = self.projection.absorber, self.line
         assert absorber is not None
-        order, found = (
-            np.argsort(places),
-            np.empty((len(places), len(self.cells), absorber.levels.count)),
-        )
+        order = np.argsort(places)
+        found = np.empty((len(places), len(self.cells), absorber.levels.count))
         for c, (rows, x) in enumerate(zip(self.cells, self._x, strict=True)):
-            weights, layout = (
-                self.projection.weights[rows],
-                (places[order].searchsorted(x), rows),
-            )
+            weights = self.projection.weights[rows]
+            layout = (places[order].searchsorted(x), rows)
             shape = len(places) + 1, len(line.x)
             plain, times_x = (
                 (sparse.csr_array((values, layout), shape) @ absorber.levels.indicators)
@@ -159,10 +155,8 @@ class Hinges:
             gram -= sums @ effects.swapaxes(1, 2)
         if self._less is not None:
             cross, fixed = products[..., stop:], self._less_moments
-            scores, gram = (
-                scores - fixed[:, 0],
-                gram + fixed[:, 1:] - cross - cross.swapaxes(1, 2),
-            )
+            scores = scores - fixed[:, 0]
+            gram = gram + fixed[:, 1:] - cross - cross.swapaxes(1, 2)
             sizes = sizes + fixed[:, 1:].diagonal()
         return _explained(gram, scores, sizes)
 
@@ -203,10 +197,8 @@ class Hinges:
             is_higher = gains.max(axis=1) > gain * (1 + 1e-13)
             at = np.where(is_higher, gains.argmax(axis=1), len(steps) - 1)
             gain, place = gains[each, at], grid[each, at]
-            low, high = (
-                grid[each, np.maximum(at - 1, 0)],
-                grid[each, np.minimum(at + 1, grid.shape[1] - 1)],
-            )
+            low = grid[each, np.maximum(at - 1, 0)]
+            high = grid[each, np.minimum(at + 1, grid.shape[1] - 1)]
         return sorted(zip(gain.tolist(), place.tolist(), strict=True), reverse=True)[
             :count
         ]
@@ -219,10 +211,8 @@ class Hinges:
         products = self._products(places)[:, 0]
         later = np.maximum(sets[..., None], sets[:, None])
         earlier = places[np.minimum(sets[..., None], sets[:, None])] - self.line.middle
-        raw, explained = (
-            products[later, 1] - earlier * products[later, 0],
-            products[sets, 3:],
-        )
+        raw = products[later, 1] - earlier * products[later, 0]
+        explained = products[sets, 3:]
         gram = raw - explained @ explained.swapaxes(1, 2)
         if self.projection.absorber:
             sums, effects = self._level_sums(places)

@@ -49,10 +49,8 @@ def in_pieces(
     steps = np.transpose(list(tangents.values())) if tangents else None
     free = fit_subsets(placer.scorer, placer.jumps, masks, firth, steps)
     grid = Partition((*placer.jumps, *bent.cuts))
-    region_of_row, slabs = (
-        region_of_rows(grid, problem.axes, problem.n_rows),
-        slabs_of_regions(grid),
-    )
+    region_of_row = region_of_rows(grid, problem.axes, problem.n_rows)
+    slabs = slabs_of_regions(grid)
     rows = np.split(
         np.argsort(region_of_row, kind="stable"),
         np.bincount(region_of_row).cumsum()[:-1],
@@ -79,11 +77,9 @@ def in_pieces(
     for r, (some, parent, to_bent) in enumerate(zip(rows, parents, maps, strict=True)):
         positions = coefficients.used_in(r)
         columns, first = coefficients.columns[positions], some[:1]
-        to_bent, centre, at_centre = (
-            to_bent[columns],
-            plain.X[first[0], columns],
-            bent.sample.X[first],
-        )
+        to_bent = to_bent[columns]
+        centre = plain.X[first[0], columns]
+        at_centre = bent.sample.X[first]
         coefficients.values[positions] = to_bent @ parent.params
         whitened = parent.whitened(at_centre)[0]
         transform = to_bent @ parent.basis.transform
@@ -139,10 +135,8 @@ def _map(bent: Bent, piece_of: Mapping[int, int]) -> Floats:
     """The matrix that takes a row's plain columns to its bent ones, within a piece."""
     matrix = 1.0 * (np.arange(bent.plain.X.shape[1])[:, None] == bent.column_of)
     for variable, piece in piece_of.items():
-        columns, starts = (
-            bent.piece_columns(variable),
-            np.array([0, *bent.places[variable]]),
-        )
+        columns = bent.piece_columns(variable)
+        starts = np.array([0, *bent.places[variable]])
         matrix[bent.columns[variable], columns] = np.arange(len(columns)) == piece
         matrix[0, columns[: piece + 1]] = [
             *np.diff(starts[: piece + 1]),

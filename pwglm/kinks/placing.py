@@ -68,10 +68,8 @@ class Placer:
 
     def refined(self, placed: Placed) -> Placed:
         """Until no kink can move, alone or with the others."""
-        is_exact, is_sharp = (
-            self.fitter.is_least_squares,
-            self.problem.n_rows > MANY_ROWS,
-        )
+        is_exact = self.fitter.is_least_squares
+        is_sharp = self.problem.n_rows > MANY_ROWS
         for _ in range(_MOST_ROUNDS):
             placed = before = self.together(placed) if len(placed.kinks) > 1 else placed
             for i in range(len(placed.kinks)):
@@ -83,9 +81,9 @@ class Placer:
             if may_slide and not self._is_better(placed, before):
                 for i in range(len(placed.kinks)) if placed.kinks[1:] else ():
                     placed = self._leading(placed, i)
-            if not self._is_better(placed, before) or (
-                is_exact and len(placed.kinks) == 1
-            ):
+            if is_exact and len(placed.kinks) == 1:
+                return self.together(placed)  # a scan finds only half the digits
+            if not self._is_better(placed, before):
                 break
         return placed
 
@@ -104,19 +102,15 @@ class Placer:
                     yield slid
 
     def _alone(self, placed: Placed, i: int, count: int) -> Placed:
-        (variable, _), others = (
-            placed.kinks[i],
-            placed.kinks[:i] + placed.kinks[i + 1 :],
-        )
+        variable, _ = placed.kinks[i]
+        others = placed.kinks[:i] + placed.kinks[i + 1 :]
         if (hinges := self.hinges(placed, variable, [i])) is None:
             return placed
-        best, ranges = (
-            placed,
-            self.ranges(
-                others,
-                variable,
-                placed.kinks[i][1] if self._is_held(variable) else None,
-            ),
+        best = placed
+        ranges = self.ranges(
+            others,
+            variable,
+            placed.kinks[i][1] if self._is_held(variable) else None,
         )
         found = hinges.best(ranges, count)
         for gain, place in found:
@@ -174,19 +168,24 @@ class Placer:
                 for length in (1, 0.3)
             )
             tried = (
-                self.at(kinks, placed) for kinks in shifted if self.is_feasible(kinks)
+                self.at(each, placed) for each in shifted if self.is_feasible(each)
             )
-            if (
-                moved := next(
-                    (each for each in tried if each.misfit < placed.misfit), None
-                )
-            ) is None:
+            limit = placed.misfit + self._rounding
+            if not (
+                moved := next((each for each in tried if each.misfit < limit), None)
+            ):
                 break
             placed = moved
         return placed
 
     def scale(self, placed: Placed) -> float:
         return self.problem.criterion.scale(placed.trial.deviance)
+
+    @property
+    def _rounding(self) -> float:
+        """How far a deviance from moments may be off, as that of an exact fit is."""
+        criterion = self.problem.criterion
+        return criterion.n * criterion.least_variance * self.fitter.is_least_squares
 
     def _tolerance(self, placed: Placed) -> float:
         """Among many rows the deviance has a corner at each, too slight to matter."""
@@ -207,10 +206,8 @@ class Placer:
 
     def falls(self, placed: Placed, i: int) -> Floats:
         """By how much the slope falls at a kink, in each region of the jumps."""
-        slopes, piece = (
-            self.slopes(placed, placed.kinks[i][0]),
-            self._piece(placed.kinks, i),
-        )
+        slopes = self.slopes(placed, placed.kinks[i][0])
+        piece = self._piece(placed.kinks, i)
         return slopes[:, piece] - slopes[:, piece + 1]
 
     def tangent(self, placed: Placed, i: int) -> Floats:
@@ -254,10 +251,8 @@ class Placer:
             _, slopes, weights = fitter.design.linked
             return Projection(design, weights, fitter.design.absorber), slopes / weights
         _, slopes, weights = fitter.at(position).rows
-        weights, levels = (
-            np.maximum(weights, 1e-12 * weights.mean() + 1e-300),
-            fitter.design.levels,
-        )
+        weights = np.maximum(weights, 1e-12 * weights.mean() + 1e-300)
+        levels = fitter.design.levels
         projection = Projection(
             design, weights, Absorber(levels, weights) if levels else None
         )
@@ -274,11 +269,9 @@ class Placer:
 
         The `loose` kinks may move a little. None if no slope is there to change.
         """
-        line, kept, cells = (
-            self.lines[variable],
-            self._kept(variable),
-            self.fitter.cells,
-        )
+        line = self.lines[variable]
+        kept = self._kept(variable)
+        cells = self.fitter.cells
         inside = np.arange(len(kept))[:, None] == cells * (len(kept) > 1)
         gone = [self._piece(placed.kinks, i) for i in without]
         places = np.delete(places_of(placed.kinks).get(variable, []), gone).tolist()
@@ -286,10 +279,8 @@ class Placer:
         columns[0] -= self.fitter.design.centre[self.bent.piece_columns(variable)[0]]
         if without and self._is_held(variable):
             # Beside a flat piece the new column is the hinge less a fixed one.
-            (piece,), beyond = (
-                gone,
-                np.maximum(line.x - np.append(places, np.inf)[gone[0]], 0),
-            )
+            (piece,) = gone
+            beyond = np.maximum(line.x - np.append(places, np.inf)[gone[0]], 0)
             left, right = kept[:, piece], kept[:, piece + 1]
             active, kept = left | right, np.delete(kept, piece, axis=1)
             kept[:, piece] = left & right
@@ -334,10 +325,8 @@ class Placer:
         lows, highs = np.full(len(gaps), -np.inf), np.full(len(gaps), np.inf)
         for cell in range(count):
             rows = line.order if count == 1 else line.order[cells[line.order] == cell]
-            x, sizes = (
-                np.append(line.x[rows], np.inf),
-                np.append(0, self.problem.sizes[rows].cumsum()),
-            )
+            x = np.append(line.x[rows], np.inf)
+            sizes = np.append(0, self.problem.sizes[rows].cumsum())
             before, through = sizes[x[:-1].searchsorted(gaps, "right")].T
             lows = np.maximum(lows, x[sizes.searchsorted(before + least) - 1])
             last = sizes.searchsorted(through - least, "right") - 1

@@ -11,7 +11,7 @@ from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats
 from pwglm.kinks.bending import Kinks
 from pwglm.kinks.hinges import every_set
-from pwglm.kinks.placing import Placer
+from pwglm.kinks.placing import MANY_ROWS, Placer
 from pwglm.kinks.structures import Structure, Structures
 from pwglm.search import Outcome, Plan, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
@@ -43,7 +43,8 @@ def with_kink(
         return None
     structures.start_near(placer.start)
     first = structure._replace(kinks=found[0][1])
-    if placer.fitter.is_least_squares and not structure.kinks:  # the scan was exact
+    is_exact = placer.fitter.is_least_squares and not structure.kinks
+    if is_exact and placer.problem.n_rows > MANY_ROWS:  # another scan would repeat it
         return first
     placer = structures.placer(first, structures.all_terms(first, varying, True))
     starts = [placer.start, *(placer.at(kinks, placer.start) for _, kinks in found[1:])]
@@ -62,10 +63,8 @@ def with_kink(
 def _starts(placer: Placer, variable: int) -> Iterator[tuple[float, Kinks]]:
     """The present kinks with the best one more; and the variable's chosen afresh."""
     placed = placer.start
-    kinks, own = (
-        placed.kinks,
-        [i for i, (v, _) in enumerate(placed.kinks) if v == variable],
-    )
+    kinks = placed.kinks
+    own = [i for i, (v, _) in enumerate(placed.kinks) if v == variable]
     present = placer.hinges(placed, variable, [])
     assert present is not None
     for gain, place in present.best(placer.ranges(kinks, variable), 1):
@@ -113,10 +112,8 @@ def _ramps(
     ends = through.searchsorted(through + problem.settings.min_size)
     pairs = np.column_stack([np.arange(len(ends)), ends])[ends < len(ends)]
     for i in own:
-        fewer, rest = (
-            placer.hinges(placer.start, variable, [i]),
-            kinks[:i] + kinks[i + 1 :],
-        )
+        fewer = placer.hinges(placer.start, variable, [i])
+        rest = kinks[:i] + kinks[i + 1 :]
         assert fewer is not None
         gains = fewer.together(line.values, pairs)
         for at in np.argsort(-gains)[:20]:

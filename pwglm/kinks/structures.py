@@ -54,12 +54,10 @@ class Structures:
         sizes: Floats | None = None,
     ) -> None:
         """`columns` gives the design column of each variable that may be kinked."""
-        self.sample, self.settings, self.columns, self.sizes = (
-            sample,
-            settings,
-            columns,
-            sizes,
-        )
+        self.sample = sample
+        self.settings = settings
+        self.columns = columns
+        self.sizes = sizes
         self._scanners: Cache[BaseScanner] = Cache(3)
         self._lines: dict[int, Line] = {}
         self._near: Floats | None = None
@@ -149,10 +147,8 @@ class Structures:
         if masks is None:
             selection = self.select(structure)
             masks = selection.masks if selection else ()
-        shift, term_of = (
-            not self.sample.has_intercept,
-            self.bent(structure.kinks).term_of,
-        )
+        shift = not self.sample.has_intercept
+        term_of = self.bent(structure.kinks).term_of
         found = {
             t
             for i, t in enumerate(term_of)

@@ -46,10 +46,8 @@ class Ruler:
     def point(self, place: float, digits: int = _KEPT) -> Any:
         """The value at a place, rounded no further than leaves each row on its side."""
         cut = self.cut(place)
-        (low, high), (start, stop) = (
-            self.values[cut : cut + 2],
-            self.marks[cut : cut + 2],
-        )
+        low, high = self.values[cut : cut + 2]
+        start, stop = self.marks[cut : cut + 2]
         if place >= stop:
             return high
         step = 10.0 ** (floor(log10(self.marks[-1] - self.marks[0])) + 1 - digits)

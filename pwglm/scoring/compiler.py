@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": an infinite deviance is how a kernel rejects a step.
-OPTIONS = {
+OPTIONS: Any = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},

@@ -217,10 +217,8 @@ class Fitter:
             return None
         if self.span is None:
             return CentredFit(trial.coefficients, self.origin)
-        columns, linear = (
-            self.design[:-1].T,
-            self.linear_predictor(trial) - self.data[2],
-        )
+        columns = self.design[:-1].T
+        linear = self.linear_predictor(trial) - self.data[2]
         lengths = np.linalg.norm(columns, axis=0) + 1e-150
         scaled = np.linalg.lstsq(columns / lengths, linear, rcond=1e-10)[0]
         return CentredFit(np.append(scaled / lengths, 0.0), self.origin)

@@ -54,10 +54,8 @@ class Frontier:
     def cheapest(self, scale: float) -> tuple[float, int]:
         """The least cost at a given dispersion, and the size that has it."""
         if self._cheapest is None or self._cheapest[0] != scale:
-            cost, sizes = (
-                self._criterion.region_cost(self.n, scale),
-                range(len(self.masks)),
-            )
+            cost = self._criterion.region_cost(self.n, scale)
+            sizes = range(len(self.masks))
             costs = map(cost, self.deviances.tolist(), sizes)
             self._cheapest = scale, min(zip(costs, sizes, strict=True))
         return self._cheapest[1]

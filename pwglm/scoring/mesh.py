@@ -92,10 +92,8 @@ class Mesh:
     def _with_each(self, v: int, cuts: Sequence[int]) -> Floats:
         axis, length = self._axes[self.variables[v]], self._criterion.size_length
         edges = np.array([-1, *cuts, axis.n_levels - 1]) + 1
-        bounds, slab = (
-            axis.cumulative[edges],
-            edges[1:].searchsorted(self.cuts[v], "right"),
-        )
+        bounds = axis.cumulative[edges]
+        slab = edges[1:].searchsorted(self.cuts[v], "right")
         sizes, left = length(bounds[1:] - bounds[:-1]), self._left[v]
         parts = length(left - bounds[slab]) + length(bounds[slab + 1] - left)
         return sizes.sum() - sizes[slab] + parts

@@ -164,10 +164,8 @@ class Scanner(BaseScanner):
         ) >= problem.settings.min_size
         members, found = members[feasible], np.zeros((2, feasible.sum()))
         for fitter, (side,) in zip(fitters, self._own_sides(regions), strict=True):
-            working, counts = (
-                fitter.working(side.centred_fit),
-                problem.counts[fitter.rows],
-            )
+            working = fitter.working(side.centred_fit)
+            counts = problem.counts[fitter.rows]
             table = tabulate(
                 fitter.design, working, counts, bins[None, fitter.rows], n_bins
             )

@@ -67,10 +67,8 @@ class Scorer(BaseScorer):
             columns = np.flatnonzero(trial.columns) - problem.subsets.shift
             is_linear = problem.settings.family.is_linear
             linear = None if is_linear else fitter.linear_predictor(trial)
-            nobs, terms = (
-                problem.counts[task[0]].sum(),
-                problem.subsets.terms_in(task[1]),
-            )
+            nobs = problem.counts[task[0]].sum()
+            terms = problem.subsets.terms_in(task[1])
             return Solution(
                 task[0], float(nobs), terms, columns.tolist(), trial.deviance, linear
             )

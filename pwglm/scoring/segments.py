@@ -97,11 +97,9 @@ class Segments:
             tick((batch + 1) / n_batches)
 
     def _fit_one_by_one(self, stops: Ints, tick: Callable[[float], None]) -> None:
-        problem, sizes, least = (
-            self._problem,
-            self._sizes,
-            self._problem.settings.min_size,
-        )
+        problem = self._problem
+        sizes = self._sizes
+        least = self._problem.settings.min_size
         is_pooled = problem.settings.dispersion == "pooled"
         order = np.argsort(self._axis.codes, kind="stable")
         edges = np.concatenate(([0], np.bincount(self._axis.codes).cumsum()))

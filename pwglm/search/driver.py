@@ -21,7 +21,6 @@ from pwglm.search.polish.best_first import Effort, Polish
 from pwglm.search.polish.bisection import bisect_all
 from pwglm.search.polish.crowded import refit_crowded
 from pwglm.search.polish.patterns import joint_starts
-from pwglm.search.polish.trades import trades
 from pwglm.search.space import TOLERANCE, Clock, Limits, OutOfTime, Space
 from pwglm.search.steps import relocate_all, resize
 
@@ -163,7 +162,7 @@ class _Run:
         before = None
         while space.best != before:
             before = space.best
-            polish.run([*joint_starts(space), *trades(space)])
+            polish.run(joint_starts(space))
             self._record("joint proposals")
         while True:
             before = _settle(space)

@@ -69,7 +69,7 @@ def _zone_leaders(
     # Backwards, so that the first of a zone's ties stands.
     leaders = dict(zip(zones[1][hits].tolist()[::-1], hits.tolist()[::-1], strict=True))
     width = forecasts.shape[1]
-    return sorted((flat.item(at), *divmod(at, width)) for at in leaders.values())
+    return sorted((flat.item(at), at // width, at % width) for at in leaders.values())
 
 
 def sharpen(space: Space, proposal: Proposal) -> Partition:

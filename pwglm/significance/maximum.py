@@ -32,10 +32,8 @@ class Candidates:
         is_joint = n_cells * d <= min(_MOST_JOINT, n_terms / 3)
         shape = (count, 1, n_cells * d) if is_joint else (count, n_cells, d)
         terms = scores.terms.reshape(*shape, n_terms)
-        self._totals, self._sizes = (
-            scores.totals.reshape(*shape, 1),
-            scores.sizes.reshape(shape),
-        )
+        self._totals = scores.totals.reshape(*shape, 1)
+        self._sizes = scores.sizes.reshape(shape)
         self._variances = terms @ terms.swapaxes(2, 3)
         whitening, is_kept = _whitening(self._variances, self._sizes)
         self._statistics = self._raw = self._squared(whitening)
@@ -113,20 +111,16 @@ def p_value(
     decides: bool,
 ) -> float:
     """The chance of so much evidence in any group. If it only `decides`, roughly."""
-    bound, draws = (
-        sum(each.bound(evidence) for each in groups),
-        max(_DRAWS, ceil(10 / level)),
-    )
+    bound = sum(each.bound(evidence) for each in groups)
+    draws = max(_DRAWS, ceil(10 / level))
     if bound < (level if decides else 1 / draws):
         return bound
     beyond = 0
     for batch in range(ceil(draws / _BATCH)):
         signs = units.signs(batch, _BATCH)
         largest = np.max([each.simulated(signs) for each in groups], axis=0)
-        beyond, done = (
-            beyond + int((largest >= evidence - 1e-4).sum()),
-            _BATCH * (batch + 1),
-        )
+        beyond = beyond + int((largest >= evidence - 1e-4).sum())
+        done = _BATCH * (batch + 1)
         if beyond >= max(_ENOUGH, 2 * level * done):
             break
     return min((beyond + 1) / (done + 1), bound)

@@ -97,22 +97,16 @@ class Process:
     def _cell(
         self, cell: dict[int, Floats], bin_of_code: Ints, codes: Ints, members: Floats
     ) -> Scores:
-        units, n_bins, d = (
-            self.units,
-            members.shape[1],
-            next(iter(cell.values())).shape[1],
-        )
+        units = self.units
+        n_bins = members.shape[1]
+        d = next(iter(cell.values())).shape[1]
         raw = np.zeros((len(units.codes), n_bins, units.count, d))
-        totals, explained = (
-            np.zeros((n_bins, d)),
-            np.zeros((len(raw), n_bins, d, units.count)),
-        )
+        totals = np.zeros((n_bins, d))
+        explained = np.zeros((len(raw), n_bins, d, units.count))
         for r, columns in cell.items():
             region = self.fit.regions[r]
-            rows, bins = (
-                self._rows.take(region.rows, axis=1),
-                bin_of_code[codes[region.rows]],
-            )
+            rows = self._rows.take(region.rows, axis=1)
+            bins = bin_of_code[codes[region.rows]]
             for way, unit_of in enumerate(units.codes):
                 unit_of = unit_of[region.rows].astype(np.int64)
                 sums, products = bin_sums(
@@ -136,10 +130,8 @@ class Process:
         """What the absorbed levels explain of each bin's columns, by unit."""
         assert self.fit.effects is not None
         absorber, found = self.fit.effects.absorber, []
-        indicators, starts = (
-            absorber.levels.indicators[rows].T,
-            np.arange(len(rows) + 1),
-        )
+        indicators = absorber.levels.indicators[rows].T
+        starts = np.arange(len(rows) + 1)
         for column in weighted.T:
             sums = indicators @ sparse.csr_array(
                 (column, bins, starts), (len(rows), n_bins)

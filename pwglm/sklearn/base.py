@@ -67,8 +67,9 @@ class Partitionwise(BaseEstimator):
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        options = {name: getattr(self, name) for name in _AS_THEY_ARE}
+        options: dict[str, Any] = {name: getattr(self, name) for name in _AS_THEY_ARE}
         options |= {name: self._by_name(name) for name in ("shared", "absorb", "kinks")}
+        options |= weights
         usable = _narrowed(data, *weights.values())
         if usable is not data:  # many subsets fit exactly, and none is the best
             options["select"] = False
@@ -77,7 +78,7 @@ class Partitionwise(BaseEstimator):
             usable.assign(**{response: y}),
             family,
             self._split_names(),
-            **options | weights,
+            **options,
             seed=seed,
             progress=False,
         )
@@ -125,8 +126,8 @@ class Partitionwise(BaseEstimator):
         if (lost := means.isna()).any():
             raise InputError(
                 f"The model cannot predict {count_rows(lost.sum())}, first row "
-                f"{lost.argmax()}, for the reason that was warned of. Merge rare levels, "
-                "or leave out the feature."
+                f"{lost.argmax()}, for the reason that was warned of. Merge rare "
+                "levels, or leave out the feature."
             )
         return means.to_numpy(copy=True)
 

@@ -73,10 +73,8 @@ def in_r(script, tables, *arguments):
 
 def train_and_test(data, split):
     """The paper's sizes: 721 of the 1,030 mixes train, or 675 of the 961 wines."""
-    order, n = (
-        np.random.default_rng(split).permutation(len(data)),
-        {1030: 721, 961: 675}[len(data)],
-    )
+    order = np.random.default_rng(split).permutation(len(data))
+    n = {1030: 721, 961: 675}[len(data)]
     return data.iloc[order[:n]], data.iloc[order[n:]]
 
 

@@ -117,10 +117,8 @@ def rates(n_trials):
 
 def chicago(folder):
     data = pd.read_csv(folder / "chicago.csv")
-    formula, table = (
-        "death ~ x + ns(time, 98) + dow",
-        data.rename(columns={"temp": "x"}),
-    )
+    formula = "death ~ x + ns(time, 98) + dow"
+    table = data.rename(columns={"temp": "x"})
     deviance, theirs = segmented([table], "quasipoisson", 1, formula)[:2, 0]
     ours, fit = least_seconds(pwglm, data=data, **CHICAGO), pwglm(data=data, **CHICAGO)
     rows = [

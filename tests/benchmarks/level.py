@@ -38,15 +38,11 @@ NULLS = {
 
 def unchanging(seed, case):
     rng = np.random.default_rng(seed)
-    data, noise = (
-        pd.DataFrame(rng.uniform(-1, 1, (N, 3)), columns=list("abc")),
-        rng.normal(size=N),
-    )
+    data = pd.DataFrame(rng.uniform(-1, 1, (N, 3)), columns=list("abc"))
+    noise = rng.normal(size=N)
     if case == "30 clusters":  # one predictor, and half the noise, are the cluster's
-        data["a"], noise = (
-            data.a.to_numpy()[GROUPS],
-            noise + rng.normal(size=30)[GROUPS],
-        )
+        data["a"] = data.a.to_numpy()[GROUPS]
+        noise = noise + rng.normal(size=30)[GROUPS]
     elif case.startswith("AR"):  # one predictor is time
         data["a"], noise = np.linspace(-1, 1, N), lfilter([1], [1, -0.5], noise)
     linear = 0.5 + data.a - data.b

@@ -36,11 +36,9 @@ def confounded(seed, change, n=400):
 def by_enumeration(data):
     """The least total of "auto" with one cut at which the intercept and x vary."""
     data, n, totals = data.sort_values("z"), len(data), []
-    y, own, controls = (
-        data.y.to_numpy(),
-        np.c_[np.ones(n), data.x],
-        data[CONTROLS].to_numpy(),
-    )
+    y = data.y.to_numpy()
+    own = np.c_[np.ones(n), data.x]
+    controls = data[CONTROLS].to_numpy()
     for left in range(28, n - 27):
         X = np.c_[own, own * (np.arange(n) < left)[:, None], controls]
         squares, sizes = np.linalg.lstsq(X, y)[1][0], np.log2(left * (n - left))

@@ -6,8 +6,9 @@ import pytest
 from pwglm import PWGLMWarning, pwglm
 
 
-def test_an_exact_hockey_stick_is_a_kink():
-    x = np.random.default_rng(0).random(200)
+@pytest.mark.parametrize("seed", range(5))
+def test_an_exact_hockey_stick_is_a_kink(seed):
+    x = np.random.default_rng(seed).random(200)
     with pytest.warns(PWGLMWarning, match="exact"):
         fit = pwglm(
             "y ~ x", {"x": x, "y": 1 + 6 * np.maximum(x - 0.5, 0)}, kinks="auto"

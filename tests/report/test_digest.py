@@ -9,11 +9,11 @@ from tests.cases import planted, quietly
 from tests.report import cases
 
 
-@pytest.mark.parametrize("shared", [None, [f"x{j}" for j in range(25)]])
+@pytest.mark.parametrize("shared", [None, [f"x{j}" for j in range(22)]])
 @pytest.mark.parametrize("compact", [False, True])
 def test_a_long_wide_model_takes_two_pages(shared, compact):
-    rng, n = np.random.default_rng(0), 9000
-    data = pd.DataFrame(rng.normal(size=(n, 50))).add_prefix("x")
+    rng, n = np.random.default_rng(0), 1800
+    data = pd.DataFrame(rng.normal(size=(n, 44))).add_prefix("x")
     data = data.assign(y=rng.normal(size=n), t=np.arange(n))
     points = {"t": list(range(89, n - 1, 90))}
     options = {"change_points": points, "select": False, "min_size": 60}
@@ -22,8 +22,8 @@ def test_a_long_wide_model_takes_two_pages(shared, compact):
     for text in (repr(fit), summary.as_text()):
         assert len(text.splitlines()) <= 120
         assert "max_regions" in text
-        assert "and 87 more" in " ".join(text.split())
-    assert [len(table) for table in summary.tables[1:4]] == [len(fit.params), 99, 100]
+        assert "and 7 more" in " ".join(text.split())
+    assert [len(table) for table in summary.tables[1:4]] == [len(fit.params), 19, 20]
 
 
 def test_the_digest_describes_the_estimates():

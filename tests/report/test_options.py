@@ -161,7 +161,7 @@ def test_the_tests_are_made_once_for_the_summary_and_cannot_break_it(monkeypatch
 
 
 def test_a_tested_fit_names_the_best_change_point_that_it_left_out():
-    fit = cases.nile().update(level=0.001, cov_type="HAC", cov_kwds={"maxlags": 20})
+    fit = nile().update(level=0.001, cov_type="HAC", cov_kwds={"maxlags": 20})
     text, (p,) = (
         " ".join(fit.summary().as_text().split()),
         fit.change_point_tests().p_value,

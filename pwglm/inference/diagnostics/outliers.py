@@ -46,10 +46,8 @@ class Outliers:
 def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
     """Leave out the rows that pull hardest, and see whether change points go too."""
     groups = _suspects(model, pearson) if model.partition else []
-    found, sample = (
-        Outliers([], model.partition, model.code_length.total),
-        model.frame.sample,
-    )
+    found = Outliers([], model.partition, model.code_length.total)
+    sample = model.frame.sample
 
     @cache
     def scorer(*rows: int) -> Refits:

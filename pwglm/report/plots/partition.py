@@ -161,10 +161,8 @@ def _proportions(canvas: Canvas, model: Model, x: Dimension) -> None:
     """Zeros and ones show no trend until they are averaged."""
     bins, weights = bins_along(model, x, x.slabs[x.codes]), shares(model)
     across = bin_means(bins, x.places[x.codes], weights)
-    up, face = (
-        bin_means(bins, response(model)[0], weights),
-        canvas.panels[0].get_facecolor(),
-    )
+    up = bin_means(bins, response(model)[0], weights)
+    face = canvas.panels[0].get_facecolor()
     canvas.panels[0].plot(across, up, "o", color=ink(), mfc=face, gid="binned")
     canvas.notes.append("Circles are the proportions among neighbouring rows.")
 

@@ -120,12 +120,10 @@ class JointFitter:
         self, design: Design, layout: Layout, cells: Ints, counts: Floats
     ) -> None:
         """`cells` gives each row's region, and `counts` each region's observations."""
-        self.design, self.layout, self.cells, self.counts = (
-            design,
-            layout,
-            cells,
-            counts,
-        )
+        self.design = design
+        self.layout = layout
+        self.cells = cells
+        self.counts = counts
         self.problem = problem = design.problem
         self.has_own_scales = problem.settings.dispersion == "region"
         self.is_least_squares = (
@@ -239,10 +237,8 @@ class JointFitter:
     @cached_property
     def dense(self) -> Floats:
         """The layout's columns, between empty rows for a constant and a response."""
-        layout, dense = (
-            self.layout,
-            np.zeros((len(self.layout.slots) + 2, len(self.cells))),
-        )
+        layout = self.layout
+        dense = np.zeros((len(self.layout.slots) + 2, len(self.cells)))
         slots = layout.slots[:, None]
         inside = (slots == self.cells) | (slots == layout.n_regions)
         np.multiply(
@@ -271,10 +267,8 @@ class JointFitter:
             return start, np.inf, np.inf
         resolution = 1e-8 if own else self.problem.floors.rounding or 1e-8
         for _ in range(_MOST_STEPS):
-            quadratic, value = (
-                self._quadratic(point.position, point.rows),
-                point.rows[0].sum(),
-            )
+            quadratic = self._quadratic(point.position, point.rows)
+            value = point.rows[0].sum()
             target, _, forecast = quadratic.least(used, quadratic.floors)
             moved = self._step(
                 point, target, value - forecast, resolution + 1e-11 * value
@@ -306,15 +300,11 @@ class JointFitter:
     def _quadratic(
         self, position: Position, rows: Floats, absorber: Absorber | None = None
     ) -> Quadratic:
-        design, places, size = (
-            self.design,
-            self.layout.places,
-            len(position.coefficients) + 1,
-        )
-        matrix, by_level = (
-            np.zeros((size, size)),
-            np.zeros((len(position.effects), size)),
-        )
+        design = self.design
+        places = self.layout.places
+        size = len(position.coefficients) + 1
+        matrix = np.zeros((size, size))
+        by_level = np.zeros((len(position.effects), size))
         embed(
             cell_moments(design.matrix, rows, self.cells, len(places)), places, matrix
         )

@@ -116,10 +116,8 @@ class JointScanner(BaseScanner):
             plan = self._planner.plan(
                 shifts.choice, None, np.flatnonzero(slab_of == slab), False
             )
-            some, first = (
-                slice(*cuts.searchsorted((below + 1, last + 1))),
-                starts[below + 1],
-            )
+            some = slice(*cuts.searchsorted((below + 1, last + 1)))
+            first = starts[below + 1]
             stops = starts[cuts[some] + 1] - first
             found[:, some] = shifts.run(
                 plan, order[first:], stops, shifts.rows, self._amounts, scale
@@ -145,14 +143,10 @@ class JointScanner(BaseScanner):
         (variable, cut), shifts = point, self._around(partition, masks)
         assert shifts is not None
         order, starts = self._order(variable)
-        slab_of, slab = (
-            slabs_of_regions(partition)[variable],
-            partition.cuts()[variable].index(cut),
-        )
-        left, right = (
-            np.flatnonzero(slab_of == slab),
-            np.flatnonzero(slab_of == slab + 1),
-        )
+        slab_of = slabs_of_regions(partition)[variable]
+        slab = partition.cuts()[variable].index(cut)
+        left = np.flatnonzero(slab_of == slab)
+        right = np.flatnonzero(slab_of == slab + 1)
         plan = self._planner.plan(shifts.choice, left, right, masks is not None)
         after = shifts.rows_in(plan.targets[shifts.fitter.cells])
         # Outwards from the present cut, so that no wild value is ever subtracted.
@@ -201,11 +195,9 @@ class JointScanner(BaseScanner):
         """A scanner of the terms that may vary, with the shared part as its offset."""
         if (known := self._apart.get(partition)) is not None:
             return known
-        problem, fitter, fitted = (
-            self.problem,
-            self.scorer.fitter(partition),
-            self.scorer.fitted(partition),
-        )
+        problem = self.problem
+        fitter = self.scorer.fitter(partition)
+        fitted = self.scorer.fitted(partition)
         assert fitted is not None
         layout, (coefficients, effects) = fitter.layout, fitted.position
         shared = Position(coefficients * (layout.slots == layout.n_regions), effects)

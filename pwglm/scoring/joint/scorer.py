@@ -40,10 +40,8 @@ class JointScorer(BaseScorer):
         self._fitted: Cache[Fitted] = Cache(_CACHE_BYTES)
         self._selections: Cache[Selection] = Cache(1000)
         # Selection starts from the terms that vary in the best split so far.
-        self._least, self._varying = (
-            inf,
-            np.zeros(len(problem.sample.terms), dtype=bool),
-        )
+        self._least = inf
+        self._varying = np.zeros(len(problem.sample.terms), dtype=bool)
 
     def score(self, partition: Partition) -> tuple[float, float]:
         fitted = self.fitted(partition)
@@ -117,10 +115,8 @@ class JointScorer(BaseScorer):
     def fitter(self, partition: Partition) -> JointFitter:
         fitter = self._fitters.get(partition)
         if fitter is None:
-            cells, layout = (
-                region_of_rows(partition, self.axes, self.problem.n_rows),
-                self.layouts.of(partition.n_regions),
-            )
+            cells = region_of_rows(partition, self.axes, self.problem.n_rows)
+            layout = self.layouts.of(partition.n_regions)
             counts = np.bincount(cells, self.problem.counts, layout.n_regions).astype(
                 float
             )

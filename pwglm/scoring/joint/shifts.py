@@ -59,10 +59,8 @@ class Shifts:
         """The (2, E) misfit and code length when each number of `moving` has moved."""
         fitter, problem, n_cells = self.fitter, self.problem, len(plan.targets)
         n_regions, size = len(fitter.counts), len(plan.sources) + 1
-        moments, totals = (
-            np.zeros((n_cells, *self._moments.shape[1:])),
-            np.zeros((3, n_cells)),
-        )
+        moments = np.zeros((n_cells, *self._moments.shape[1:]))
+        totals = np.zeros((3, n_cells))
         moments[:n_regions] = self._moments
         totals[2, plan.targets[:n_regions]] = self._precisions  # the new cells' too
         totals[:, :n_regions] = fitter.counts, self._sizes, self._precisions

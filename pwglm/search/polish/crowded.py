@@ -41,11 +41,9 @@ def refit_crowded(space: Space, partition: Partition) -> Partition:
 def _rechosen(space: Space, partition: Partition, variable: int) -> Partition:
     scorer, axis, cuts = space.scorer, space.axes[variable], partition.cuts()
     assert isinstance(scorer, Scorer)
-    criterion, scale, count = (
-        scorer.criterion,
-        space.scales[partition],
-        len(cuts[variable]),
-    )
+    criterion = scorer.criterion
+    scale = space.scales[partition]
+    count = len(cuts[variable])
     toll = criterion.grid_length(cuts, variable, count + 1)
     toll -= criterion.grid_length(cuts, variable, count)
     across = regions_of(partition.with_cuts(variable, ()), space.axes)

@@ -23,10 +23,8 @@ def recuts(
 ) -> list[tuple[float, Partition]]:
     """For each count of two or more change points, the forecast and the partition."""
     axis, criterion = space.axes[variable], space.scorer.criterion
-    base, present = (
-        partition.with_cuts(variable, ()),
-        partition.cuts().get(variable, []),
-    )
+    base = partition.with_cuts(variable, ())
+    present = partition.cuts().get(variable, [])
     most = min(len(present) + MORE, space.room(base, variable))
     if axis.unordered or most < 2 or axis.n_levels < 3:
         return []
