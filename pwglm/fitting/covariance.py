@@ -65,18 +65,15 @@ class Covariance:
             transform[np.ix_(region.positions, region.coordinates)] = (
                 region.basis.transform
             )
-        for region in regions:
-            if (
-                self.middle.ndim == 1
-            ):  # block by block, so that one NaN stays in its own
-                near = np.flatnonzero(transform[:, region.coordinates].any(axis=1))
-                weighted = self._times_middle(region.basis.transform, region)
-                matrix[np.ix_(region.positions, near)] = (
-                    weighted @ transform[np.ix_(near, region.coordinates)].T
-                )
-        return (
-            matrix if self.middle.ndim == 1 else transform @ self.middle @ transform.T
-        )
+        if self.middle.ndim > 1:
+            return transform @ self.middle @ transform.T
+        for region in regions:  # block by block, so that one NaN stays in its own
+            near = np.flatnonzero(transform[:, region.coordinates].any(axis=1))
+            weighted = self._times_middle(region.basis.transform, region)
+            matrix[np.ix_(region.positions, near)] = (
+                weighted @ transform[np.ix_(near, region.coordinates)].T
+            )
+        return matrix
 
     def _times_middle(self, rows: Floats, region: RegionFit) -> Floats:
         at = region.coordinates

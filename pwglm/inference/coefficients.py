@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from pwglm.core import checks
+from pwglm.core.lists import first_of
 from pwglm.core.sample import Floats
 from pwglm.errors import warn
 from pwglm.fitting import model_based
@@ -61,7 +62,8 @@ def coefficient_table(model: Model, alpha: float = 0.05) -> pd.DataFrame:
         else:
             left |= set(model.region_of_row[[r.rows[0] for r in block.regions]] + 1)
     if left:
-        where = f"region{'s' * (len(left) > 1)} {', '.join(map(str, sorted(left)))}"
+        numbers = first_of([str(number) for number in sorted(left)], 12)
+        where = f"region{'s' * (len(left) > 1)} {numbers}"
         warn(
             f"The intervals in {where} are Wald's, since profiling so many rows and "
             "coefficients would be slow. For a coefficient that separation sends to "

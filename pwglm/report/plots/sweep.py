@@ -123,12 +123,12 @@ class Sweep:
 
     def across(self, rows: Ints, point: Point) -> tuple[Floats, NewData]:
         """Places over one slab's range of x, out to its kinks, and the design there."""
-        x, parts = self.x, [self._between(rows, point)]
+        x, parts = self.x, [inner := self._between(rows, point)]
         slab = x.slabs[x.codes[rows[0]]]
         if x.kinks and slab:
-            parts.insert(0, self._at_kink(slab - 1, point))
+            parts.insert(0, _straight(self._at_kink(slab - 1, point), inner))
         if slab < len(x.kinks):
-            parts.append(self._at_kink(slab, point))
+            parts.append(_straight(inner, self._at_kink(slab, point)))
         places, designs = zip(*parts, strict=True)
         codes = zip(*(each.factor_codes for each in designs), strict=True)
         X = np.vstack([each.X for each in designs])
@@ -173,6 +173,16 @@ class Sweep:
         pairs = zip(self._predictors, encoded, strict=True)
         codes = (each for p, each in pairs if isinstance(p, Categorical))
         return _rows_of(self.model.frame.recipe.design.matrix(encoded, n), codes)
+
+
+def _straight(
+    left: tuple[Floats, NewData], right: tuple[Floats, NewData]
+) -> tuple[Floats, NewData]:
+    """From the end of one stretch to the start of the next. A link bends that line."""
+    n = _STEPS // 4
+    X = np.linspace(left[1].X[-1], right[1].X[0], n)
+    codes = (codes[-1:].repeat(n) for codes in left[1].factor_codes)
+    return np.linspace(left[0][-1], right[0][0], n), _rows_of(X, codes)
 
 
 def _rows_of(X: Floats, codes: Iterable[Ints]) -> NewData:

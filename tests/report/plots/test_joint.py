@@ -90,6 +90,16 @@ def test_pieces_meet_at_the_kink(name, kind, gid):
     assert ax.child_axes[0].get_xticklabels()[0].get_text().startswith("kink ")
 
 
+def test_the_link_bends_the_curve_between_a_kink_and_the_nearest_row():
+    data = DATA.assign(t=DATA.t // 3, n=np.exp(DATA.bent / 1.5).round())
+    options = {"kinks": "t", "change_points": {"t": [1.4]}, "select": False}
+    fit = pwglm("n ~ t", data, "poisson", **options)
+    hinged = smf.poisson("n ~ t + np.maximum(t - 1.4, 0)", data).fit(disp=False)
+    drawn = np.hstack(curves(fit.plot("fit").axes[0], "fit"))
+    t = np.linspace(1, 2, 21)
+    assert_allclose(np.interp(t, *drawn), hinged.predict({"t": t}), rtol=1e-4)
+
+
 def test_a_kinks_profile():
     fit = one_kink("t")
     (ax,) = fit.plot("profile").axes
