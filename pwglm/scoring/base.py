@@ -103,7 +103,7 @@ class BaseScanner(ABC):
         """`resolution` is how many cuts of each variable a scan can afford to judge."""
         self.scorer, self.problem = scorer, scorer.problem
         self.criterion, self.axes = scorer.criterion, scorer.axes
-        self.is_linear = self.problem.settings.family.is_linear
+        self.is_linear = self.problem.is_linear
         self.resolution = resolution
 
     @cached_property

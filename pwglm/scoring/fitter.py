@@ -9,17 +9,13 @@ from pwglm.core.lazy import lazy
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.families.ranges import inner_mean
 from pwglm.scoring.kernels.irls import expand, fit_subset, linearise
-from pwglm.scoring.kernels.moments import (
-    gram,
-    least_squares,
-    least_squares_each,
-)
+from pwglm.scoring.kernels.moments import gram, least_squares, least_squares_around
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.span import Span, centred_design
 
-# A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
-# this share of the total, it is taken from the residuals themselves.
-_GRAM_RESOLUTION = 1e-8
+GRAM_RESOLUTION = 1e-8
+"""A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
+this share of the total, it is taken from the residuals themselves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,19 +81,13 @@ class Fitter:
 
     def _from_moments(self, mask: int) -> Trial | None:
         """The fit, if the Gram matrix alone gives its deviance."""
-        if not self.problem.settings.family.is_linear:
-            return None
         wanted = self.problem.subsets.columns(mask)
         deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
         trial = _trial(mask, deviance, columns, None)
-        if self.resolves(deviance):
+        if deviance >= GRAM_RESOLUTION * self.moments[-1, -1]:
             return trial
-        return (
-            trial._replace(deviance=0.0) if trial.n_params == len(self.rows) else None
-        )
-
-    def resolves(self, deviance: float) -> bool:
-        return deviance >= _GRAM_RESOLUTION * self.moments[-1, -1]
+        is_saturated = trial.n_params == len(self.rows)
+        return trial._replace(deviance=0.0) if is_saturated else None
 
     @lazy
     def data(self) -> Floats:
@@ -108,7 +98,7 @@ class Fitter:
 
     @lazy
     def weights(self) -> Floats:
-        if self.problem.settings.family.is_linear:
+        if self.problem.is_linear:
             return self.problem.weights.take(self.rows)
         return self.data[1]
 
@@ -119,7 +109,7 @@ class Fitter:
         problem = self.problem
         if self.span is not None:
             trial = self._fit_in(self.span, mask)
-        elif quick := self._from_moments(mask):
+        elif problem.is_linear and (quick := self._from_moments(mask)):
             trial = quick
         else:
             ceiling = 1.5 * forecast + 2 * (problem.settings.dispersion == "fixed")
@@ -132,7 +122,7 @@ class Fitter:
 
     def _fit_in(self, span: Span, mask: int) -> Trial:
         """The fit is made on the subset's own basis. `design` gives only forecasts."""
-        if self.problem.settings.family.is_linear:
+        if self.problem.is_linear:
             wanted = self.problem.subsets.columns(mask)
             return _trial(mask, *span.least_squares(wanted), None)
         recoded = _Recoded(self, mask)
@@ -198,9 +188,13 @@ class Fitter:
             near = self._maximise(mask, data, near, np.inf)[1]
         return self._maximise(mask, self.data, near, np.inf)[0]
 
-    def forecasts(self, trial: Trial, columns: Bools) -> list[list[float]]:
-        """Some subsets' deviances and sizes, by the quadratic around another's fit."""
-        return least_squares_each(self.quadratic(trial), self.origin, columns).tolist()
+    def forecasts(self, trial: Trial) -> Floats:
+        """The (2, T) deviance and size with each selectable term toggled."""
+        subsets = self.problem.subsets
+        return least_squares_around(
+            *(self.quadratic(trial), self.origin),
+            *(subsets.columns(trial.mask), subsets.less, subsets.more),
+        )
 
     def basis(self) -> Ints:
         """The rows of the design, the constant among them, that are not aliased."""
@@ -213,7 +207,7 @@ class Fitter:
 
     def centred_fit(self, trial: Trial) -> CentredFit | None:
         """None for a linear model, which is its own quadratic around any fit."""
-        if trial.coefficients is None or self.problem.settings.family.is_linear:
+        if trial.coefficients is None or self.problem.is_linear:
             return None
         if self.span is None:
             return CentredFit(trial.coefficients, self.origin)

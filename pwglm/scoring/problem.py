@@ -12,7 +12,7 @@ from pwglm.families import FamilySpec, ranges
 from pwglm.scoring.collinear import collinearity_of
 from pwglm.scoring.floors import floors_of, typical
 from pwglm.scoring.kernels.evaluation import encode
-from pwglm.scoring.resources import Cache
+from pwglm.scoring.resources import Memo
 from pwglm.scoring.terms import Subsets
 
 _SLAB_CACHE_BYTES = 32e6
@@ -61,13 +61,13 @@ class Problem:
         self, sample: Sample, settings: Settings, sizes: Floats | None = None
     ) -> None:
         self.sample, self.settings = sample, settings
-        self.n_rows = len(sample.y)
+        self.n_rows, self.is_linear = len(sample.y), settings.family.is_linear
         self.near: Floats | None = None
         """A linear predictor, less the offset, from which joint fits may start."""
         self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
         self._are_ones = sizes is None and self.counts.min() == self.counts.max() == 1
-        self.weights = sample.mass
+        self.weights = _writable(sample.mass)
         self.raw_slopes = _writable(sample.X.T[int(sample.has_intercept) :])
         keep, is_joint = _kept(sample, settings), settings.is_joint(sample)
         is_centred = not is_joint or (
@@ -97,15 +97,14 @@ class Problem:
             self.floors.least,
             settings.kinks or Partition(),
         )
-        self._slabs: Cache[Bools] = Cache(_SLAB_CACHE_BYTES)
+        self._slabs: Memo[Bools] = Memo(_SLAB_CACHE_BYTES / (self.n_rows + 300) + 2)
 
     def rows(self, region: Region) -> Ints:
         inside = None
         for side in region:
             slab = self._slabs.get(side)
             if slab is None:
-                slab = self.axes[side[0]].contains(side[1])
-                self._slabs.put(side, slab, self.n_rows + 300)
+                slab = self._slabs.put(side, self.axes[side[0]].contains(side[1]))
             inside = slab if inside is None else inside & slab
         return np.arange(self.n_rows) if inside is None else inside.nonzero()[0]
 
@@ -117,7 +116,7 @@ class Problem:
 
     def work(self, n_rows: int) -> float:
         """What fitting so many rows costs, in rows of a narrow linear model."""
-        passes = 1 if self.settings.family.is_linear else 4
+        passes = 1 if self.is_linear else 4
         return n_rows * passes * max(self.subsets.width**2 / 200, 1)
 
     @cached_property

@@ -21,15 +21,8 @@ from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.gradients import gradients_of
-from pwglm.scoring.kernels.scan import (
-    Pricing,
-    accumulate,
-    combine,
-    group_rows,
-    price_table,
-    tabulate,
-    unite,
-)
+from pwglm.scoring.kernels.scan import scan_region, tabulate, unite
+from pwglm.scoring.kernels.screen import Pricing, screen
 from pwglm.scoring.mesh import Mesh, resolution
 from pwglm.scoring.resources import Cache, is_worth_threads, n_threads, spread
 from pwglm.scoring.scorer import Scorer
@@ -170,7 +163,7 @@ class Scanner(BaseScanner):
                 fitter.design, working, counts, bins[None, fitter.rows], n_bins
             )
             sums = unite(table, members)
-            found += price_table(sums, fitter.origin, side.modes, self._pricing(scale))
+            found += screen(sums, fitter.origin, side.modes, self._pricing(scale))[0]
         counts = members @ np.bincount(bins, problem.counts, n_bins)
         found[1] += self.criterion.size_length(counts)
         parts = np.tile([[0.0], [np.inf]], len(feasible))
@@ -228,30 +221,17 @@ class Scanner(BaseScanner):
         rows, spans, left, right = task
         problem, fitter = self.problem, Fitter(self.problem, rows)
         design, origin, counts = fitter.design, fitter.origin, problem.counts.take(rows)
-        is_shared = right.centred_fit is left.centred_fit
-        on_left = fitter.working(left.centred_fit)
-        on_right = on_left if is_shared else fitter.working(right.centred_fit)
+        workings = fitter.working(left.centred_fit)[None]
+        if right.centred_fit is not left.centred_fit:
+            workings = np.array([workings[0], fitter.working(right.centred_fit)])
+        modes = np.array([left.modes, right.modes])
 
         def scan(some: slice) -> Floats:
-            groups, starts, places = group_rows(
-                bins[some],
-                rows,
-                problem.sizes,
-                n_cuts,
-                float(problem.settings.min_size),
-            )
-            lefts = tabulate(design, on_left, counts, groups, starts[-1])
-            rights = (
-                lefts.copy()
-                if is_shared
-                else tabulate(design, on_right, counts, groups, starts[-1])
-            )
-            accumulate(lefts, starts, False)
-            accumulate(rights, starts, True)
-            return combine(
-                price_table(lefts, origin, left.modes, pricing),
-                price_table(rights, origin, right.modes, pricing),
-                *(starts, places, spans[some]),
+            return scan_region(
+                *(design, origin, rows, counts),
+                *(problem.sizes, float(problem.settings.min_size)),
+                *(bins[some], spans[some], n_cuts),
+                *(workings, modes, pricing),
             )
 
         step = max(

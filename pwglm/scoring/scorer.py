@@ -65,7 +65,7 @@ class Scorer(BaseScorer):
             fitter = Fitter(problem, task[0])
             trial = fitter.fit(task[1])
             columns = np.flatnonzero(trial.columns) - problem.subsets.shift
-            is_linear = problem.settings.family.is_linear
+            is_linear = problem.is_linear
             linear = None if is_linear else fitter.linear_predictor(trial)
             nobs = problem.counts[task[0]].sum()
             terms = problem.subsets.terms_in(task[1])

@@ -129,7 +129,7 @@ class Segments:
 
 
 def _by_moments(problem: Problem) -> bool:
-    is_linear = problem.settings.family.is_linear
+    is_linear = problem.is_linear
     return is_linear and problem.subsets.can_walk and not problem.is_recoded
 
 

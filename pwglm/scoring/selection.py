@@ -18,31 +18,28 @@ def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
     each term one chance and skips the steps that are forecast to fail clearly.
     """
     subsets = fitter.problem.subsets
-    best = fitter.fit(subsets.full)
-    if not subsets.selectable or best.deviance == np.inf:
+    best, terms = fitter.fit(subsets.full), subsets.selectable
+    if not terms or best.deviance == np.inf:
         return best
     least, spent = cost(best.deviance, best.n_params), set()
     price = cost(best.deviance, 1) - cost(best.deviance, 0)
-    if len(subsets.selectable) > _FEW:
+    if len(terms) > _FEW:
         mask, forecast = _leap(fitter, best, cost, price)
         trial = fitter.fit(mask, best, forecast)
         if (found := cost(trial.deviance, trial.n_params)) < least - 1e-9:
             best, least = trial, found
     while True:
-        masks, columns = subsets.neighbours(best.mask)
-        forecasts = zip(
-            subsets.selectable, masks, fitter.forecasts(best, columns), strict=True
-        )
-        ranked = sorted(
-            (cost(deviance, int(size)), term, mask, deviance)
-            for term, mask, (deviance, size) in forecasts
-            if thorough or term not in spent
-        )
-        if not thorough:
-            ranked = [s for s in ranked[:_QUICK_FAILURES] if s[0] < least + price / 4]
-        for _, term, mask, forecast in ranked:
+        deviances, sizes = fitter.forecasts(best).tolist()
+        steps = zip(map(cost, deviances, sizes), terms, deviances, strict=True)
+        if thorough:
+            ranked = sorted(steps)
+        else:
+            bar = least + price / 4
+            ranked = sorted([s for s in steps if s[0] < bar and s[1] not in spent])
+            del ranked[_QUICK_FAILURES:]
+        for _, term, forecast in ranked:
             spent.add(term)
-            trial = fitter.fit(mask, best, forecast)
+            trial = fitter.fit(subsets.toggle(best.mask, term), best, forecast)
             if (found := cost(trial.deviance, trial.n_params)) < least - 1e-9:
                 best, least = trial, found
                 break
@@ -58,9 +55,9 @@ def _leap(fitter: Fitter, full: Trial, cost: Cost, price: float) -> tuple[int, f
     # At n = 2 and penalty 1, a coefficient costs the screen just its `scale`.
     table = np.concatenate((fitter.quadratic(full)[subsets.triangle], [2.0]))[None]
     in_deviance = price / slope if slope > 0 else step
-    modes = subsets.screening_modes
-    found, kept = screen(table, fitter.origin, modes, 1.0, in_deviance, False)
-    return subsets.around(kept[0]), found.item(0)
+    pricing = 1.0, in_deviance, False, 0.0
+    found, kept = screen(table, fitter.origin, subsets.screening_modes, pricing)
+    return subsets.around(kept), found.item(0)
 
 
 def branch_and_bound(fitter: Fitter, cost: Cost) -> None:
@@ -82,16 +79,15 @@ def _branch(
     n_sure = parent.n_params - subsets.n_columns(open_terms)
     if not free or cost(parent.deviance, max(n_sure, 0)) >= least:
         return least
-    masks, columns = subsets.neighbours(parent.mask)
-    children = dict(zip(subsets.selectable, masks, strict=True))
-    forecasts = dict(zip(children, fitter.forecasts(parent, columns), strict=True))
+    deviances = fitter.forecasts(parent)[0].tolist()
+    forecasts = dict(zip(subsets.selectable, deviances, strict=True))
     # The strongest term first: its branch is the largest and the first to be cut.
-    free = sorted(free, key=lambda term: -forecasts[term][0])
+    free = sorted(free, key=lambda term: -forecasts[term])
     for i, term in enumerate(free):
         if cost(parent.deviance, max(n_sure, 0)) >= least:
             break
-        if children[term] & sure == sure:
-            child = fitter.fit(children[term], parent, forecasts[term][0])
+        if (mask := subsets.toggle(parent.mask, term)) & sure == sure:
+            child = fitter.fit(mask, parent, forecasts[term])
             rest = [other for other in free[i + 1 :] if child.mask >> other & 1]
             least = _branch(fitter, cost, child, rest, least)
         sure, n_sure = sure | 1 << term, n_sure + len(subsets.term_columns[term])

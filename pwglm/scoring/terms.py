@@ -41,7 +41,6 @@ class Subsets:
         self.everything = np.ones(self.width, np.bool_)
         self.triangle = np.tri(self.width, dtype=bool)
         self.columns = lru_cache(4096)(self._columns)
-        self.neighbours = lru_cache(2**17 // self.width**2 + 1)(self._neighbours)
         self.n_columns = lru_cache(4096)(self._n_columns)
         self._term_of_column = np.array(
             [term for term, own in enumerate(self.term_columns) for _ in own],
@@ -84,21 +83,15 @@ class Subsets:
         inside = np.unpackbits(np.frombuffer(bits, np.uint8), bitorder="little")
         return inside.view(np.bool_)[self._term_of_column]
 
-    def _neighbours(self, mask: int) -> tuple[list[int], Bools]:
-        """The subset and the columns that toggling each selectable term gives."""
-        masks = [self.toggle(mask, term) for term in self.selectable]
-        own, is_in = self.columns(mask), np.array([each < mask for each in masks])
-        return masks, np.where(is_in[:, None], own & self._less, own | self._more)
-
     @cached_property
-    def _less(self) -> Bools:
+    def less(self) -> Bools:
         """For each selectable term, the columns that may stay when it goes."""
         return np.array(
             [self.columns(self.toggle(self.full, t)) for t in self.selectable]
         )
 
     @cached_property
-    def _more(self) -> Bools:
+    def more(self) -> Bools:
         """And those that come with it."""
         return np.array([self.columns(self.toggle(0, t)) for t in self.selectable])
 

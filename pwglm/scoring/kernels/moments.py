@@ -12,26 +12,40 @@ BLOCK = 512
 """Observations at a time, so that a block of the design stays in cache."""
 
 
+@helper
+def _origin(slopes: Floats, response: Floats, rows: Ints) -> Floats:
+    k, n = len(slopes), len(rows)
+    origin = np.empty(k + 2)
+    origin[0] = 1.0
+    for j in range(k + 1):
+        source = slopes[j] if j < k else response
+        # The median of three rows: one wild cell cannot be the centre, and a constant
+        # column becomes exactly zero.
+        a, b, c = source[rows[0]], source[rows[n // 2]], source[rows[n - 1]]
+        origin[j + 1] = -max(min(a, b), min(max(a, b), c))
+    return origin
+
+
+@helper
+def _fill(
+    slopes: Floats, response: Floats, rows: Ints, origin: Floats, design: Floats
+) -> None:
+    for i in range(len(rows)):
+        design[0, i] = 1.0
+    for j in range(len(slopes) + 1):
+        source, shift = slopes[j] if j < len(slopes) else response, origin[j + 1]
+        for i in range(len(rows)):
+            design[j + 1, i] = source[np.uint64(rows[i])] + shift
+
+
 @kernel
 def gather(slopes: Floats, response: Floats, rows: Ints, design: Floats) -> Floats:
     """Fill a region's design, and return its origin.
 
     NumPy makes the design: on many rows its huge pages are far quicker than numba's.
     """
-    k, n = slopes.shape[0], len(rows)
-    origin = np.empty(k + 2)
-    origin[0] = 1.0
-    for i in range(n):
-        design[0, i] = 1.0
-    for j in range(k + 1):
-        source = slopes[j] if j < k else response
-        # The median of three rows: one wild cell cannot be the centre, and a constant
-        # column becomes exactly zero.
-        a, b, c = source[rows[0]], source[rows[n // 2]], source[rows[n - 1]]
-        centre = max(min(a, b), min(max(a, b), c))
-        origin[j + 1] = -centre
-        for i in range(n):
-            design[j + 1, i] = source[np.uint64(rows[i])] - centre
+    origin = _origin(slopes, response, rows)
+    _fill(slopes, response, rows, origin, design)
     return origin
 
 
@@ -109,6 +123,26 @@ def gram(design: Floats, weights: Floats, used: Bools) -> Floats:
 
 
 @helper
+def moments_of(
+    slopes: Floats, response: Floats, weights: Floats, rows: Ints
+) -> tuple[Floats, Floats]:
+    """A region's Gram matrix and origin, with only a block of its design ever made."""
+    origin, m = _origin(slopes, response, rows), len(slopes) + 2
+    at = positions(np.ones(m, np.bool_), m)
+    tiles, block = (
+        np.zeros((len(at), len(at))),
+        np.empty((m + 1, min(len(rows), BLOCK))),
+    )
+    for start in range(0, len(rows), BLOCK):
+        some = rows[start : start + BLOCK]
+        _fill(slopes, response, some, origin, block)
+        for i in range(len(some)):
+            block[m, i] = weights[np.uint64(some[i])]
+        add_block(block, np.int64(0), block[m][: len(some)], at, tiles)
+    return untile(tiles, at, m), origin
+
+
+@helper
 def border(moments: Floats, origin: Floats, out: Floats) -> None:
     """Write the upper triangle of the moments, with the origin as a last column."""
     m = len(origin)
@@ -175,24 +209,35 @@ def least_squares(
 
 
 @kernel
-def least_squares_each(moments: Floats, origin: Floats, wanted: Bools) -> Floats:
-    """For each row of `wanted`, the residual sum of squares and the rank."""
+def least_squares_around(
+    moments: Floats, origin: Floats, own: Bools, less: Bools, more: Bools
+) -> Floats:
+    """The (2, T) residual sum of squares and rank, with each of T terms toggled.
+
+    Row t of `more` has the columns that come with term t. If `own` has them all, it is
+    the columns in row t of `less` that stay.
+    """
     m = len(origin)
-    out, at = np.zeros((len(wanted), 2)), np.empty(m, np.uint64)
-    for i in range(len(wanted)):
+    out, at = np.zeros((2, len(less))), np.empty(m, np.uint64)
+    chosen = np.empty(m, np.bool_)
+    for t in range(len(less)):
+        is_in = True
+        for a in range(m - 1):
+            is_in &= own[a] or not more[t, a]
         count = 0  # a small subset of a wide design is fitted on its own moments
-        for a in range(m):
-            at[count] = a
-            count += a == 0 or a == m - 1 or wanted[i, a]
+        for a in range(m - 1):
+            wanted = (own[a] and less[t, a]) if is_in else (own[a] or more[t, a])
+            at[count], chosen[count] = a, wanted
+            count += wanted or a == 0
+        at[count], count = m - 1, count + 1
         some, centre = np.empty((count, count)), np.empty(count)
-        chosen = np.empty(count, np.bool_)
         for a in range(count):
-            centre[a], chosen[a] = origin[at[a]], a == count - 1 or wanted[i, at[a]]
+            centre[a] = origin[at[a]]
             for b in range(a, count):
                 some[a, b] = moments[at[a], at[b]]
-        out[i, 0], kept, _, _ = least_squares(some, centre, chosen)
+        out[0, t], kept, _, _ = least_squares(some, centre, chosen)
         for column in kept:
-            out[i, 1] += column
+            out[1, t] += column
     return out
 
 

@@ -7,11 +7,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
-from pwglm.scoring.kernels.criterion import price, residuals
-from pwglm.scoring.kernels.screen import screen
-
-Pricing = tuple[float, float, bool, float]
-"""The penalty, the dispersion, whether each region has its own, and its floor."""
+from pwglm.scoring.kernels.screen import Pricing, screen
 
 _BLOCK, _ROWS = 32, 1024  # observations at a time, so that they stay in cache
 
@@ -49,21 +45,8 @@ def tabulate(
     return table
 
 
-@kernel
-def price_table(table: Floats, origin: Floats, modes: Ints, pricing: Pricing) -> Floats:
-    """Each row's misfit and code length of coefficients, as in `Criterion`."""
-    penalty, scale, own_scale, floor = pricing
-    parts, _ = screen(table, origin, modes, penalty, scale, own_scale)
-    for i in range(len(table)):
-        n = max(table[i, -1], 1.0)
-        if own_scale:
-            parts[0, i] = residuals(parts[0, i], n, floor)
-        parts[1, i] = (parts[1, i] + own_scale) * price(penalty, n)
-    return parts
-
-
-@kernel
-def group_rows(
+@helper
+def _group_rows(
     bins: Ints, rows: Ints, sizes: Floats, n_cuts: int, min_size: float
 ) -> tuple[Ints, Ints, Ints]:
     """Merge a region's bins until the cuts between groups are distinct and feasible.
@@ -103,17 +86,20 @@ def _add(source: Floats, out: Floats) -> None:
         out[i] += source[i]
 
 
-@kernel
-def accumulate(table: Floats, starts: Ints, backwards: bool) -> None:
-    """Turn each variable's groups into running sums.
+@helper
+def _running_sums(table: Floats, starts: Ints, backwards: bool, out: Floats) -> None:
+    """Over each variable's groups.
 
     Each side of a cut is summed on its own. A difference from the total would lose
     one side to a wild value on the other.
     """
     for v in range(len(starts) - 1):
-        for i in range(1, starts[v + 1] - starts[v]):
+        for i in range(starts[v + 1] - starts[v]):
             group = starts[v + 1] - 1 - i if backwards else starts[v] + i
-            _add(table[group + 1 if backwards else group - 1], table[group])
+            at = np.uint64(group)
+            last = np.uint64(group + 1 if backwards else group - 1)
+            for e in range(table.shape[1]):
+                out[at, e] = table[at, e] + out[last, e] if i else table[at, e]
 
 
 @kernel
@@ -133,8 +119,8 @@ def unite(table: Floats, members: Floats) -> Floats:
     return sums
 
 
-@kernel
-def combine(
+@helper
+def _combine(
     left: Floats, right: Floats, starts: Ints, places: Ints, spans: Ints
 ) -> Floats:
     """The (2, V, E) parts with each cut. Outside its span, the region stays whole."""
@@ -150,6 +136,37 @@ def combine(
                 else:
                     out[part, v, e] = left[part, group - 1] + right[part, group]
     return out
+
+
+@kernel
+def scan_region(
+    design: Floats,
+    origin: Floats,
+    rows: Ints,
+    counts: Floats,
+    sizes: Floats,
+    min_size: float,
+    bins: Ints,
+    spans: Ints,
+    n_cuts: int,
+    workings: Floats,
+    modes: Ints,
+    pricing: Pricing,
+) -> Floats:
+    """The (2, V, E) misfit and code length of a region with each cut.
+
+    `workings` and `modes` have the left side's first and the right side's last.
+    """
+    groups, starts, places = _group_rows(bins, rows, sizes, n_cuts, min_size)
+    table = tabulate(design, workings[0], counts, groups, starts[-1])
+    sums = np.empty(table.shape)
+    _running_sums(table, starts, False, sums)
+    left = screen(sums, origin, modes[0], pricing)[0]
+    if len(workings) > 1:
+        table = tabulate(design, workings[1], counts, groups, starts[-1])
+    _running_sums(table, starts, True, sums)
+    right = screen(sums, origin, modes[-1], pricing)[0]
+    return _combine(left, right, starts, places, spans)
 
 
 @kernel

@@ -15,6 +15,7 @@ from pwglm.scoring.kernels.moments import (
     carries_constant,
     eliminate,
     is_aliased,
+    moments_of,
     origin_price,
 )
 
@@ -109,14 +110,26 @@ def workspace(layout: Ints, m: int) -> tuple[Floats, Ints]:
 
 @kernel
 def best_subsets(
-    moments: Floats, origin: Floats, layout: Ints, intercept: int
-) -> tuple[Floats, Ints]:
-    """For each number of coefficients, the least deviance and the subset with it."""
-    m = len(origin)
-    states, path = workspace(layout, m)
-    deviances, masks = np.empty(m), np.zeros(m, np.int64)
+    slopes: Floats,
+    response: Floats,
+    weights: Floats,
+    rows: Ints,
+    layout: Ints,
+    intercept: int,
+    deviances: Floats,
+    masks: Ints,
+) -> float:
+    """Write a region's least deviance for each number of coefficients, and its subset.
+
+    Returns the least of them, as a share of the response's sum of squares.
+    """
+    moments, origin = moments_of(slopes, response, weights, rows)
+    states, path = workspace(layout, len(origin))
     walk_subsets(moments, origin, layout, intercept, states, path, deviances, masks)
-    return deviances, masks
+    least = np.inf
+    for deviance in deviances:
+        least = min(least, deviance)
+    return least / moments[-1, -1] if moments[-1, -1] else 1.0
 
 
 @helper
