@@ -30,7 +30,7 @@ from pwglm.scoring.scorer import Scorer
 _CACHE_BYTES = 100e6
 _SCALE_STEP = log(1.5)  # scans at dispersions closer than this are shared
 _SMALL_DESIGN = 200  # variables x columns^2 at which `spread` counts a row as one
-_TABLE_CELLS = 2e6  # the most numbers that one pass may tabulate
+_TABLE_CELLS = 2e5  # the numbers that one pass tabulates; more would leave the cache
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,15 +87,12 @@ class Space:
         unsplit, scale = whole.code_length.total, whole.scale
         # Each change point short of a required total costs more than any fit gains.
         self._shortfall = 1e4 + 100 * min(abs(unsplit) + self.scorer.criterion.n, 1e12)
-        self.scores = {self.best: unsplit + self.handicap(0)}
+        self.best_score = unsplit + self.handicap(0)
+        self.scores = {self.best: self.best_score}
         self.scales = {self.best: scale}
         self.settled: set[tuple] = set()
         """The moves that are known to lead nowhere."""
         self.met_region_limit = False
-
-    @property
-    def best_score(self) -> float:
-        return self.scores[self.best]
 
     def handicap(self, n_points: int) -> float:
         """What a partition pays for having too few change points."""
@@ -155,8 +152,8 @@ class Space:
 
     def _keep(self, partition: Partition, score: float, scale: float) -> None:
         self.scores[partition], self.scales[partition] = score, scale
-        if score < self.best_score - TOLERANCE:
-            self.best = partition
+        if score < self.best_score - TOLERANCE or partition == self.best:
+            self.best, self.best_score = partition, score
 
     def is_better(self, partition: Partition, other: Partition) -> bool:
         return self.score(partition) < self.score(other) - TOLERANCE

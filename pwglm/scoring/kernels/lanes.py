@@ -29,13 +29,22 @@ def filled(value: float) -> Lanes:
     return np.full(WIDTH, value)
 
 
-def load(rows: Floats, i: int) -> Lanes:
-    """Row i of an array from `empty_rows`."""
-    return rows[i].copy()
+def load(array: Floats, at: int) -> Lanes:
+    """From a place in a contiguous array, counted as if it were flat."""
+    return array.ravel()[at : at + WIDTH].copy()
 
 
-def store(rows: Floats, i: int, value: Lanes) -> None:
-    rows[i] = value
+def store(array: Floats, at: int, value: Lanes) -> None:
+    array.ravel()[at : at + WIDTH] = value
+
+
+def row(rows: Floats, i: int) -> Lanes:
+    """Of an array that is WIDTH wide."""
+    return load(rows, i * WIDTH)
+
+
+def set_row(rows: Floats, i: int, value: Lanes) -> None:
+    store(rows, i * WIDTH, value)
 
 
 def if_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
@@ -51,11 +60,12 @@ def sqrt(a: Lanes) -> Lanes:
 
 
 @helper
-def empty_rows(n: int) -> Floats:
-    """(n, WIDTH), with each row on one line of the cache."""
-    flat = np.zeros((n + 1) * WIDTH)
+def zeros(n: int, least: int) -> Floats:
+    """n rows, each of whole lanes that start on a line of the cache."""
+    width = (least + WIDTH - 1) // WIDTH * WIDTH
+    flat = np.zeros(n * width + WIDTH)
     skip = -np.int64(flat.ctypes.data // 8) % WIDTH
-    return flat[skip : skip + n * WIDTH].reshape((n, WIDTH))
+    return flat[skip : skip + n * width].reshape((n, width))
 
 
 class _LanesType(types.Type):
@@ -75,13 +85,13 @@ def _compiled(function: Any, result: Any, *kinds: type) -> Callable:
     """Give kernels a function, for these kinds of argument, as some instructions.
 
     Those are written by a function of LLVM's builder and the arguments, in which each
-    float has become a vector, and an array the address of its first row.
+    float has become a vector, and an array its address.
     """
 
     def typer(*given: Any) -> Any:
         return result if all(map(isinstance, given, kinds)) else None
 
-    def register(write: Callable) -> None:
+    def register(write: Callable) -> Callable:
         def lower(context: Any, builder: Any, types_: Any, values: Any) -> Any:
             pairs = zip(types_.args, values, strict=True)
             out = write(builder, *(_operand(context, builder, *pair) for pair in pairs))
@@ -90,19 +100,23 @@ def _compiled(function: Any, result: Any, *kinds: type) -> Callable:
         typer.pysig = signature(function)  # type: ignore[attr-defined]
         extending.type_callable(function)(lambda context: typer)
         extending.lower_builtin(function, *kinds)(lower)
+        return write
 
     return register
 
 
 def _operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
-        data = context.make_array(kind)(context, builder, value).data
-        return builder.bitcast(data, _VECTOR.as_pointer())
+        return context.make_array(kind)(context, builder, value).data
     if isinstance(kind, types.Float):
         first = builder.insert_element(_VECTOR(None), value, cgutils.int32_t(0))
-        zeros = ir.VectorType(cgutils.int32_t, WIDTH)(None)
-        return builder.shuffle_vector(first, first, zeros)
+        picks = ir.VectorType(cgutils.int32_t, WIDTH)(None)
+        return builder.shuffle_vector(first, first, picks)
     return value
+
+
+def _address(builder: Any, array: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(array, [at]), _VECTOR.as_pointer())
 
 
 @_compiled(filled, _LANES, types.Float)
@@ -111,13 +125,23 @@ def _filled(builder: Any, value: Any) -> Any:
 
 
 @_compiled(load, _LANES, types.Array, types.Integer)
-def _load(builder: Any, rows: Any, i: Any) -> Any:
-    return builder.load(builder.gep(rows, [i]), align=8)
+def _load(builder: Any, array: Any, at: Any) -> Any:
+    return builder.load(_address(builder, array, at), align=8)
 
 
 @_compiled(store, types.none, types.Array, types.Integer, _LanesType)
-def _store(builder: Any, rows: Any, i: Any, value: Any) -> None:
-    builder.store(value, builder.gep(rows, [i]), align=8)
+def _store(builder: Any, array: Any, at: Any, value: Any) -> None:
+    builder.store(value, _address(builder, array, at), align=8)
+
+
+@_compiled(row, _LANES, types.Array, types.Integer)
+def _row(builder: Any, rows: Any, i: Any) -> Any:
+    return _load(builder, rows, builder.mul(i, i.type(WIDTH)))
+
+
+@_compiled(set_row, types.none, types.Array, types.Integer, _LanesType)
+def _set_row(builder: Any, rows: Any, i: Any, value: Any) -> None:
+    _store(builder, rows, builder.mul(i, i.type(WIDTH)), value)
 
 
 @_compiled(if_less, _LANES, *[types.Type] * 4)

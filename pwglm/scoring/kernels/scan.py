@@ -6,7 +6,8 @@ Tables of moments are as in `screen`.
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import helper, inline, kernel
+from pwglm.scoring.kernels.lanes import WIDTH, load, store, zeros
 from pwglm.scoring.kernels.screen import Pricing, screen
 
 _BLOCK, _ROWS = 32, 1024  # observations at a time, so that they stay in cache
@@ -22,26 +23,30 @@ def tabulate(
     """
     m, n = design.shape
     size = m * (m + 1) // 2 + 1
-    table, products = np.zeros((n_groups, size)), np.empty((_BLOCK, size))
-    row = np.empty(m)
+    table, rows = zeros(n_groups, size), zeros(_BLOCK, m)
+    products, width = zeros(_BLOCK, size + WIDTH), table.shape[1]
     for start in range(0, n, _BLOCK):
-        block = min(_BLOCK, n - start)
+        block, first = min(_BLOCK, n - start), np.uint64(start)
+        for a in range(m):
+            source = design[a] if a < m - 1 else working[0]
+            for i in range(block):
+                rows[i, a] = source[first + np.uint64(i)]
         for i in range(block):
-            for a in range(m - 1):
-                row[a] = design[a, start + i]
-            row[m - 1], at = working[0, start + i], np.uint64(0)
-            for a in range(m):
-                weighted = working[1, start + i] * row[a]
-                for b in range(a + 1):
-                    products[i, at + np.uint64(b)] = weighted * row[b]
-                at += np.uint64(a + 1)
-            products[i, size - 2] += working[2, start + i]
-            products[i, size - 1] = counts[start + i]
+            at, own = i * products.shape[1], i * rows.shape[1]
+            weight = working[1, first + np.uint64(i)]
+            for a in range(m):  # what runs past a row's end, the next overwrites
+                weighted = weight * rows[i, a]
+                for b in range(0, a + 1, WIDTH):
+                    store(products, at + b, weighted * load(rows, own + b))
+                at += a + 1
+            products[i, size - 2] += working[2, first + np.uint64(i)]
+            products[i, size - 1] = counts[first + np.uint64(i)]
         for grouping in range(len(groups)):
             for i in range(block):
-                group = np.uint64(groups[grouping, start + i])
-                for e in range(size):
-                    table[group, e] += products[i, e]
+                to = groups[grouping, first + np.uint64(i)] * width
+                at = i * products.shape[1]
+                for e in range(0, width, WIDTH):
+                    store(table, to + e, load(table, to + e) + load(products, at + e))
     return table
 
 
@@ -80,10 +85,11 @@ def _group_rows(
     return groups, starts, places
 
 
-@helper
-def _add(source: Floats, out: Floats) -> None:
-    for i in range(len(out)):
-        out[i] += source[i]
+@inline
+def _sum_rows(a: Floats, i: int, b: Floats, j: int, out: Floats, to: int) -> None:
+    width = out.shape[1]
+    for e in range(0, width, WIDTH):
+        store(out, to * width + e, load(a, i * width + e) + load(b, j * width + e))
 
 
 @helper
@@ -93,29 +99,29 @@ def _running_sums(table: Floats, starts: Ints, backwards: bool, out: Floats) -> 
     Each side of a cut is summed on its own. A difference from the total would lose
     one side to a wild value on the other.
     """
+    nothing = zeros(1, table.shape[1])
     for v in range(len(starts) - 1):
-        for i in range(starts[v + 1] - starts[v]):
-            group = starts[v + 1] - 1 - i if backwards else starts[v] + i
-            at = np.uint64(group)
-            last = np.uint64(group + 1 if backwards else group - 1)
-            for e in range(table.shape[1]):
-                out[at, e] = table[at, e] + out[last, e] if i else table[at, e]
+        group, step = (starts[v + 1] - 1, -1) if backwards else (starts[v], 1)
+        _sum_rows(table, group, nothing, np.int64(0), out, group)
+        for _ in range(1, starts[v + 1] - starts[v]):
+            _sum_rows(table, group + step, out, group, out, group + step)
+            group += step
 
 
 @kernel
 def unite(table: Floats, members: Floats) -> Floats:
     """The moments of unions of groups. Each row of `members` marks one union."""
-    sums = np.zeros((len(members), table.shape[1]))
+    sums = zeros(len(members), table.shape[1])
     for i in range(len(members)):
         # A union that grows from the one before it, as intervals do, starts from there.
         grows = i > 0
         for group in range(len(table)):
             grows &= members[i, group] >= members[i - 1, group]
         if grows:
-            _add(sums[i - 1], sums[i])
+            _sum_rows(sums, i - 1, sums, i, sums, i)
         for group in range(len(table)):
             if members[i, group] and not (grows and members[i - 1, group]):
-                _add(table[group], sums[i])
+                _sum_rows(table, group, sums, i, sums, i)
     return sums
 
 
@@ -159,7 +165,7 @@ def scan_region(
     """
     groups, starts, places = _group_rows(bins, rows, sizes, n_cuts, min_size)
     table = tabulate(design, workings[0], counts, groups, starts[-1])
-    sums = np.empty(table.shape)
+    sums = zeros(len(table), table.shape[1])
     _running_sums(table, starts, False, sums)
     left = screen(sums, origin, modes[0], pricing)[0]
     if len(workings) > 1:

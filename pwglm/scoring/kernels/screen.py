@@ -1,8 +1,8 @@
 """Quick least-squares fits with backward elimination, many at a time.
 
 A table of moments has one row for each set of observations: the lower triangle of its
-Gram matrix, row by row, and then the number of observations. The fits run side by side
-in lanes, and `state` has a row of lanes for each of those entries.
+Gram matrix, row by row, the number of observations, and any padding. The fits run side
+by side in lanes, and `state` has a row of lanes for each of those entries.
 """
 
 import numpy as np
@@ -14,12 +14,12 @@ from pwglm.scoring.kernels.lanes import (
     WIDTH,
     Lanes,
     any_less,
-    empty_rows,
     filled,
     if_less,
-    load,
+    row,
+    set_row,
     sqrt,
-    store,
+    zeros,
 )
 from pwglm.scoring.kernels.moments import ALIASED
 from pwglm.scoring.kernels.subsets import DROP, KEEP
@@ -37,14 +37,21 @@ def entry(a: int, b: int) -> int:
 
 
 @inline
-def _reduce(state: Floats, pivots: Floats, inverse: Lanes) -> None:
-    """Subtract the outer product of each lane's pivot column, over its pivot."""
-    at = 0
-    for a in range(len(pivots)):
-        factor = load(pivots, a) * inverse
+def _reduce(state: Floats, pivots: Floats, inverse: Lanes, k: int) -> None:
+    """Subtract the outer product of each lane's pivot column, over its pivot.
+
+    Only the first k columns and the response are kept up.
+    """
+    at, y = 0, len(pivots) - 1
+    for a in range(k):
+        factor = row(pivots, a) * inverse
         for b in range(a + 1):
-            store(state, at + b, load(state, at + b) - factor * load(pivots, b))
+            set_row(state, at + b, row(state, at + b) - factor * row(pivots, b))
         at += a + 1
+    at, factor = entry(y, 0), row(pivots, y) * inverse
+    for b in range(k):
+        set_row(state, at + b, row(state, at + b) - factor * row(pivots, b))
+    set_row(state, at + y, row(state, at + y) - factor * row(pivots, y))
 
 
 @inline
@@ -52,64 +59,83 @@ def _sweep_all(state: Floats, spreads: Floats, pivots: Floats) -> None:
     """Leave minus the inverse, the coefficients and the residual sum of squares."""
     m = len(pivots)
     for j in range(m):
-        store(spreads, j, load(state, entry(j, j)) + 1e-200)
+        set_row(spreads, j, row(state, entry(j, j)) + 1e-200)
     for j in range(m - 1):
-        pivot = load(state, entry(j, j))
-        inverse = if_less(ALIASED * load(spreads, j), pivot, 1.0 / pivot, 0.0)
+        pivot = row(state, entry(j, j))
+        inverse = if_less(ALIASED * row(spreads, j), pivot, 1.0 / pivot, 0.0)
         for a in range(m):
-            store(pivots, a, load(state, entry(a, j)))
-        _reduce(state, pivots, inverse)
+            set_row(pivots, a, row(state, entry(a, j)))
+        _reduce(state, pivots, inverse, m - 1)
         for a in range(m):
-            store(state, entry(a, j), load(pivots, a) * inverse)
-        store(state, entry(j, j), 0.0 - inverse)
+            set_row(state, entry(a, j), row(pivots, a) * inverse)
+        set_row(state, entry(j, j), 0.0 - inverse)
 
 
 @inline
 def _uncentre(state: Floats, spreads: Floats, origin: Floats) -> None:
     """Put the intercept in the user's units, so that it can be dropped like a slope."""
-    m, unit = len(origin), 1.0 / load(spreads, 0)
+    m, unit = len(origin), 1.0 / row(spreads, 0)
     for j in range(1, m - 1):
-        reach = _FARTHEST_ORIGIN * sqrt(load(spreads, j) * unit)
+        reach = _FARTHEST_ORIGIN * sqrt(row(spreads, j) * unit)
         shift = if_less(reach, abs(origin[j]), np.sign(origin[j]) * reach, origin[j])
-        change = 2.0 * load(state, entry(j, 0)) + shift * load(state, entry(j, j))
-        store(state, 0, load(state, 0) + shift * change)
+        change = 2.0 * row(state, entry(j, 0)) + shift * row(state, entry(j, j))
+        set_row(state, 0, row(state, 0) + shift * change)
         for a in range(1, m):
             to = entry(a, 0)
-            store(state, to, load(state, to) + shift * load(state, entry(a, j)))
-    store(state, entry(m - 1, 0), load(state, entry(m - 1, 0)) - origin[m - 1])
+            set_row(state, to, row(state, to) + shift * row(state, entry(a, j)))
+    set_row(state, entry(m - 1, 0), row(state, entry(m - 1, 0)) - origin[m - 1])
+
+
+@inline
+def _weakest(state: Floats, modes: Floats, k: int, least: Lanes) -> Lanes:
+    """In each lane, the column whose loss costs least, if under `least`; else -1."""
+    y, weakest = len(modes) - 1, filled(-1.0)
+    for j in range(k):
+        own, fitted = row(state, entry(j, j)), row(state, entry(y, j))
+        rise = if_less(row(modes, j), float(KEEP), 0.0 - fitted * fitted / own, np.inf)
+        rise = if_less(float(DROP), row(modes, j), rise, -np.inf)
+        rise = if_less(own, 0.0, rise, np.inf)
+        weakest = if_less(rise, least, float(j), weakest)
+        least = if_less(rise, least, rise, least)
+    return weakest
 
 
 @inline
 def _eliminate_backwards(
-    state: Floats, pivots: Floats, modes: Ints, prices: Lanes, own_scale: bool
+    state: Floats,
+    pivots: Floats,
+    modes: Floats,
+    names: Floats,
+    prices: Lanes,
+    own_scale: bool,
 ) -> None:
-    """Drop each lane's weakest column for as long as that costs less than it saves."""
-    m = len(pivots)
-    for _ in range(m - 1):
-        least = prices * load(state, entry(m - 1, m - 1)) if own_scale else prices
-        weakest = filled(-1.0)
-        for j in range(m - 1):
-            if modes[j] != KEEP:
-                own, fitted = load(state, entry(j, j)), load(state, entry(m - 1, j))
-                is_forced = modes[j] == DROP
-                rise = filled(-np.inf) if is_forced else 0.0 - fitted * fitted / own
-                rise = if_less(own, 0.0, rise, np.inf)
-                weakest = if_less(rise, least, float(j), weakest)
-                least = if_less(rise, least, rise, least)
+    """Drop each lane's weakest column for as long as that costs less than it saves.
+
+    The last column takes its place, with its mode and name, so the work shrinks. A
+    column is in the fit if its diagonal is negative.
+    """
+    y = len(pivots) - 1
+    for last in range(y - 1, -1, -1):
+        least = prices * row(state, entry(y, y)) if own_scale else prices
+        weakest = _weakest(state, modes, last + 1, least)
         if not any_less(-1.0, weakest):
             return
-        pivot = filled(np.inf)
-        for j in range(m - 1):
+        pivot, end = filled(np.inf), row(state, entry(last, last))
+        for j in range(last + 1):
             gap = (weakest - float(j)) * (weakest - float(j))
-            if any_less(gap, 0.5):
-                for a in range(m):
-                    column = load(state, entry(a, j))
-                    store(pivots, a, if_less(gap, 0.5, column, load(pivots, a)))
-                own = load(state, entry(j, j))
-                pivot = if_less(gap, 0.5, own, pivot)
-                # The update leaves a positive pivot, which marks the column as out.
-                store(state, entry(j, j), if_less(gap, 0.5, np.inf, own))
-        _reduce(state, pivots, 1.0 / pivot)
+            if not any_less(gap, 0.5):
+                continue
+            for i in range(last + 2):
+                a = i if i <= last else y
+                own, other = row(state, entry(a, j)), row(state, entry(a, last))
+                set_row(pivots, a, if_less(gap, 0.5, own, row(pivots, a)))
+                set_row(state, entry(a, j), if_less(gap, 0.5, other, own))
+            pivot = if_less(gap, 0.5, row(pivots, j), pivot)
+            set_row(state, entry(j, j), if_less(gap, 0.5, end, row(state, entry(j, j))))
+            for each in (pivots, modes, names):
+                set_row(each, j, if_less(gap, 0.5, row(each, last), row(each, j)))
+        set_row(state, entry(last, last), if_less(-1.0, weakest, np.inf, end))
+        _reduce(state, pivots, 1.0 / pivot, last)
 
 
 @kernel
@@ -122,9 +148,11 @@ def screen(
     columns that the last row kept.
     """
     penalty, scale, own_scale, floor = pricing
-    (n_sets, size), m = table.shape, len(origin)
-    parts, rows = np.empty((2, n_sets)), empty_rows(size + 2 * m + 1)
-    state, spreads, pivots = rows[:size], rows[size:-m], rows[-m:]
+    n_sets, m = len(table), len(origin)
+    size, parts = entry(m, 0) + 1, np.empty((2, n_sets))
+    rows = zeros(size + 4 * m + 1, WIDTH)
+    state, spreads = rows[:size], rows[size : -3 * m]
+    pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):
         for lane in range(WIDTH):
             source = np.uint64(min(start + lane, n_sets - 1))
@@ -132,17 +160,20 @@ def screen(
                 state[e, lane] = table[source, e]
         for lane in range(WIDTH):
             spreads[m, lane] = price(penalty, state[size - 1, lane])
-        n, each = load(state, size - 1), load(spreads, m)
+        n, each = row(state, size - 1), row(spreads, m)
         prices = 2.0 * scale * each
         if own_scale:
             prices = prices / if_less(n, 1.0, 1.0, n)
         _sweep_all(state, spreads, pivots)
         _uncentre(state, spreads, origin)
-        _eliminate_backwards(state, pivots, modes, prices, own_scale)
+        for j in range(m - 1):
+            set_row(rules, j, filled(float(modes[j])))
+            set_row(names, j, filled(float(j)))
+        _eliminate_backwards(state, pivots, rules, names, prices, own_scale)
         length = (1.0 if own_scale else 0.0) * each
         for j in range(m - 1):
-            length = length + if_less(load(state, entry(j, j)), 0.0, each, 0.0)
-        store(spreads, m, length)
+            length = length + if_less(row(state, entry(j, j)), 0.0, each, 0.0)
+        set_row(spreads, m, length)
         for lane in range(min(WIDTH, n_sets - start)):
             deviance = state[size - 2, lane]
             misfit = max(deviance, 0.0) if deviance < np.inf else np.inf
@@ -151,5 +182,5 @@ def screen(
             parts[0, start + lane], parts[1, start + lane] = misfit, spreads[m, lane]
     kept = np.zeros(m, np.bool_)
     for j in range(m - 1):
-        kept[j] = state[entry(j, j), WIDTH - 1] < 0
+        kept[int(names[j, -1])] |= state[entry(j, j), -1] < 0
     return parts, kept
