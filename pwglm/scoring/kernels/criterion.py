@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from pwglm.scoring.compiler import helper
+from pwglm.scoring.compiler import helper, inline
+from pwglm.scoring.kernels.elementary import ln
 
 
-@helper
+@inline
 def price(penalty: float, n: float) -> float:
     """The code length of one coefficient in a region of n observations."""
-    return penalty / 2 * np.log2(max(n, 1.0))
+    return penalty / (2 * np.log(2)) * ln(max(n, 1.0))
 
 
 @helper

@@ -10,7 +10,7 @@ from pwglm.scoring.compiler import helper, inline, kernel
 from pwglm.scoring.kernels.lanes import WIDTH, load, store, zeros
 from pwglm.scoring.kernels.screen import Pricing, screen
 
-_BLOCK, _ROWS = 32, 1024  # observations at a time, so that they stay in cache
+_PRODUCTS, _ROWS = 1024, 1024  # at a time, so that they stay in cache
 
 
 @kernel
@@ -23,10 +23,11 @@ def tabulate(
     """
     m, n = design.shape
     size = m * (m + 1) // 2 + 1
-    table, rows = zeros(n_groups, size), zeros(_BLOCK, m)
-    products, width = zeros(_BLOCK, size + WIDTH), table.shape[1]
-    for start in range(0, n, _BLOCK):
-        block, first = min(_BLOCK, n - start), np.uint64(start)
+    step = _PRODUCTS // size + 1
+    table, rows = zeros(n_groups, size), zeros(step, m)
+    products, width = zeros(step, size + WIDTH), table.shape[1]
+    for start in range(0, n, step):
+        block, first = min(step, n - start), np.uint64(start)
         for a in range(m):
             source = design[a] if a < m - 1 else working[0]
             for i in range(block):
