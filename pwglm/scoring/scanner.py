@@ -21,7 +21,7 @@ from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.gradients import gradients_of
-from pwglm.scoring.kernels.scan import scan_region, tabulate, unite
+from pwglm.scoring.kernels.scan import combine, sum_sides, tabulate, unite
 from pwglm.scoring.kernels.screen import Pricing, screen
 from pwglm.scoring.mesh import Mesh, resolution
 from pwglm.scoring.resources import Cache, is_worth_threads, n_threads, spread
@@ -224,15 +224,16 @@ class Scanner(BaseScanner):
         workings = fitter.working(left.centred_fit)[None]
         if right.centred_fit is not left.centred_fit:
             workings = np.array([workings[0], fitter.working(right.centred_fit)])
-        modes = np.array([left.modes, right.modes])
+        limits = problem.sizes, float(problem.settings.min_size)
 
         def scan(some: slice) -> Floats:
-            return scan_region(
-                *(design, origin, rows, counts),
-                *(problem.sizes, float(problem.settings.min_size)),
-                *(bins[some], spans[some], n_cuts),
-                *(workings, modes, pricing),
+            sums, places = sum_sides(
+                design, workings, rows, counts, *limits, bins[some], n_cuts
             )
+            half = len(sums) // 2
+            lefts = screen(sums[:half], origin, left.modes, pricing)[0]
+            rights = screen(sums[half:], origin, right.modes, pricing)[0]
+            return combine(lefts, rights, places, spans[some])
 
         step = max(
             1, int(2 * _TABLE_CELLS / (min(n_cuts, len(rows)) * len(origin) ** 2))

@@ -17,7 +17,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from pwglm.core.sample import Floats
-from pwglm.scoring.compiler import helper
+from pwglm.scoring.compiler import inline
 
 WIDTH = 8
 
@@ -59,13 +59,10 @@ def sqrt(a: Lanes) -> Lanes:
     return np.sqrt(a)
 
 
-@helper
-def zeros(n: int, least: int) -> Floats:
-    """n rows, each of whole lanes that start on a line of the cache."""
-    width = (least + WIDTH - 1) // WIDTH * WIDTH
-    flat = np.zeros(n * width + WIDTH)
-    skip = -np.int64(flat.ctypes.data // 8) % WIDTH
-    return flat[skip : skip + n * width].reshape((n, width))
+@inline
+def whole(n: int) -> int:
+    """The least multiple of WIDTH that holds n."""
+    return (n + WIDTH - 1) // WIDTH * WIDTH
 
 
 class _LanesType(types.Type):

@@ -128,7 +128,9 @@ def moments_of(
 ) -> tuple[Floats, Floats]:
     """A region's Gram matrix and origin, with only a block of its design ever made."""
     origin, m = _origin(slopes, response, rows), len(slopes) + 2
-    at = positions(np.ones(m, np.bool_), m)
+    at = np.empty((m + 2) // 3 * 3, np.uint64)
+    for a in range(len(at)):
+        at[a] = min(a, m - 1)
     tiles, block = (
         np.zeros((len(at), len(at))),
         np.empty((m + 1, min(len(rows), BLOCK))),

@@ -7,8 +7,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, inline, kernel
-from pwglm.scoring.kernels.lanes import WIDTH, load, store, zeros
-from pwglm.scoring.kernels.screen import Pricing, screen
+from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
 
 _PRODUCTS, _ROWS = 1024, 1024  # at a time, so that they stay in cache
 
@@ -24,8 +23,9 @@ def tabulate(
     m, n = design.shape
     size = m * (m + 1) // 2 + 1
     step = _PRODUCTS // size + 1
-    table, rows = zeros(n_groups, size), zeros(step, m)
-    products, width = zeros(step, size + WIDTH), table.shape[1]
+    width = whole(size)
+    table, rows = np.zeros((n_groups, width)), np.zeros((step, whole(m)))
+    products = np.zeros((step, width + WIDTH))
     for start in range(0, n, step):
         block, first = min(step, n - start), np.uint64(start)
         for a in range(m):
@@ -93,26 +93,43 @@ def _sum_rows(a: Floats, i: int, b: Floats, j: int, out: Floats, to: int) -> Non
         store(out, to * width + e, load(a, i * width + e) + load(b, j * width + e))
 
 
-@helper
-def _running_sums(table: Floats, starts: Ints, backwards: bool, out: Floats) -> None:
-    """Over each variable's groups.
+@kernel
+def sum_sides(
+    design: Floats,
+    workings: Floats,
+    rows: Ints,
+    counts: Floats,
+    sizes: Floats,
+    min_size: float,
+    bins: Ints,
+    n_cuts: int,
+) -> tuple[Floats, Ints]:
+    """The moments on the left of each of a region's distinct cuts; then on the right.
 
-    Each side of a cut is summed on its own. A difference from the total would lose
-    one side to a wild value on the other.
+    `workings` has the left side's first and the right side's last. Each side is summed
+    on its own: a difference from the total would lose it to a wild value on the other.
+    Also returns each cut's row on the right, as `combine` takes it.
     """
-    nothing = zeros(1, table.shape[1])
-    for v in range(len(starts) - 1):
-        group, step = (starts[v + 1] - 1, -1) if backwards else (starts[v], 1)
-        _sum_rows(table, group, nothing, np.int64(0), out, group)
-        for _ in range(1, starts[v + 1] - starts[v]):
-            _sum_rows(table, group + step, out, group, out, group + step)
-            group += step
+    groups, starts, places = _group_rows(bins, rows, sizes, n_cuts, min_size)
+    n = starts[-1]
+    for side in range(2):
+        if side < len(workings):
+            table = tabulate(design, workings[side], counts, groups, n)
+        if side == 0:
+            sums = np.zeros((2 * n, table.shape[1]))
+        for v in range(len(bins)):
+            step = 1 - 2 * side
+            last = group = starts[v + side] - side
+            for _ in range(starts[v + 1] - starts[v]):
+                _sum_rows(table, group, sums, side * n + last, sums, side * n + group)
+                last, group = group, group + step
+    return sums, places
 
 
 @kernel
 def unite(table: Floats, members: Floats) -> Floats:
     """The moments of unions of groups. Each row of `members` marks one union."""
-    sums = zeros(len(members), table.shape[1])
+    sums = np.zeros((len(members), table.shape[1]))
     for i in range(len(members)):
         # A union that grows from the one before it, as intervals do, starts from there.
         grows = i > 0
@@ -126,10 +143,8 @@ def unite(table: Floats, members: Floats) -> Floats:
     return sums
 
 
-@helper
-def _combine(
-    left: Floats, right: Floats, starts: Ints, places: Ints, spans: Ints
-) -> Floats:
+@kernel
+def combine(left: Floats, right: Floats, places: Ints, spans: Ints) -> Floats:
     """The (2, V, E) parts with each cut. Outside its span, the region stays whole."""
     out = np.empty((2, places.shape[0], places.shape[1]))
     for part in range(2):
@@ -137,43 +152,12 @@ def _combine(
             for e in range(places.shape[1]):
                 group = places[v, e]
                 if not spans[v, 0] <= e < spans[v, 1]:
-                    out[part, v, e] = right[part, starts[v]]
+                    out[part, v, e] = right[part, 0]
                 elif group < 0:
                     out[part, v, e] = np.inf if part else 0.0
                 else:
                     out[part, v, e] = left[part, group - 1] + right[part, group]
     return out
-
-
-@kernel
-def scan_region(
-    design: Floats,
-    origin: Floats,
-    rows: Ints,
-    counts: Floats,
-    sizes: Floats,
-    min_size: float,
-    bins: Ints,
-    spans: Ints,
-    n_cuts: int,
-    workings: Floats,
-    modes: Ints,
-    pricing: Pricing,
-) -> Floats:
-    """The (2, V, E) misfit and code length of a region with each cut.
-
-    `workings` and `modes` have the left side's first and the right side's last.
-    """
-    groups, starts, places = _group_rows(bins, rows, sizes, n_cuts, min_size)
-    table = tabulate(design, workings[0], counts, groups, starts[-1])
-    sums = zeros(len(table), table.shape[1])
-    _running_sums(table, starts, False, sums)
-    left = screen(sums, origin, modes[0], pricing)[0]
-    if len(workings) > 1:
-        table = tabulate(design, workings[1], counts, groups, starts[-1])
-    _running_sums(table, starts, True, sums)
-    right = screen(sums, origin, modes[-1], pricing)[0]
-    return _combine(left, right, starts, places, spans)
 
 
 @kernel

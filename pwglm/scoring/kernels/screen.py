@@ -19,7 +19,6 @@ from pwglm.scoring.kernels.lanes import (
     row,
     set_row,
     sqrt,
-    zeros,
 )
 from pwglm.scoring.kernels.moments import ALIASED
 from pwglm.scoring.kernels.subsets import DROP, KEEP
@@ -48,7 +47,7 @@ def _reduce(state: Floats, pivots: Floats, inverse: Lanes, k: int) -> None:
         for b in range(a + 1):
             set_row(state, at + b, row(state, at + b) - factor * row(pivots, b))
         at += a + 1
-    at, factor = entry(y, 0), row(pivots, y) * inverse
+    at, factor = entry(y, y) - y, row(pivots, y) * inverse
     for b in range(k):
         set_row(state, at + b, row(state, at + b) - factor * row(pivots, b))
     set_row(state, at + y, row(state, at + y) - factor * row(pivots, y))
@@ -74,16 +73,17 @@ def _sweep_all(state: Floats, spreads: Floats, pivots: Floats) -> None:
 @inline
 def _uncentre(state: Floats, spreads: Floats, origin: Floats) -> None:
     """Put the intercept in the user's units, so that it can be dropped like a slope."""
-    m, unit = len(origin), 1.0 / row(spreads, 0)
+    m, unit, constant = len(origin), 1.0 / row(spreads, 0), np.int64(0)
     for j in range(1, m - 1):
         reach = _FARTHEST_ORIGIN * sqrt(row(spreads, j) * unit)
         shift = if_less(reach, abs(origin[j]), np.sign(origin[j]) * reach, origin[j])
-        change = 2.0 * row(state, entry(j, 0)) + shift * row(state, entry(j, j))
+        change = 2.0 * row(state, entry(j, constant)) + shift * row(state, entry(j, j))
         set_row(state, 0, row(state, 0) + shift * change)
         for a in range(1, m):
-            to = entry(a, 0)
+            to = entry(a, constant)
             set_row(state, to, row(state, to) + shift * row(state, entry(a, j)))
-    set_row(state, entry(m - 1, 0), row(state, entry(m - 1, 0)) - origin[m - 1])
+    to = entry(m - 1, constant)
+    set_row(state, to, row(state, to) - origin[m - 1])
 
 
 @inline
@@ -149,8 +149,8 @@ def screen(
     """
     penalty, scale, own_scale, floor = pricing
     n_sets, m = len(table), len(origin)
-    size, parts = entry(m, 0) + 1, np.empty((2, n_sets))
-    rows = zeros(size + 4 * m + 1, WIDTH)
+    size, parts = m * (m + 1) // 2 + 1, np.empty((2, n_sets))
+    rows = np.zeros((size + 4 * m + 1, WIDTH))
     state, spreads = rows[:size], rows[size : -3 * m]
     pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):

@@ -56,7 +56,7 @@ def walk_subsets(
     for size in range(len(deviances)):
         deviances[size] = np.inf
     border(moments, origin, states[0])
-    eliminate(states[0], 0, states[0])
+    eliminate(states[0], np.int64(0), states[0])
     for i in range(5):
         path[0, i] = 0
     depth, arrived = 0, True
