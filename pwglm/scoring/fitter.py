@@ -13,9 +13,9 @@ from pwglm.scoring.kernels.moments import gram, least_squares, least_squares_aro
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.span import Span, centred_design
 
-GRAM_RESOLUTION = 1e-8
-"""A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
-this share of the total, it is taken from the residuals themselves."""
+# A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
+# this share of the total, it is taken from the residuals themselves.
+_GRAM_RESOLUTION = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +84,13 @@ class Fitter:
         wanted = self.problem.subsets.columns(mask)
         deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
         trial = _trial(mask, deviance, columns, None)
-        if deviance >= GRAM_RESOLUTION * self.moments[-1, -1]:
+        if self.resolves(deviance):
             return trial
         is_saturated = trial.n_params == len(self.rows)
         return trial._replace(deviance=0.0) if is_saturated else None
+
+    def resolves(self, deviance: float) -> bool:
+        return deviance >= _GRAM_RESOLUTION * self.moments.item(-1)
 
     @lazy
     def data(self) -> Floats:

@@ -5,7 +5,7 @@ from math import log
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.fitter import GRAM_RESOLUTION, CentredFit, Fitter
+from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.kernels.subsets import best_subsets
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.selection import branch_and_bound, descend, fit_all
@@ -28,11 +28,10 @@ class Frontier:
         self._thorough_scales: list[float] = []
         self.deviances: Floats
         self.masks: Ints | list[int]
-        subsets = problem.subsets
+        fitter, subsets = Fitter(problem, rows), problem.subsets
         if subsets.width**2 << len(subsets.selectable) < _QUICK_WALK:
-            self._walk(problem, rows)
+            self._walk(fitter)
         if not self.is_complete:
-            fitter = Fitter(problem, rows)
             self.deviances = np.full(subsets.width, np.inf)
             self.masks = [0] * subsets.width
             full = fitter.fit(subsets.full)
@@ -41,21 +40,17 @@ class Frontier:
                 scale = max(full.deviance / self.n, problem.criterion.least_variance)
             self.explore(fitter, scale, thorough=False)
 
-    def _walk(self, problem: Problem, rows: Ints) -> None:
+    def _walk(self, fitter: Fitter) -> None:
         """Visit every subset, where a Gram matrix can judge them."""
-        subsets = problem.subsets
-        if not (problem.is_linear and subsets.can_walk) or problem.is_recoded:
-            return
-        if len(problem.close_columns) and Fitter(problem, rows).span is not None:
-            return
-        found = np.empty(subsets.width), np.zeros(subsets.width, np.int64)
-        share = best_subsets(
-            *(problem.slopes, problem.response, problem.weights, rows),
-            *(subsets.layout, subsets.intercept, *found),
-        )
-        if share >= GRAM_RESOLUTION:
-            self.deviances, self.masks = found
-            self.is_complete, self._cheapest = True, None
+        subsets = fitter.problem.subsets
+        if fitter.problem.is_linear and subsets.can_walk and fitter.span is None:
+            found = np.empty(subsets.width), np.zeros(subsets.width, np.int64)
+            best_subsets(
+                fitter.moments, fitter.origin, subsets.layout, subsets.intercept, *found
+            )
+            if fitter.resolves(min(found[0].tolist())):
+                self.deviances, self.masks = found
+                self.is_complete, self._cheapest = True, None
 
     def cheapest(self, scale: float) -> tuple[float, int]:
         """The least cost at a given dispersion, and the size that has it."""
@@ -76,7 +71,7 @@ class Frontier:
         """Look for the subset that is best at this dispersion."""
         problem = fitter.problem
         if thorough:
-            self._walk(problem, fitter.rows)
+            self._walk(fitter)
         if self.is_complete:
             return
         cost = problem.criterion.region_cost(self.n, scale)
@@ -92,7 +87,7 @@ class Frontier:
 
     def complete(self, fitter: Fitter) -> None:
         """Find the best subset of every size."""
-        self._walk(fitter.problem, fitter.rows)
+        self._walk(fitter)
         if not self.is_complete:
             fit_all(fitter)
             self._absorb(fitter)

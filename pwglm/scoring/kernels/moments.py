@@ -12,40 +12,26 @@ BLOCK = 512
 """Observations at a time, so that a block of the design stays in cache."""
 
 
-@helper
-def _origin(slopes: Floats, response: Floats, rows: Ints) -> Floats:
-    k, n = len(slopes), len(rows)
-    origin = np.empty(k + 2)
-    origin[0] = 1.0
-    for j in range(k + 1):
-        source = slopes[j] if j < k else response
-        # The median of three rows: one wild cell cannot be the centre, and a constant
-        # column becomes exactly zero.
-        a, b, c = source[rows[0]], source[rows[n // 2]], source[rows[n - 1]]
-        origin[j + 1] = -max(min(a, b), min(max(a, b), c))
-    return origin
-
-
-@helper
-def _fill(
-    slopes: Floats, response: Floats, rows: Ints, origin: Floats, design: Floats
-) -> None:
-    for i in range(len(rows)):
-        design[0, i] = 1.0
-    for j in range(len(slopes) + 1):
-        source, shift = slopes[j] if j < len(slopes) else response, origin[j + 1]
-        for i in range(len(rows)):
-            design[j + 1, i] = source[np.uint64(rows[i])] + shift
-
-
 @kernel
 def gather(slopes: Floats, response: Floats, rows: Ints, design: Floats) -> Floats:
     """Fill a region's design, and return its origin.
 
     NumPy makes the design: on many rows its huge pages are far quicker than numba's.
     """
-    origin = _origin(slopes, response, rows)
-    _fill(slopes, response, rows, origin, design)
+    k, n = slopes.shape[0], len(rows)
+    origin = np.empty(k + 2)
+    origin[0] = 1.0
+    for i in range(n):
+        design[0, i] = 1.0
+    for j in range(k + 1):
+        source = slopes[j] if j < k else response
+        # The median of three rows: one wild cell cannot be the centre, and a constant
+        # column becomes exactly zero.
+        a, b, c = source[rows[0]], source[rows[n // 2]], source[rows[n - 1]]
+        centre = max(min(a, b), min(max(a, b), c))
+        origin[j + 1] = -centre
+        for i in range(n):
+            design[j + 1, i] = source[np.uint64(rows[i])] - centre
     return origin
 
 
@@ -120,28 +106,6 @@ def gram(design: Floats, weights: Floats, used: Bools) -> Floats:
     for start in range(0, n, BLOCK):
         add_block(design, start, weights[start : start + BLOCK], at, tiles)
     return untile(tiles, at, m)
-
-
-@helper
-def moments_of(
-    slopes: Floats, response: Floats, weights: Floats, rows: Ints
-) -> tuple[Floats, Floats]:
-    """A region's Gram matrix and origin, with only a block of its design ever made."""
-    origin, m = _origin(slopes, response, rows), len(slopes) + 2
-    at = np.empty((m + 2) // 3 * 3, np.uint64)
-    for a in range(len(at)):
-        at[a] = min(a, m - 1)
-    tiles, block = (
-        np.zeros((len(at), len(at))),
-        np.empty((m + 1, min(len(rows), BLOCK))),
-    )
-    for start in range(0, len(rows), BLOCK):
-        some = rows[start : start + BLOCK]
-        _fill(slopes, response, some, origin, block)
-        for i in range(len(some)):
-            block[m, i] = weights[np.uint64(some[i])]
-        add_block(block, np.int64(0), block[m][: len(some)], at, tiles)
-    return untile(tiles, at, m), origin
 
 
 @helper

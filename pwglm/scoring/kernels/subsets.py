@@ -15,7 +15,6 @@ from pwglm.scoring.kernels.moments import (
     carries_constant,
     eliminate,
     is_aliased,
-    moments_of,
     origin_price,
 )
 
@@ -110,26 +109,16 @@ def workspace(layout: Ints, m: int) -> tuple[Floats, Ints]:
 
 @kernel
 def best_subsets(
-    slopes: Floats,
-    response: Floats,
-    weights: Floats,
-    rows: Ints,
+    moments: Floats,
+    origin: Floats,
     layout: Ints,
     intercept: int,
     deviances: Floats,
     masks: Ints,
-) -> float:
-    """Write a region's least deviance for each number of coefficients, and its subset.
-
-    Returns the least of them, as a share of the response's sum of squares.
-    """
-    moments, origin = moments_of(slopes, response, weights, rows)
+) -> None:
+    """For each number of coefficients, write the least deviance and its subset."""
     states, path = workspace(layout, len(origin))
     walk_subsets(moments, origin, layout, intercept, states, path, deviances, masks)
-    least = np.inf
-    for deviance in deviances:
-        least = min(least, deviance)
-    return least / moments[-1, -1] if moments[-1, -1] else 1.0
 
 
 @helper
