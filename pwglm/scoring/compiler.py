@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 
@@ -20,6 +21,10 @@ OPTIONS: Any = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
+
+
+ZERO: Any = np.int64(0)
+"""To pass to a helper. For a literal 0, numba would compile it a second time."""
 
 
 def fingerprint(folder: Path) -> str:

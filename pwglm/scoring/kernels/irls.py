@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import ZERO, helper, kernel
 from pwglm.scoring.kernels.evaluation import Code, evaluate
 from pwglm.scoring.kernels.moments import (
     BLOCK,
@@ -154,7 +154,7 @@ def newton(
         step = solve(quadratic, gradient, basis, origin, 0.0 if bound else np.nan)
         promise, tolerance = dot(step, gradient), resolution + 1e-11 * deviance
         if not promise > tolerance:
-            _predict(design, np.int64(0), step, change)
+            _predict(design, ZERO, step, change)
             if not dot(change, change) > 1e-5:
                 break
         start, before, length, is_found = beta, deviance, 1.0, False

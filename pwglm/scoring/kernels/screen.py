@@ -8,7 +8,7 @@ by side in lanes, and `state` has a row of lanes for each of those entries.
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import inline, kernel
+from pwglm.scoring.compiler import ZERO, inline, kernel
 from pwglm.scoring.kernels.criterion import price, residuals
 from pwglm.scoring.kernels.lanes import (
     WIDTH,
@@ -73,16 +73,16 @@ def _sweep_all(state: Floats, spreads: Floats, pivots: Floats) -> None:
 @inline
 def _uncentre(state: Floats, spreads: Floats, origin: Floats) -> None:
     """Put the intercept in the user's units, so that it can be dropped like a slope."""
-    m, unit, constant = len(origin), 1.0 / row(spreads, 0), np.int64(0)
+    m, unit = len(origin), 1.0 / row(spreads, 0)
     for j in range(1, m - 1):
         reach = _FARTHEST_ORIGIN * sqrt(row(spreads, j) * unit)
         shift = if_less(reach, abs(origin[j]), np.sign(origin[j]) * reach, origin[j])
-        change = 2.0 * row(state, entry(j, constant)) + shift * row(state, entry(j, j))
+        change = 2.0 * row(state, entry(j, ZERO)) + shift * row(state, entry(j, j))
         set_row(state, 0, row(state, 0) + shift * change)
         for a in range(1, m):
-            to = entry(a, constant)
+            to = entry(a, ZERO)
             set_row(state, to, row(state, to) + shift * row(state, entry(a, j)))
-    to = entry(m - 1, constant)
+    to = entry(m - 1, ZERO)
     set_row(state, to, row(state, to) - origin[m - 1])
 
 

@@ -8,7 +8,7 @@ of the terms that it needs, padded with -1.
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import ZERO, helper, kernel
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.moments import (
     border,
@@ -55,7 +55,7 @@ def walk_subsets(
     for size in range(len(deviances)):
         deviances[size] = np.inf
     border(moments, origin, states[0])
-    eliminate(states[0], np.int64(0), states[0])
+    eliminate(states[0], ZERO, states[0])
     for i in range(5):
         path[0, i] = 0
     depth, arrived = 0, True

@@ -97,7 +97,9 @@ def test_the_link_bends_the_curve_between_a_kink_and_the_nearest_row():
     hinged = smf.poisson("n ~ t + np.maximum(t - 1.4, 0)", data).fit(disp=False)
     drawn = np.hstack(curves(fit.plot("fit").axes[0], "fit"))
     t = np.linspace(1, 2, 21)
-    assert_allclose(np.interp(t, *drawn), hinged.predict({"t": t}), rtol=1e-4)
+    assert_allclose(
+        np.interp(t, *drawn), hinged.predict(pd.DataFrame({"t": t})), rtol=1e-4
+    )
 
 
 def test_a_kinks_profile():

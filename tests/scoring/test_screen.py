@@ -1,0 +1,66 @@
+"""The kernels that work in lanes, against NumPy on the rows themselves."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pwglm.scoring.kernels.scan import tabulate
+from pwglm.scoring.kernels.screen import screen
+from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP
+
+
+def grouped(m, n_groups):
+    """A design of m rows with its response last, and each observation's group."""
+    rng, n = np.random.default_rng([m, n_groups]), 60 * n_groups
+    design, groups = rng.normal(size=(m, n)), np.arange(n, dtype=np.int32) % n_groups
+    design[0] = 1
+    slopes = rng.normal(size=(m - 1, n_groups)) * (rng.random((m - 1, n_groups)) < 0.4)
+    design[-1] += (slopes[:, groups] * design[:-1]).sum(axis=0)
+    return rng, design, groups
+
+
+def backwards(X, y, modes, price, own_scale):
+    def rss(columns):
+        return ((y - X[:, columns] @ np.linalg.lstsq(X[:, columns], y)[0]) ** 2).sum()
+
+    kept = np.flatnonzero(modes != DROP).tolist()
+    while free := [j for j in kept if modes[j] == FREE]:
+        rest = min(([k for k in kept if k != j] for j in free), key=rss)
+        if rss(rest) - rss(kept) >= 2 * price * (
+            rss(kept) / len(y) if own_scale else 1
+        ):
+            break
+        kept = rest
+    return rss(kept), kept
+
+
+@pytest.mark.parametrize("m", [2, 7, 8, 9, 17, 46])
+def test_a_table_holds_each_groups_moments(m):
+    rng, design, groups = grouped(m, 3)
+    weights, rest, counts = rng.random((3, len(groups)))
+    both = np.array([groups, 3 + (design[-1] > 0)], np.int32)
+    table = tabulate(design, np.array([design[-1], weights, rest]), counts, both, 5)
+    for group, found in enumerate(table):
+        inside = (both == group).any(axis=0)
+        moments = (design * weights * inside) @ design.T
+        moments[-1, -1] += rest[inside].sum()
+        expected = [*moments[np.tril_indices(m)], counts[inside].sum()]
+        assert_allclose(found[: len(expected)], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("own_scale", [False, True])
+@pytest.mark.parametrize(("m", "n_groups"), [(2, 3), (5, 1), (6, 8), (9, 19), (14, 9)])
+def test_each_lane_eliminates_as_it_would_alone(m, n_groups, own_scale):
+    rng, design, groups = grouped(m, n_groups)
+    modes = rng.choice([FREE, KEEP, DROP], m - 1, p=[0.7, 0.15, 0.15])
+    origin, ones = np.append(1, rng.normal(size=m - 1)), np.ones(len(groups))
+    working = np.array([design[-1], ones, 0 * ones])
+    table = tabulate(design, working, ones, groups[None], n_groups)
+    parts, last = screen(table, origin, modes, (1.0, 1.0, own_scale, 0.0))
+    design[1:] -= origin[1:, None]
+    for group, (misfit, length) in enumerate(parts.T):
+        rows, price = design[:, groups == group], np.log2(60) / 2
+        rss, kept = backwards(rows[:-1].T, rows[-1], modes, price, own_scale)
+        assert misfit == pytest.approx(30 * np.log(rss / 60) if own_scale else rss)
+        assert length == pytest.approx((len(kept) + own_scale) * price)
+    assert np.flatnonzero(last).tolist() == kept
