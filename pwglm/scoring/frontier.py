@@ -17,7 +17,10 @@ _NEAR_SCALE = log(1.6)
 class Frontier:
     """The best subset so far of each size. Every deviance is that of a real fit."""
 
-    def __init__(self, problem: Problem, rows: Ints, scale: float | None) -> None:
+    def __init__(
+        self, problem: Problem, rows: Ints, scale: float | None, thorough: bool = False
+    ) -> None:
+        """`thorough` explores a given dispersion in full, with the fits at hand."""
         self.n = problem.count_of(rows)
         self.price = problem.criterion.price(self.n)
         self._criterion, self.is_complete = problem.criterion, False
@@ -37,8 +40,11 @@ class Frontier:
             full = fitter.fit(subsets.full)
             self.centred_fit = fitter.centred_fit(full)
             if scale is None:  # pooled, and not known yet: the region's own will do
+                thorough = False
                 scale = max(full.deviance / self.n, problem.criterion.least_variance)
             self.explore(fitter, scale, thorough=False)
+            if thorough and not self.is_complete:
+                self.explore(fitter, scale, thorough=True)
 
     def _walk(self, fitter: Fitter) -> None:
         """Visit every subset, where a Gram matrix can judge them."""

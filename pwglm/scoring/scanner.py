@@ -148,22 +148,22 @@ class Scanner(BaseScanner):
     ) -> Floats:
         problem, n_bins = self.problem, members.shape[1]
         regions = regions_of(base, self.axes)
-        fitters = list(map(self._fitter, regions))
-        sizes = [
-            np.bincount(bins[f.rows], problem.sizes[f.rows], n_bins) for f in fitters
-        ]
-        feasible = (np.array(sizes) @ members.T).min(
-            axis=0
-        ) >= problem.settings.min_size
-        members, found = members[feasible], np.zeros((2, feasible.sum()))
-        for fitter, (side,) in zip(fitters, self._own_sides(regions), strict=True):
+        rows = list(map(problem.rows, regions))
+        sizes = [np.bincount(bins[own], problem.sizes[own], n_bins) for own in rows]
+        smallest = (np.array(sizes) @ members.T).min(axis=0)
+        feasible = smallest >= problem.settings.min_size
+        members, pricing = members[feasible], self._pricing(scale)
+
+        def price(task: tuple[Ints, list[Side]]) -> Floats:
+            own, (side,) = task
+            fitter, counts = Fitter(problem, own), problem.counts[own]
             working = fitter.working(side.centred_fit)
-            counts = problem.counts[fitter.rows]
-            table = tabulate(
-                fitter.design, working, counts, bins[None, fitter.rows], n_bins
-            )
-            sums = unite(table, members)
-            found += screen(sums, fitter.origin, side.modes, self._pricing(scale))[0]
+            table = tabulate(fitter.design, working, counts, bins[None, own], n_bins)
+            return screen(unite(table, members), fitter.origin, side.modes, pricing)[0]
+
+        tasks = list(zip(rows, self._own_sides(regions), strict=True))
+        work = problem.n_rows * problem.subsets.width**2 / _SMALL_DESIGN
+        found = reduce(np.add, spread(price, tasks, work))
         counts = members @ np.bincount(bins, problem.counts, n_bins)
         found[1] += self.criterion.size_length(counts)
         parts = np.tile([[0.0], [np.inf]], len(feasible))

@@ -39,7 +39,7 @@ class Scorer(BaseScorer):
 
     def select(self, partition: Partition, complete: bool = False) -> Selection:
         """Under a pooled dispersion, IRLS families iterate until no region changes."""
-        frontiers = self.frontiers(partition)
+        frontiers = self.frontiers(partition, thorough=True)
         assert frontiers is not None
         if complete and self._pooled and self.problem.subsets.is_small:
             regions = regions_of(partition, self.axes)
@@ -89,13 +89,20 @@ class Scorer(BaseScorer):
             self._held.put((region, mask), misfit)
         return misfit
 
-    def frontiers(self, partition: Partition) -> list[Frontier] | None:
-        """The frontier of each region; None if one is under `min_size`."""
+    def frontiers(
+        self, partition: Partition, thorough: bool = False
+    ) -> list[Frontier] | None:
+        """The frontier of each region; None if one is under `min_size`.
+
+        `thorough` is for those that have to be made.
+        """
         if partition.n_regions > self.most_regions:
             return None
-        return self.frontiers_of(regions_of(partition, self.axes))
+        return self.frontiers_of(regions_of(partition, self.axes), thorough)
 
-    def frontiers_of(self, regions: Sequence[Region]) -> list[Frontier] | None:
+    def frontiers_of(
+        self, regions: Sequence[Region], thorough: bool = False
+    ) -> list[Frontier] | None:
         known: list[Any] = list(map(self._frontiers.get, regions))
         if None not in known:
             return known
@@ -105,7 +112,7 @@ class Scorer(BaseScorer):
             return None
         problem, scale = self.problem, None if self._pooled else 1.0
         work = problem.work(sum(map(len, rows)))
-        made = spread(lambda each: Frontier(problem, each, scale), rows, work)
+        made = spread(lambda each: Frontier(problem, each, scale, thorough), rows, work)
         for r, frontier in zip(missing, made, strict=True):
             known[r] = self._frontiers.put(regions[r], frontier)
         return known

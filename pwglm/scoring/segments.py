@@ -108,11 +108,9 @@ class Segments:
                 if sizes[stop] - sizes[start] < least or 0 < sizes[start] < least:
                     continue
                 rows = order[edges[start] : edges[stop]]
-                frontier = Frontier(problem, rows, None if is_pooled else 1.0)
+                frontier = Frontier(problem, rows, None if is_pooled else 1.0, True)
                 if is_pooled and problem.subsets.is_small:
                     frontier.complete(Fitter(problem, rows))
-                elif not (is_pooled or frontier.has_explored(1.0, thorough=True)):
-                    frontier.explore(Fitter(problem, rows), 1.0, thorough=True)
                 self._deviances[stop * (stop - 1) // 2 + start] = frontier.deviances
                 tick((stop * (stop - 1) + 2 * start) / self.n_levels**2)
 

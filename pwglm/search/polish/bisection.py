@@ -69,13 +69,16 @@ def _are_close(space: Space, point: ChangePoint, other: ChangePoint) -> bool:
 def _bisect(space: Space, partition: Partition, point: ChangePoint) -> Partition:
     """Move a change point of an ordered variable to its best place."""
     best, known = partition, dict[int, tuple[float, float]]()
+    scorer = space.scorer
+    assert isinstance(scorer, Scorer)
 
     def visit(cut: int) -> None:
         nonlocal best
-        if space.score(partition.move(point, cut)) < inf:
-            space.select(partition.move(point, cut))  # the bound needs exact costs
-        best = space.better(best, partition.move(point, cut))
-        known[cut] = _left_and_grid(space, partition.move(point, cut), (point[0], cut))
+        moved = partition.move(point, cut)
+        if scorer.frontiers(moved, thorough=True) and space.score(moved) < inf:
+            space.select(moved)  # the bound needs exact costs
+        best = space.better(best, moved)
+        known[cut] = _left_and_grid(space, moved, (point[0], cut))
 
     def split(a: int, b: int) -> None:
         if b - a > 1:
@@ -84,7 +87,7 @@ def _bisect(space: Space, partition: Partition, point: ChangePoint) -> Partition
             # The grid's length is concave in the place, so it is least at an end.
             heappush(queue, (left_a + rest_b + min(grid_a, grid_b), a, b))
 
-    first, last = space.scorer.feasible_cuts(partition, point)
+    first, last = scorer.feasible_cuts(partition, point)
     queue: list[tuple[float, int, int]] = []
     for cut in (first, point[1], last):
         visit(cut)
