@@ -50,6 +50,14 @@ class _Scan(NamedTuple):
     right: Side
 
 
+class _Binned(NamedTuple):
+    """One region's moments and sizes in each bin."""
+
+    table: Floats
+    origin: Floats
+    sizes: Floats
+
+
 class Scanner(BaseScanner):
     """Where nothing is shared: scans on top of a scorer's regions."""
 
@@ -58,6 +66,7 @@ class Scanner(BaseScanner):
     def __init__(self, scorer: Scorer) -> None:
         super().__init__(scorer, resolution(scorer.problem))
         self._profiles: Cache[Floats] = Cache(_CACHE_BYTES)
+        self._tables: Cache[_Binned] = Cache(_CACHE_BYTES / 4)
 
     @cached_property
     def modes(self) -> Ints:
@@ -148,27 +157,40 @@ class Scanner(BaseScanner):
     ) -> Floats:
         problem, n_bins = self.problem, members.shape[1]
         regions = regions_of(base, self.axes)
-        rows = list(map(problem.rows, regions))
-        sizes = [np.bincount(bins[own], problem.sizes[own], n_bins) for own in rows]
-        smallest = (np.array(sizes) @ members.T).min(axis=0)
+        binned, pricing = self._binned(regions, bins, n_bins), self._pricing(scale)
+        smallest = (np.array([each.sizes for each in binned]) @ members.T).min(axis=0)
         feasible = smallest >= problem.settings.min_size
-        members, pricing = members[feasible], self._pricing(scale)
-
-        def price(task: tuple[Ints, list[Side]]) -> Floats:
-            own, (side,) = task
-            fitter, counts = Fitter(problem, own), problem.counts[own]
-            working = fitter.working(side.centred_fit)
-            table = tabulate(fitter.design, working, counts, bins[None, own], n_bins)
-            return screen(unite(table, members), fitter.origin, side.modes, pricing)[0]
-
-        tasks = list(zip(rows, self._own_sides(regions), strict=True))
-        work = problem.n_rows * problem.subsets.width**2 / _SMALL_DESIGN
-        found = reduce(np.add, spread(price, tasks, work))
+        members, found = members[feasible], np.zeros((2, feasible.sum()))
+        for table, origin, _ in binned:
+            found += screen(unite(table, members), origin, self.modes, pricing)[0]
         counts = members @ np.bincount(bins, problem.counts, n_bins)
         found[1] += self.criterion.size_length(counts)
         parts = np.tile([[0.0], [np.inf]], len(feasible))
         parts[:, feasible] = found
         return parts
+
+    def _binned(
+        self, regions: Sequence[Region], bins: Ints, n_bins: int
+    ) -> list[_Binned]:
+        problem, binning = self.problem, (hash(bins.tobytes()), n_bins)
+        known: list[Any] = [self._tables.get((each, binning)) for each in regions]
+        missing = [r for r, each in enumerate(known) if each is None]
+        sides = self._own_sides([regions[r] for r in missing])
+
+        def make(task: tuple[Ints, list[Side]]) -> _Binned:
+            rows, (side,) = task
+            fitter, own = Fitter(problem, rows), bins[None, rows]
+            working, counts = fitter.working(side.centred_fit), problem.counts[rows]
+            table = tabulate(fitter.design, working, counts, own, n_bins)
+            sizes = np.bincount(own[0], problem.sizes[rows], n_bins)
+            return _Binned(table, fitter.origin, sizes)
+
+        rows = [problem.rows(regions[r]) for r in missing]
+        work = sum(map(len, rows)) * problem.subsets.width**2 / _SMALL_DESIGN
+        made = spread(make, list(zip(rows, sides, strict=True)), work)
+        for r, each in zip(missing, made, strict=True):
+            known[r] = self._tables.put((regions[r], binning), each, each.table.nbytes)
+        return known
 
     def _own_sides(self, regions: Sequence[Region]) -> list[list[Side]]:
         if self.is_linear:
