@@ -5,6 +5,7 @@ Under the null it is as likely with the sign of each term flipped at random.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -37,11 +38,18 @@ class Candidates:
         self._variances = terms @ terms.swapaxes(2, 3)
         whitening, is_kept = _whitening(self._variances, self._sizes)
         self._statistics = self._raw = self._squared(whitening)
-        self._terms = (whitening @ terms).astype(np.float32).reshape(-1, n_terms)
+        self._unwhitened = whitening, terms
         self._count = 1 if is_summed else count
         self.df = int(is_kept.reshape(self._count, -1).sum(axis=1).max())
         self._is_summed = is_summed
         self._is_standard = shape[1] == 1 and not is_summed
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """Whitened. They are never needed where a bound settles the test."""
+        whitening, terms = self._unwhitened
+        del self._unwhitened
+        return (whitening @ terms).astype(np.float32).reshape(-1, terms.shape[-1])
 
     def _squared(self, whitening: Floats) -> Floats:
         return ((whitening @ self._totals) ** 2).sum(axis=(1, 2, 3))

@@ -92,6 +92,8 @@ class Process:
     ) -> Scores:
         """A cell maps its regions to their columns. `members` is cuts by bins."""
         found = [self._cell(cell, bin_of_code, codes, members) for cell in cells]
+        if len(found) == 1:
+            return Scores(*(each[:, None] for each in found[0]))
         return Scores(*(np.stack(each, axis=1) for each in zip(*found, strict=True)))
 
     def _cell(
@@ -118,11 +120,10 @@ class Process:
                 explained += self._of_levels(
                     region.rows, columns * rows[2, :, None], bins, n_bins
                 )
-        raw = raw.swapaxes(2, 3)
-        terms = units.combined(
-            [np.tensordot(members, each, 1) for each in raw - explained]
-        )
-        return Scores(members @ totals, terms, members @ (raw**2).sum(axis=(0, 3)))
+        left = np.subtract(raw.swapaxes(2, 3), explained, out=explained)
+        terms = units.combined([np.tensordot(members, each, 1) for each in left])
+        squares = np.ones(units.count) @ np.square(raw, out=raw)
+        return Scores(members @ totals, terms, members @ squares.sum(axis=0))
 
     def _of_levels(
         self, rows: Ints, weighted: Floats, bins: Ints, n_bins: int

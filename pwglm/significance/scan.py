@@ -120,7 +120,9 @@ class Scan:
             is_summed = axis.unordered and len(codes) > _FEW_LEVELS
             for some in filter(None, self.sets):
                 at = [self._columns.index(c) for t in some for c in terms[t].columns]
-                own = Scores(*(each[:, :, at] for each in scores))
+                own = scores
+                if at != list(range(len(self._columns))):
+                    own = Scores(*(each.take(at, axis=2) for each in scores))
                 yield (codes, some, cuts), own, is_summed
 
     def _sizes(self, variable: int, region: int) -> Floats:

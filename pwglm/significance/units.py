@@ -58,7 +58,7 @@ class Units:
         conservative.
         """
         if self._windows is None:
-            return np.concatenate(ways, axis=-1)
+            return ways[0] if len(ways) == 1 else np.concatenate(ways, axis=-1)
         (sums,) = ways
         return (self._windows @ sums.reshape(-1, self.count).T).T.reshape(
             *sums.shape[:-1], -1
