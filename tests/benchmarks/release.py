@@ -1,12 +1,15 @@
-"""This checkout beside release 0.1.0: minima, time and the first fit. It needs git."""
+"""This checkout beside release 0.1.0: minima, time and the first fit. It needs git.
+
+A machine's speed drifts, so new processes run side by side, and warm fits in turns.
+"""
 
 import json
 import os
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
@@ -51,72 +54,77 @@ def calls(folder):
     yield "flights", [(FLIGHTS, flights(), binary)]
 
 
-def measure(folder):
-    """Run in each checkout, after every call has been warmed on some of its rows."""
+def serve(folder):
+    """In one checkout: for each line read, make the next call, after a smaller one."""
     warnings.simplefilter("ignore")
-    found = {}
-    for name, group in calls(Path(folder)):
+    for _, group in calls(Path(folder)):
         for formula, data, arguments in group:
+            input()
             pwglm(formula, data.head(1100), **arguments)
-        began = perf_counter()
-        fits = [pwglm(formula, data, **arguments) for formula, data, arguments in group]
-        results = [(fit.mdl.total, str(fit.change_points)) for fit in fits]
-        found[name] = (perf_counter() - began) / len(group), results
-    print(json.dumps(found))
+            began = perf_counter()
+            fit = pwglm(formula, data, **arguments)
+            found = perf_counter() - began, fit.mdl.total, str(fit.change_points)
+            print(json.dumps(found), flush=True)
 
 
-def in_checkout(top, folder):
-    """The seconds of each first fit, cold and warm; and the results of the calls."""
+def launch(script, top, cache):
+    return subprocess.Popen(
+        [sys.executable, "-c", script],
+        cwd=top,
+        env=os.environ | {"NUMBA_CACHE_DIR": f"{cache}", "PYTHONPATH": f"{top}"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    )
 
-    def run(script, cache):
-        return subprocess.run(
-            [sys.executable, "-c", script],
-            cwd=top,
-            env=os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": f"{top}"},
-            check=True,
-            capture_output=True,
-        ).stdout
 
-    waits = []
-    with TemporaryDirectory() as caches:
-        for name, script in FIRST_FITS.items():
-            cache = f"{caches}/{name}"
-            waits.append(seconds(run, script, cache))
-            waits.append(median(seconds(run, script, cache) for _ in range(3)))
-        script = f"import tests.benchmarks.release as r; r.measure({str(folder)!r})"
-        return waits, json.loads(run(script, cache))
+def new_processes(tops, caches):
+    def run(*arguments):
+        with launch(*arguments) as process:
+            assert process.wait() == 0
+
+    rows = []
+    for name, script in FIRST_FITS.items():
+        own = [caches / f"{name} {i}" for i in range(2)]
+        for how in ("first", "later"):
+            with ThreadPoolExecutor(2) as pool:
+                took = pool.map(seconds, [run] * 2, [script] * 2, tops, own)
+                rows.append([f"{name}, {how}", *(f"{each:.1f}" for each in took)])
+    show("Seconds for a new process", ["fit", "0.1.0", "now"], rows)
+    return own
+
+
+def warm_fits(tops, caches, folder):
+    def ask(server):
+        print(file=server.stdin, flush=True)
+        return json.loads(server.stdout.readline())
+
+    script = f"import tests.benchmarks.release as r; r.serve({str(folder)!r})"
+    rows = []
+    with (
+        launch(script, tops[0], caches[0]) as old,
+        launch(script, tops[1], caches[1]) as new,
+    ):
+        for name, group in calls(folder):
+            answers = np.array([[ask(old), ask(new)] for _ in group], dtype=object)
+            took, totals, points = answers.T
+            same = (points[0] == points[1]).sum()
+            higher = (totals[1] > totals[0] + 1e-4).sum()
+            means = (f"{each:.2f}" for each in totals.mean(axis=1))
+            speed = f"{took[1].mean():.3f}", f"{took[0].sum() / took[1].sum():.1f}"
+            rows.append([name, len(group), same, higher, *means, *speed])
+    headers = ["data", "fits", "same partition", "higher", "mean total, 0.1.0", "now"]
+    show("Warm fits", [*headers, "seconds", "times as fast"], rows)
 
 
 def main():
     folder = start(__doc__, data=True).data.resolve()
-    with TemporaryDirectory() as old:
+    with TemporaryDirectory() as old, TemporaryDirectory() as caches:
         archive = subprocess.check_output(["git", "archive", RELEASE, "pwglm"], cwd=TOP)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
         Path(old, "tests").symlink_to(TOP / "tests")
-        (old_waits, before), (waits, after) = (
-            in_checkout(t, folder) for t in (old, TOP)
-        )
-    names = [f"{name}, {how}" for name in FIRST_FITS for how in ("first", "later")]
-    rows = [
-        [n, f"{a:.1f}", f"{b:.1f}"]
-        for n, a, b in zip(names, old_waits, waits, strict=True)
-    ]
-    show("Seconds for a new process", ["fit", "0.1.0", "now"], rows)
-    rows = []
-    for name, (took, results) in after.items():
-        (totals, points), (old_totals, old_points) = (
-            map(np.array, zip(*each, strict=True))
-            for each in (results, before[name][1])
-        )
-        counts = (
-            len(totals),
-            (points == old_points).sum(),
-            (totals > old_totals + 1e-4).sum(),
-        )
-        figures = old_totals.mean(), totals.mean(), took, before[name][0] / took
-        rows.append([name, *counts, *(f"{each:.2f}" for each in figures)])
-    headers = ["data", "fits", "same partition", "higher", "mean total, 0.1.0", "now"]
-    show("Warm fits", [*headers, "seconds", "times as fast"], rows)
+        warm_fits((old, TOP), new_processes((old, TOP), Path(caches)), folder)
 
 
 if __name__ == "__main__":
