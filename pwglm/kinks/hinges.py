@@ -5,6 +5,7 @@ hinge's moments are polynomials in k whose coefficients are sums over the rows b
 So one pass over the rows gives the gain at every place, between observations too.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations
 
@@ -15,6 +16,10 @@ from pwglm.core.absorbed import Absorber
 from pwglm.core.sample import Floats, Ints
 
 _ALIASED = 1e-10
+_CANCELLED = 0.01  # of a sum's terms: what counts towards its size, when they cancel
+_FLAT = 1e-10  # gains that differ by less than this share are the same
+_FLAT_OUTSIDE = 1e-5  # in the first and last gap, where a hinge is all but aliased
+_NARROW = 1e-4  # of the span: across a narrower gap any peak would look flat
 _FINEST = 20_000  # places in the first pass
 _LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
 _BETWEEN = 3000  # places that the first pass has, between the values if need be
@@ -120,6 +125,16 @@ class Hinges:
             found.append(times_x - (places - self.line.middle) * plain)
         return np.transpose(found, (2, 0, 1))
 
+    def _rounded(self, places: Floats) -> Floats:
+        """(E, d) A floor for the hinges' sizes. Just short of the last value, a
+        hinge's sum of squares is a difference of large sums, and mere rounding.
+        """
+        weights = [
+            sums[0, 0, len(x) - x.searchsorted(places, "right")]
+            for x, sums in zip(self._x, self._sums, strict=True)
+        ]
+        return _CANCELLED * np.transpose(weights * (places - self.line.middle) ** 2)
+
     def _level_sums(self, places: Floats) -> tuple[Floats, Floats]:
         """(E, d, L) The hinges' sums by absorbed level, and their effects."""
         absorber, line = self.projection.absorber, self.line
@@ -158,7 +173,7 @@ class Hinges:
             scores = scores - fixed[:, 0]
             gram = gram + fixed[:, 1:] - cross - cross.swapaxes(1, 2)
             sizes = sizes + fixed[:, 1:].diagonal()
-        return _explained(gram, scores, sizes)
+        return _explained(gram, scores, sizes + self._rounded(places))
 
     def mesh(self, ranges: Ranges, most: int = _FINEST) -> list[Floats]:
         if absorber := self.projection.absorber:
@@ -199,9 +214,30 @@ class Hinges:
             gain, place = gains[each, at], grid[each, at]
             low = grid[each, np.maximum(at - 1, 0)]
             high = grid[each, np.minimum(at + 1, grid.shape[1] - 1)]
-        return sorted(zip(gain.tolist(), place.tolist(), strict=True), reverse=True)[
-            :count
-        ]
+        return sorted(set(self._settled(gain, place, ranges)), reverse=True)[:count]
+
+    def _settled(
+        self, gains: Floats, places: Floats, ranges: Ranges
+    ) -> Iterator[tuple[float, float]]:
+        """Beside a piece with one value the gain is flat across a gap, and rounding
+        would choose the place. It goes to the end of the gap that has the same gain.
+        """
+        values = self.line.values
+        above = values.searchsorted(places, "right").clip(1, len(values) - 1)
+        lows, highs = np.transpose(ranges)
+        own = lows.searchsorted(places, "right") - 1
+        tried = np.linspace(values[above - 1], values[above], 4).T
+        tried = tried.clip(lows[own, None], highs[own, None])
+        found = self.gains(tried.ravel()).reshape(tried.shape)
+        is_wide = tried[:, 3] - tried[:, 0] > _NARROW * self.line.span
+        is_outer = np.isin(above, (1, len(values) - 1))
+        share = np.where(is_outer, _FLAT_OUTSIDE, _FLAT * is_wide)[:, None]
+        is_same = np.abs(found - found[:, 1:2]) < share * found[:, 1:2]
+        for i, (low, _, is_flat, high) in enumerate(is_same):
+            if is_flat and (low or high):
+                yield float(found[i, 1]), float(tried[i, 0 if low else 3])
+            else:
+                yield float(gains[i]), float(places[i])
 
     def together(self, places: Floats, sets: Ints) -> Floats:
         """The gain of each set of kinks, as ascending positions among `places`.
@@ -217,7 +253,8 @@ class Hinges:
         if self.projection.absorber:
             sums, effects = self._level_sums(places)
             gram -= (sums[:, 0] @ effects[:, 0].T)[sets[..., None], sets[:, None]]
-        return _explained(gram, products[sets, 2], raw.diagonal(0, 1, 2))
+        sizes = raw.diagonal(0, 1, 2) + self._rounded(places)[sets, 0]
+        return _explained(gram, products[sets, 2], sizes)
 
 
 @lru_cache(8)

@@ -26,6 +26,7 @@ MANY_ROWS = 20_000
 """Beyond which the quadratic is sharp, and a fit is worth saving."""
 _SLIDE, _MOST_SLID = 6, 5  # values either way; and kinks, beyond which none slides
 _SAME = 1e-5  # of the span: places closer than this are one local minimum
+_TIE = 1e-7  # of the scale: deviances closer than this are the same
 _SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
 
 
@@ -117,7 +118,9 @@ class Placer:
             if gain >= found[0][0] - 4 * self.scale(placed):
                 moved = self.at(tuple(sorted([*others, (variable, place)])), placed)
                 moved = self.together(moved) if gain < found[0][0] else moved
-                best = moved if moved.misfit < best.misfit else best
+                is_observed = _is_among(place, self.lines[variable].values)
+                slack = is_observed * _TIE * self.scale(placed)  # it wins a tie
+                best = moved if moved.misfit < best.misfit + slack else best
         return best
 
     def _leading(self, placed: Placed, i: int) -> Placed:

@@ -21,6 +21,8 @@ _STARTS = 3  # of those sets, the best few that differ
 _MOST_RAMPS = 2000  # values up to which two kinks side by side are tried at each
 _PATIENCE = 2  # kinks added without a lower criterion: a bump needs more than one
 _MOST_PIECES = 4  # for which a search of jumps leaves room, under `max_regions`
+_STEEP = 20  # prices: a slope that is worth more will be kept wherever its kink is,
+_FEW_VALUES = 50  # unless the values are so few that a piece may rest on one
 _HOPELESS = 0.25  # of a kink's price: a forecast gain below it is not followed up
 
 
@@ -140,6 +142,43 @@ def replaced(structures: Structures, structure: Structure, is_held: bool) -> Str
     return structure._replace(kinks=placer.refined(placer.start).kinks)
 
 
+def flattened(structures: Structures, structure: Structure) -> Structure:
+    """With a first or last slope at zero, as in a hockey stick, if that scores lower.
+
+    Selection holds the places, and so misses a flat piece for which a kink must move.
+    """
+    for variable, term in _end_slopes(structures, structure.kinks):
+        if (selection := structures.select(structure)) is None:
+            break
+        if (masks := [m & ~(1 << term) for m in selection.masks]) == [*selection.masks]:
+            continue
+        placer, length = structures.placer(structure, masks), selection.code_length
+        criterion = placer.problem.criterion
+        rise = criterion.residuals(placer.start.misfit) - length.residuals
+        is_smooth = structures.sample.n_levels[variable] > _FEW_VALUES
+        if is_smooth and rise > _STEEP * criterion.price(criterion.n):
+            continue
+        rival = structure._replace(kinks=placer.refined(placer.start).kinks)
+        found = structures.select(rival)
+        if found is None or any(mask >> term & 1 for mask in found.masks):
+            continue  # that is no place for the slope that selection takes back
+        if found.code_length.total < length.total - TOLERANCE:
+            structure = replaced(structures, rival, is_held=True)
+    return structure
+
+
+def _end_slopes(structures: Structures, kinks: Kinks) -> Iterator[tuple[int, int]]:
+    """Each variable with its first and last piece's term, if selection may drop it."""
+    bent, sample = structures.bent(kinks), structures.sample
+    for variable in bent.places:
+        column = structures.columns[variable]
+        term = next(t for t, each in enumerate(sample.terms) if column in each.columns)
+        is_sharp = sample.n_levels[variable] > MANY_ROWS
+        if term not in structures.settings.keep and not is_sharp:
+            first, *_, last = bent.terms_for([term])
+            yield from ((variable, first), (variable, last))
+
+
 class KinkSearch:
     """Kinks given the jumps, and jumps given the kinks, in turn."""
 
@@ -232,9 +271,8 @@ class KinkSearch:
     def _kinks(self, jumps: Partition, count: int | None) -> Structure:
         best = last = Structure(jumps)
         criterion = self.structures.scanner().criterion
-        least_gain = (
-            -inf if count is not None else _HOPELESS * 4 * criterion.price(criterion.n)
-        )
+        price = criterion.price(criterion.n)
+        least_gain = -inf if count is not None else _HOPELESS * 4 * price
         while len(last.kinks) < (
             len(best.kinks) + _PATIENCE if count is None else count
         ):
@@ -252,11 +290,12 @@ class KinkSearch:
                 break
             selected = {each: self._selected(each) for each in grown}
             last = min(grown, key=lambda each: self.total(selected[each]))
-            if (
-                count is not None
-                or self.total(selected[last]) < self.total(best) - TOLERANCE
-            ):
-                best = selected[last]
+            rival, to_beat = selected[last], self.total(best)
+            may_win = count is None and self.total(rival) < to_beat + 2 * price
+            if may_win or len(last.kinks) == count:
+                rival = flattened(self.structures, rival)
+            if count is not None or self.total(rival) < to_beat - TOLERANCE:
+                best = rival
         return best if count is not None else self._pruned(best)
 
     def _selected(self, structure: Structure) -> Structure:

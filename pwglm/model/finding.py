@@ -10,7 +10,7 @@ from pwglm.core.partition import Partition
 from pwglm.core.progress import Progress, Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.fitting import Fit
-from pwglm.kinks import Kinks, KinkSearch, Structure, Structures, replaced
+from pwglm.kinks import Kinks, KinkSearch, Structure, Structures, flattened, replaced
 from pwglm.model.rulers import Ruler
 from pwglm.scoring import Selection, Settings
 from pwglm.search import Outcome, Plan, search
@@ -202,6 +202,7 @@ class _Finder:
             stopped_by = "max_seconds"
         history = [(stage, run.structures.total(each)) for stage, each in run.history]
         structure = replaced(run.structures, run.structure, is_held=True)
+        structure = flattened(run.structures, structure)
         n_scored = 1 + len(history) + self.clock.n_scored - before
         return self._finished(
             run.structures, structure, "tests", history, n_scored, stopped_by

@@ -183,7 +183,7 @@ class Scanner(BaseScanner):
             working, counts = fitter.working(side.centred_fit), problem.counts[rows]
             table = tabulate(fitter.design, working, counts, own, n_bins)
             sizes = np.bincount(own[0], problem.sizes[rows], n_bins)
-            return _Binned(table, fitter.origin, sizes)
+            return _Binned(table, fitter.origin, sizes.astype(float))
 
         rows = [problem.rows(regions[r]) for r in missing]
         work = sum(map(len, rows)) * problem.subsets.width**2 / _SMALL_DESIGN

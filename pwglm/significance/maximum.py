@@ -9,6 +9,7 @@ from functools import cached_property
 from math import ceil
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from pwglm.core.sample import Bools, Floats
@@ -45,7 +46,7 @@ class Candidates:
         self._is_standard = shape[1] == 1 and not is_summed
 
     @cached_property
-    def _terms(self) -> Floats:
+    def _terms(self) -> NDArray[np.float32]:
         """Whitened. They are never needed where a bound settles the test."""
         whitening, terms = self._unwhitened
         del self._unwhitened

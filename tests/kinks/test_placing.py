@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -145,3 +146,17 @@ def test_minima_in_the_next_gap_and_in_a_ramp_are_found(seed, places):
     hinges = np.maximum(data.x.to_numpy()[:, None] - places, 0)
     rival = glm(data.y, np.column_stack([np.ones(500), data.x, hinges]), "poisson")
     assert with_count(data, "poisson", len(places)).deviance <= rival.deviance + 1e-6
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["first", "last"])
+def test_no_hockey_stick_scores_lower_than_the_model_found(sign):
+    """Selection at the free slopes' place misses some with a short flat piece."""
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(size=300)
+        y = 4 * np.maximum(x - 0.15, 0) + rng.normal(0, 0.3, 300)
+        data, grid = pd.DataFrame({"x": sign * x, "y": y}), np.linspace(0.08, 0.3, 45)
+        sticks = [np.polyfit(np.maximum(x - k, 0), y, 1, full=True)[1] for k in grid]
+        place = sign * grid[np.argmin(sticks)]
+        given = pwglm("y ~ x", data, kinks="x", change_points={"x": place})
+        assert pwglm("y ~ x", data, kinks="x").mdl.total <= given.mdl.total + 0.05

@@ -3,6 +3,7 @@
 from pwglm.inference.diagnostics import assumptions, estimates, rounding, searching
 from pwglm.inference.diagnostics.estimates import empty_regions
 from pwglm.inference.diagnostics.findings import Findings
+from pwglm.inference.diagnostics.gaps import undetermined_kinks
 from pwglm.inference.diagnostics.searching import nothing_to_split
 from pwglm.model import Model
 
@@ -51,6 +52,7 @@ def _cautions(found: Findings) -> list[str]:
         assumptions.overdispersion(found),
         assumptions.unequal_variances(found),
         estimates.conditioning(found.model, found.is_explained),
+        undetermined_kinks(found.model),
         estimates.few_clusters(found.model),
         estimates.incidental_parameters(found.model),
         estimates.alpha_at_floor(found.model),

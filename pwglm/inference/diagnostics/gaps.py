@@ -1,0 +1,50 @@
+"""Kinks that the data do not place: they fit as well anywhere between two values."""
+
+from collections.abc import Iterator
+
+from pwglm.core.lists import joined
+from pwglm.model import Model
+
+_SAME = 1e-6  # of the scale: a change in the deviance that is none
+
+
+def undetermined_kinks(model: Model) -> str | None:
+    if model.search.method == "fixed":
+        return None
+    spans = []
+    for i, (variable, _) in enumerate(model.structure.kinks):
+        ruler, split = model.task.rulers[variable], model.frame.splits[variable]
+        if gaps := [gap for gap, to in _moves(model, i) if _fits_as_well(model, i, to)]:
+            low, high = map(split.label, ruler.values[[gaps[0], gaps[-1] + 1]])
+            spans.append(f"in {split.name} anywhere between {low} and {high}")
+    if not spans:
+        return None
+    return (
+        f"A kink {joined(spans)} fits as well, since the piece beside it rests on one "
+        "value. That piece's slope holds only for the place shown."
+    )
+
+
+def _moves(model: Model, i: int) -> Iterator[tuple[int, float]]:
+    """Halfway to a value that is alone on one side of a kink, and the gap crossed."""
+    kinks = model.structure.kinks
+    variable, place = kinks[i]
+    marks = model.task.rulers[variable].marks
+    own = [k for v, k in kinks if v == variable]
+    before = max((k for k in own if k < place), default=-float("inf"))
+    after = min((k for k in own if k > place), default=float("inf"))
+    first, stop = marks.searchsorted(before, "right"), marks.searchsorted(after)
+    below = int(marks.searchsorted(place)) - 1
+    above = int(marks.searchsorted(place, "right"))
+    if below == first:
+        yield below, (place + marks[below]) / 2
+    if above == stop - 1:
+        yield above - 1, (place + marks[above]) / 2
+
+
+def _fits_as_well(model: Model, i: int, place: float) -> bool:
+    placer = model.structures().placer(model.structure, model.masks)
+    start, kinks = placer.start, model.structure.kinks
+    moved = placer.at((*kinks[:i], (kinks[i][0], place), *kinks[i + 1 :]), start)
+    is_same = abs(moved.misfit - start.misfit) < _SAME * placer.scale(start)
+    return is_same and bool(placer.falls(start, i).any())
