@@ -9,6 +9,7 @@ from scipy import sparse
 from pwglm.core.sample import Ints, Sample
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
+_FEW_ROWS = 20  # below which even a vast change may not reach the 5 % level
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Dependence:
         if not self.is_serial:
             return [consecutive(codes) for codes in sample.clusters]
         return [np.arange(len(sample.y)) if sample.times is None else sample.times]
+
+    def has_few_rows(self, sample: Sample) -> bool:
+        """Whether the units are rows, and too few to flip or to resample."""
+        is_grouped = self.is_serial or len(sample.clusters)
+        return not is_grouped and bool(sample.copies.sum() < _FEW_ROWS)
 
     def n_units(self, sample: Sample) -> int:
         """The number of times, or of clusters in the way with fewest, or of rows."""

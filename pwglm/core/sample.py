@@ -77,6 +77,11 @@ class Sample:
         """Whether every response is 0 or 1, whatever its weight."""
         return bool(((self.y == 0) | (self.y == 1)).all())
 
+    @property
+    def copies(self) -> Floats:
+        """How many independent outcomes, all alike, each row stands for."""
+        return self.frequencies * (self.trials if self.is_binary else 1)
+
     def take(self, rows: Ints) -> "Sample":
         """The given rows. They keep their codes, so some codes may go unused."""
         return replace(

@@ -46,6 +46,16 @@ def drawn_frequencies(
     return times * frequencies
 
 
+def warn_of_few_rows(model: Model) -> None:
+    sample = model.frame.sample
+    if sample.trials.max() > 1 and model.dependence.has_few_rows(sample):
+        warn(
+            f'kind="cases" resamples the {len(sample.y)} rows whole, and not their '
+            "trials. So few make its intervals erratic. If the trials are independent, "
+            'use kind="model".'
+        )
+
+
 def warn_of_independence(model: Model, what: str, instead: str) -> None:
     if model.dependence.is_robust:
         warn(

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from pwglm.core.sample import Floats
 from pwglm.fitting import Covariance, model_based
-from pwglm.kinks import BentFit, Kinks, Structures
+from pwglm.kinks import FEW_VALUES, BentFit, Kinks, Structures
 from pwglm.model import Model
 
 _PLACES = 200  # on which forecasts rule out the distant places
@@ -44,6 +44,9 @@ class KinkLine:
         self.places = np.union1d(
             line.mesh(self.low, self.high, _PLACES), [self.low, self.place]
         )
+        is_free = model.search.method != "fixed" and len(kinks) > 1
+        self._is_rugged = is_free and len(line.values) <= FEW_VALUES
+        """Among few values, steps and forecasts do not find where the others go."""
         self.forecasts = self._forecasts()
         best = float(self.places[self.forecasts.argmin()])
         self.centre = min(self.place, best, key=self.residuals)
@@ -59,6 +62,8 @@ class KinkLine:
             placed = placer.at(self.moved(place), placer.start)
             if self.model.search.method != "fixed":
                 placed = placer.together(placed, held=[self.i])
+            if self._is_rugged:
+                placed = placer.followed(placed, self.i)
             self._known[place] = float(
                 placer.problem.criterion.residuals(placed.misfit)
             )
@@ -84,6 +89,7 @@ class KinkLine:
         """The outermost places whose ratio is within the critical value."""
         places, at = self.places, int(self.places.searchsorted(self.centre))
         is_plausible = self.forecasts <= _SLACK * critical * self.inflation
+        is_plausible |= self._is_rugged
         ends = [
             self._end(places[side].tolist(), is_plausible[side], critical)
             for side in (slice(at, None, -1), slice(at, None))

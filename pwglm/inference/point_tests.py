@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.progress import Progress
+from pwglm.errors import warn
 from pwglm.kinks import Structure, Structures
 from pwglm.model import Model, points_of
 from pwglm.scoring import interruptible
@@ -117,7 +118,26 @@ def every_test(model: Model) -> list[PointTest]:
     return [test for test in found if test]
 
 
+def powerless(model: Model) -> str | None:
+    """The tests trust no variance within a row, so they need rows, however large."""
+    sample = model.frame.sample
+    if not model.dependence.has_few_rows(sample):
+        return None
+    advice = "Leave out level, and let the criterion or split_test() decide."
+    if sample.trials.max() > 1:
+        advice = (
+            "If the trials are independent, give successes and failures as rows of 1 "
+            "and 0, with their counts in freq_weights."
+        )
+    return (
+        f"Robust tests weigh rows against each other, and {sample.copies.sum():g} rows "
+        f"are too few for them to show even a large change. {advice}"
+    )
+
+
 def change_point_tests(model: Model) -> pd.DataFrame:
+    if sentence := powerless(model):
+        warn(sentence)
     splits, found = model.frame.splits, every_test(model)
     rows = [
         (
@@ -150,7 +170,7 @@ def disagreements(model: Model) -> list[PointTest]:
     sample = model.frame.sample
     width = len(model.frame.columns)
     work = len(sample.codes) * width**2 * len(model.regions)
-    if not len(sample.codes) or work > _MOST_WORK:
+    if not len(sample.codes) or work > _MOST_WORK or powerless(model):
         return []
     if (coarse := structures.subsample()) is None:
         tests, scans = _Tests(model, structures, structure), 1 + structure.size

@@ -22,6 +22,7 @@ from pwglm.inference.clipping import Clipping
 from pwglm.inference.drawing import (
     by_observation,
     drawn_frequencies,
+    warn_of_few_rows,
     warn_of_independence,
 )
 from pwglm.inference.estimable import Aliases, Reach, unseen
@@ -124,6 +125,8 @@ def resample(
     frame = model.frame
     if kind == "model":
         warn_of_independence(model, 'kind="model"', 'kind="cases" allows for it')
+    else:
+        warn_of_few_rows(model)
     if kind == "model" and np.isnan(model.scales).any():
         raise InputError(
             'kind="model" needs the dispersion, but there are no residual degrees of '

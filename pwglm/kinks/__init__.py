@@ -7,11 +7,12 @@ find the places, `search` their number, and `pieces` turns the fit back into reg
 
 from pwglm.kinks.bending import Bent, Kinks, places_of
 from pwglm.kinks.pieces import BentFit, free_fit, undivided_columns
-from pwglm.kinks.placing import Placer
+from pwglm.kinks.placing import FEW_VALUES, Placer
 from pwglm.kinks.search import KinkSearch, flattened, replaced, with_kink
 from pwglm.kinks.structures import Structure, Structures
 
 __all__ = [
+    "FEW_VALUES",
     "Bent",
     "BentFit",
     "KinkSearch",

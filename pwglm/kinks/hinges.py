@@ -191,7 +191,10 @@ class Hinges:
             found = np.flatnonzero(
                 (gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:])
             )
-            for at in found[np.argsort(-gains[found + 1])[: count + 2]]:
+            found = found[np.argsort(-gains[found + 1])]
+            gaps = self.line.values.searchsorted(places[found], "right")
+            first = np.sort(np.unique(gaps, return_index=True)[1])  # the rest are noise
+            for at in found[first[: count + 2]]:
                 peaks.append(
                     (
                         gains[at + 1],

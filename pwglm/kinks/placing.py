@@ -24,9 +24,12 @@ _MOST_ROUNDS, _MOST_STEPS = 50, 10
 _RIVALS = 3  # local maxima that get a real fit, where the quadratic is not exact
 MANY_ROWS = 20_000
 """Beyond which the quadratic is sharp, and a fit is worth saving."""
+FEW_VALUES = 50
+"""Up to which a piece may well rest on one value, and fits are far from quadratic."""
 _SLIDE, _MOST_SLID = 6, 5  # values either way; and kinks, beyond which none slides
 _SAME = 1e-5  # of the span: places closer than this are one local minimum
 _TIE = 1e-7  # of the scale: deviances closer than this are the same
+_RIDGE = 1e-5  # the same, where one of two fits is all but singular
 _SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
 
 
@@ -86,7 +89,35 @@ class Placer:
                 return self.together(placed)  # a scan finds only half the digits
             if not self._is_better(placed, before):
                 break
+        return self._spread(placed)
+
+    def _spread(self, placed: Placed) -> Placed:
+        """A piece with one value between two kinks can turn about it at no cost.
+
+        It turns to its gentlest slope, where a kink meets the next value.
+        """
+        for i in range(len(placed.kinks) - 1):
+            (variable, first), (other, second) = placed.kinks[i : i + 2]
+            line = self.lines[variable]
+            at, stop = line.values.searchsorted((first, second), "right")
+            if variable != other or stop != at + 1:
+                continue
+            low, high = line.values[[at - 1, stop]].tolist()
+            for k, place in (i, low), (i + 1, high), (i + 1, high - _SHORT * line.span):
+                kinks = (*placed.kinks[:k], (variable, place), *placed.kinks[k + 1 :])
+                if not self.is_feasible(kinks):
+                    continue
+                moved = self.followed(self.at(kinks, placed), k)
+                if moved.misfit < placed.misfit + _RIDGE * self.scale(placed):
+                    placed = moved
+                    break
         return placed
+
+    def followed(self, placed: Placed, i: int) -> Placed:
+        """With one kink held, and each other at its best between its neighbours."""
+        for k in range(len(placed.kinks)):
+            placed = placed if k == i else self._alone(placed, k, 1, stays=True)
+        return self.together(placed, [i])
 
     def _slides(self, kinks: Kinks) -> Iterator[Kinks]:
         """Two kinks that `min_size` holds apart can only move together."""
@@ -102,7 +133,7 @@ class Placer:
                 if self.is_feasible(slid := (*kinks[:i], *pair, *kinks[i + 2 :])):
                     yield slid
 
-    def _alone(self, placed: Placed, i: int, count: int) -> Placed:
+    def _alone(self, placed: Placed, i: int, count: int, stays: bool = False) -> Placed:
         variable, _ = placed.kinks[i]
         others = placed.kinks[:i] + placed.kinks[i + 1 :]
         if (hinges := self.hinges(placed, variable, [i])) is None:
@@ -111,7 +142,7 @@ class Placer:
         ranges = self.ranges(
             others,
             variable,
-            placed.kinks[i][1] if self._is_held(variable) else None,
+            placed.kinks[i][1] if stays or self._is_held(variable) else None,
         )
         found = hinges.best(ranges, count)
         for gain, place in found:

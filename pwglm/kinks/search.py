@@ -11,7 +11,7 @@ from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats
 from pwglm.kinks.bending import Kinks
 from pwglm.kinks.hinges import every_set
-from pwglm.kinks.placing import MANY_ROWS, Placer
+from pwglm.kinks.placing import FEW_VALUES, MANY_ROWS, Placer
 from pwglm.kinks.structures import Structure, Structures
 from pwglm.search import Outcome, Plan, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
@@ -21,8 +21,7 @@ _STARTS = 3  # of those sets, the best few that differ
 _MOST_RAMPS = 2000  # values up to which two kinks side by side are tried at each
 _PATIENCE = 2  # kinks added without a lower criterion: a bump needs more than one
 _MOST_PIECES = 4  # for which a search of jumps leaves room, under `max_regions`
-_STEEP = 20  # prices: a slope that is worth more will be kept wherever its kink is,
-_FEW_VALUES = 50  # unless the values are so few that a piece may rest on one
+_STEEP = 20  # prices: among many values, a slope worth more is kept at any place
 _HOPELESS = 0.25  # of a kink's price: a forecast gain below it is not followed up
 
 
@@ -155,7 +154,7 @@ def flattened(structures: Structures, structure: Structure) -> Structure:
         placer, length = structures.placer(structure, masks), selection.code_length
         criterion = placer.problem.criterion
         rise = criterion.residuals(placer.start.misfit) - length.residuals
-        is_smooth = structures.sample.n_levels[variable] > _FEW_VALUES
+        is_smooth = structures.sample.n_levels[variable] > FEW_VALUES
         if is_smooth and rise > _STEEP * criterion.price(criterion.n):
             continue
         rival = structure._replace(kinks=placer.refined(placer.start).kinks)

@@ -68,7 +68,7 @@ def _conditions(model: Model) -> str:
         return f"{opening} the partition, with the kinks' places, and the selection."
     places = "their estimated places"
     if len(model.fit.placed) < len(model.structure.kinks):
-        places = "the estimated places of those at which a slope changes"
+        places = "the estimated places of those that the data locate"
     elif len(model.fit.placed) == 1:
         places = "the kink's estimated place"
     held = "the jumps, " * bool(model.jumps) + "the selection and the number of kinks"

@@ -64,17 +64,16 @@ class Candidates:
     def best(self) -> int:
         return int(self._statistics.round(9).argmax())
 
-    def temper(self, expected: Scores) -> None:
-        """Where events are rare, small residuals of one sign would look like a change.
-
-        So the variance is averaged with the family's own, if that lowers the statistic.
-        It is then close to the likelihood ratio, and just that if there is no event.
+    def temper(self, expected: Scores, share_left: float) -> None:
+        """In a tied or skewed response, a run of small residuals of one sign would look
+        like a change. So the variance is averaged with the family's own, if that lowers
+        the statistic. It is also raised by what the fit took from the residuals.
         """
         terms = expected.terms.reshape(*self._sizes.shape, -1)
         variances = (self._variances + terms @ terms.swapaxes(2, 3)) / 2
         sizes = (self._sizes + expected.sizes.reshape(self._sizes.shape)) / 2
         tempered = self._squared(_whitening(variances, sizes)[0])
-        self._statistics = np.minimum(self._raw, tempered)
+        self._statistics = np.minimum(self._raw, tempered) * share_left
 
     @property
     def evidence(self) -> float:

@@ -21,6 +21,7 @@ from pwglm.scoring.kernels.sums import bin_sums
 from pwglm.significance.units import Units
 
 _ROUNDING = 1e-7  # of the usual residual
+_WILD = 2  # rows that are not allowed to set the skew
 
 
 class Scores(NamedTuple):
@@ -51,16 +52,19 @@ class Process:
         ]
         self._sum_by_unit(residuals, residuals / units.roots)
 
-    def expecting(self) -> "Process | None":
+    def expecting(self) -> "Process":
         """The same scores, with terms as large as the family's variance expects.
 
-        None for a continuous response, which has no events to be short of.
+        Flipping signs is sound for symmetric noise. So the dispersion is only that of
+        each region's skew, and at least what a discrete family itself implies.
         """
-        if not self._has_rare_events:
-            return None
         twin, (residuals, terms, weights) = copy(self), self._rows
-        scale = min(terms @ terms / weights.sum(), 1.0)
-        twin._sum_by_unit(residuals, self.units.row_signs * np.sqrt(scale * weights))
+        least = min(terms @ terms / weights.sum(), 1.0) * self._has_rare_events
+        scales, copies = np.empty(len(terms)), self.units.roots**2
+        for rows in (region.rows for region in self.fit.regions):
+            skewed = _skewed(terms[rows], copies[rows]) / (weights[rows].sum() + 1e-300)
+            scales[rows] = max(skewed, least)
+        twin._sum_by_unit(residuals, self.units.row_signs * np.sqrt(scales * weights))
         return twin
 
     def _sum_by_unit(self, residuals: Floats, terms: Floats) -> None:
@@ -140,3 +144,16 @@ class Process:
             effects = absorber.solve(sums.toarray())
             found.append([each @ effects for each in self._by_level])
         return np.transpose(found, (1, 3, 0, 2))
+
+
+def _skewed(terms: Floats, copies: Floats) -> float:
+    """Twice the excess of one sign's sum of squares over the other's, up to both.
+
+    The largest few are cut down to the next: k rows can add only k to a statistic.
+    """
+    squares, count = terms**2 / copies, min(_WILD + 1, len(terms))
+    top = np.argpartition(squares, -count)[-count:]
+    top = top[np.argsort(-squares[top])]
+    n_wild = int(copies[top].cumsum().searchsorted(_WILD + 0.5))
+    squares = np.minimum(squares, squares[top[min(n_wild, count - 1)]]) * copies
+    return float(min(2 * abs(squares @ np.sign(terms)), squares.sum()))

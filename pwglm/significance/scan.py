@@ -81,17 +81,19 @@ class Scan:
         """The one with the most evidence. Only the leaders need to be tempered."""
         while True:
             best = max(tests, key=lambda test: round(test.evidence, 6))
-            if best.variable in self._tempered or self._expecting is None:
+            if best.variable in self._tempered:
                 return best
             self._tempered.add(best.variable)
             twins = self._along(best.variable, self._expecting)
             for test, (_, scores, _) in zip(
                 self._tests[best.variable], twins, strict=True
             ):
-                test.candidates.temper(scores)
+                test.candidates.temper(
+                    scores, self.process.units.share_left(self.process.fit)
+                )
 
     @cached_property
-    def _expecting(self) -> Process | None:
+    def _expecting(self) -> Process:
         return self.process.expecting()
 
     def every_test(self) -> list[Test]:

@@ -7,10 +7,12 @@ from scipy import sparse
 
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.fitting import Fit
 from pwglm.search.coarse import projection
 
 MOST_UNITS = 1000
 """Beyond this many, units are pooled. That keeps the test valid, and its cost fixed."""
+_SLIGHT = 0.05  # coefficients to an observation that hardly move a test's level
 
 
 class Units:
@@ -32,9 +34,8 @@ class Units:
             self.codes = [codes % MOST_UNITS for codes in groupings]
         else:
             self.codes = [self._ranks % MOST_UNITS]
-            self.roots = np.sqrt(
-                sample.frequencies * (sample.trials if sample.is_binary else 1)
-            )
+            self.roots = np.sqrt(sample.copies)
+        self._groupings = groupings
         self.count = max(int(codes.max()) for codes in self.codes) + 1
         self.sums = [_padded(summing(codes), self.count) for codes in self.codes]
         self._rng, self._signs = np.random.default_rng(seed), list[np.ndarray]()
@@ -51,6 +52,23 @@ class Units:
         rng = np.random.default_rng([self._seed, 1])
         return rng.choice([-1.0, 1.0], len(self._ranks))[self._ranks]
 
+    def share_left(self, fit: Fit) -> float:
+        """The share of the units' variance that a fit leaves in their residuals.
+
+        Effects that are nested in the clusters take none.
+        """
+        n, spent = (
+            float(self._sample.copies.sum()),
+            0 if self._groupings else fit.n_free,
+        )
+        if fit.effects:
+            spent += fit.n_absorbed - sum(
+                len(np.unique(codes))
+                for codes in fit.effects.levels.of_rows
+                if any(_is_nested(codes, each) for each in self._groupings)
+            )
+        return max(1 - spent / n, 0.0) if spent > _SLIGHT * n else 1.0
+
     def combined(self, ways: list[Floats]) -> Floats:
         """From sums by unit, on the last axis, to terms that are uncorrelated.
 
@@ -65,17 +83,37 @@ class Units:
         )
 
     def signs(self, batch: int, size: int) -> Floats:
-        """(terms, size) The same random signs for every test."""
+        """(terms, size) The same random signs for every test.
+
+        A row that stands for copies gets the scaled sum of a sign for each.
+        """
         n_terms = (
             self.count * len(self.codes)
             if self._windows is None
             else self._windows.shape[0]
         )
         while len(self._signs) <= batch:
-            self._signs.append(
-                2 * self._rng.integers(2, size=(n_terms, size)).astype(np.float32) - 1
-            )
+            if self._copies is None:
+                signs = 2.0 * self._rng.integers(2, size=(n_terms, size)) - 1
+            else:
+                heads = self._rng.binomial(self._copies, 0.5, (n_terms, size))
+                signs = (2 * heads - self._copies) / np.sqrt(self._copies)
+            self._signs.append(signs.astype(np.float32))
         return self._signs[batch]
+
+    @cached_property
+    def _copies(self) -> Ints | None:
+        """(units, 1) None unless each unit is a row, and some stand for several."""
+        if len(self.roots) > MOST_UNITS or self.roots.max() <= 1:
+            return None
+        copies = np.maximum(np.round(self.roots**2), 1).astype(np.int64)
+        return copies[np.argsort(self._ranks), None]
+
+
+def _is_nested(levels: Ints, clusters: Ints) -> bool:
+    cluster_of = np.empty(levels.max() + 1, clusters.dtype)
+    cluster_of[levels] = clusters
+    return bool((cluster_of[levels] == clusters).all())
 
 
 def _padded(matrix: sparse.csr_array, n_rows: int) -> sparse.csr_array:

@@ -136,9 +136,10 @@ def test_a_change_that_the_criterion_left_out():
 def test_change_points_that_the_tests_do_not_support():
     data = panel_data().assign(y=lambda d: 9 + d.noise + 3 * (d.firm % 10 < 5))
     data["t"] = np.arange(400)
-    fit = pwglm(
-        "y ~ 1 | t", data, cov_type="cluster", cov_kwds={"groups": data.t // 100}
-    )
+    with pytest.warns(UserWarning, match="too few clusters in regions"):
+        fit = pwglm(
+            "y ~ 1 | t", data, cov_type="cluster", cov_kwds={"groups": data.t // 100}
+        )
     (line,) = re.findall(
         r"does not support (.*?)\. Consider level", said(fit.summary())
     )

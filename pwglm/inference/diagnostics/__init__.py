@@ -35,10 +35,13 @@ def _alerts(found: Findings) -> list[str]:
         estimates.separation(model),
         estimates.convergence(model),
         estimates.lost_errors(model),
+        estimates.lone_clusters(model),
         searching.tiny_regions(model)
         or estimates.exact_fit(model)
         or estimates.no_variance(model),
-        nothing_to_split(model) or searching.too_few_rows(model),
+        nothing_to_split(model)
+        or searching.too_few_rows(model)
+        or searching.too_few_to_test(model),
         searching.stopped(model),
     ]
     return [sentence for sentence in sentences if sentence]

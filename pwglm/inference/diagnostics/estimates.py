@@ -1,5 +1,7 @@
 """Estimates that are missing, or are not what they seem."""
 
+import numpy as np
+
 from pwglm.core.sample import Bools, Floats
 from pwglm.families.alpha import LEAST_ALPHA
 from pwglm.inference.coefficients import negative_variances
@@ -9,6 +11,7 @@ from pwglm.model import Model
 
 _ILL_CONDITIONED = 100.0
 _FEW_CLUSTERS = 30  # below which clustered errors are commonly too small
+_LONE_CLUSTERS = 5  # in a region, below which its clustered errors are of no use
 _FEW_TRIALS = 20  # to an absorbed level; the bias in a logit's slopes is about 1 / that
 
 
@@ -62,11 +65,28 @@ def lost_errors(model: Model) -> str | None:
     return negative_variances(model, model.covariance.variances, "coefficients")
 
 
+def lone_clusters(model: Model) -> str | None:
+    """A region's scores sum to zero, so one cluster shows no variance at all."""
+    counts = np.full(model.jumps.n_regions, np.inf)
+    cell_of_row = np.take(model.cells, model.region_of_row)
+    for codes in model.frame.sample.clusters if model.jumps else ():
+        pairs = np.unique(codes.astype(np.int64) * len(counts) + cell_of_row)
+        counts = np.minimum(counts, np.bincount(pairs % len(counts), None, len(counts)))
+    is_short = counts < min(_LONE_CLUSTERS, model.n_clusters)
+    where = regions_where(model, [is_short[cell] for cell in model.cells])
+    return where and (
+        f"There are too few clusters in {where} (as few as {counts.min():g}), so the "
+        "clustered standard errors there are far too small; with one cluster they mean "
+        "nothing. Raise min_size, or let level=0.05 decide."
+    )
+
+
 def exact_fit(model: Model) -> str | None:
     y = model.frame.sample.y
     if y.min() == y.max():
         return f"The response is constant ({y[0]:g}), so there is nothing to explain."
-    if model.deviance <= model.nobs * model.floors.rounding:
+    needs_residuals = model.uses_t or model.dependence.is_robust
+    if needs_residuals and model.deviance <= model.nobs * model.floors.rounding:
         return (
             "The fit is exact. This is the simplest model that gives the response, "
             "and its standard errors are only rounding."

@@ -36,9 +36,9 @@ def _moves(model: Model, i: int) -> Iterator[tuple[int, float]]:
     first, stop = marks.searchsorted(before, "right"), marks.searchsorted(after)
     below = int(marks.searchsorted(place)) - 1
     above = int(marks.searchsorted(place, "right"))
-    if below == first:
+    if 0 <= below <= first:
         yield below, (place + marks[below]) / 2
-    if above == stop - 1:
+    if stop - 1 <= above < len(marks):
         yield above - 1, (place + marks[above]) / 2
 
 
@@ -46,5 +46,7 @@ def _fits_as_well(model: Model, i: int, place: float) -> bool:
     placer = model.structures().placer(model.structure, model.masks)
     start, kinks = placer.start, model.structure.kinks
     moved = placer.at((*kinks[:i], (kinks[i][0], place), *kinks[i + 1 :]), start)
+    if len(kinks) > 1 and moved.misfit > start.misfit + _SAME * placer.scale(start):
+        moved = placer.followed(moved, i)
     is_same = abs(moved.misfit - start.misfit) < _SAME * placer.scale(start)
     return is_same and bool(placer.falls(start, i).any())

@@ -6,6 +6,7 @@ from pwglm.core.lists import joined
 from pwglm.core.sample import Floats
 from pwglm.frame.formula.terms import split_formula
 from pwglm.inference.diagnostics.estimates import residual_dfs
+from pwglm.inference.point_tests import powerless
 from pwglm.model import Model
 from pwglm.search import MOST_REGIONS
 
@@ -100,6 +101,11 @@ def too_few_rows(model: Model) -> str | None:
             f"{2 * least}, and there are {model.nobs:g}. The model is unsplit." + advice
         )
     return None
+
+
+def too_few_to_test(model: Model) -> str | None:
+    is_tested = model.search.method == "tests" and _wants_change_points(model)
+    return powerless(model) if is_tested else None
 
 
 def stopped(model: Model) -> str | None:

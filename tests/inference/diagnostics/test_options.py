@@ -159,3 +159,20 @@ def test_under_level_a_curve_is_named_and_a_faint_step_is_not():
     assert "smooth curve" in notes(curved)[0]
     stepped = pwglm("I(y - 2 * a + 0.8 * (a > 0.5)) ~ b | a", data, level=0.05)
     assert (list(stepped.change_points), notes(stepped)) == (["a"], [])
+
+
+def test_a_region_with_few_clusters_is_warned_of():
+    rng, site = np.random.default_rng(0), np.arange(1000) // 25
+    data = pd.DataFrame({"site": site, "y": rng.normal(size=1000)})
+    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}
+    with pytest.warns(PWGLMWarning, match=r"clusters in region 2 \(as few as 1\)"):
+        pwglm("y ~ 1 | site", data, change_points={"site": 38}, **clusters)
+    fit = pwglm("y ~ 1 | site", data, change_points={"site": 34}, **clusters)
+    assert "too few clusters" not in fit.summary().as_text()
+
+
+def test_an_exact_binomial_fit_keeps_its_errors():
+    data = pd.DataFrame({"x": range(5), "s": [50, 50, 50, 500, 500], "m": 1000})
+    fit = pwglm("cbind(s, m - s) ~ 1 | x", data, "binomial")
+    assert "exact." not in fit.summary().as_text().split("Notes")[1]
+    assert fit.bse.iloc[0] == pytest.approx((3000 * 0.05 * 0.95) ** -0.5)
