@@ -32,6 +32,8 @@ NULLS = {
     "30 clusters": {"cov_type": "cluster", "cov_kwds": {"groups": GROUPS}},
     "overdispersed counts": {"family": "poisson"},
     "binary": {"family": "binomial"},
+    "costs, 80 % of them zero": {},
+    "absorbed pairs of rows": {"absorb": "pair"},
     "AR(0.5), HAC with 8 lags": {"cov_type": "HAC", "cov_kwds": {"maxlags": 8}},
 }
 
@@ -53,7 +55,10 @@ def unchanging(seed, case):
         "one 30 sd outlier": linear + noise + 30 * (np.arange(N) == 0),
         "overdispersed counts": rng.poisson(np.exp(linear + 1) * rng.gamma(1, 1, N)),
         "binary": 1 * (rng.logistic(linear) > 0),
+        "costs, 80 % of them zero": (rng.random(N) < 0.2) * np.exp(noise),
     }
+    if case.startswith("absorbed"):
+        data["pair"] = np.arange(N) // 2
     return data.assign(y=responses.get(case, linear + noise))
 
 
@@ -93,7 +98,7 @@ def rates(n_trials, n_cells, n_trees):
         family = keywords.get("family", "gaussian")
         trees = (
             percent(in_r("trees.R", tables, family, int("cluster" in case)))
-            if tables
+            if tables and "absorb" not in keywords
             else ""
         )
         rows.append(
