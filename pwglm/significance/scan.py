@@ -85,12 +85,11 @@ class Scan:
                 return best
             self._tempered.add(best.variable)
             twins = self._along(best.variable, self._expecting)
+            share_left = self.process.units.share_left(self.process.fit)
             for test, (_, scores, _) in zip(
                 self._tests[best.variable], twins, strict=True
             ):
-                test.candidates.temper(
-                    scores, self.process.units.share_left(self.process.fit)
-                )
+                test.candidates.temper(scores, share_left)
 
     @cached_property
     def _expecting(self) -> Process:

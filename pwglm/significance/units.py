@@ -57,10 +57,8 @@ class Units:
 
         Effects that are nested in the clusters take none.
         """
-        n, spent = (
-            float(self._sample.copies.sum()),
-            0 if self._groupings else fit.n_free,
-        )
+        n = float(self._sample.copies.sum())
+        spent = 0 if self._groupings else fit.n_free
         if fit.effects:
             spent += fit.n_absorbed - sum(
                 len(np.unique(codes))

@@ -77,7 +77,7 @@ def lone_clusters(model: Model) -> str | None:
     return where and (
         f"There are too few clusters in {where} (as few as {counts.min():g}), so the "
         "clustered standard errors there are far too small; with one cluster they mean "
-        "nothing. Raise min_size, or let level=0.05 decide."
+        "nothing. Take larger regions, as with a larger min_size."
     )
 
 
