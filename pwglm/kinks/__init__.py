@@ -1,8 +1,9 @@
 """Broken lines: change points at which only a slope changes, and the pieces meet.
 
 A kinked predictor becomes one column for each piece (`bending`), and the model is
-then scored and fitted as any joint model is (`structures`). `hinges` and `placing`
-find the places, `search` their number, and `pieces` turns the fit back into regions.
+then scored and fitted as any joint model is (`structures`). `movable` refits it at
+other places and `hinges` scans them. `placing` finds the places, `search` their number,
+and `pieces` turns the fit back into regions.
 """
 
 from pwglm.kinks.bending import Bent, Kinks, places_of

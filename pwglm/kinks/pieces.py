@@ -14,7 +14,7 @@ from pwglm.families.ranges import at_infinity
 from pwglm.fitting import SHARED, Coefficients, Fit, RegionFit, fit_subsets
 from pwglm.fitting.basis import Basis
 from pwglm.kinks.bending import Bent
-from pwglm.kinks.placing import Placer
+from pwglm.kinks.movable import Movable
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,7 +43,7 @@ def undivided_columns(fit: Fit) -> list[int]:
 
 
 def in_pieces(
-    placer: Placer, tangents: Mapping[int, Floats], masks: Sequence[int], firth: bool
+    placer: Movable, tangents: Mapping[int, Floats], masks: Sequence[int], firth: bool
 ) -> BentFit:
     bent, problem, plain = placer.bent, placer.problem, placer.bent.plain
     steps = np.transpose(list(tangents.values())) if tangents else None

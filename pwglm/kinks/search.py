@@ -146,8 +146,9 @@ def flattened(structures: Structures, structure: Structure) -> Structure:
 
     Selection holds the places, and so misses a flat piece for which a kink must move.
     """
+    selection = None
     for variable, term in _end_slopes(structures, structure.kinks):
-        if (selection := structures.select(structure)) is None:
+        if (selection := selection or structures.select(structure)) is None:
             break
         if (masks := [m & ~(1 << term) for m in selection.masks]) == [*selection.masks]:
             continue
@@ -162,7 +163,7 @@ def flattened(structures: Structures, structure: Structure) -> Structure:
         if found is None or any(mask >> term & 1 for mask in found.masks):
             continue  # that is no place for the slope that selection takes back
         if found.code_length.total < length.total - TOLERANCE:
-            structure = replaced(structures, rival, is_held=True)
+            structure, selection = replaced(structures, rival, is_held=True), None
     return structure
 
 

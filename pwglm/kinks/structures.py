@@ -12,8 +12,9 @@ from pwglm.core.sample import Floats, Sample
 from pwglm.fitting import Fit, fit_subsets
 from pwglm.kinks.bending import Bent, Kinks
 from pwglm.kinks.hinges import Line
+from pwglm.kinks.movable import Placed
 from pwglm.kinks.pieces import in_pieces
-from pwglm.kinks.placing import MANY_ROWS, Placed, Placer
+from pwglm.kinks.placing import MANY_ROWS, Placer
 from pwglm.scoring import (
     BaseScanner,
     JointScorer,
