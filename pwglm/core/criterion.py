@@ -49,18 +49,30 @@ class Criterion:
     kinks: Partition = field(default_factory=Partition)
     """Change points that every partition has beside its own. They make no regions."""
     _shapes: dict = field(default_factory=dict, init=False, repr=False, compare=False)
+    _slabs: dict = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def grid_parts(self, partition: Partition) -> tuple[float, float, float]:
         """The parts `split_variables`, `change_points` and `regions`."""
-        cuts = partition.cuts()
-        counts = {variable: len(cuts[variable]) for variable in cuts}
+        counts, slabs = self._counts_and_slabs(partition.cuts())
         variables, change_points, regions = self.shape_parts(counts)
-        slabs = sum(self.slab_length(variable, cuts[variable]) for variable in cuts)
         return variables, change_points + slabs, regions
+
+    def _counts_and_slabs(
+        self, cuts: dict[int, list[int]], without: int | None = None
+    ) -> tuple[dict[int, int], float]:
+        counts, slabs = {}, 0.0
+        for variable, own in cuts.items():
+            if variable != without:
+                counts[variable] = len(own)
+                slabs += self.slab_length(variable, own)
+        return counts, slabs
 
     def slab_length(self, variable: int, cuts: Sequence[int]) -> float:
         """The code length of the sizes of one variable's slabs."""
-        return self.penalty * sum(map(log2, self.axes[variable].counts(cuts)))
+        if (length := self._slabs.get(key := (variable, *cuts))) is None:
+            sizes = self.axes[variable].counts(cuts)
+            length = self._slabs[key] = self.penalty * sum(map(log2, sizes))
+        return length
 
     def size_length(self, n: Any) -> Any:
         """The code length of one slab's size, or of each in an array."""
@@ -71,8 +83,7 @@ class Criterion:
         self, cuts: dict[int, list[int]], variable: int, count: int
     ) -> float:
         """The three parts' sum with `count` cuts of a variable, less its slab sizes."""
-        counts = {v: len(cuts[v]) for v in cuts if v != variable}
-        slabs = sum(self.slab_length(v, cuts[v]) for v in counts)
+        counts, slabs = self._counts_and_slabs(cuts, variable)
         if count:
             return slabs + sum(self.shape_parts(counts | {variable: count}))
         # The one slab of a variable that is not split is not encoded.

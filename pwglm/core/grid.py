@@ -1,7 +1,7 @@
 """The order of a grid's regions: the first split variable varies fastest."""
 
 from collections.abc import Sequence
-from itertools import product, repeat
+from itertools import product
 from math import prod
 from operator import itemgetter
 from typing import TypeVar
@@ -22,8 +22,7 @@ def cells(sides: Sequence[Sequence[T]]) -> list[tuple[T, ...]]:
 
 
 def regions_of(partition: Partition, axes: Sequence[Axis]) -> list[Region]:
-    cuts = partition.cuts()
-    return cells([list(zip(repeat(v), axes[v].slabs(cuts[v]))) for v in cuts])
+    return cells([axes[v].sides(v, cuts) for v, cuts in partition.cuts().items()])
 
 
 def slabs_of_regions(partition: Partition) -> dict[int, Ints]:

@@ -7,7 +7,6 @@ is a bit mask of the codes in one group; the group that holds code 0 has no cut.
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from math import prod
 from operator import sub
 
 import numpy as np
@@ -39,7 +38,12 @@ class Partition(tuple[ChangePoint, ...]):
 
     @property
     def n_regions(self) -> int:
-        return prod([len(cuts) + 1 for cuts in self.cuts().values()]) if self else 1
+        before, n_slabs, last = 1, 1, -1
+        for variable, _ in self:
+            if variable != last:
+                before, n_slabs, last = before * n_slabs, 1, variable
+            n_slabs += 1
+        return before * n_slabs
 
     def add(self, point: ChangePoint) -> "Partition":
         return Partition((*self, point))
@@ -63,6 +67,7 @@ class Axis:
         self, codes: Ints, n_levels: int, unordered: bool, counts: Floats
     ) -> None:
         self.codes, self.n_levels, self.unordered = codes, n_levels, unordered
+        self._sides: dict[tuple[int, ...], list[tuple[int, Slab]]] = {}
         self.cumulative = np.zeros(n_levels + 1)
         np.cumsum(np.bincount(codes, counts, n_levels), out=self.cumulative[1:])
 
@@ -72,6 +77,12 @@ class Axis:
             return [frozenset(range(self.n_levels)).difference(*groups), *groups]
         bounds = [0, *[cut + 1 for cut in cuts], self.n_levels]
         return list(map(range, bounds, bounds[1:]))
+
+    def sides(self, variable: int, cuts: Sequence[int]) -> list[tuple[int, Slab]]:
+        """The slabs as a `Region` holds them, given this variable's number."""
+        if (sides := self._sides.get(key := (variable, *cuts))) is None:
+            sides = self._sides[key] = [(variable, slab) for slab in self.slabs(cuts)]
+        return sides
 
     def counts(self, cuts: Sequence[int]) -> Iterable[float]:
         """The number of observations in each slab."""

@@ -141,7 +141,8 @@ def linked_response(family: FamilySpec, y: Floats, weights: Floats) -> Floats:
     if family.is_linear:
         return y
     if family.is_binomial:
-        y = (y + np.clip(np.average(y, weights=weights), 1e-6, 1 - 1e-6)) / 2
+        pull = 1 / 4 if family.is_convex and not edges(family, y) else 1 / 2
+        y = y + pull * (np.clip(np.average(y, weights=weights), 1e-6, 1 - 1e-6) - y)
     elif not (y.min() > 0 or (y.max() < 0 and family.link == "InversePower")):
         y = (np.maximum(y, 0) + (np.average(np.abs(y), weights=weights) or 1.0)) / 2
     return np.nan_to_num(family.build().link(y), posinf=1.0, neginf=-1.0)

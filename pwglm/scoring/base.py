@@ -171,16 +171,17 @@ class BaseScanner(ABC):
     def _totals(self, base: Partition, mesh: Mesh, profile: Floats) -> Floats:
         """Add the grid's code length to the regions' summed profiles."""
         criterion, cuts = self.criterion, base.cuts()
-        (misfits, lengths), slabs, fresh = profile, mesh.halves.copy(), None
-        grid = np.empty((len(slabs), 1))
-        for v, variable in enumerate(mesh.variables):
+        totals = criterion.residuals(profile[0]) + profile[1]
+        grids, fresh = [], None
+        for variable in mesh.variables:
             if variable in cuts:
-                slabs[v] = mesh.slab_lengths(v, cuts[variable])
-                grid[v] = criterion.grid_length(cuts, variable, len(cuts[variable]) + 1)
-            else:
-                grid[v] = fresh = fresh or criterion.grid_length(cuts, variable, 1)
-        totals = criterion.residuals(misfits) + lengths
-        return np.fmin(totals + slabs + grid, np.inf)  # no NaN
+                count = len(cuts[variable]) + 1
+                grids.append(criterion.grid_length(cuts, variable, count))
+            else:  # it is the same for each variable that is not yet split
+                grids.append(fresh := fresh or criterion.grid_length(cuts, variable, 1))
+        totals += np.array(grids)[:, None]
+        totals += mesh.slab_lengths(cuts)
+        return np.fmin(totals, np.inf, out=totals)  # no NaN
 
 
 def masks_of(

@@ -1,5 +1,6 @@
 """How the kernels are compiled and cached."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,7 @@ OPTIONS: Any = {
     "no_cfunc_wrapper": True,
 }
 
+_YOUNG_OBJECTS = 100_000
 
 ZERO: Any = np.int64(0)
 """To pass to a helper. For a literal 0, numba would compile it a second time."""
@@ -36,12 +38,12 @@ def fingerprint(folder: Path) -> str:
 _FINGERPRINT = fingerprint(Path(__file__).parent / "kernels")
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: str) -> F:
     """Compile a function that Python calls, and keep the result on disk."""
     # numba checks only a kernel's own file for changes, not the files that it calls
     # into. The cache is named after the function, so the name covers them all.
     function.__qualname__ += f"_{_FINGERPRINT}"
-    compiled: Any = _compile(function)
+    compiled: Any = _compile(function, **options)
     try:
         compiled._cache = _Cache(function)  # what cache=True does, with our class
     except (RuntimeError, OSError):
@@ -82,7 +84,15 @@ def inline(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def _compile(function: F, **options: bool) -> F:
+def merged(function: F) -> F:
+    """A kernel that numba copies into any kernel that calls it.
+
+    For one with a single caller, that spares optimising all that it calls once more.
+    """
+    return kernel(function, inline="always")
+
+
+def _compile(function: F, **options: bool | str) -> F:
     jit: Any = numba.njit  # its stubs lack the options that skip wrappers
     return jit(**OPTIONS, **options)(function)
 
@@ -95,7 +105,8 @@ def interruptible() -> Iterator[None]:
     comes out as a SystemError, which `except Exception` would swallow.
     """
     try:
-        yield
+        with _rare_collections():
+            yield
     except SystemError as error:
         cause: BaseException | None = error
         while cause is not None and not isinstance(cause, KeyboardInterrupt):
@@ -104,6 +115,20 @@ def interruptible() -> Iterator[None]:
             raise
         raise cause from None
     _NOTICE.conclude()
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Searching and compiling make many small objects, which are seldom garbage."""
+    young, *older = gc.get_threshold()
+    if not 0 < young < _YOUNG_OBJECTS:  # the user's choice, or another call's
+        yield
+        return
+    try:
+        gc.set_threshold(_YOUNG_OBJECTS, *older)
+        yield
+    finally:
+        gc.set_threshold(young, *older)
 
 
 class _Notice(event.Listener):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwglm.core.lazy import lazy
+from pwglm.core.partition import mask_of
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.families.ranges import inner_mean
 from pwglm.scoring.kernels.irls import expand, fit_subset, linearise
@@ -15,7 +16,7 @@ from pwglm.scoring.span import Span, centred_design
 
 # A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
 # this share of the total, it is taken from the residuals themselves.
-_GRAM_RESOLUTION = 1e-8
+GRAM_RESOLUTION = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,7 @@ class Fitter:
         )
         self.trials: dict[int, Trial] = {}
         self._quadratics: dict[int, Floats] = {}
+        self._own_quadratics: dict[int, Floats] = {}
 
     @lazy
     def moments(self) -> Floats:
@@ -84,13 +86,10 @@ class Fitter:
         wanted = self.problem.subsets.columns(mask)
         deviance, columns, _, _ = least_squares(self.moments, self.origin, wanted)
         trial = _trial(mask, deviance, columns, None)
-        if self.resolves(deviance):
+        if deviance >= GRAM_RESOLUTION * self.moments.item(-1):
             return trial
         is_saturated = trial.n_params == len(self.rows)
         return trial._replace(deviance=0.0) if is_saturated else None
-
-    def resolves(self, deviance: float) -> bool:
-        return deviance >= _GRAM_RESOLUTION * self.moments.item(-1)
 
     @lazy
     def data(self) -> Floats:
@@ -115,8 +114,10 @@ class Fitter:
         elif problem.is_linear and (quick := self._from_moments(mask)):
             trial = quick
         else:
-            ceiling = 1.5 * forecast + 2 * (problem.settings.dispersion == "fixed")
-            start = None if near is None else self.quadratic(near)
+            ceiling = 1.5 * forecast + problem.start_margin
+            start = (
+                None if near is None else self.quadratic(near, not mask & ~near.mask)
+            )
             trial = self._maximise(mask, self.data, start, ceiling)[0]
             if problem.edges and self._is_at_edge(trial):
                 trial = min(trial, self._approach_edge(mask), key=lambda t: t.deviance)
@@ -132,23 +133,26 @@ class Fitter:
         trial = recoded.fit(mask)
         return _trial(mask, trial.deviance, recoded.kept, trial.coefficients)
 
-    def quadratic(self, trial: Trial) -> Floats:
-        """Moments whose least-squares fits forecast the deviance of nearby subsets."""
+    def quadratic(self, trial: Trial, fewer: bool = False) -> Floats:
+        """Moments whose least-squares fits forecast the deviance of nearby subsets.
+
+        If those only have `fewer` terms, the moments of other columns may be missing.
+        """
         if trial.coefficients is None or trial.deviance == np.inf:
             return self.moments
-        if (found := self._quadratics.get(trial.mask)) is not None:
+        known = self._own_quadratics if fewer else self._quadratics
+        if (found := known.get(trial.mask)) is not None:
             return found
         problem, everything = self.problem, self.problem.subsets.everything
         if self.span is None:
-            found = expand(
-                self.design, self.data, problem.code, trial.coefficients, everything
-            )[2]
+            at = self.design, self.data, problem.code, trial.coefficients
+            found = expand(*at, everything, self.moments, False)[2]
         else:
             recoded = _Recoded(self, trial.mask)
             response, weights, rest = recoded.working(recoded.centred_fit(trial))
             found = gram(np.vstack([self.design[:-1], response]), weights, everything)
             found[-1, -1] += rest.sum()
-        self._quadratics[trial.mask] = found
+        self._quadratics[trial.mask] = self._own_quadratics[trial.mask] = found
         return found
 
     def _maximise(
@@ -169,8 +173,11 @@ class Fitter:
             problem.has_wild_cells,
         )
         trial = _trial(mask, deviance, columns, coefficients)
-        if trial.n_params == len(columns) - 1 and not problem.edges:
-            self._quadratics[mask] = quadratic
+        # An aliased column has no moments, and may be needed once another has gone.
+        if trial.n_params == problem.subsets.n_columns(mask) and not problem.edges:
+            self._own_quadratics[mask] = quadratic
+            if trial.n_params == len(columns) - 1:
+                self._quadratics[mask] = quadratic
         return trial, quadratic
 
     def _is_at_edge(self, trial: Trial) -> bool:
@@ -191,11 +198,11 @@ class Fitter:
             near = self._maximise(mask, data, near, np.inf)[1]
         return self._maximise(mask, self.data, near, np.inf)[0]
 
-    def forecasts(self, trial: Trial) -> Floats:
+    def forecasts(self, trial: Trial, fewer: bool = False) -> Floats:
         """The (2, T) deviance and size with each selectable term toggled."""
         subsets = self.problem.subsets
         return least_squares_around(
-            *(self.quadratic(trial), self.origin),
+            *(self.quadratic(trial, fewer), self.origin),
             *(subsets.columns(trial.mask), subsets.less, subsets.more),
         )
 
@@ -203,6 +210,18 @@ class Fitter:
         """The rows of the design, the constant among them, that are not aliased."""
         everything = self.problem.subsets.everything
         return least_squares(self.moments, self.origin, everything)[2].nonzero()[0]
+
+    def idle_terms(self) -> int:
+        """The terms that are constant here: the intercept does all that they can."""
+        subsets, spreads = self.problem.subsets, self.moments.diagonal().tolist()
+        if subsets.shift or self.problem.is_recoded:
+            return 0
+        return mask_of(
+            term
+            for term in subsets.selectable
+            if not subsets.dependents[term]
+            and not any(spreads[column] for column in subsets.term_columns[term])
+        )
 
     def spans_constant(self, mask: int) -> bool:
         wanted = self.problem.subsets.columns(mask)
@@ -250,4 +269,4 @@ class _Recoded(Fitter):
         self.design, self.origin = centred_design(
             slopes, self.problem.response[self.rows], np.arange(len(self.rows))
         )
-        self.trials, self._quadratics = {}, {}
+        self.trials, self._quadratics, self._own_quadratics = {}, {}, {}

@@ -5,12 +5,17 @@ from math import log
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.fitter import CentredFit, Fitter
+from pwglm.scoring.fitter import GRAM_RESOLUTION, CentredFit, Fitter
 from pwglm.scoring.kernels.subsets import best_subsets
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.selection import branch_and_bound, descend, fit_all
+from pwglm.scoring.selection import (
+    branch_and_bound,
+    descend,
+    descend_in_kernel,
+    fit_all,
+    has_kernel,
+)
 
-_QUICK_WALK = 2e6  # subsets x columns^2, up to which walking them all beats a descent
 _NEAR_SCALE = log(1.6)
 
 
@@ -20,7 +25,7 @@ class Frontier:
     def __init__(
         self, problem: Problem, rows: Ints, scale: float | None, thorough: bool = False
     ) -> None:
-        """`thorough` explores a given dispersion in full, with the fits at hand."""
+        """`thorough` explores a given dispersion in full at once."""
         self.n = problem.count_of(rows)
         self.price = problem.criterion.price(self.n)
         self._criterion, self.is_complete = problem.criterion, False
@@ -30,33 +35,49 @@ class Frontier:
         self._quick_scales: list[float] = []
         self._thorough_scales: list[float] = []
         self.deviances: Floats
-        self.masks: Ints | list[int]
-        fitter, subsets = Fitter(problem, rows), problem.subsets
-        if subsets.width**2 << len(subsets.selectable) < _QUICK_WALK:
-            self._walk(fitter)
+        self.masks: Ints
+        subsets = problem.subsets
+        if subsets.is_quick_to_walk:
+            self._walk(problem, rows)
         if not self.is_complete:
+            fitter = Fitter(problem, rows)
             self.deviances = np.full(subsets.width, np.inf)
-            self.masks = [0] * subsets.width
-            full = fitter.fit(subsets.full)
-            self.centred_fit = fitter.centred_fit(full)
-            if scale is None:  # pooled, and not known yet: the region's own will do
-                thorough = False
-                scale = max(full.deviance / self.n, problem.criterion.least_variance)
-            self.explore(fitter, scale, thorough=False)
-            if thorough and not self.is_complete:
+            self.masks = np.zeros(subsets.width, subsets.mask_type)
+            self._descend(fitter, scale)
+            if thorough and scale is not None and not self.is_complete:
                 self.explore(fitter, scale, thorough=True)
 
-    def _walk(self, fitter: Fitter) -> None:
-        """Visit every subset, where a Gram matrix can judge them."""
-        subsets = fitter.problem.subsets
-        if fitter.problem.is_linear and subsets.can_walk and fitter.span is None:
-            found = np.empty(subsets.width), np.zeros(subsets.width, np.int64)
-            best_subsets(
-                fitter.moments, fitter.origin, subsets.layout, subsets.intercept, *found
+    def _descend(self, fitter: Fitter, scale: float | None) -> None:
+        """Quickly. For a pooled dispersion that is not known, the region's own does."""
+        problem, criterion = fitter.problem, self._criterion
+        subsets, floor = problem.subsets, criterion.least_variance
+        if has_kernel(fitter):
+            self.centred_fit, deviance = descend_in_kernel(
+                fitter, self.n, scale, self.deviances, self.masks
             )
-            if fitter.resolves(min(found[0].tolist())):
-                self.deviances, self.masks = found
-                self.is_complete, self._cheapest = True, None
+            scale, self._cheapest = scale or max(deviance / self.n, floor), None
+        else:
+            full = fitter.fit(subsets.full)
+            self.centred_fit = self.centred_fit or fitter.centred_fit(full)
+            scale = scale or max(full.deviance / self.n, floor)
+            descend(fitter, criterion.region_cost(self.n, scale), thorough=False)
+            self._absorb(fitter)
+        self._quick_scales.append(scale)
+        self.is_complete = not subsets.selectable
+
+    def _walk(self, problem: Problem, rows: Ints) -> None:
+        """Visit every subset, where a Gram matrix can judge them."""
+        subsets = problem.subsets
+        if not (problem.is_linear and subsets.can_walk) or problem.is_recoded:
+            return
+        if len(problem.close_columns) and Fitter(problem, rows).span is not None:
+            return
+        deviances, masks = np.empty(subsets.width), np.zeros(subsets.width, np.int64)
+        columns = problem.slopes, problem.response, problem.weights
+        share = best_subsets(*columns, rows, subsets.for_walk, deviances, masks)
+        if share >= GRAM_RESOLUTION:
+            self.deviances, self.masks = deviances, masks
+            self.is_complete, self._cheapest = True, None
 
     def cheapest(self, scale: float) -> tuple[float, int]:
         """The least cost at a given dispersion, and the size that has it."""
@@ -77,23 +98,23 @@ class Frontier:
         """Look for the subset that is best at this dispersion."""
         problem = fitter.problem
         if thorough:
-            self._walk(fitter)
+            self._walk(problem, fitter.rows)
         if self.is_complete:
             return
-        cost = problem.criterion.region_cost(self.n, scale)
-        if thorough and problem.subsets.is_small:
-            branch_and_bound(fitter, cost)
-        else:
-            descend(fitter, cost, thorough)
-        self._quick_scales.append(scale)
+        if not (thorough and self.has_explored(scale, thorough=False)):
+            self._descend(fitter, scale)
         if thorough:
+            cost = problem.criterion.region_cost(self.n, scale)
+            if problem.subsets.is_small:
+                branch_and_bound(fitter, cost, self.cheapest(scale)[0])
+            else:
+                descend(fitter, cost, thorough)
             self._thorough_scales.append(scale)
-        self._absorb(fitter)
-        self.is_complete = not problem.subsets.selectable
+            self._absorb(fitter)
 
     def complete(self, fitter: Fitter) -> None:
         """Find the best subset of every size."""
-        self._walk(fitter)
+        self._walk(fitter.problem, fitter.rows)
         if not self.is_complete:
             fit_all(fitter)
             self._absorb(fitter)

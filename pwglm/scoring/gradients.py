@@ -1,15 +1,20 @@
 """How each row pulls on its region's coefficients, and what that pull follows."""
 
+from functools import reduce
+
 import numpy as np
 
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import CentredFit, Fitter
+from pwglm.scoring.kernels.lanes import WIDTH
 from pwglm.scoring.kernels.moments import gram
-from pwglm.scoring.kernels.scan import correlate
-from pwglm.scoring.resources import n_threads, spread
+from pwglm.scoring.kernels.tables import cross_tabulate
+from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
+
+_ROWS = 2048  # at a time, so that they stay in cache
 
 
 def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
@@ -46,12 +51,32 @@ def _pulls(fitter: Fitter, centred_fit: CentredFit | None) -> Floats:
 
 
 def correlations(
-    steps: Floats, gradients: Floats, frequencies: Floats, tuples: Ints
+    gradients: Floats, frequencies: Floats, bins: Ints, steps: Floats, sets: Ints
 ) -> Floats:
-    """The squared z statistics of products of two or three steps on each gradient."""
-    parts = np.array_split(tuples, n_threads() if len(tuples) > n_threads() else 1)
-    work = len(tuples) * gradients.size / 500
-    times = np.array(frequencies)  # writable, or numba would compile again
-    return np.vstack(
-        spread(lambda part: correlate(steps, gradients, times, part), parts, work)
-    )
+    """The squared z statistics of products of steps on each gradient.
+
+    `bins` has each variable's bin of each row, and `steps[v, s]` the value of a step in
+    each bin. The result has an axis for the sets of variables, one for the steps of
+    each member, and one for the gradients.
+    """
+    (p, n), (n_steps, n_bins), order = gradients.shape, steps.shape[1:], sets.shape[1]
+    width = 2 if p == 1 else -(-2 * p // WIDTH) * WIDTH
+
+    def tabulated(starts: range) -> Floats:
+        table = np.zeros((len(sets), n_bins**order, width))
+        for start in starts:
+            some = slice(start, start + _ROWS)
+            own, values = gradients[:, some], np.zeros((min(_ROWS, n - start), width))
+            values[:, :p] = (weighted := own * frequencies[some]).T
+            values[:, p : 2 * p] = (weighted * own).T
+            cross_tabulate(values, bins[:, some].copy(), n_bins, sets, table)
+        return table
+
+    halves = [range(first, n, 2 * _ROWS) for first in (0, _ROWS) if first < n]
+    table = reduce(np.add, spread(tabulated, halves, len(sets) * n / 100))
+    both = np.array([table[..., :p], table[..., p : 2 * p]])
+    powers = np.array([steps, steps**2])[:, :, None]
+    for k, variables in enumerate(sets.T):
+        both = powers[:, variables] @ both.reshape(2, len(sets), n_steps**k, n_bins, -1)
+    squares = both[0] ** 2 / (both[1] + 1e-9)
+    return squares.reshape(len(sets), *[n_steps] * order, p)

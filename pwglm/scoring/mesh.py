@@ -1,5 +1,6 @@
 """The cuts that a scan tries."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -34,7 +35,7 @@ class Mesh:
             self.cuts[v, : len(row)] = row
             self._left[v] = axes[variable].cumulative[self.cuts[v] + 1]
         self._all_cuts = np.array([[0, self.cuts.shape[1]]] * len(cuts), np.int64)
-        self._zones: dict[int, tuple[Ints, Ints]] = {}
+        self._zones: dict[int, Ints] = {}
         self._parts: dict[int, Mesh] = {}
         self._slab_lengths: Memo[Floats] = Memo(200)
 
@@ -43,6 +44,8 @@ class Mesh:
             v = self.variables.index(variable)
             cuts = self.cuts[v, : self.lengths[v]]
             self._parts[variable] = Mesh(self._criterion, [variable], [cuts])
+            if "bins" in vars(self):
+                self._parts[variable].bins = self.bins[v : v + 1]
         return self._parts[variable]
 
     @cached_property
@@ -63,17 +66,19 @@ class Mesh:
         for variable, slab in region:
             if isinstance(slab, range) and variable in self.variables:
                 v = self.variables.index(variable)
-                spans[v] = self.cuts[v].searchsorted((slab.start, slab.stop))
+                row = self.cuts[v].data
+                spans[v, 0] = bisect_left(row, slab.start)
+                spans[v, 1] = bisect_left(row, slab.stop)
         return spans
 
-    def zones(self, n_zones: int) -> tuple[Ints, Ints]:
-        """Over all the cuts in a row: where each zone starts, and each cut's zone."""
+    def zones(self, n_zones: int) -> Ints:
+        """Over all the cuts in a row: where each zone starts."""
         if n_zones not in self._zones:
             n_levels = [[self._axes[variable].n_levels] for variable in self.variables]
-            rows = np.arange(len(self.variables))[:, None]
-            labels = (n_zones * self.cuts // n_levels + n_zones * rows).ravel()
-            is_first = np.diff(labels, prepend=-1) > 0
-            self._zones[n_zones] = np.flatnonzero(is_first), is_first.cumsum() - 1
+            labels = n_zones * self.cuts // n_levels
+            is_first = np.ones(labels.shape, bool)
+            is_first[:, 1:] = labels[:, 1:] > labels[:, :-1]
+            self._zones[n_zones] = is_first.ravel().nonzero()[0]
         return self._zones[n_zones]
 
     @cached_property
@@ -82,21 +87,32 @@ class Mesh:
         length = self._criterion.size_length
         return length(self._left) + length(self._criterion.n - self._left)
 
-    def slab_lengths(self, v: int, cuts: Sequence[int]) -> Floats:
-        """The slabs' code length, when each cut of the mesh is added to these."""
-        key = v, *cuts
-        if (known := self._slab_lengths.get(key)) is None:
-            known = self._slab_lengths.put(key, self._with_each(v, cuts))
-        return known
+    def slab_lengths(self, cuts: dict[int, list[int]]) -> Floats:
+        """The code length of its variable's slabs, when each cut is added to these."""
+        split = [
+            (v, cuts[each]) for v, each in enumerate(self.variables) if each in cuts
+        ]
+        if not split:
+            return self.halves
+        is_all = len(split) == len(self.variables)
+        lengths = np.empty(self.cuts.shape) if is_all else self.halves.copy()
+        for v, own in split:
+            if (known := self._slab_lengths.get(key := (v, *own))) is None:
+                known = self._slab_lengths.put(key, self._with_each(v, own))
+            lengths[v] = known
+        return lengths
 
     def _with_each(self, v: int, cuts: Sequence[int]) -> Floats:
-        axis, length = self._axes[self.variables[v]], self._criterion.size_length
-        edges = np.array([-1, *cuts, axis.n_levels - 1]) + 1
-        bounds = axis.cumulative[edges]
-        slab = edges[1:].searchsorted(self.cuts[v], "right")
-        sizes, left = length(bounds[1:] - bounds[:-1]), self._left[v]
-        parts = length(left - bounds[slab]) + length(bounds[slab + 1] - left)
-        return sizes.sum() - sizes[slab] + parts
+        variable, criterion, left = self.variables[v], self._criterion, self._left[v]
+        bounds = self._axes[variable].cumulative[[0, *[cut + 1 for cut in cuts], -1]]
+        slab = np.array(cuts).searchsorted(self.cuts[v])
+        below, above = bounds.take(slab), bounds[1:].take(slab)
+        lengths = criterion.size_length(
+            np.array([left - below, above - left, above - below])
+        )
+        return criterion.slab_length(variable, cuts) + (
+            lengths[0] + lengths[1] - lengths[2]
+        )
 
 
 def resolution(problem: Problem) -> int:

@@ -67,6 +67,7 @@ class Problem:
         self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
         self._are_ones = sizes is None and self.counts.min() == self.counts.max() == 1
+        self._least_size = float(self.sizes.min())
         self.weights = _writable(sample.mass)
         self.raw_slopes = _writable(sample.X.T[int(sample.has_intercept) :])
         keep, is_joint = _kept(sample, settings), settings.is_joint(sample)
@@ -86,6 +87,8 @@ class Problem:
             if is_joint:
                 self.subsets = self.closed_subsets
         self.code = encode(settings.family, sample.is_binary)
+        self.start_margin = 2.0 * (settings.dispersion == "fixed")
+        """How far a start's deviance may pass one and a half times its forecast."""
         self.edges = ranges.edges(settings.family, sample.y)
         self.axes = make_axes(sample, self.counts)
         self.floors = floors_of(sample, settings.family, settings.dispersion, is_joint)
@@ -100,19 +103,27 @@ class Problem:
         self._slabs: Memo[Bools] = Memo(_SLAB_CACHE_BYTES / (self.n_rows + 300) + 2)
 
     def rows(self, region: Region) -> Ints:
+        return self.inside(region).nonzero()[0]
+
+    def inside(self, region: Region) -> Bools:
+        """Which rows lie in a region. It is not to be changed."""
         inside = None
         for side in region:
             slab = self._slabs.get(side)
             if slab is None:
                 slab = self._slabs.put(side, self.axes[side[0]].contains(side[1]))
             inside = slab if inside is None else inside & slab
-        return np.arange(self.n_rows) if inside is None else inside.nonzero()[0]
+        return np.ones(self.n_rows, bool) if inside is None else inside
 
     def count_of(self, rows: Ints) -> float:
         return float(len(rows) if self._are_ones else self.counts.take(rows).sum())
 
-    def size_of(self, rows: Ints) -> float:
-        return float(len(rows) if self._are_ones else self.sizes.take(rows).sum())
+    def are_too_few(self, rows: Ints) -> bool:
+        """Whether some rows fall short of `min_size`."""
+        least = self.settings.min_size
+        if len(rows) * self._least_size >= least:
+            return False
+        return self._are_ones or bool(self.sizes.take(rows).sum() < least)
 
     def work(self, n_rows: int) -> float:
         """What fitting so many rows costs, in rows of a narrow linear model."""

@@ -6,7 +6,6 @@ elimination stands in for the best subset.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import zip_longest
 from math import log
@@ -16,38 +15,22 @@ import numpy as np
 
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition, Region
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.base import BaseScanner
-from pwglm.scoring.fitter import CentredFit, Fitter
+from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.gradients import gradients_of
-from pwglm.scoring.kernels.scan import combine, sum_sides, tabulate, unite
+from pwglm.scoring.kernels.scan import unite
 from pwglm.scoring.kernels.screen import Pricing, screen
+from pwglm.scoring.kernels.tables import tabulate
 from pwglm.scoring.mesh import Mesh, resolution
-from pwglm.scoring.resources import Cache, is_worth_threads, n_threads, spread
+from pwglm.scoring.profiles import SMALL_DESIGN, Scan, Side, profiles_of
+from pwglm.scoring.resources import Cache, spread
 from pwglm.scoring.scorer import Scorer
 
 _CACHE_BYTES = 100e6
 _SCALE_STEP = log(1.5)  # scans at dispersions closer than this are shared
-_SMALL_DESIGN = 200  # variables x columns^2 at which `spread` counts a row as one
-_TABLE_CELLS = 2e5  # the numbers that one pass tabulates; more would leave the cache
-
-
-@dataclass(frozen=True, eq=False)
-class Side:
-    """How a scan models the rows on one side of the cut."""
-
-    centred_fit: CentredFit | None
-    modes: Ints
-
-
-class _Scan(NamedTuple):
-    """One region's part in a scan."""
-
-    rows: Ints
-    spans: Ints
-    left: Side
-    right: Side
+_FEW_TIMES = 8  # min_size: a region with fewer rows bars many cuts
 
 
 class _Binned(NamedTuple):
@@ -82,16 +65,44 @@ class Scanner(BaseScanner):
     def additions(
         self, base: Partition, scale: float, variable: int | None = None
     ) -> tuple[Mesh, Floats]:
+        """A cut that leaves one region too small is not judged in the others."""
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         bucket = round(log(scale) / _SCALE_STEP)
-        regions = regions_of(base, self.axes)
-        profiles: list[Any] = [self._known(each, bucket, variable) for each in regions]
-        missing = [r for r, profile in enumerate(profiles) if profile is None]
-        scanned = self._scan([regions[r] for r in missing], mesh, scale)
-        for r, made in zip(missing, scanned, strict=True):
-            key = regions[r], bucket, variable
-            profiles[r] = self._profiles.put(key, made, made.nbytes)
-        return mesh, self._totals(base, mesh, reduce(np.add, profiles))
+        profiles = {
+            region: self._known(region, bucket, variable)
+            for region in regions_of(base, self.axes)
+        }
+        known = {region: p for region, p in profiles.items() if p is not None}
+        missing = [region for region in profiles if region not in known]
+        parts = list(known.values())
+        total = _sum(parts, mesh)
+        for scans in self._small_first(self._scans(missing, mesh)):
+            made = self._run(scans, mesh, scale, total[1] < np.inf)
+            for scan, profile in zip(scans, made, strict=True):
+                key = scan.region, bucket, variable
+                parts.append(self._profiles.put(key, profile, profile.nbytes))
+                total += profile
+        if known and np.count_nonzero(gaps := np.isnan(total[0]) & (total[1] < np.inf)):
+            self._fill(known, mesh, scale, gaps)
+            total = _sum(parts, mesh)
+        return mesh, self._totals(base, mesh, total)
+
+    def _small_first(self, scans: list[Scan]) -> list[list[Scan]]:
+        """The regions that bar most cuts, one by one; then the rest, largest first."""
+        few = _FEW_TIMES * self.problem.settings.min_size
+        scans = sorted(scans, key=lambda scan: len(scan.rows))
+        small = [[scan] for scan in scans if len(scan.rows) < few]
+        rest = scans[len(small) :][::-1]
+        return [*small, rest] if rest else small
+
+    def _fill(
+        self, profiles: dict[Region, Floats], mesh: Mesh, scale: float, cuts: Bools
+    ) -> None:
+        """Judge some cuts in the regions where they were passed over."""
+        regions = [each for each, p in profiles.items() if np.isnan(p[0][cuts]).any()]
+        made = self._run(self._scans(regions, mesh), mesh, scale, cuts)
+        for region, profile in zip(regions, made, strict=True):
+            np.copyto(profiles[region], profile, where=np.isnan(profiles[region][0]))
 
     def _known(
         self, region: Region, bucket: int, variable: int | None
@@ -132,7 +143,8 @@ class Scanner(BaseScanner):
                 parts = self._parts(region, frontier, scale, mask)
                 misfit, length = misfit + parts[0], length + parts[1]
         mesh = Mesh(self.criterion, [variable], [cuts])
-        profiles = self._scan(list(halves), mesh, scale, list(halves.values()))
+        scans = self._scans(list(halves), mesh, list(halves.values()))
+        profiles = self._run(scans, mesh, scale, np.ones(mesh.cuts.shape, bool))
         profile = reduce(np.add, profiles, np.array([[[misfit]], [[length]]]))
         totals = self._totals(base, mesh, profile)[0]
         return totals, self.criterion.residuals(profile[0, 0])
@@ -186,7 +198,7 @@ class Scanner(BaseScanner):
             return _Binned(table, fitter.origin, sizes.astype(float))
 
         rows = [problem.rows(regions[r]) for r in missing]
-        work = sum(map(len, rows)) * problem.subsets.width**2 / _SMALL_DESIGN
+        work = sum(map(len, rows)) * problem.subsets.width**2 / SMALL_DESIGN
         made = spread(make, list(zip(rows, sides, strict=True)), work)
         for r, each in zip(missing, made, strict=True):
             known[r] = self._tables.put((regions[r], binning), each, each.table.nbytes)
@@ -213,56 +225,27 @@ class Scanner(BaseScanner):
         own_scale = criterion.dispersion == "region"
         return criterion.penalty, scale, own_scale, criterion.least_variance
 
-    def _scan(
+    def _scans(
         self,
         regions: Sequence[Region],
         mesh: Mesh,
-        scale: float,
         sides: Sequence[list[Side]] | None = None,
-    ) -> list[Floats]:
-        """For each region, the (2, V, E) misfit and code length with each cut."""
-        if not regions:
-            return []
-        problem, pricing = self.problem, self._pricing(scale)
-        sides = sides or self._own_sides(regions)
-        scans = [
-            _Scan(problem.rows(region), mesh.spans(region), both[0], both[-1])
-            for region, both in zip(regions, sides, strict=True)
-        ]
-        effort = len(mesh.variables) * problem.subsets.width**2 / _SMALL_DESIGN
-        bins, alone = mesh.bins, effort * (len(scans) == 1)
-        return spread(
-            lambda scan: self._profile(scan, bins, mesh.cuts.shape[1], pricing, alone),
-            scans,
-            effort * sum(len(scan.rows) for scan in scans),
-        )
-
-    def _profile(
-        self, task: _Scan, bins: Ints, n_cuts: int, pricing: Pricing, effort: float
-    ) -> Floats:
-        rows, spans, left, right = task
-        problem, fitter = self.problem, Fitter(self.problem, rows)
-        design, origin, counts = fitter.design, fitter.origin, problem.counts.take(rows)
-        workings = fitter.working(left.centred_fit)[None]
-        if right.centred_fit is not left.centred_fit:
-            workings = np.array([workings[0], fitter.working(right.centred_fit)])
-        limits = problem.sizes, float(problem.settings.min_size)
-
-        def scan(some: slice) -> Floats:
-            sums, places = sum_sides(
-                design, workings, rows, counts, *limits, bins[some], n_cuts
+    ) -> list[Scan]:
+        return [
+            Scan(each, self.problem.rows(each), mesh.spans(each), both[0], both[-1])
+            for each, both in zip(
+                regions, sides or self._own_sides(regions), strict=True
             )
-            half = len(sums) // 2
-            lefts = screen(sums[:half], origin, left.modes, pricing)[0]
-            rights = screen(sums[half:], origin, right.modes, pricing)[0]
-            return combine(lefts, rights, places, spans[some])
+        ]
 
-        step = max(
-            1, int(2 * _TABLE_CELLS / (min(n_cuts, len(rows)) * len(origin) ** 2))
-        )
-        if is_worth_threads(effort * len(rows)):
-            step = min(step, -(-len(bins) // n_threads()))
-        if step >= len(bins):
-            return scan(slice(None))
-        chunks = [slice(v, v + step) for v in range(0, len(bins), step)]
-        return np.concatenate(spread(scan, chunks, effort * len(rows)), axis=1)
+    def _run(
+        self, scans: Sequence[Scan], mesh: Mesh, scale: float, wanted: Bools
+    ) -> list[Floats]:
+        return profiles_of(self.problem, scans, mesh.bins, wanted, self._pricing(scale))
+
+
+def _sum(profiles: Sequence[Floats], mesh: Mesh) -> Floats:
+    total = np.zeros((2, *mesh.cuts.shape))
+    for profile in profiles:
+        total += profile
+    return total

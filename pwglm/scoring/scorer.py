@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from pwglm.core.grid import regions_of
+from pwglm.core.lazy import lazy
 from pwglm.core.partition import Partition, Region
-from pwglm.core.sample import Ints
+from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.base import BaseScorer, Selection, Solution
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
+from pwglm.scoring.grids import Grids, Unresolved
 from pwglm.scoring.kernels.subsets import pooled_sizes
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import Cache, Memo, spread
@@ -27,14 +29,36 @@ class Scorer(BaseScorer):
         self._pooled = problem.settings.dispersion == "pooled"
         entry = 1000 + 32 * problem.subsets.width
         self._frontiers: Memo[Frontier] = Memo(_CACHE_BYTES / entry)
+        self._by_rows: Memo[Frontier] = Memo(
+            _CACHE_BYTES / 4 / (entry + problem.n_rows / 8) + 2
+        )
         self._held: Cache[float] = Cache(_CACHE_BYTES / 1000)
         self._too_small: Memo[bool] = Memo(_CACHE_BYTES / 1000)
 
+    @lazy
+    def _grids(self) -> Grids | None:
+        suit = self._pooled and Grids.suit(self.problem)
+        return Grids(self.problem) if suit else None
+
     def score(self, partition: Partition) -> tuple[float, float]:
+        if partition and self._grids:
+            try:
+                return self._score_whole(self._grids, partition)
+            except Unresolved:
+                pass
         frontiers = self.frontiers(partition)
         if frontiers is None:
             return inf, 1.0
         _, total, scale = self._choose(partition, frontiers, thorough=False)
+        return total + sum(self.criterion.grid_parts(partition)), scale
+
+    def _score_whole(self, grids: Grids, partition: Partition) -> tuple[float, float]:
+        n_regions = partition.n_regions
+        if n_regions > self.most_regions:
+            return inf, 1.0
+        if (found := grids.frontiers(partition, n_regions)) is None:
+            return inf, 1.0
+        _, total, scale = self._pool(*found)
         return total + sum(self.criterion.grid_parts(partition)), scale
 
     def select(self, partition: Partition, complete: bool = False) -> Selection:
@@ -107,27 +131,27 @@ class Scorer(BaseScorer):
         if None not in known:
             return known
         missing = [r for r, frontier in enumerate(known) if frontier is None]
-        rows = self._rows([regions[r] for r in missing])
-        if rows is None:
+        if any(regions[r] in self._too_small for r in missing):
             return None
-        problem, scale = self.problem, None if self._pooled else 1.0
-        work = problem.work(sum(map(len, rows)))
-        made = spread(lambda each: Frontier(problem, each, scale, thorough), rows, work)
-        for r, frontier in zip(missing, made, strict=True):
-            known[r] = self._frontiers.put(regions[r], frontier)
-        return known
-
-    def _rows(self, regions: Sequence[Region]) -> list[Ints] | None:
-        """None if a region is too small. The whole never is."""
-        if any(map(self._too_small.get, regions)):
-            return None
-        problem, found = self.problem, []
-        for region in regions:
-            found.append(rows := problem.rows(region))
-            if region and problem.size_of(rows) < problem.settings.min_size:
+        problem, new = self.problem, []
+        for r in missing:
+            inside = problem.inside(region := regions[r])
+            # A cut that moves a little leaves the rows of most regions as they were.
+            if same := self._by_rows.get(key := np.packbits(inside).tobytes()):
+                known[r] = self._frontiers.put(region, same)
+                continue
+            rows = inside.nonzero()[0]
+            if region and problem.are_too_few(rows):
                 self._too_small.put(region, True)
                 return None
-        return found
+            new.append((r, key, rows))
+        new.sort(key=lambda task: -len(task[2]))  # so that threads end together
+        scale = None if self._pooled else 1.0
+        work = problem.work(sum([len(rows) for _, _, rows in new]))
+        made = spread(lambda t: Frontier(problem, t[2], scale, thorough), new, work)
+        for (r, key, _), frontier in zip(new, made, strict=True):
+            known[r] = self._frontiers.put(regions[r], self._by_rows.put(key, frontier))
+        return known
 
     def _choose(
         self, partition: Partition, frontiers: list[Frontier], thorough: bool
@@ -156,16 +180,19 @@ class Scorer(BaseScorer):
 
     def _best_sizes(self, frontiers: list[Frontier]) -> tuple[list[int], float, float]:
         """The sizes, `coefficients` plus `residuals`, and the dispersion."""
-        criterion = self.criterion
         if not self._pooled:
             best = [frontier.cheapest(1.0) for frontier in frontiers]
             costs, chosen = zip(*best, strict=True)
             return list(chosen), sum(costs), 1.0
-        sizes, deviance, length = pooled_sizes(
+        sizes, total, scale = self._pool(
             np.array([frontier.deviances for frontier in frontiers]),
             np.array([frontier.price for frontier in frontiers]),
-            criterion.n,
-            criterion.least_variance,
         )
-        total = float(criterion.residuals(deviance)) + length
-        return sizes.tolist(), total, criterion.scale(deviance)
+        return sizes.tolist(), total, scale
+
+    def _pool(self, deviances: Floats, prices: Floats) -> tuple[Ints, float, float]:
+        criterion = self.criterion
+        sizes, deviance, length = pooled_sizes(
+            deviances, prices, criterion.n, criterion.least_variance
+        )
+        return sizes, criterion.residuals(deviance) + length, criterion.scale(deviance)

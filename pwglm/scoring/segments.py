@@ -8,8 +8,8 @@ import numpy as np
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
-from pwglm.scoring.kernels.scan import tabulate
 from pwglm.scoring.kernels.segments import extend_chains, fit_segments, price_segments
+from pwglm.scoring.kernels.tables import tabulate
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import n_threads, spread
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from pwglm.core.criterion import Cost
 from pwglm.core.partition import mask_of
-from pwglm.scoring.fitter import Fitter, Trial
+from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.fitter import CentredFit, Fitter, Trial
+from pwglm.scoring.kernels.descent import FAILURES, FEW, quick_descent
 from pwglm.scoring.kernels.screen import screen
-
-_QUICK_FAILURES = 4
-_FEW = 4  # terms, up to which single steps are as quick as a leap
 
 
 def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
@@ -23,7 +22,7 @@ def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
         return best
     least, spent = cost(best.deviance, best.n_params), set()
     price = cost(best.deviance, 1) - cost(best.deviance, 0)
-    if len(terms) > _FEW:
+    if len(terms) > FEW:
         mask, forecast = _leap(fitter, best, cost, price)
         trial = fitter.fit(mask, best, forecast)
         if (found := cost(trial.deviance, trial.n_params)) < least - 1e-9:
@@ -36,7 +35,7 @@ def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
         else:
             bar = least + price / 4
             ranked = sorted([s for s in steps if s[0] < bar and s[1] not in spent])
-            del ranked[_QUICK_FAILURES:]
+            del ranked[FAILURES:]
         for _, term, forecast in ranked:
             spent.add(term)
             trial = fitter.fit(subsets.toggle(best.mask, term), best, forecast)
@@ -60,37 +59,74 @@ def _leap(fitter: Fitter, full: Trial, cost: Cost, price: float) -> tuple[int, f
     return subsets.around(kept), found.item(0)
 
 
-def branch_and_bound(fitter: Fitter, cost: Cost) -> None:
-    """Fit every subset that could be the best: dropping terms never lowers deviance."""
+def has_kernel(fitter: Fitter) -> bool:
+    """Whether every fit of a descent would be one plain call of `fit_subset`."""
+    problem = fitter.problem
+    if problem.is_linear or problem.edges or problem.subsets.mask_type is object:
+        return False
+    return fitter.span is None
+
+
+def descend_in_kernel(
+    fitter: Fitter, n: float, scale: float | None, deviances: Floats, masks: Ints
+) -> tuple[CentredFit, float]:
+    """A quick descent that lowers the deviance of each size. Returns the full fit.
+
+    With no dispersion given, it takes that fit's.
+    """
+    problem, criterion = fitter.problem, fitter.problem.criterion
+    scale = 0.0 if criterion.dispersion == "region" else scale or np.nan
+    costs = n, criterion.price(n), float(criterion.least_variance), float(scale)
+    coefficients, deviance = quick_descent(
+        fitter.design,
+        fitter.origin,
+        fitter.data,
+        problem.code,
+        fitter.moments,
+        problem.subsets.for_descent,
+        costs,
+        problem.start_margin,
+        problem.floors.rounding or 1e-8,
+        problem.has_wild_cells,
+        deviances,
+        masks,
+    )
+    return CentredFit(coefficients, fitter.origin), deviance
+
+
+def branch_and_bound(fitter: Fitter, cost: Cost, least: float) -> None:
+    """Fit every subset that could cost less: dropping terms never lowers deviance."""
     subsets = fitter.problem.subsets
-    start = descend(fitter, cost, thorough=False)
-    least = cost(start.deviance, start.n_params)
-    _branch(fitter, cost, fitter.fit(subsets.full), subsets.selectable, least)
+    idle = fitter.idle_terms()
+    free = [term for term in subsets.selectable if not idle >> term & 1]
+    _branch(fitter, cost, fitter.fit(subsets.full & ~idle), free, least)
 
 
 def _branch(
     fitter: Fitter, cost: Cost, parent: Trial, free: list[int], least: float
 ) -> float:
     """The least cost, after trying the subsets that lack some of the free terms."""
-    subsets = fitter.problem.subsets
-    least = min(least, cost(parent.deviance, parent.n_params))
-    open_terms = mask_of(free)
-    sure = parent.mask & ~open_terms
-    n_sure = parent.n_params - subsets.n_columns(open_terms)
-    if not free or cost(parent.deviance, max(n_sure, 0)) >= least:
+    subsets, deviance = fitter.problem.subsets, parent.deviance
+    least = min(least, cost(deviance, parent.n_params))
+    sure = parent.mask & ~mask_of(free)
+    n_sure = subsets.count_among(parent.columns, sure)
+    if not free or cost(deviance, n_sure) >= least:
         return least
-    deviances = fitter.forecasts(parent)[0].tolist()
+    if cost(deviance, n_sure + 1) >= least:  # no free term can pay its way
+        last = fitter.fit(subsets.with_needs(sure), parent, deviance)
+        return min(least, cost(last.deviance, last.n_params))
+    deviances = fitter.forecasts(parent, fewer=True)[0].tolist()
     forecasts = dict(zip(subsets.selectable, deviances, strict=True))
     # The strongest term first: its branch is the largest and the first to be cut.
-    free = sorted(free, key=lambda term: -forecasts[term])
+    free = sorted(free, key=forecasts.__getitem__, reverse=True)
     for i, term in enumerate(free):
-        if cost(parent.deviance, max(n_sure, 0)) >= least:
+        if cost(deviance, subsets.count_among(parent.columns, sure)) >= least:
             break
         if (mask := subsets.toggle(parent.mask, term)) & sure == sure:
             child = fitter.fit(mask, parent, forecasts[term])
             rest = [other for other in free[i + 1 :] if child.mask >> other & 1]
             least = _branch(fitter, cost, child, rest, least)
-        sure, n_sure = sure | 1 << term, n_sure + len(subsets.term_columns[term])
+        sure |= 1 << term
     return least
 
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from pwglm.core.partition import codes_in, mask_of
 from pwglm.core.sample import Bools, Ints, Sample
-from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP, MOST_TERMS
+from pwglm.scoring.kernels.descent import Terms
+from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP, MOST_TERMS, Walk
 
 EXACT_TERMS = 12
 """With at most this many selectable terms, the best subset is found exactly."""
+_QUICK_WALK = 2e6  # subsets x columns^2, up to which walking them all beats a descent
 
 
 class Subsets:
@@ -33,6 +35,8 @@ class Subsets:
         self.full = (1 << len(self.term_columns)) - 1 - shift
         self.forced = self.with_needs(mask_of(set(keep)) << shift)
         self.selectable = sorted(codes_in(self.full & ~self.forced))
+        self.is_quick_to_walk = self.width**2 << len(self.selectable) < _QUICK_WALK
+        self.mask_type = np.int64 if len(self.term_columns) <= MOST_TERMS else object
         self.dependents = [
             mask_of(t for t, needs in enumerate(self._needs) if needs >> term & 1)
             for term in range(len(self.term_columns))
@@ -99,6 +103,29 @@ class Subsets:
     def screening_modes(self) -> Ints:
         return self.modes(self.full | 1, self.forced)
 
+    @cached_property
+    def for_walk(self) -> Walk:
+        return self.everything, self.layout, self.intercept
+
+    @cached_property
+    def for_descent(self) -> Terms:
+        """The terms as `quick_descent` reads them."""
+        bits = [1 << term for term in self._term_of_column.tolist()]
+        toggles = [
+            (1 << term, self.full & ~self.toggle(self.full, term), self.toggle(0, term))
+            for term in self.selectable
+        ]
+        shape = len(toggles), self.width - 1
+        return (
+            self.full,
+            self.forced,
+            np.array([bits, [self.with_needs(bit & self.full) for bit in bits]]),
+            np.array(toggles, np.int64).reshape(-1, 3),
+            self.screening_modes,
+            self.less.astype(bool).reshape(shape),
+            self.more.astype(bool).reshape(shape),
+        )
+
     def modes(self, allowed: int, forced: int) -> Ints:
         """What a scan may do with each column."""
         free = np.where(self.columns(forced), KEEP, FREE)
@@ -118,6 +145,13 @@ class Subsets:
 
     def _n_columns(self, mask: int) -> int:
         return sum(len(self.term_columns[term]) for term in codes_in(mask))
+
+    def count_among(self, columns: Bools, mask: int) -> int:
+        """How many of some rows of the design belong to a subset."""
+        marked = int.from_bytes(columns.tobytes(), "little")
+        return (
+            marked & int.from_bytes(self.columns(mask).tobytes(), "little")
+        ).bit_count()
 
     def toggle(self, mask: int, term: int) -> int:
         """Drop a term with those that need it, or add it with those that it needs."""

@@ -82,6 +82,10 @@ class Space:
             if axis.n_levels > 1 and limits.room(self.scorer.criterion.kinks, v) > 0
         ]
         self._has_factors = any(axis.unordered for axis in self.axes)
+        doublings = min(limits.regions, MOST_REGIONS).bit_length() - 1
+        total = NO_LIMIT if limits.total is None else limits.total
+        is_bent = bool(self.scorer.criterion.kinks)
+        self._surely = 0 if is_bent else min(*limits.most, doublings, total)
         self.best = Partition()
         whole = self.scorer.select(self.best)
         unsplit, scale = whole.code_length.total, whole.scale
@@ -105,7 +109,13 @@ class Space:
         total = self.limits.total
         return room if total is None else min(room, total - len(partition))
 
+    def surely_allows(self, n_points: int) -> bool:
+        """Whether so many change points are within the limits, wherever they are."""
+        return n_points <= self._surely
+
     def allows(self, partition: Partition) -> bool:
+        if self.surely_allows(len(partition)):
+            return True
         if self.handicap(len(partition)) < 0:
             return False
         cuts = partition.cuts()

@@ -1,6 +1,6 @@
 """The steps that every stage takes: add a change point, or move one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from math import inf
 from typing import NamedTuple
@@ -33,10 +33,11 @@ def zone(space: Space, point: ChangePoint) -> int:
 
 
 def additions(
-    space: Space, base: Partition, scale: float, variables: Iterable[int], most: int
+    space: Space, base: Partition, scale: float, variables: Sequence[int], most: int
 ) -> list[Proposal]:
     """The most promising ways to add one change point, one for each zone."""
-    variables = [v for v in variables if space.room(base, v) > 0]
+    if not space.surely_allows(len(base) + 1):
+        variables = [v for v in variables if space.room(base, v) > 0]
     ordered = [v for v in variables if not space.axes[v].unordered]
     proposals: list[Proposal] = []
     space.clock.tick()
@@ -44,32 +45,31 @@ def additions(
         only = ordered[0] if len(ordered) == 1 else None
         mesh, forecasts = space.scanner.additions(base, scale, only)
         for forecast, v, e in _zone_leaders(forecasts, mesh.zones(ZONES)):
-            if len(proposals) == most:
-                break
             if mesh.variables[v] in ordered:
                 point = (mesh.variables[v], mesh.cuts.item(v, e))
                 proposals.append(Proposal(forecast, base.add(point), point))
+                if len(proposals) == most:
+                    break
     for variable in variables:
         if space.axes[variable].unordered:
             found = regroupings(space, base, variable, scale, most, finer=True)
             proposals += [Proposal(*regrouping, None) for regrouping in found]
-    proposals = [
-        Proposal(f + space.handicap(len(p)), p, point) for f, p, point in proposals
-    ]
+    if space.limits.total is not None:
+        proposals = [
+            Proposal(f + space.handicap(len(p)), p, point) for f, p, point in proposals
+        ]
     return sorted(proposals, key=lambda proposal: rank(proposal.forecast))[:most]
 
 
-def _zone_leaders(
-    forecasts: Floats, zones: tuple[Ints, Ints]
-) -> list[tuple[float, int, int]]:
+def _zone_leaders(forecasts: Floats, starts: Ints) -> Iterator[tuple[float, int, int]]:
     """The least finite forecast of each zone with its row and column, best first."""
     flat = forecasts.ravel().round(4)
-    least = np.minimum.reduceat(flat, zones[0])
-    hits = ((flat == least.take(zones[1])) & (flat < inf)).nonzero()[0]
-    # Backwards, so that the first of a zone's ties stands.
-    leaders = dict(zip(zones[1][hits].tolist()[::-1], hits.tolist()[::-1], strict=True))
-    width = forecasts.shape[1]
-    return sorted((flat.item(at), at // width, at % width) for at in leaders.values())
+    least, edges = np.minimum.reduceat(flat, starts), [*starts.tolist(), len(flat)]
+    for z in least.argsort(kind="stable").tolist():
+        if (forecast := least.item(z)) == inf:
+            return
+        at = edges[z] + int(flat[edges[z] : edges[z + 1]].argmin())
+        yield forecast, *divmod(at, forecasts.shape[1])
 
 
 def sharpen(space: Space, proposal: Proposal) -> Partition:

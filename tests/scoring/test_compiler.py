@@ -1,6 +1,7 @@
 """A damaged cache or a full disk costs time, and nothing else."""
 
 import errno
+import gc
 import importlib.util
 import os
 import sys
@@ -66,3 +67,21 @@ def test_a_disk_that_takes_nothing(run, monkeypatch, owner, step, code, reason):
     assert f"could not keep its kernels ({reason}" in said
     assert "They are kept" not in said
     assert "They are kept" in run()
+
+
+@pytest.mark.parametrize("young", [0, 700, 10**6])
+def test_the_collectors_thresholds_come_back_even_after_an_error(young):
+    before = gc.get_threshold()
+    gc.set_threshold(young, 11, 12)
+    try:
+        with (
+            pytest.raises(KeyError),
+            compiler.interruptible(),
+            compiler.interruptible(),
+        ):
+            during = gc.get_threshold()[0]
+            raise KeyError
+        assert gc.get_threshold()[:2] == (young, 11)
+        assert (during == young) == (young != 700)
+    finally:
+        gc.set_threshold(*before)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pwglm.scoring.kernels.scan import tabulate
 from pwglm.scoring.kernels.screen import screen
 from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP
+from pwglm.scoring.kernels.tables import tabulate, tabulate_wide
 
 
 def grouped(m, n_groups):
@@ -35,11 +35,14 @@ def backwards(X, y, modes, price, own_scale):
 
 
 @pytest.mark.parametrize("m", [2, 7, 8, 9, 17, 46])
-def test_a_table_holds_each_groups_moments(m):
-    rng, design, groups = grouped(m, 3)
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_a_table_holds_each_groups_moments(m, is_wide):
+    rng, design, groups = grouped(m, 6)
+    groups %= 2  # so that a group is more than one block
     weights, rest, counts = rng.random((3, len(groups)))
     both = np.array([groups, 3 + (design[-1] > 0)], np.int32)
-    table = tabulate(design, np.array([design[-1], weights, rest]), counts, both, 5)
+    given = design, np.array([design[-1], weights, rest]), counts, both, 5
+    table = tabulate_wide(*given, np.ones(m, bool)) if is_wide else tabulate(*given)
     for group, found in enumerate(table):
         inside = (both == group).any(axis=0)
         moments = (design * weights * inside) @ design.T

@@ -19,8 +19,9 @@ _ERFCX = chebyshev.cheb2poly(
 
 
 @inline
-def _series(coefficients: Floats, count: int, x: float) -> float:
+def _series(coefficients: Floats, x: float) -> float:
     """Horner's rule on the even and the odd powers, which can run side by side."""
+    count = len(coefficients)
     even, odd, square = coefficients[count - 2], coefficients[count - 1], x * x
     for k in range(count // 2 - 1):
         even = even * square + coefficients[count - 4 - 2 * k]
@@ -35,7 +36,7 @@ def exp(x: float) -> float:
     x = x if x < 600.0 else 600.0
     k = np.floor(x * (1 / _LOG_2) + 0.5)
     power = np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64)
-    return _series(_EXP, 14, x - k * _LOG_2) * power
+    return _series(_EXP, x - k * _LOG_2) * power
 
 
 @inline
@@ -45,11 +46,11 @@ def ln(x: float) -> float:
     k = (bits - _ROOT_HALF) >> 52
     near_one = np.int64(bits - (k << 52)).view(np.float64)
     s = (near_one - 1.0) / (near_one + 1.0)
-    return np.int32(k) * _LOG_2 + s * _series(_ATANH, 10, s * s)
+    return np.int32(k) * _LOG_2 + s * _series(_ATANH, s * s)
 
 
 @inline
 def scaled_erfc(z: float) -> float:
     """exp(z^2) erfc(z), for z of 0 or more."""
     inverse = 1.0 / (z + 4.0)
-    return inverse * _series(_ERFCX, 22, (z - 4.0) * inverse)
+    return inverse * _series(_ERFCX, (z - 4.0) * inverse)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
-from pwglm.scoring.compiler import ZERO, helper, kernel
+from pwglm.scoring.compiler import ZERO, helper, kernel, merged
+from pwglm.scoring.kernels.arrays import matrix, vector, zeros
 from pwglm.scoring.kernels.evaluation import Code, evaluate
 from pwglm.scoring.kernels.moments import (
     BLOCK,
@@ -16,6 +17,9 @@ from pwglm.scoring.kernels.moments import (
 )
 
 _MOST_STEPS = 200
+# A step in k columns is short if the mean square of its change to the linear predictor
+# is under both (k / _COLUMNS)^3 and _SHORT.
+_COLUMNS, _SHORT = 200, 1 / 64
 
 
 @helper
@@ -31,13 +35,13 @@ def _predict(design: Floats, start: int, coefficients: Floats, out: Floats) -> N
 
 @helper
 def _advanced(start: Floats, length: float, step: Floats) -> Floats:
-    out = np.empty(len(start))
+    out = vector(len(start))
     for i in range(len(out)):
         out[i] = start[i] + length * step[i]
     return out
 
 
-@helper
+@merged
 def _start(
     attempt: int,
     near: Floats,
@@ -53,7 +57,7 @@ def _start(
     which are in a bounded link's range if anything is.
     """
     m, response = len(origin), design[-1]
-    matrix, right = near if attempt == 0 else moments, np.empty(m)
+    gram, right = near if attempt == 0 else moments, vector(m)
     constant = origin[-1] if attempt == 5 else 0.0
     for i in range(len(response) if 2 <= attempt <= 4 else 0):
         if attempt == 2:
@@ -61,23 +65,30 @@ def _start(
         elif i == 0 or (response[i] > constant) == (attempt == 3):
             constant = response[i]
     for a in range(m):
-        right[a] = matrix[-1, a] if attempt < 2 else constant * matrix[0, a]
-    return solve(matrix, right, basis, origin, origin[-1] if bound else np.nan)
+        right[a] = gram[-1, a] if attempt < 2 else constant * gram[0, a]
+    return solve(gram, right, basis, origin, origin[-1] if bound else np.nan)
 
 
 @kernel
 def expand(
-    design: Floats, data: Floats, code: Code, beta: Floats, used: Bools
+    design: Floats,
+    data: Floats,
+    code: Code,
+    beta: Floats,
+    used: Bools,
+    known: Floats,
+    is_near: bool,
 ) -> tuple[float, Floats, Floats]:
     """The deviance at `beta`, and its gradient and quadratic in the used columns.
 
     The quadratic is the moments whose least-squares fits forecast the deviance nearby.
-    All come from one pass, a block at a time, since on many rows memory is the limit.
+    If `is_near`, it has the curvature of the one that is `known`. All come from one
+    pass, a block at a time, since on many rows memory is the limit.
     """
     m, n = design.shape
-    at, deviance, gradient = positions(used, m - 1), 0.0, np.zeros(m)
-    tiles = np.zeros((len(at), len(at)))
-    eta, rows = np.empty(min(n, BLOCK)), np.empty((3, min(n, BLOCK)))
+    at, deviance, gradient = positions(used, m - 1), 0.0, vector(m)
+    tiles, rows = zeros(len(at), len(at)), matrix(ZERO + 4, min(n, BLOCK))
+    eta = rows[3]
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
         _predict(design, start, beta, eta[:size])
@@ -85,7 +96,11 @@ def expand(
         for a in range(m - 1):
             if used[a]:
                 gradient[a] += dot(rows[1][:size], design[a][start:])
-        add_block(design, start, rows[2][:size], at, tiles)
+        if not is_near:
+            add_block(design, start, rows[2][:size], at, tiles)
+    for a in range(len(at) * is_near):
+        for b in range(a + 1):
+            tiles[a, b] = known[at[a], at[b]]
     moments = untile(tiles, at, m)
     moments[-1, -1] = deviance
     for a in range(m - 1):
@@ -125,7 +140,7 @@ def fit_subset(
     return deviance, columns, quadratic, beta
 
 
-@kernel
+@merged
 def newton(
     design: Floats,
     origin: Floats,
@@ -144,12 +159,19 @@ def newton(
     family's range and descends, and doubled while the deviance falls faster than a
     quadratic, as it does under separation. `patient` goes on while any linear predictor
     still moves: one wild cell can hide the pull of all the other rows until its own
-    weight has vanished.
+    weight has vanished. Once the steps are short and shrink fast, the information is
+    not summed again: the more columns, the more that saves.
     """
-    deviance, gradient, quadratic = expand(design, data, code, beta, basis)
+    short = last = 0.0
+    for is_used in basis:
+        short += is_used / _COLUMNS
+    short = 0.0 if patient else min(short * short * short, _SHORT)
+    deviance, gradient, quadratic = expand(
+        design, data, code, beta, basis, design, short < 0
+    )
     if deviance > ceiling or deviance == np.inf:
         return np.inf, quadratic, beta
-    change = np.empty(design.shape[1] * patient)
+    change = vector(design.shape[1] * patient)
     for _ in range(_MOST_STEPS):
         step = solve(quadratic, gradient, basis, origin, 0.0 if bound else np.nan)
         promise, tolerance = dot(step, gradient), resolution + 1e-11 * deviance
@@ -159,9 +181,10 @@ def newton(
                 break
         start, before, length, is_found = beta, deviance, 1.0, False
         limit = deviance + 1e-13 * deviance * patient
+        is_near, last = promise < min(short * quadratic[0, 0], last / 10), promise
         while True:
             trial = _advanced(start, length, step)
-            found = expand(design, data, code, trial, basis)
+            found = expand(design, data, code, trial, basis, quadratic, is_near)
             if found[0] <= limit:
                 (deviance, gradient, quadratic), beta, is_found = found, trial, True
                 if length < 1 or not before - deviance > max(1.15 * promise, tolerance):
@@ -187,7 +210,8 @@ def linearise(
     negative, so that no far-off fit is promised a negative deviance.
     """
     n = design.shape[1]
-    eta, rows = np.empty(min(n, BLOCK)), np.empty((3, min(n, BLOCK)))
+    rows = matrix(ZERO + 4, min(n, BLOCK))
+    eta = rows[3]
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
         _predict(design, start, beta, eta[:size])

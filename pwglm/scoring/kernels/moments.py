@@ -3,13 +3,24 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import ZERO, helper, kernel
+from pwglm.scoring.kernels.arrays import flags, integers, matrix, vector, zeros
 
 ALIASED = 1e-11
 """A column is aliased when the others leave less than this share of its variance."""
 
 BLOCK = 512
 """Observations at a time, so that a block of the design stays in cache."""
+
+
+@helper
+def centre_of(column: Floats, rows: Ints) -> float:
+    """The median of three rows.
+
+    One wild cell cannot be the centre, and a constant column becomes exactly zero.
+    """
+    a, b, c = column[rows[0]], column[rows[len(rows) // 2]], column[rows[-1]]
+    return max(min(a, b), min(max(a, b), c))
 
 
 @kernel
@@ -19,16 +30,13 @@ def gather(slopes: Floats, response: Floats, rows: Ints, design: Floats) -> Floa
     NumPy makes the design: on many rows its huge pages are far quicker than numba's.
     """
     k, n = slopes.shape[0], len(rows)
-    origin = np.empty(k + 2)
+    origin = vector(k + 2)
     origin[0] = 1.0
     for i in range(n):
         design[0, i] = 1.0
     for j in range(k + 1):
         source = slopes[j] if j < k else response
-        # The median of three rows: one wild cell cannot be the centre, and a constant
-        # column becomes exactly zero.
-        a, b, c = source[rows[0]], source[rows[n // 2]], source[rows[n - 1]]
-        centre = max(min(a, b), min(max(a, b), c))
+        centre = centre_of(source, rows)
         origin[j + 1] = -centre
         for i in range(n):
             design[j + 1, i] = source[np.uint64(rows[i])] - centre
@@ -90,7 +98,7 @@ def add_block(
 
 @helper
 def untile(tiles: Floats, at: Ints, m: int) -> Floats:
-    moments = np.zeros((m, m))
+    moments = zeros(m, m)
     for a in range(len(at)):
         for b in range(a + 1):
             moments[at[a], at[b]] = moments[at[b], at[a]] = tiles[a, b]
@@ -102,7 +110,7 @@ def gram(design: Floats, weights: Floats, used: Bools) -> Floats:
     """The weighted Gram matrix of the used rows of a design; zero elsewhere."""
     m, n = design.shape
     at = positions(used, m)
-    tiles = np.zeros((len(at), len(at)))
+    tiles = zeros(len(at), len(at))
     for start in range(0, n, BLOCK):
         add_block(design, start, weights[start : start + BLOCK], at, tiles)
     return untile(tiles, at, m)
@@ -138,14 +146,14 @@ def is_aliased(state: Floats, j: int, moments: Floats) -> bool:
 @helper
 def carries_constant(state: Floats, j: int, moments: Floats, origin: Floats) -> bool:
     """Whether an aliased column needs the constant to be reproduced."""
-    unexplained = -(state[j, -1] ** 2) / state[-1, -1]
-    return unexplained > ALIASED * (moments[j, j] + moments[0, 0] * origin[j] ** 2)
+    unexplained, shift = -state[j, -1] * state[j, -1] / state[-1, -1], origin[j]
+    return unexplained > ALIASED * (moments[j, j] + moments[0, 0] * shift * shift)
 
 
 @helper
 def origin_price(state: Floats) -> float:
     """What forcing the fit through the origin adds to the residual sum of squares."""
-    return -(state[-2, -1] ** 2) / state[-1, -1]
+    return -state[-2, -1] * state[-2, -1] / state[-1, -1]
 
 
 @kernel
@@ -158,9 +166,9 @@ def least_squares(
     basis for them among the centred columns, and whether the origin binds.
     """
     m = len(origin)
-    state = np.empty((m + 1, m + 1))
+    state = matrix(m + 1, m + 1)
     border(moments, origin, state)
-    kept, basis = np.zeros(m, np.bool_), np.zeros(m, np.bool_)
+    kept, basis = flags(m), flags(m)
     kept[0], bound = wanted[0], not wanted[0]
     for j in range(m - 1):
         if j > 0 and not wanted[j]:
@@ -184,8 +192,8 @@ def least_squares_around(
     the columns in row t of `less` that stay.
     """
     m = len(origin)
-    out, at = np.zeros((2, len(less))), np.empty(m, np.uint64)
-    chosen = np.empty(m, np.bool_)
+    out, at = zeros(ZERO + 2, len(less)), integers(m)
+    chosen = flags(m)
     for t in range(len(less)):
         is_in = True
         for a in range(m - 1):
@@ -196,7 +204,7 @@ def least_squares_around(
             at[count], chosen[count] = a, wanted
             count += wanted or a == 0
         at[count], count = m - 1, count + 1
-        some, centre = np.empty((count, count)), np.empty(count)
+        some, centre = matrix(count, count), vector(count)
         for a in range(count):
             centre[a] = origin[at[a]]
             for b in range(a, count):
@@ -209,26 +217,26 @@ def least_squares_around(
 
 @helper
 def solve(
-    matrix: Floats, right: Floats, basis: Bools, origin: Floats, target: float
+    gram: Floats, right: Floats, basis: Bools, origin: Floats, target: float
 ) -> Floats:
     """Minimise b'Ab - 2 b'right on a basis, with origin'b == target unless NaN."""
-    m = len(origin)
-    state = np.empty((m + 1, m + 1))
-    border(matrix, origin, state)
-    for a in range(m - 1):
-        state[a, m - 1] = right[a]
-    state[m - 1, m] = target
-    for j in range(m - 1):
-        if basis[j]:
-            # Weights that vanish under separation can leave a direction unsupported.
-            state[j, j] = max(state[j, j], 1e-14 * matrix[j, j], 1e-150)
-            eliminate(state, j, state)
-    multiplier = 0.0 if np.isnan(target) else state[m - 1, m] / state[m, m]
-    solution = np.zeros(m)
-    for j in range(m - 2, -1, -1):
-        if basis[j]:
-            value = state[j, m - 1] - multiplier * state[j, m]
-            for b in range(j + 1, m - 1):
-                value -= state[j, b] * solution[b]
-            solution[j] = value / state[j, j]
+    at, k = integers(len(origin)), 0
+    for a in range(len(origin) - 1):
+        at[k], k = a, k + basis[a]
+    state, solution = matrix(k + 2, k + 2), vector(len(origin))
+    for a in range(k):
+        for b in range(a, k):
+            state[a, b] = gram[at[a], at[b]]
+        state[a, k], state[a, k + 1] = right[at[a]], origin[at[a]]
+    state[k, k], state[k, k + 1], state[k + 1, k + 1] = 0.0, target, 0.0
+    for j in range(k):
+        # Weights that vanish under separation can leave a direction unsupported.
+        state[j, j] = max(max(state[j, j], 1e-14 * gram[at[j], at[j]]), 1e-150)
+        eliminate(state, j, state)
+    multiplier = 0.0 if np.isnan(target) else state[k, k + 1] / state[k + 1, k + 1]
+    for j in range(k - 1, -1, -1):
+        value = state[j, k] - multiplier * state[j, k + 1]
+        for b in range(j + 1, k):
+            value -= state[j, b] * solution[at[b]]
+        solution[at[j]] = value / state[j, j]
     return solution

@@ -5,85 +5,54 @@ Tables of moments are as in `screen`.
 
 import numpy as np
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, inline, kernel
-from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
+from pwglm.scoring.kernels.arrays import integers, vector, zeros
+from pwglm.scoring.kernels.lanes import WIDTH, load, store
+from pwglm.scoring.kernels.tables import tabulate, tabulate_wide
 
-_PRODUCTS, _ROWS = 1024, 1024  # at a time, so that they stay in cache
-
-
-@kernel
-def tabulate(
-    design: Floats, working: Floats, counts: Floats, groups: Ints, n_groups: int
-) -> Floats:
-    """Sum moments by group. Each row of `groups` is one grouping.
-
-    The rows of `working` are the response, the weights and the remainder.
-    """
-    m, n = design.shape
-    size = m * (m + 1) // 2 + 1
-    step = _PRODUCTS // size + 1
-    width = whole(size)
-    table, rows = np.zeros((n_groups, width)), np.zeros((step, whole(m)))
-    products = np.zeros((step, width + WIDTH))
-    for start in range(0, n, step):
-        block, first = min(step, n - start), np.uint64(start)
-        for a in range(m):
-            source = design[a] if a < m - 1 else working[0]
-            for i in range(block):
-                rows[i, a] = source[first + np.uint64(i)]
-        for i in range(block):
-            at, own = i * products.shape[1], i * rows.shape[1]
-            weight = working[1, first + np.uint64(i)]
-            for a in range(m):  # what runs past a row's end, the next overwrites
-                weighted = weight * rows[i, a]
-                for b in range(0, a + 1, WIDTH):
-                    store(products, at + b, weighted * load(rows, own + b))
-                at += a + 1
-            products[i, size - 2] += working[2, first + np.uint64(i)]
-            products[i, size - 1] = counts[first + np.uint64(i)]
-        for grouping in range(len(groups)):
-            for i in range(block):
-                to = groups[grouping, first + np.uint64(i)] * width
-                at = i * products.shape[1]
-                for e in range(0, width, WIDTH):
-                    store(table, to + e, load(table, to + e) + load(products, at + e))
-    return table
+_TOO_SMALL, _UNWANTED = -1, -2  # in place of a cut's group
 
 
 @helper
 def _group_rows(
-    bins: Ints, rows: Ints, sizes: Floats, n_cuts: int, min_size: float
+    bins: Ints, rows: Ints, sizes: Floats, min_size: float, wanted: Bools
 ) -> tuple[Ints, Ints, Ints]:
-    """Merge a region's bins until the cuts between groups are distinct and feasible.
+    """Merge a region's bins until only distinct, feasible and wanted cuts part them.
 
     Each row of `bins` is one variable, and cut e has bins 0..e on its left. Returns
-    each observation's group, where each variable's groups start, and for each cut the
-    first group on its right (-1 if a side would be too small).
+    each observation's group for the first variable and those that have a cut, where
+    their groups start, and for each cut the first group on its right.
     """
-    n_variables, n = len(bins), len(rows)
+    (n_variables, n_cuts), n, k = wanted.shape, len(rows), 0
     groups = np.empty((n_variables, n), np.int32)
-    starts = np.zeros(n_variables + 1, np.int64)
+    starts = integers(n_variables + 1)
     places = np.empty((n_variables, n_cuts), np.int64)
-    filled, group_of = np.empty(n_cuts + 1), np.empty(n_cuts + 1, np.int32)
+    filled, group_of = vector(n_cuts + 1), integers(n_cuts + 1)
     for v in range(n_variables):
         for e in range(n_cuts + 1):
             filled[e] = 0.0
-        total, left, group = 0.0, 0.0, starts[v]
+        total, left, cut_at, group = 0.0, 0.0, 0.0, starts[k]
         for i in range(n):
             row = np.uint64(rows[i])
-            groups[v, i] = bins[v, row]
+            groups[k, i] = bins[v, row]
             filled[np.uint64(bins[v, row])] += sizes[row]
             total += sizes[row]
         for e in range(n_cuts):
             group_of[e], left = group, left + filled[e]
-            feasible = min(left, total - left) >= min_size
-            group += feasible and filled[e] > 0
-            places[v, e] = group if feasible else -1
-        group_of[n_cuts], starts[v + 1] = group, group + 1
-        for i in range(n):
-            groups[v, i] = group_of[np.uint64(groups[v, i])]
-    return groups, starts, places
+            if min(left, total - left) < min_size:
+                places[v, e] = _TOO_SMALL
+            elif wanted[v, e]:
+                group, cut_at = group + (left > cut_at), left
+                places[v, e] = group
+            else:
+                places[v, e] = _UNWANTED
+        group_of[n_cuts] = group
+        if k == 0 or group > starts[k]:
+            for i in range(n):
+                groups[k, i] = group_of[np.uint64(groups[k, i])]
+            starts[k + 1], k = group + 1, k + 1
+    return groups[:k], starts, places
 
 
 @inline
@@ -102,22 +71,27 @@ def sum_sides(
     sizes: Floats,
     min_size: float,
     bins: Ints,
-    n_cuts: int,
+    wanted: Bools,
+    wide: Bools | None,
 ) -> tuple[Floats, Ints]:
     """The moments on the left of each of a region's distinct cuts; then on the right.
 
     `workings` has the left side's first and the right side's last. Each side is summed
     on its own: a difference from the total would lose it to a wild value on the other.
-    Also returns each cut's row on the right, as `combine` takes it.
+    Also returns each cut's row on the right, as `combine` takes it. `wide` is
+    `tabulate_wide`'s last argument, if that is to be used.
     """
-    groups, starts, places = _group_rows(bins, rows, sizes, n_cuts, min_size)
-    n = starts[-1]
+    groups, starts, places = _group_rows(bins, rows, sizes, min_size, wanted)
+    n = starts[len(groups)]
     for side in range(2):
         if side < len(workings):
-            table = tabulate(design, workings[side], counts, groups, n)
+            if wide is None:  # numba then compiles only this branch
+                table = tabulate(design, workings[side], counts, groups, n)
+            if wide is not None:
+                table = tabulate_wide(design, workings[side], counts, groups, n, wide)
         if side == 0:
-            sums = np.zeros((2 * n, table.shape[1]))
-        for v in range(len(bins)):
+            sums = zeros(2 * n, table.shape[1])
+        for v in range(len(groups)):
             step = 1 - 2 * side
             last = group = starts[v + side] - side
             for _ in range(starts[v + 1] - starts[v]):
@@ -129,7 +103,7 @@ def sum_sides(
 @kernel
 def unite(table: Floats, members: Floats) -> Floats:
     """The moments of unions of groups. Each row of `members` marks one union."""
-    sums = np.zeros((len(members), table.shape[1]))
+    sums = zeros(len(members), table.shape[1])
     for i in range(len(members)):
         # A union that grows from the one before it, as intervals do, starts from there.
         grows = i > 0
@@ -144,49 +118,24 @@ def unite(table: Floats, members: Floats) -> Floats:
 
 
 @kernel
-def combine(left: Floats, right: Floats, places: Ints, spans: Ints) -> Floats:
-    """The (2, V, E) parts with each cut. Outside its span, the region stays whole."""
-    out = np.empty((2, places.shape[0], places.shape[1]))
+def combine(parts: Floats, places: Ints, spans: Ints, out: Floats) -> None:
+    """Write the (2, V, E) parts with each cut, from those of the rows of `sum_sides`.
+
+    Outside its span, the region stays whole. A cut that is not feasible has an infinite
+    length, and one that was not wanted has a misfit of NaN.
+    """
+    right = parts.shape[1] // 2
     for part in range(2):
         for v in range(places.shape[0]):
             for e in range(places.shape[1]):
                 group = places[v, e]
                 if not spans[v, 0] <= e < spans[v, 1]:
-                    out[part, v, e] = right[part, 0]
-                elif group < 0:
+                    out[part, v, e] = parts[part, right]
+                elif group == _TOO_SMALL:
                     out[part, v, e] = np.inf if part else 0.0
+                elif group == _UNWANTED:
+                    out[part, v, e] = 0.0 if part else np.nan
                 else:
-                    out[part, v, e] = left[part, group - 1] + right[part, group]
-    return out
-
-
-@kernel
-def correlate(
-    steps: Floats, gradients: Floats, frequencies: Floats, tuples: Ints
-) -> Floats:
-    """For each tuple of steps, the squared z of its product on each gradient."""
-    n, product = steps.shape[1], np.empty(_ROWS)
-    sums = np.zeros((len(tuples), len(gradients)))
-    variances = np.zeros((len(tuples), len(gradients)))
-    for start in range(0, n, _ROWS):
-        stop = min(start + _ROWS, n)
-        times = frequencies[start:stop]
-        for t in range(len(tuples)):
-            for k in range(tuples.shape[1]):
-                step = steps[tuples[t, k]][start:stop]
-                for i in range(len(step)):
-                    product[i] = step[i] * product[i] if k else step[i]
-            for j in range(len(gradients)):
-                gradient, total, variance = gradients[j][start:stop], 0.0, 1e-9
-                for i in range(len(gradient)):
-                    term = product[i] * gradient[i]
-                    total, variance = (
-                        total + times[i] * term,
-                        variance + times[i] * term * term,
+                    out[part, v, e] = (
+                        parts[part, group - 1] + parts[part, right + group]
                     )
-                sums[t, j] += total
-                variances[t, j] += variance
-    for t in range(len(tuples)):
-        for j in range(len(gradients)):
-            sums[t, j] *= sums[t, j] / variances[t, j]
-    return sums

@@ -9,6 +9,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import ZERO, inline, kernel
+from pwglm.scoring.kernels.arrays import flags, matrix, zeros
 from pwglm.scoring.kernels.criterion import price, residuals
 from pwglm.scoring.kernels.lanes import (
     WIDTH,
@@ -149,8 +150,8 @@ def screen(
     """
     penalty, scale, own_scale, floor = pricing
     n_sets, m = len(table), len(origin)
-    size, parts = m * (m + 1) // 2 + 1, np.empty((2, n_sets))
-    rows = np.zeros((size + 4 * m + 1, WIDTH))
+    size, parts = m * (m + 1) // 2 + 1, matrix(ZERO + 2, n_sets)
+    rows = zeros(size + 4 * m + 1, ZERO + WIDTH)
     state, spreads = rows[:size], rows[size : -3 * m]
     pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):
@@ -180,7 +181,7 @@ def screen(
             if own_scale:
                 misfit = residuals(misfit, max(state[size - 1, lane], 1.0), floor)
             parts[0, start + lane], parts[1, start + lane] = misfit, spreads[m, lane]
-    kept = np.zeros(m, np.bool_)
+    kept = flags(m)
     for j in range(m - 1):
-        kept[int(names[j, -1])] |= state[entry(j, j), -1] < 0
+        kept[np.int64(names[j, -1])] |= state[entry(j, j), -1] < 0
     return parts, kept

@@ -8,6 +8,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
+from pwglm.scoring.kernels.arrays import integers, matrix
 from pwglm.scoring.kernels.subsets import walk_subsets, workspace
 
 
@@ -29,7 +30,7 @@ def fit_segments(
     """
     m = len(origin)
     states, path = workspace(layout, m)
-    moments, masks = np.empty((m, m)), np.empty(m, np.int64)
+    moments, masks = matrix(m, m), integers(m)
     for stop in stops:
         for a in range(m):
             for b in range(m):

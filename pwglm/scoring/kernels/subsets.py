@@ -7,15 +7,21 @@ of the terms that it needs, padded with -1.
 
 import numpy as np
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import ZERO, helper, kernel
+from pwglm.scoring.kernels.arrays import integers, matrix, vector, zeros
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.moments import (
+    BLOCK,
+    add_block,
     border,
     carries_constant,
+    centre_of,
     eliminate,
     is_aliased,
     origin_price,
+    positions,
+    untile,
 )
 
 FIRST, STOP, FORCED, NEEDS_INTERCEPT, NEEDS = range(5)
@@ -24,6 +30,9 @@ DROP, FREE, KEEP = -1, 0, 1
 
 # What the walk over subsets remembers at each depth.
 _NEXT, _MASK, _RANK, _NEEDS_INTERCEPT, _HAS_CONSTANT = range(5)
+
+Walk = tuple[Bools, Ints, int]
+"""A flag for each row of the design, the layout, and the intercept's mode."""
 
 MOST_TERMS = 62  # a subset is a bit mask: bit 0 the intercept, bit t + 1 term t
 
@@ -109,16 +118,40 @@ def workspace(layout: Ints, m: int) -> tuple[Floats, Ints]:
 
 @kernel
 def best_subsets(
-    moments: Floats,
-    origin: Floats,
-    layout: Ints,
-    intercept: int,
+    slopes: Floats,
+    response: Floats,
+    weights: Floats,
+    rows: Ints,
+    subsets: Walk,
     deviances: Floats,
     masks: Ints,
-) -> None:
-    """For each number of coefficients, write the least deviance and its subset."""
-    states, path = workspace(layout, len(origin))
+) -> float:
+    """For each number of coefficients, write some rows' least deviance and its subset.
+
+    Returns the least of all as a share of the centred response's sum of squares. The
+    design is made a block at a time, and never leaves the cache.
+    """
+    everything, layout, intercept = subsets
+    m, size = len(deviances), min(len(rows), BLOCK)
+    at, origin = positions(everything, m), vector(m)
+    block, tiles = matrix(m + 1, size), zeros(len(at), len(at))
+    for start in range(0, len(rows), BLOCK):
+        some = rows[start : start + BLOCK]
+        for i in range(len(some)):
+            block[0, i], block[m, i] = 1.0, weights[np.uint64(some[i])]
+        for j in range(1, m):
+            source = slopes[j - 1] if j < m - 1 else response
+            origin[j] = shift = -centre_of(source, rows)
+            for i in range(len(some)):
+                block[j, i] = source[np.uint64(some[i])] + shift
+        add_block(block, ZERO, block[m][: len(some)], at, tiles)
+    origin[0], least = 1.0, np.inf
+    states, path = workspace(layout, m)
+    moments = untile(tiles, at, m)
     walk_subsets(moments, origin, layout, intercept, states, path, deviances, masks)
+    for deviance in deviances:
+        least = min(least, deviance)
+    return least / moments[-1, -1] if moments[-1, -1] else 1.0
 
 
 @helper
@@ -143,8 +176,8 @@ def pooled_sizes(
     the paper's region-by-region iteration can come to rest, and keeps the best.
     """
     n_regions = len(prices)
-    sizes, best = np.zeros(n_regions, np.int64), np.zeros(n_regions, np.int64)
-    following, slopes = np.zeros(n_regions, np.int64), np.empty(n_regions)
+    sizes, best = integers(n_regions), integers(n_regions)
+    following, slopes = integers(n_regions), vector(n_regions)
     for r in range(n_regions):
         for size in range(deviances.shape[1]):
             if deviances[r, size] < deviances[r, sizes[r]]:

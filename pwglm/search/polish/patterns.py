@@ -7,11 +7,12 @@ to a bump.
 """
 
 from functools import lru_cache
+from itertools import combinations
 from math import comb, log
 
 import numpy as np
 
-from pwglm.core.partition import ChangePoint, Partition
+from pwglm.core.partition import Axis, ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring import correlations, spread
 from pwglm.search.space import Space
@@ -95,43 +96,43 @@ def _windows(n_levels: int, narrowest: int) -> tuple[Ints, Ints]:
 
 
 def _chequers(space: Space, gradients: Floats, order: int) -> list[Ranked]:
+    """The best product of steps for each set of so many variables."""
     (p, n), n_sets = gradients.shape, comb(len(space.variables), order)
     if not 0 < n_sets * n < _MOST_WORK:
         return []
     affordable = (_WORK / (n_sets * n * p)) ** (1 / order)
-    points, steps = _steps(space, 7 if affordable >= 7 else 3 if affordable >= 3 else 1)
+    each = 7 if affordable >= 7 else 3 if affordable >= 3 else 1
+    cuts, bins, steps = zip(
+        *(_steps(space.axes[v], each) for v in space.variables), strict=True
+    )
     if n_sets * n * p > _MOST_WORK / order:
         gradients = gradients[:1]
-    owners = np.array([variable for variable, _ in points])
-    tuples = np.arange(len(points))[:, None]
-    for _ in range(order - 1):
-        which, later = np.nonzero(owners[tuples[:, -1], None] < owners)
-        tuples = np.column_stack((tuples[which], later))
+    sets = np.array(list(combinations(range(len(cuts)), order)))
     times = space.scorer.problem.sample.frequencies
-    excess = _excess(correlations(steps, gradients, times, tuples), len(tuples))
-    best: dict[tuple[int, ...], Ranked] = {}
-    for t in np.argsort(-excess, kind="stable")[: min((excess > 0).sum(), 200)]:
-        chosen = tuple(points[i] for i in tuples[t])
-        best.setdefault(tuple(owners[tuples[t]]), (excess[t], chosen))
-    return list(best.values())
+    squares = correlations(gradients, times, np.array(bins), np.array(steps), sets)
+    n_tests = np.array(list(map(len, cuts)))[sets].prod(axis=1).sum()
+    excess = _excess(squares, n_tests).reshape(n_sets, -1)
+    found = []
+    for s in np.flatnonzero(excess.max(axis=1) > 0):
+        best = excess[s].argmax()
+        chosen = zip(sets[s], np.unravel_index(best, [each] * order), strict=True)
+        points = tuple((space.variables[v], cuts[v][i]) for v, i in chosen)
+        found.append((excess[s, best], points))
+    return found
 
 
-def _steps(space: Space, each: int) -> tuple[list[ChangePoint], Floats]:
-    """Some cuts of each variable, and the centred indicator of each."""
-    points: list[ChangePoint] = []
-    for variable in space.variables:
-        axis = space.axes[variable]
-        if axis.unordered:
-            largest = np.argsort(-np.diff(axis.cumulative), kind="stable")
-            cuts = [1 << int(code) for code in largest[: min(each, axis.n_levels - 1)]]
-        else:
-            cuts = axis.quantile_cuts(np.arange(1, each + 1) / (each + 1)).tolist()
-        points += [(variable, cut) for cut in cuts]
-    steps = np.empty((len(points), space.scorer.problem.n_rows))
-    for step, (variable, cut) in zip(steps, points, strict=True):
-        axis = space.axes[variable]
-        slab = axis.slabs([cut])[1]
-        np.subtract(
-            axis.contains(slab), axis.count(slab) / axis.cumulative[-1], out=step
-        )
-    return points, steps
+def _steps(axis: Axis, each: int) -> tuple[list[int], Ints, Floats]:
+    """Some cuts, each row's bin among them, and each cut's centred indicator by bin.
+
+    Where there are too few cuts, the other indicators are zero.
+    """
+    if axis.unordered:
+        largest = np.argsort(-np.diff(axis.cumulative), kind="stable")
+        cuts = [1 << int(code) for code in largest[: min(each, axis.n_levels - 1)]]
+    else:
+        cuts = axis.quantile_cuts(np.arange(1, each + 1) / (each + 1)).tolist()
+    steps = np.zeros((each, each + 1))
+    for i, cut in enumerate(cuts):
+        steps[i, i + 1 : i + 2 if axis.unordered else None] = 1.0
+        steps[i] -= axis.count(axis.slabs([cut])[1]) / axis.cumulative[-1]
+    return cuts, axis.slab_of_rows(cuts).astype(np.uint8), steps

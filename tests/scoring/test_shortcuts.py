@@ -1,0 +1,155 @@
+"""Each quick way to a score, against the plain way or enumeration."""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pwglm.core.partition import Partition
+from pwglm.core.sample import Sample, Term
+from pwglm.families import resolve_family
+from pwglm.scoring import Problem, Scanner, Scorer, Settings, correlations
+from pwglm.scoring.fitter import Fitter
+from pwglm.scoring.frontier import Frontier
+from pwglm.scoring.grids import Grids
+from pwglm.scoring.selection import descend, fit_all, has_kernel
+from tests.cases import FAMILIES
+
+LEVELS, FACTOR = 12, 2
+MODELS = [
+    ("logit", "fixed"),
+    ("poisson", "fixed"),
+    ("gamma", "pooled"),
+    ("gamma", "region"),
+]
+
+
+def problem_of(family, dispersion, seed, p=3, n=300, has_intercept=True, noise=True):
+    """Column 1 is constant at low codes, and term 3 needs term 2."""
+    rng = np.random.default_rng(seed)
+    codes = np.array([rng.permutation(n) % k for k in (LEVELS, LEVELS, 5)], np.int32)
+    X = rng.normal(size=(n, p + 1))
+    X[:, 0], X[codes[0] < 4, 1] = 1, 2
+    eta = X @ (rng.normal(0, 0.3, p + 1) * (rng.random(p + 1) < 0.6))
+    y = 1.0 * FAMILIES[family][1](rng, eta) if noise else eta + X[:, 2]
+    first = "Intercept" if has_intercept else "one"
+    terms = [Term(f"x{j}" if j else first, (j,)) for j in range(p + 1)]
+    terms[3] = replace(terms[3], requires=(2,))
+    sample = Sample(
+        y=y,
+        X=np.asfortranarray(X),
+        terms=tuple(terms),
+        weights=np.ones(n) if family == "logit" else rng.uniform(0.5, 2, n),
+        frequencies=rng.integers(1, 3, n).astype(float),
+        trials=np.ones(n),
+        offset=np.zeros(n),
+        codes=codes,
+        unordered=(False, False, True),
+    )
+    spec = resolve_family(FAMILIES[family][0]())
+    return Problem(sample, Settings(spec, dispersion, 0.8, 12, ()))
+
+
+def partitions(count, seed=0):
+    rng = np.random.default_rng(seed)
+    groups = [[], [0b00110], [0b01000], [0b00010, 0b11000]]
+    for _ in range(count):
+        points = rng.integers((2, LEVELS - 1), size=(rng.integers(1, 4), 2)).tolist()
+        yield Partition(map(tuple, points)).with_cuts(FACTOR, groups[rng.integers(4)])
+
+
+@pytest.mark.parametrize("has_intercept", [True, False])
+@pytest.mark.parametrize("p", [3, 9])
+@pytest.mark.parametrize(("family", "dispersion"), MODELS)
+def test_the_kernel_descends_as_python_does(family, dispersion, p, has_intercept):
+    for seed in range(5):
+        problem = problem_of(family, dispersion, seed, p, has_intercept=has_intercept)
+        rows = problem.rows(((0, range(LEVELS if seed else 4)),))
+        fitter, scale = Fitter(problem, rows), 0.7 if dispersion == "pooled" else 1.0
+        assert has_kernel(fitter)
+        frontier = Frontier(problem, rows, scale)
+        cost = problem.criterion.region_cost(frontier.n, scale)
+        best = descend(fitter, cost, thorough=False)
+        least, size = frontier.cheapest(scale)
+        assert least == pytest.approx(cost(best.deviance, best.n_params))
+        again = Fitter(problem, rows).fit(int(frontier.masks[size]))
+        assert again.deviance == pytest.approx(frontier.deviances[size])
+
+
+@pytest.mark.parametrize("has_intercept", [True, False])
+@pytest.mark.parametrize(("family", "dispersion"), MODELS)
+def test_branch_and_bound_finds_the_best_from_any_start(
+    family, dispersion, has_intercept
+):
+    for seed in range(8):
+        problem = problem_of(family, dispersion, seed, 6, has_intercept=has_intercept)
+        rows = problem.rows(((0, range(LEVELS if seed % 2 else 4)),))
+        frontier = Frontier(problem, rows, 1.0)
+        frontier.deviances[:] = np.inf  # the descent is seldom wrong by itself
+        frontier.explore(Fitter(problem, rows), 1.0, thorough=True)
+        fit_all(every := Fitter(problem, rows))
+        cost = problem.criterion.region_cost(frontier.n, 1.0)
+        least = min(
+            cost(each.deviance, each.n_params) for each in every.trials.values()
+        )
+        assert frontier.cheapest(1.0)[0] == pytest.approx(least)
+
+
+@pytest.mark.parametrize("noise", [True, False], ids=["noisy", "exact"])
+@pytest.mark.parametrize("slots", [3, 8191])
+def test_whole_grids_score_as_their_regions_do(monkeypatch, slots, noise):
+    monkeypatch.setattr("pwglm.scoring.grids._SLOTS", slots)
+    problem = problem_of("gaussian", "pooled", 0, noise=noise)
+    assert Grids.suit(problem)
+    scorer, plain, n_feasible = Scorer(problem), Scorer(problem), 0
+    plain._grids = None
+    for partition in partitions(80):
+        assert scorer.score(partition) == pytest.approx(plain.score(partition))
+        n_feasible += scorer.score(partition)[0] < np.inf
+    assert 20 < n_feasible < 70
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_forecasts_do_not_depend_on_what_was_scanned_before(family):
+    """A region is first judged only at the cuts that its neighbours allow."""
+    problem = problem_of(family, "fixed", 0)
+    used, n_finite = Scanner(Scorer(problem)), 0
+    for finer in partitions(40):
+        if used.scorer.score(finer)[0] == np.inf:
+            continue
+        for base, variable in product((finer, *map(finer.drop, finer)), (1, None)):
+            found = used.additions(base, 1.0, variable)[1]
+            assert_allclose(
+                found, Scanner(used.scorer).additions(base, 1.0, variable)[1]
+            )
+            for cut in range(LEVELS - 1):
+                is_new = (1, cut) not in base
+                is_feasible = used.scorer.score(base.add((1, cut)))[0] < np.inf
+                assert np.isfinite(found[-1, cut]) == (is_new and is_feasible)
+            n_finite += np.isfinite(found).sum()
+    assert n_finite > 500
+
+
+def test_regions_with_the_same_rows_are_fitted_once():
+    problem = problem_of("poisson", "fixed", 0)
+    whole, bounded = (), ((0, range(LEVELS)),)
+    scorer = Scorer(problem)
+    assert scorer.frontiers_of([whole])[0] is scorer.frontiers_of([bounded])[0]
+
+
+@pytest.mark.parametrize(("p", "n", "each"), [(1, 5000, 1), (3, 50, 7), (9, 2100, 3)])
+@pytest.mark.parametrize("order", [2, 3])
+def test_correlations_are_those_of_the_products_of_steps(p, n, each, order):
+    rng = np.random.default_rng(0)
+    gradients, times = rng.normal(size=(p, n)), rng.uniform(1, 3, n)
+    bins = rng.integers(each + 1, size=(5, n), dtype=np.uint8)
+    steps = rng.normal(size=(5, each, each + 1))
+    sets = np.array(list(combinations(range(5), order)))
+    found = correlations(gradients, times, bins, steps, sets)
+    for s, *chosen in np.ndindex(found.shape[:-1]):
+        columns = [steps[v, i, bins[v]] for v, i in zip(sets[s], chosen, strict=True)]
+        terms = np.prod(columns, axis=0) * gradients
+        expected = (terms @ times) ** 2 / (terms**2 @ times)
+        assert_allclose(found[(s, *chosen)], expected, rtol=1e-5)
