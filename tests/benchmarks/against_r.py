@@ -1,6 +1,11 @@
-"""Whole warm calls, beside partykit and strucchange on the same data."""
+"""Whole warm calls, beside partykit and strucchange on the same data.
 
-from statistics import median
+A machine's speed drifts, so R and pwglm take turns.
+"""
+
+from pathlib import Path
+from subprocess import PIPE, Popen
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -10,16 +15,26 @@ from tests.benchmarks import common
 from tests.benchmarks.common import FAMILIES, seconds, show, start, train_and_test
 
 
-def in_r(tool, link, repeats, tables):
-    return common.in_r("peer.R", tables, tool, link, repeats).item()
+def in_turns(tool, link, repeats, tables):
+    """The mean over tables of R's median seconds, and of ours."""
+    formula = "y ~ x | t" if tool == "breakpoints" else "y ~ ."
+    command = ["Rscript", Path(__file__).with_name("peer.R"), tool, str(link)]
+    with (
+        TemporaryDirectory() as folder,
+        Popen(command, stdin=PIPE, stdout=PIPE, text=True) as peer,
+    ):
 
+        def both(table):
+            table.to_csv(path := Path(folder, "table.csv"), index=False)
+            print(path, file=peer.stdin, flush=True)
+            theirs = float(peer.stdout.readline())
+            return theirs, seconds(pwglm, formula, table, FAMILIES[link])
 
-def in_pwglm(formula, link, tables):
-    pwglm(formula, tables[0], FAMILIES[link])
-    return sum(
-        median(seconds(pwglm, formula, table, FAMILIES[link]) for _ in range(3))
-        for table in tables
-    )
+        for _ in range(2):  # R compiles a function at its second call
+            both(tables[0].head(200))
+        pwglm(formula, tables[0], FAMILIES[link])
+        times = [[both(table) for _ in range(repeats)] for table in tables]
+    return np.median(times, axis=1).mean(axis=0)
 
 
 def series(seed):
@@ -67,18 +82,9 @@ def main():
     rows = []
     for name, tool, link, make, k, repeats in cases:
         tables = [make(seed) for seed in range(k)]
-        ours = in_pwglm("y ~ x | t" if tool == "breakpoints" else "y ~ .", link, tables)
-        theirs = in_r(tool, link, repeats, tables)
-        rows.append(
-            [
-                name,
-                k,
-                tool,
-                f"{theirs / k:.3g}",
-                f"{ours / k:.3g}",
-                f"{theirs / ours:.3g}",
-            ]
-        )
+        theirs, ours = in_turns(tool, link, repeats, tables)
+        figures = (f"{each:.3g}" for each in (theirs, ours, theirs / ours))
+        rows.append([name, k, tool, *figures])
     show(
         "Seconds for a fit",
         ["work", "data sets", "R's tool", "R", "pwglm", "ratio"],

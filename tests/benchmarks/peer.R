@@ -1,5 +1,5 @@
-# Prints the seconds that one of R's tools takes: Rscript peer.R TOOL FAMILY REPEATS CSV...
-# The response is the column y. The time is the median over repeats, summed over files.
+# Rscript peer.R TOOL FAMILY: for each path of a CSV file that it is given on a line,
+# prints the seconds that one of R's tools takes. The response is the column y.
 suppressMessages({
   library(partykit)
   library(strucchange)
@@ -16,9 +16,9 @@ fit <- function(data) {
   )
 }
 
-tables <- lapply(given[-(1:3)], read.csv)
-invisible(suppressWarnings(fit(head(tables[[1]], 200)))) # warm, as pwglm is
-times <- sapply(tables, function(data) {
-  median(replicate(as.integer(given[3]), system.time(suppressWarnings(fit(data)))[[3]]))
-})
-cat(sum(times))
+paths <- file("stdin", "r")
+while (length(path <- readLines(paths, 1))) {
+  data <- read.csv(path)
+  cat(system.time(suppressWarnings(fit(data)))[[3]], "\n")
+  flush(stdout())
+}
