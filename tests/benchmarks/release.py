@@ -29,6 +29,11 @@ from statsmodels.datasets import nile
 from pwglm import pwglm
 pwglm("volume ~ 1 | year", nile.load_pandas().data)
 """,
+    "regression 1": """
+from pwglm import pwglm, simulate
+data, truth = simulate.regression(1, 400)
+pwglm(truth.formula, data)
+""",
     "probit 2": """
 from pwglm import Binomial, Probit, pwglm, simulate
 data, truth = simulate.classification(2, 400, link="probit")

@@ -24,7 +24,8 @@ def _number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
         slab += 1
         if unordered[v]:
             for i in range(len(regions)):
-                regions[i] += stride * slab * (cut >> codes[v, i] & 1)
+                if regions[i] < stride:  # so that no row can pass the last region
+                    regions[i] += stride * slab * (cut >> codes[v, i] & 1)
         else:
             for i in range(len(regions)):
                 regions[i] += stride if codes[v, i] > cut else 0
