@@ -1,6 +1,6 @@
 """Whole warm calls, beside partykit and strucchange on the same data.
 
-A machine's speed drifts, so R and pwglm take turns.
+A machine's speed drifts, so R and pwglm take turns, a data set at a time.
 """
 
 from pathlib import Path
@@ -18,23 +18,27 @@ from tests.benchmarks.common import FAMILIES, seconds, show, start, train_and_te
 def in_turns(tool, link, repeats, tables):
     """The mean over tables of R's median seconds, and of ours."""
     formula = "y ~ x | t" if tool == "breakpoints" else "y ~ ."
+    family = FAMILIES[link]
     command = ["Rscript", Path(__file__).with_name("peer.R"), tool, str(link)]
     with (
         TemporaryDirectory() as folder,
         Popen(command, stdin=PIPE, stdout=PIPE, text=True) as peer,
     ):
 
-        def both(table):
+        def theirs(table):
             table.to_csv(path := Path(folder, "table.csv"), index=False)
             print(path, file=peer.stdin, flush=True)
-            theirs = float(peer.stdout.readline())
-            return theirs, seconds(pwglm, formula, table, FAMILIES[link])
+            return float(peer.stdout.readline())
 
-        for _ in range(2):  # R compiles a function at its second call
-            both(tables[0].head(200))
-        pwglm(formula, tables[0], FAMILIES[link])
-        times = [[both(table) for _ in range(repeats)] for table in tables]
-    return np.median(times, axis=1).mean(axis=0)
+        def both(table):
+            return (
+                np.median([theirs(table) for _ in range(repeats)]),
+                np.median([seconds(pwglm, formula, table, family) for _ in range(3)]),
+            )
+
+        theirs(tables[0].head(200))
+        pwglm(formula, tables[0], family)
+        return np.mean([both(table) for table in tables], axis=0)
 
 
 def series(seed):
