@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pwglm.core.caches import Memo
 from pwglm.core.partition import Axis, Partition
 
 DISPERSIONS = ("fixed", "pooled", "region")
@@ -49,7 +50,9 @@ class Criterion:
     kinks: Partition = field(default_factory=Partition)
     """Change points that every partition has beside its own. They make no regions."""
     _shapes: dict = field(default_factory=dict, init=False, repr=False, compare=False)
-    _slabs: dict = field(default_factory=dict, init=False, repr=False, compare=False)
+    _slabs: Memo[float] = field(
+        default_factory=lambda: Memo(100_000), init=False, repr=False, compare=False
+    )
 
     def grid_parts(self, partition: Partition) -> tuple[float, float, float]:
         """The parts `split_variables`, `change_points` and `regions`."""
@@ -71,7 +74,7 @@ class Criterion:
         """The code length of the sizes of one variable's slabs."""
         if (length := self._slabs.get(key := (variable, *cuts))) is None:
             sizes = self.axes[variable].counts(cuts)
-            length = self._slabs[key] = self.penalty * sum(map(log2, sizes))
+            length = self._slabs.put(key, self.penalty * sum(map(log2, sizes)))
         return length
 
     def size_length(self, n: Any) -> Any:

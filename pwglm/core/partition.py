@@ -11,7 +11,8 @@ from operator import sub
 
 import numpy as np
 
-from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.core.caches import Memo
+from pwglm.core.sample import Bools, Floats, Ints
 
 ChangePoint = tuple[int, int]
 """A variable and a cut."""
@@ -67,7 +68,7 @@ class Axis:
         self, codes: Ints, n_levels: int, unordered: bool, counts: Floats
     ) -> None:
         self.codes, self.n_levels, self.unordered = codes, n_levels, unordered
-        self._sides: dict[tuple[int, ...], list[tuple[int, Slab]]] = {}
+        self._sides: Memo[list[tuple[int, Slab]]] = Memo(10_000)
         self.cumulative = np.zeros(n_levels + 1)
         np.cumsum(np.bincount(codes, counts, n_levels), out=self.cumulative[1:])
 
@@ -81,7 +82,7 @@ class Axis:
     def sides(self, variable: int, cuts: Sequence[int]) -> list[tuple[int, Slab]]:
         """The slabs as a `Region` holds them, given this variable's number."""
         if (sides := self._sides.get(key := (variable, *cuts))) is None:
-            sides = self._sides[key] = [(variable, slab) for slab in self.slabs(cuts)]
+            sides = self._sides.put(key, [(variable, s) for s in self.slabs(cuts)])
         return sides
 
     def counts(self, cuts: Sequence[int]) -> Iterable[float]:
@@ -126,11 +127,6 @@ class Axis:
         targets = fractions * self.cumulative[-1]
         cuts = np.searchsorted(self.cumulative[1:], targets)
         return np.unique(np.minimum(cuts, self.n_levels - 2))
-
-
-def make_axes(sample: Sample, counts: Floats) -> list[Axis]:
-    variables = zip(sample.codes, sample.n_levels, sample.unordered, strict=True)
-    return [Axis(*variable, counts) for variable in variables]
 
 
 @lru_cache(4096)

@@ -10,10 +10,9 @@ from pwglm.fitting.basis import orthonormal_basis
 from pwglm.fitting.fit import Fit
 from pwglm.fitting.region import Coefficients, RegionFit, select
 from pwglm.fitting.solvers import solve
-from pwglm.scoring import Solution
+from pwglm.scoring import Solution, spread
 
 
-@np.errstate(all="ignore")
 def fit_separately(
     sample: Sample, solutions: Sequence[Solution], family: FamilySpec, firth: bool
 ) -> Fit:
@@ -21,8 +20,10 @@ def fit_separately(
     n = len(sample.y)
     coefficients = Coefficients.of([each.columns for each in solutions])
     region_of_row, linear, information = np.empty(n, np.int64), *np.empty((2, n))
-    regions = []
-    for r, (rows, nobs, terms, columns, least, start) in enumerate(solutions):
+
+    @np.errstate(all="ignore")
+    def fit_region(r: int) -> RegionFit:
+        rows, nobs, terms, columns, least, start = solutions[r]
         part = sample.take(rows) if len(rows) < n else sample
         X = select(part.X, columns)
         positions = coefficients.used_in(r)
@@ -34,7 +35,7 @@ def fit_separately(
         coefficients.values[positions], region_of_row[rows] = found.params, r
         linear[rows], information[rows] = found.linear, found.information
         penalised = found.separated and firth
-        region = RegionFit(
+        return RegionFit(
             coefficients,
             positions,
             rows,
@@ -55,5 +56,6 @@ def fit_separately(
             prior_basis=prior,
             max_distance=float(prior.squared_lengths(X).max()),
         )
-        regions.append(region)
+
+    regions = spread(fit_region, range(len(solutions)), n)
     return Fit(coefficients, tuple(regions), region_of_row, linear, information)

@@ -6,6 +6,7 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
+from pwglm.core.caches import Cache
 from pwglm.core.partition import Partition
 from pwglm.core.repeats import merged
 from pwglm.core.sample import Floats, Sample
@@ -24,7 +25,6 @@ from pwglm.scoring import (
     masks_of,
     scanner_of,
 )
-from pwglm.scoring.resources import Cache
 from pwglm.search.coarse import Recoded, subsample
 
 

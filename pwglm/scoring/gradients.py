@@ -1,6 +1,8 @@
 """How each row pulls on its region's coefficients, and what that pull follows."""
 
 from functools import reduce
+from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
 
 _ROWS = 2048  # at a time, so that they stay in cache
+_SHARES = 4  # not the number of threads, on which no sum may depend
 
 
 def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
@@ -60,7 +63,10 @@ def correlations(
     each member, and one for the gradients.
     """
     (p, n), (n_steps, n_bins), order = gradients.shape, steps.shape[1:], sets.shape[1]
-    width = 2 if p == 1 else -(-2 * p // WIDTH) * WIDTH
+    if (p, n_steps, order) == (1, 1, 3):
+        sums, variances = _triples(gradients[0], frequencies, bins, steps[:, 0], sets)
+        return (sums**2 / (variances + 1e-9)).reshape(-1, 1, 1, 1, 1)
+    width = 2 if p == 1 else ceil(2 * p / WIDTH) * WIDTH
 
     def tabulated(starts: range) -> Floats:
         table = np.zeros((len(sets), n_bins**order, width))
@@ -72,11 +78,34 @@ def correlations(
             cross_tabulate(values, bins[:, some].copy(), n_bins, sets, table)
         return table
 
-    halves = [range(first, n, 2 * _ROWS) for first in (0, _ROWS) if first < n]
-    table = reduce(np.add, spread(tabulated, halves, len(sets) * n / 100))
+    starts = range(0, n, _ROWS)
+    shares = [starts[k::_SHARES] for k in range(min(_SHARES, len(starts)))]
+    table = reduce(np.add, spread(tabulated, shares, len(sets) * n / 100))
     both = np.array([table[..., :p], table[..., p : 2 * p]])
     powers = np.array([steps, steps**2])[:, :, None]
     for k, variables in enumerate(sets.T):
         both = powers[:, variables] @ both.reshape(2, len(sets), n_steps**k, n_bins, -1)
     squares = both[0] ** 2 / (both[1] + 1e-9)
     return squares.reshape(len(sets), *[n_steps] * order, p)
+
+
+def _triples(
+    gradient: Floats, frequencies: Floats, bins: Ints, steps: Floats, sets: Ints
+) -> Floats:
+    """Each set's sum and its variance, with one step for each variable.
+
+    Those that share their first variable are one product of matrices. Sets are so many
+    here that a table for each would take several times as long.
+    """
+    both = np.zeros((2, len(sets)))
+    edges = sets[:, 0].searchsorted(np.arange(len(bins) + 1))
+    for start in range(0, len(gradient), _ROWS):
+        some = slice(start, start + _ROWS)
+        values = np.take_along_axis(steps, bins[:, some], axis=1)
+        for power, sums in enumerate(both, 1):
+            weights, raised = frequencies[some] * gradient[some] ** power, values**power
+            for v, (first, stop) in enumerate(pairwise(edges)):
+                later, own = raised[v:], sets[first:stop, 1:] - v
+                products = (later * (weights * later[0])) @ later.T
+                sums[first:stop] += products[own[:, 0], own[:, 1]]
+    return both

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pwglm.core.caches import Memo
 from pwglm.core.criterion import Criterion
 from pwglm.core.partition import Region
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.resources import Memo
+from pwglm.scoring.resources import spread
 
 _FINEST, _COARSEST = 512, 16
 _MANY_ROWS, _IN_CACHE = 100_000, 128  # then summing is the cost, and small tables win
@@ -52,12 +53,15 @@ class Mesh:
     def bins(self) -> Ints:
         """For each variable and row, the number of cuts below its value."""
         bins = np.empty((len(self.variables), len(self._axes[0].codes)), np.int32)
-        for v, variable in enumerate(self.variables):
-            axis = self._axes[variable]
+
+        def fill(v: int) -> None:
+            axis = self._axes[self.variables[v]]
             edges = np.concatenate(([-1], self.cuts[v], [axis.n_levels - 1]))
             widths = edges[1:] - edges[:-1]
             bin_of = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
             bin_of.take(axis.codes, out=bins[v], mode="clip")
+
+        spread(fill, range(len(bins)), bins.size / 20)
         return bins
 
     def spans(self, region: Region) -> Ints:

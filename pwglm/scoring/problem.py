@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from pwglm.core.caches import Memo
 from pwglm.core.criterion import Criterion
-from pwglm.core.partition import Partition, Region, make_axes
+from pwglm.core.partition import Axis, Partition, Region
 from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import FamilySpec, ranges
 from pwglm.scoring.collinear import collinearity_of
 from pwglm.scoring.floors import floors_of, typical
 from pwglm.scoring.kernels.evaluation import encode
-from pwglm.scoring.resources import Memo
+from pwglm.scoring.resources import spread
 from pwglm.scoring.terms import Subsets
 
 _SLAB_CACHE_BYTES = 32e6
@@ -90,7 +91,9 @@ class Problem:
         self.start_margin = 2.0 * (settings.dispersion == "fixed")
         """How far a start's deviance may pass one and a half times its forecast."""
         self.edges = ranges.edges(settings.family, sample.y)
-        self.axes = make_axes(sample, self.counts)
+        variables = [*zip(sample.codes, sample.n_levels, sample.unordered, strict=True)]
+        work = len(variables) * self.n_rows / 20
+        self.axes = spread(lambda each: Axis(*each, self.counts), variables, work)
         self.floors = floors_of(sample, settings.family, settings.dispersion, is_joint)
         self.criterion = Criterion(
             self.axes,

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pwglm.core.caches import Cache
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition, Region
 from pwglm.core.sample import Bools, Floats, Ints
@@ -25,7 +26,7 @@ from pwglm.scoring.kernels.screen import Pricing, screen
 from pwglm.scoring.kernels.tables import tabulate
 from pwglm.scoring.mesh import Mesh, resolution
 from pwglm.scoring.profiles import SMALL_DESIGN, Scan, Side, profiles_of
-from pwglm.scoring.resources import Cache, spread
+from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
 
 _CACHE_BYTES = 100e6

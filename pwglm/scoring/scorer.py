@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pwglm.core.caches import Cache, Memo
 from pwglm.core.grid import regions_of
 from pwglm.core.lazy import lazy
 from pwglm.core.partition import Partition, Region
@@ -16,7 +17,7 @@ from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.grids import Grids, Unresolved
 from pwglm.scoring.kernels.subsets import pooled_sizes
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.resources import Cache, Memo, spread
+from pwglm.scoring.resources import spread
 
 _CACHE_BYTES = 100e6
 
@@ -41,25 +42,28 @@ class Scorer(BaseScorer):
         return Grids(self.problem) if suit else None
 
     def score(self, partition: Partition) -> tuple[float, float]:
-        if partition and self._grids:
-            try:
-                return self._score_whole(self._grids, partition)
-            except Unresolved:
-                pass
-        frontiers = self.frontiers(partition)
-        if frontiers is None:
-            return inf, 1.0
-        _, total, scale = self._choose(partition, frontiers, thorough=False)
-        return total + sum(self.criterion.grid_parts(partition)), scale
-
-    def _score_whole(self, grids: Grids, partition: Partition) -> tuple[float, float]:
         n_regions = partition.n_regions
         if n_regions > self.most_regions:
             return inf, 1.0
-        if (found := grids.frontiers(partition, n_regions)) is None:
+        if (found := self._within_regions(partition, n_regions)) is None:
             return inf, 1.0
-        _, total, scale = self._pool(*found)
+        _, total, scale = found
         return total + sum(self.criterion.grid_parts(partition)), scale
+
+    def _within_regions(
+        self, partition: Partition, n_regions: int
+    ) -> tuple[object, float, float] | None:
+        """As `_best_sizes`, from quick selections; None if a region is too small."""
+        if partition and self._grids:
+            try:
+                found = self._grids.frontiers(partition, n_regions)
+                return found and self._pool(*found)
+            except Unresolved:
+                pass
+        frontiers = self.frontiers_of(regions_of(partition, self.axes))
+        if frontiers is None:
+            return None
+        return self._choose(partition, frontiers, thorough=False)
 
     def select(self, partition: Partition, complete: bool = False) -> Selection:
         """Under a pooled dispersion, IRLS families iterate until no region changes."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from pwglm.core.partition import Partition, codes_in, mask_of
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.sorting import sort_with_order
 from pwglm.families.ranges import informative
 from pwglm.scoring import Problem
 
@@ -81,7 +82,7 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
 
 def _evenly(sample: Sample, size: int) -> tuple[Ints, Floats]:
     """The rows of so many observations, and how many of those each stands for."""
-    order = np.argsort(projection(sample))
+    order = sort_with_order(projection(sample))[1]
     through = sample.frequencies[order].cumsum()
     places = np.linspace(0, through[-1] - 1, size + 2).astype(int)[1:-1]
     rows, times = np.unique(

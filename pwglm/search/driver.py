@@ -1,7 +1,7 @@
 """The stages of a search, in order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from random import Random
 
@@ -10,9 +10,9 @@ import numpy as np
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.progress import Progress, Wanted
 from pwglm.errors import InputError
-from pwglm.scoring import BaseScanner, Selection, scanner_of
+from pwglm.scoring import BaseScanner, Problem, Selection, scanner_of
 from pwglm.search import exact
-from pwglm.search.coarse import subsample
+from pwglm.search.coarse import Recoded, subsample
 from pwglm.search.control import Control
 from pwglm.search.paper.adjustment import final_adjustment
 from pwglm.search.paper.candidates import candidates_by_variable
@@ -22,7 +22,7 @@ from pwglm.search.polish.bisection import bisect_all
 from pwglm.search.polish.crowded import refit_crowded
 from pwglm.search.polish.patterns import joint_starts
 from pwglm.search.space import TOLERANCE, Clock, Limits, OutOfTime, Space
-from pwglm.search.steps import relocate_all, resize
+from pwglm.search.steps import covers, relocate_all, resize
 
 METHODS = ("auto", "bpso", "exact")
 
@@ -128,11 +128,13 @@ class _Run:
         space.score(_evenly_spaced(space))
         for start in starts:
             relocate_all(space, resize(space, start))
-        on_subsample = self._search_subsample()
-        if not on_subsample:
+        if coarse := subsample(space.scorer.problem):
+            effort = replace(_ON_ALL_ROWS, unrivalled=self._search_subsample(*coarse))
+        else:
+            effort = _EFFORT
             self._swarm()
         if polish:
-            self._polish(_ON_ALL_ROWS if on_subsample else _EFFORT)
+            self._polish(effort)
         self._select_among_finalists()
 
     def _candidates(self) -> list[ChangePoint]:
@@ -170,12 +172,9 @@ class _Run:
             if space.best == before:
                 return
 
-    def _search_subsample(self) -> bool:
-        """On many rows, search a subsample and carry its answer to all of them."""
-        space, coarse = self.space, subsample(self.space.scorer.problem)
-        if coarse is None:
-            return False
-        recoded, problem = coarse
+    def _search_subsample(self, recoded: Recoded, problem: Problem) -> Partition:
+        """Carry a subsample's answer to all the rows. Returns it if it had no rival."""
+        space = self.space
         run = _Run(Space(scanner_of(problem), space.limits, space.clock), self.plan)
         try:
             run._heuristic(())
@@ -189,7 +188,7 @@ class _Run:
             start = space.better(*map(start.drop, start))
         relocate_all(space, start)
         self._record("subsample")
-        return True
+        return Partition() if _has_rival(run.space) else self._coarse_best
 
     def _select_among_finalists(self) -> None:
         """Quick scores may be a little high, so the best few are scored exactly."""
@@ -199,6 +198,12 @@ class _Run:
             if space.score(partition) < space.best_score + _FINALIST_MARGIN:
                 space.select(partition)
         self.outcome.selection = space.select(space.best)
+
+
+def _has_rival(space: Space) -> bool:
+    """Whether a partition that lacks one of the best's change points comes close."""
+    bar, best = space.best_score + _EFFORT.margin, space.best
+    return any(s < bar and not covers(space, p, best) for p, s in space.scores.items())
 
 
 def _settle(space: Space) -> Partition:

@@ -23,6 +23,8 @@ class Proposal(NamedTuple):
 
 
 _FORECAST_ERROR = 4.0  # in code length: how far a quadratic forecast may misrank
+_MANY_ROWS, _NEAREST = 100_000, 4096
+_SLIGHT = 1e-3  # of a slab: so few rows leave its fit as it was
 ZONES = 10
 """Change points in one of this many zones of a variable's values count as one place."""
 
@@ -30,6 +32,18 @@ ZONES = 10
 def zone(space: Space, point: ChangePoint) -> int:
     axis = space.axes[point[0]]
     return point[1] if axis.unordered else ZONES * point[1] // axis.n_levels
+
+
+def covers(space: Space, partition: Partition, other: Partition) -> bool:
+    """Whether each of the other's change points has one in its zone or the next."""
+    zones = {(point[0], zone(space, point)) for point in partition}
+    return all(
+        any(
+            (point[0], zone(space, point) + step) in zones
+            for step in ((0,) if space.axes[point[0]].unordered else (0, -1, 1))
+        )
+        for point in other
+    )
 
 
 def additions(
@@ -102,22 +116,39 @@ def relocate(
         landed = min(set(moved) - set(partition), default=point)
         if moved == partition:
             space.settled.add(task)
-        elif reach == 1 and _was_seen_in_full(space, point, landed):
+        elif reach == 1 and _was_seen_in_full(space, partition, point, landed[1]):
             space.settled.add(_task(space, moved, landed, tries, reach))
         point, partition = landed, moved
     return partition
 
 
-def _was_seen_in_full(space: Space, start: ChangePoint, end: ChangePoint) -> bool:
-    """Whether a scan from `end` could only repeat the one from `start`."""
-    scanner = space.scanner
-    if not scanner.is_exact or space.axes[start[0]].unordered:
+def _was_seen_in_full(
+    space: Space, partition: Partition, start: ChangePoint, end: int
+) -> bool:
+    """Whether a scan from the cut `end` could only repeat the one from `start`."""
+    scanner, (variable, cut) = space.scanner, start
+    if (axis := space.axes[variable]).unordered:
         return False
-    return scanner.is_sharp(start[0]) or abs(end[1] - start[1]) < 0.9 * _fine(space)
+    is_near = abs(end - cut) < 0.9 * _near(space)
+    if scanner.is_exact:
+        return is_near or scanner.is_sharp(variable)
+    if space.scorer.problem.n_rows < _MANY_ROWS:
+        return False
+    passed = axis.count(range(min(cut, end) + 1, max(cut, end) + 1))
+    return is_near and passed < _SLIGHT * min(axis.counts(partition.cuts()[variable]))
 
 
 def _fine(space: Space) -> int:
     return max(space.scanner.resolution // 4, 16)
+
+
+def _near(space: Space) -> int:
+    """How far every cut is tried. Beside summing many rows, more cuts cost little."""
+    problem = space.scorer.problem
+    if problem.n_rows < _MANY_ROWS:
+        return _fine(space)
+    affordable = problem.n_rows // (2 * problem.subsets.width) ** 2
+    return max(_fine(space), min(affordable, _NEAREST))
 
 
 def _task(space: Space, partition: Partition, point: ChangePoint, *how: float) -> tuple:
@@ -181,7 +212,7 @@ def _places(space: Space, partition: Partition, point: ChangePoint) -> Ints:
     variable, cut = point
     axis, cuts = space.axes[variable], partition.cuts()[variable]
     bounds, at = [-1, *cuts, axis.n_levels - 1], cuts.index(cut)
-    offsets = _offsets(_fine(space), axis.n_levels)
+    offsets = _offsets(_near(space), _fine(space), axis.n_levels)
     first, stop = offsets.searchsorted((bounds[at] + 1 - cut, bounds[at + 2] - cut))
     return cut + offsets[first:stop]
 
@@ -195,11 +226,11 @@ def _within(space: Space, point: ChangePoint, cuts: Ints, reach: float) -> Ints:
 
 
 @lru_cache(256)
-def _offsets(fine: int, n_levels: int) -> Ints:
-    """Every offset up to `fine`, and then ever wider steps."""
-    n_far = max(int(fine / 2 * np.log(n_levels / fine)), 0)
-    far = np.geomspace(fine, max(n_levels, fine), n_far).astype(np.int64)
-    offsets = np.concatenate((np.arange(fine), far))
+def _offsets(near: int, fine: int, n_levels: int) -> Ints:
+    """Every offset up to `near`, and then steps of about 2 / `fine` of the offset."""
+    n_far = max(int(fine / 2 * np.log(n_levels / near)), 0)
+    far = np.geomspace(near, max(n_levels, near), n_far).astype(np.int64)
+    offsets = np.concatenate((np.arange(near), far))
     return np.union1d(-offsets, offsets)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 
+from pwglm.core.caches import Cache
 from pwglm.core.partition import Partition
 from pwglm.kinks import Structure, replaced, with_kink
-from pwglm.scoring.resources import Cache
 from pwglm.search.factors import regroupings
 from pwglm.search.polish.patterns import proposals
 from pwglm.search.space import Clock, Space

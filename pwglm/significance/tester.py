@@ -5,10 +5,10 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
+from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
 from pwglm.kinks import Structure, Structures, replaced
-from pwglm.scoring.resources import Cache
 from pwglm.search import MOST_REGIONS, Limits
 from pwglm.significance.maximum import p_value
 from pwglm.significance.process import Process

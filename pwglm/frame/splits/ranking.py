@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pwglm.core.sample import Ints
+from pwglm.core.sorting import sort_with_order
 from pwglm.errors import InputError
 from pwglm.frame.data.columns import Kind, kind_of
 from pwglm.frame.data.dataset import Rows
@@ -87,31 +87,11 @@ def _order_note(name: str, levels: list) -> str | None:
 
 
 def _rank_numbers(x: np.ndarray, codes: Codes) -> np.ndarray:
-    order = _nearly_sort(x)
-    ordered = x.take(order)
-    if np.any(ordered[1:] < ordered[:-1]):
-        # The stable sort is close to linear on values that are nearly in order.
-        repair = np.argsort(ordered, kind="stable")
-        order, ordered = order.take(repair), ordered.take(repair)
+    ordered, order = sort_with_order(x)
     is_new = np.ones(len(x), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
     codes[order] = np.cumsum(is_new, dtype=np.int32) - 1
     return ordered if is_new.all() else ordered[is_new]
-
-
-def _nearly_sort(x: np.ndarray) -> Ints:
-    """The order of x to single precision, in half the time that `argsort` takes.
-
-    numpy sorts 16-bit keys in linear time, so each half of the bits gets a pass.
-    """
-    with np.errstate(over="ignore", under="ignore"):
-        centred = np.subtract(x, x[0], dtype=np.float64)
-        bits = centred.astype(np.float32).view(np.int32)
-    # Flipping the sign bit, and every bit of a negative float, makes bits ascend.
-    bits ^= (bits >> 31) | np.iinfo(np.int32).min
-    low, high = bits.astype(np.uint16), (bits >> 16).astype(np.uint16)
-    order = np.argsort(low, kind="stable")
-    return order.take(np.argsort(high.take(order), kind="stable"))
 
 
 def _check_level_count(name: str, levels: list) -> None:

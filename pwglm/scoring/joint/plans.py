@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwglm.core.caches import Cache
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.joint.layout import Layouts, places_of
 from pwglm.scoring.kernels.shift import ALWAYS, EVERYONE, FIXED, IN, NO_ONE, OUT
 from pwglm.scoring.kernels.sweep import EITHER, FORCED, NEEDS, SHARED, WHERE
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.resources import Cache
 
 _ABSENT = -1
 

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pwglm.core.caches import Cache
 from pwglm.core.grid import slabs_of_regions
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
@@ -22,7 +23,7 @@ from pwglm.scoring.joint.scorer import JointScorer
 from pwglm.scoring.joint.shifts import Shifts
 from pwglm.scoring.mesh import Mesh
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.resources import Cache, spread
+from pwglm.scoring.resources import spread
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer
 

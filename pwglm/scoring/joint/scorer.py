@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwglm.core.caches import Cache
 from pwglm.core.criterion import CodeLength
 from pwglm.core.grid import region_of_rows
 from pwglm.core.partition import Partition
@@ -16,7 +17,6 @@ from pwglm.scoring.joint.fitter import Design, JointFitter, Position, Trial
 from pwglm.scoring.joint.layout import Layouts
 from pwglm.scoring.joint.selection import Selector
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.resources import Cache
 
 _CACHE_BYTES = 100e6
 

@@ -9,7 +9,7 @@ may grow into something better.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from heapq import heappop, heappush
 from itertools import count
@@ -22,6 +22,7 @@ from pwglm.search.space import Space, rank
 from pwglm.search.steps import (
     Proposal,
     additions,
+    covers,
     relocate,
     relocate_all,
     sharpen,
@@ -44,6 +45,8 @@ class Effort:
     """Proposals kept from each scan."""
     relative_error: float = inf
     """The share of a forecast's gain by which it may fall short of the real one."""
+    unrivalled: Partition = field(default_factory=Partition)
+    """Change points for which a subsample has shown that nothing can stand in."""
 
 
 class Polish:
@@ -126,11 +129,15 @@ class Polish:
         # Later, and at their true distance from the best: the costlier steps.
         far = max(len(partition), len(space.best))
         if score <= without:
-            for point in partition:
+            for point in () if self._is_unrivalled(partition) else partition:
                 self._wait(far, score, Polish._swap, partition, point)
             later = 2 * score - space.best_score
             for variable in partition.cuts() or space.variables:
                 self._wait(far, later, Polish._recut, partition, variable)
+
+    def _is_unrivalled(self, partition: Partition) -> bool:
+        known = self.effort.unrivalled
+        return len(partition) == len(known) and covers(self.space, partition, known)
 
     def _is_harmful(self, score: float, without: float) -> bool:
         """Whether a change point does too much harm to be a stepping stone."""
