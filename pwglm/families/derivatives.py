@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from pwglm.core.sample import Floats, Sample
 from pwglm.families.links import Link, link_of
@@ -24,6 +25,8 @@ class Derivatives:
 
 def derivatives(family: FamilySpec, sample: Sample, eta: Floats) -> Derivatives:
     link = link_of(family)
+    if family.is_binomial and family.link == "Logit":
+        return _logit(sample, eta)
     if family.is_binomial:
         gradient, expected, variance_slope = _binomial(link, sample.y, eta)
     else:
@@ -43,6 +46,15 @@ def _finite(values: Floats) -> Floats:
     # 0 * inf arises only in rows fitted exactly at an end of the range of the mean.
     values[~np.isfinite(values)] = 0
     return values
+
+
+def _logit(sample: Sample, eta: Floats) -> Derivatives:
+    """The commonest case has closed forms, which take a third of the time."""
+    mean, complement, mass = expit(eta), expit(-eta), sample.mass
+    gradient = mass * (sample.y * complement - (1 - sample.y) * mean)
+    information = _finite(mass * mean * complement)
+    slope = _finite(complement - mean)
+    return Derivatives(_finite(gradient), information, information, slope)
 
 
 def _binomial(link: Link, y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:

@@ -33,6 +33,8 @@ class Link:
     """The sign of the infinite eta at which mu = 0; 0 if a finite eta gets there."""
     one_at: int = 1
     """The same for mu = 1."""
+    is_symmetric: bool = False
+    """Whether mu(-eta) = 1 - mu(eta)."""
 
 
 def _log1mexp(x: Floats) -> Floats:
@@ -62,6 +64,7 @@ _LINKS = {
         log_complement=lambda eta: _log_expit(-eta),
         log_slope=lambda eta: 2 * _log_expit(np.abs(eta)) - np.abs(eta),
         curvature=lambda eta: -np.tanh(eta / 2),
+        is_symmetric=True,
     ),
     "Probit": Link(
         predictor=special.ndtri,
@@ -70,6 +73,7 @@ _LINKS = {
         log_complement=lambda eta: special.log_ndtr(-eta),
         log_slope=lambda eta: -(eta**2 + np.log(2 * np.pi)) / 2,
         curvature=np.negative,
+        is_symmetric=True,
     ),
     "Cauchy": Link(
         predictor=lambda mu: (
@@ -80,6 +84,7 @@ _LINKS = {
         log_complement=lambda eta: np.log(_cauchy(-eta)),
         log_slope=lambda eta: -np.log(np.pi) - np.log1p(eta**2),
         curvature=lambda eta: -2 * eta / (1 + eta**2),
+        is_symmetric=True,
     ),
     "CLogLog": Link(
         predictor=lambda mu: np.log(-np.log1p(-mu)),

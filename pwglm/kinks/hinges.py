@@ -14,6 +14,8 @@ from scipy import sparse
 
 from pwglm.core.absorbed import Absorber
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.sorting import sort_with_order
+from pwglm.scoring.kernels.sums import running_sums
 
 _ALIASED = 1e-10
 _CANCELLED = 0.01  # of a sum's terms: what counts towards its size, when they cancel
@@ -33,8 +35,8 @@ class Line:
     """A predictor with its rows in order."""
 
     def __init__(self, x: Floats) -> None:
-        self.x, self.order = x, np.argsort(x)
-        ordered = x[self.order]
+        ordered, self.order = sort_with_order(x)
+        self.x, self.ordered = x, ordered
         self.values = ordered[np.append(True, ordered[1:] > ordered[:-1])]
         self.middle, self.span = ordered[len(x) // 2], ordered[-1] - ordered[0]
 
@@ -104,33 +106,28 @@ class Hinges:
             self._less_moments = (self._less * weights) @ np.vstack(
                 [residuals, self._less]
             ).T
-        self._x, self._sums = [line.x[rows] for rows in cells], []
+        self._x = [
+            line.ordered if len(rows) == len(line.x) else line.x[rows] for rows in cells
+        ]
+        columns, self._sums = np.vstack(partners), []
         for rows, x in zip(cells, self._x, strict=True):
-            backwards, x = rows[::-1].copy(), x[::-1] - line.middle
-            columns = [each for block in partners for each in block]
-            sums = np.empty((2, 2 + len(columns), len(x) + 1))
-            sums[..., 0], (plain, times_x) = 0, sums[..., 1:]
-            plain[0] = weights.take(backwards)
-            np.multiply(plain[0], x, out=plain[1])
-            for out, column in zip(plain[2:], columns, strict=True):
-                np.multiply(plain[0], column.take(backwards), out=out)
-            np.multiply(plain, x, out=times_x)
-            self._sums.append(np.cumsum(sums, axis=2, out=sums))
+            self._sums.append(sums := np.empty((len(x) + 1, 2, 2 + len(columns))))
+            running_sums(x - line.middle, rows, weights, columns, sums)
 
     def _products(self, places: Floats) -> Floats:
         """(E, d, .) Each hinge's products with 1, x, the residual and so on."""
-        found = []
+        found, shifts = [], (places - self.line.middle)[:, None]
         for x, sums in zip(self._x, self._sums, strict=True):
-            plain, times_x = sums.take(len(x) - x.searchsorted(places, "right"), axis=2)
-            found.append(times_x - (places - self.line.middle) * plain)
-        return np.transpose(found, (2, 0, 1))
+            beyond = sums.take(len(x) - x.searchsorted(places, "right"), axis=0)
+            found.append(beyond[:, 1] - shifts * beyond[:, 0])
+        return np.stack(found, axis=1)
 
     def _rounded(self, places: Floats) -> Floats:
         """(E, d) A floor for the hinges' sizes. Just short of the last value, a
         hinge's sum of squares is a difference of large sums, and mere rounding.
         """
         weights = [
-            sums[0, 0, len(x) - x.searchsorted(places, "right")]
+            sums[len(x) - x.searchsorted(places, "right"), 0, 0]
             for x, sums in zip(self._x, self._sums, strict=True)
         ]
         return _CANCELLED * np.transpose(weights * (places - self.line.middle) ** 2)

@@ -157,7 +157,9 @@ class Movable:
             columns[slopes] * rows for slopes, rows in zip(kept, inside, strict=True)
         ]
         design += [self.tangent(placed, i)[None] for i in loose]
-        ordered = [line.order[rows[line.order]] for rows in inside[active]]
+        ordered = [line.order]
+        if len(kept) > 1:
+            ordered = [line.order[rows[line.order]] for rows in inside[active]]
         return Hinges(line, *self._working(placed, np.vstack(design)), ordered, less)
 
     def _cells(self, kinks: Kinks) -> tuple[Ints, int]:
@@ -188,7 +190,7 @@ class Movable:
         lows, highs = np.full(len(gaps), -np.inf), np.full(len(gaps), np.inf)
         for cell in range(count):
             rows = line.order if count == 1 else line.order[cells[line.order] == cell]
-            x = np.append(line.x[rows], np.inf)
+            x = np.append(line.ordered if count == 1 else line.x[rows], np.inf)
             sizes = np.append(0, self.problem.sizes[rows].cumsum())
             before, through = sizes[x[:-1].searchsorted(gaps, "right")].T
             lows = np.maximum(lows, x[sizes.searchsorted(before + least) - 1])

@@ -23,7 +23,10 @@ def _character_width(character: str) -> int:
 
 
 def wrap(text: str, limit: int) -> list[str]:
-    """Lines within the limit, broken between conditions, else words, else anywhere."""
+    """Lines within the limit, broken between conditions, else words, else anywhere.
+
+    A name, its = and its value count as one word.
+    """
     text, lines = printable(text), [""]
     pieces = re.split("(?<= & )", text)
     if any(width(piece.rstrip(" ")) > limit for piece in pieces):
@@ -36,7 +39,7 @@ def wrap(text: str, limit: int) -> list[str]:
 
 
 def _words(text: str, limit: int) -> Iterator[str]:
-    for word in re.split("(?<= )", text):
+    for word in re.split("(?<= )(?<!= )(?!= )", text):
         yield from [word] if width(word.rstrip(" ")) <= limit else word
 
 

@@ -26,7 +26,8 @@ OPTIONS: Any = {
 _YOUNG_OBJECTS = 100_000
 
 ZERO: Any = np.int64(0)
-"""To pass to a helper. For a literal 0, numba would compile it a second time."""
+FALSE: Any = np.False_
+"""To pass to a helper. For a literal, numba would compile it a second time."""
 
 
 def fingerprint(folder: Path) -> str:

@@ -18,6 +18,7 @@ from pwglm.scoring.scorer import Scorer
 
 _ROWS = 2048  # at a time, so that they stay in cache
 _SHARES = 4  # not the number of threads, on which no sum may depend
+_MANY_VARIABLES = 16
 
 
 def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
@@ -63,7 +64,7 @@ def correlations(
     each member, and one for the gradients.
     """
     (p, n), (n_steps, n_bins), order = gradients.shape, steps.shape[1:], sets.shape[1]
-    if (p, n_steps, order) == (1, 1, 3):
+    if (p, n_steps, order) == (1, 1, 3) and len(bins) >= _MANY_VARIABLES:
         sums, variances = _triples(gradients[0], frequencies, bins, steps[:, 0], sets)
         return (sums**2 / (variances + 1e-9)).reshape(-1, 1, 1, 1, 1)
     width = 2 if p == 1 else ceil(2 * p / WIDTH) * WIDTH

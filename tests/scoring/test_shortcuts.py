@@ -139,14 +139,19 @@ def test_regions_with_the_same_rows_are_fitted_once():
     assert scorer.frontiers_of([whole])[0] is scorer.frontiers_of([bounded])[0]
 
 
-@pytest.mark.parametrize(("p", "n", "each"), [(1, 5000, 1), (3, 50, 7), (9, 2100, 3)])
+@pytest.mark.parametrize(
+    ("p", "n", "each", "n_variables"),
+    [(1, 9000, 1, 5), (1, 2100, 1, 16), (3, 50, 7, 5), (9, 2100, 3, 5)],
+)
 @pytest.mark.parametrize("order", [2, 3])
-def test_correlations_are_those_of_the_products_of_steps(p, n, each, order):
+def test_correlations_are_those_of_the_products_of_steps(
+    p, n, each, n_variables, order
+):
     rng = np.random.default_rng(0)
     gradients, times = rng.normal(size=(p, n)), rng.uniform(1, 3, n)
-    bins = rng.integers(each + 1, size=(5, n), dtype=np.uint8)
-    steps = rng.normal(size=(5, each, each + 1))
-    sets = np.array(list(combinations(range(5), order)))
+    bins = rng.integers(each + 1, size=(n_variables, n), dtype=np.uint8)
+    steps = rng.normal(size=(n_variables, each, each + 1))
+    sets = np.array(list(combinations(range(n_variables), order)))
     found = correlations(gradients, times, bins, steps, sets)
     for s, *chosen in np.ndindex(found.shape[:-1]):
         columns = [steps[v, i, bins[v]] for v, i in zip(sets[s], chosen, strict=True)]

@@ -40,6 +40,8 @@ class Curve:
         name = model.frame.splits[self.variable].name
         is_awkward = name in model.frame.data and not name.isidentifier()
         argument = self.scale.format(f"`{name}`" if is_awkward else name)
+        is_line = self.df == 1 and self.scale == "{}"
+        term = "that term, a straight line," if is_line else "that term"
         points = "kinks" if self.variable in model.kinked else "change points"
         rest = model.jumps.with_cuts(self.variable, ())
         advice = " as a shared term" * bool(model.settings.shared and rest)
@@ -48,8 +50,8 @@ class Curve:
         return (
             f"The {points} of {name} may be a smooth curve cut into pieces, and "
             f"mark no event: in their place, ns({argument}, {self.df}) describes the "
-            f"data as briefly (MDL {self.code_length.total:.2f}, against "
-            f"{model.code_length.total:.2f}). Consider adding that term to the formula"
+            f"data at least as briefly (MDL {self.code_length.total:.2f}, against "
+            f"{model.code_length.total:.2f}). Consider adding {term} to the formula"
             f"{advice}."
         )
 

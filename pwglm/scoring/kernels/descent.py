@@ -7,7 +7,7 @@ that it needs. `toggles` has each selectable term, what goes with it, and what c
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import ZERO, helper, kernel
+from pwglm.scoring.compiler import FALSE, ZERO, helper, kernel
 from pwglm.scoring.kernels.arrays import flags, matrix
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.evaluation import Code
@@ -91,7 +91,7 @@ def quick_descent(
             for a in range(m - 1):
                 own[a], wanted[a] = wanted[a], True
             if size < m - 1:
-                near = expand(design, data, code, beta, wanted, near, size < 0)[2]
+                near = expand(design, data, code, beta, wanted, near, FALSE)[2]
         if is_first and len(toggles) > FEW:
             step = 1e-3 * max(max(deviance, floor), 1e-300)
             slope = (_misfit(deviance + step, n, floor, scale) - misfit) / step
@@ -100,7 +100,7 @@ def quick_descent(
                 for b in range(a + 1):
                     table[0, entry(a, b)] = near[a, b]
             table[0, -1] = 2.0  # at which a coefficient costs just the screen's scale
-            pricing = 1.0, price / slope if slope > 0 else step, n < 0, 0.0
+            pricing = 1.0, price / slope if slope > 0 else step, FALSE, 0.0
             parts, kept = screen(table, origin, modes, pricing)
             mask, ceiling = forced, 1.5 * parts[0, 0] + margin
             for a in range(m - 1):

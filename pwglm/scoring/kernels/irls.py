@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
-from pwglm.scoring.compiler import ZERO, helper, kernel, merged
+from pwglm.scoring.compiler import FALSE, ZERO, helper, kernel, merged
 from pwglm.scoring.kernels.arrays import matrix, vector, zeros
 from pwglm.scoring.kernels.evaluation import Code, evaluate
 from pwglm.scoring.kernels.moments import (
@@ -167,7 +167,7 @@ def newton(
         short += is_used / _COLUMNS
     short = 0.0 if patient else min(short * short * short, _SHORT)
     deviance, gradient, quadratic = expand(
-        design, data, code, beta, basis, design, short < 0
+        design, data, code, beta, basis, design, FALSE
     )
     if deviance > ceiling or deviance == np.inf:
         return np.inf, quadratic, beta

@@ -1,4 +1,4 @@
-"""The sums behind the score tests."""
+"""The sums behind the score tests and the scans for kinks."""
 
 import numpy as np
 
@@ -31,3 +31,22 @@ def bin_sums(
             for k in range(size):
                 products[at, j, k] += weighted * whitened[i, k]
     return totals, products
+
+
+@kernel
+def running_sums(
+    x: Floats, rows: Ints, weights: Floats, columns: Floats, out: Floats
+) -> None:
+    """Write the weighted sums over the last 0, 1, ... n of some rows, given their x.
+
+    `out` is n + 1 by 2 by K: the sums of 1, x and each column; then of those times x.
+    """
+    for k in range(out.shape[2]):
+        out[0, 0, k] = out[0, 1, k] = 0.0
+    for i in range(len(rows)):
+        at = len(rows) - 1 - i
+        row = np.uint64(rows[at])
+        for k in range(out.shape[2]):
+            value = 1.0 if k == 0 else x[at] if k == 1 else columns[k - 2, row]
+            out[i + 1, 0, k] = out[i, 0, k] + weights[row] * value
+            out[i + 1, 1, k] = out[i, 1, k] + weights[row] * value * x[at]

@@ -63,3 +63,11 @@ def test_jumps_and_wandering_are_not_curves():
     walk = series(300).assign(y=lambda d: (d.y - 5).cumsum())
     (note,) = notes(pwglm("y ~ 1 | t", walk))
     assert "Serial correlation" in note
+
+
+def test_a_spline_of_one_degree_is_called_a_straight_line():
+    t = np.arange(200.0)
+    noise = np.random.default_rng(0).normal(size=200)
+    (note,) = notes(pwglm("y ~ 1 | t", pd.DataFrame({"t": t, "y": t / 20 + noise})))
+    assert offer(note)[0] == "ns(t, 1)"
+    assert "that term, a straight line," in note
