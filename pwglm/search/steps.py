@@ -24,7 +24,6 @@ class Proposal(NamedTuple):
 
 _FORECAST_ERROR = 4.0  # in code length: how far a quadratic forecast may misrank
 _MANY_ROWS, _NEAREST = 100_000, 4096
-_SLIGHT = 1e-3  # of a slab: so few rows leave its fit as it was
 ZONES = 10
 """Change points in one of this many zones of a variable's values count as one place."""
 
@@ -116,26 +115,18 @@ def relocate(
         landed = min(set(moved) - set(partition), default=point)
         if moved == partition:
             space.settled.add(task)
-        elif reach == 1 and _was_seen_in_full(space, partition, point, landed[1]):
+        elif reach == 1 and _was_seen_in_full(space, point, landed):
             space.settled.add(_task(space, moved, landed, tries, reach))
         point, partition = landed, moved
     return partition
 
 
-def _was_seen_in_full(
-    space: Space, partition: Partition, start: ChangePoint, end: int
-) -> bool:
-    """Whether a scan from the cut `end` could only repeat the one from `start`."""
-    scanner, (variable, cut) = space.scanner, start
-    if (axis := space.axes[variable]).unordered:
+def _was_seen_in_full(space: Space, start: ChangePoint, end: ChangePoint) -> bool:
+    """Whether a scan from `end` could only repeat the one from `start`."""
+    scanner = space.scanner
+    if not scanner.is_exact or space.axes[start[0]].unordered:
         return False
-    is_near = abs(end - cut) < 0.9 * _near(space)
-    if scanner.is_exact:
-        return is_near or scanner.is_sharp(variable)
-    if space.scorer.problem.n_rows < _MANY_ROWS:
-        return False
-    passed = axis.count(range(min(cut, end) + 1, max(cut, end) + 1))
-    return is_near and passed < _SLIGHT * min(axis.counts(partition.cuts()[variable]))
+    return scanner.is_sharp(start[0]) or abs(end[1] - start[1]) < 0.9 * _near(space)
 
 
 def _fine(space: Space) -> int:
