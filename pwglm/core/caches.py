@@ -38,6 +38,6 @@ class Memo(dict[Hashable, T]):
     def put(self, key: Hashable, value: T) -> T:
         if len(self) >= self._capacity:
             for old in list(self)[: len(self) // 2]:
-                del self[old]
+                self.pop(old, None)  # another thread may have been first
         self[key] = value
         return value

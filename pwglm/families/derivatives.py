@@ -49,7 +49,7 @@ def _finite(values: Floats) -> Floats:
 
 
 def _logit(sample: Sample, eta: Floats) -> Derivatives:
-    """The commonest case has closed forms, which take a third of the time."""
+    """The commonest case has closed forms, which are far quicker."""
     mean, complement, mass = expit(eta), expit(-eta), sample.mass
     gradient = mass * (sample.y * complement - (1 - sample.y) * mean)
     information = _finite(mass * mean * complement)

@@ -16,10 +16,10 @@ from time import perf_counter
 import numpy as np
 from statsmodels.datasets import randhie
 
-from pwglm import pwglm
+from pwglm import pwglm, simulate
 from tests.benchmarks import common
 from tests.benchmarks.common import CONCRETE, WINE, seconds, show, start, train_and_test
-from tests.benchmarks.scaling import FLIGHTS, flights
+from tests.benchmarks.scaling import FLIGHTS, flights, grid_data
 from tests.benchmarks.search_quality import minima
 
 RELEASE, TOP = "afb295e", Path(__file__).parents[2]
@@ -55,6 +55,19 @@ def calls(folder):
             name,
             [(formula, train_and_test(data, s)[0], arguments) for s in range(10)],
         )
+    for n, count in (400, 10), (4000, 3):
+        sets = [simulate.regression(1, n, sigma=4, seed=s)[0] for s in range(count)]
+        yield f"regression 1, n = {n:,}", [("y ~ .", data, {}) for data in sets]
+    sets = [simulate.classification(1, 400, link="probit", seed=s) for s in range(10)]
+    probit = {"family": common.FAMILIES["probit"]}
+    yield "probit 1, n = 400", [("y ~ .", data, probit) for data, _ in sets]
+    for n, p, family in (
+        (10**6, 8, "Gaussian"),
+        (10**6, 8, "logit"),
+        (10**4, 50, "logit"),
+    ):
+        call = "y ~ .", grid_data(n, p, family), binary if family == "logit" else {}
+        yield f"{n:,} x {p}, {family}", [call]
     yield "randhie", [("mdvis ~ .", randhie.load_pandas().data, {"family": "poisson"})]
     yield "flights", [(FLIGHTS, flights(), binary)]
 
