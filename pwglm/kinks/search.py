@@ -202,7 +202,8 @@ class KinkSearch:
         if structure not in self._totals:
             self._totals[structure] = total = self.structures.total(structure)
             self.clock.n_scored += 1
-            if total < min((least for _, least in self.history[-1:]), default=inf):
+            least = self.history[-1][1] if self.history else inf
+            if total < least and self.plan.limits.total in (None, structure.size):
                 self.history.append(("kinks" if structure.kinks else "jumps", total))
         return self._totals[structure]
 

@@ -223,6 +223,8 @@ class _Finder:
             kinks, selection = structure.kinks, structures.select(structure)
         assert selection is not None
         first, last = self.structures.total(Structure()), selection.code_length.total
-        history = [("unsplit", first), *history, ("selection", last)]
+        history = [*history, ("selection", last)]
+        if not self.task.plan.limits.total:  # or else the unsplit model is no rival
+            history.insert(0, ("unsplit", first))
         outcome = Outcome(selection, method, [], history, n_scored, False, stopped_by)
         return Found(structures, kinks, outcome)

@@ -26,3 +26,12 @@ def test_a_steep_ramp_must_be_clear_to_beat_a_jump(width, noise, kinks):
     bent, cut = (pwglm("y ~ x", {"x": x, "y": y}, kinks=each) for each in ("x", None))
     assert bent.mdl.total < cut.mdl.total
     assert bent.update(kinks="auto").kinks == kinks
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_history_holds_only_models_with_the_required_count(count):
+    rng = np.random.default_rng(0)
+    data = {"x": np.arange(100.0), "y": rng.normal(size=100)}
+    fit = pwglm("y ~ x", data, kinks="x", n_change_points={"x": count}, select=False)
+    assert fit.mdl_unsplit.total < fit.mdl.total
+    assert fit.search.history["mdl"].min() == pytest.approx(fit.mdl.total, abs=1e-3)
