@@ -61,4 +61,4 @@ def test_a_change_to_any_kernel_file_renames_every_cache(tmp_path):
     (tmp_path / "b.py").write_text("y = 2")
     assert compiler.fingerprint(tmp_path) != before
     current = compiler.fingerprint(ROOT / "scoring" / "kernels")
-    assert current in fit_subset._cache._cache_file._index_name
+    assert current in fit_subset.func._cache._cache_file._index_name

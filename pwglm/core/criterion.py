@@ -56,13 +56,14 @@ class Criterion:
 
     def grid_parts(self, partition: Partition) -> tuple[float, float, float]:
         """The parts `split_variables`, `change_points` and `regions`."""
-        counts, slabs = self._counts_and_slabs(partition.cuts())
+        counts, slabs = self.counts_and_slabs(partition.cuts())
         variables, change_points, regions = self.shape_parts(counts)
         return variables, change_points + slabs, regions
 
-    def _counts_and_slabs(
+    def counts_and_slabs(
         self, cuts: dict[int, list[int]], without: int | None = None
     ) -> tuple[dict[int, int], float]:
+        """Each variable's number of cuts, and the code length of all the slabs."""
         counts, slabs = {}, 0.0
         for variable, own in cuts.items():
             if variable != without:
@@ -86,7 +87,7 @@ class Criterion:
         self, cuts: dict[int, list[int]], variable: int, count: int
     ) -> float:
         """The three parts' sum with `count` cuts of a variable, less its slab sizes."""
-        counts, slabs = self._counts_and_slabs(cuts, variable)
+        counts, slabs = self.counts_and_slabs(cuts, variable)
         if count:
             return slabs + sum(self.shape_parts(counts | {variable: count}))
         # The one slab of a variable that is not split is not encoded.

@@ -104,6 +104,12 @@ class Axis:
             slab_of_code[list(codes_in(cut))] = slab
         return slab_of_code[self.codes]
 
+    def bins(self, cuts: Ints, out: Ints | None = None) -> Ints:
+        """For each row, how many of some sorted cuts are below its value."""
+        edges = np.concatenate(([-1], cuts, [self.n_levels - 1]))
+        bin_of = np.arange(len(cuts) + 1, dtype=np.int32).repeat(edges[1:] - edges[:-1])
+        return bin_of.take(self.codes, out=out, mode="clip")
+
     def count(self, slab: Slab) -> float:
         """The number of observations in a slab."""
         at = self.cumulative.item
@@ -125,8 +131,8 @@ class Axis:
     def quantile_cuts(self, fractions: Floats) -> Ints:
         """The distinct cuts that leave about these fractions on the left."""
         targets = fractions * self.cumulative[-1]
-        cuts = np.searchsorted(self.cumulative[1:], targets)
-        return np.unique(np.minimum(cuts, self.n_levels - 2))
+        cuts = self.cumulative[1:-2].searchsorted(targets)
+        return np.array(sorted(set(cuts.tolist())), np.int64)
 
 
 @lru_cache(4096)

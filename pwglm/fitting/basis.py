@@ -12,6 +12,7 @@ _LEAST_WEIGHT = 1e-150
 # A Gram matrix squares the condition number, so past this a QR factor is used.
 _GRAM_CONDITION = 1e3
 _ROWS_FOR_MEDIANS = 500
+_IN_CACHE = 4096  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,11 @@ class Basis:
 
     def squared_lengths(self, X: Floats) -> Floats:
         """x' inv(X'WX) x for each row."""
-        Z = self.rows(X)
-        return np.einsum("ij,ij->i", Z, Z)
+        lengths = np.empty(len(X))
+        for start in range(0, len(X), _IN_CACHE):
+            Z = self.rows(X[start : start + _IN_CACHE])
+            lengths[start : start + _IN_CACHE] = np.einsum("ij,ij->i", Z, Z)
+        return lengths
 
 
 def orthonormal_basis(X: Floats, weights: Floats) -> Basis:

@@ -222,9 +222,8 @@ class _Finder:
         if (selection := structures.select(Structure(structure.jumps, kinks))) is None:
             kinks, selection = structure.kinks, structures.select(structure)
         assert selection is not None
-        first, last = self.structures.total(Structure()), selection.code_length.total
-        history = [*history, ("selection", last)]
+        history = [*history, ("selection", selection.code_length.total)]
         if not self.task.plan.limits.total:  # or else the unsplit model is no rival
-            history.insert(0, ("unsplit", first))
+            history.insert(0, ("unsplit", self.structures.total(Structure())))
         outcome = Outcome(selection, method, [], history, n_scored, False, stopped_by)
         return Found(structures, kinks, outcome)

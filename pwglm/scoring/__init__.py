@@ -4,7 +4,7 @@ from pwglm.scoring.base import BaseScanner, BaseScorer, Selection, Solution, mas
 from pwglm.scoring.collinear import lost_to_rounding, products_among
 from pwglm.scoring.compiler import interruptible
 from pwglm.scoring.floors import Floors
-from pwglm.scoring.gradients import correlations
+from pwglm.scoring.gradients import correlations, strongest_window
 from pwglm.scoring.joint import JointScanner, JointScorer
 from pwglm.scoring.problem import Problem, Settings
 from pwglm.scoring.resources import spread
@@ -32,6 +32,7 @@ __all__ = [
     "products_among",
     "scanner_of",
     "spread",
+    "strongest_window",
 ]
 
 

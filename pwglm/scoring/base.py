@@ -119,7 +119,7 @@ class BaseScanner(ABC):
         """Whether `additions` tries every cut of a variable, on the real deviance."""
         if self.axes[variable].unordered:
             return self.is_exact
-        n_cuts = self.mesh.lengths[self.mesh.variables.index(variable)]
+        n_cuts = self.mesh.lengths[self.mesh.places[variable]]
         return self.is_exact and n_cuts == self.axes[variable].n_levels - 1
 
     @abstractmethod
@@ -167,21 +167,6 @@ class BaseScanner(ABC):
         Where the partition is right, each has mean zero and unit variance over any set
         of observations. A row stands for as many as its frequency.
         """
-
-    def _totals(self, base: Partition, mesh: Mesh, profile: Floats) -> Floats:
-        """Add the grid's code length to the regions' summed profiles."""
-        criterion, cuts = self.criterion, base.cuts()
-        totals = criterion.residuals(profile[0]) + profile[1]
-        grids, fresh = [], None
-        for variable in mesh.variables:
-            if variable in cuts:
-                count = len(cuts[variable]) + 1
-                grids.append(criterion.grid_length(cuts, variable, count))
-            else:  # it is the same for each variable that is not yet split
-                grids.append(fresh := fresh or criterion.grid_length(cuts, variable, 1))
-        totals += np.array(grids)[:, None]
-        totals += mesh.slab_lengths(cuts)
-        return np.fmin(totals, np.inf, out=totals)  # no NaN
 
 
 def masks_of(

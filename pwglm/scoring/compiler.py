@@ -5,13 +5,16 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
+from inspect import isfunction, unwrap
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+
+from pwglm.scoring.kernels.linking import linked, with_loaders
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,6 +27,8 @@ OPTIONS: Any = {
 }
 
 _YOUNG_OBJECTS = 100_000
+_NOT_ARRAYS = (None, bool, int, float, Any)
+_NUMPY_MAKERS = frozenset(("empty", "zeros", "copy"))
 
 ZERO: Any = np.int64(0)
 FALSE: Any = np.False_
@@ -39,8 +44,10 @@ def fingerprint(folder: Path) -> str:
 _FINGERPRINT = fingerprint(Path(__file__).parent / "kernels")
 
 
-def kernel(function: F, **options: str) -> F:
-    """Compile a function that Python calls, and keep the result on disk."""
+def kernel(function: F, **options: bool) -> F:
+    """Compile a function for Python and for other kernels, and keep it on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     # numba checks only a kernel's own file for changes, not the files that it calls
     # into. The cache is named after the function, so the name covers them all.
     function.__qualname__ += f"_{_FINGERPRINT}"
@@ -49,7 +56,7 @@ def kernel(function: F, **options: str) -> F:
         compiled._cache = _Cache(function)  # what cache=True does, with our class
     except (RuntimeError, OSError):
         _NOTICE.failure = "no folder can be written to"
-    return compiled
+    return linked(compiled)
 
 
 class _Cache(FunctionCache):
@@ -64,7 +71,7 @@ class _Cache(FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
-            super().save_overload(sig, data)
+            super().save_overload(sig, with_loaders(data))
         except Exception as error:
             _NOTICE.failure = getattr(error, "strerror", None) or repr(error)
             self._discard()  # the index may now name a file that holds other code
@@ -76,7 +83,7 @@ class _Cache(FunctionCache):
 
 
 def helper(function: F) -> F:
-    """Compile a function that only kernels call; it needs no Python wrapper."""
+    """Compile a function that only kernels call. Each gets its own copy."""
     return _compile(function, no_cpython_wrapper=True)
 
 
@@ -85,17 +92,29 @@ def inline(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def merged(function: F) -> F:
-    """A kernel that numba copies into any kernel that calls it.
-
-    For one with a single caller, that spares optimising all that it calls once more.
-    """
-    return kernel(function, inline="always")
+def subroutine(function: F) -> F:
+    """A helper that is too large to copy: a kernel that Python cannot call."""
+    return kernel(function, no_cpython_wrapper=True)
 
 
-def _compile(function: F, **options: bool | str) -> F:
+def _compile(function: F, **options: bool) -> F:
     jit: Any = numba.njit  # its stubs lack the options that skip wrappers
-    return jit(**OPTIONS, **options)(function)
+    return jit(**OPTIONS, **options, _nrt=_owns_arrays(function))(function)
+
+
+def _owns_arrays(function: Callable) -> bool:
+    """Whether it makes an array, or is handed one by a function that it calls.
+
+    If not, it counts no references, and both compiles and runs faster. The annotations
+    tell, so a function that returns arrays is to be defined before its callers.
+    """
+    names = function.__code__.co_names
+    named: Any = filter(callable, map(function.__globals__.get, names))
+    used = filter(isfunction, [function, *map(unwrap, named)])
+    results = [each.__annotations__.get("return") for each in used]
+    return not _NUMPY_MAKERS.isdisjoint(names) or any(
+        part not in _NOT_ARRAYS for each in results for part in get_args(each) or [each]
+    )
 
 
 @contextmanager

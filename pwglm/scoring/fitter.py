@@ -1,7 +1,6 @@
 """Fits of one region, for any subset of the terms."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,28 +8,16 @@ from pwglm.core.lazy import lazy
 from pwglm.core.partition import mask_of
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.families.ranges import inner_mean
-from pwglm.scoring.kernels.irls import expand, fit_subset, linearise
+from pwglm.scoring.kernels.irls import expand, fit_subset
 from pwglm.scoring.kernels.moments import gram, least_squares, least_squares_around
+from pwglm.scoring.kernels.region import Columns, lay_out
+from pwglm.scoring.kernels.working import CentredFit, linearise
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.span import Span, centred_design
 
 # A Gram matrix gives the residual sum of squares to about 1e-15 of the total. Below
 # this share of the total, it is taken from the residuals themselves.
 GRAM_RESOLUTION = 1e-8
-
-
-@dataclass(frozen=True, eq=False)
-class CentredFit:
-    """A fit's coefficients, with the centres that they refer to."""
-
-    coefficients: Floats
-    origin: Floats
-
-    def about(self, origin: Floats) -> Floats:
-        """The same linear predictor, on columns with other centres."""
-        coefficients, shift = self.coefficients.copy(), self.origin - origin
-        coefficients[0] += coefficients[1:-1] @ shift[1:-1] - shift[-1]
-        return coefficients
 
 
 class Trial(NamedTuple):
@@ -54,32 +41,27 @@ class Fitter:
 
     def __init__(self, problem: Problem, rows: Ints) -> None:
         self.problem, self.rows = problem, rows
-        self.design, self.origin = centred_design(
-            problem.slopes, problem.response, rows
-        )
+        is_doubtful = self._lay_out(problem.columns, rows)
+        self.span: Span | None = None
+        """What fits are made from where the Gram matrix cannot be trusted."""
+        if problem.is_recoded:
+            raw = centred_design(problem.raw_slopes, problem.response, rows)
+            self.span = Span(*raw, self.weights)
+        elif is_doubtful:
+            span = Span(self.design, self.origin, self.weights)
+            if span.reduce(problem.subsets.everything).kept.sum() > len(self.basis()):
+                self.span = span
+
+    def _lay_out(self, columns: Columns, rows: Ints) -> bool:
+        m = self.problem.subsets.width
+        table = np.empty((m + len(columns[2]), len(rows)))
+        found = lay_out(columns, rows, self.problem.check, table)
+        self.origin, self.moments, is_doubtful = found
+        self.design, self._rest = table[:m], table[m:]
         self.trials: dict[int, Trial] = {}
         self._quadratics: dict[int, Floats] = {}
         self._own_quadratics: dict[int, Floats] = {}
-
-    @lazy
-    def moments(self) -> Floats:
-        return gram(self.design, self.weights, self.problem.subsets.everything)
-
-    @lazy
-    def span(self) -> Span | None:
-        """What fits are made from where the Gram matrix cannot be trusted."""
-        problem, close = self.problem, self.problem.close_columns
-        if problem.is_recoded:
-            raw = centred_design(problem.raw_slopes, problem.response, self.rows)
-            return Span(*raw, self.weights)
-        if not len(close):
-            return None
-        everything = problem.subsets.everything
-        kept = least_squares(self.moments, self.origin, everything)[1]
-        if all(kept[j] or not self.moments[j, j] for j in close.tolist()):
-            return None
-        span = Span(self.design, self.origin, self.weights)
-        return span if span.reduce(everything).kept.sum() > kept.sum() else None
+        return is_doubtful
 
     def _from_moments(self, mask: int) -> Trial | None:
         """The fit, if the Gram matrix alone gives its deviance."""
@@ -94,15 +76,15 @@ class Fitter:
     @lazy
     def data(self) -> Floats:
         """The response, the weights and the offset, for the centred design."""
+        if len(self._rest) > 1:
+            return self._rest
         data = self.problem.data.take(self.rows, axis=1)
         data[2] -= self.origin[-1]
         return data
 
-    @lazy
+    @property
     def weights(self) -> Floats:
-        if self.problem.is_linear:
-            return self.problem.weights.take(self.rows)
-        return self.data[1]
+        return self._rest[len(self._rest) // 2]
 
     def fit(self, mask: int, near: Trial | None = None, forecast: float = 0.0) -> Trial:
         """Fit a subset. `near` is a fit to start from, and `forecast` its forecast."""
@@ -149,7 +131,9 @@ class Fitter:
             found = expand(*at, everything, self.moments, False)[2]
         else:
             recoded = _Recoded(self, trial.mask)
-            response, weights, rest = recoded.working(recoded.centred_fit(trial))
+            response, weights, rest = recoded.working(
+                (trial.coefficients, recoded.origin)
+            )
             found = gram(np.vstack([self.design[:-1], response]), weights, everything)
             found[-1, -1] += rest.sum()
         self._quadratics[trial.mask] = self._own_quadratics[trial.mask] = found
@@ -169,7 +153,7 @@ class Fitter:
             problem.subsets.columns(mask),
             moments if near is None else near,
             0.0 if near is None else ceiling,
-            problem.floors.rounding or 1e-8,
+            problem.resolutions[1],
             problem.has_wild_cells,
         )
         trial = _trial(mask, deviance, columns, coefficients)
@@ -232,12 +216,12 @@ class Fitter:
         if trial.coefficients is None or self.problem.is_linear:
             return None
         if self.span is None:
-            return CentredFit(trial.coefficients, self.origin)
+            return trial.coefficients, self.origin
         columns = self.design[:-1].T
         linear = self.linear_predictor(trial) - self.data[2]
         lengths = np.linalg.norm(columns, axis=0) + 1e-150
         scaled = np.linalg.lstsq(columns / lengths, linear, rcond=1e-10)[0]
-        return CentredFit(np.append(scaled / lengths, 0.0), self.origin)
+        return np.append(scaled / lengths, 0.0), self.origin
 
     def linear_predictor(self, trial: Trial) -> Floats:
         """The linear predictor of a fit that has coefficients, offset included."""
@@ -246,27 +230,20 @@ class Fitter:
             return _Recoded(self, trial.mask).linear_predictor(trial)
         return trial.coefficients[:-1] @ self.design[:-1] + self.data[2]
 
-    def working(self, centred_fit: CentredFit | None) -> Floats:
+    def working(self, centred_fit: CentredFit) -> Floats:
         """The response, weights and remainder of least squares that mimic a fit."""
-        working = np.empty((3, len(self.rows)))
-        if centred_fit is None:
-            working[0], working[1], working[2] = self.design[-1], self.weights, 0.0
-        else:
-            coefficients = centred_fit.about(self.origin)
-            linearise(self.design, self.data, self.problem.code, coefficients, working)
+        working, code = np.empty((3, len(self.rows))), self.problem.code
+        linearise(self.design, self.origin, self.data, code, centred_fit, working)
         return working
 
 
 class _Recoded(Fitter):
     """A region with one subset's columns replaced by an orthonormal basis for them."""
 
-    span = None
-
     def __init__(self, whole: Fitter, mask: int) -> None:
         assert whole.span is not None
-        self.problem, self.rows = whole.problem, whole.rows
+        self.problem, self.rows, self.span = whole.problem, whole.rows, None
         slopes, self.kept = whole.span.recoded(self.problem.subsets.columns(mask))
-        self.design, self.origin = centred_design(
-            slopes, self.problem.response[self.rows], np.arange(len(self.rows))
-        )
-        self.trials, self._quadratics, self._own_quadratics = {}, {}, {}
+        rest = (each.take(self.rows, axis=-1) for each in self.problem.columns[1:])
+        columns: Any = np.ascontiguousarray(slopes), *rest
+        self._lay_out(columns, np.arange(len(self.rows)))

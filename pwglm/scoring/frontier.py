@@ -5,8 +5,9 @@ from math import log
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.fitter import GRAM_RESOLUTION, CentredFit, Fitter
+from pwglm.scoring.fitter import GRAM_RESOLUTION, Fitter
 from pwglm.scoring.kernels.subsets import best_subsets
+from pwglm.scoring.kernels.working import CentredFit
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.selection import (
     branch_and_bound,
@@ -41,7 +42,7 @@ class Frontier:
             self._walk(problem, rows)
         if not self.is_complete:
             fitter = Fitter(problem, rows)
-            self.deviances = np.full(subsets.width, np.inf)
+            self.deviances = subsets.unreached.copy()
             self.masks = np.zeros(subsets.width, subsets.mask_type)
             self._descend(fitter, scale)
             if thorough and scale is not None and not self.is_complete:
@@ -70,22 +71,26 @@ class Frontier:
         subsets = problem.subsets
         if not (problem.is_linear and subsets.can_walk) or problem.is_recoded:
             return
-        if len(problem.close_columns) and Fitter(problem, rows).span is not None:
-            return
         deviances, masks = np.empty(subsets.width), np.zeros(subsets.width, np.int64)
-        columns = problem.slopes, problem.response, problem.weights
-        share = best_subsets(*columns, rows, subsets.for_walk, deviances, masks)
-        if share >= GRAM_RESOLUTION:
+        share, is_doubtful = best_subsets(
+            problem.columns, rows, problem.check, subsets.for_walk, deviances, masks
+        )
+        if share >= GRAM_RESOLUTION and not (
+            is_doubtful and Fitter(problem, rows).span
+        ):
             self.deviances, self.masks = deviances, masks
             self.is_complete, self._cheapest = True, None
 
     def cheapest(self, scale: float) -> tuple[float, int]:
         """The least cost at a given dispersion, and the size that has it."""
         if self._cheapest is None or self._cheapest[0] != scale:
-            cost = self._criterion.region_cost(self.n, scale)
-            sizes = range(len(self.masks))
-            costs = map(cost, self.deviances.tolist(), sizes)
-            self._cheapest = scale, min(zip(costs, sizes, strict=True))
+            deviances, price = enumerate(self.deviances.tolist()), self.price
+            if self._criterion.dispersion == "region":
+                cost = self._criterion.region_cost(self.n, scale)
+                costs = [cost(deviance, size) for size, deviance in deviances]
+            else:  # the same, with no calls
+                costs = [each / (2 * scale) + size * price for size, each in deviances]
+            self._cheapest = scale, (least := min(costs), costs.index(least))
         return self._cheapest[1]
 
     def has_explored(self, scale: float, thorough: bool) -> bool:

@@ -7,51 +7,65 @@ from math import ceil
 import numpy as np
 
 from pwglm.core.grid import regions_of
-from pwglm.core.partition import Partition
+from pwglm.core.partition import Axis, Partition
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.fitter import CentredFit, Fitter
 from pwglm.scoring.kernels.lanes import WIDTH
-from pwglm.scoring.kernels.moments import gram
+from pwglm.scoring.kernels.moments import least_squares
+from pwglm.scoring.kernels.sums import best_window
 from pwglm.scoring.kernels.tables import cross_tabulate
+from pwglm.scoring.kernels.working import CentredFit, pull
+from pwglm.scoring.profiles import table_of
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
+from pwglm.scoring.terms import Subsets
 
 _ROWS = 2048  # at a time, so that they stay in cache
 _SHARES = 4  # not the number of threads, on which no sum may depend
 _MANY_VARIABLES = 16
+_FEW_CELLS = 2**13  # of all the variables together, in which the rows are summed first
 
 
 def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
     problem, regions = scorer.problem, regions_of(partition, scorer.axes)
-    gradients = np.zeros((problem.subsets.width - 1, problem.n_rows))
+    gradients = np.empty((problem.subsets.width - 1, problem.n_rows))
+    times = np.require(problem.sample.frequencies, np.float64, ["C", "W"])
+    one_bin = np.zeros(problem.n_rows, np.int32)
 
-    def fill(task: tuple[Ints, CentredFit | None]) -> None:
-        fitter = Fitter(problem, task[0])
-        for column, pulls in zip(fitter.basis(), _pulls(fitter, task[1]), strict=True):
-            gradients[column, task[0]] = pulls
+    def fill(task: tuple[Ints, CentredFit | None]) -> Floats:
+        """Returns the sums of squares."""
+        (rows, fit), squares = task, np.zeros(len(gradients))
+        table, origin = table_of(problem, rows, fit, one_bin, 1)
+        beta, whitening = _whitened(problem.subsets, table[0], origin)
+        whitening *= times.take(rows).sum() ** 0.5
+        given = problem.columns, problem.code, fit, rows, beta, whitening
+        pull(*given, times, gradients, squares)
+        return squares
 
-    centred_fits = [
-        frontier.centred_fit for frontier in scorer.frontiers_of(regions) or []
-    ]
-    tasks = list(zip(map(problem.rows, regions), centred_fits, strict=True))
-    spread(fill, tasks, problem.n_rows)
-    times = problem.sample.frequencies
-    squares = np.einsum("ij,ij,j->i", gradients, gradients, times) / times.sum()
-    gradients /= np.sqrt(np.maximum(squares, 1e-300))[:, None]
+    tasks = list(zip(map(problem.rows, regions), scorer.fits_of(regions), strict=True))
+    squares = sum(spread(fill, tasks, problem.n_rows)) / times.sum()
+    gradients *= np.maximum(squares, 1e-300)[:, None] ** -0.5
     return gradients
 
 
-def _pulls(fitter: Fitter, centred_fit: CentredFit | None) -> Floats:
-    response, weights, _ = fitter.working(centred_fit)
-    columns, everything = fitter.basis(), fitter.problem.subsets.everything
-    moments = gram(fitter.design, weights, everything)[np.ix_(columns, columns)]
+def _whitened(subsets: Subsets, sums: Floats, origin: Floats) -> tuple[Floats, Floats]:
+    """From a row of a table: its coefficients, and what whitens its design."""
+    m = subsets.width
+    moments, whitening = np.zeros((2, m, m))
+    moments[subsets.triangle] = moments.T[subsets.triangle] = sums[: m * (m + 1) // 2]
+    basis = least_squares(moments, origin, subsets.everything)[2].nonzero()[0]
+    own = moments[basis[:, None], basis]
     # The ridge is for weights that vanish under separation.
-    root = np.linalg.cholesky(moments + np.diag(1e-9 * moments.diagonal() + 1e-200))
-    whitened = np.linalg.inv(root) @ fitter.design[columns]
-    residuals = response - (whitened @ (weights * response)) @ whitened
-    times = fitter.problem.sample.frequencies.take(fitter.rows)
-    whitened *= weights / times * residuals * times.sum() ** 0.5
-    return whitened
+    root = np.linalg.cholesky(own + np.diag(1e-9 * own.diagonal() + 1e-200))
+    whitening[basis[:, None], basis] = np.linalg.inv(root)
+    return whitening @ moments[-1] @ whitening, whitening
+
+
+def strongest_window(
+    axis: Axis, pulls: Floats, least: float
+) -> tuple[float, int, int, int]:
+    """As `best_window`. A row's pull is that of all its observations."""
+    codes = np.require(axis.codes, np.int32, ["C", "W"])
+    return best_window(codes, pulls, axis.cumulative, least, np.zeros(axis.n_levels))
 
 
 def correlations(
@@ -69,19 +83,27 @@ def correlations(
         return (sums**2 / (variances + 1e-9)).reshape(-1, 1, 1, 1, 1)
     width = 2 if p == 1 else ceil(2 * p / WIDTH) * WIDTH
 
+    n_cells = n_bins ** len(bins)
+    is_merged = n_cells <= min(_FEW_CELLS, n / 8)
+    first = np.arange(len(bins))[None] if is_merged else sets
+
     def tabulated(starts: range) -> Floats:
-        table = np.zeros((len(sets), n_bins**order, width))
+        table = np.zeros((len(first), n_bins ** first.shape[1], width))
         for start in starts:
             some = slice(start, start + _ROWS)
             own, values = gradients[:, some], np.zeros((min(_ROWS, n - start), width))
             values[:, :p] = (weighted := own * frequencies[some]).T
             values[:, p : 2 * p] = (weighted * own).T
-            cross_tabulate(values, bins[:, some].copy(), n_bins, sets, table)
+            cross_tabulate(values, bins[:, some].copy(), n_bins, first, table)
         return table
 
     starts = range(0, n, _ROWS)
     shares = [starts[k::_SHARES] for k in range(min(_SHARES, len(starts)))]
-    table = reduce(np.add, spread(tabulated, shares, len(sets) * n / 100))
+    table = reduce(np.add, spread(tabulated, shares, max(len(sets) / 100, 0.2) * n))
+    if is_merged:
+        cells = np.indices([n_bins] * len(bins), bins.dtype).reshape(len(bins), -1)
+        merged, table = table[0], np.zeros((len(sets), n_bins**order, width))
+        cross_tabulate(merged, cells, n_bins, sets, table)
     both = np.array([table[..., :p], table[..., p : 2 * p]])
     powers = np.array([steps, steps**2])[:, :, None]
     for k, variables in enumerate(sets.T):

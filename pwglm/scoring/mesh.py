@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pwglm.core.caches import Memo
 from pwglm.core.criterion import Criterion
-from pwglm.core.partition import Region
+from pwglm.core.partition import Partition, Region
 from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.kernels.criterion import add_grid
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import spread
 
@@ -27,10 +27,11 @@ class Mesh:
         self._criterion, self._axes = criterion, criterion.axes
         axes = criterion.axes
         self.variables = list(variables)
+        self.places = {variable: v for v, variable in enumerate(variables)}
         self.lengths = [len(row) for row in cuts]
         # Rows are padded with the last code, a cut that leaves nothing on its right.
         self.cuts = np.empty((len(cuts), max(self.lengths, default=0)), np.int64)
-        self._left = np.empty(self.cuts.shape)
+        self._left, self.shape = np.empty(self.cuts.shape), (2, *self.cuts.shape)
         for v, (variable, row) in enumerate(zip(variables, cuts, strict=True)):
             self.cuts[v] = axes[variable].n_levels - 1
             self.cuts[v, : len(row)] = row
@@ -38,11 +39,14 @@ class Mesh:
         self._all_cuts = np.array([[0, self.cuts.shape[1]]] * len(cuts), np.int64)
         self._zones: dict[int, Ints] = {}
         self._parts: dict[int, Mesh] = {}
-        self._slab_lengths: Memo[Floats] = Memo(200)
+        self._shapes: dict[tuple, Floats] = {}
+        weight = 0.0 if criterion.dispersion == "pooled" else criterion.weight(1.0)
+        floor = float(criterion.least_variance)
+        self._costs = float(criterion.penalty), criterion.n, floor, weight
 
     def only(self, variable: int) -> "Mesh":
         if variable not in self._parts:
-            v = self.variables.index(variable)
+            v = self.places[variable]
             cuts = self.cuts[v, : self.lengths[v]]
             self._parts[variable] = Mesh(self._criterion, [variable], [cuts])
             if "bins" in vars(self):
@@ -55,24 +59,24 @@ class Mesh:
         bins = np.empty((len(self.variables), len(self._axes[0].codes)), np.int32)
 
         def fill(v: int) -> None:
-            axis = self._axes[self.variables[v]]
-            edges = np.concatenate(([-1], self.cuts[v], [axis.n_levels - 1]))
-            widths = edges[1:] - edges[:-1]
-            bin_of = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
-            bin_of.take(axis.codes, out=bins[v], mode="clip")
+            self._axes[self.variables[v]].bins(self.cuts[v], out=bins[v])
 
         spread(fill, range(len(bins)), bins.size / 20)
         return bins
 
+    @cached_property
+    def arrays(self) -> tuple[Ints, Ints, Ints]:
+        return np.array(self.variables), self.cuts, self.bins
+
     def spans(self, region: Region) -> Ints:
         """For each variable, the range of its cuts that lie in a region's slab."""
-        spans = self._all_cuts.copy()
+        spans = self._all_cuts
         for variable, slab in region:
-            if isinstance(slab, range) and variable in self.variables:
-                v = self.variables.index(variable)
+            if (v := self.places.get(variable)) is not None:
+                assert isinstance(slab, range)
                 row = self.cuts[v].data
-                spans[v, 0] = bisect_left(row, slab.start)
-                spans[v, 1] = bisect_left(row, slab.stop)
+                spans = spans.copy() if spans is self._all_cuts else spans
+                spans[v] = bisect_left(row, slab.start), bisect_left(row, slab.stop)
         return spans
 
     def zones(self, n_zones: int) -> Ints:
@@ -85,38 +89,33 @@ class Mesh:
             self._zones[n_zones] = is_first.ravel().nonzero()[0]
         return self._zones[n_zones]
 
-    @cached_property
-    def halves(self) -> Floats:
-        """The slabs' code length, when a cut is its variable's only one."""
-        length = self._criterion.size_length
-        return length(self._left) + length(self._criterion.n - self._left)
+    def totals(self, base: Partition, profile: Floats) -> tuple[Floats, bool]:
+        """The criterion of `base` plus each cut, from its regions' summed profiles.
 
-    def slab_lengths(self, cuts: dict[int, list[int]]) -> Floats:
-        """The code length of its variable's slabs, when each cut is added to these."""
-        split = [
-            (v, cuts[each]) for v, each in enumerate(self.variables) if each in cuts
-        ]
-        if not split:
-            return self.halves
-        is_all = len(split) == len(self.variables)
-        lengths = np.empty(self.cuts.shape) if is_all else self.halves.copy()
-        for v, own in split:
-            if (known := self._slab_lengths.get(key := (v, *own))) is None:
-                known = self._slab_lengths.put(key, self._with_each(v, own))
-            lengths[v] = known
-        return lengths
+        Also whether the profile lacks the misfit of a cut that is feasible.
+        """
+        criterion, cuts, marks = self._criterion, base.cuts(), list[float]()
+        counts, slabs = criterion.counts_and_slabs(cuts)
+        for variable in cuts:
+            if (v := self.places.get(variable)) is not None:
+                for cut in cuts[variable]:
+                    marks += v, self._axes[variable].cumulative.item(cut + 1)
+        if (shapes := self._shapes.get(key := tuple(counts.items()))) is None:
+            shapes = self._shapes[key] = self._shapes_with_one_more(counts)
+        totals = np.empty(self.cuts.shape)
+        has_gaps = add_grid(
+            profile, self._left, np.array(marks), shapes, slabs, self._costs, totals
+        )
+        return totals, has_gaps
 
-    def _with_each(self, v: int, cuts: Sequence[int]) -> Floats:
-        variable, criterion, left = self.variables[v], self._criterion, self._left[v]
-        bounds = self._axes[variable].cumulative[[0, *[cut + 1 for cut in cuts], -1]]
-        slab = np.array(cuts).searchsorted(self.cuts[v])
-        below, above = bounds.take(slab), bounds[1:].take(slab)
-        lengths = criterion.size_length(
-            np.array([left - below, above - left, above - below])
-        )
-        return criterion.slab_length(variable, cuts) + (
-            lengths[0] + lengths[1] - lengths[2]
-        )
+    def _shapes_with_one_more(self, counts: dict[int, int]) -> Floats:
+        parts, shapes, fresh = self._criterion.shape_parts, [], None
+        for variable in self.variables:
+            if variable in counts:
+                shapes.append(sum(parts(counts | {variable: counts[variable] + 1})))
+            else:  # it is the same for each variable that is not yet split
+                shapes.append(fresh := fresh or sum(parts(counts | {variable: 1})))
+        return np.array(shapes)
 
 
 def resolution(problem: Problem) -> int:

@@ -13,11 +13,15 @@ from pwglm.families import FamilySpec, ranges
 from pwglm.scoring.collinear import collinearity_of
 from pwglm.scoring.floors import floors_of, typical
 from pwglm.scoring.kernels.evaluation import encode
+from pwglm.scoring.kernels.region import Check, Columns
 from pwglm.scoring.resources import spread
 from pwglm.scoring.terms import Subsets
 
 _SLAB_CACHE_BYTES = 32e6
 _FAR_FROM_ZERO = 1e4  # in standard deviations; raw moments then keep only 8 digits
+# Until its weight has all but vanished, a far cell hides the pull of the other rows.
+_FAR_CELL, _WILD_CELL = 300.0, 1e5
+_ROUGH = 0.02
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,7 @@ class Problem:
             self.closed_subsets = found.closed_subsets(sample, keep)
             if is_joint:
                 self.subsets = self.closed_subsets
+        self.check: Check = self.subsets.everything, found.close
         self.code = encode(settings.family, sample.is_binary)
         self.start_margin = 2.0 * (settings.dispersion == "fixed")
         """How far a start's deviance may pass one and a half times its forecast."""
@@ -147,15 +152,29 @@ class Problem:
         return linked - self.sample.offset
 
     @cached_property
+    def columns(self) -> Columns:
+        data = self.weights[None] if self.is_linear else self.data
+        return self.slopes, self.response, data, self.counts, self.sizes
+
+    @cached_property
+    def resolutions(self) -> tuple[float, float]:
+        """The deviance that a fit may leave: on the way to a subset, and at the end."""
+        fine = self.floors.rounding or 1e-8
+        is_rough = self.settings.dispersion == "fixed" and self._reach < _FAR_CELL
+        return _ROUGH if is_rough else fine, fine
+
+    @cached_property
     def has_wild_cells(self) -> bool:
         """Whether some value of a predictor dwarfs that predictor's usual spread."""
-        for column in self.raw_slopes:
-            usual = column[:: max(1, self.n_rows // 1000)]
-            if np.ptp(column) > 1e5 * (
-                typical(np.abs(usual - np.median(usual))) or np.inf
-            ):
-                return True
-        return False
+        return self._reach > _WILD_CELL
+
+    @cached_property
+    def _reach(self) -> float:
+        """The largest range of a predictor, in its usual spreads."""
+        usual = self.raw_slopes[:, :: max(1, self.n_rows // 1000)]
+        deviations = np.abs(usual - np.median(usual, axis=1, keepdims=True))
+        spreads = [typical(each) or np.inf for each in deviations]
+        return float((np.ptp(self.raw_slopes, axis=1) / spreads).max(initial=0))
 
 
 def _kept(sample: Sample, settings: Settings) -> tuple[int, ...]:

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pwglm.core.partition import Region
-from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.fitter import CentredFit, Fitter
-from pwglm.scoring.kernels.scan import combine, sum_sides
-from pwglm.scoring.kernels.screen import Pricing, screen
+from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.kernels import scan as kernels
+from pwglm.scoring.kernels.lanes import WIDTH
+from pwglm.scoring.kernels.screen import Pricing
+from pwglm.scoring.kernels.tables import tabulate_rows
+from pwglm.scoring.kernels.working import CentredFit
+from pwglm.scoring.mesh import Mesh
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import is_worth_threads, n_threads, spread
 
-SMALL_DESIGN = 200
-"""Variables x columns^2 at which `spread` counts a row as one."""
+_SMALL_DESIGN = 200  # variables x columns^2 at which `spread` counts a row as one
 _WIDE = 32  # columns, and rows between two cuts, from which groups are summed in turn
 _TABLE_CELLS = 2e5  # the numbers that one pass tabulates; more would leave the cache
 
@@ -26,65 +28,71 @@ class Side(NamedTuple):
     modes: Ints
 
 
-class Scan(NamedTuple):
-    """One region's part in a scan."""
-
-    region: Region
-    rows: Ints
-    spans: Ints
-    left: Side
-    right: Side
+Scan = tuple[Region, Ints, Side, Side]
+"""A region, its rows, and its left and right sides."""
 
 
-def profiles_of(
-    problem: Problem, scans: Sequence[Scan], bins: Ints, wanted: Bools, pricing: Pricing
-) -> list[Floats]:
-    """Threads share out the regions, or the variables if there is only one region."""
-    effort = len(bins) * problem.subsets.width**2 / SMALL_DESIGN
-    if len(scans) == 1:
-        return [_profile(problem, scans[0], bins, wanted, pricing, effort)]
-    return spread(
-        lambda scan: _profile(problem, scan, bins, wanted, pricing, 0.0),
-        scans,
-        effort * sum(len(scan.rows) for scan in scans),
-    )
+class Profiler:
+    """Makes profiles on one mesh, at the cuts whose entry in `bars` is finite."""
 
+    def __init__(
+        self, problem: Problem, mesh: Mesh, bars: Floats, pricing: Pricing
+    ) -> None:
+        self._problem, self._mesh, self._shape = problem, mesh, mesh.shape
+        self._effort = effort_of(problem, len(bars))
+        limits = float(problem.settings.min_size), pricing
+        self._given = problem.columns, problem.code, *limits, mesh.bins, bars
 
-def _profile(
-    problem: Problem,
-    task: Scan,
-    bins: Ints,
-    wanted: Bools,
-    pricing: Pricing,
-    effort: float,
-) -> Floats:
-    _, rows, spans, left, right = task
-    fitter, n_cuts = Fitter(problem, rows), wanted.shape[1]
-    design, origin, counts = fitter.design, fitter.origin, problem.counts.take(rows)
-    workings = fitter.working(left.centred_fit)[None]
-    if right.centred_fit is not left.centred_fit:
-        workings = np.array([workings[0], fitter.working(right.centred_fit)])
-    limits = problem.sizes, float(problem.settings.min_size)
-    is_wide = len(origin) >= _WIDE and len(rows) >= _WIDE * n_cuts
-    wide = problem.subsets.everything if is_wide else None
+    def all(self, scans: Sequence[Scan]) -> list[Floats]:
+        """Threads share out the regions, or the variables if there is one region."""
+        if len(scans) == 1:
+            return [self._one(scans[0], self._effort)]
+        work = self._effort * sum([len(scan[1]) for scan in scans])
+        return spread(self._one, scans, work)
 
-    def scan(some: slice) -> Floats:
-        sums, places = sum_sides(
-            design, workings, rows, counts, *limits, bins[some], wanted[some], wide
-        )
-        if left.modes is right.modes:
-            parts = screen(sums, origin, left.modes, pricing)[0]
+    def _one(self, scan: Scan, effort: float = 0.0) -> Floats:
+        (region, rows, left, right), subsets = scan, self._problem.subsets
+        (_, n_variables, n_cuts), n, m = self._shape, len(rows), subsets.width
+        wide = subsets.everything if m >= _WIDE and n >= _WIDE * n_cuts else None
+        spans, are_alike = self._mesh.spans(region), left[0] is right[0]
+        given = *self._given, rows, spans, *left, *right, are_alike, wide
+        profile = np.empty(self._shape)
+        step = variables_at_once(self._problem, n_cuts, n)
+        if effort and is_worth_threads(effort * n):
+            step = min(step, -(-n_variables // n_threads()))
+        if step >= n_variables:
+            kernels.scan(*given, 0, n_variables, profile)
         else:
-            sides = zip(np.split(sums, 2), (left.modes, right.modes), strict=True)
-            parts = np.hstack([screen(s, origin, m, pricing)[0] for s, m in sides])
-        profile = np.empty((2, *places.shape))
-        combine(parts, places, spans[some], profile)
+            firsts = range(0, n_variables, step)
+            spread(
+                lambda v: kernels.scan(*given, v, v + step, profile), firsts, effort * n
+            )
         return profile
 
-    step = max(1, int(2 * _TABLE_CELLS / (min(n_cuts, len(rows)) * len(origin) ** 2)))
-    if is_worth_threads(effort * len(rows)):
-        step = min(step, -(-len(bins) // n_threads()))
-    if step >= len(bins):
-        return scan(slice(None))
-    chunks = [slice(v, v + step) for v in range(0, len(bins), step)]
-    return np.concatenate(spread(scan, chunks, effort * len(rows)), axis=1)
+
+def effort_of(problem: Problem, n_variables: int) -> float:
+    """What scanning a row costs, in the rows that `spread` counts."""
+    return n_variables * problem.subsets.width**2 / _SMALL_DESIGN
+
+
+def variables_at_once(problem: Problem, n_cuts: int, n_rows: int) -> int:
+    return int(2 * _TABLE_CELLS / min(n_cuts, n_rows) / problem.subsets.width**2) or 1
+
+
+def empty_table(m: int, n_groups: int) -> Floats:
+    """For the moments of a design with m rows: whole lanes, with room for the count."""
+    return np.zeros((n_groups, (m * (m + 1) // 2 // WIDTH + 1) * WIDTH))
+
+
+def table_of(
+    problem: Problem, rows: Ints, fit: CentredFit | None, bins: Ints, n_bins: int
+) -> tuple[Floats, Floats]:
+    """Some rows' moments in each of the bins of one variable, and their origin."""
+    m = problem.subsets.width
+    table = empty_table(m, n_bins)
+    groups = np.require(bins[None], np.int32, ["C", "W"]), np.arange(n_bins)[None]
+    origin = np.empty(m)
+    tabulate_rows(
+        problem.columns, problem.code, fit, rows, *groups, None, origin, table
+    )
+    return table, origin

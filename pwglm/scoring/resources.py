@@ -1,15 +1,20 @@
 """Sharing work among the machine's cores."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
 from typing import TypeVar
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 U = TypeVar("U")
 
-_WORTH_THREADS = 20_000  # rows in two items; on fewer, Python's share is too large
+WORTH_THREADS = 20_000  # rows in two items; on fewer, Python's share is too large
+_LIMITING = Lock()
 
 
 def n_threads() -> int:
@@ -18,7 +23,7 @@ def n_threads() -> int:
 
 
 def is_worth_threads(rows: float) -> bool:
-    return rows >= _WORTH_THREADS and n_threads() > 1
+    return rows >= WORTH_THREADS and n_threads() > 1
 
 
 def spread(function: Callable[[T], U], items: Sequence[T], rows: float) -> list[U]:
@@ -27,6 +32,27 @@ def spread(function: Callable[[T], U], items: Sequence[T], rows: float) -> list[
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(n_threads())
     try:
-        return list(pool.map(function, items))
+        with _blas_on(max(n_threads() // len(items), 1)):
+            return list(pool.map(function, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
+
+
+@contextmanager
+def _blas_on(most: int) -> Iterator[None]:
+    """Keep BLAS's threads from the cores that ours have. They spin while they wait."""
+    if not _LIMITING.acquire(blocking=False):  # another call has, and will undo it
+        yield
+        return
+    try:
+        blas = _blas()
+        most = min([most, *(each["num_threads"] for each in blas.info())])
+        with blas.limit(limits=most):
+            yield
+    finally:
+        _LIMITING.release()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

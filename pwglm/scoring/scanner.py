@@ -13,19 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwglm.core.caches import Cache
+from pwglm.core.caches import Cache, Memo
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition, Region
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.fitter import Fitter
-from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.gradients import gradients_of
+from pwglm.scoring.grids import GridScans
 from pwglm.scoring.kernels.scan import unite
 from pwglm.scoring.kernels.screen import Pricing, screen
-from pwglm.scoring.kernels.tables import tabulate
 from pwglm.scoring.mesh import Mesh, resolution
-from pwglm.scoring.profiles import SMALL_DESIGN, Scan, Side, profiles_of
+from pwglm.scoring.profiles import Profiler, Scan, Side, effort_of, table_of
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
 
@@ -35,10 +34,11 @@ _FEW_TIMES = 8  # min_size: a region with fewer rows bars many cuts
 
 
 class _Binned(NamedTuple):
-    """One region's moments and sizes in each bin."""
+    """One region's moments, observations and sizes in each bin."""
 
     table: Floats
     origin: Floats
+    counts: Floats
     sizes: Floats
 
 
@@ -49,7 +49,9 @@ class Scanner(BaseScanner):
 
     def __init__(self, scorer: Scorer) -> None:
         super().__init__(scorer, resolution(scorer.problem))
-        self._profiles: Cache[Floats] = Cache(_CACHE_BYTES)
+        each = 16 * (self.resolution + 40)  # about the bytes of one variable's profile
+        self._on_one: Memo[Floats] = Memo(_CACHE_BYTES / 2 / each)
+        self._on_all: Memo[Floats] = Memo(_CACHE_BYTES / each / max(len(self.axes), 1))
         self._tables: Cache[_Binned] = Cache(_CACHE_BYTES / 4)
 
     @cached_property
@@ -60,6 +62,15 @@ class Scanner(BaseScanner):
             return subsets.modes(subsets.full | 1, subsets.forced | 1)
         return subsets.modes(subsets.full, subsets.forced)
 
+    @cached_property
+    def _grids(self) -> GridScans | None:
+        problem = self.problem
+        return (
+            GridScans(problem, self.mesh, self.modes)
+            if GridScans.suit(problem)
+            else None
+        )
+
     def gradients(self, partition: Partition) -> Floats:
         return gradients_of(self.scorer, partition)
 
@@ -69,30 +80,37 @@ class Scanner(BaseScanner):
         """A cut that leaves one region too small is not judged in the others."""
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         bucket = round(log(scale) / _SCALE_STEP)
-        profiles = {
-            region: self._known(region, bucket, variable)
-            for region in regions_of(base, self.axes)
-        }
-        known = {region: p for region, p in profiles.items() if p is not None}
-        missing = [region for region in profiles if region not in known]
-        parts = list(known.values())
-        total = _sum(parts, mesh)
-        for scans in self._small_first(self._scans(missing, mesh)):
-            made = self._run(scans, mesh, scale, total[1] < np.inf)
-            for scan, profile in zip(scans, made, strict=True):
-                key = scan.region, bucket, variable
-                parts.append(self._profiles.put(key, profile, profile.nbytes))
+        if self._grids:
+            total = self._grids.profile(base, mesh, bucket, self._pricing(scale))
+            if total is not None:
+                return mesh, mesh.totals(base, total)[0]
+        profiles, missing, total = {}, [], np.zeros(mesh.shape)
+        for region in regions_of(base, self.axes):
+            if (profile := self._known(region, bucket, variable)) is None:
+                missing.append(region)
+            else:
+                profiles[region] = profile
                 total += profile
-        if known and np.count_nonzero(gaps := np.isnan(total[0]) & (total[1] < np.inf)):
-            self._fill(known, mesh, scale, gaps)
-            total = _sum(parts, mesh)
-        return mesh, self._totals(base, mesh, total)
+        if missing:
+            profiler = self._profiler(mesh, scale, total[1])
+            memory = self._on_all if variable is None else self._on_one
+            for scans in self._small_first(self._scans(missing)):
+                for scan, profile in zip(scans, profiler.all(scans), strict=True):
+                    profiles[scan[0]] = memory.put((scan[0], bucket, variable), profile)
+                    total += profile
+        totals, has_gaps = mesh.totals(base, total)
+        if has_gaps:
+            self._fill(profiles, mesh, scale, np.isnan(total[0]) & (total[1] < np.inf))
+            totals = mesh.totals(base, reduce(np.add, profiles.values()))[0]
+        return mesh, totals
 
     def _small_first(self, scans: list[Scan]) -> list[list[Scan]]:
         """The regions that bar most cuts, one by one; then the rest, largest first."""
+        if len(scans) == 1:
+            return [scans]
         few = _FEW_TIMES * self.problem.settings.min_size
-        scans = sorted(scans, key=lambda scan: len(scan.rows))
-        small = [[scan] for scan in scans if len(scan.rows) < few]
+        scans.sort(key=lambda scan: len(scan[1]))
+        small = [[scan] for scan in scans if len(scan[1]) < few]
         rest = scans[len(small) :][::-1]
         return [*small, rest] if rest else small
 
@@ -101,19 +119,21 @@ class Scanner(BaseScanner):
     ) -> None:
         """Judge some cuts in the regions where they were passed over."""
         regions = [each for each, p in profiles.items() if np.isnan(p[0][cuts]).any()]
-        made = self._run(self._scans(regions, mesh), mesh, scale, cuts)
-        for region, profile in zip(regions, made, strict=True):
-            np.copyto(profiles[region], profile, where=np.isnan(profiles[region][0]))
+        profiler = self._profiler(mesh, scale, np.where(cuts, 0.0, np.inf))
+        for region, made in zip(
+            regions, profiler.all(self._scans(regions)), strict=True
+        ):
+            np.copyto(profiles[region], made, where=np.isnan(profiles[region][0]))
 
     def _known(
         self, region: Region, bucket: int, variable: int | None
     ) -> Floats | None:
-        profile = self._profiles.get((region, bucket, None))
+        profile = self._on_all.get((region, bucket, None))
         if variable is None:
             return profile
         if profile is None:
-            return self._profiles.get((region, bucket, variable))
-        v = self.mesh.variables.index(variable)
+            return self._on_one.get((region, bucket, variable))
+        v = self.mesh.places[variable]
         return profile[:, v : v + 1, : self.mesh.lengths[v]]
 
     def moves(
@@ -125,35 +145,37 @@ class Scanner(BaseScanner):
         masks: Sequence[int] | None = None,
     ) -> tuple[Floats, Floats]:
         (variable, cut), base = point, partition.drop(point)
-        present = regions_of(partition, self.axes)
-        frontiers = self.scorer.frontiers_of(present) or []
         halves: dict[Region, list[Side]] = {}
-        misfit = length = 0.0
+        profile = np.zeros((2, 1, len(cuts)))
         slabs = self.axes[variable].slabs(base.cuts().get(variable, ()))
         parent_slab = next(slab for slab in slabs if cut in slab)
-        for region, frontier, mask in zip_longest(present, frontiers, masks or ()):
+        misfit = length = 0.0
+        for region, mask in zip_longest(regions_of(partition, self.axes), masks or ()):
             own = dict(region)[variable]
             if cut in own or cut + 1 in own:
                 parent = tuple(
-                    (v, parent_slab if v == variable else slab) for v, slab in region
+                    [(v, parent_slab if v == variable else slab) for v, slab in region]
                 )
-                side = Side(frontier.centred_fit, self.modes)
-                side = side if mask is None else self._held_side(region, mask)
-                halves.setdefault(parent, []).append(side)
+                halves.setdefault(parent, []).append(
+                    self._sides([region])[0]
+                    if mask is None
+                    else self._held_side(region, mask)
+                )
             else:
-                parts = self._parts(region, frontier, scale, mask)
+                parts = self._parts(region, scale, mask)
                 misfit, length = misfit + parts[0], length + parts[1]
-        mesh = Mesh(self.criterion, [variable], [cuts])
-        scans = self._scans(list(halves), mesh, list(halves.values()))
-        profiles = self._run(scans, mesh, scale, np.ones(mesh.cuts.shape, bool))
-        profile = reduce(np.add, profiles, np.array([[[misfit]], [[length]]]))
-        totals = self._totals(base, mesh, profile)[0]
-        return totals, self.criterion.residuals(profile[0, 0])
+        profile[0], profile[1] = misfit, length
+        mesh, rows = Mesh(self.criterion, [variable], [cuts]), self.problem.rows
+        scans = [(each, rows(each), both[0], both[-1]) for each, both in halves.items()]
+        for each in self._profiler(mesh, scale, profile[1]).all(scans):
+            profile += each
+        return mesh.totals(base, profile)[0][0], self.criterion.residuals(profile[0, 0])
 
     def _parts(
-        self, region: Region, frontier: Frontier, scale: float, mask: int | None
+        self, region: Region, scale: float, mask: int | None
     ) -> tuple[float, float]:
         """The misfit and code length of a region that a scan leaves whole."""
+        (frontier,) = self.scorer.frontiers_of([region]) or []
         size = frontier.cheapest(scale)[1]
         misfit = self.criterion.misfit(frontier.deviances[size], frontier.n)
         if mask is not None:
@@ -174,9 +196,9 @@ class Scanner(BaseScanner):
         smallest = (np.array([each.sizes for each in binned]) @ members.T).min(axis=0)
         feasible = smallest >= problem.settings.min_size
         members, found = members[feasible], np.zeros((2, feasible.sum()))
-        for table, origin, _ in binned:
+        for table, origin, *_ in binned:
             found += screen(unite(table, members), origin, self.modes, pricing)[0]
-        counts = members @ np.bincount(bins, problem.counts, n_bins)
+        counts = members @ sum(each.counts for each in binned)
         found[1] += self.criterion.size_length(counts)
         parts = np.tile([[0.0], [np.inf]], len(feasible))
         parts[:, feasible] = found
@@ -188,28 +210,27 @@ class Scanner(BaseScanner):
         problem, binning = self.problem, (hash(bins.tobytes()), n_bins)
         known: list[Any] = [self._tables.get((each, binning)) for each in regions]
         missing = [r for r, each in enumerate(known) if each is None]
-        sides = self._own_sides([regions[r] for r in missing])
+        sides = self._sides([regions[r] for r in missing])
 
-        def make(task: tuple[Ints, list[Side]]) -> _Binned:
-            rows, (side,) = task
-            fitter, own = Fitter(problem, rows), bins[None, rows]
-            working, counts = fitter.working(side.centred_fit), problem.counts[rows]
-            table = tabulate(fitter.design, working, counts, own, n_bins)
-            sizes = np.bincount(own[0], problem.sizes[rows], n_bins)
-            return _Binned(table, fitter.origin, sizes.astype(float))
+        def make(task: tuple[Ints, Side]) -> _Binned:
+            rows, side = task
+            table, origin = table_of(problem, rows, side.centred_fit, bins, n_bins)
+            sizes = counts = table[:, len(origin) * (len(origin) + 1) // 2]
+            if problem.sizes is not problem.counts:
+                sizes = np.bincount(bins[rows], problem.sizes[rows], n_bins).astype(
+                    float
+                )
+            return _Binned(table, origin, counts, sizes)
 
         rows = [problem.rows(regions[r]) for r in missing]
-        work = sum(map(len, rows)) * problem.subsets.width**2 / SMALL_DESIGN
+        work = sum(map(len, rows)) * effort_of(problem, 1)
         made = spread(make, list(zip(rows, sides, strict=True)), work)
         for r, each in zip(missing, made, strict=True):
             known[r] = self._tables.put((regions[r], binning), each, each.table.nbytes)
         return known
 
-    def _own_sides(self, regions: Sequence[Region]) -> list[list[Side]]:
-        if self.is_linear:
-            return [[Side(None, self.modes)]] * len(regions)
-        frontiers = self.scorer.frontiers_of(regions) or []
-        return [[Side(frontier.centred_fit, self.modes)] for frontier in frontiers]
+    def _sides(self, regions: Sequence[Region]) -> list[Side]:
+        return [Side(fit, self.modes) for fit in self.scorer.fits_of(regions)]
 
     def _fitter(self, region: Region) -> Fitter:
         return Fitter(self.problem, self.problem.rows(region))
@@ -224,29 +245,12 @@ class Scanner(BaseScanner):
     def _pricing(self, scale: float) -> Pricing:
         criterion = self.criterion
         own_scale = criterion.dispersion == "region"
-        return criterion.penalty, scale, own_scale, criterion.least_variance
+        floor = float(criterion.least_variance)
+        return float(criterion.penalty), float(scale), own_scale, floor
 
-    def _scans(
-        self,
-        regions: Sequence[Region],
-        mesh: Mesh,
-        sides: Sequence[list[Side]] | None = None,
-    ) -> list[Scan]:
-        return [
-            Scan(each, self.problem.rows(each), mesh.spans(each), both[0], both[-1])
-            for each, both in zip(
-                regions, sides or self._own_sides(regions), strict=True
-            )
-        ]
+    def _scans(self, regions: Sequence[Region]) -> list[Scan]:
+        rows, sides = map(self.problem.rows, regions), self._sides(regions)
+        return list(zip(regions, rows, sides, sides, strict=True))
 
-    def _run(
-        self, scans: Sequence[Scan], mesh: Mesh, scale: float, wanted: Bools
-    ) -> list[Floats]:
-        return profiles_of(self.problem, scans, mesh.bins, wanted, self._pricing(scale))
-
-
-def _sum(profiles: Sequence[Floats], mesh: Mesh) -> Floats:
-    total = np.zeros((2, *mesh.cuts.shape))
-    for profile in profiles:
-        total += profile
-    return total
+    def _profiler(self, mesh: Mesh, scale: float, bars: Floats) -> Profiler:
+        return Profiler(self.problem, mesh, bars, self._pricing(scale))

@@ -10,12 +10,13 @@ from pwglm.core.caches import Cache, Memo
 from pwglm.core.grid import regions_of
 from pwglm.core.lazy import lazy
 from pwglm.core.partition import Partition, Region
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Ints
 from pwglm.scoring.base import BaseScorer, Selection, Solution
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.grids import Grids, Unresolved
 from pwglm.scoring.kernels.subsets import pooled_sizes
+from pwglm.scoring.kernels.working import CentredFit
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import spread
 
@@ -45,25 +46,24 @@ class Scorer(BaseScorer):
         n_regions = partition.n_regions
         if n_regions > self.most_regions:
             return inf, 1.0
-        if (found := self._within_regions(partition, n_regions)) is None:
+        if (found := self._quickly(partition, n_regions)) is None:
             return inf, 1.0
-        _, total, scale = found
-        return total + sum(self.criterion.grid_parts(partition)), scale
+        return found[0] + sum(self.criterion.grid_parts(partition)), found[1]
 
-    def _within_regions(
+    def _quickly(
         self, partition: Partition, n_regions: int
-    ) -> tuple[object, float, float] | None:
-        """As `_best_sizes`, from quick selections; None if a region is too small."""
+    ) -> tuple[float, float] | None:
+        """`coefficients` plus `residuals`, and the dispersion; None if infeasible."""
         if partition and self._grids:
             try:
-                found = self._grids.frontiers(partition, n_regions)
+                found = self._grids.best(partition, n_regions)
                 return found and self._pool(*found)
             except Unresolved:
                 pass
         frontiers = self.frontiers_of(regions_of(partition, self.axes))
         if frontiers is None:
             return None
-        return self._choose(partition, frontiers, thorough=False)
+        return self._choose(partition, frontiers, thorough=False)[1:]
 
     def select(self, partition: Partition, complete: bool = False) -> Selection:
         """Under a pooled dispersion, IRLS families iterate until no region changes."""
@@ -157,6 +157,12 @@ class Scorer(BaseScorer):
             known[r] = self._frontiers.put(regions[r], self._by_rows.put(key, frontier))
         return known
 
+    def fits_of(self, regions: Sequence[Region]) -> list[CentredFit | None]:
+        """The fits that scans mimic, in feasible regions. Least squares need none."""
+        if self.problem.is_linear:
+            return [None] * len(regions)
+        return [frontier.centred_fit for frontier in self.frontiers_of(regions) or []]
+
     def _choose(
         self, partition: Partition, frontiers: list[Frontier], thorough: bool
     ) -> tuple[list[int], float, float]:
@@ -188,15 +194,14 @@ class Scorer(BaseScorer):
             best = [frontier.cheapest(1.0) for frontier in frontiers]
             costs, chosen = zip(*best, strict=True)
             return list(chosen), sum(costs), 1.0
-        sizes, total, scale = self._pool(
+        sizes, deviance, length = pooled_sizes(
             np.array([frontier.deviances for frontier in frontiers]),
             np.array([frontier.price for frontier in frontiers]),
+            self.criterion.n,
+            self.criterion.least_variance,
         )
-        return sizes.tolist(), total, scale
+        return sizes.tolist(), *self._pool(deviance, length)
 
-    def _pool(self, deviances: Floats, prices: Floats) -> tuple[Ints, float, float]:
+    def _pool(self, deviance: float, length: float) -> tuple[float, float]:
         criterion = self.criterion
-        sizes, deviance, length = pooled_sizes(
-            deviances, prices, criterion.n, criterion.least_variance
-        )
-        return sizes, criterion.residuals(deviance) + length, criterion.scale(deviance)
+        return criterion.residuals(deviance) + length, criterion.scale(deviance)

@@ -9,8 +9,8 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.segments import extend_chains, fit_segments, price_segments
-from pwglm.scoring.kernels.tables import tabulate
 from pwglm.scoring.problem import Problem
+from pwglm.scoring.profiles import table_of
 from pwglm.scoring.resources import n_threads, spread
 
 _BATCH_SECONDS = 0.1
@@ -80,8 +80,7 @@ class Segments:
         self, whole: Fitter, stops: Ints, tick: Callable[[float], None]
     ) -> None:
         problem, subsets = self._problem, self._problem.subsets
-        groups, working = self._axis.codes[None].copy(), whole.working(None)
-        levels = tabulate(whole.design, working, problem.counts, groups, self.n_levels)
+        levels, _ = table_of(problem, whole.rows, None, self._axis.codes, self.n_levels)
 
         def fit(some: Ints) -> None:
             fit_segments(

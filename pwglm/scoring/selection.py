@@ -5,9 +5,10 @@ import numpy as np
 from pwglm.core.criterion import Cost
 from pwglm.core.partition import mask_of
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.fitter import CentredFit, Fitter, Trial
+from pwglm.scoring.fitter import Fitter, Trial
 from pwglm.scoring.kernels.descent import FAILURES, FEW, quick_descent
 from pwglm.scoring.kernels.screen import screen
+from pwglm.scoring.kernels.working import CentredFit
 
 
 def descend(fitter: Fitter, cost: Cost, thorough: bool) -> Trial:
@@ -86,12 +87,12 @@ def descend_in_kernel(
         problem.subsets.for_descent,
         costs,
         problem.start_margin,
-        problem.floors.rounding or 1e-8,
+        problem.resolutions,
         problem.has_wild_cells,
         deviances,
         masks,
     )
-    return CentredFit(coefficients, fitter.origin), deviance
+    return (coefficients, fitter.origin), deviance
 
 
 def branch_and_bound(fitter: Fitter, cost: Cost, least: float) -> None:
@@ -108,9 +109,11 @@ def _branch(
     """The least cost, after trying the subsets that lack some of the free terms."""
     subsets, deviance = fitter.problem.subsets, parent.deviance
     least = min(least, cost(deviance, parent.n_params))
-    sure = parent.mask & ~mask_of(free)
+    if not free:
+        return least
+    sure, is_kept = parent.mask & ~mask_of(free), parent.columns.tolist()
     n_sure = subsets.count_among(parent.columns, sure)
-    if not free or cost(deviance, n_sure) >= least:
+    if cost(deviance, n_sure) >= least:
         return least
     if cost(deviance, n_sure + 1) >= least:  # no free term can pay its way
         last = fitter.fit(subsets.with_needs(sure), parent, deviance)
@@ -120,13 +123,14 @@ def _branch(
     # The strongest term first: its branch is the largest and the first to be cut.
     free = sorted(free, key=forecasts.__getitem__, reverse=True)
     for i, term in enumerate(free):
-        if cost(deviance, subsets.count_among(parent.columns, sure)) >= least:
+        if cost(deviance, n_sure) >= least:
             break
         if (mask := subsets.toggle(parent.mask, term)) & sure == sure:
             child = fitter.fit(mask, parent, forecasts[term])
             rest = [other for other in free[i + 1 :] if child.mask >> other & 1]
             least = _branch(fitter, cost, child, rest, least)
         sure |= 1 << term
+        n_sure += sum([is_kept[column] for column in subsets.term_columns[term]])
     return least
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.kernels.moments import ALIASED, gather
+from pwglm.scoring.kernels.moments import ALIASED
+from pwglm.scoring.kernels.region import gather
 
 # A residual below this share of the values that cancel in it is taken for rounding.
 # Data written to 15 digits are good to 5e-15.
@@ -19,8 +20,9 @@ def centred_design(
     slopes: Floats, response: Floats, rows: Ints
 ) -> tuple[Floats, Floats]:
     """Some rows' constant, slopes and response, laid out for kernels; the origin."""
-    design = np.empty((len(slopes) + 2, len(rows)))
-    return design, gather(slopes, response, rows, design)
+    design, origin = np.empty((len(slopes) + 2, len(rows))), np.empty(len(slopes) + 2)
+    gather(slopes, response, np.empty((0, 0)), rows, 0, origin, design)
+    return design, origin
 
 
 class Reduction(NamedTuple):

@@ -43,6 +43,8 @@ class Subsets:
         ]
         self.intercept = DROP if shift else KEEP if self.forced & 1 else FREE
         self.everything = np.ones(self.width, np.bool_)
+        self.unreached = np.full(self.width, np.inf)
+        """The deviance of each size, before any is fitted."""
         self.triangle = np.tri(self.width, dtype=bool)
         self.columns = lru_cache(4096)(self._columns)
         self.n_columns = lru_cache(4096)(self._n_columns)
@@ -105,7 +107,7 @@ class Subsets:
 
     @cached_property
     def for_walk(self) -> Walk:
-        return self.everything, self.layout, self.intercept
+        return self.layout, self.intercept
 
     @cached_property
     def for_descent(self) -> Terms:

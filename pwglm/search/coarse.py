@@ -12,6 +12,7 @@ from pwglm.scoring import Problem
 
 _ROWS = 8000
 _ROWS_TO_A_LEVEL = 10
+_IN_CACHE = 16_384
 
 
 class Recoded:
@@ -106,7 +107,10 @@ def _whole_levels(sample: Sample, size: int) -> Ints | None:
 
 def projection(sample: Sample) -> Floats:
     """A fixed, arbitrary mix of the columns, each scaled to its range."""
-    key = np.zeros(len(sample.y))
-    for place, column in enumerate((sample.y, *sample.X.T, *sample.codes)):
-        key += np.sin(place + 1.0) / (np.ptp(column) or 1.0) * column
+    key, columns = np.zeros(len(sample.y)), (sample.y, *sample.X.T, *sample.codes)
+    weights = [np.sin(k + 1.0) / (np.ptp(c) or 1.0) for k, c in enumerate(columns)]
+    for start in range(0, len(key), _IN_CACHE):
+        some = slice(start, start + _IN_CACHE)
+        for weight, column in zip(weights, columns, strict=True):
+            key[some] += weight * column[some]
     return key

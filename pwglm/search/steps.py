@@ -147,9 +147,9 @@ def _task(space: Space, partition: Partition, point: ChangePoint, *how: float) -
     place = partition.index(point)
     if space.axes[point[0]].unordered:
         return point[0], partition, how
-    near = (
-        p for i, p in enumerate(partition) if p[0] != point[0] or abs(i - place) < 2
-    )
+    near = [
+        p for i, p in enumerate(partition) if p[0] != point[0] or -2 < i - place < 2
+    ]
     return point, how, *near
 
 
@@ -169,10 +169,9 @@ def _moves(
     else:
         cuts = _within(space, point, _places(space, partition, point), reach)
         forecasts = scanner.moves(partition, point, cuts, scale)[0]
-    places = cuts[_promising(forecasts, tries)].tolist()
-    if (
-        tries > 1 and not scanner.is_exact
-    ):  # near separation, one row can mislead a forecast
+    places = list(map(cuts.item, _promising(forecasts, tries)))
+    # Near separation, one row can mislead a forecast.
+    if tries > 1 and not scanner.is_exact:
         places += cuts[abs(cuts - point[1]) == 1].tolist()
     return [partition.move(point, place) for place in places]
 
@@ -210,6 +209,8 @@ def _places(space: Space, partition: Partition, point: ChangePoint) -> Ints:
 
 def _within(space: Space, point: ChangePoint, cuts: Ints, reach: float) -> Ints:
     """The cuts next to a change point, or within a share of the observations of it."""
+    if reach >= 1:
+        return cuts
     left, cut = space.axes[point[0]].cumulative[1:], point[1]
     return cuts[
         (abs(left[cuts] - left[cut]) <= reach * left[-1]) | (abs(cuts - cut) < 2)
@@ -226,7 +227,7 @@ def _offsets(near: int, fine: int, n_levels: int) -> Ints:
 
 
 def _first_least(forecasts: Floats) -> int:
-    return int((forecasts <= forecasts.min() + 1e-5).argmax())
+    return int((forecasts <= forecasts.item(forecasts.argmin()) + 1e-5).argmax())
 
 
 def _promising(forecasts: Floats, most: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""A damaged cache or a full disk costs time, and nothing else."""
+"""Kernels are linked and kept. A damaged cache or a full disk costs only time."""
 
 import errno
 import gc
@@ -9,10 +9,21 @@ import sys
 import numba
 import pytest
 from numba.core import caching
+from numba.core.runtime import _nrt_python, rtsys
 
+from pwglm import pwglm, simulate
 from pwglm.scoring import compiler
+from pwglm.scoring.kernels import linking
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+
+
+def imported(path, monkeypatch):
+    spec = importlib.util.spec_from_file_location(f"pwglm.{path.stem}", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    monkeypatch.setitem(sys.modules, spec.name, module)
+    return module
 
 
 @pytest.fixture
@@ -25,15 +36,11 @@ def run(tmp_path, monkeypatch, capsys):
     def run():
         monkeypatch.setattr(compiler._NOTICE, "failure", None)
         monkeypatch.setattr(compiler._NOTICE, "_said", set())
-        spec = importlib.util.spec_from_file_location("pwglm.small", path)
-        module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        monkeypatch.setitem(sys.modules, spec.name, module)
-        double = compiler.kernel(module.double)
+        double = compiler.kernel(imported(path, monkeypatch).double)
         with compiler.interruptible():
             assert double(21) == 42
         said = capsys.readouterr().err
-        assert ("is compiling" in said) == bool(double.stats.cache_misses)
+        assert ("is compiling" in said) == bool(double.func.stats.cache_misses)
         return said
 
     return run
@@ -67,6 +74,44 @@ def test_a_disk_that_takes_nothing(run, monkeypatch, owner, step, code, reason):
     assert f"could not keep its kernels ({reason}" in said
     assert "They are kept" not in said
     assert "They are kept" in run()
+
+
+@pytest.mark.parametrize("lost", [None, "inner", "outer"])
+def test_a_kept_kernel_brings_those_that_it_calls(tmp_path, monkeypatch, lost):
+    path = tmp_path / "pair.py"
+    path.write_text(
+        "from pwglm.scoring.compiler import kernel\n"
+        "@kernel\ndef inner(x):\n    return 2 * x\n"
+        "@kernel\ndef outer(x):\n    return inner(x) + inner(1)\n"
+    )
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    for compiled in ({"inner", "outer"}, {lost} - {None}):
+        monkeypatch.setattr(linking, "_LOADERS", {})
+        module = imported(path, monkeypatch)
+        assert module.outer(20) == 42
+        for name in ("inner", "outer"):
+            stats = getattr(module, name).func.stats
+            assert len(stats.cache_misses) == (name in compiled)
+            assert len(stats.cache_hits) == (name not in compiled)
+        for file in tmp_path.rglob(f"*.{lost}_*"):
+            file.unlink()
+
+
+@pytest.mark.filterwarnings("ignore::pwglm.PWGLMWarning")
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("options", [{}, {"shared": "x2"}, {"split_on": "x1"}])
+def test_the_kernels_free_every_array(family, options):
+    data = simulate.classification(1, 150, seed=0)[0]
+    gc.collect()
+    _nrt_python.memsys_enable_stats()
+    try:
+        before = rtsys.get_allocation_stats()
+        pwglm("y ~ .", data, family, **options)
+        gc.collect()
+        after = rtsys.get_allocation_stats()
+    finally:
+        _nrt_python.memsys_disable_stats()
+    assert after.mi_free - before.mi_free == after.mi_alloc - before.mi_alloc > 100
 
 
 @pytest.mark.parametrize("young", [0, 700, 10**6])

@@ -8,7 +8,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from pwglm.families import derivatives, resolve_family, unit_deviance
 from pwglm.scoring import Problem, Settings
-from pwglm.scoring.fitter import CentredFit, Fitter
+from pwglm.scoring.fitter import Fitter
 from tests.fitting.cases import fit_region, make_sample
 from tests.scoring.cases import MODELS, means, simulate
 
@@ -72,9 +72,9 @@ def test_both_engines_have_the_deviance_and_its_derivatives(name):
     assert_close(exact.expected, information, 1e-8)
 
     # The kernels' least squares: weight * (response - linear)^2 + remainder.
-    fit = CentredFit(np.array([low, high - low, 0, 0]), origin=np.zeros(4))
+    fit = np.array([low, high - low, 0, 0]), np.zeros(4)
     response, weight, remainder = fitter.working(fit)
-    residual = response - fit.about(fitter.origin)[:-1] @ fitter.design[:-1]
+    residual = response - fitter.origin[-1] - (eta - sample.offset)
     assert_close(weight * residual**2 + remainder, deviance, 1e-9)
     assert_close(weight * residual, exact.gradient, 1e-9)
     # Its weight is the curvature where that is positive, raised so that remainder >= 0.

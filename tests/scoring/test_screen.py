@@ -7,12 +7,13 @@ from numpy.testing import assert_allclose
 from pwglm.scoring.kernels.screen import screen
 from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP
 from pwglm.scoring.kernels.tables import tabulate, tabulate_wide
+from pwglm.scoring.profiles import empty_table
 
 
 def grouped(m, n_groups):
     """A design of m rows with its response last, and each observation's group."""
     rng, n = np.random.default_rng([m, n_groups]), 60 * n_groups
-    design, groups = rng.normal(size=(m, n)), np.arange(n, dtype=np.int32) % n_groups
+    design, groups = rng.normal(size=(m, n)), np.arange(n) % n_groups
     design[0] = 1
     slopes = rng.normal(size=(m - 1, n_groups)) * (rng.random((m - 1, n_groups)) < 0.4)
     design[-1] += (slopes[:, groups] * design[:-1]).sum(axis=0)
@@ -40,9 +41,10 @@ def test_a_table_holds_each_groups_moments(m, is_wide):
     rng, design, groups = grouped(m, 6)
     groups %= 2  # so that a group is more than one block
     weights, rest, counts = rng.random((3, len(groups)))
-    both = np.array([groups, 3 + (design[-1] > 0)], np.int32)
-    given = design, np.array([design[-1], weights, rest]), counts, both, 5
-    table = tabulate_wide(*given, np.ones(m, bool)) if is_wide else tabulate(*given)
+    both = np.array([groups, 3 + (design[-1] > 0)])
+    table = empty_table(m, 5)
+    given = design, np.array([design[-1], weights, rest, counts]), both, table
+    tabulate_wide(*given, np.ones(m, bool)) if is_wide else tabulate(*given)
     for group, found in enumerate(table):
         inside = (both == group).any(axis=0)
         moments = (design * weights * inside) @ design.T
@@ -57,8 +59,8 @@ def test_each_lane_eliminates_as_it_would_alone(m, n_groups, own_scale):
     rng, design, groups = grouped(m, n_groups)
     modes = rng.choice([FREE, KEEP, DROP], m - 1, p=[0.7, 0.15, 0.15])
     origin, ones = np.append(1, rng.normal(size=m - 1)), np.ones(len(groups))
-    working = np.array([design[-1], ones, 0 * ones])
-    table = tabulate(design, working, ones, groups[None], n_groups)
+    table = empty_table(m, n_groups)
+    tabulate(design, np.array([design[-1], ones, 0 * ones, ones]), groups[None], table)
     parts, last = screen(table, origin, modes, (1.0, 1.0, own_scale, 0.0))
     design[1:] -= origin[1:, None]
     for group, (misfit, length) in enumerate(parts.T):

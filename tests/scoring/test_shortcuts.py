@@ -6,11 +6,19 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.api import GLM
 
-from pwglm.core.partition import Partition
+from pwglm.core.partition import Axis, Partition
 from pwglm.core.sample import Sample, Term
 from pwglm.families import resolve_family
-from pwglm.scoring import Problem, Scanner, Scorer, Settings, correlations
+from pwglm.scoring import (
+    Problem,
+    Scanner,
+    Scorer,
+    Settings,
+    correlations,
+    strongest_window,
+)
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.grids import Grids
@@ -111,11 +119,79 @@ def test_whole_grids_score_as_their_regions_do(monkeypatch, slots, noise):
     assert 20 < n_feasible < 70
 
 
+@pytest.mark.parametrize("dispersion", ["pooled", "fixed", "region"])
+@pytest.mark.parametrize("memory", [9e3, 40e6], ids=["eight lines", "ample"])
+def test_whole_grids_scan_as_their_regions_do(monkeypatch, memory, dispersion):
+    monkeypatch.setattr("pwglm.scoring.grids._LINE_BYTES", memory)
+    scorer = Scorer(problem_of("gaussian", dispersion, 0))
+    scanner, plain, n_finite = Scanner(scorer), Scanner(scorer), 0
+    assert scanner._grids
+    plain._grids = None
+    for base, scale, variable in product(partitions(40), (1, 5), (1, None, 0)):
+        if scorer.score(base)[0] < np.inf:
+            found = scanner.additions(base, scale, variable)[1]
+            assert_allclose(found, plain.additions(base, scale, variable)[1])
+            n_finite += np.isfinite(found).sum()
+    assert n_finite > 300
+
+
+@pytest.mark.parametrize("reach", [30, 3e3, 3e4])
+def test_a_far_cell_does_not_hide_a_term_from_a_quick_descent(reach):
+    problem = problem_of("logit", "fixed", 0)
+    X, noise = problem.sample.X.copy(), np.random.default_rng(1).logistic(size=300)
+    y = 1.0 * (0.7 * X[:, 2] > noise)
+    X[y.argmax(), 2] = reach
+    problem = Problem(replace(problem.sample, X=X, y=y), problem.settings)
+    least = Scorer(problem).select(Partition(), complete=True).code_length.total
+    assert Scorer(problem).score(Partition())[0] == pytest.approx(least)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_gradients_are_the_whitened_scores_of_each_region(family):
+    problem, partition = problem_of(family, "fixed", 0, n=1500), Partition([(0, 3)])
+    sample, expected = problem.sample, np.zeros((4, 1500))
+    is_low = sample.codes[0] <= 3
+    for rows, columns in ((is_low, [0, 2, 3]), (~is_low, [0, 1, 2, 3])):
+        X, y, mass = sample.X[rows][:, columns], sample.y[rows], sample.mass[rows]
+        fit = GLM(y, X, FAMILIES[family][0](), var_weights=mass).fit()
+        weights = mass * fit.family.weights(fit.mu)
+        if family == "poisson":  # raised, so that no deviance is forecast below zero
+            unit = fit.family.resid_dev(y, fit.mu) ** 2
+            weights = np.maximum(weights, mass * (y - fit.mu) ** 2 / unit)
+        whitened = np.linalg.solve(np.linalg.cholesky(X.T * weights @ X), X.T)
+        size = sample.frequencies[rows].sum() ** 0.5
+        expected[np.ix_(columns, rows)] = (
+            whitened * sample.weights[rows] * (y - fit.mu) * size
+        )
+    squares = np.average(expected**2, axis=1, weights=sample.frequencies)
+    found = Scanner(Scorer(problem)).gradients(partition)
+    # The search's fit of all the terms is good to a fraction of a standard error.
+    assert_allclose(found, expected / np.sqrt(squares)[:, None], 0.02, 0.02)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_strongest_window_is_the_best_of_those_tried(seed):
+    rng, least = np.random.default_rng(seed), 0.033
+    codes, counts = rng.permutation(400) % 100, rng.uniform(1, 2, 400)
+    pulls, squares = rng.normal(size=400), {}
+    for width in (3, 6, 12, 24, 48, 96):
+        for cut in range(0, 99 - width, width // 3):
+            sides = np.digitize(codes, [cut, cut + width], right=True)
+            shares = np.bincount(sides, counts) / counts.sum()
+            variance = counts.sum() * shares[1] * (1 - shares[1])
+            square = pulls[sides == 1].sum() ** 2 / variance
+            squares[cut, cut + width] = square * (shares.min() >= least)
+    best = max(squares, key=squares.get)
+    found = strongest_window(Axis(codes, 100, False, counts), pulls, least)
+    assert found == pytest.approx((squares[best], *best, len(squares)))
+
+
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_forecasts_do_not_depend_on_what_was_scanned_before(family):
     """A region is first judged only at the cuts that its neighbours allow."""
     problem = problem_of(family, "fixed", 0)
     used, n_finite = Scanner(Scorer(problem)), 0
+    used._grids = None
     for finer in partitions(40):
         if used.scorer.score(finer)[0] == np.inf:
             continue
@@ -141,7 +217,13 @@ def test_regions_with_the_same_rows_are_fitted_once():
 
 @pytest.mark.parametrize(
     ("p", "n", "each", "n_variables"),
-    [(1, 9000, 1, 5), (1, 2100, 1, 16), (3, 50, 7, 5), (9, 2100, 3, 5)],
+    [
+        (1, 9000, 1, 5),
+        (1, 2100, 1, 16),
+        (3, 50, 7, 5),
+        (9, 2100, 3, 5),
+        (9, 2100, 3, 4),
+    ],
 )
 @pytest.mark.parametrize("order", [2, 3])
 def test_correlations_are_those_of_the_products_of_steps(

@@ -84,7 +84,7 @@ class JointScanner(BaseScanner):
         self, base: Partition, scale: float, variable: int | None = None
     ) -> tuple[Mesh, Floats]:
         mesh = self.mesh if variable is None else self.mesh.only(variable)
-        profile = np.zeros((2, *mesh.cuts.shape))
+        profile = np.zeros(mesh.shape)
         profile[1] = np.inf
         known = {v: self._forecasts.get((base, v)) for v in mesh.variables}
         missing = [v for v in known if known[v] is None]
@@ -99,7 +99,7 @@ class JointScanner(BaseScanner):
         for row, along in enumerate(known.values()):
             if along is not None:
                 profile[:, row, : along.shape[1]] = along
-        return mesh, self._totals(base, mesh, profile)
+        return mesh, mesh.totals(base, profile)[0]
 
     def _along(
         self,
@@ -164,9 +164,8 @@ class JointScanner(BaseScanner):
         )
         profile = np.concatenate((down[:, ::-1], up), axis=1)[:, None]
         self._bar(profile[1, 0], partition.drop(point), variable, cuts)
-        totals = self._totals(
-            partition.drop(point), Mesh(self.criterion, [variable], [cuts]), profile
-        )
+        mesh = Mesh(self.criterion, [variable], [cuts])
+        totals = mesh.totals(partition.drop(point), np.ascontiguousarray(profile))[0]
         return totals[0], self.criterion.residuals(profile[0, 0])
 
     def slabs(

@@ -1,52 +1,70 @@
 """New arrays for kernels.
 
 numba compiles `np.empty` and `np.zeros` afresh for each kind of caller and argument.
-Through these few, a first fit does so once for each kind of array.
+Each function here has a body for NumPy, and a few instructions for kernels.
 """
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.np.arrayobj import populate_array
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import helper
+from pwglm.scoring.kernels.linking import teach
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ALIGNMENT = 64  # a line of the cache, and a row of lanes
 
 
-@helper
-def vector(n: int) -> Floats:
-    """Zeros."""
-    out = np.empty(n)
-    for i in range(n):
-        out[i] = 0.0
-    return out
+def _allocator(element: Any, is_cleared: bool = True) -> Callable[[F], F]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        shape = [context.cast(builder, *pair, types.intp) for pair in pairs]
+        item = context.get_data_type(element)
+        steps = [cgutils.intp_t(context.get_abi_sizeof(item))]
+        for length in reversed(shape):
+            steps.insert(0, builder.mul(steps[0], length))
+        memory = context.nrt.meminfo_alloc_aligned(builder, steps[0], _ALIGNMENT)
+        data = context.nrt.meminfo_data(builder, memory)
+        if is_cleared:
+            cgutils.memset(builder, data, steps[0], 0)
+        array = context.make_array(signature.return_type)(context, builder)
+        data = builder.bitcast(data, item.as_pointer())
+        populate_array(array, data, shape, steps[1:], steps[-1], memory)
+        return array._getvalue()
+
+    def register(function: F) -> F:
+        teach(function, lambda shape: types.Array(element, len(shape), "C"), lower)
+        return function
+
+    return register
 
 
-@helper
-def matrix(n_rows: int, n_columns: int) -> Floats:
-    """Not filled."""
-    return np.empty((n_rows, n_columns))
+@_allocator(types.float64, is_cleared=False)
+def empty(*shape: int) -> Floats:
+    return np.empty(shape)
 
 
-@helper
-def zeros(n_rows: int, n_columns: int) -> Floats:
-    out = matrix(n_rows, n_columns)
-    for i in range(n_rows):
-        for j in range(n_columns):
-            out[i, j] = 0.0
-    return out
+@_allocator(types.float64)
+def zeros(*shape: int) -> Floats:
+    return np.zeros(shape)
 
 
-@helper
-def integers(n: int) -> Ints:
-    """Zeros."""
-    out = np.empty(n, np.int64)
-    for i in range(n):
-        out[i] = 0
-    return out
+@_allocator(types.int64)
+def integers(*shape: int) -> Ints:
+    return np.zeros(shape, np.int64)
 
 
-@helper
-def flags(n: int) -> Bools:
-    """All false."""
-    out = np.empty(n, np.bool_)
-    for i in range(n):
-        out[i] = False
-    return out
+@_allocator(types.uint64)
+def indices(*shape: int) -> Ints:
+    """Unsigned, so that numba need not allow for an index from the end."""
+    return np.zeros(shape, np.uint64)
+
+
+@_allocator(types.boolean)
+def flags(*shape: int) -> Bools:
+    return np.zeros(shape, np.bool_)

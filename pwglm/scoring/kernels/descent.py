@@ -7,8 +7,8 @@ that it needs. `toggles` has each selectable term, what goes with it, and what c
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import FALSE, ZERO, helper, kernel
-from pwglm.scoring.kernels.arrays import flags, matrix
+from pwglm.scoring.compiler import FALSE, helper, kernel
+from pwglm.scoring.kernels.arrays import empty, flags
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.evaluation import Code
 from pwglm.scoring.kernels.irls import expand, fit_subset
@@ -43,7 +43,7 @@ def quick_descent(
     terms: Terms,
     costs: Costs,
     margin: float,
-    resolution: float,
+    resolutions: tuple[float, float],
     patient: bool,
     deviances: Floats,
     masks: Ints,
@@ -51,11 +51,14 @@ def quick_descent(
     """Lower `deviances`, by size. Returns the full fit's coefficients and deviance.
 
     `margin` is how far a start's deviance may pass one and a half times its forecast.
+    Steps are fitted to the first of the `resolutions`, and then the best to the second.
     """
     full, forced, bits, toggles, modes, less, more = terms
     n, price, floor, scale = costs
     m, wanted, own = len(origin), flags(len(origin) - 1), flags(len(origin) - 1)
     mask = best = full
+    resolution, fine = resolutions[0 if len(toggles) else 1], resolutions[1]
+    is_last, lowest = False, np.inf
     near = forecasts = moments
     least, ceiling, spent, tries, is_stale = np.inf, 0.0, 0, 0, True
     while True:
@@ -82,12 +85,13 @@ def quick_descent(
         is_first = least == np.inf
         if is_first:
             first = beta, deviance
-            if not len(toggles) or deviance == np.inf:
-                return first
             scale = scale if scale >= 0 else max(deviance / n, floor)
+        if is_last or not len(toggles) or first[1] == np.inf:
+            return first
         misfit = _misfit(deviance, n, floor, scale)
         if misfit + size * price < least - 1e-9:
             best, least, near, is_stale = mask, misfit + size * price, quadratic, True
+            lowest = deviance
             for a in range(m - 1):
                 own[a], wanted[a] = wanted[a], True
             if size < m - 1:
@@ -95,7 +99,7 @@ def quick_descent(
         if is_first and len(toggles) > FEW:
             step = 1e-3 * max(max(deviance, floor), 1e-300)
             slope = (_misfit(deviance + step, n, floor, scale) - misfit) / step
-            table = matrix(ZERO + 1, m * (m + 1) // 2 + 1)
+            table = empty(1, m * (m + 1) // 2 + 1)
             for a in range(m):
                 for b in range(a + 1):
                     table[0, entry(a, b)] = near[a, b]
@@ -116,7 +120,10 @@ def quick_descent(
             if cost < bar and not spent >> t & 1:
                 bar, term = cost, t
         if term < 0:
-            return first
+            if resolution == fine:
+                return first
+            mask, ceiling, resolution, is_last = best, lowest + margin, fine, True
+            continue
         is_in = best & toggles[term, 0]
         mask = best & ~toggles[term, 1] if is_in else best | toggles[term, 2]
         ceiling = 1.5 * forecasts[0, term] + margin

@@ -50,6 +50,16 @@ def ln(x: float) -> float:
 
 
 @inline
+def of_one_plus(x: float) -> tuple[float, float]:
+    """The logarithm and the inverse of 1 + x, for x from 0 to 1, with one division."""
+    is_high = x > sqrt(2) - 1
+    above, below = x - 1.0 if is_high else x, x + (3.0 if is_high else 2.0)
+    inverse = 1.0 / (below * (1.0 + x))
+    s = above * (1.0 + x) * inverse
+    return (_LOG_2 if is_high else 0.0) + s * _series(_ATANH, s * s), below * inverse
+
+
+@inline
 def scaled_erfc(z: float) -> float:
     """exp(z^2) erfc(z), for z of 0 or more."""
     inverse = 1.0 / (z + 4.0)

@@ -13,9 +13,9 @@ from numba.extending import overload
 
 from pwglm.core.sample import Floats
 from pwglm.families import FamilySpec
-from pwglm.scoring.compiler import OPTIONS, helper
+from pwglm.scoring.compiler import OPTIONS, subroutine
 from pwglm.scoring.kernels import likelihood
-from pwglm.scoring.kernels.elementary import exp, ln, scaled_erfc
+from pwglm.scoring.kernels.elementary import exp, ln, of_one_plus, scaled_erfc
 from pwglm.scoring.kernels.likelihood import LEAST_CURVATURE, Triple
 
 _ROOT_HALF, _ROOT_2_PI = math.sqrt(0.5), math.sqrt(2 * math.pi)
@@ -64,8 +64,8 @@ def _linear(code: Code, y: float, eta: float) -> Triple:
 def _logit(code: Code, y: float, eta: float) -> Triple:
     sign = 2.0 * y - 1.0
     margin, e = sign * eta, exp(-abs(eta))
-    high = 1.0 / (1.0 + e)
-    loss, slope = (abs(eta) - margin) / 2 - ln(high), e * high if margin > 0 else high
+    least, high = of_one_plus(e)
+    loss, slope = (abs(eta) - margin) / 2 + least, e * high if margin > 0 else high
     return 2.0 * loss, sign * slope, max(e * high * high, LEAST_CURVATURE * slope)
 
 
@@ -117,7 +117,7 @@ def _unit(code: Any, y: Any, eta: Any) -> Callable:
     return _UNITS[code.instance_class]
 
 
-@helper
+@subroutine
 def evaluate(code: Code, data: Floats, start: int, eta: Floats, out: Floats) -> float:
     """The deviance. Each row's deviance, slope and curvature go to the rows of `out`.
 

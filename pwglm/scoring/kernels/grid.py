@@ -1,4 +1,4 @@
-"""The least-squares subsets of all the regions of a grid, in one call.
+"""The best least-squares subsets in all the regions of a grid, in one call.
 
 A region is known by the sum of its rows' random `tags`, and is remembered in the slot
 that the sum picks, until another takes it.
@@ -7,14 +7,18 @@ that the sum picks, until another takes it.
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import helper, kernel
-from pwglm.scoring.kernels.arrays import integers, vector
+from pwglm.scoring.compiler import kernel, subroutine
+from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.criterion import price
-from pwglm.scoring.kernels.subsets import Walk, best_subsets
+from pwglm.scoring.kernels.region import Check, Columns
+from pwglm.scoring.kernels.subsets import Walk, best_subsets, pooled_sizes
+
+Marks = tuple[Ints, Bools, Ints]
+"""Each variable's codes, whether it is unordered, and the rows' tags."""
 
 
-@helper
-def _number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
+@subroutine
+def number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
     """Each row's region. `points` has each variable and then its cut, in order."""
     regions, stride, slab = integers(codes.shape[1]), 1, 0
     for p in range(0, len(points), 2):
@@ -35,48 +39,46 @@ def _number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
 @kernel
 def grid_subsets(
     points: Ints,
-    codes: Ints,
-    unordered: Bools,
-    tags: Ints,
-    table: Floats,
+    n_regions: int,
+    marks: Marks,
+    columns: Columns,
+    check: Check,
     subsets: Walk,
     min_size: float,
-    penalty: float,
+    costs: tuple[float, float, float],
     keys: Ints,
     known: Floats,
-    deviances: Floats,
-    prices: Floats,
-) -> float:
-    """Write each region's least deviance by size, and its price of a coefficient.
+) -> tuple[float, float, float]:
+    """The least share that `best_subsets` gave; `pooled_sizes`' deviance and length.
 
-    The rows of `table` are the slopes, the response, the weights, the counts and the
-    sizes. Returns the least share that `best_subsets` gave, or -1 if a region is too
-    small.
+    The share is 0 if a region is doubtful, and -1 if one is too small. `costs` has the
+    penalty, the observations and the floor under the dispersion.
     """
-    (n_regions, m), regions = deviances.shape, _number_regions(codes, unordered, points)
+    codes, unordered, tags = marks
+    m, regions = known.shape[1] - 1, number_regions(codes, unordered, points)
     sums, rows, masks = integers(n_regions), integers(len(regions) + 1), integers(m)
-    sizes, least = vector(n_regions), np.inf
-    for r in range(n_regions):
-        prices[r] = 0.0
+    prices, sizes, deviances = zeros(n_regions), zeros(n_regions), empty(n_regions, m)
     for i in range(len(regions)):
         at = np.uint64(regions[i])
         sums[at] += tags[i]
-        prices[at] += table[-2, i]
-        sizes[at] += table[-1, i]
+        prices[at] += columns[3][i]
+        sizes[at] += columns[4][i]
     for size in sizes:
         if size < min_size:
-            return -1.0
+            return -1.0, 0.0, 0.0
+    least = np.inf
     for r in range(n_regions):
         slot, count = sums[r] % len(keys), 0
         if keys[slot] != sums[r]:
             for i in range(len(regions)):
                 rows[np.uint64(count)] = i
                 count += regions[i] == r
-            keys[slot], found = sums[r], known[slot][:m]
-            known[slot, m] = best_subsets(
-                table[:-4], table[-4], table[-3], rows[:count], subsets, found, masks
+            share, is_doubtful = best_subsets(
+                columns, rows[:count], check, subsets, known[slot][:m], masks
             )
+            keys[slot], known[slot, m] = sums[r], 0.0 if is_doubtful else share
         for size in range(m):
             deviances[r, size] = known[slot, size]
-        prices[r], least = price(penalty, prices[r]), min(least, known[slot, m])
-    return least
+        prices[r], least = price(costs[0], prices[r]), min(least, known[slot, m])
+    _, deviance, length = pooled_sizes(deviances, prices, costs[1], costs[2])
+    return least, deviance, length

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
-from pwglm.scoring.compiler import FALSE, ZERO, helper, kernel, merged
-from pwglm.scoring.kernels.arrays import matrix, vector, zeros
+from pwglm.scoring.compiler import FALSE, helper, kernel, subroutine
+from pwglm.scoring.kernels.arrays import empty, zeros
 from pwglm.scoring.kernels.evaluation import Code, evaluate
 from pwglm.scoring.kernels.moments import (
     BLOCK,
@@ -22,8 +22,8 @@ _MOST_STEPS = 200
 _COLUMNS, _SHORT = 200, 1 / 64
 
 
-@helper
-def _predict(design: Floats, start: int, coefficients: Floats, out: Floats) -> None:
+@subroutine
+def predict(design: Floats, start: int, coefficients: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = coefficients[0]
     for j in range(1, len(design) - 1):
@@ -35,13 +35,13 @@ def _predict(design: Floats, start: int, coefficients: Floats, out: Floats) -> N
 
 @helper
 def _advanced(start: Floats, length: float, step: Floats) -> Floats:
-    out = vector(len(start))
+    out = zeros(len(start))
     for i in range(len(out)):
         out[i] = start[i] + length * step[i]
     return out
 
 
-@merged
+@helper
 def _start(
     attempt: int,
     near: Floats,
@@ -57,7 +57,7 @@ def _start(
     which are in a bounded link's range if anything is.
     """
     m, response = len(origin), design[-1]
-    gram, right = near if attempt == 0 else moments, vector(m)
+    gram, right = near if attempt == 0 else moments, zeros(m)
     constant = origin[-1] if attempt == 5 else 0.0
     for i in range(len(response) if 2 <= attempt <= 4 else 0):
         if attempt == 2:
@@ -86,12 +86,12 @@ def expand(
     pass, a block at a time, since on many rows memory is the limit.
     """
     m, n = design.shape
-    at, deviance, gradient = positions(used, m - 1), 0.0, vector(m)
-    tiles, rows = zeros(len(at), len(at)), matrix(ZERO + 4, min(n, BLOCK))
+    at, deviance, gradient = positions(used, m - 1), 0.0, zeros(m)
+    tiles, rows = zeros(len(at), len(at)), empty(4, min(n, BLOCK))
     eta = rows[3]
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
-        _predict(design, start, beta, eta[:size])
+        predict(design, start, beta, eta[:size])
         deviance += evaluate(code, data, start, eta[:size], rows)
         for a in range(m - 1):
             if used[a]:
@@ -107,6 +107,65 @@ def expand(
         moments[-1, a] = moments[a, -1] = dot(moments[a], beta) + gradient[a]
         moments[-1, -1] += beta[a] * (moments[-1, a] + gradient[a])
     return deviance, gradient, moments
+
+
+@kernel
+def newton(
+    design: Floats,
+    origin: Floats,
+    data: Floats,
+    code: Code,
+    basis: Bools,
+    bound: bool,
+    beta: Floats,
+    ceiling: float,
+    resolution: float,
+    patient: bool,
+) -> tuple[float, Floats, Floats]:
+    """From the coefficients `beta`: the least deviance, its quadratic, and its own.
+
+    This is IRLS with the observed information. A step is halved until it stays in the
+    family's range and descends, and doubled while the deviance falls faster than a
+    quadratic, as it does under separation. `patient` goes on while any linear predictor
+    still moves: one wild cell can hide the pull of all the other rows until its own
+    weight has vanished. Once the steps are short and shrink fast, the information is
+    not summed again: the more columns, the more that saves.
+    """
+    short = last = 0.0
+    for is_used in basis:
+        short += is_used / _COLUMNS
+    short = 0.0 if patient else min(short * short * short, _SHORT)
+    deviance, gradient, quadratic = expand(
+        design, data, code, beta, basis, design, FALSE
+    )
+    if deviance > ceiling or deviance == np.inf:
+        return np.inf, quadratic, beta
+    change = zeros(design.shape[1] * patient)
+    for _ in range(_MOST_STEPS):
+        step = solve(quadratic, gradient, basis, origin, 0.0 if bound else np.nan)
+        promise, tolerance = dot(step, gradient), resolution + 1e-11 * deviance
+        if not promise > tolerance:
+            predict(design, 0, step, change)
+            if not dot(change, change) > 1e-5:
+                break
+        start, before, length, is_found = beta, deviance, 1.0, False
+        limit = deviance + 1e-13 * deviance * patient
+        is_near, last = promise < min(short * quadratic[0, 0], last / 10), promise
+        while True:
+            trial = _advanced(start, length, step)
+            found = expand(design, data, code, trial, basis, quadratic, is_near)
+            if found[0] <= limit:
+                (deviance, gradient, quadratic), beta, is_found = found, trial, True
+                if length < 1 or not before - deviance > max(1.15 * promise, tolerance):
+                    break
+                length, limit = 2 * length, deviance - tolerance
+            elif is_found:
+                break
+            else:
+                length /= 2
+                if not length * promise > 0.01 * tolerance:
+                    return deviance, quadratic, beta
+    return deviance, quadratic, beta
 
 
 @kernel
@@ -138,88 +197,3 @@ def fit_subset(
         if deviance < np.inf:
             break
     return deviance, columns, quadratic, beta
-
-
-@merged
-def newton(
-    design: Floats,
-    origin: Floats,
-    data: Floats,
-    code: Code,
-    basis: Bools,
-    bound: bool,
-    beta: Floats,
-    ceiling: float,
-    resolution: float,
-    patient: bool,
-) -> tuple[float, Floats, Floats]:
-    """From the coefficients `beta`: the least deviance, its quadratic, and its own.
-
-    This is IRLS with the observed information. A step is halved until it stays in the
-    family's range and descends, and doubled while the deviance falls faster than a
-    quadratic, as it does under separation. `patient` goes on while any linear predictor
-    still moves: one wild cell can hide the pull of all the other rows until its own
-    weight has vanished. Once the steps are short and shrink fast, the information is
-    not summed again: the more columns, the more that saves.
-    """
-    short = last = 0.0
-    for is_used in basis:
-        short += is_used / _COLUMNS
-    short = 0.0 if patient else min(short * short * short, _SHORT)
-    deviance, gradient, quadratic = expand(
-        design, data, code, beta, basis, design, FALSE
-    )
-    if deviance > ceiling or deviance == np.inf:
-        return np.inf, quadratic, beta
-    change = vector(design.shape[1] * patient)
-    for _ in range(_MOST_STEPS):
-        step = solve(quadratic, gradient, basis, origin, 0.0 if bound else np.nan)
-        promise, tolerance = dot(step, gradient), resolution + 1e-11 * deviance
-        if not promise > tolerance:
-            _predict(design, ZERO, step, change)
-            if not dot(change, change) > 1e-5:
-                break
-        start, before, length, is_found = beta, deviance, 1.0, False
-        limit = deviance + 1e-13 * deviance * patient
-        is_near, last = promise < min(short * quadratic[0, 0], last / 10), promise
-        while True:
-            trial = _advanced(start, length, step)
-            found = expand(design, data, code, trial, basis, quadratic, is_near)
-            if found[0] <= limit:
-                (deviance, gradient, quadratic), beta, is_found = found, trial, True
-                if length < 1 or not before - deviance > max(1.15 * promise, tolerance):
-                    break
-                length, limit = 2 * length, deviance - tolerance
-            elif is_found:
-                break
-            else:
-                length /= 2
-                if not length * promise > 0.01 * tolerance:
-                    return deviance, quadratic, beta
-    return deviance, quadratic, beta
-
-
-@kernel
-def linearise(
-    design: Floats, data: Floats, code: Code, beta: Floats, out: Floats
-) -> None:
-    """Write a weighted least-squares problem that mimics the deviance near a fit.
-
-    Its rows are each observation's working response, its weight, and the deviance that
-    no change of coefficients removes. Weights are raised until that remainder is not
-    negative, so that no far-off fit is promised a negative deviance.
-    """
-    n = design.shape[1]
-    rows = matrix(ZERO + 4, min(n, BLOCK))
-    eta = rows[3]
-    for start in range(0, n, BLOCK):
-        size = min(BLOCK, n - start)
-        _predict(design, start, beta, eta[:size])
-        evaluate(code, data, start, eta[:size], rows)
-        for i in range(size):
-            deviance, slope, weight = min(rows[0, i], 1e100), rows[1, i], rows[2, i]
-            if deviance > 1e-9 * weight:
-                weight = max(weight, slope * (slope / deviance))
-            shift, at = slope / weight if weight > 0 else 0.0, np.uint64(start + i)
-            out[0, at], out[1, at] = eta[i] + shift, weight
-            out[2, at] = deviance - slope * shift

@@ -3,44 +3,14 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import ZERO, helper, kernel
-from pwglm.scoring.kernels.arrays import flags, integers, matrix, vector, zeros
+from pwglm.scoring.compiler import helper, kernel, subroutine
+from pwglm.scoring.kernels.arrays import empty, flags, indices, integers, zeros
 
 ALIASED = 1e-11
 """A column is aliased when the others leave less than this share of its variance."""
 
 BLOCK = 512
 """Observations at a time, so that a block of the design stays in cache."""
-
-
-@helper
-def centre_of(column: Floats, rows: Ints) -> float:
-    """The median of three rows.
-
-    One wild cell cannot be the centre, and a constant column becomes exactly zero.
-    """
-    a, b, c = column[rows[0]], column[rows[len(rows) // 2]], column[rows[-1]]
-    return max(min(a, b), min(max(a, b), c))
-
-
-@kernel
-def gather(slopes: Floats, response: Floats, rows: Ints, design: Floats) -> Floats:
-    """Fill a region's design, and return its origin.
-
-    NumPy makes the design: on many rows its huge pages are far quicker than numba's.
-    """
-    k, n = slopes.shape[0], len(rows)
-    origin = vector(k + 2)
-    origin[0] = 1.0
-    for i in range(n):
-        design[0, i] = 1.0
-    for j in range(k + 1):
-        source = slopes[j] if j < k else response
-        centre = centre_of(source, rows)
-        origin[j + 1] = -centre
-        for i in range(n):
-            design[j + 1, i] = source[np.uint64(rows[i])] - centre
-    return origin
 
 
 @helper
@@ -54,7 +24,7 @@ def dot(a: Floats, b: Floats) -> float:
 @helper
 def positions(used: Bools, m: int) -> Ints:
     """The used rows of a design, with the last repeated up to a multiple of three."""
-    found, count = np.empty(m + 2, np.uint64), 0
+    found, count = indices(m + 2), 0
     for a in range(min(m, len(used))):
         found[count] = a
         count += used[a]
@@ -62,7 +32,7 @@ def positions(used: Bools, m: int) -> Ints:
     return found[: (count + 2) // 3 * 3]
 
 
-@helper
+@subroutine
 def add_block(
     design: Floats, start: int, weights: Floats, at: Ints, tiles: Floats
 ) -> None:
@@ -166,7 +136,7 @@ def least_squares(
     basis for them among the centred columns, and whether the origin binds.
     """
     m = len(origin)
-    state = matrix(m + 1, m + 1)
+    state = empty(m + 1, m + 1)
     border(moments, origin, state)
     kept, basis = flags(m), flags(m)
     kept[0], bound = wanted[0], not wanted[0]
@@ -192,7 +162,7 @@ def least_squares_around(
     the columns in row t of `less` that stay.
     """
     m = len(origin)
-    out, at = zeros(ZERO + 2, len(less)), integers(m)
+    out, at = zeros(2, len(less)), integers(m)
     chosen = flags(m)
     for t in range(len(less)):
         is_in = True
@@ -204,7 +174,7 @@ def least_squares_around(
             at[count], chosen[count] = a, wanted
             count += wanted or a == 0
         at[count], count = m - 1, count + 1
-        some, centre = matrix(count, count), vector(count)
+        some, centre = empty(count, count), zeros(count)
         for a in range(count):
             centre[a] = origin[at[a]]
             for b in range(a, count):
@@ -215,7 +185,7 @@ def least_squares_around(
     return out
 
 
-@helper
+@subroutine
 def solve(
     gram: Floats, right: Floats, basis: Bools, origin: Floats, target: float
 ) -> Floats:
@@ -223,7 +193,7 @@ def solve(
     at, k = integers(len(origin)), 0
     for a in range(len(origin) - 1):
         at[k], k = a, k + basis[a]
-    state, solution = matrix(k + 2, k + 2), vector(len(origin))
+    state, solution = empty(k + 2, k + 2), zeros(len(origin))
     for a in range(k):
         for b in range(a, k):
             state[a, b] = gram[at[a], at[b]]

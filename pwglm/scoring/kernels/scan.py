@@ -6,53 +6,50 @@ Tables of moments are as in `screen`.
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import helper, inline, kernel
-from pwglm.scoring.kernels.arrays import integers, vector, zeros
-from pwglm.scoring.kernels.lanes import WIDTH, load, store
-from pwglm.scoring.kernels.tables import tabulate, tabulate_wide
+from pwglm.scoring.compiler import inline, kernel, subroutine
+from pwglm.scoring.kernels.arrays import empty, integers, zeros
+from pwglm.scoring.kernels.evaluation import Code
+from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
+from pwglm.scoring.kernels.region import Columns
+from pwglm.scoring.kernels.screen import Pricing, screen
+from pwglm.scoring.kernels.tables import tabulate_rows
+from pwglm.scoring.kernels.working import CentredFit
 
-_TOO_SMALL, _UNWANTED = -1, -2  # in place of a cut's group
+_TOO_SMALL, _BARRED = -1, -2  # in place of a cut's group
 
 
-@helper
-def _group_rows(
-    bins: Ints, rows: Ints, sizes: Floats, min_size: float, wanted: Bools
+@subroutine
+def _group_bins(
+    bins: Ints, rows: Ints, sizes: Floats, min_size: float, bars: Floats
 ) -> tuple[Ints, Ints, Ints]:
-    """Merge a region's bins until only distinct, feasible and wanted cuts part them.
+    """Merge a region's bins until only distinct, feasible and open cuts part them.
 
     Each row of `bins` is one variable, and cut e has bins 0..e on its left. Returns
-    each observation's group for the first variable and those that have a cut, where
-    their groups start, and for each cut the first group on its right.
+    each bin's group, for the first variable and those that have a cut; where each
+    variable's groups start; and for each cut the first group on its right.
     """
-    (n_variables, n_cuts), n, k = wanted.shape, len(rows), 0
-    groups = np.empty((n_variables, n), np.int32)
-    starts = integers(n_variables + 1)
-    places = np.empty((n_variables, n_cuts), np.int64)
-    filled, group_of = vector(n_cuts + 1), integers(n_cuts + 1)
+    n_variables, n_cuts = bars.shape
+    group_of, starts = integers(n_variables, n_cuts + 1), integers(n_variables + 1)
+    places, filled = integers(n_variables, n_cuts), zeros(n_variables, n_cuts + 1)
     for v in range(n_variables):
-        for e in range(n_cuts + 1):
-            filled[e] = 0.0
-        total, left, cut_at, group = 0.0, 0.0, 0.0, starts[k]
-        for i in range(n):
+        total, left, cut_at, group = 0.0, 0.0, 0.0, starts[v]
+        for i in range(len(rows)):
             row = np.uint64(rows[i])
-            groups[k, i] = bins[v, row]
-            filled[np.uint64(bins[v, row])] += sizes[row]
+            filled[v, np.uint64(bins[v, row])] += sizes[row]
             total += sizes[row]
         for e in range(n_cuts):
-            group_of[e], left = group, left + filled[e]
+            group_of[v, e], left = group, left + filled[v, e]
             if min(left, total - left) < min_size:
                 places[v, e] = _TOO_SMALL
-            elif wanted[v, e]:
+            elif bars[v, e] < np.inf:
                 group, cut_at = group + (left > cut_at), left
                 places[v, e] = group
             else:
-                places[v, e] = _UNWANTED
-        group_of[n_cuts] = group
-        if k == 0 or group > starts[k]:
-            for i in range(n):
-                groups[k, i] = group_of[np.uint64(groups[k, i])]
-            starts[k + 1], k = group + 1, k + 1
-    return groups[:k], starts, places
+                places[v, e] = _BARRED
+        group_of[v, n_cuts], starts[v + 1] = group, group + 1
+        if v and group == starts[v]:
+            group_of[v, 0], starts[v + 1] = -1, group
+    return group_of, starts, places
 
 
 @inline
@@ -62,42 +59,80 @@ def _sum_rows(a: Floats, i: int, b: Floats, j: int, out: Floats, to: int) -> Non
         store(out, to * width + e, load(a, i * width + e) + load(b, j * width + e))
 
 
-@kernel
-def sum_sides(
-    design: Floats,
-    workings: Floats,
-    rows: Ints,
-    counts: Floats,
-    sizes: Floats,
-    min_size: float,
-    bins: Ints,
-    wanted: Bools,
-    wide: Bools | None,
-) -> tuple[Floats, Ints]:
-    """The moments on the left of each of a region's distinct cuts; then on the right.
+@subroutine
+def _accumulate(table: Floats, starts: Ints, step: int, out: Floats) -> None:
+    """Each variable's running sums, up or down. The last row is to be zero."""
+    for v in range(len(starts) - 1):
+        last, group = len(out) - 1, starts[v] if step > 0 else starts[v + 1] - 1
+        for _ in range(starts[v + 1] - starts[v]):
+            _sum_rows(table, group, out, last, out, group)
+            last, group = group, group + step
 
-    `workings` has the left side's first and the right side's last. Each side is summed
-    on its own: a difference from the total would lose it to a wild value on the other.
-    Also returns each cut's row on the right, as `combine` takes it. `wide` is
-    `tabulate_wide`'s last argument, if that is to be used.
+
+@subroutine
+def _combine(
+    left: Floats, right: Floats, places: Ints, spans: Ints, first: int, out: Floats
+) -> None:
+    for v in range(len(places)):
+        low, high = spans[first + v, 0], spans[first + v, 1]
+        misfits, lengths = out[0, first + v], out[1, first + v]
+        for e in range(places.shape[1]):
+            group = places[v, e]
+            if not low <= e < high:
+                misfits[e], lengths[e] = right[0, 0], right[1, 0]
+            elif group == _TOO_SMALL:
+                misfits[e], lengths[e] = 0.0, np.inf
+            elif group == _BARRED:
+                misfits[e], lengths[e] = np.nan, 0.0
+            else:
+                misfits[e] = left[0, group - 1] + right[0, group]
+                lengths[e] = left[1, group - 1] + right[1, group]
+
+
+@kernel
+def scan(
+    columns: Columns,
+    code: Code,
+    min_size: float,
+    pricing: Pricing,
+    bins: Ints,
+    bars: Floats,
+    rows: Ints,
+    spans: Ints,
+    left_fit: CentredFit | None,
+    left_modes: Ints,
+    right_fit: CentredFit | None,
+    right_modes: Ints,
+    are_alike: bool,
+    wide: Bools | None,
+    first: int,
+    stop: int,
+    out: Floats,
+) -> tuple[float, float]:
+    """Write the (2, V, E) misfit and length with each cut of some of the variables.
+
+    Outside its span, the region stays whole, and that is returned too. A cut that is
+    not feasible has an infinite length, and one that `bars` has as infinite has a
+    misfit of NaN. Each side is summed on its own: a difference from the total would
+    lose it to a wild value on the other.
     """
-    groups, starts, places = _group_rows(bins, rows, sizes, min_size, wanted)
-    n = starts[len(groups)]
-    for side in range(2):
-        if side < len(workings):
-            if wide is None:  # numba then compiles only this branch
-                table = tabulate(design, workings[side], counts, groups, n)
-            if wide is not None:
-                table = tabulate_wide(design, workings[side], counts, groups, n, wide)
-        if side == 0:
-            sums = zeros(2 * n, table.shape[1])
-        for v in range(len(groups)):
-            step = 1 - 2 * side
-            last = group = starts[v + side] - side
-            for _ in range(starts[v + 1] - starts[v]):
-                _sum_rows(table, group, sums, side * n + last, sums, side * n + group)
-                last, group = group, group + step
-    return sums, places
+    bins, origin = bins[first:stop], empty(len(columns[0]) + 2)
+    group_of, starts, places = _group_bins(
+        bins, rows, columns[4], min_size, bars[first:stop]
+    )
+    n, width = starts[-1], whole(len(origin) * (len(origin) + 1) // 2 + 1)
+    lefts, rights = zeros(n + 1, width), zeros(n + 1, width)
+    tabulate_rows(columns, code, left_fit, rows, bins, group_of, wide, origin, lefts)
+    if not are_alike:
+        tabulate_rows(
+            columns, code, right_fit, rows, bins, group_of, wide, origin, rights
+        )
+    _accumulate(lefts if are_alike else rights, starts, -1, rights)
+    _accumulate(lefts, starts, 1, lefts)
+    left = screen(lefts[: n - 1], origin, left_modes, pricing)[0]
+    right = screen(rights[:n], origin, right_modes, pricing)[0]
+    _combine(left, right, places, spans, first, out)
+    return right[0, 0], right[1, 0]
 
 
 @kernel
@@ -115,27 +150,3 @@ def unite(table: Floats, members: Floats) -> Floats:
             if members[i, group] and not (grows and members[i - 1, group]):
                 _sum_rows(table, group, sums, i, sums, i)
     return sums
-
-
-@kernel
-def combine(parts: Floats, places: Ints, spans: Ints, out: Floats) -> None:
-    """Write the (2, V, E) parts with each cut, from those of the rows of `sum_sides`.
-
-    Outside its span, the region stays whole. A cut that is not feasible has an infinite
-    length, and one that was not wanted has a misfit of NaN.
-    """
-    right = parts.shape[1] // 2
-    for part in range(2):
-        for v in range(places.shape[0]):
-            for e in range(places.shape[1]):
-                group = places[v, e]
-                if not spans[v, 0] <= e < spans[v, 1]:
-                    out[part, v, e] = parts[part, right]
-                elif group == _TOO_SMALL:
-                    out[part, v, e] = np.inf if part else 0.0
-                elif group == _UNWANTED:
-                    out[part, v, e] = 0.0 if part else np.nan
-                else:
-                    out[part, v, e] = (
-                        parts[part, group - 1] + parts[part, right + group]
-                    )

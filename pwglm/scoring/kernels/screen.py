@@ -9,7 +9,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import ZERO, inline, kernel
-from pwglm.scoring.kernels.arrays import flags, matrix, zeros
+from pwglm.scoring.kernels.arrays import empty, flags, zeros
 from pwglm.scoring.kernels.criterion import price, residuals
 from pwglm.scoring.kernels.lanes import (
     WIDTH,
@@ -150,8 +150,8 @@ def screen(
     """
     penalty, scale, own_scale, floor = pricing
     n_sets, m = len(table), len(origin)
-    size, parts = m * (m + 1) // 2 + 1, matrix(ZERO + 2, n_sets)
-    rows = zeros(size + 4 * m + 1, ZERO + WIDTH)
+    size, parts = m * (m + 1) // 2 + 1, empty(2, n_sets)
+    rows = zeros(size + 4 * m + 1, WIDTH)
     state, spreads = rows[:size], rows[size : -3 * m]
     pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
-from pwglm.scoring.kernels.arrays import integers, matrix
+from pwglm.scoring.kernels.arrays import empty, integers
 from pwglm.scoring.kernels.subsets import walk_subsets, workspace
 
 
@@ -30,7 +30,7 @@ def fit_segments(
     """
     m = len(origin)
     states, path = workspace(layout, m)
-    moments, masks = matrix(m, m), integers(m)
+    moments, masks = empty(m, m), integers(m)
     for stop in stops:
         for a in range(m):
             for b in range(m):
@@ -56,7 +56,7 @@ def price_segments(
     misfits: Floats, prices: Floats, slab_lengths: Floats, weight: float
 ) -> Floats:
     """Each segment's least `weight * misfit + code length` over the sizes of model."""
-    costs = np.empty(len(prices))
+    costs = empty(len(prices))
     for i in range(len(prices)):
         least = np.inf
         for size in range(misfits.shape[1]):

@@ -7,22 +7,22 @@ of the terms that it needs, padded with -1.
 
 import numpy as np
 
-from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import ZERO, helper, kernel
-from pwglm.scoring.kernels.arrays import integers, matrix, vector, zeros
+from pwglm.core.sample import Floats, Ints
+from pwglm.scoring.compiler import ZERO, helper, kernel, subroutine
+from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.moments import (
     BLOCK,
     add_block,
     border,
     carries_constant,
-    centre_of,
     eliminate,
     is_aliased,
     origin_price,
     positions,
     untile,
 )
+from pwglm.scoring.kernels.region import Check, Columns, gather, is_doubtful
 
 FIRST, STOP, FORCED, NEEDS_INTERCEPT, NEEDS = range(5)
 DROP, FREE, KEEP = -1, 0, 1
@@ -31,8 +31,8 @@ DROP, FREE, KEEP = -1, 0, 1
 # What the walk over subsets remembers at each depth.
 _NEXT, _MASK, _RANK, _NEEDS_INTERCEPT, _HAS_CONSTANT = range(5)
 
-Walk = tuple[Bools, Ints, int]
-"""A flag for each row of the design, the layout, and the intercept's mode."""
+Walk = tuple[Ints, int]
+"""The layout, and the intercept's mode."""
 
 MOST_TERMS = 62  # a subset is a bit mask: bit 0 the intercept, bit t + 1 term t
 
@@ -45,7 +45,7 @@ def _is_allowed(layout: Ints, term: int, mask: int) -> bool:
     return True
 
 
-@helper
+@subroutine
 def walk_subsets(
     moments: Floats,
     origin: Floats,
@@ -113,45 +113,37 @@ _TIE = 1 - 1e-12
 @helper
 def workspace(layout: Ints, m: int) -> tuple[Floats, Ints]:
     depth = len(layout) + 1
-    return np.empty((depth, m + 1, m + 1)), np.empty((depth, 5), np.int64)
+    return empty(depth, m + 1, m + 1), integers(depth, 5)
 
 
 @kernel
 def best_subsets(
-    slopes: Floats,
-    response: Floats,
-    weights: Floats,
+    columns: Columns,
     rows: Ints,
+    check: Check,
     subsets: Walk,
     deviances: Floats,
     masks: Ints,
-) -> float:
+) -> tuple[float, bool]:
     """For each number of coefficients, write some rows' least deviance and its subset.
 
-    Returns the least of all as a share of the centred response's sum of squares. The
-    design is made a block at a time, and never leaves the cache.
+    Returns the least of all as a share of the centred response's sum of squares, and
+    `is_doubtful`. The design is made a block at a time, and never leaves the cache.
     """
-    everything, layout, intercept = subsets
-    m, size = len(deviances), min(len(rows), BLOCK)
-    at, origin = positions(everything, m), vector(m)
-    block, tiles = matrix(m + 1, size), zeros(len(at), len(at))
+    (slopes, response, weights, _, _), (layout, intercept) = columns, subsets
+    m, least = len(deviances), np.inf
+    at, origin = positions(check[0], m), empty(m)
+    block, tiles = empty(m + 1, min(len(rows), BLOCK)), zeros(len(at), len(at))
     for start in range(0, len(rows), BLOCK):
-        some = rows[start : start + BLOCK]
-        for i in range(len(some)):
-            block[0, i], block[m, i] = 1.0, weights[np.uint64(some[i])]
-        for j in range(1, m):
-            source = slopes[j - 1] if j < m - 1 else response
-            origin[j] = shift = -centre_of(source, rows)
-            for i in range(len(some)):
-                block[j, i] = source[np.uint64(some[i])] + shift
-        add_block(block, ZERO, block[m][: len(some)], at, tiles)
-    origin[0], least = 1.0, np.inf
+        gather(slopes, response, weights, rows, start, origin, block)
+        add_block(block, 0, block[m][: len(rows) - start], at, tiles)
     states, path = workspace(layout, m)
     moments = untile(tiles, at, m)
     walk_subsets(moments, origin, layout, intercept, states, path, deviances, masks)
     for deviance in deviances:
         least = min(least, deviance)
-    return least / moments[-1, -1] if moments[-1, -1] else 1.0
+    share = least / moments[-1, -1] if moments[-1, -1] else 1.0
+    return share, is_doubtful(moments, origin, check)
 
 
 @helper
@@ -177,7 +169,7 @@ def pooled_sizes(
     """
     n_regions = len(prices)
     sizes, best = integers(n_regions), integers(n_regions)
-    following, slopes = integers(n_regions), vector(n_regions)
+    following, slopes = integers(n_regions), zeros(n_regions)
     for r in range(n_regions):
         for size in range(deviances.shape[1]):
             if deviances[r, size] < deviances[r, sizes[r]]:

@@ -1,4 +1,4 @@
-"""The sums behind the score tests and the scans for kinks."""
+"""The sums behind the score tests, and the scans for kinks and for bumps."""
 
 import numpy as np
 
@@ -50,3 +50,32 @@ def running_sums(
             value = 1.0 if k == 0 else x[at] if k == 1 else columns[k - 2, row]
             out[i + 1, 0, k] = out[i, 0, k] + weights[row] * value
             out[i + 1, 1, k] = out[i, 1, k] + weights[row] * value * x[at]
+
+
+@kernel
+def best_window(
+    codes: Ints, pulls: Floats, cumulative: Floats, least: float, sums: Floats
+) -> tuple[float, int, int, int]:
+    """The largest squared z statistic of a window; the cuts around it; the windows.
+
+    Widths double, and neighbours overlap by 2/3. A window and each of its sides hold at
+    least a share `least` of the observations. `sums` has a zero for each code.
+    """
+    n_levels, total = len(sums), cumulative[-1]
+    for i in range(len(codes)):
+        sums[np.uint64(codes[i])] += pulls[i]
+    for code in range(1, n_levels):
+        sums[code] += sums[code - 1]
+    width, best, count, start, stop = max(int(least * n_levels), 1), -1.0, 0, 0, 0
+    while width < n_levels:
+        for first in range(0, n_levels - 1 - width, (width + 2) // 3):
+            below, through = cumulative[first + 1], cumulative[first + width + 1]
+            inside, gap = through - below, sums[first + width] - sums[first]
+            square = gap * gap * total / (inside * (total - inside))
+            if min(min(below, inside), total - through) < least * total * (1 - 1e-12):
+                square = 0.0
+            if square > best + 1e-3:  # so that rounding breaks no tie
+                best, start, stop = square, first, first + width
+            count += 1
+        width *= 2
+    return best, start, stop, count

@@ -3,28 +3,25 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import ZERO, kernel
-from pwglm.scoring.kernels.arrays import integers, matrix, zeros
+from pwglm.scoring.compiler import kernel
+from pwglm.scoring.kernels.arrays import empty, integers, zeros
+from pwglm.scoring.kernels.evaluation import Code
 from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
 from pwglm.scoring.kernels.moments import add_block, positions
+from pwglm.scoring.kernels.region import Columns
+from pwglm.scoring.kernels.working import CentredFit, mimic
 
-_PRODUCTS = 1024  # at a time, so that they stay in cache
+_ROWS = _PRODUCTS = 1024  # at a time, so that they stay in cache
 _GATHERED = 136  # not a power of two, whose rows would share lines of the cache
 
 
 @kernel
-def tabulate(
-    design: Floats, working: Floats, counts: Floats, groups: Ints, n_groups: int
-) -> Floats:
-    """Sum moments by group. Each row of `groups` is one grouping.
-
-    The rows of `working` are the response, the weights and the remainder.
-    """
+def tabulate(design: Floats, working: Floats, groups: Ints, table: Floats) -> None:
+    """Add moments to the rows of their groups. Each row of `groups` is one grouping."""
     m, n = design.shape
     size = m * (m + 1) // 2 + 1
     step = _PRODUCTS // size + 1
-    width = whole(size)
-    table, rows = zeros(n_groups, width), zeros(step, whole(m))
+    width, rows = table.shape[1], zeros(step, whole(m))
     products = zeros(step, width + WIDTH)
     for start in range(0, n, step):
         block, first = min(step, n - start), np.uint64(start)
@@ -41,30 +38,24 @@ def tabulate(
                     store(products, at + b, weighted * load(rows, own + b))
                 at += a + 1
             products[i, size - 2] += working[2, first + np.uint64(i)]
-            products[i, size - 1] = counts[first + np.uint64(i)]
+            products[i, size - 1] = working[3, first + np.uint64(i)]
         for grouping in range(len(groups)):
             for i in range(block):
                 to = groups[grouping, first + np.uint64(i)] * width
                 at = i * products.shape[1]
                 for e in range(0, width, WIDTH):
                     store(table, to + e, load(table, to + e) + load(products, at + e))
-    return table
 
 
 @kernel
 def tabulate_wide(
-    design: Floats,
-    working: Floats,
-    counts: Floats,
-    groups: Ints,
-    n_groups: int,
-    everything: Bools,
-) -> Floats:
+    design: Floats, working: Floats, groups: Ints, table: Floats, everything: Bools
+) -> None:
     """As `tabulate`, a group at a time, which is quicker for many columns."""
     m, n = design.shape
     size, at = m * (m + 1) // 2 + 1, positions(everything, m)
-    table, by_row = zeros(n_groups, whole(size)), matrix(n, m + 1)
-    block, rows = matrix(m + 1, min(n, _GATHERED)), integers(n + 1)
+    by_row = empty(n, m + 1)
+    block, rows = empty(m + 1, min(n, _GATHERED)), integers(n + 1)
     for i in range(n):
         for a in range(m + 1):
             by_row[i, a] = design[a, i] if a < m - 1 else working[a - m + 1, i]
@@ -81,12 +72,45 @@ def tabulate_wide(
                     for a in range(m + 1):
                         block[a, e] = by_row[own, a]
                     table[group, size - 2] += working[2, own]
-                    table[group, size - 1] += counts[own]
-                add_block(block, ZERO, block[m][: len(some)], at, tiles)
+                    table[group, size - 1] += working[3, own]
+                add_block(block, 0, block[m][: len(some)], at, tiles)
             for a in range(m):
                 for b in range(a + 1):
                     table[group, a * (a + 1) // 2 + b] += tiles[a, b]
-    return table
+
+
+@kernel
+def tabulate_rows(
+    columns: Columns,
+    code: Code,
+    fit: CentredFit | None,
+    rows: Ints,
+    bins: Ints,
+    group_of: Ints,
+    wide: Bools | None,
+    origin: Floats,
+    table: Floats,
+) -> None:
+    """Write a region's origin, and add the moments that mimic a fit to a table.
+
+    Each row of `bins` is a variable, and that of `group_of` has each bin's group; or
+    starts with -1, to leave the variable out. `wide` is `tabulate_wide`'s last
+    argument, if that is to be used.
+    """
+    step = _ROWS if wide is None else len(rows)
+    for start in range(0, len(rows), step):
+        some, k = rows[start : start + step], 0
+        design, working = mimic(columns, code, fit, rows, start, len(some), origin)
+        groups = integers(len(bins), len(some))
+        for v in range(len(bins)):
+            if group_of[v, 0] >= 0:
+                for i in range(len(some)):
+                    groups[k, i] = group_of[v, np.uint64(bins[v, np.uint64(some[i])])]
+                k += 1
+        if wide is None:
+            tabulate(design, working, groups[:k], table)
+        else:
+            tabulate_wide(design, working, groups[:k], table, wide)
 
 
 @kernel

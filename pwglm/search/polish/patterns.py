@@ -6,7 +6,6 @@ that are correlated with them point to a chequered change; a window on one varia
 to a bump.
 """
 
-from functools import lru_cache
 from itertools import combinations
 from math import comb, log
 
@@ -14,7 +13,7 @@ import numpy as np
 
 from pwglm.core.partition import Axis, ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring import correlations, spread
+from pwglm.scoring import correlations, spread, strongest_window
 from pwglm.search.space import Space
 from pwglm.search.steps import relocate_all
 
@@ -64,35 +63,19 @@ def _excess(squares: Floats, n_tests: float) -> Floats:
 def _bumps(space: Space, residuals: Floats) -> list[Ranked]:
     """The best window of each variable, among widths that double."""
     problem, times = space.scorer.problem, space.scorer.problem.sample.frequencies
-    residuals, n = residuals * times, times.sum()
-    least = problem.settings.min_size / space.scorer.criterion.n
+    criterion, pulls = space.scorer.criterion, residuals * times
+    pulls *= (criterion.n / times.sum()) ** 0.5  # an axis counts trials too
+    least = problem.settings.min_size / criterion.n
 
     def best_window(variable: int) -> Ranked:
-        axis = space.axes[variable]
-        first, last = _windows(axis.n_levels, max(int(least * axis.n_levels), 1))
-        if axis.unordered or not len(first):
+        square, *cuts, count = strongest_window(space.axes[variable], pulls, least)
+        if not count:
             return 0.0, ()
-        sums = np.bincount(axis.codes, residuals).cumsum()
-        shares = axis.cumulative[1:] / axis.cumulative[-1]
-        before, through = shares[first], shares[last]
-        width = through - before
-        squares = (sums[last] - sums[first]) ** 2 / (n * width * (1 - width))
-        squares[(before < least) | (width < least) | (1 - through < least)] = 0
-        i = squares.round(3).argmax()
-        excess = _excess(squares[i, None], len(squares) * len(space.variables))
-        return float(excess), ((variable, int(first[i])), (variable, int(last[i])))
+        excess = _excess(np.array([square]), count * len(space.variables))
+        return float(excess), tuple((variable, cut) for cut in cuts)
 
-    return spread(best_window, space.variables, len(times))
-
-
-@lru_cache(2)
-def _windows(n_levels: int, narrowest: int) -> tuple[Ints, Ints]:
-    """The cuts before and at the end of each window. Neighbours overlap by 2/3."""
-    widths = [narrowest << k for k in range((n_levels // narrowest).bit_length())]
-    firsts = [np.arange(0, n_levels - 1 - width, -(-width // 3)) for width in widths]
-    lasts = [first + width for first, width in zip(firsts, widths, strict=True)]
-    none = np.empty(0, np.int64)
-    return np.concatenate([none, *firsts]), np.concatenate([none, *lasts])
+    ordered = [v for v in space.variables if not space.axes[v].unordered]
+    return spread(best_window, ordered, len(times))
 
 
 def _chequers(space: Space, gradients: Floats, order: int) -> list[Ranked]:
@@ -131,8 +114,13 @@ def _steps(axis: Axis, each: int) -> tuple[list[int], Ints, Floats]:
         cuts = [1 << int(code) for code in largest[: min(each, axis.n_levels - 1)]]
     else:
         cuts = axis.quantile_cuts(np.arange(1, each + 1) / (each + 1)).tolist()
-    steps = np.zeros((each, each + 1))
-    for i, cut in enumerate(cuts):
-        steps[i, i + 1 : i + 2 if axis.unordered else None] = 1.0
-        steps[i] -= axis.count(axis.slabs([cut])[1]) / axis.cumulative[-1]
-    return cuts, axis.slab_of_rows(cuts).astype(np.uint8), steps
+    steps, total = np.zeros((each, each + 1)), axis.cumulative.item(-1)
+    shares = np.array([*axis.counts(cuts)]) / total
+    sides = np.eye(len(shares)) if axis.unordered else np.tri(len(shares)).T
+    steps[: len(cuts), : len(shares)] = sides[1:] - (sides[1:] @ shares)[:, None]
+    bins = (
+        axis.slab_of_rows(cuts)
+        if axis.unordered or each == 1
+        else axis.bins(np.array(cuts))
+    )
+    return cuts, bins.astype(np.uint8), steps

@@ -33,7 +33,7 @@ def recuts(
     cuts = np.arange(axis.n_levels - 1)
     if len(cuts) > n_cuts:
         cuts = np.unique([*axis.quantile_cuts(np.arange(1, n_cuts) / n_cuts), *present])
-    bins = cuts.searchsorted(np.arange(axis.n_levels)).astype(np.int32)[axis.codes]
+    bins = axis.bins(cuts)
     scale, n_bins = space.scales[partition], len(cuts) + 1
     # Reversed, each interval grows from the one before it.
     parts = space.scanner.slabs(base, bins, _intervals(n_bins), scale, partition)[
