@@ -15,6 +15,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 
 from pwglm.scoring.kernels.linking import linked, with_loaders
+from pwglm.scoring.kernels.pipeline import Pipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,8 +37,8 @@ FALSE: Any = np.False_
 
 
 def fingerprint(folder: Path) -> str:
-    """A digest of all the source files in a folder."""
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    """A digest of all the source files in a folder, and of this one."""
+    sources = map(Path.read_bytes, [*sorted(folder.glob("*.py")), Path(__file__)])
     return sha256(b"".join(sources)).hexdigest()[:12]
 
 
@@ -64,10 +65,15 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            found = super().load_overload(sig, target_context)
         except Exception:  # damaged bytes make pickle raise almost anything
             self._discard()
             return None
+        # Processes that save at the same moment can leave the index crossed.
+        if found is not None and found.signature.args != tuple(sig):
+            self._discard()
+            return None
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
@@ -99,7 +105,8 @@ def subroutine(function: F) -> F:
 
 def _compile(function: F, **options: bool) -> F:
     jit: Any = numba.njit  # its stubs lack the options that skip wrappers
-    return jit(**OPTIONS, **options, _nrt=_owns_arrays(function))(function)
+    options["_nrt"] = _owns_arrays(function)
+    return jit(**OPTIONS, **options, pipeline_class=Pipeline)(function)
 
 
 def _owns_arrays(function: Callable) -> bool:

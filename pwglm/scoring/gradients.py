@@ -13,13 +13,13 @@ from pwglm.scoring.kernels.lanes import WIDTH
 from pwglm.scoring.kernels.moments import least_squares
 from pwglm.scoring.kernels.sums import best_window
 from pwglm.scoring.kernels.tables import cross_tabulate
-from pwglm.scoring.kernels.working import CentredFit, pull
+from pwglm.scoring.kernels.working import CentredFit, mimic
 from pwglm.scoring.profiles import table_of
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
 from pwglm.scoring.terms import Subsets
 
-_ROWS = 2048  # at a time, so that they stay in cache
+_ROWS, _WHITENED = 2048, 4096  # at a time, so that they stay in cache
 _SHARES = 4  # not the number of threads, on which no sum may depend
 _MANY_VARIABLES = 16
 _FEW_CELLS = 2**13  # of all the variables together, in which the rows are summed first
@@ -28,17 +28,25 @@ _FEW_CELLS = 2**13  # of all the variables together, in which the rows are summe
 def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
     problem, regions = scorer.problem, regions_of(partition, scorer.axes)
     gradients = np.empty((problem.subsets.width - 1, problem.n_rows))
-    times = np.require(problem.sample.frequencies, np.float64, ["C", "W"])
-    one_bin = np.zeros(problem.n_rows, np.int32)
+    times, one_bin = problem.sample.frequencies, np.zeros(problem.n_rows, np.int32)
 
     def fill(task: tuple[Ints, CentredFit | None]) -> Floats:
         """Returns the sums of squares."""
         (rows, fit), squares = task, np.zeros(len(gradients))
         table, origin = table_of(problem, rows, fit, one_bin, 1)
         beta, whitening = _whitened(problem.subsets, table[0], origin)
-        whitening *= times.take(rows).sum() ** 0.5
-        given = problem.columns, problem.code, fit, rows, beta, whitening
-        pull(*given, times, gradients, squares)
+        own_times = times.take(rows)
+        whitening *= own_times.sum() ** 0.5
+        for start in range(0, len(rows), _WHITENED):
+            some, each = rows[start:][:_WHITENED], own_times[start:][:_WHITENED]
+            design, working = mimic(
+                problem.columns, problem.code, fit, rows, start, len(some), origin
+            )
+            block = whitening @ design[:-1]
+            block *= working[1] / each * (working[0] - beta @ design[:-1])
+            for gradient, pulls in zip(gradients, block, strict=True):
+                gradient[some] = pulls
+            squares += np.square(block, out=block) @ each
         return squares
 
     tasks = list(zip(map(problem.rows, regions), scorer.fits_of(regions), strict=True))
@@ -50,14 +58,14 @@ def gradients_of(scorer: Scorer, partition: Partition) -> Floats:
 def _whitened(subsets: Subsets, sums: Floats, origin: Floats) -> tuple[Floats, Floats]:
     """From a row of a table: its coefficients, and what whitens its design."""
     m = subsets.width
-    moments, whitening = np.zeros((2, m, m))
+    moments, whitening = np.empty((m, m)), np.zeros((m - 1, m - 1))
     moments[subsets.triangle] = moments.T[subsets.triangle] = sums[: m * (m + 1) // 2]
     basis = least_squares(moments, origin, subsets.everything)[2].nonzero()[0]
     own = moments[basis[:, None], basis]
     # The ridge is for weights that vanish under separation.
     root = np.linalg.cholesky(own + np.diag(1e-9 * own.diagonal() + 1e-200))
     whitening[basis[:, None], basis] = np.linalg.inv(root)
-    return whitening @ moments[-1] @ whitening, whitening
+    return whitening @ moments[-1, :-1] @ whitening, whitening
 
 
 def strongest_window(
@@ -82,9 +90,7 @@ def correlations(
         sums, variances = _triples(gradients[0], frequencies, bins, steps[:, 0], sets)
         return (sums**2 / (variances + 1e-9)).reshape(-1, 1, 1, 1, 1)
     width = 2 if p == 1 else ceil(2 * p / WIDTH) * WIDTH
-
-    n_cells = n_bins ** len(bins)
-    is_merged = n_cells <= min(_FEW_CELLS, n / 8)
+    is_merged = n_bins ** len(bins) <= min(_FEW_CELLS, n / 8)
     first = np.arange(len(bins))[None] if is_merged else sets
 
     def tabulated(starts: range) -> Floats:

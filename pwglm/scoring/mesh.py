@@ -36,7 +36,8 @@ class Mesh:
             self.cuts[v] = axes[variable].n_levels - 1
             self.cuts[v, : len(row)] = row
             self._left[v] = axes[variable].cumulative[self.cuts[v] + 1]
-        self._all_cuts = np.array([[0, self.cuts.shape[1]]] * len(cuts), np.int64)
+        self._rows = [row.data for row in self.cuts]
+        self._all_cuts = [0, self.cuts.shape[1]] * len(cuts)
         self._zones: dict[int, Ints] = {}
         self._parts: dict[int, Mesh] = {}
         self._shapes: dict[tuple, Floats] = {}
@@ -64,20 +65,16 @@ class Mesh:
         spread(fill, range(len(bins)), bins.size / 20)
         return bins
 
-    @cached_property
-    def arrays(self) -> tuple[Ints, Ints, Ints]:
-        return np.array(self.variables), self.cuts, self.bins
-
     def spans(self, region: Region) -> Ints:
-        """For each variable, the range of its cuts that lie in a region's slab."""
-        spans = self._all_cuts
+        """For each variable in turn, the start and stop of its cuts in a region."""
+        spans = self._all_cuts.copy()
         for variable, slab in region:
             if (v := self.places.get(variable)) is not None:
                 assert isinstance(slab, range)
-                row = self.cuts[v].data
-                spans = spans.copy() if spans is self._all_cuts else spans
-                spans[v] = bisect_left(row, slab.start), bisect_left(row, slab.stop)
-        return spans
+                row = self._rows[v]
+                spans[2 * v] = bisect_left(row, slab.start)
+                spans[2 * v + 1] = bisect_left(row, slab.stop)
+        return np.array(spans)
 
     def zones(self, n_zones: int) -> Ints:
         """Over all the cuts in a row: where each zone starts."""

@@ -80,7 +80,6 @@ class Problem:
             sample.has_intercept and 0 in keep and 0 not in settings.shared
         )
         found = collinearity_of(sample, self.raw_slopes, settings.shared, is_centred)
-        self.close_columns = found.close
         self.slopes = self.raw_slopes if found.slopes is None else found.slopes
         """What Gram matrices are made of."""
         self.is_recoded = found.slopes is not None and not is_joint

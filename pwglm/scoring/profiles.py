@@ -1,7 +1,6 @@
 """A region's profile: its (2, V, E) misfit and code length with each cut."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +19,8 @@ _SMALL_DESIGN = 200  # variables x columns^2 at which `spread` counts a row as o
 _WIDE = 32  # columns, and rows between two cuts, from which groups are summed in turn
 _TABLE_CELLS = 2e5  # the numbers that one pass tabulates; more would leave the cache
 
-
-class Side(NamedTuple):
-    """How a scan models the rows on one side of the cut."""
-
-    centred_fit: CentredFit | None
-    modes: Ints
-
-
+Side = tuple[CentredFit | None, Ints]
+"""How a scan models the rows on one side of the cut: a fit, and the columns' modes."""
 Scan = tuple[Region, Ints, Side, Side]
 """A region, its rows, and its left and right sides."""
 
@@ -57,7 +50,7 @@ class Profiler:
         spans, are_alike = self._mesh.spans(region), left[0] is right[0]
         given = *self._given, rows, spans, *left, *right, are_alike, wide
         profile = np.empty(self._shape)
-        step = variables_at_once(self._problem, n_cuts, n)
+        step = int(2 * _TABLE_CELLS / (min(n_cuts, n) * m * m)) or 1
         if effort and is_worth_threads(effort * n):
             step = min(step, -(-n_variables // n_threads()))
         if step >= n_variables:
@@ -73,10 +66,6 @@ class Profiler:
 def effort_of(problem: Problem, n_variables: int) -> float:
     """What scanning a row costs, in the rows that `spread` counts."""
     return n_variables * problem.subsets.width**2 / _SMALL_DESIGN
-
-
-def variables_at_once(problem: Problem, n_cuts: int, n_rows: int) -> int:
-    return int(2 * _TABLE_CELLS / min(n_cuts, n_rows) / problem.subsets.width**2) or 1
 
 
 def empty_table(m: int, n_groups: int) -> Floats:

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 U = TypeVar("U")
 
-WORTH_THREADS = 20_000  # rows in two items; on fewer, Python's share is too large
+_WORTH_THREADS = 20_000  # rows in two items; on fewer, Python's share is too large
 _LIMITING = Lock()
 
 
@@ -23,7 +23,7 @@ def n_threads() -> int:
 
 
 def is_worth_threads(rows: float) -> bool:
-    return rows >= WORTH_THREADS and n_threads() > 1
+    return rows >= _WORTH_THREADS and n_threads() > 1
 
 
 def spread(function: Callable[[T], U], items: Sequence[T], rows: float) -> list[U]:

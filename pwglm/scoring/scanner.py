@@ -20,9 +20,9 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.gradients import gradients_of
-from pwglm.scoring.grids import GridScans
 from pwglm.scoring.kernels.scan import unite
 from pwglm.scoring.kernels.screen import Pricing, screen
+from pwglm.scoring.kernels.working import CentredFit
 from pwglm.scoring.mesh import Mesh, resolution
 from pwglm.scoring.profiles import Profiler, Scan, Side, effort_of, table_of
 from pwglm.scoring.resources import spread
@@ -62,15 +62,6 @@ class Scanner(BaseScanner):
             return subsets.modes(subsets.full | 1, subsets.forced | 1)
         return subsets.modes(subsets.full, subsets.forced)
 
-    @cached_property
-    def _grids(self) -> GridScans | None:
-        problem = self.problem
-        return (
-            GridScans(problem, self.mesh, self.modes)
-            if GridScans.suit(problem)
-            else None
-        )
-
     def gradients(self, partition: Partition) -> Floats:
         return gradients_of(self.scorer, partition)
 
@@ -80,10 +71,6 @@ class Scanner(BaseScanner):
         """A cut that leaves one region too small is not judged in the others."""
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         bucket = round(log(scale) / _SCALE_STEP)
-        if self._grids:
-            total = self._grids.profile(base, mesh, bucket, self._pricing(scale))
-            if total is not None:
-                return mesh, mesh.totals(base, total)[0]
         profiles, missing, total = {}, [], np.zeros(mesh.shape)
         for region in regions_of(base, self.axes):
             if (profile := self._known(region, bucket, variable)) is None:
@@ -210,11 +197,11 @@ class Scanner(BaseScanner):
         problem, binning = self.problem, (hash(bins.tobytes()), n_bins)
         known: list[Any] = [self._tables.get((each, binning)) for each in regions]
         missing = [r for r, each in enumerate(known) if each is None]
-        sides = self._sides([regions[r] for r in missing])
+        fits = self.scorer.fits_of([regions[r] for r in missing])
 
-        def make(task: tuple[Ints, Side]) -> _Binned:
-            rows, side = task
-            table, origin = table_of(problem, rows, side.centred_fit, bins, n_bins)
+        def make(task: tuple[Ints, CentredFit | None]) -> _Binned:
+            rows, fit = task
+            table, origin = table_of(problem, rows, fit, bins, n_bins)
             sizes = counts = table[:, len(origin) * (len(origin) + 1) // 2]
             if problem.sizes is not problem.counts:
                 sizes = np.bincount(bins[rows], problem.sizes[rows], n_bins).astype(
@@ -224,13 +211,13 @@ class Scanner(BaseScanner):
 
         rows = [problem.rows(regions[r]) for r in missing]
         work = sum(map(len, rows)) * effort_of(problem, 1)
-        made = spread(make, list(zip(rows, sides, strict=True)), work)
+        made = spread(make, list(zip(rows, fits, strict=True)), work)
         for r, each in zip(missing, made, strict=True):
             known[r] = self._tables.put((regions[r], binning), each, each.table.nbytes)
         return known
 
     def _sides(self, regions: Sequence[Region]) -> list[Side]:
-        return [Side(fit, self.modes) for fit in self.scorer.fits_of(regions)]
+        return [(fit, self.modes) for fit in self.scorer.fits_of(regions)]
 
     def _fitter(self, region: Region) -> Fitter:
         return Fitter(self.problem, self.problem.rows(region))
@@ -240,7 +227,7 @@ class Scanner(BaseScanner):
         held = self.problem.closed_subsets.with_needs(mask)
         held |= fitter.spans_constant(mask)
         modes = self.problem.subsets.modes(held, held)
-        return Side(fitter.centred_fit(fitter.fit(mask)), modes)
+        return fitter.centred_fit(fitter.fit(mask)), modes
 
     def _pricing(self, scale: float) -> Pricing:
         criterion = self.criterion

@@ -70,7 +70,7 @@ class Segments:
     def _misses_a_column(self, start: int, stop: int) -> bool:
         """Whether the table took a segment's nearly collinear column for aliased."""
         problem, codes = self._problem, self._axis.codes
-        if not len(problem.close_columns):
+        if not len(problem.check[1]):  # no column is nearly collinear
             return False
         fitter = Fitter(problem, np.flatnonzero((start <= codes) & (codes < stop)))
         rank = fitter.fit(problem.subsets.full).n_params

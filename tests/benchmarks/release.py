@@ -5,9 +5,11 @@ A machine's speed drifts, so new processes run side by side, and warm fits in tu
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import warnings
+from compileall import compile_dir
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -138,11 +140,16 @@ def warm_fits(tops, caches, folder):
 
 def main():
     folder = start(__doc__, data=True).data.resolve()
-    with TemporaryDirectory() as old, TemporaryDirectory() as caches:
+    with TemporaryDirectory() as scratch:
+        old, new, caches = (Path(scratch, name) for name in ("old", "new", "caches"))
+        shutil.copytree(TOP / "pwglm", new / "pwglm")
+        old.mkdir()
         archive = subprocess.check_output(["git", "archive", RELEASE, "pwglm"], cwd=TOP)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        Path(old, "tests").symlink_to(TOP / "tests")
-        warm_fits((old, TOP), new_processes((old, TOP), Path(caches)), folder)
+        for top in old, new:
+            compile_dir(top, quiet=1)  # to bytecode, as installing does
+            Path(top, "tests").symlink_to(TOP / "tests")
+        warm_fits((old, new), new_processes((old, new), caches), folder)
 
 
 if __name__ == "__main__":

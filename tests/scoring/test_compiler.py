@@ -76,6 +76,17 @@ def test_a_disk_that_takes_nothing(run, monkeypatch, owner, step, code, reason):
     assert "They are kept" in run()
 
 
+def test_a_crossed_index_is_not_believed(tmp_path, monkeypatch):
+    path = tmp_path / "small.py"
+    path.write_text("def double(x):\n    return 2 * x\n")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    double = compiler.kernel(imported(path, monkeypatch).double)
+    assert (double(1), double(0.25)) == (2, 0.5)
+    of_integers, of_floats = sorted(tmp_path.rglob("*.nbc"))
+    of_floats.write_bytes(of_integers.read_bytes())
+    assert compiler.kernel(imported(path, monkeypatch).double)(0.25) == 0.5
+
+
 @pytest.mark.parametrize("lost", [None, "inner", "outer"])
 def test_a_kept_kernel_brings_those_that_it_calls(tmp_path, monkeypatch, lost):
     path = tmp_path / "pair.py"

@@ -119,20 +119,12 @@ def test_whole_grids_score_as_their_regions_do(monkeypatch, slots, noise):
     assert 20 < n_feasible < 70
 
 
-@pytest.mark.parametrize("dispersion", ["pooled", "fixed", "region"])
-@pytest.mark.parametrize("memory", [9e3, 40e6], ids=["eight lines", "ample"])
-def test_whole_grids_scan_as_their_regions_do(monkeypatch, memory, dispersion):
-    monkeypatch.setattr("pwglm.scoring.grids._LINE_BYTES", memory)
-    scorer = Scorer(problem_of("gaussian", dispersion, 0))
-    scanner, plain, n_finite = Scanner(scorer), Scanner(scorer), 0
-    assert scanner._grids
-    plain._grids = None
-    for base, scale, variable in product(partitions(40), (1, 5), (1, None, 0)):
-        if scorer.score(base)[0] < np.inf:
-            found = scanner.additions(base, scale, variable)[1]
-            assert_allclose(found, plain.additions(base, scale, variable)[1])
-            n_finite += np.isfinite(found).sum()
-    assert n_finite > 300
+@pytest.mark.parametrize("family", ["logit", "poisson"])
+def test_a_quick_descent_keeps_the_intercept_over_a_constant_column(family):
+    for seed in range(30):
+        problem = problem_of(family, "fixed", seed)
+        frontier = Frontier(problem, problem.rows(((0, range(4)),)), 1.0)
+        assert frontier.masks[3] & 1  # the span of all the terms
 
 
 @pytest.mark.parametrize("reach", [30, 3e3, 3e4])
@@ -191,7 +183,6 @@ def test_forecasts_do_not_depend_on_what_was_scanned_before(family):
     """A region is first judged only at the cuts that its neighbours allow."""
     problem = problem_of(family, "fixed", 0)
     used, n_finite = Scanner(Scorer(problem)), 0
-    used._grids = None
     for finer in partitions(40):
         if used.scorer.score(finer)[0] == np.inf:
             continue

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.np.arrayobj import populate_array
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.kernels.linking import teach
@@ -34,7 +33,8 @@ def _allocator(element: Any, is_cleared: bool = True) -> Callable[[F], F]:
             cgutils.memset(builder, data, steps[0], 0)
         array = context.make_array(signature.return_type)(context, builder)
         data = builder.bitcast(data, item.as_pointer())
-        populate_array(array, data, shape, steps[1:], steps[-1], memory)
+        layout = {"shape": shape, "strides": steps[1:], "itemsize": steps[-1]}
+        context.populate_array(array, data=data, meminfo=memory, **layout)
         return array._getvalue()
 
     def register(function: F) -> F:

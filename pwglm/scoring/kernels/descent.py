@@ -11,6 +11,7 @@ from pwglm.scoring.compiler import FALSE, helper, kernel
 from pwglm.scoring.kernels.arrays import empty, flags
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.evaluation import Code
+from pwglm.scoring.kernels.extremes import greater
 from pwglm.scoring.kernels.irls import expand, fit_subset
 from pwglm.scoring.kernels.moments import least_squares_around
 from pwglm.scoring.kernels.screen import entry, screen
@@ -58,7 +59,7 @@ def quick_descent(
     m, wanted, own = len(origin), flags(len(origin) - 1), flags(len(origin) - 1)
     mask = best = full
     resolution, fine = resolutions[0 if len(toggles) else 1], resolutions[1]
-    is_last, lowest = False, np.inf
+    is_last, lowest, held = False, np.inf, 0
     near = forecasts = moments
     least, ceiling, spent, tries, is_stale = np.inf, 0.0, 0, 0, True
     while True:
@@ -80,24 +81,26 @@ def quick_descent(
         for is_kept in kept:
             size += is_kept
         # Of two subsets with one span, the one with the intercept wins.
-        if deviance * (1 - 1e-9 if mask & 1 else 1 + 1e-9) < deviances[size]:
+        rough = 0.0 if resolution == fine else 4 * resolution
+        slack = -1e-9 * deviance if mask & 1 else 1e-9 * deviance + rough
+        if deviance + slack < deviances[size]:
             deviances[size], masks[size] = deviance, mask
         is_first = least == np.inf
         if is_first:
             first = beta, deviance
-            scale = scale if scale >= 0 else max(deviance / n, floor)
+            scale = scale if scale >= 0 else greater(deviance / n, floor)
         if is_last or not len(toggles) or first[1] == np.inf:
             return first
         misfit = _misfit(deviance, n, floor, scale)
-        if misfit + size * price < least - 1e-9:
+        if misfit + size * price < least - 1e-9 - (rough / 2 if size == held else 0.0):
             best, least, near, is_stale = mask, misfit + size * price, quadratic, True
-            lowest = deviance
+            lowest, held = deviance, size
             for a in range(m - 1):
                 own[a], wanted[a] = wanted[a], True
             if size < m - 1:
-                near = expand(design, data, code, beta, wanted, near, FALSE)[2]
+                near = expand(design, data, code, beta, wanted, near, False)[2]
         if is_first and len(toggles) > FEW:
-            step = 1e-3 * max(max(deviance, floor), 1e-300)
+            step = 1e-3 * greater(greater(deviance, floor), 1e-300)
             slope = (_misfit(deviance + step, n, floor, scale) - misfit) / step
             table = empty(1, m * (m + 1) // 2 + 1)
             for a in range(m):

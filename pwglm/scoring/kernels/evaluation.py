@@ -16,6 +16,7 @@ from pwglm.families import FamilySpec
 from pwglm.scoring.compiler import OPTIONS, subroutine
 from pwglm.scoring.kernels import likelihood
 from pwglm.scoring.kernels.elementary import exp, ln, of_one_plus, scaled_erfc
+from pwglm.scoring.kernels.extremes import greater
 from pwglm.scoring.kernels.likelihood import LEAST_CURVATURE, Triple
 
 _ROOT_HALF, _ROOT_2_PI = math.sqrt(0.5), math.sqrt(2 * math.pi)
@@ -66,7 +67,7 @@ def _logit(code: Code, y: float, eta: float) -> Triple:
     margin, e = sign * eta, exp(-abs(eta))
     least, high = of_one_plus(e)
     loss, slope = (abs(eta) - margin) / 2 + least, e * high if margin > 0 else high
-    return 2.0 * loss, sign * slope, max(e * high * high, LEAST_CURVATURE * slope)
+    return 2.0 * loss, sign * slope, greater(e * high * high, LEAST_CURVATURE * slope)
 
 
 def _probit(code: Code, y: float, eta: float) -> Triple:
@@ -82,7 +83,7 @@ def _probit(code: Code, y: float, eta: float) -> Triple:
 
 
 def _poisson(code: Code, y: float, eta: float) -> Triple:
-    mean = exp(max(eta, -300.0))
+    mean = exp(greater(eta, -300.0))
     half = y * ln(y / mean) - y + mean if eta < 600.0 else np.inf
     return 2.0 * half, y - mean, mean
 
@@ -129,9 +130,9 @@ def evaluate(code: Code, data: Floats, start: int, eta: Floats, out: Floats) -> 
         at = first + np.uint64(i)
         deviance, slope, curvature = unit(code, data[0, at], eta[i] + data[2, at])
         is_finite, weight = deviance + curvature < np.inf, data[1, at]
-        deviance = weight * max(deviance, 0.0) if is_finite else np.inf
+        deviance = weight * greater(deviance, 0.0) if is_finite else np.inf
         out[0, i] = deviance
         out[1, i] = weight * slope if is_finite else 0.0
-        out[2, i] = weight * max(curvature, 0.0) if is_finite else 0.0
+        out[2, i] = weight * greater(curvature, 0.0) if is_finite else 0.0
         total += deviance
     return total

@@ -7,18 +7,16 @@ that the sum picks, until another takes it.
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import kernel, subroutine
+from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.criterion import price
+from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.region import Check, Columns
 from pwglm.scoring.kernels.subsets import Walk, best_subsets, pooled_sizes
 
-Marks = tuple[Ints, Bools, Ints]
-"""Each variable's codes, whether it is unordered, and the rows' tags."""
 
-
-@subroutine
-def number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
+@helper
+def _number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
     """Each row's region. `points` has each variable and then its cut, in order."""
     regions, stride, slab = integers(codes.shape[1]), 1, 0
     for p in range(0, len(points), 2):
@@ -40,7 +38,9 @@ def number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
 def grid_subsets(
     points: Ints,
     n_regions: int,
-    marks: Marks,
+    codes: Ints,
+    unordered: Bools,
+    tags: Ints,
     columns: Columns,
     check: Check,
     subsets: Walk,
@@ -54,8 +54,7 @@ def grid_subsets(
     The share is 0 if a region is doubtful, and -1 if one is too small. `costs` has the
     penalty, the observations and the floor under the dispersion.
     """
-    codes, unordered, tags = marks
-    m, regions = known.shape[1] - 1, number_regions(codes, unordered, points)
+    m, regions = known.shape[1] - 1, _number_regions(codes, unordered, points)
     sums, rows, masks = integers(n_regions), integers(len(regions) + 1), integers(m)
     prices, sizes, deviances = zeros(n_regions), zeros(n_regions), empty(n_regions, m)
     for i in range(len(regions)):
@@ -79,6 +78,6 @@ def grid_subsets(
             keys[slot], known[slot, m] = sums[r], 0.0 if is_doubtful else share
         for size in range(m):
             deviances[r, size] = known[slot, size]
-        prices[r], least = price(costs[0], prices[r]), min(least, known[slot, m])
+        prices[r], least = price(costs[0], prices[r]), lesser(least, known[slot, m])
     _, deviance, length = pooled_sizes(deviances, prices, costs[1], costs[2])
     return least, deviance, length

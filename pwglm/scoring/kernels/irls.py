@@ -3,9 +3,10 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
-from pwglm.scoring.compiler import FALSE, helper, kernel, subroutine
+from pwglm.scoring.compiler import ZERO, helper, kernel
 from pwglm.scoring.kernels.arrays import empty, zeros
 from pwglm.scoring.kernels.evaluation import Code, evaluate
+from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.moments import (
     BLOCK,
     add_block,
@@ -22,7 +23,7 @@ _MOST_STEPS = 200
 _COLUMNS, _SHORT = 200, 1 / 64
 
 
-@subroutine
+@helper
 def predict(design: Floats, start: int, coefficients: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = coefficients[0]
@@ -87,10 +88,10 @@ def expand(
     """
     m, n = design.shape
     at, deviance, gradient = positions(used, m - 1), 0.0, zeros(m)
-    tiles, rows = zeros(len(at), len(at)), empty(4, min(n, BLOCK))
+    tiles, rows = zeros(len(at), len(at)), empty(4, lesser(n, BLOCK))
     eta = rows[3]
     for start in range(0, n, BLOCK):
-        size = min(BLOCK, n - start)
+        size = lesser(BLOCK, n - start)
         predict(design, start, beta, eta[:size])
         deviance += evaluate(code, data, start, eta[:size], rows)
         for a in range(m - 1):
@@ -134,9 +135,9 @@ def newton(
     short = last = 0.0
     for is_used in basis:
         short += is_used / _COLUMNS
-    short = 0.0 if patient else min(short * short * short, _SHORT)
+    short = 0.0 if patient else lesser(short * short * short, _SHORT)
     deviance, gradient, quadratic = expand(
-        design, data, code, beta, basis, design, FALSE
+        design, data, code, beta, basis, design, False
     )
     if deviance > ceiling or deviance == np.inf:
         return np.inf, quadratic, beta
@@ -145,18 +146,20 @@ def newton(
         step = solve(quadratic, gradient, basis, origin, 0.0 if bound else np.nan)
         promise, tolerance = dot(step, gradient), resolution + 1e-11 * deviance
         if not promise > tolerance:
-            predict(design, 0, step, change)
+            predict(design, ZERO, step, change)
             if not dot(change, change) > 1e-5:
                 break
         start, before, length, is_found = beta, deviance, 1.0, False
         limit = deviance + 1e-13 * deviance * patient
-        is_near, last = promise < min(short * quadratic[0, 0], last / 10), promise
+        is_near, last = promise < lesser(short * quadratic[0, 0], last / 10), promise
         while True:
             trial = _advanced(start, length, step)
             found = expand(design, data, code, trial, basis, quadratic, is_near)
             if found[0] <= limit:
                 (deviance, gradient, quadratic), beta, is_found = found, trial, True
-                if length < 1 or not before - deviance > max(1.15 * promise, tolerance):
+                if length < 1 or not before - deviance > greater(
+                    1.15 * promise, tolerance
+                ):
                     break
                 length, limit = 2 * length, deviance - tolerance
             elif is_found:

@@ -13,6 +13,7 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.evaluation import Code, evaluate
+from pwglm.scoring.kernels.extremes import greater, lesser
 
 
 @kernel
@@ -88,7 +89,10 @@ def embed(moments: Floats, places: Ints, quadratic: Floats) -> None:
         targets[count], sources[count] = len(quadratic) - 1, p
         for a in range(count + 1):
             for b in range(a + 1):
-                low, high = min(targets[a], targets[b]), max(targets[a], targets[b])
+                low, high = (
+                    lesser(targets[a], targets[b]),
+                    greater(targets[a], targets[b]),
+                )
                 quadratic[low, high] += moments[cell, sources[a], sources[b]]
 
 
@@ -149,7 +153,7 @@ def recentre(quadratic: Floats, by: Floats) -> Floats:
         if by[a] != 0.0:
             before = quadratic[a, size]
             for b in range(size):
-                quadratic[b, size] += quadratic[min(a, b), max(a, b)] * by[a]
+                quadratic[b, size] += quadratic[lesser(a, b), greater(a, b)] * by[a]
             quadratic[size, size] += by[a] * (before + quadratic[a, size])
     return quadratic
 
@@ -171,7 +175,7 @@ def minimise(
     state = recentre(quadratic.copy(), step)
     for j in range(size):
         if wanted[j] and (least[j] < 0 or state[j, j] > least[j]):
-            state[j, j], used[j] = max(state[j, j], -least[j]), True
+            state[j, j], used[j] = greater(state[j, j], -least[j]), True
             eliminate_sparse(state, j)
     for j in range(size - 1, -1, -1):
         value = -step[j]

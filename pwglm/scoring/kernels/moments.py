@@ -5,6 +5,7 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel, subroutine
 from pwglm.scoring.kernels.arrays import empty, flags, indices, integers, zeros
+from pwglm.scoring.kernels.extremes import greater, lesser
 
 ALIASED = 1e-11
 """A column is aliased when the others leave less than this share of its variance."""
@@ -25,10 +26,10 @@ def dot(a: Floats, b: Floats) -> float:
 def positions(used: Bools, m: int) -> Ints:
     """The used rows of a design, with the last repeated up to a multiple of three."""
     found, count = indices(m + 2), 0
-    for a in range(min(m, len(used))):
+    for a in range(lesser(m, len(used))):
         found[count] = a
         count += used[a]
-    found[count] = found[count + 1] = found[max(count - 1, 0)]
+    found[count] = found[count + 1] = found[greater(count - 1, 0)]
     return found[: (count + 2) // 3 * 3]
 
 
@@ -148,7 +149,7 @@ def least_squares(
             kept[j], basis[j] = wanted[j], True
         elif bound and carries_constant(state, j, moments, origin):
             kept[j], bound = True, False
-    deviance = max(state[-2, -2], 0.0) + (origin_price(state) if bound else 0.0)
+    deviance = greater(state[-2, -2], 0.0) + (origin_price(state) if bound else 0.0)
     return deviance, kept, basis, bound
 
 
@@ -201,7 +202,7 @@ def solve(
     state[k, k], state[k, k + 1], state[k + 1, k + 1] = 0.0, target, 0.0
     for j in range(k):
         # Weights that vanish under separation can leave a direction unsupported.
-        state[j, j] = max(max(state[j, j], 1e-14 * gram[at[j], at[j]]), 1e-150)
+        state[j, j] = greater(greater(state[j, j], 1e-14 * gram[at[j], at[j]]), 1e-150)
         eliminate(state, j, state)
     multiplier = 0.0 if np.isnan(target) else state[k, k + 1] / state[k + 1, k + 1]
     for j in range(k - 1, -1, -1):

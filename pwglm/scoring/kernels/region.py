@@ -5,6 +5,7 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel, subroutine
 from pwglm.scoring.kernels.arrays import empty
+from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.moments import gram, least_squares
 
 Columns = tuple[Floats, Floats, Floats, Floats, Floats]
@@ -22,7 +23,7 @@ def _centre_of(column: Floats, rows: Ints) -> float:
     One wild cell cannot be the centre, and a constant column becomes exactly zero.
     """
     a, b, c = column[rows[0]], column[rows[len(rows) // 2]], column[rows[-1]]
-    return max(min(a, b), min(max(a, b), c))
+    return greater(lesser(a, b), lesser(greater(a, b), c))
 
 
 @kernel

@@ -9,6 +9,7 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import inline, kernel, subroutine
 from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.evaluation import Code
+from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
 from pwglm.scoring.kernels.region import Columns
 from pwglm.scoring.kernels.screen import Pricing, screen
@@ -39,7 +40,7 @@ def _group_bins(
             total += sizes[row]
         for e in range(n_cuts):
             group_of[v, e], left = group, left + filled[v, e]
-            if min(left, total - left) < min_size:
+            if lesser(left, total - left) < min_size:
                 places[v, e] = _TOO_SMALL
             elif bars[v, e] < np.inf:
                 group, cut_at = group + (left > cut_at), left
@@ -74,7 +75,7 @@ def _combine(
     left: Floats, right: Floats, places: Ints, spans: Ints, first: int, out: Floats
 ) -> None:
     for v in range(len(places)):
-        low, high = spans[first + v, 0], spans[first + v, 1]
+        low, high = spans[2 * (first + v)], spans[2 * (first + v) + 1]
         misfits, lengths = out[0, first + v], out[1, first + v]
         for e in range(places.shape[1]):
             group = places[v, e]
@@ -108,13 +109,12 @@ def scan(
     first: int,
     stop: int,
     out: Floats,
-) -> tuple[float, float]:
+) -> None:
     """Write the (2, V, E) misfit and length with each cut of some of the variables.
 
-    Outside its span, the region stays whole, and that is returned too. A cut that is
-    not feasible has an infinite length, and one that `bars` has as infinite has a
-    misfit of NaN. Each side is summed on its own: a difference from the total would
-    lose it to a wild value on the other.
+    Outside its span, the region stays whole. A cut that is not feasible has an infinite
+    length, and one that `bars` has as infinite has a misfit of NaN. Each side is summed
+    on its own: a difference from the total would lose it to a wild value on the other.
     """
     bins, origin = bins[first:stop], empty(len(columns[0]) + 2)
     group_of, starts, places = _group_bins(
@@ -132,7 +132,6 @@ def scan(
     left = screen(lefts[: n - 1], origin, left_modes, pricing)[0]
     right = screen(rights[:n], origin, right_modes, pricing)[0]
     _combine(left, right, places, spans, first, out)
-    return right[0, 0], right[1, 0]
 
 
 @kernel

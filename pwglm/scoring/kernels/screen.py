@@ -8,9 +8,10 @@ by side in lanes, and `state` has a row of lanes for each of those entries.
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import ZERO, inline, kernel
+from pwglm.scoring.compiler import ZERO, inline, kernel, subroutine
 from pwglm.scoring.kernels.arrays import empty, flags, zeros
 from pwglm.scoring.kernels.criterion import price, residuals
+from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -54,7 +55,7 @@ def _reduce(state: Floats, pivots: Floats, inverse: Lanes, k: int) -> None:
     set_row(state, at + y, row(state, at + y) - factor * row(pivots, y))
 
 
-@inline
+@subroutine
 def _sweep_all(state: Floats, spreads: Floats, pivots: Floats) -> None:
     """Leave minus the inverse, the coefficients and the residual sum of squares."""
     m = len(pivots)
@@ -71,7 +72,7 @@ def _sweep_all(state: Floats, spreads: Floats, pivots: Floats) -> None:
         set_row(state, entry(j, j), 0.0 - inverse)
 
 
-@inline
+@subroutine
 def _uncentre(state: Floats, spreads: Floats, origin: Floats) -> None:
     """Put the intercept in the user's units, so that it can be dropped like a slope."""
     m, unit = len(origin), 1.0 / row(spreads, 0)
@@ -101,7 +102,7 @@ def _weakest(state: Floats, modes: Floats, k: int, least: Lanes) -> Lanes:
     return weakest
 
 
-@inline
+@subroutine
 def _eliminate_backwards(
     state: Floats,
     pivots: Floats,
@@ -156,7 +157,7 @@ def screen(
     pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):
         for lane in range(WIDTH):
-            source = np.uint64(min(start + lane, n_sets - 1))
+            source = np.uint64(lesser(start + lane, n_sets - 1))
             for e in range(size):
                 state[e, lane] = table[source, e]
         for lane in range(WIDTH):
@@ -175,11 +176,11 @@ def screen(
         for j in range(m - 1):
             length = length + if_less(row(state, entry(j, j)), 0.0, each, 0.0)
         set_row(spreads, m, length)
-        for lane in range(min(WIDTH, n_sets - start)):
+        for lane in range(lesser(WIDTH, n_sets - start)):
             deviance = state[size - 2, lane]
-            misfit = max(deviance, 0.0) if deviance < np.inf else np.inf
+            misfit = greater(deviance, 0.0) if deviance < np.inf else np.inf
             if own_scale:
-                misfit = residuals(misfit, max(state[size - 1, lane], 1.0), floor)
+                misfit = residuals(misfit, greater(state[size - 1, lane], 1.0), floor)
             parts[0, start + lane], parts[1, start + lane] = misfit, spreads[m, lane]
     kept = flags(m)
     for j in range(m - 1):

@@ -9,6 +9,7 @@ import numpy as np
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
 from pwglm.scoring.kernels.arrays import empty, integers
+from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.subsets import walk_subsets, workspace
 
 
@@ -60,7 +61,7 @@ def price_segments(
     for i in range(len(prices)):
         least = np.inf
         for size in range(misfits.shape[1]):
-            least = min(least, weight * misfits[i, size] + size * prices[i])
+            least = lesser(least, weight * misfits[i, size] + size * prices[i])
         costs[i] = least + slab_lengths[i]
     return costs
 
@@ -77,10 +78,10 @@ def extend_chains(costs: Floats, before: Floats, toll: float, out: Floats) -> No
         a = b = c = d = np.inf
         for quarter in range(stop // 4):
             start = 4 * quarter
-            a = min(a, before[start] + row[start])
-            b = min(b, before[start + 1] + row[start + 1])
-            c = min(c, before[start + 2] + row[start + 2])
-            d = min(d, before[start + 3] + row[start + 3])
+            a = lesser(a, before[start] + row[start])
+            b = lesser(b, before[start + 1] + row[start + 1])
+            c = lesser(c, before[start + 2] + row[start + 2])
+            d = lesser(d, before[start + 3] + row[start + 3])
         for start in range(stop // 4 * 4, stop):
-            a = min(a, before[start] + row[start])
-        out[stop] = min(out[stop], min(a, b, c, d) + toll)
+            a = lesser(a, before[start] + row[start])
+        out[stop] = lesser(out[stop], lesser(lesser(a, b), lesser(c, d)) + toll)

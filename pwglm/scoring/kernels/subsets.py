@@ -11,6 +11,7 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import ZERO, helper, kernel, subroutine
 from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.criterion import residuals
+from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.moments import (
     BLOCK,
     add_block,
@@ -71,7 +72,7 @@ def walk_subsets(
     while depth >= 0:
         term, mask, rank = path[depth, _NEXT], path[depth, _MASK], path[depth, _RANK]
         if arrived and term > last_forced:
-            rss = max(states[depth, -2, -2], 0.0)
+            rss = greater(states[depth, -2, -2], 0.0)
             has_constant = path[depth, _HAS_CONSTANT]
             # A tie goes to the subset met first, and so to one with the intercept.
             if (intercept != DROP or has_constant) and rss < deviances[rank + 1] * _TIE:
@@ -133,7 +134,7 @@ def best_subsets(
     (slopes, response, weights, _, _), (layout, intercept) = columns, subsets
     m, least = len(deviances), np.inf
     at, origin = positions(check[0], m), empty(m)
-    block, tiles = empty(m + 1, min(len(rows), BLOCK)), zeros(len(at), len(at))
+    block, tiles = empty(m + 1, lesser(len(rows), BLOCK)), zeros(len(at), len(at))
     for start in range(0, len(rows), BLOCK):
         gather(slopes, response, weights, rows, start, origin, block)
         add_block(block, 0, block[m][: len(rows) - start], at, tiles)
@@ -141,7 +142,7 @@ def best_subsets(
     moments = untile(tiles, at, m)
     walk_subsets(moments, origin, layout, intercept, states, path, deviances, masks)
     for deviance in deviances:
-        least = min(least, deviance)
+        least = lesser(least, deviance)
     share = least / moments[-1, -1] if moments[-1, -1] else 1.0
     return share, is_doubtful(moments, origin, check)
 

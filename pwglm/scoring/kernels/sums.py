@@ -4,6 +4,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
+from pwglm.scoring.kernels.extremes import greater, lesser
 
 
 @kernel
@@ -66,13 +67,15 @@ def best_window(
         sums[np.uint64(codes[i])] += pulls[i]
     for code in range(1, n_levels):
         sums[code] += sums[code - 1]
-    width, best, count, start, stop = max(int(least * n_levels), 1), -1.0, 0, 0, 0
+    width, best, count, start, stop = greater(int(least * n_levels), 1), -1.0, 0, 0, 0
     while width < n_levels:
         for first in range(0, n_levels - 1 - width, (width + 2) // 3):
             below, through = cumulative[first + 1], cumulative[first + width + 1]
             inside, gap = through - below, sums[first + width] - sums[first]
             square = gap * gap * total / (inside * (total - inside))
-            if min(min(below, inside), total - through) < least * total * (1 - 1e-12):
+            if lesser(lesser(below, inside), total - through) < least * total * (
+                1 - 1e-12
+            ):
                 square = 0.0
             if square > best + 1e-3:  # so that rounding breaks no tie
                 best, start, stop = square, first, first + width

@@ -10,6 +10,7 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.criterion import residuals
+from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.joint import recentre
 
 OWN, SHARED, EITHER = range(3)
@@ -32,14 +33,14 @@ def sweep(matrix: Floats, first: int, size: int, k: int, spare: Floats) -> None:
     """
     inverse, start, stop = 1.0 / matrix[k, k], np.uint64(first), np.uint64(size)
     for a in range(first, size):
-        spare[a] = matrix[min(a, k), max(a, k)]
+        spare[a] = matrix[lesser(a, k), greater(a, k)]
     for a in range(start, stop):
         factor = spare[a] * inverse
         if factor != 0.0:
             for b in range(a, stop):
                 matrix[a, b] -= factor * spare[b]
     for a in range(first, size):
-        matrix[min(a, k), max(a, k)] = spare[a] * inverse
+        matrix[lesser(a, k), greater(a, k)] = spare[a] * inverse
     matrix[k, k] = -inverse
 
 

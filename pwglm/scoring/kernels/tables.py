@@ -6,6 +6,7 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import kernel
 from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.evaluation import Code
+from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
 from pwglm.scoring.kernels.moments import add_block, positions
 from pwglm.scoring.kernels.region import Columns
@@ -24,7 +25,7 @@ def tabulate(design: Floats, working: Floats, groups: Ints, table: Floats) -> No
     width, rows = table.shape[1], zeros(step, whole(m))
     products = zeros(step, width + WIDTH)
     for start in range(0, n, step):
-        block, first = min(step, n - start), np.uint64(start)
+        block, first = lesser(step, n - start), np.uint64(start)
         for a in range(m):
             source = design[a] if a < m - 1 else working[0]
             for i in range(block):
@@ -55,7 +56,7 @@ def tabulate_wide(
     m, n = design.shape
     size, at = m * (m + 1) // 2 + 1, positions(everything, m)
     by_row = empty(n, m + 1)
-    block, rows = empty(m + 1, min(n, _GATHERED)), integers(n + 1)
+    block, rows = empty(m + 1, lesser(n, _GATHERED)), integers(n + 1)
     for i in range(n):
         for a in range(m + 1):
             by_row[i, a] = design[a, i] if a < m - 1 else working[a - m + 1, i]
@@ -66,7 +67,7 @@ def tabulate_wide(
                 rows[np.uint64(count)] = i
                 count += grouping[i] == group
             for start in range(0, count, _GATHERED):
-                some = rows[start : min(start + _GATHERED, count)]
+                some = rows[start : lesser(start + _GATHERED, count)]
                 for e in range(len(some)):
                     own = np.uint64(some[e])
                     for a in range(m + 1):

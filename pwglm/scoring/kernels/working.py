@@ -7,9 +7,10 @@ change of coefficients removes, and its count.
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.compiler import kernel, subroutine
+from pwglm.scoring.compiler import kernel
 from pwglm.scoring.kernels.arrays import empty
 from pwglm.scoring.kernels.evaluation import Code, evaluate
+from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.irls import predict
 from pwglm.scoring.kernels.moments import BLOCK
 from pwglm.scoring.kernels.region import Columns, gather
@@ -37,22 +38,22 @@ def linearise(
     for a in range(m):  # the same linear predictor, on columns with other centres
         beta[a] = coefficients[a]
         beta[0] += (centres[a] - origin[a]) * (beta[a] if a < m - 1 else -1.0)
-    rows = empty(4, min(n, BLOCK))
+    rows = empty(4, lesser(n, BLOCK))
     eta = rows[3]
     for start in range(0, n, BLOCK):
-        size = min(BLOCK, n - start)
+        size = lesser(BLOCK, n - start)
         predict(design, start, beta, eta[:size])
         evaluate(code, data, start, eta[:size], rows)
         for i in range(size):
-            deviance, slope, weight = min(rows[0, i], 1e100), rows[1, i], rows[2, i]
+            deviance, slope, weight = lesser(rows[0, i], 1e100), rows[1, i], rows[2, i]
             if deviance > 1e-9 * weight:
-                weight = max(weight, slope * (slope / deviance))
+                weight = greater(weight, slope * (slope / deviance))
             shift, at = slope / weight if weight > 0 else 0.0, np.uint64(start + i)
             out[0, at], out[1, at] = eta[i] + shift, weight
             out[2, at] = deviance - slope * shift
 
 
-@subroutine
+@kernel
 def mimic(
     columns: Columns,
     code: Code,
@@ -79,37 +80,3 @@ def mimic(
     for i in range(size):
         working[3, i] = counts[np.uint64(rows[np.uint64(start + i)])]
     return block[:m], working
-
-
-@kernel
-def pull(
-    columns: Columns,
-    code: Code,
-    fit: CentredFit | None,
-    rows: Ints,
-    beta: Floats,
-    whitening: Floats,
-    frequencies: Floats,
-    out: Floats,
-    squares: Floats,
-) -> None:
-    """Write an observation's weighted residual from `beta`, times its whitened design.
-
-    The squares over all observations are added up too.
-    """
-    origin, spare = empty(len(beta)), empty(3, BLOCK)
-    for start in range(0, len(rows), BLOCK):
-        some = rows[start : start + BLOCK]
-        design, working = mimic(columns, code, fit, rows, start, len(some), origin)
-        column, residuals, times = spare[0][: len(some)], spare[1], spare[2]
-        predict(design, 0, beta, column)
-        for i in range(len(some)):
-            times[i] = frequencies[np.uint64(some[i])]
-            residuals[i] = working[1, i] * (working[0, i] - column[i]) / times[i]
-        for a in range(len(out)):
-            predict(design, 0, whitening[a], column)
-            total = 0.0
-            for i in range(len(some)):
-                out[a, np.uint64(some[i])] = value = column[i] * residuals[i]
-                total += times[i] * value * value
-            squares[a] += total
