@@ -72,7 +72,7 @@ def test_both_engines_have_the_deviance_and_its_derivatives(name):
     assert_close(exact.expected, information, 1e-8)
 
     # The kernels' least squares: weight * (response - linear)^2 + remainder.
-    fit = np.array([low, high - low, 0, 0]), np.zeros(4)
+    fit = np.array([low, high - low, 0, 0]), np.array([1.0, 0, 0, 0])
     response, weight, remainder = fitter.working(fit)
     residual = response - fitter.origin[-1] - (eta - sample.offset)
     assert_close(weight * residual**2 + remainder, deviance, 1e-9)
