@@ -153,7 +153,7 @@ class Fitter:
             problem.subsets.columns(mask),
             moments if near is None else near,
             0.0 if near is None else ceiling,
-            problem.resolutions[1],
+            problem.resolution,
             problem.has_wild_cells,
         )
         trial = _trial(mask, deviance, columns, coefficients)

@@ -20,8 +20,7 @@ from pwglm.scoring.terms import Subsets
 _SLAB_CACHE_BYTES = 32e6
 _FAR_FROM_ZERO = 1e4  # in standard deviations; raw moments then keep only 8 digits
 # Until its weight has all but vanished, a far cell hides the pull of the other rows.
-_FAR_CELL, _WILD_CELL = 300.0, 1e5
-_ROUGH = 0.02
+_WILD_CELL = 1e5  # in usual spreads
 
 
 @dataclass(frozen=True)
@@ -156,24 +155,17 @@ class Problem:
         return self.slopes, self.response, data, self.counts, self.sizes
 
     @cached_property
-    def resolutions(self) -> tuple[float, float]:
-        """The deviance that a fit may leave: on the way to a subset, and at the end."""
-        fine = self.floors.rounding or 1e-8
-        is_rough = self.settings.dispersion == "fixed" and self._reach < _FAR_CELL
-        return _ROUGH if is_rough else fine, fine
+    def resolution(self) -> float:
+        """The deviance that a fit may leave."""
+        return self.floors.rounding or 1e-8
 
     @cached_property
     def has_wild_cells(self) -> bool:
         """Whether some value of a predictor dwarfs that predictor's usual spread."""
-        return self._reach > _WILD_CELL
-
-    @cached_property
-    def _reach(self) -> float:
-        """The largest range of a predictor, in its usual spreads."""
         usual = self.raw_slopes[:, :: max(1, self.n_rows // 1000)]
         deviations = np.abs(usual - np.median(usual, axis=1, keepdims=True))
         spreads = [typical(each) or np.inf for each in deviations]
-        return float((np.ptp(self.raw_slopes, axis=1) / spreads).max(initial=0))
+        return bool((np.ptp(self.raw_slopes, axis=1) / spreads > _WILD_CELL).any())
 
 
 def _kept(sample: Sample, settings: Settings) -> tuple[int, ...]:

@@ -87,7 +87,7 @@ def descend_in_kernel(
         problem.subsets.for_descent,
         costs,
         problem.start_margin,
-        problem.resolutions,
+        problem.resolution,
         problem.has_wild_cells,
         deviances,
         masks,

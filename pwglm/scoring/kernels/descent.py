@@ -44,7 +44,7 @@ def quick_descent(
     terms: Terms,
     costs: Costs,
     margin: float,
-    resolutions: tuple[float, float],
+    resolution: float,
     patient: bool,
     deviances: Floats,
     masks: Ints,
@@ -52,14 +52,11 @@ def quick_descent(
     """Lower `deviances`, by size. Returns the full fit's coefficients and deviance.
 
     `margin` is how far a start's deviance may pass one and a half times its forecast.
-    Steps are fitted to the first of the `resolutions`, and then the best to the second.
     """
     full, forced, bits, toggles, modes, less, more = terms
     n, price, floor, scale = costs
     m, wanted, own = len(origin), flags(len(origin) - 1), flags(len(origin) - 1)
     mask = best = full
-    resolution, fine = resolutions[0 if len(toggles) else 1], resolutions[1]
-    is_last, lowest, held = False, np.inf, 0
     near = forecasts = moments
     least, ceiling, spent, tries, is_stale = np.inf, 0.0, 0, 0, True
     while True:
@@ -81,20 +78,17 @@ def quick_descent(
         for is_kept in kept:
             size += is_kept
         # Of two subsets with one span, the one with the intercept wins.
-        rough = 0.0 if resolution == fine else 4 * resolution
-        slack = -1e-9 * deviance if mask & 1 else 1e-9 * deviance + rough
-        if deviance + slack < deviances[size]:
+        if deviance * (1 - 1e-9 if mask & 1 else 1 + 1e-9) < deviances[size]:
             deviances[size], masks[size] = deviance, mask
         is_first = least == np.inf
         if is_first:
             first = beta, deviance
+            if not len(toggles) or deviance == np.inf:
+                return first
             scale = scale if scale >= 0 else greater(deviance / n, floor)
-        if is_last or not len(toggles) or first[1] == np.inf:
-            return first
         misfit = _misfit(deviance, n, floor, scale)
-        if misfit + size * price < least - 1e-9 - (rough / 2 if size == held else 0.0):
+        if misfit + size * price < least - 1e-9:
             best, least, near, is_stale = mask, misfit + size * price, quadratic, True
-            lowest, held = deviance, size
             for a in range(m - 1):
                 own[a], wanted[a] = wanted[a], True
             if size < m - 1:
@@ -123,10 +117,7 @@ def quick_descent(
             if cost < bar and not spent >> t & 1:
                 bar, term = cost, t
         if term < 0:
-            if resolution == fine:
-                return first
-            mask, ceiling, resolution, is_last = best, lowest + margin, fine, True
-            continue
+            return first
         is_in = best & toggles[term, 0]
         mask = best & ~toggles[term, 1] if is_in else best | toggles[term, 2]
         ceiling = 1.5 * forecasts[0, term] + margin
