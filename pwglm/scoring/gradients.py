@@ -62,9 +62,12 @@ def _whitened(subsets: Subsets, sums: Floats, origin: Floats) -> tuple[Floats, F
     moments[subsets.triangle] = moments.T[subsets.triangle] = sums[: m * (m + 1) // 2]
     basis = least_squares(moments, origin, subsets.everything)[2].nonzero()[0]
     own = moments[basis[:, None], basis]
-    # The ridge is for weights that vanish under separation.
-    root = np.linalg.cholesky(own + np.diag(1e-9 * own.diagonal() + 1e-200))
-    whitening[basis[:, None], basis] = np.linalg.inv(root)
+    # Under separation weights vanish: hence the ridge, and the scales, without which
+    # the inverse's rounding swamps a column that has next to no weight.
+    own += np.diag(1e-9 * own.diagonal() + 1e-200)
+    scales = own.diagonal() ** -0.5
+    root = np.linalg.cholesky(own * scales * scales[:, None])
+    whitening[basis[:, None], basis] = np.linalg.inv(root) * scales
     return whitening @ moments[-1, :-1] @ whitening, whitening
 
 

@@ -21,6 +21,7 @@ from pwglm.scoring import (
 )
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
+from pwglm.scoring.gradients import _whitened
 from pwglm.scoring.grids import Grids
 from pwglm.scoring.selection import descend, fit_all, has_kernel
 from tests.cases import FAMILIES
@@ -159,6 +160,21 @@ def test_gradients_are_the_whitened_scores_of_each_region(family):
     found = Scanner(Scorer(problem)).gradients(partition)
     # The search's fit of all the terms is good to a fraction of a standard error.
     assert_allclose(found, expected / np.sqrt(squares)[:, None], 0.02, 0.02)
+
+
+@pytest.mark.parametrize("faint", [1e-20, 1e-80, 1e-150])
+def test_whitening_keeps_a_column_whose_rows_have_almost_no_weight(faint):
+    """As under separation. With a row for each column, weights leave the fit alone."""
+    subsets, rng = problem_of("logit", "fixed", 0).subsets, np.random.default_rng(0)
+    for _ in range(20):
+        X = np.array([[1, 0, 1, 0], [1, 0, -2, 1], [1, 0, 3, 4], [1, 1, 2, 1.0]])
+        X[:, 1:] *= rng.uniform(0.5, 2, (4, 3))
+        beta, weights = rng.normal(size=4), np.array([1, 0.5, 2, faint])
+        both = np.column_stack([X, X @ beta])
+        moments = both.T * weights @ both
+        found, root = _whitened(subsets, moments[subsets.triangle], np.zeros(5))
+        assert_allclose(found, beta, atol=1e-5)
+        assert_allclose(root @ moments[:4, :4] @ root.T, np.eye(4), atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))
