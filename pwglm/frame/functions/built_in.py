@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from pwglm.core.sample import Floats
+from pwglm.frame import edition
 from pwglm.frame.bridge import CONTRASTS
 from pwglm.frame.data.columns import Kind, kind_of, plain
 from pwglm.frame.functions import bases, factors, missing, strings, vectors
@@ -44,6 +45,14 @@ def _as_numeric(x: Any) -> Floats:
     if kind_of(column) is Kind.TEXT:
         return column.to_numpy().astype(np.float64)
     return bases.measured(column)
+
+
+def _round(x: Any, digits: int = 0) -> Any:
+    """pandas would hand text and factors back as they are."""
+    is_checked = isinstance(x, pd.Series) and len(x) > 0 and not edition.is_first()
+    if is_checked and kind_of(x) in (Kind.TEXT, Kind.CATEGORY):
+        x = _numbers(x)
+    return np.round(x, digits)
 
 
 def _signif(x: Any, digits: int = 6) -> Any:
@@ -94,7 +103,7 @@ FUNCTIONS: dict[str, Any] = {
     "quantile": vectors.quantile,
     "I": _identity,
     "log": _log,
-    "round": lambda x, digits=0: np.round(x, digits),
+    "round": _round,
     "pmin": missing.extreme(np.minimum, np.fmin),
     "pmax": missing.extreme(np.maximum, np.fmax),
     "ifelse": missing.ifelse,
