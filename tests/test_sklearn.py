@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -38,6 +39,13 @@ def data():
 @tolerant
 @parametrize_with_checks(ESTIMATORS)
 def test_scikit_learns_checks(estimator, check):
+    is_of_weights = "sample_weight_equivalence" in check.func.__name__
+    if (
+        sklearn.__version__.startswith("1.6.")
+        and is_of_weights
+        and is_classifier(estimator)
+    ):
+        pytest.skip("scikit-learn 1.6 gives the two fits different binary labels")
     check(estimator)
 
 
