@@ -1,5 +1,8 @@
 """The loops without branches, against the libraries' functions, far into the tails."""
 
+import re
+
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,10 +10,12 @@ from scipy import special, stats
 
 from pwglm import Binomial, Gamma, Log, Poisson, Probit
 from pwglm.families import resolve_family
-from pwglm.scoring.kernels.evaluation import encode
+from pwglm.scoring.compiler import helper
+from pwglm.scoring.kernels.evaluation import encode, evaluate
 from pwglm.scoring.kernels.joint import evaluate_cells
 
 ETA = np.r_[-np.geomspace(1e-9, 250, 500), 0, np.geomspace(1e-9, 250, 500)]
+COMMON = [Binomial(), Binomial(Probit()), Poisson(), Gamma(Log())]
 
 
 def rows(family, y, eta=ETA):
@@ -53,8 +58,15 @@ def test_gamma():
     assert_allclose(rows(Gamma(Log()), 2.5)[0], expected, 1e-11)
 
 
-@pytest.mark.parametrize(
-    "family", [Binomial(), Binomial(Probit()), Poisson(), Gamma(Log())]
-)
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+@pytest.mark.parametrize("family", COMMON)
+def test_the_loop_is_vectorised(family):
+    fresh = helper(evaluate.__wrapped__)  # a cached kernel cannot be inspected
+    code, table = numba.typeof(encode(resolve_family(family), True)), numba.f8[:, ::1]
+    fresh.compile(kinds := (code, table, numba.i8, numba.f8[::1], table))
+    assert re.search(r"fdiv[ a-z]* <\d+ x double>", fresh.inspect_llvm(kinds))
+
+
+@pytest.mark.parametrize("family", COMMON)
 def test_what_has_no_value_is_rejected(family):
     assert rows(family, 1, np.array([np.nan])).tolist() == [[np.inf], [0], [0]]

@@ -1,32 +1,45 @@
 """exp, log and erfcx without a branch or a call, so that loops over them vectorise."""
 
+from collections.abc import Sequence
 from math import factorial, log, sqrt
+from operator import add, mul
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from pwglm.core.sample import Floats
 from pwglm.scoring.compiler import inline
+from pwglm.scoring.kernels.linking import teach
 
 _LOG_2, _ROOT_HALF = log(2), int(np.float64(sqrt(0.5)).view(np.int64))
-_EXP = np.array([1 / factorial(k) for k in range(14)])
-_ATANH = np.array([2 / (2 * k + 1) for k in range(10)])
+_EXP = tuple(1 / factorial(k) for k in range(14))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 # With u = (z - 4) / (z + 4), (z + 4) erfcx(z) is smooth on all of [-1, 1].
-_ERFCX = chebyshev.cheb2poly(
-    chebyshev.chebinterpolate(lambda u: 8 / (1 - u) * erfcx(4 * (1 + u) / (1 - u)), 21)
+_SMOOTH = chebyshev.chebinterpolate(
+    lambda u: 8 / (1 - u) * erfcx(4 * (1 + u) / (1 - u)), 21
 )
+_ERFCX = tuple(chebyshev.cheb2poly(_SMOOTH).tolist())
 
 
-@inline
-def _series(coefficients: Floats, x: float) -> float:
-    """Horner's rule on the even and the odd powers, which can run side by side."""
-    count = len(coefficients)
-    even, odd, square = coefficients[count - 2], coefficients[count - 1], x * x
-    for k in range(count // 2 - 1):
-        even = even * square + coefficients[count - 4 - 2 * k]
-        odd = odd * square + coefficients[count - 3 - 2 * k]
-    return even + odd * x
+def _series(coefficients: Sequence, x: Any, plus: Any = add, times: Any = mul) -> Any:
+    """A polynomial by Estrin's scheme, whose products need not wait for each other."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    even, odd = coefficients[::2], coefficients[1::2]
+    pairs = [plus(a, times(b, x)) for a, b in zip(even, odd, strict=False)]
+    return _series([*pairs, *even[len(odd) :]], times(x, x), plus, times)
+
+
+def _written_out(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """LLVM leaves a long loop rolled, and then will not vectorise the one around it."""
+    coefficients = cgutils.unpack_tuple(builder, values[0])
+    return _series(coefficients, values[1], builder.fadd, builder.fmul)
+
+
+teach(_series, lambda kinds: types.float64, _written_out)
 
 
 @inline
