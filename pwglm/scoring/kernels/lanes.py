@@ -34,6 +34,11 @@ def load(array: Floats, at: int) -> Lanes:
     return array.ravel()[at : at + WIDTH].copy()
 
 
+def strided(array: Floats, at: int, step: int, count: int) -> Lanes:
+    """From `count` places that are `step` apart. Any further lanes repeat the last."""
+    return array.ravel()[at + step * np.minimum(np.arange(WIDTH), count - 1)]
+
+
 def store(array: Floats, at: int, value: Lanes) -> None:
     array.ravel()[at : at + WIDTH] = value
 
@@ -124,6 +129,16 @@ def _filled(builder: Any, value: Any) -> Any:
 @_compiled(load, _LANES, types.Array, types.Integer)
 def _load(builder: Any, array: Any, at: Any) -> Any:
     return builder.load(_address(builder, array, at), align=8)
+
+
+@_compiled(strided, _LANES, types.Array, *[types.Integer] * 3)
+def _strided(builder: Any, array: Any, at: Any, step: Any, count: Any) -> Any:
+    lanes, last = _VECTOR(None), builder.sub(count, count.type(1))
+    for lane in map(count.type, range(WIDTH)):
+        steps = builder.select(builder.icmp_signed("<", lane, last), lane, last)
+        address = builder.gep(array, [builder.add(at, builder.mul(step, steps))])
+        lanes = builder.insert_element(lanes, builder.load(address), lane)
+    return lanes
 
 
 @_compiled(store, types.none, types.Array, types.Integer, _LanesType)

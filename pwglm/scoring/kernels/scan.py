@@ -121,7 +121,10 @@ def scan(
         bins, rows, columns[4], min_size, bars[first:stop]
     )
     n, width = starts[-1], whole(len(origin) * (len(origin) + 1) // 2 + 1)
-    lefts, rights = zeros(n + 1, width), zeros(n + 1, width)
+    lefts = zeros(n + 1, width)
+    rights = empty(n + 1, width) if are_alike else zeros(n + 1, width)
+    for e in range(width):
+        rights[n, e] = 0.0
     tabulate_rows(columns, code, left_fit, rows, bins, group_of, wide, origin, lefts)
     if not are_alike:
         tabulate_rows(

@@ -21,6 +21,7 @@ from pwglm.scoring.kernels.lanes import (
     row,
     set_row,
     sqrt,
+    strided,
 )
 from pwglm.scoring.kernels.moments import ALIASED
 from pwglm.scoring.kernels.subsets import DROP, KEEP
@@ -150,16 +151,14 @@ def screen(
     columns that the last row kept.
     """
     penalty, scale, own_scale, floor = pricing
-    n_sets, m = len(table), len(origin)
+    (n_sets, width), m = table.shape, len(origin)
     size, parts = m * (m + 1) // 2 + 1, empty(2, n_sets)
     rows = zeros(size + 4 * m + 1, WIDTH)
     state, spreads = rows[:size], rows[size : -3 * m]
     pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):
-        for lane in range(WIDTH):
-            source = np.uint64(lesser(start + lane, n_sets - 1))
-            for e in range(size):
-                state[e, lane] = table[source, e]
+        for e in range(size):
+            set_row(state, e, strided(table, start * width + e, width, n_sets - start))
         for lane in range(WIDTH):
             spreads[m, lane] = price(penalty, state[size - 1, lane])
         n, each = row(state, size - 1), row(spreads, m)
