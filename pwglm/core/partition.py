@@ -82,7 +82,7 @@ class Axis:
     def sides(self, variable: int, cuts: Sequence[int]) -> list[tuple[int, Slab]]:
         """The slabs as a `Region` holds them, given this variable's number."""
         if (sides := self._sides.get(key := (variable, *cuts))) is None:
-            sides = self._sides.put(key, [(variable, s) for s in self.slabs(cuts)])
+            sides = self._sides.put(key, [_side(variable, s) for s in self.slabs(cuts)])
         return sides
 
     def counts(self, cuts: Sequence[int]) -> Iterable[float]:
@@ -132,7 +132,14 @@ class Axis:
         """The distinct cuts that leave about these fractions on the left."""
         targets = fractions * self.cumulative[-1]
         cuts = self.cumulative[1:-2].searchsorted(targets)
-        return np.array(sorted(set(cuts.tolist())), np.int64)
+        cuts.sort()
+        return np.concatenate((cuts[:1], cuts[1:][cuts[1:] > cuts[:-1]]))
+
+
+@lru_cache(4096)
+def _side(variable: int, slab: Slab) -> tuple[int, Slab]:
+    """One object for equal sides, so that regions are compared at a glance."""
+    return variable, slab
 
 
 @lru_cache(4096)

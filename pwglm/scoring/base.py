@@ -6,6 +6,7 @@ more at the end, for the shared terms; and so one more `Solution`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ import numpy as np
 from pwglm.core.criterion import CodeLength
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition, mask_of
-from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.scoring.mesh import Mesh, coarse_mesh
 from pwglm.scoring.problem import Problem, Settings
 
@@ -54,6 +55,10 @@ class BaseScorer(ABC):
         self.criterion = problem.criterion
         self.axes = problem.axes
         self.most_regions = max(problem.sizes.sum() // problem.settings.min_size, 1)
+
+    def cores(self) -> AbstractContextManager[None]:
+        """Held during a search, to share the cores between our threads and BLAS's."""
+        return nullcontext()
 
     @abstractmethod
     def score(self, partition: Partition) -> tuple[float, float]:
@@ -149,7 +154,7 @@ class BaseScanner(ABC):
         self,
         base: Partition,
         bins: Ints,
-        members: Floats,
+        members: Bools,
         scale: float,
         around: Partition | None = None,
     ) -> Floats:

@@ -102,7 +102,7 @@ def lost_to_rounding(sample: Sample, rows: Ints) -> list[int]:
     Only a product of other columns can be told from one that is exactly aliased: it is
     made again, from factors that are centred if they are far from zero.
     """
-    X = sample.X[rows[_scattered(len(rows), sample.X.shape[1])]].T
+    X = sample.X.T.take(rows[_scattered(len(rows), sample.X.shape[1])], axis=1)
     is_far = (np.ptp(X, axis=1) > 0) & (abs(X.mean(axis=1)) > _FAR * X.std(axis=1))
     if len(X) < 2 + sample.has_intercept or not is_far.any():
         return []
@@ -119,7 +119,7 @@ def lost_to_rounding(sample: Sample, rows: Ints) -> list[int]:
 
 def products_among(sample: Sample) -> list[int]:
     """The design columns that are the product of two others."""
-    X = sample.X[_scattered(*sample.X.shape)].T
+    X = sample.X.T.take(_scattered(*sample.X.shape), axis=1)
     return [j for j, _, _ in _products(X, np.ptp(X, axis=1) > 0)]
 
 
@@ -146,7 +146,8 @@ def _scattered(n: int, n_columns: int) -> Ints:
     """Rows in steps of the golden ratio, which no period in the data can match."""
     if n <= (most := _ROWS + 4 * n_columns):
         return np.arange(n)
-    return (np.arange(most) * (5**0.5 - 1) / 2 % 1 * n).astype(np.intp)
+    turns = np.arange(most) * (5**0.5 - 1) / 2
+    return ((turns - np.floor(turns)) * n).astype(np.intp)
 
 
 def _shares(

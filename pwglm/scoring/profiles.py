@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwglm.core.partition import Region
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.kernels import scan as kernels
 from pwglm.scoring.kernels.lanes import WIDTH
 from pwglm.scoring.kernels.screen import Pricing
@@ -71,6 +71,13 @@ def effort_of(problem: Problem, n_variables: int) -> float:
 def empty_table(m: int, n_groups: int) -> Floats:
     """For the moments of a design with m rows: whole lanes, with room for the count."""
     return np.zeros((n_groups, (m * (m + 1) // 2 // WIDTH + 1) * WIDTH))
+
+
+def totals_in(members: Bools, amounts: Sequence[Floats]) -> Floats:
+    """`amounts @ members.T`, without making numbers of all the marks."""
+    table = np.zeros((members.shape[1], -(-len(amounts) // WIDTH) * WIDTH))
+    table.T[: len(amounts)] = amounts
+    return kernels.unite(table, members).T[: len(amounts)].copy()
 
 
 def table_of(

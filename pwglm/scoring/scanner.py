@@ -24,7 +24,7 @@ from pwglm.scoring.kernels.scan import unite
 from pwglm.scoring.kernels.screen import Pricing, screen
 from pwglm.scoring.kernels.working import CentredFit
 from pwglm.scoring.mesh import Mesh, resolution
-from pwglm.scoring.profiles import Profiler, Scan, Side, effort_of, table_of
+from pwglm.scoring.profiles import Profiler, Scan, Side, effort_of, table_of, totals_in
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
 
@@ -173,22 +173,22 @@ class Scanner(BaseScanner):
         self,
         base: Partition,
         bins: Ints,
-        members: Floats,
+        members: Bools,
         scale: float,
         around: Partition | None = None,
     ) -> Floats:
         problem, n_bins = self.problem, members.shape[1]
         regions = regions_of(base, self.axes)
         binned, pricing = self._binned(regions, bins, n_bins), self._pricing(scale)
-        smallest = (np.array([each.sizes for each in binned]) @ members.T).min(axis=0)
-        feasible = smallest >= problem.settings.min_size
-        members, found = members[feasible], np.zeros((2, feasible.sum()))
+        counts = reduce(np.add, [each.counts for each in binned])
+        totals = totals_in(members, [counts, *(each.sizes for each in binned)])
+        (feasible,) = (totals[1:].min(axis=0) >= problem.settings.min_size).nonzero()
+        parts, found = np.zeros((2, len(members))), np.zeros((2, len(feasible)))
+        members = members.take(feasible, axis=0)
         for table, origin, *_ in binned:
             found += screen(unite(table, members), origin, self.modes, pricing)[0]
-        counts = members @ sum(each.counts for each in binned)
-        found[1] += self.criterion.size_length(counts)
-        parts = np.tile([[0.0], [np.inf]], len(feasible))
-        parts[:, feasible] = found
+        parts[0][feasible], parts[1] = found[0], np.inf
+        parts[1][feasible] = found[1] + self.criterion.size_length(totals[0][feasible])
         return parts
 
     def _binned(

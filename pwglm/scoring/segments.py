@@ -162,6 +162,6 @@ class Chains:
         cuts, stop = [], len(self._layers[0]) - 1
         for layer in self._layers[n_segments - 1 : 0 : -1]:
             first = stop * (stop - 1) // 2
-            stop = int(np.argmin(layer[:stop] + self._costs[first : first + stop]))
+            stop = int((layer[:stop] + self._costs[first : first + stop]).argmin())
             cuts.append(stop - 1)
         return cuts[::-1]

@@ -65,9 +65,9 @@ def _forecasts(
     base = partition.with_cuts(variable, ())
     axis, criterion = space.axes[variable], space.scorer.criterion
     groups = sorted({group for option in options for group in option})
-    members = np.zeros((len(groups), axis.n_levels))
+    members = np.zeros((len(groups), axis.n_levels), bool)
     for row, group in zip(members, groups, strict=True):
-        row[list(codes_in(group))] = 1.0
+        row[list(codes_in(group))] = True
     parts = space.scanner.slabs(base, axis.codes, members, scale, partition)
     place = {group: i for i, group in enumerate(groups)}
     sizes = [len(option) for option in options]

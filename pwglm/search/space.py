@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 from math import inf, prod
 from time import monotonic
 
+from pwglm.core.caches import Memo
 from pwglm.core.partition import Partition, group_cuts, groups_of
 from pwglm.core.progress import Progress
+from pwglm.core.sample import Floats
 from pwglm.scoring import BaseScanner, Selection
 
 MOST_REGIONS = 1000
 NO_LIMIT = 2**62
 TOLERANCE = 1e-6
 """A lower score counts only if it is lower by this much, which rounding is not."""
+_MOVES_KEPT = 200
 _COARSENS = 1.5 * 2**36  # a sum with it has no digits below 2^-16
 
 
@@ -96,6 +99,8 @@ class Space:
         self.scales = {self.best: scale}
         self.settled: set[tuple] = set()
         """The moves that are known to lead nowhere."""
+        self.forecasts: Memo[Floats] = Memo(_MOVES_KEPT)
+        """Those of the latest moves, from which more places may yet be tried."""
         self.met_region_limit = False
 
     def handicap(self, n_points: int) -> float:

@@ -168,7 +168,10 @@ def _moves(
             forecasts = forecasts[cuts]
     else:
         cuts = _within(space, point, _places(space, partition, point), reach)
-        forecasts = scanner.moves(partition, point, cuts, scale)[0]
+        key = partition, point, reach, scale
+        if (forecasts := space.forecasts.get(key)) is None:
+            forecasts = scanner.moves(partition, point, cuts, scale)[0]
+            space.forecasts.put(key, forecasts)
     places = list(map(cuts.item, _promising(forecasts, tries)))
     # Near separation, one row can mislead a forecast.
     if tries > 1 and not scanner.is_exact:

@@ -99,7 +99,7 @@ def slabs(scanner, reference, points):
     base, criterion = Partition(points), scanner.criterion
     pairs = np.transpose(np.triu_indices(LEVELS - 1, 1)).tolist()
     slab = np.array([np.searchsorted(pair, np.arange(LEVELS)) for pair in pairs])
-    members = 1.0 * np.concatenate([slab == s for s in range(3)])
+    members = np.concatenate([slab == s for s in range(3)])
     bins, scale = scanner.axes[Z].codes, scanner.scorer.score(base)[1]
     misfit, length = scanner.slabs(base, bins, members, scale).reshape(2, 3, -1).sum(1)
     grid = criterion.grid_length(base.cuts(), Z, 2)

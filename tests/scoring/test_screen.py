@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from pwglm.scoring.kernels.scan import unite
 from pwglm.scoring.kernels.screen import screen
 from pwglm.scoring.kernels.subsets import DROP, FREE, KEEP
 from pwglm.scoring.kernels.tables import tabulate, tabulate_wide
-from pwglm.scoring.profiles import empty_table
+from pwglm.scoring.profiles import empty_table, totals_in
 
 
 def grouped(m, n_groups):
@@ -69,3 +70,29 @@ def test_each_lane_eliminates_as_it_would_alone(m, n_groups, own_scale):
         assert misfit == pytest.approx(30 * np.log(rss / 60) if own_scale else rss)
         assert length == pytest.approx((len(kept) + own_scale) * price)
     assert np.flatnonzero(last).tolist() == kept
+
+
+@pytest.mark.parametrize("m", [7, 8])
+@pytest.mark.parametrize("copy", range(2, 6))
+def test_an_aliased_column_is_left_out_wherever_it_stands(m, copy):
+    _, design, groups = grouped(m, 1)
+    design[copy] = 3 * design[copy - 1] - 2
+    table, ones = empty_table(m, 1), np.ones(len(groups))
+    tabulate(design, np.array([design[-1], ones, 0 * ones, ones]), groups[None], table)
+    origin, modes = np.eye(m)[0], np.full(m - 1, KEEP)
+    parts, kept = screen(table, origin, modes, (1.0, 1.0, False, 0.0))
+    others = np.delete(np.arange(m - 1), copy)
+    rss = np.linalg.lstsq(design[others].T, design[-1])[1][0]
+    assert parts[0, 0] == pytest.approx(rss)
+    assert np.flatnonzero(kept).tolist() == others.tolist()
+
+
+def test_unions_of_groups_are_summed_in_any_order():
+    rng, growing = np.random.default_rng(0), np.tri(11, dtype=bool)
+    any_sets = rng.random((40, 11)) < 0.5
+    members = np.concatenate((growing[1:], any_sets, growing[::-1]))
+    table = rng.normal(size=(11, 16))
+    assert_allclose(unite(table, members), members @ table, atol=1e-12)
+    for k in 1, 8, 9:
+        amounts = table.T[:k]
+        assert_allclose(totals_in(members, amounts), amounts @ members.T, atol=1e-12)

@@ -15,7 +15,7 @@ import numpy as np
 from pwglm.core.caches import Cache
 from pwglm.core.grid import slabs_of_regions
 from pwglm.core.partition import ChangePoint, Partition
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.joint.fitter import Position
 from pwglm.scoring.joint.plans import Planner
@@ -172,7 +172,7 @@ class JointScanner(BaseScanner):
         self,
         base: Partition,
         bins: Ints,
-        members: Floats,
+        members: Bools,
         scale: float,
         around: Partition | None = None,
     ) -> Floats:

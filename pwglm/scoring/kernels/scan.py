@@ -138,17 +138,18 @@ def scan(
 
 
 @kernel
-def unite(table: Floats, members: Floats) -> Floats:
+def unite(table: Floats, members: Bools) -> Floats:
     """The moments of unions of groups. Each row of `members` marks one union."""
     sums = zeros(len(members), table.shape[1])
     for i in range(len(members)):
-        # A union that grows from the one before it, as intervals do, starts from there.
-        grows = i > 0
-        for group in range(len(table)):
-            grows &= members[i, group] >= members[i - 1, group]
-        if grows:
-            _sum_rows(sums, i - 1, sums, i, sums, i)
-        for group in range(len(table)):
-            if members[i, group] and not (grows and members[i - 1, group]):
+        now, before, n_changed, changed = members[i], members[i - 1], 0, 0
+        for group in range(len(now)):
+            differs = now[group] != before[group]
+            n_changed, changed = n_changed + differs, changed + differs * group
+        if i and n_changed == 1 and now[changed]:  # as one interval grows from another
+            _sum_rows(sums, i - 1, table, changed, sums, i)
+            continue
+        for group in range(len(now)):
+            if now[group]:
                 _sum_rows(table, group, sums, i, sums, i)
     return sums

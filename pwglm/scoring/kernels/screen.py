@@ -57,20 +57,38 @@ def _reduce(state: Floats, pivots: Floats, inverse: Lanes, k: int) -> None:
 
 
 @subroutine
-def _sweep_all(state: Floats, spreads: Floats, pivots: Floats) -> None:
-    """Leave minus the inverse, the coefficients and the residual sum of squares."""
-    m = len(pivots)
+def _sweep_all(state: Floats, spreads: Floats, first: Floats, second: Floats) -> None:
+    """Leave minus the inverse, the coefficients and the residual sum of squares.
+
+    Columns j and k are swept in one pass, which halves the loads and stores. `first`
+    holds column j, and `second` column k as the sweep of j would leave it.
+    """
+    m = len(first)
     for j in range(m):
         set_row(spreads, j, row(state, entry(j, j)) + 1e-200)
-    for j in range(m - 1):
-        pivot = row(state, entry(j, j))
-        inverse = if_less(ALIASED * row(spreads, j), pivot, 1.0 / pivot, 0.0)
+    for j in range(0, m - 1, 2):
+        k, pivot = j + 1, row(state, entry(j, j))
+        over_j = if_less(ALIASED * row(spreads, j), pivot, 1.0 / pivot, 0.0)
+        slope = row(state, entry(k, j)) * over_j
         for a in range(m):
-            set_row(pivots, a, row(state, entry(a, j)))
-        _reduce(state, pivots, inverse, m - 1)
+            set_row(first, a, row(state, entry(a, j)))
+            set_row(second, a, row(state, entry(a, k)) - slope * row(first, a))
+        set_row(second, j, slope)
+        pivot, at, over_k = row(second, k), 0, filled(0.0)
+        if k < m - 1:  # or else it is the response
+            over_k = if_less(ALIASED * row(spreads, k), pivot, 1.0 / pivot, 0.0)
         for a in range(m):
-            set_row(state, entry(a, j), row(pivots, a) * inverse)
-        set_row(state, entry(j, j), 0.0 - inverse)
+            by_j, by_k = row(first, a) * over_j, row(second, a) * over_k
+            for b in range(a + 1):
+                rest = row(state, at + b) - by_j * row(first, b)
+                set_row(state, at + b, rest - by_k * row(second, b))
+            at += a + 1
+        for a in range(m):
+            own = row(first, a) * over_j if a != j else 0.0 - over_j
+            set_row(state, entry(a, j), own - slope * over_k * row(second, a))
+        for a in range(m if k < m - 1 else 0):
+            own = row(second, a) * over_k if a != k else 0.0 - over_k
+            set_row(state, entry(a, k), own)
 
 
 @subroutine
@@ -165,7 +183,7 @@ def screen(
         prices = 2.0 * scale * each
         if own_scale:
             prices = prices / if_less(n, 1.0, 1.0, n)
-        _sweep_all(state, spreads, pivots)
+        _sweep_all(state, spreads, pivots, rules)
         _uncentre(state, spreads, origin)
         for j in range(m - 1):
             set_row(rules, j, filled(float(modes[j])))

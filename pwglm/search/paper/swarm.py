@@ -5,6 +5,7 @@ A particle is its set of change points: the ones in the paper's P x n matrix of 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from math import exp, inf
 from random import Random
 
@@ -32,6 +33,7 @@ class Swarm:
     ) -> None:
         self.space, self.candidates = space, candidates
         self.control, self.rng = control, rng
+        self._odds = [*accumulate(1 / (place + 1) for place in range(len(candidates)))]
         self.particles = [Particle(p, p) for p in self.initial_particles()]
         self.gbest = space.better(*(particle.pbest for particle in self.particles))
 
@@ -65,12 +67,13 @@ class Swarm:
         )
         for bit in sorted((position ^ pbest) | (position ^ gbest)):
             velocity.setdefault(bit, particle.idle_velocity)
+        inertia, cognitive, social = control.inertia, control.cognitive, control.social
         for bit, last in velocity.items():
             here = bit in position
-            own = control.cognitive * random() * ((bit in pbest) - here)
-            shared = control.social * random() * ((bit in gbest) - here)
-            velocity[bit] = _sigmoid(abs(control.inertia * last + own + shared))
-        particle.idle_velocity = _sigmoid(control.inertia * particle.idle_velocity)
+            own = cognitive * random() * ((bit in pbest) - here)
+            shared = social * random() * ((bit in gbest) - here)
+            velocity[bit] = _sigmoid(abs(inertia * last + own + shared))
+        particle.idle_velocity = _sigmoid(inertia * particle.idle_velocity)
 
     def update_position(self, particle: Particle) -> None:
         a, points = self.control.threshold, set(particle.position)
@@ -111,8 +114,7 @@ class Swarm:
     def random_subset(self) -> list[ChangePoint]:
         """A few candidates, the stronger ones more often."""
         size = self.rng.randint(1, max(3, len(self.space.best) + 1))
-        weights = [1 / (place + 1) for place in range(len(self.candidates))]
-        return self.rng.choices(self.candidates, weights, k=size)
+        return self.rng.choices(self.candidates, cum_weights=self._odds, k=size)
 
     def adjust(self, point: ChangePoint) -> ChangePoint:
         """Shift a change point a little; for a factor, move one level."""

@@ -60,14 +60,15 @@ class Polish:
         self._leaders: dict[tuple, Partition] = {}
         self._done: set[tuple] = set()
         self._idle = 0
-        self._zone = cache(lambda point: (point[0], zone(space, point)))
+        zone_of = cache(lambda point: (point[0], zone(space, point)))
+        self._zones = cache(lambda partition: tuple(map(zone_of, partition)))
 
     def run(self, starts: Iterable[Partition]) -> None:
         space = self.space
         for partition in starts:
             self._offer(partition)
-        while waiting := [size for size, queue in self._queues.items() if queue]:
-            gap, size = min((self._gap(size), -size) for size in waiting)
+        while gaps := self._gaps():
+            gap, size = min(gaps)
             # The best partition's own steps are always finished.
             is_spent = gap > 1e-4 and self._idle >= self.effort.patience
             if gap > self.effort.margin or is_spent:
@@ -78,12 +79,18 @@ class Polish:
             if space.best_score < before - 0.5:
                 self._idle = 0
 
-    def _gap(self, size: int) -> float:
-        """How far the head of a queue is behind."""
-        (score, _, _), space = self._queues[size][0], self.space
-        if size < len(space.best) and self._least[size] < inf:
-            return rank(score - self._least[size] + 1e-3)  # after the best itself
-        return rank(score - space.best_score)
+    def _gaps(self) -> list[tuple[float, int]]:
+        """How far the head of each queue is behind, and minus its size."""
+        gaps, n_best, best_score = [], len(self.space.best), self.space.best_score
+        for size, queue in self._queues.items():
+            if queue:
+                score = queue[0][0]
+                if size < n_best and self._least[size] < inf:
+                    gap = score - self._least[size] + 1e-3  # after the best itself
+                else:
+                    gap = score - best_score
+                gaps.append((rank(gap), -size))
+        return gaps
 
     def _wait(self, size: int, score: float, *job: Any) -> None:
         """Queue a method and its arguments. Bound, it would keep the caches alive."""
@@ -94,9 +101,6 @@ class Polish:
         self._done.add(task)
         self._idle += is_new
         return is_new
-
-    def _zones(self, partition: Partition) -> tuple:
-        return tuple(map(self._zone, partition))
 
     def _leads(self, partition: Partition) -> bool:
         return self._leaders[self._zones(partition)] == partition
@@ -161,7 +165,9 @@ class Polish:
             return
         space, width = self.space, self.effort.width
         found = additions(space, base, space.scales[source], space.variables, width + 1)
-        found = [p for p in found if self._zones(p.partition) != self._zones(source)]
+        if len(source) > len(base):
+            zones = self._zones(source)
+            found = [p for p in found if self._zones(p.partition) != zones]
         for place, proposal in enumerate(found[:width]):
             forecast, partition, _ = proposal
             if place == 0 and source == space.best and self._may_win(proposal, base):

@@ -6,6 +6,8 @@ that are correlated with them point to a chequered change; a window on one varia
 to a bump.
 """
 
+from collections.abc import Callable
+from functools import cache
 from itertools import combinations
 from math import comb, log
 
@@ -23,6 +25,7 @@ _EACH_KIND = 2
 _BEFORE_PLACING = 100.0  # in code length: how far behind a proposal is still placed
 
 Ranked = tuple[float, tuple[ChangePoint, ...]]
+Steps = tuple[list[int], Ints, Floats]
 
 
 def joint_starts(space: Space) -> list[Partition]:
@@ -42,9 +45,10 @@ def joint_starts(space: Space) -> list[Partition]:
 def proposals(space: Space, partition: Partition) -> list[Ranked]:
     """The sets of change points with the most evidence beyond chance."""
     gradients = space.scanner.gradients(partition)
+    steps = cache(lambda each: [_steps(space.axes[v], each) for v in space.variables])
     found = [
         _bumps(space, gradients[0]),
-        *(_chequers(space, gradients, k) for k in (2, 3)),
+        *(_chequers(space, gradients, k, steps) for k in (2, 3)),
     ]
     best = [one for kind in found for one in sorted(kind, reverse=True)[:_EACH_KIND]]
     return [(excess, points) for excess, points in best if excess > 0]
@@ -78,16 +82,16 @@ def _bumps(space: Space, residuals: Floats) -> list[Ranked]:
     return spread(best_window, ordered, len(times))
 
 
-def _chequers(space: Space, gradients: Floats, order: int) -> list[Ranked]:
+def _chequers(
+    space: Space, gradients: Floats, order: int, steps_of: Callable[[int], list[Steps]]
+) -> list[Ranked]:
     """The best product of steps for each set of so many variables."""
     (p, n), n_sets = gradients.shape, comb(len(space.variables), order)
     if not 0 < n_sets * n < _MOST_WORK:
         return []
     affordable = (_WORK / (n_sets * n * p)) ** (1 / order)
     each = 7 if affordable >= 7 else 3 if affordable >= 3 else 1
-    cuts, bins, steps = zip(
-        *(_steps(space.axes[v], each) for v in space.variables), strict=True
-    )
+    cuts, bins, steps = zip(*steps_of(each), strict=True)
     if n_sets * n * p > _MOST_WORK / order:
         gradients = gradients[:1]
     sets = np.array(list(combinations(range(len(cuts)), order)))
@@ -104,7 +108,7 @@ def _chequers(space: Space, gradients: Floats, order: int) -> list[Ranked]:
     return found
 
 
-def _steps(axis: Axis, each: int) -> tuple[list[int], Ints, Floats]:
+def _steps(axis: Axis, each: int) -> Steps:
     """Some cuts, each row's bin among them, and each cut's centred indicator by bin.
 
     Where there are too few cuts, the other indicators are zero.

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from pwglm.core.partition import Partition
-from pwglm.core.sample import Floats
+from pwglm.core.sample import Bools
 from pwglm.scoring import Chains
 from pwglm.search.space import Space
 
@@ -32,13 +32,16 @@ def recuts(
     n_cuts = min(CUTS, 2 * space.scanner.resolution)
     cuts = np.arange(axis.n_levels - 1)
     if len(cuts) > n_cuts:
-        cuts = np.unique([*axis.quantile_cuts(np.arange(1, n_cuts) / n_cuts), *present])
+        quantiles = axis.quantile_cuts(np.arange(1, n_cuts) / n_cuts)
+        cuts = np.array(sorted({*quantiles.tolist(), *present}))
+    first, last = space.scorer.feasible_cuts(base, (variable, 0))
+    if len(cuts := cuts[(first <= cuts) & (cuts <= last)]) < 2:
+        return []
     bins = axis.bins(cuts)
     scale, n_bins = space.scales[partition], len(cuts) + 1
     # Reversed, each interval grows from the one before it.
-    parts = space.scanner.slabs(base, bins, _intervals(n_bins), scale, partition)[
-        :, ::-1
-    ]
+    parts = space.scanner.slabs(base, bins, _intervals(n_bins), scale, partition)
+    parts = parts[:, ::-1]
     chains = Chains(criterion.weight(scale) * parts[0] + parts[1], n_bins)
     found = []
     for count in range(max(2, len(present) - MORE), most + 1):
@@ -49,13 +52,13 @@ def recuts(
             forecast = (
                 criterion.residuals(misfit) + length + space.handicap(len(base) + count)
             )
-            found.append((forecast, base.with_cuts(variable, map(int, cuts[places]))))
+            found.append((forecast, base.with_cuts(variable, map(cuts.item, places))))
     return found
 
 
 @cache
-def _intervals(n_bins: int) -> Floats:
+def _intervals(n_bins: int) -> Bools:
     """Which bins each segment holds, in the reverse of the order of `Chains`."""
     last, first = np.tril_indices(n_bins)
     bins = np.arange(n_bins)
-    return ((first[::-1, None] <= bins) & (bins <= last[::-1, None])).astype(float)
+    return (first[::-1, None] <= bins) & (bins <= last[::-1, None])
