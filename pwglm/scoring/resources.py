@@ -32,14 +32,14 @@ def spread(function: Callable[[T], U], items: Sequence[T], rows: float) -> list[
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(n_threads())
     try:
-        with _blas_on(max(n_threads() // len(items), 1)):
+        with blas_on(max(n_threads() // len(items), 1)):
             return list(pool.map(function, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
 
 
 @contextmanager
-def _blas_on(most: int) -> Iterator[None]:
+def blas_on(most: int) -> Iterator[None]:
     """Keep BLAS's threads from the cores that ours have. They spin while they wait."""
     if not _LIMITING.acquire(blocking=False):  # another call has, and will undo it
         yield

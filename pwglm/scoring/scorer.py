@@ -1,6 +1,7 @@
 """The criterion of a partition, with selection in each region."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from math import inf
 from typing import Any
 
@@ -18,7 +19,7 @@ from pwglm.scoring.grids import Grids, Unresolved
 from pwglm.scoring.kernels.subsets import pooled_sizes
 from pwglm.scoring.kernels.working import CentredFit
 from pwglm.scoring.problem import Problem
-from pwglm.scoring.resources import spread
+from pwglm.scoring.resources import blas_on, is_worth_threads, spread
 
 _CACHE_BYTES = 100e6
 
@@ -41,6 +42,11 @@ class Scorer(BaseScorer):
     def _grids(self) -> Grids | None:
         suit = self._pooled and Grids.suit(self.problem)
         return Grids(self.problem) if suit else None
+
+    def cores(self) -> AbstractContextManager[None]:
+        """Its products are too small to repay BLAS's threads, which then spin."""
+        work = self.problem.work(self.problem.n_rows)
+        return blas_on(1) if is_worth_threads(work) else super().cores()
 
     def score(self, partition: Partition) -> tuple[float, float]:
         n_regions = partition.n_regions

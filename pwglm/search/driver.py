@@ -64,7 +64,7 @@ def search(
     starts: Sequence[Partition] = (),
 ) -> Outcome:
     """The best partition found. It has too few change points if none has enough."""
-    with Progress(progress, "Partitions scored") as bar:
+    with Progress(progress, "Partitions scored") as bar, scanner.scorer.cores():
         run = _Run(
             Space(scanner, plan.limits, Clock(bar, plan.control.max_seconds)), plan
         )
