@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pwglm.core.grid import regions_of
 from pwglm.core.partition import Partition, codes_in, mask_of
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.core.sorting import sort_with_order
@@ -56,7 +57,10 @@ class Recoded:
 
 
 def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
-    """An even subsample of a large problem, the same in any row order and any units."""
+    """An even subsample of a large problem, the same in any row order and any units.
+
+    There is none if it would have too few rows between two kinks.
+    """
     settings, n_columns = problem.settings, problem.sample.X.shape[1]
     size = max(_ROWS, 50 * n_columns)
     if problem.n_rows < 3 * size:
@@ -75,10 +79,17 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     recoded = Recoded(replace(sample.take(rows), frequencies=times))
     scaled = settings.min_size * times.sum() / total
     min_size = max(scaled, min(settings.min_size, max(10, 2 * n_columns)))
-    settings = replace(settings, min_size=min_size)
+    kinks = settings.kinks and recoded.carry(settings.kinks)
     each = problem.sizes[rows] / sample.frequencies[rows]
     sizes = None if problem.sizes is problem.counts else each * times
-    return recoded, Problem(recoded.sample, settings, sizes)
+    coarse = replace(settings, min_size=min_size, kinks=kinks)
+    fewer = Problem(recoded.sample, coarse, sizes)
+    if settings.kinks:
+        pieces = map(fewer.rows, regions_of(fewer.criterion.kinks, fewer.axes))
+        is_whole = len(fewer.criterion.kinks) == len(settings.kinks)
+        if not is_whole or any(map(fewer.are_too_few, pieces)):
+            return None
+    return recoded, fewer
 
 
 def _evenly(sample: Sample, size: int) -> tuple[Ints, Floats]:

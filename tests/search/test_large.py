@@ -47,3 +47,16 @@ def test_two_changes_are_found_among_thirty_variables():
     assert list(fit.change_points) == list(below)
     for name, values in below.items():
         assert fit.change_points[name] == [pytest.approx(values.max(), abs=0.002)]
+
+
+@pytest.mark.parametrize("knot", [0.1, 0.7, 0.998])
+def test_jumps_are_found_beside_a_kink_on_many_rows(knot):
+    """The subsample has other codes; at 0.998, too few rows in the last piece."""
+    rng, n = np.random.default_rng(0), 24_000
+    x, z = rng.random((2, n))
+    bend = 2 * np.maximum(x - knot, 0) / (1 - knot)
+    data = pd.DataFrame({"x": x, "z": z})
+    data["y"] = bend + (z > 0.5) + 0.1 * rng.normal(size=n)
+    fit = pwglm("y ~ x | x + z", data, kinks="x", n_change_points={"x": 1, "z": 1})
+    assert fit.change_points["z"] == [z[z <= 0.5].max()]
+    assert fit.change_points["x"] == [pytest.approx(knot, abs=0.05 * (1 - knot))]
