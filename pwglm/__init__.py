@@ -30,7 +30,7 @@ from pwglm.errors import PWGLMError, PWGLMWarning
 from pwglm.results import PWGLMResults
 from pwglm.search import Control
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Binomial",

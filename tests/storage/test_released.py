@@ -12,14 +12,25 @@ import pytest
 from pwglm import PWGLMWarning, load
 from tests.saved.readings import read, softplus
 
-FOLDER = Path(__file__).parents[1] / "saved" / "0.1.0"
-ANSWERS = json.loads((FOLDER / "answers.json").read_text())
-FILES = sorted(path.name for path in FOLDER.glob("*.p*"))
+SAVED = Path(__file__).parents[1] / "saved"
+RELEASES = ("0.1.0", "8851871")
+ANSWERS = {
+    f"{release}/{name}": answers
+    for release in RELEASES
+    for name, answers in json.loads(
+        (SAVED / release / "answers.json").read_text()
+    ).items()
+}
+FILES = sorted(
+    f"{release}/{path.name}"
+    for release in RELEASES
+    for path in (SAVED / release).glob("*.p*")
+)
 SCOPE = {"softplus": softplus}
 
 
 def opened(file):
-    path = FOLDER / file
+    path = SAVED / file
     if path.suffix == ".pwglm":
         return load(path, SCOPE)
     pickled = gzip.decompress(path.read_bytes())
@@ -48,13 +59,17 @@ def differences(found, stored, where=""):
         yield f"{where}: {found!r} for {stored!r}"
 
 
+def name_of(file):
+    return file.removesuffix(".pwglm").removesuffix(".pickle.gz")
+
+
 def assert_as_released(file, thing):
-    name = file.split(".")[0]
-    assert list(differences(read(name, thing), ANSWERS[name])) == []
+    name = name_of(file)
+    assert list(differences(read(Path(name).name, thing), ANSWERS[name])) == []
 
 
 def test_no_file_is_lost():
-    saved = [f"{name}.pwglm" for name in ANSWERS if name.startswith("fit-")]
+    saved = [f"{name}.pwglm" for name in ANSWERS if "/fit-" in name]
     assert sorted([*saved, *(f"{name}.pickle.gz" for name in ANSWERS)]) == FILES
 
 
@@ -71,20 +86,36 @@ def test_a_fit_saves_again_and_is_reported(file, tmp_path):
     opened(file).save(tmp_path / "again")
     fit = load(tmp_path / "again", SCOPE)
     assert_as_released(file, fit)
-    stored = ANSWERS[file.split(".")[0]]
-    estimates = pytest.approx(stored["params"]["values"])
+    estimates = pytest.approx(ANSWERS[name_of(file)]["params"]["values"])
     assert fit.summary().tables[1]["estimate"].tolist() == estimates
-    assert [b for glm in fit.models.values() for b in glm.params] == estimates
+    own = [b for glm in fit.models.values() for b in glm.params]
+    assert [*fit.params.get(0, ()), *own] == estimates
 
 
 @pytest.mark.parametrize("suffix", ["pwglm", "pickle.gz"])
 @pytest.mark.parametrize(
-    "name", ["gaussian", "region", "quasi", "gamma", "given", "bases", "dot", "dated"]
+    "name",
+    [
+        *(
+            f"0.1.0/fit-{name}"
+            for name in [
+                "gaussian",
+                "region",
+                "quasi",
+                "gamma",
+                "given",
+                "bases",
+                "dot",
+                "dated",
+            ]
+        ),
+        *(name for name in ANSWERS if name.startswith("8851871/fit-")),
+    ],
 )
 def test_a_fit_keeps_its_arguments_for_update(name, suffix):
-    is_held = name == "quasi"  # its last region is at min_size
+    is_held = name.endswith("quasi")  # its last region is at min_size
     with pytest.warns(PWGLMWarning, match="min_size") if is_held else nullcontext():
-        again = opened(f"fit-{name}.{suffix}").update()
-    stored = ANSWERS[f"fit-{name}"]
+        again = opened(f"{name}.{suffix}").update()
+    stored = ANSWERS[name]
     assert again.mdl.total == pytest.approx(stored["mdl"]["total"])
     assert again.params.tolist() == pytest.approx(stored["params"]["values"])
