@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from pwglm.core.caches import Memo
+from pwglm.core.dispersion import Dispersion
 from pwglm.core.partition import Axis, Partition
-
-DISPERSIONS = ("fixed", "pooled", "region")
 
 Cost = Callable[[float, int], float]
 
@@ -43,7 +42,7 @@ class Criterion:
 
     axes: Sequence[Axis]
     n: float
-    dispersion: str
+    dispersion: Dispersion
     penalty: float
     least_variance: float
     """The floor under D/n that keeps a perfect fit's code length finite."""
@@ -124,7 +123,7 @@ class Criterion:
 
     def coefficients(self, n_params: int, n: Any) -> Any:
         """One region's share of `coefficients`. Its own dispersion counts as one."""
-        return (n_params + (self.dispersion == "region")) * self.price(n)
+        return (n_params + (self.dispersion.is_by_region)) * self.price(n)
 
     def choice_length(self, n_varying: int, n_terms: int) -> float:
         """What `coefficients` adds for saying which of the terms vary."""
@@ -132,27 +131,27 @@ class Criterion:
 
     def misfit(self, deviance: Any, n: Any) -> Any:
         """What one region adds to the sum that `residuals` takes."""
-        if self.dispersion == "region":
+        if self.dispersion.is_by_region:
             return n / 2 * np.log(np.maximum(deviance / n, self.least_variance))
         return deviance
 
     def residuals(self, misfit: Any) -> Any:
         """The part `residuals`, from the sum of the regions' misfits."""
-        if self.dispersion == "pooled" and type(misfit) is float:
+        if self.dispersion.is_pooled and type(misfit) is float:
             return self.n / 2 * log(max(misfit / self.n, self.least_variance))
-        if self.dispersion == "pooled":
+        if self.dispersion.is_pooled:
             return self.n / 2 * np.log(np.maximum(misfit / self.n, self.least_variance))
-        return misfit / 2 if self.dispersion == "fixed" else misfit
+        return misfit / 2 if self.dispersion.is_fixed else misfit
 
     def scale(self, misfit: float) -> float:
         """The dispersion at which the criterion is locally a sum over regions."""
-        if self.dispersion == "pooled":
+        if self.dispersion.is_pooled:
             return max(misfit / self.n, self.least_variance)
         return 1.0
 
     def weight(self, scale: float) -> float:
         """What a unit of misfit adds to that sum."""
-        return 1.0 if self.dispersion == "region" else 1 / (2 * scale)
+        return 1.0 if self.dispersion.is_by_region else 1 / (2 * scale)
 
     def at_weight(self, weight: float) -> float:
         """With t the `weight`, a pooled `residuals` is the least of t D plus this."""
@@ -161,7 +160,7 @@ class Criterion:
     def region_cost(self, n: float, scale: float) -> Cost:
         """One region's share of that sum, given its deviance and coefficients."""
         price, floor = self.price(n), self.least_variance
-        if self.dispersion == "region":
+        if self.dispersion.is_by_region:
             return lambda d, s: n / 2 * log(max(d / n, floor)) + (s + 1) * price
         return lambda d, s: d / (2 * scale) + s * price
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
+from pwglm.core.dispersion import Dispersion
+
 
 class _Traits(NamedTuple):
     variance_power: float | None
@@ -89,8 +91,8 @@ class FamilySpec:
         return self.link in FAMILIES[self.name].convex_links and not too_steep
 
     @property
-    def default_dispersion(self) -> str:
-        return "fixed" if self.is_discrete else "pooled"
+    def default_dispersion(self) -> Dispersion:
+        return Dispersion.FIXED if self.is_discrete else Dispersion.POOLED
 
     @property
     def ratio(self) -> str | None:

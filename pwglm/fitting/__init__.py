@@ -40,5 +40,5 @@ def fit_subsets(
     sample, settings = problem.sample, problem.settings
     if not settings.is_joint(sample):
         return fit_separately(sample, solutions, settings.family, firth)
-    floor = problem.floors.least if settings.dispersion == "region" else None
+    floor = problem.floors.least if settings.dispersion.is_by_region else None
     return fit_jointly(sample, solutions, settings.family, firth, floor, tangents)

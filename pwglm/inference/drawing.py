@@ -14,7 +14,7 @@ from pwglm.scoring import Settings
 
 def by_observation(sample: Sample, settings: Settings) -> Sample:
     """Trials of a 0/1 response are counts in a table, so each is resampled alone."""
-    if settings.dispersion != "fixed" or not sample.is_binary:
+    if settings.dispersion.is_estimated or not sample.is_binary:
         return sample
     return replace(
         sample,

@@ -154,7 +154,7 @@ class JumpLine:
         subsets, terms = scanner.problem.subsets, scanner.problem.sample.terms
         fewest = [
             sum(len(terms[t].columns) for t in subsets.terms_in(mask))
-            + (model.settings.dispersion == "region")
+            + (model.settings.dispersion.is_by_region)
             for mask in self.masks[: model.jumps.n_regions]
         ]
 

@@ -150,7 +150,7 @@ class _Finder:
     def _exact(self) -> float:
         """The `residuals` of an exact fit with kinks, whose floor is the higher."""
         criterion = self.structures.scanner(is_bent=True).criterion
-        return criterion.residuals(0.0) if criterion.dispersion == "pooled" else -inf
+        return criterion.residuals(0.0) if criterion.dispersion.is_pooled else -inf
 
     def _with(self, kinked: frozenset[int]) -> Found:
         if kinked not in self._found:

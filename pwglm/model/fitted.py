@@ -200,12 +200,12 @@ class Model:
 
     @property
     def uses_t(self) -> bool:
-        return self.settings.dispersion != "fixed"
+        return self.settings.dispersion.is_estimated
 
     @cached_property
     def dfs(self) -> Floats:
         """The residual degrees of freedom behind each region's dispersion."""
-        if self.settings.dispersion == "pooled":
+        if self.settings.dispersion.is_pooled:
             return np.full(len(self.regions), self.df_resid)
         # What is shared is charged to the regions by their sizes.
         free, sizes = free_fit(self.fit), self._pooled(self.sizes)
@@ -241,7 +241,7 @@ class Model:
 
     def _pooled(self, values: Floats) -> Floats:
         """Summed over the regions that have one dispersion."""
-        groups = self.cells * (self.settings.dispersion != "pooled")
+        groups = self.cells * (not self.settings.dispersion.is_pooled)
         return np.bincount(groups, values).astype(float)[groups]
 
     @cached_property
@@ -262,7 +262,7 @@ class Model:
 
     def information_criterion(self, per_parameter: float) -> float:
         """-2 llf, plus a price for each coefficient, change point and extra scale."""
-        extra_scales = self.cells.max() * (self.settings.dispersion == "region")
+        extra_scales = self.cells.max() * (self.settings.dispersion.is_by_region)
         n_placed = len(self.fit.placed) if isinstance(self.fit, BentFit) else 0
         count = self.n_coefficients + len(self.partition) - n_placed + extra_scales
         count += self.options.family.is_estimated

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pwglm.core import checks
-from pwglm.core.criterion import DISPERSIONS
+from pwglm.core.dispersion import Dispersion
 from pwglm.errors import InputError, InputTypeError
 from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
@@ -76,7 +76,7 @@ class Options:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.dispersion is not None:
-            checks.one_of("dispersion", self.dispersion, DISPERSIONS)
+            checks.one_of("dispersion", self.dispersion, [d.value for d in Dispersion])
         checks.one_of("missing", self.missing, ("drop", "raise"))
         checks.one_of("separation", self.separation, ("firth", "mle"))
         checks.one_of("search", self.search, METHODS)
@@ -124,13 +124,19 @@ class Options:
         wanted = self.level is None if self.select is None else self.select
         return wanted and self.penalty > 0
 
+    @property
+    def _dispersion(self) -> Dispersion:
+        if self.dispersion is None:
+            return self.family.default_dispersion
+        return Dispersion(self.dispersion)
+
     def task(self, frame: Frame) -> Task:
         """What to find on this frame, but for any change points that are given."""
         rulers, sample = rulers_of(frame, self.kinks), frame.sample
         keep, is_auto = frame.keep_terms(self.keep), self.kinks == "auto"
         settings = Settings(
             self.family,
-            self.dispersion or self.family.default_dispersion,
+            self._dispersion,
             self.penalty,
             1,
             keep if self.selects else tuple(range(len(sample.terms))),

@@ -62,7 +62,7 @@ def glance(model: Model) -> pd.DataFrame:
         "deviance": model.deviance,
         "null_deviance": model.null_deviance,
         "df_resid": round(model.df_resid),
-        "scale": np.nan if model.settings.dispersion == "region" else model.scales[0],
+        "scale": np.nan if model.settings.dispersion.is_by_region else model.scales[0],
         "deviance_explained": _explained(model),
     }
     return pd.DataFrame([row])

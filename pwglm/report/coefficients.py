@@ -134,7 +134,7 @@ class CoefficientTables:
         yield from _missing(model, region, _own_terms(model))
         if flag := _flag(region):
             yield _FLAGS[flag]
-        if model.settings.dispersion == "region":
+        if model.settings.dispersion.is_by_region:
             scale = number(model.scales[r], self.digits)
             yield f"Dispersion: {scale} on {model.dfs[r]:,.0f} degrees of freedom"
 

@@ -29,7 +29,7 @@ def region_columns(regions: pd.DataFrame) -> list[Column]:
 
 def with_dispersions(model: Model, regions: pd.DataFrame, digits: int) -> list[Column]:
     columns = region_columns(regions)
-    if model.settings.dispersion == "region":
+    if model.settings.dispersion.is_by_region:
         scales = model.scales[regions.index - 1]
         columns.append(Column("Dispersion", [number(s, digits) for s in scales]))
     return columns

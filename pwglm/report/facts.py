@@ -83,7 +83,7 @@ def family(model: Model) -> str:
 
 
 def dispersion(model: Model, digits: int) -> str:
-    if model.settings.dispersion == "pooled":
+    if model.settings.dispersion.is_pooled:
         scale = number(model.scales[0], digits)
         return f"{scale}, pooled, on {model.dfs[0]:,.0f} degrees of freedom"
     return "each region's own" if model.uses_t else "fixed at 1"

@@ -151,7 +151,7 @@ class Statistics:
     def scale(self) -> float | pd.Series:
         """The dispersion; with `dispersion="region"`, a Series by region."""
         model = self._model
-        if model.settings.dispersion != "region":
+        if not model.settings.dispersion.is_by_region:
             return float(model.scales[0])
         return pd.Series(
             model.scales, coefficients.region_index(model), name="scale", copy=True

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwglm.core.dispersion import Dispersion
 from pwglm.core.sample import Floats, Sample
 from pwglm.families import FamilySpec
 
@@ -16,12 +17,12 @@ class Floors(NamedTuple):
 
 
 def floors_of(
-    sample: Sample, family: FamilySpec, dispersion: str, is_joint: bool
+    sample: Sample, family: FamilySpec, dispersion: Dispersion, is_joint: bool
 ) -> Floors:
-    if dispersion == "fixed":
+    if dispersion.is_fixed:
         return Floors(0.0, 0.0)
     rounding = _rounding(sample, family)
-    recording = _recording(sample, family) if dispersion == "region" else 0.0
+    recording = _recording(sample, family) if dispersion.is_by_region else 0.0
     # A joint model's deviance is a difference of moments, good to 1e-15 of them.
     moments = 0.0
     if is_joint and family.is_linear:

@@ -85,7 +85,7 @@ class Frontier:
         """The least cost at a given dispersion, and the size that has it."""
         if self._cheapest is None or self._cheapest[0] != scale:
             deviances, price = enumerate(self.deviances.tolist()), self.price
-            if self._criterion.dispersion == "region":
+            if self._criterion.dispersion.is_by_region:
                 cost = self._criterion.region_cost(self.n, scale)
                 costs = [cost(deviance, size) for size, deviance in deviances]
             else:  # the same, with no calls

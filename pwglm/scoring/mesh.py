@@ -41,7 +41,7 @@ class Mesh:
         self._zones: dict[int, Ints] = {}
         self._parts: dict[int, Mesh] = {}
         self._shapes: dict[tuple, Floats] = {}
-        weight = 0.0 if criterion.dispersion == "pooled" else criterion.weight(1.0)
+        weight = 0.0 if criterion.dispersion.is_pooled else criterion.weight(1.0)
         floor = float(criterion.least_variance)
         self._costs = float(criterion.penalty), criterion.n, floor, weight
 

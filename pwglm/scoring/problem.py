@@ -7,6 +7,7 @@ import numpy as np
 
 from pwglm.core.caches import Memo
 from pwglm.core.criterion import Criterion
+from pwglm.core.dispersion import Dispersion
 from pwglm.core.partition import Axis, Partition, Region
 from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import FamilySpec, ranges
@@ -28,7 +29,7 @@ class Settings:
     """Everything but the data that decides a partition's code length."""
 
     family: FamilySpec
-    dispersion: str
+    dispersion: Dispersion
     penalty: float
     min_size: float
     keep: tuple[int, ...]
@@ -49,7 +50,7 @@ class Settings:
 
     def counts(self, sample: Sample) -> Floats:
         """How many observations each row is."""
-        if self.dispersion == "fixed":
+        if self.dispersion.is_fixed:
             return sample.frequencies * sample.trials
         return sample.frequencies
 
@@ -91,7 +92,7 @@ class Problem:
                 self.subsets = self.closed_subsets
         self.check: Check = self.subsets.everything, found.close
         self.code = encode(settings.family, sample.is_binary)
-        self.start_margin = 2.0 * (settings.dispersion == "fixed")
+        self.start_margin = 2.0 * (settings.dispersion.is_fixed)
         """How far a start's deviance may pass one and a half times its forecast."""
         self.edges = ranges.edges(settings.family, sample.y)
         variables = [*zip(sample.codes, sample.n_levels, sample.unordered, strict=True)]

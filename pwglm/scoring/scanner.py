@@ -231,7 +231,7 @@ class Scanner(BaseScanner):
 
     def _pricing(self, scale: float) -> Pricing:
         criterion = self.criterion
-        own_scale = criterion.dispersion == "region"
+        own_scale = criterion.dispersion.is_by_region
         floor = float(criterion.least_variance)
         return float(criterion.penalty), float(scale), own_scale, floor
 

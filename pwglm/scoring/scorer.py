@@ -29,7 +29,7 @@ class Scorer(BaseScorer):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._pooled = problem.settings.dispersion == "pooled"
+        self._pooled = problem.settings.dispersion.is_pooled
         entry = 1000 + 32 * problem.subsets.width
         self._frontiers: Memo[Frontier] = Memo(_CACHE_BYTES / entry)
         self._by_rows: Memo[Frontier] = Memo(

@@ -99,7 +99,7 @@ class Segments:
         problem = self._problem
         sizes = self._sizes
         least = self._problem.settings.min_size
-        is_pooled = problem.settings.dispersion == "pooled"
+        is_pooled = problem.settings.dispersion.is_pooled
         order = np.argsort(self._axis.codes, kind="stable")
         edges = np.concatenate(([0], np.bincount(self._axis.codes).cumsum()))
         for stop in stops.tolist():

@@ -76,7 +76,7 @@ def descend_in_kernel(
     With no dispersion given, it takes that fit's.
     """
     problem, criterion = fitter.problem, fitter.problem.criterion
-    scale = 0.0 if criterion.dispersion == "region" else scale or np.nan
+    scale = 0.0 if criterion.dispersion.is_by_region else scale or np.nan
     costs = n, criterion.price(n), float(criterion.least_variance), float(scale)
     coefficients, deviance = quick_descent(
         fitter.design,

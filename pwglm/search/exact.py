@@ -74,7 +74,7 @@ def exact_search(space: Space) -> tuple[Partition, float]:
         return _every_partition(space, variable)
     program = _Program(space, variable)
     criterion = space.scorer.criterion
-    if criterion.dispersion == "pooled":
+    if criterion.dispersion.is_pooled:
         bound = program.over_dispersions()
     else:
         bound = program.solve(criterion.weight(1.0))

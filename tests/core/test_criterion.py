@@ -83,7 +83,7 @@ def test_any_family_agrees_with_brute_force(seed, family, dispersion, penalty, p
         {"1": np.ones(160), "x": data.x, "w": data.w},
         data[["z", "g", "x"]].to_dict("list"),
         make,
-        dispersion or resolve_family(make()).default_dispersion,
+        dispersion or resolve_family(make()).default_dispersion.value,
         penalty=penalty,
         weights=weights,
         offset=offset,
@@ -112,7 +112,7 @@ def test_terms_keep_their_margins_and_aliased_columns_are_free(
         terms,
         data[["z", "g"]].to_dict("list"),
         make,
-        resolve_family(make()).default_dispersion,
+        resolve_family(make()).default_dispersion.value,
         needs={"g": ["Intercept"], "x:g": ["x", "g"]},
         keep=keep,
         penalty=0.3,
@@ -136,7 +136,7 @@ def test_the_subset_of_many_correlated_terms_is_the_best(family):
     make, draw = FAMILIES[family]
     y = draw(rng, X @ rng.normal(0, 0.4, 8))
     fit = pwglm("y ~ .", data.assign(y=y), make(), change_points={})
-    dispersion = resolve_family(make()).default_dispersion
+    dispersion = resolve_family(make()).default_dispersion.value
     reference = Reference(y, {"1": np.ones(150), **data}, data, make, dispersion)
     assert fit.mdl.total == pytest.approx(reference.mdl({}), abs=1e-6)
 

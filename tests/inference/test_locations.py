@@ -15,7 +15,7 @@ from tests.reference import Reference
 def reference_for(data, family, splits, **rules):
     make = FAMILIES[family][0]
     terms = {"Intercept": np.ones(len(data)), "x": data.x}
-    dispersion = resolve_family(make()).default_dispersion
+    dispersion = resolve_family(make()).default_dispersion.value
     return Reference(
         data.y, terms, data[splits].to_dict("list"), make, dispersion, **rules
     )

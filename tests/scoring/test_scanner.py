@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from pwglm.core.dispersion import Dispersion
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Sample, Term
 from pwglm.families import resolve_family
@@ -51,7 +52,9 @@ def case(family, dispersion, keep=("Intercept", "x")):
         unordered=(False, False),
     )
     make, kept = FAMILIES[family][0], tuple(map(list(columns).index, keep))
-    settings = Settings(resolve_family(make()), dispersion, PENALTY, MIN_SIZE, kept)
+    settings = Settings(
+        resolve_family(make()), Dispersion(dispersion), PENALTY, MIN_SIZE, kept
+    )
     reference = Reference(
         y,
         columns,

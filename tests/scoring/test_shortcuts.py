@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.api import GLM
 
+from pwglm.core.dispersion import Dispersion
 from pwglm.core.partition import Axis, Partition
 from pwglm.core.sample import Sample, Term
 from pwglm.families import resolve_family
@@ -58,7 +59,7 @@ def problem_of(family, dispersion, seed, p=3, n=300, has_intercept=True, noise=T
         unordered=(False, False, True),
     )
     spec = resolve_family(FAMILIES[family][0]())
-    return Problem(sample, Settings(spec, dispersion, 0.8, 12, ()))
+    return Problem(sample, Settings(spec, Dispersion(dispersion), 0.8, 12, ()))
 
 
 def partitions(count, seed=0):

@@ -18,7 +18,7 @@ def reference_for(data, splits, make, dispersion=None, **rules):
         {"1": np.ones(len(data)), "x": data.x},
         data[splits].to_dict("list"),
         make,
-        dispersion or resolve_family(make()).default_dispersion,
+        dispersion or resolve_family(make()).default_dispersion.value,
         **rules,
     )
 

@@ -98,7 +98,7 @@ def overdispersion(found: Findings) -> str | None:
 
 def unequal_variances(found: Findings) -> str | None:
     model = found.model
-    if model.settings.dispersion != "pooled" or model.dependence.is_robust:
+    if not model.settings.dispersion.is_pooled or model.dependence.is_robust:
         return None
     if exact_fit(model) or _is_curved(found):
         return None

@@ -95,7 +95,7 @@ def exact_fit(model: Model) -> str | None:
 
 
 def no_variance(model: Model) -> str | None:
-    if model.settings.dispersion != "region":
+    if not model.settings.dispersion.is_by_region:
         return None
     floor = model.floors.least
     is_fine = [r.deviance <= r.nobs * floor for r in free_fit(model.fit).regions]

@@ -91,7 +91,7 @@ class Findings:
             [region.deviance for region in self.model.regions]
         )
         # A pooled dispersion that is mostly theirs has spoilt every region's selection.
-        is_pooled = self.model.settings.dispersion == "pooled"
+        is_pooled = self.model.settings.dispersion.is_pooled
         return explained | (is_pooled and 2 * misfit > self.model.deviance)
 
     @cached_property

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from pwglm.core.criterion import CodeLength
+from pwglm.core.dispersion import Dispersion
 from pwglm.core.grid import regions_of, slabs_of_regions
 from pwglm.core.partition import ChangePoint, Partition, group_cuts, groups_of
 from pwglm.core.sample import Floats, Ints
@@ -115,7 +116,7 @@ class _Freed:
 
     def __init__(self, model: Model, left_out: list[int]) -> None:
         self.model, self.left_out = model, left_out
-        self.has_own_scale = model.settings.dispersion == "region"
+        self.has_own_scale = model.settings.dispersion.is_by_region
 
     @cached_property
     def refits(self) -> Refits:
@@ -195,7 +196,11 @@ class _Freed:
             return
         for r, rows in small.items():  # alone, which spares a pass over the other rows
             part, whole = problem.sample.take(rows), Partition()
-            scorer = Refits(self.model, part, dispersion="fixed").scanner(whole).scorer
+            scorer = (
+                Refits(self.model, part, dispersion=Dispersion.FIXED)
+                .scanner(whole)
+                .scorer
+            )
             half = scorer.held_residuals(whole, [selection.masks[r]])
             yield part.frequencies.sum(), 2 * half
 

@@ -132,7 +132,7 @@ def _is_calm(model: Model, squares: Floats) -> bool:
     spread = 1.0 if model.options.family.is_linear else _INFORMATION_SPREAD
     hat = spread * model.frame.sample.mass.max()
     hat *= max(region.max_distance for region in model.regions)
-    if hat >= 0.1 or model.settings.dispersion == "region" or model.frame.absorbed:
+    if hat >= 0.1 or model.settings.dispersion.is_by_region or model.frame.absorbed:
         return False
     return bool(2 * hat * squares.max() < _SUSPECT * model.scales[0])
 
@@ -160,7 +160,7 @@ def _pulls(
     """
     cell, frequencies = model.cells[model.region_of_row], model.frame.sample.frequencies
     deleted = np.where(hat < 1 - 1e-9, squares / (1 - hat), 0.0)
-    has_own_scale = model.settings.dispersion == "region"
+    has_own_scale = model.settings.dispersion.is_by_region
     if has_own_scale:
         total, dfs = np.bincount(cell, squares)[cell], model.dfs[model.region_of_row]
     else:

@@ -76,7 +76,7 @@ def tiny_regions(model: Model) -> str | None:
         return None
     # Repeats of a row say nothing of a dispersion, but do test a fixed one.
     sizes = np.array([len(r.rows) if model.uses_t else r.nobs for r in model.regions])
-    has_own_scale = model.settings.dispersion == "region"
+    has_own_scale = model.settings.dispersion.is_by_region
     dfs = residual_dfs(model, sizes)
     is_tiny = has_own_scale and np.bincount(model.cells, dfs).min() <= 1
     if model.n_params.sum() <= dfs.sum() + 1e-9 and not is_tiny:

@@ -118,7 +118,7 @@ def _pool(record: Record, sample: Sample, ours: dict[str, Any]) -> Pool:
     if not whole.uses_t:
         return Pool(is_estimated=False, df=df, pearson=0.0, deviance=0.0)
     pearson = record.scale * record.df_resid - ours["pearson_chi2"]
-    is_pooled = whole.settings.dispersion == "pooled"
+    is_pooled = whole.settings.dispersion.is_pooled
     deviance = whole.deviance - ours["deviance"] if is_pooled else 0.0
     return Pool(is_estimated=True, df=df, pearson=pearson, deviance=deviance)
 

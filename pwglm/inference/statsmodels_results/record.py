@@ -183,7 +183,7 @@ def _shared_part(whole: Model, X: Floats) -> Floats:
 def _one_dispersion(whole: Model) -> tuple[Floats, float]:
     """Weights and a scale. A GLM has one scale, so the regions' own are in weights."""
     weights, scales = whole.frame.sample.weights, whole.scales
-    if whole.settings.dispersion != "region" or len(scales) == 1:
+    if not whole.settings.dispersion.is_by_region or len(scales) == 1:
         return weights, float(scales[0])
     if (scales > 0).all():
         return weights / scales[whole.region_of_row], 1.0

@@ -125,7 +125,7 @@ class JointFitter:
         self.cells = cells
         self.counts = counts
         self.problem = problem = design.problem
-        self.has_own_scales = problem.settings.dispersion == "region"
+        self.has_own_scales = problem.settings.dispersion.is_by_region
         self.is_least_squares = (
             problem.settings.family.is_linear and not self.has_own_scales
         )
@@ -206,7 +206,7 @@ class JointFitter:
             # Under separation a quadratic can be far off.
             yield (
                 position,
-                1.5 * forecast + 2 * (self.problem.settings.dispersion == "fixed"),
+                1.5 * forecast + 2 * (self.problem.settings.dispersion.is_fixed),
             )
         elif near is not None and not near.coefficients[~used].any():
             yield near, np.inf

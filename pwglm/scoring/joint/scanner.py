@@ -69,7 +69,7 @@ class JointScanner(BaseScanner):
 
     @property
     def is_exact(self) -> bool:
-        is_one_scale = self.criterion.dispersion != "region"
+        is_one_scale = not self.criterion.dispersion.is_by_region
         return self.is_linear and is_one_scale and self._n_lesser <= self._most_dummies
 
     def is_sharp(self, variable: int) -> bool:

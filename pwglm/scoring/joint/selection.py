@@ -107,7 +107,7 @@ class Selector:
 
     def _rules(self, quadratic: Quadratic) -> tuple[Ints, Ints, sweep.Costs]:
         criterion = self.criterion
-        n = criterion.n * (criterion.dispersion == "pooled")
+        n = criterion.n * (criterion.dispersion.is_pooled)
         pivots = ALIASED * quadratic.sizes + 1e-200
         lengths = self.layouts.choice_lengths
         costs = self._prices, pivots, lengths, n, float(criterion.least_variance)

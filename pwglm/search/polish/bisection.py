@@ -21,7 +21,7 @@ _SMALL_DEVIANCE = 10  # for each design column
 def _nearly_separated(space: Space, partition: Partition) -> list[int]:
     """Which ordered change points border a region with little deviance, least first."""
     problem = space.scorer.problem
-    if space.scanner.is_linear or problem.settings.dispersion != "fixed":
+    if space.scanner.is_linear or problem.settings.dispersion.is_estimated:
         return []
     if not isinstance(space.scorer, Scorer):  # the bound needs regions that stand alone
         return []
