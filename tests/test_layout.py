@@ -19,6 +19,7 @@ LAYERS = [
     {"search"},
     {"fitting"},
     {"kinks"},
+    {"structure"},
     {"significance"},
     {"model"},
     {"inference", "storage"},
@@ -50,6 +51,8 @@ def test_data_flows_one_way(part):
     assert "numba" not in libraries or part == "scoring"
     if part in ("scoring", "search", "fitting"):
         assert "frame" not in ours
+    if part in ("model", "inference", "report", "storage", "results"):  # ask `Regions`
+        assert not [name for name in used if name[:3] == ["pwglm", "core", "grid"]]
     if part in ("core", "scoring", "search"):
         assert not libraries & {"pandas", "statsmodels"}
 

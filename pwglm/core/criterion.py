@@ -123,7 +123,7 @@ class Criterion:
 
     def coefficients(self, n_params: int, n: Any) -> Any:
         """One region's share of `coefficients`. Its own dispersion counts as one."""
-        return (n_params + (self.dispersion.is_by_region)) * self.price(n)
+        return (n_params + self.dispersion.is_by_region) * self.price(n)
 
     def choice_length(self, n_varying: int, n_terms: int) -> float:
         """What `coefficients` adds for saying which of the terms vary."""

@@ -9,5 +9,6 @@ def joined(items: Sequence[str], word: str = "and") -> str:
 
 def first_of(items: Sequence[str], most: int | None, separator: str = ", ") -> str:
     """With a count in place of those beyond the first `most`."""
-    more = len(items) - len(shown := items[:most])
-    return separator.join(shown) + f" and {more:,} more" * bool(more)
+    shown = items[:most]
+    text, n_more = separator.join(shown), len(items) - len(shown)
+    return f"{text} and {n_more:,} more" if n_more else text

@@ -73,11 +73,7 @@ class Axis:
         np.cumsum(np.bincount(codes, counts, n_levels), out=self.cumulative[1:])
 
     def slabs(self, cuts: Sequence[int]) -> list[Slab]:
-        if self.unordered:
-            groups = [codes_in(cut) for cut in cuts]
-            return [frozenset(range(self.n_levels)).difference(*groups), *groups]
-        bounds = [0, *[cut + 1 for cut in cuts], self.n_levels]
-        return list(map(range, bounds, bounds[1:]))
+        return slabs_of(cuts, self.n_levels, self.unordered)
 
     def sides(self, variable: int, cuts: Sequence[int]) -> list[tuple[int, Slab]]:
         """The slabs as a `Region` holds them, given this variable's number."""
@@ -94,15 +90,7 @@ class Axis:
         return map(sub, below[1:], below)
 
     def slab_of_rows(self, cuts: Sequence[int]) -> Ints:
-        if not self.unordered:
-            slabs = np.zeros_like(self.codes)
-            for cut in cuts:
-                slabs += self.codes > cut
-            return slabs
-        slab_of_code = np.zeros(self.n_levels, self.codes.dtype)
-        for slab, cut in enumerate(cuts, 1):
-            slab_of_code[list(codes_in(cut))] = slab
-        return slab_of_code[self.codes]
+        return slab_of_codes(self.codes, cuts, self.n_levels, self.unordered)
 
     def bins(self, cuts: Ints, out: Ints | None = None) -> Ints:
         """For each row, how many of some sorted cuts are below its value."""
@@ -134,6 +122,30 @@ class Axis:
         cuts = self.cumulative[1:-2].searchsorted(targets)
         cuts.sort()
         return np.concatenate((cuts[:1], cuts[1:][cuts[1:] > cuts[:-1]]))
+
+
+def slabs_of(cuts: Sequence[int], n_levels: int, unordered: bool) -> list[Slab]:
+    """The codes in each slab that some cuts of one variable make."""
+    if unordered:
+        groups = [codes_in(cut) for cut in cuts]
+        return [frozenset(range(n_levels)).difference(*groups), *groups]
+    bounds = [0, *[cut + 1 for cut in cuts], n_levels]
+    return list(map(range, bounds, bounds[1:]))
+
+
+def slab_of_codes(
+    codes: Ints, cuts: Sequence[int], n_levels: int, unordered: bool
+) -> Ints:
+    """Which of those slabs each code is in."""
+    if not unordered:
+        slabs = np.zeros_like(codes)
+        for cut in cuts:
+            slabs += codes > cut
+        return slabs
+    slab_of_code = np.zeros(n_levels, codes.dtype)
+    for slab, cut in enumerate(cuts, 1):
+        slab_of_code[list(codes_in(cut))] = slab
+    return slab_of_code[codes]
 
 
 @lru_cache(4096)

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from pwglm.core import switches
 from pwglm.core.sample import Floats, Sample
 
-_FEWEST_ROWS, _WORTH = 2000, 0.6  # and the share of distinct rows up to which it pays
+_WORTH = 0.6  # the share of distinct rows up to which merging pays
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def merged(sample: Sample, sizes: Floats | None) -> tuple[Sample, Floats | None] | None:
     """The distinct rows and their sizes; None if that would save little."""
     n = len(sample.y)
-    if n < _FEWEST_ROWS or max(sample.n_levels, default=n) > _WORTH * n:
+    if n < switches.MERGED_ROWS or max(sample.n_levels, default=n) > _WORTH * n:
         return None
     numbers = [sample.y, sample.weights, sample.trials, sample.offset, *sample.X.T]
     columns = [each.view(np.uint64) for each in numbers]

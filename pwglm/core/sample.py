@@ -13,6 +13,10 @@ Bools = NDArray[np.bool_]
 INTERCEPT = "Intercept"
 
 
+def is_binary(y: Floats) -> bool:
+    return bool(((y == 0) | (y == 1)).all())
+
+
 @dataclass(frozen=True)
 class Term:
     """Design columns that selection keeps or drops together."""
@@ -75,7 +79,7 @@ class Sample:
     @property
     def is_binary(self) -> bool:
         """Whether every response is 0 or 1, whatever its weight."""
-        return bool(((self.y == 0) | (self.y == 1)).all())
+        return is_binary(self.y)
 
     @property
     def copies(self) -> Floats:
@@ -105,13 +109,9 @@ class Sample:
             requires = tuple(
                 positions.index(t) for t in term.requires if t in positions
             )
-            terms.append(
-                Term(
-                    term.name,
-                    tuple(range(start, start := start + len(term.columns))),
-                    requires,
-                )
-            )
+            stop = start + len(term.columns)
+            terms.append(Term(term.name, tuple(range(start, stop)), requires))
+            start = stop
         columns = [column for term in chosen for column in term.columns]
         return replace(
             self, X=np.asfortranarray(self.X[:, columns]), terms=tuple(terms)

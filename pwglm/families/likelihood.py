@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, log_wright_bessel, xlogy
 
-from pwglm.core.sample import Floats, Sample
+from pwglm.core.sample import Floats, Sample, is_binary
 from pwglm.families.links import link_of
 from pwglm.families.spec import FamilySpec
 
@@ -32,7 +32,7 @@ def unit_deviance(family: FamilySpec, y: Floats, eta: Floats) -> Floats:
         half = (y - link.mean(eta)) ** 2 / 2
         if abs(family.link_parameter) not in (0, 1):
             half[np.isnan(link.log_mean(eta))] = np.inf
-    elif family.is_binomial and link.is_symmetric and np.all((y == 0) | (y == 1)):
+    elif family.is_binomial and link.is_symmetric and is_binary(y):
         half = -link.log_mean((2 * y - 1) * eta)
     elif family.is_binomial:
         half = _power_deviance(y, link.log_mean(eta), 1)

@@ -10,7 +10,7 @@ from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import Derivatives, FamilySpec, derivatives
 from pwglm.families.ranges import at_infinity, on_boundary
 from pwglm.fitting.basis import Basis, orthonormal_basis
-from pwglm.fitting.newton import Likelihood, Point, minimise
+from pwglm.fitting.newton import Iterate, Likelihood, minimise
 from pwglm.fitting.solvers import Estimate
 
 _LEAST_SHARE = 1e-6  # of a column's length that demeaning must leave, for it to count
@@ -70,7 +70,7 @@ class _WithLevels(Likelihood):
 
     start: _Demeaned
 
-    def at(self, coefficients: Floats) -> Point:
+    def at(self, coefficients: Floats) -> Iterate:
         slopes, effects = np.split(coefficients, [self.Z.shape[1]])
         offset = self.sample.offset + self.start.absorber.levels.indicators @ effects
         plain = Likelihood(self.family, replace(self.sample, offset=offset), self.Z)
@@ -81,7 +81,7 @@ class _WithLevels(Likelihood):
             return self.start
         return _Demeaned(self.Z, self.start.absorber.levels, weights)
 
-    def step(self, point: Point, rows: Derivatives) -> tuple[Floats, Floats]:
+    def step(self, point: Iterate, rows: Derivatives) -> tuple[Floats, Floats]:
         weights = rows.observed if (rows.observed > 0).all() else rows.expected
         indicators = self.start.absorber.levels.indicators
         gradient = np.concatenate((rows.gradient @ self.Z, rows.gradient @ indicators))

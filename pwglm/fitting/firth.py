@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from pwglm.core.sample import Floats
 from pwglm.families import Derivatives, derivatives
-from pwglm.fitting.newton import Likelihood, Point, solve_positive
+from pwglm.fitting.newton import Iterate, Likelihood, solve_positive
 
 _DIFFERENCE = 1e-6
 # Rows with less leverage than this add nothing to the curvature of the penalty.
@@ -26,14 +26,14 @@ class PenalisedLikelihood(Likelihood):
     Z' [diag(h (g^2 + g')) - diag(g) (QQ' * QQ') diag(g)] Z / 2.
     """
 
-    def at(self, coefficients: Floats) -> Point:
+    def at(self, coefficients: Floats) -> Iterate:
         point = super().at(coefficients)
         rows = derivatives(self.family, self.sample, point.linear)
         root, failed = lapack.dpotrf(self.gram(rows.expected), lower=True)
         penalty = -np.inf if failed else np.log(root.diagonal()).sum()
         return replace(point, value=point.value - penalty, rows=rows)
 
-    def step(self, point: Point, rows: Derivatives) -> tuple[Floats, Floats]:
+    def step(self, point: Iterate, rows: Derivatives) -> tuple[Floats, Floats]:
         information = self.gram(rows.expected)
         root, _ = lapack.dpotrf(information, lower=True)
         Qt = lapack.dtrtri(root, lower=True)[0] @ self.Z.T * np.sqrt(rows.expected)
@@ -48,11 +48,11 @@ class PenalisedLikelihood(Likelihood):
     def solve(self, matrices: Sequence[Floats], gradient: Floats) -> Floats:
         return solve_positive(matrices, gradient)
 
-    def dispersion(self, point: Point) -> float:
+    def dispersion(self, point: Iterate) -> float:
         return 1.0
 
     def _penalty_hessian(
-        self, point: Point, rows: Derivatives, Qt: Floats, hat: Floats
+        self, point: Iterate, rows: Derivatives, Qt: Floats, hat: Floats
     ) -> Floats:
         kept = np.flatnonzero(hat > _NEGLIGIBLE_HAT)
         Z, Qt, slope = self.Z[kept], Qt[:, kept], rows.log_weight_slope[kept]

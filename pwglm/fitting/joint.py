@@ -6,12 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints, Sample
-from pwglm.families import FamilySpec, pearson_statistic, unit_deviance
-from pwglm.families.ranges import at_infinity
+from pwglm.families import FamilySpec, unit_deviance
 from pwglm.fitting.absorbed import Effects, solve_absorbed, whitened
+from pwglm.fitting.assembly import (
+    Estimated,
+    Geometry,
+    assemble_region,
+    blamed_for_separation,
+)
 from pwglm.fitting.basis import Basis, orthonormal_basis
 from pwglm.fitting.fit import Fit
-from pwglm.fitting.region import SHARED, Coefficients, RegionFit, select
+from pwglm.fitting.region import SHARED, Coefficients, select
 from pwglm.fitting.solvers import Estimate, solve
 from pwglm.scoring import Solution
 
@@ -110,32 +115,33 @@ def fit_jointly(
     deviances = np.bincount(
         region_of_row, sample.mass * unit_deviance(family, sample.y, found.linear)
     )
-    run_off = np.bincount(region_of_row, at_infinity(family, sample.y, start)) > 0
+    is_blamed = blamed_for_separation(family, sample.y, start, region_of_row)
     distances, regions = prior.squared_lengths(design), []
-    for r, (solution, each) in enumerate(zip(own, embeddings, strict=True)):
-        positions, rows = coefficients.used_in(r), solution.rows
-        centre, coefficients.values[positions], level = each.in_user_units(found.params)
-        least = solution.deviance if penalised else deviances[r]
-        region = RegionFit(
-            coefficients,
-            positions,
-            rows,
-            solution.nobs,
-            tuple(sorted((*solution.terms, *shared.terms))),
-            deviance=float(least),
-            held_back=float(deviances[r] - least),
-            pearson=pearson_statistic(family, sample.take(rows), found.linear[rows]),
-            separated=found.separated and bool(run_off[r] or not run_off.any()),
+    for r, (solution, embedding) in enumerate(zip(own, embeddings, strict=True)):
+        rows, terms = solution.rows, tuple(sorted((*solution.terms, *shared.terms)))
+        centre, params, level = embedding.in_user_units(found.params)
+        estimated = Estimated(
+            params,
+            found.linear[rows],
+            deviances[r],
+            separated=found.separated and is_blamed[r],
             penalised=penalised,
             converged=found.converged,
-            centre=centre,
-            level=float(level),
-            basis=each.basis(basis),
+        )
+        geometry = Geometry(
+            centre,
+            float(level),
+            embedding.basis(basis),
             coordinates=np.arange(extended.shape[1]),
-            prior_basis=each.basis(prior),
+            prior_basis=embedding.basis(prior),
             max_distance=float(distances[rows].max()),
         )
-        regions.append(region)
+        solution, part = solution._replace(terms=terms), sample.take(rows)
+        regions.append(
+            assemble_region(
+                coefficients, r, part, family, solution, estimated, geometry
+            )
+        )
     return Fit(
         coefficients,
         tuple(regions),

@@ -20,7 +20,7 @@ _ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Iterate:
     """Coefficients on the columns Z, and the fit that they give."""
 
     coefficients: Floats
@@ -40,14 +40,14 @@ class Likelihood:
     sample: Sample
     Z: Floats
 
-    def at(self, coefficients: Floats) -> Point:
+    def at(self, coefficients: Floats) -> Iterate:
         sample = self.sample
         linear = self.Z @ coefficients + sample.offset
         by_row = unit_deviance(self.family, sample.y, linear)
         deviance = float(sample.mass @ by_row)
-        return Point(coefficients, linear, deviance, deviance / 2)
+        return Iterate(coefficients, linear, deviance, deviance / 2)
 
-    def nearest(self, predictors: Iterable[Floats], weights: Floats) -> Point:
+    def nearest(self, predictors: Iterable[Floats], weights: Floats) -> Iterate:
         """The projection of the first linear predictor that stays in the link's range.
 
         Failing that, of the last.
@@ -63,13 +63,13 @@ class Likelihood:
     def gram(self, weights: Floats) -> Floats:
         return (self.Z.T * weights) @ self.Z
 
-    def step(self, point: Point, rows: Derivatives) -> tuple[Floats, Floats]:
+    def step(self, point: Iterate, rows: Derivatives) -> tuple[Floats, Floats]:
         """The gradient, and the step that it calls for."""
         gradient = rows.gradient @ self.Z
         matrices = map(self.gram, (rows.observed, rows.expected))
         return gradient, solve_positive(matrices, gradient)
 
-    def dispersion(self, point: Point) -> float:
+    def dispersion(self, point: Iterate) -> float:
         """The unit in which a change of `value` is large or small."""
         return point.deviance / float(self.sample.frequencies.sum())
 
@@ -78,7 +78,7 @@ class Likelihood:
 class Descent:
     """Where a minimisation ended."""
 
-    point: Point
+    point: Iterate
     information: Floats
     """(n,) Each row's expected information there."""
     converged: bool
@@ -93,7 +93,7 @@ def solve_positive(matrices: Iterable[Floats], vector: Floats) -> Floats:
     return np.linalg.lstsq(np.nan_to_num(matrix), vector)[0].astype(float)
 
 
-def minimise(objective: Likelihood, point: Point) -> Descent:
+def minimise(objective: Likelihood, point: Iterate) -> Descent:
     """Descend from `point`, never leaving the link's range."""
     for iteration in range(_MAX_ITERATIONS + 1):
         rows = point.rows or derivatives(
@@ -121,8 +121,8 @@ def _unit(objective: Likelihood) -> float:
 
 
 def _descend(
-    objective: Likelihood, point: Point, step: Floats, slack: float
-) -> Point | None:
+    objective: Likelihood, point: Iterate, step: Floats, slack: float
+) -> Iterate | None:
     for halvings in range(_MAX_HALVINGS):
         trial = objective.at(point.coefficients + step / 2**halvings)
         if trial.value < point.value + (0 if halvings else slack):

@@ -13,7 +13,7 @@ from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import FamilySpec
 from pwglm.fitting.firth import PenalisedLikelihood
 from pwglm.fitting.fit import Fit
-from pwglm.fitting.newton import Point, minimise, solve_positive
+from pwglm.fitting.newton import Iterate, minimise, solve_positive
 from pwglm.fitting.region import RegionFit
 
 _MOST_STEPS = 100
@@ -117,8 +117,8 @@ def _distance(held: _Held, goal: float) -> float:
 
 
 def _follow(
-    held: _Held, inner: Point, least: float, goal: float
-) -> tuple[float, Point]:
+    held: _Held, inner: Iterate, least: float, goal: float
+) -> tuple[float, Iterate]:
     """The end of the ridge through `inner`, by Newton's method within a bracket."""
     heading, low, high = np.eye(held.Z.shape[1])[0], inner.coefficients[0], np.inf
     at = low + goal - np.sqrt(2 * max(inner.value - least, 0.0))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwglm.core.sample import Sample
-from pwglm.families import FamilySpec, pearson_statistic
+from pwglm.families import FamilySpec
+from pwglm.fitting.assembly import Estimated, Geometry, assemble_region
 from pwglm.fitting.basis import orthonormal_basis
 from pwglm.fitting.fit import Fit
 from pwglm.fitting.region import Coefficients, RegionFit, select
@@ -23,38 +24,34 @@ def fit_separately(
 
     @np.errstate(all="ignore")
     def fit_region(r: int) -> RegionFit:
-        rows, nobs, terms, columns, least, start = solutions[r]
+        rows, columns = solutions[r].rows, solutions[r].columns
         part = sample.take(rows) if len(rows) < n else sample
         X = select(part.X, columns)
-        positions = coefficients.used_in(r)
         basis = prior = orthonormal_basis(X, part.mass)
         intercept = 0 if sample.has_intercept and 0 in columns else None
-        found = solve(part, X, family, prior, intercept, start, firth)
+        found = solve(part, X, family, prior, intercept, solutions[r].linear, firth)
         if not family.is_linear:
             basis = orthonormal_basis(X, found.information)
-        coefficients.values[positions], region_of_row[rows] = found.params, r
+        region_of_row[rows] = r
         linear[rows], information[rows] = found.linear, found.information
-        penalised = found.separated and firth
-        return RegionFit(
-            coefficients,
-            positions,
-            rows,
-            nobs,
-            terms,
-            deviance=least if penalised else found.deviance,
-            held_back=found.deviance - least if penalised else 0.0,
-            pearson=found.deviance
-            if family.is_gaussian
-            else pearson_statistic(family, part, found.linear),
+        estimated = Estimated(
+            found.params,
+            found.linear,
+            found.deviance,
             separated=found.separated,
-            penalised=penalised,
+            penalised=found.separated and firth,
             converged=found.converged,
-            centre=found.centre,
-            level=found.level,
-            basis=basis,
-            coordinates=positions,
+        )
+        geometry = Geometry(
+            found.centre,
+            found.level,
+            basis,
+            coordinates=coefficients.used_in(r),
             prior_basis=prior,
             max_distance=float(prior.squared_lengths(X).max()),
+        )
+        return assemble_region(
+            coefficients, r, part, family, solutions[r], estimated, geometry
         )
 
     regions = spread(fit_region, range(len(solutions)), n)

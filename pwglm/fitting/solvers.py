@@ -11,7 +11,7 @@ from pwglm.families import FamilySpec, derivatives, unit_deviance
 from pwglm.families.ranges import escape_signs, on_boundary
 from pwglm.fitting.basis import Basis, orthonormal_basis, resistant_weights
 from pwglm.fitting.firth import PenalisedLikelihood
-from pwglm.fitting.newton import Descent, Likelihood, Point, minimise
+from pwglm.fitting.newton import Descent, Iterate, Likelihood, minimise
 from pwglm.fitting.null import flat_predictor
 from pwglm.fitting.separation import gradient_proves_overlap, is_separated
 
@@ -164,7 +164,7 @@ def _inwards(sample: Sample, family: FamilySpec, start: Floats) -> Iterator[Floa
 
 
 def _finish(
-    likelihood: Likelihood, basis: Basis, point: Point, separated: bool
+    likelihood: Likelihood, basis: Basis, point: Iterate, separated: bool
 ) -> Estimate:
     descent = minimise(likelihood, point)
     if on_boundary(likelihood.family, likelihood.sample.y, descent.point.linear):

@@ -102,7 +102,7 @@ def without_width(lower: Floats, upper: Floats) -> Bools:
 def _not_estimated(model: Model, predicted: Predicted) -> Bools:
     """Rows that are zero in every kept column, though not in the dropped ones."""
     is_used, found = predicted.new.X != 0, ~np.isnan(predicted.linear)
-    for r, region in enumerate(model.regions):
+    for r, region in enumerate(model.region_fits):
         rows = np.flatnonzero(predicted.region == r)
         found[rows] &= ~is_used[rows[:, None], region.columns].any(axis=1)
     return found & is_used.any(axis=1) & (model.fit.effects is None)
@@ -111,7 +111,7 @@ def _not_estimated(model: Model, predicted: Predicted) -> Bools:
 def linear_variances(model: Model, predicted: Predicted) -> Floats:
     new, region_of_row, linear = predicted.new, predicted.region, predicted.linear
     variances, levels = np.full(len(linear), np.nan), absorbed_levels(model, new)
-    for r, region in enumerate(model.regions):
+    for r, region in enumerate(model.region_fits):
         rows = np.flatnonzero((region_of_row == r) & ~np.isnan(linear))
         at = None if levels is None else levels[:, rows]
         variances[rows] = model.covariance.of_rows(region, new.X[rows], at)

@@ -7,9 +7,9 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats
 from pwglm.frame import NewData
 from pwglm.inference.estimable import Reach
-from pwglm.kinks import Structure, undivided_columns
-from pwglm.model import Model, locate
-from pwglm.model.points import Points
+from pwglm.kinks import undivided_columns
+from pwglm.model import Model
+from pwglm.structure import Regions
 
 FAR = 3.0
 """A row is far out when its leverage is this many times its region's largest."""
@@ -21,19 +21,16 @@ class Clipping:
     def __init__(self, model: Model, new: NewData) -> None:
         self._model, self._new = model, new
         self._is_spared = np.zeros(len(new.index), bool)
-        X = self.matrix(model.structure, model.points, undivided_columns(model.fit))
+        X = self.matrix(model.regions, undivided_columns(model.fit))
         self._is_spared = self._led_astray(X)
         self.of_model = np.where(self._is_spared[:, None], new.X, X)
 
-    def matrix(
-        self, structure: Structure, points: Points, undivided: Sequence[int]
-    ) -> Floats:
+    def matrix(self, regions: Regions, undivided: Sequence[int]) -> Floats:
         """Within the rows between the same jumps; the `undivided` columns, all rows."""
-        frame, new, n = self._model.frame, self._new, len(self._model.frame.index)
+        new, n = self._new, len(self._model.frame.index)
         assert new.clipper is not None
-        jumps = {v: points[v] for v in structure.jumps.cuts()}
-        cells = locate(frame, jumps, new.split_values, len(new.index))
-        seen = locate(frame, jumps, frame.split_values(jumps), n)
+        between = regions.along(regions.structure.jumps.cuts())
+        cells, seen = between.locate(new.split_values, len(new.index)), between.of_rows
         X, rows = new.X.copy(), np.flatnonzero(~self._is_spared)
         for cell in np.unique(cells[cells >= 0]):
             own = rows[cells[rows] == cell]
@@ -49,10 +46,10 @@ class Clipping:
         These are the rows that would so end far out, or not estimable.
         """
         model, new, reach = self._model, self._new, Reach.of(self._model)
-        region = locate(model.frame, model.points, new.split_values, len(X))
+        region = model.regions.locate(new.split_values, len(X))
         found = (region >= 0) & (np.abs(X - new.X) > 0).any(axis=1)
         for r in np.unique(region[found]):
-            fitted, rows = model.regions[r], np.flatnonzero(found & (region == r))
+            fitted, rows = model.region_fits[r], np.flatnonzero(found & (region == r))
             both = new.X[rows], X[rows]
             before, after = map(fitted.distance, both)
             found[rows] = after > np.maximum(before, FAR * fitted.max_distance)

@@ -30,11 +30,11 @@ def region_index(model: Model) -> pd.Index:
 
 def region_table(model: Model) -> pd.DataFrame:
     table = {
-        "rule": model.region_rules,
-        "nobs": [round(region.nobs) for region in model.regions],
+        "rule": model.regions.rules,
+        "nobs": [round(region.nobs) for region in model.region_fits],
         "n_params": model.n_params,
-        "deviance": [region.deviance for region in model.regions],
-        "separated": [bool(region.separated) for region in model.regions],
+        "deviance": [region.deviance for region in model.region_fits],
+        "separated": [bool(region.separated) for region in model.region_fits],
     }
     return pd.DataFrame(table, index=region_index(model))
 
@@ -134,7 +134,7 @@ def covariance(model: Model) -> pd.DataFrame:
 def coefficient_grid(model: Model) -> pd.DataFrame:
     """Region by design column; NaN where not selected."""
     grid = np.full((len(model.regions), len(model.frame.columns)), np.nan)
-    for row, region in zip(grid, model.regions, strict=True):
+    for row, region in zip(grid, model.region_fits, strict=True):
         row[region.columns] = region.params
     return pd.DataFrame(
         grid, index=region_index(model), columns=list(model.frame.columns)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core import checks
-from pwglm.core.grid import neighbours
 from pwglm.core.partition import ChangePoint
 from pwglm.core.sample import Floats
 from pwglm.core.threads import READING
@@ -24,7 +23,7 @@ _MOST_ROWS = 5000  # over which the other predictors are averaged
 def differences(model: Model, a: Any, b: Any, alpha: float) -> pd.DataFrame:
     borders = {
         pair: point
-        for point, pairs in neighbours(model.partition).items()
+        for point, pairs in model.regions.neighbours.items()
         for pair in pairs
     }
     pairs, rows, contrasts = _pairs(model, a, b, sorted(borders)), [], []
@@ -83,14 +82,14 @@ def _contrasts(
 
     A term that selection dropped counts as zero. One that is aliased is not known.
     """
-    frame, (first, second) = model.frame, (model.regions[r] for r in pair)
+    frame, (first, second) = model.frame, (model.region_fits[r] for r in pair)
     own = model.coefficients.columns[np.isin(model.coefficients.regions, pair)]
     lost = {
         c
         for r in (first, second)
         for c in aliased_columns(frame.sample, r, model.settings.keep)
     }
-    kinked = model.cells[pair[0]] == model.cells[pair[1]]
+    kinked = model.regions.cells[pair[0]] == model.regions.cells[pair[1]]
     slopes = {0, *(model.task.rulers[v].column for v in model.kinked)}
     for column in sorted(set(own.tolist()) & slopes if kinked else set(own.tolist())):
         (low, from_low), (high, from_high) = (
@@ -131,7 +130,7 @@ def _at_change_point(model: Model, point: ChangePoint, *regions: RegionFit) -> F
     sample, name = frame.sample, frame.splits[variable].name
     rows = np.sort(np.concatenate([region.rows for region in regions]))
     X = np.average(sample.X[rows], axis=0, weights=sample.frequencies[rows])
-    value = model.points[variable][model.partition.cuts()[variable].index(cut)]
+    value = model.regions.value_of(point)
     if name in frame.data and len(frame.columns) > sample.has_intercept:
         rows = rows[:: len(rows) // _MOST_ROWS + 1]
         data, given = pd.DataFrame(frame.data).iloc[rows], frame.recipe.given

@@ -6,18 +6,16 @@ from math import log, sqrt
 import numpy as np
 import pandas as pd
 
+from pwglm.core import switches
 from pwglm.core.dependence import summing, windows
-from pwglm.core.grid import neighbours
 from pwglm.core.partition import ChangePoint
 from pwglm.core.sample import Floats, Ints
 from pwglm.fitting import gradients_of
-from pwglm.inference.refits import region_sizes
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner
 
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
-_MANY_ROWS = 100_000  # beyond which forecasts are as sharp as a picture is
 _BEYOND = 5  # places either side of min_size's bound that show if it cuts an interval
 _EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are repeatable
 _NEAR_UNITS = 15  # rows, clusters or runs of time on each side that `_inflation` reads
@@ -113,7 +111,9 @@ class JumpLine:
         if self.scanner.is_exact:
             return 1.01
         least = 1.5 if self.model.settings.is_joint(self.model.frame.sample) else 1
-        return least + 1000 / min(region.nobs for region in self.model.regions) ** 0.75
+        return (
+            least + 1000 / min(region.nobs for region in self.model.region_fits) ** 0.75
+        )
 
     def accepted(self, critical: float) -> tuple[int, int]:
         """The outermost cuts within the critical value.
@@ -122,7 +122,7 @@ class JumpLine:
         outside in.
         """
         cuts, centre, reach = self.cuts, self.point[1], critical * self.inflation
-        if len(cuts) > _CHUNK:
+        if len(cuts) > switches.INTERVAL_CUTS:
             coarse = np.union1d(self.spaced(), self.around(centre, 2 * _COARSE))
             rough = self.rough(coarse)
             near = np.flatnonzero(
@@ -154,12 +154,12 @@ class JumpLine:
         subsets, terms = scanner.problem.subsets, scanner.problem.sample.terms
         fewest = [
             sum(len(terms[t].columns) for t in subsets.terms_in(mask))
-            + (model.settings.dispersion.is_by_region)
+            + model.settings.dispersion.is_by_region
             for mask in self.masks[: model.jumps.n_regions]
         ]
 
         def is_accepted(cut: int) -> bool:
-            sizes = region_sizes(scanner, model.jumps.move(self.point, cut))
+            sizes = scanner.problem.counts_of(model.jumps.move(self.point, cut))
             return bool((sizes > fewest).all()) and self.ratio(cut) <= critical
 
         return [
@@ -191,8 +191,8 @@ def ratio_table(
     is_exact = (~inside & (ratios <= critical)) | (cuts == centre)
     if not scanner.is_exact:
         is_exact |= np.isin(cuts, [first - 1, first, last, last + 1])
-    if not scanner.is_exact and scanner.problem.n_rows <= _MANY_ROWS:
-        n_lines = len(lines) * len(lines[0].model.partition)
+    if not scanner.is_exact and scanner.problem.n_rows <= switches.EXACT_PROFILE_ROWS:
+        n_lines = len(lines) * lines[0].model.structure.size
         is_exact[np.argsort(ratios)[: affordable(scanner) // (2 * n_lines)]] = True
     ratios[is_exact] = [
         min(line.ratio(cut) for line in lines) for cut in cuts[is_exact].tolist()
@@ -219,7 +219,7 @@ def _inflation(model: Model, point: ChangePoint) -> float:
     first = min(counts.searchsorted(counts[cut] - reach, "right"), cut)
     last = max(counts.searchsorted(counts[cut] + reach), cut + 1)
     near = np.flatnonzero((first <= codes) & (codes <= last))
-    for a, b in neighbours(model.partition)[point]:
+    for a, b in model.regions.neighbours[point]:
         rows = near[np.isin(fit.region_of_row[near], (a, b))]
         X, (left, right) = sample.X[rows], (fit.regions[a], fit.regions[b])
         gaps[rows] = right.linear_predictor(X) - left.linear_predictor(X)

@@ -9,8 +9,9 @@ from scipy.special import stdtrit
 
 from pwglm.core.sample import Floats
 from pwglm.fitting import Covariance, model_based
-from pwglm.kinks import FEW_VALUES, BentFit, Kinks, Structures
+from pwglm.kinks import FEW_VALUES, BentFit, Kinks, moved_to
 from pwglm.model import Model
+from pwglm.structure import Structures
 
 _PLACES = 200  # on which forecasts rule out the distant places
 _SLACK = 3.0  # by which a forecast may overstate a ratio
@@ -53,8 +54,7 @@ class KinkLine:
         self.inflation = _inflation(model, i)
 
     def moved(self, place: float) -> Kinks:
-        kinks = self.model.structure.kinks
-        return (*kinks[: self.i], (self.variable, place), *kinks[self.i + 1 :])
+        return moved_to(self.model.structure.kinks, self.i, place)
 
     def residuals(self, place: float) -> float:
         if place not in self._known:
@@ -73,7 +73,7 @@ class KinkLine:
         """The ratio at each place, roughly."""
         placer, is_free = self.placer, self.model.search.method != "fixed"
         loose = [k for k in range(len(placer.start.kinks)) if k != self.i and is_free]
-        hinges = placer.hinges(placer.start, self.variable, [self.i], loose)
+        hinges = placer.hinges(placer.start, self.variable, [self.i], loose=loose)
         if hinges is None:  # the pieces on both sides are flat
             return np.zeros(len(self.places))
         gains = hinges.gains(self.places)
@@ -120,7 +120,9 @@ def _inflation(model: Model, i: int) -> float:
     if not model.dependence.is_robust:
         return 1.0
     if model.search.method == "fixed":
-        fit = model.structures().fit(model.structure, model.masks, model.task.firth)
+        fit = model.structures().fit(
+            model.structure, model.masks, firth=model.task.firth
+        )
         assert isinstance(fit, BentFit)
     if i not in fit.placed:
         return 1.0

@@ -16,9 +16,9 @@ from pwglm.inference import jump_locations, kink_locations
 from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.jump_locations import JumpLine, affordable
 from pwglm.inference.kink_locations import KinkLine
-from pwglm.kinks import Structure
 from pwglm.model import Model
 from pwglm.scoring import interruptible
+from pwglm.structure import Structure
 
 _FEWEST_PLACES = 10  # of a kink's profile
 
@@ -189,7 +189,11 @@ def _of_kinks(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
             ruler.point(low),
             ruler.point(high),
             _named({end for end in at_ends if at_ends[end]}),
-            (model.shown_points[variable][k], ruler.shown(low), ruler.shown(high)),
+            (
+                model.regions.shown_points[variable][k],
+                ruler.shown(low),
+                ruler.shown(high),
+            ),
         )
 
 

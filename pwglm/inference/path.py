@@ -6,12 +6,12 @@ import pandas as pd
 
 from pwglm.core import checks
 from pwglm.core.progress import Progress, Wanted
-from pwglm.kinks import Structure, Structures
-from pwglm.model import Model, describe, named, points_of
+from pwglm.model import Model
 from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.model.overdispersion import length_from
 from pwglm.scoring import interruptible
 from pwglm.search import Outcome, best_step, search
+from pwglm.structure import Structure, Structures
 
 
 @interruptible()
@@ -21,7 +21,7 @@ def path(
     """`by_steps` takes each set of jumps from its neighbour, without a search."""
     options = model.options
     structures = model.structures()
-    chosen = len(model.partition)
+    chosen = model.structure.size
     limits = options.limits(model.frame)
     # An exact search may have been possible only because the counts were fixed.
     is_free = (
@@ -50,22 +50,19 @@ def path(
                 length = length_from(model.code_length.residuals + model.llf, found)
             if count not in best or length.total < best[count][1].total - 1e-6:
                 best[count] = found.structure, length
-    frame, rulers = model.frame, model.task.rulers
     least = min(length.total for _, length in best.values())
-    rows = {
-        count: {
-            "splits": describe(
-                frame, points_of(frame, each, rulers, shown=True), dict(each.kinks)
-            ),
-            "n_regions": structures.grid(each).n_regions,
+    rows = {}
+    for count, (structure, length) in sorted(best.items()):
+        regions = model.regions_of(structure)
+        rows[count] = {
+            "splits": regions.describe(),
+            "n_regions": len(regions),
             **asdict(length),
             "total": length.total,
             "delta": length.total - least,
-            "chosen": each == model.structure,
-            "partition": named(frame, points_of(frame, each, rulers)),
+            "chosen": structure == model.structure,
+            "partition": regions.named_points(),
         }
-        for count, (each, length) in sorted(best.items())
-    }
     return pd.DataFrame(
         list(rows.values()), index=pd.Index(rows, name="n_change_points")
     )
@@ -75,7 +72,7 @@ def _best(structures: Structures, task: Task, start: Structure) -> Found | None:
     """None if nothing was found with that many change points."""
     if not task.rulers:
         outcome = search(structures.searcher(), task.plan, starts=[start.jumps])
-        is_full = len(outcome.selection.partition) == task.plan.limits.total
+        is_full = len(outcome.selection.jumps) == task.plan.limits.total
         return Found(structures, (), outcome) if is_full else None
     try:
         return find(structures, task)

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pwglm.core.partition import ChangePoint
 from pwglm.core.progress import Progress
 from pwglm.errors import warn
-from pwglm.kinks import Structure, Structures
-from pwglm.model import Model, points_of
+from pwglm.model import Model
 from pwglm.scoring import interruptible
 from pwglm.search import Recoded
 from pwglm.search.space import Clock
 from pwglm.significance import Stepwise, Tester, Verdict
+from pwglm.structure import Regions, Structure, Structures
 
 USUAL_LEVEL = 0.05
 _MOST_WORK = 30_000  # variables x columns x coefficients x scans, for a summary
@@ -49,64 +51,41 @@ class _Tests:
         self.tester = Tester(structures, model.kinkable, limits, task.dependence, seed)
         self.varying = model.structures().varying(model.structure, model.masks)
 
-    def taken(self, decides: bool = False) -> Iterator[PointTest]:
-        model = self.model
-        for i, (variable, cut) in enumerate(self.tester.points(self.structure)):
-            if (
-                decides
-                and self.tester.present(
-                    self.structure, i, self.varying, self.level, True
-                ).pvalue
-                <= self.level
-            ):
+    def taken(self, *, only_doubted: bool = False) -> Iterator[PointTest]:
+        """The tests of the model's change points, or of those that do not pass."""
+        regions, level = self.model.regions, self.level
+        for i, cut in enumerate(self.tester.cuts(self.structure)):
+            test = partial(self.tester.present, self.structure, i, self.varying, level)
+            if only_doubted and test(only_decides=True).pvalue <= level:
                 continue
-            verdict = self.tester.present(
-                self.structure, i, self.varying, self.level, False
-            )
-            k = (
-                model.partition.cuts()[variable].index(cut)
-                + model.frame.splits[variable].unordered
-            )
-            places = model.points[variable][k], model.shown_points[variable][k]
-            yield self._row(variable, *places, True, verdict)
+            yield self._row(regions, cut, test(only_decides=False), is_taken=True)
 
-    def left_out(self, decides: bool = False) -> PointTest | None:
-        """If it only `decides`, None unless it is significant."""
-        structure, frame = self.structure, self.model.frame
-        verdict = self.tester.further(structure, self.varying, self.level, False)
-        if verdict.test is None or (decides and verdict.pvalue > self.level):
+    def left_out(self, *, only_significant: bool = False) -> PointTest | None:
+        """The test of the best further change point."""
+        structure, varying, level = self.structure, self.varying, self.level
+        verdict = self.tester.further(structure, varying, level, only_decides=False)
+        if verdict.test is None or (only_significant and verdict.pvalue > level):
             return None
-        variable, clock = verdict.test.variable, Clock(Progress(False, ""), None)
-        new = Stepwise(self.tester, self.level, clock).located(
-            structure, self.varying, verdict.test
-        )
+        run = Stepwise(self.tester, level, Clock(Progress(False, ""), None))
+        new = run.located(structure, varying, verdict.test)
         if self.recoded:
-            new = new._replace(jumps=self.recoded.restore(new.jumps))
-        rulers = self.model.task.rulers
-        location, shown = (
-            points_of(frame, new, rulers, is_short)[variable][-1]
-            for is_short in (False, True)
-        )
-        return self._row(variable, location, shown, False, verdict)
+            new = new.with_jumps(self.recoded.restore(new.jumps))
+        regions = self.model.regions_of(new)
+        return self._row(regions, regions.cuts[0], verdict, is_taken=False)
 
     def _row(
-        self, variable: int, location: Any, shown: Any, is_taken: bool, verdict: Verdict
+        self, regions: Regions, cut: ChangePoint, verdict: Verdict, *, is_taken: bool
     ) -> PointTest:
-        is_kink = variable in self.tester.kinked
-        if verdict.test is None:
-            return PointTest(
-                variable, location, shown, is_kink, is_taken, np.nan, 0, np.nan
-            )
-        found = verdict.test.candidates
+        found = verdict.test and verdict.test.candidates
         return PointTest(
-            variable,
-            location,
-            shown,
-            is_kink,
-            is_taken,
-            found.statistic,
-            found.df,
-            verdict.pvalue,
+            variable=cut[0],
+            location=regions.value_of(cut),
+            shown=regions.value_of(cut, shown=True),
+            is_kink=cut[0] in self.tester.kinked,
+            is_taken=is_taken,
+            statistic=found.statistic if found else np.nan,
+            df=found.df if found else 0,
+            pvalue=verdict.pvalue if found else np.nan,
         )
 
 
@@ -174,14 +153,13 @@ def disagreements(model: Model) -> list[PointTest]:
         return []
     if (coarse := structures.subsample()) is None:
         tests, scans = _Tests(model, structures, structure), 1 + structure.size
-        doubted = tests.taken(decides=True) if scans * work <= _MOST_WORK else ()
-        return [t for t in (tests.left_out(decides=True), *doubted) if t and t.df]
+        doubted = tests.taken(only_doubted=True) if scans * work <= _MOST_WORK else ()
+        return [
+            t for t in (tests.left_out(only_significant=True), *doubted) if t and t.df
+        ]
     recoded, fewer = coarse
-    structure = structure._replace(jumps=recoded.carry(structure.jumps))
+    structure = structure.with_jumps(recoded.carry(structure.jumps))
     if structure.size < model.structure.size or fewer.select(structure) is None:
         return []
-    return [
-        t
-        for t in [_Tests(model, fewer, structure, recoded).left_out(decides=True)]
-        if t
-    ]
+    missed = _Tests(model, fewer, structure, recoded).left_out(only_significant=True)
+    return [missed] if missed else []

@@ -17,7 +17,7 @@ from pwglm.families.ranges import impossible_means, mean_range
 from pwglm.frame import Frame, NewData
 from pwglm.inference.clipping import FAR, Clipping
 from pwglm.inference.estimable import Reach, unseen
-from pwglm.model import Model, locate
+from pwglm.model import Model
 
 Extrapolation = Literal["linear", "clip"]
 EXTRAPOLATIONS = get_args(Extrapolation)
@@ -66,7 +66,7 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
     new = new_rows(frame, query, list(model.points))
     if query.data is None:
         return Predicted(new, model.region_of_row, model.linear.copy())
-    region = locate(frame, model.points, new.split_values, len(new.index))
+    region = model.regions.locate(new.split_values, len(new.index))
     if new.clipper:
         new = replace(new, X=Clipping(model, new).of_model)
     predicted = predict_in(model, new, region)
@@ -83,7 +83,7 @@ def predict_in(model: Model, new: NewData, region: Ints) -> Predicted:
     levels = absorbed_levels(model, new)
     strangers, aliased = [], []
     for r in np.unique(region[region >= 0]):
-        fitted, rows = model.regions[r], np.flatnonzero(region == r)
+        fitted, rows = model.region_fits[r], np.flatnonzero(region == r)
         X, where = new.X[rows], f"in region {r + 1}"
         linear[rows] = fitted.linear_predictor(X) + offset[rows]
         for f, lost in unseen(new, rows, reach.levels_seen(r)):
@@ -153,7 +153,7 @@ def _warn_of_extrapolation(model: Model, predicted: Predicted) -> None:
     new, excess = predicted.new, np.zeros(len(predicted.region))
     region = np.where(np.isnan(predicted.linear), -1, predicted.region)
     for r in np.unique(region[region >= 0]):
-        fitted, rows = model.regions[r], np.flatnonzero(region == r)
+        fitted, rows = model.region_fits[r], np.flatnonzero(region == r)
         if fitted.max_distance > 0:
             excess[rows] = fitted.distance(new.X[rows]) / fitted.max_distance
     if n_far := int((excess > FAR).sum()):
@@ -197,7 +197,7 @@ def _regions(model: Model, data: Any) -> pd.Series:
     else:
         with READING:
             index, values = model.frame.new_splits(data, list(model.points))
-        region = locate(model.frame, model.points, values, len(index))
+        region = model.regions.locate(values, len(index))
     numbers = (
         region + 1 if (region >= 0).all() else np.where(region < 0, np.nan, region + 1)
     )

@@ -6,7 +6,8 @@ import pandas as pd
 
 from pwglm.core.criterion import CodeLength
 from pwglm.core.partition import Partition
-from pwglm.model import Model, named
+from pwglm.model import Model
+from pwglm.structure import named
 
 
 @dataclass(frozen=True)

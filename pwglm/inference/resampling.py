@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pwglm.core import checks
-from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.errors import InputError
@@ -27,13 +26,13 @@ from pwglm.inference.drawing import (
 )
 from pwglm.inference.estimable import Aliases, Reach, unseen
 from pwglm.inference.replicates import replicate
-from pwglm.kinks import Kinks, Structure, undivided_columns
-from pwglm.model import Model, locate, points_of
+from pwglm.kinks import undivided_columns
+from pwglm.model import Model
 from pwglm.model.finding import NoFit, Task
 from pwglm.model.overdispersion import find_model
-from pwglm.model.points import Points
 from pwglm.scoring import interruptible
 from pwglm.search import Recoded
+from pwglm.structure import Regions, Structure
 
 KINDS = ("cases", "model")
 
@@ -50,20 +49,14 @@ class RegionPredictor:
 
 @dataclass(frozen=True, eq=False)
 class Replicate:
-    """One resample's fit. Its partition is in the codes of the original data."""
+    """One resample's fit. Its jumps are in the codes of the original data."""
 
-    partition: Partition
+    structure: Structure
     regions: list[RegionPredictor]
-    kinks: Kinks = ()
-    """The places of those of its change points that are kinks."""
     effects: tuple[Floats, ...] = ()
     """For each absorbed factor, those of its levels; NaN for any not drawn."""
     undivided: Sequence[int] = ()
     """The design columns whose coefficients no jump divides."""
-
-    @property
-    def structure(self) -> Structure:
-        return Structure.within(self.partition, self.kinks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,26 +73,24 @@ class Resamples:
     @property
     def split_variables(self) -> list[int]:
         fits = self.replicates.values()
-        return sorted({variable for fit in fits for variable, _ in fit.partition})
+        return sorted(
+            {variable for fit in fits for variable in fit.structure.variables}
+        )
 
-    def points(self, fit: Replicate) -> Points:
+    def regions_of(self, fit: Replicate) -> Regions:
         model = self.model
-        if model.search.method == "fixed":
-            return model.points
-        return points_of(model.frame, fit.structure, model.task.rulers)
+        if model.search.method == "fixed":  # only their kinds can differ
+            return replace(model.regions, structure=fit.structure)
+        return model.regions_of(fit.structure)
 
     def predictions(self, new: NewData, which: str) -> Floats:
         """(resamples, rows) Each fit's prediction, NaN where it cannot make one."""
-        frame, clipping = self.model.frame, new.clipper and Clipping(self.model, new)
+        clipping = new.clipper and Clipping(self.model, new)
         linear = np.full((len(self.replicates), len(new.index)), np.nan)
         for out, fit in zip(linear, self.replicates.values(), strict=True):
-            points = self.points(fit)
-            region = locate(frame, points, new.split_values, len(new.index))
-            X = (
-                clipping.matrix(fit.structure, points, fit.undivided)
-                if clipping
-                else new.X
-            )
+            regions = self.regions_of(fit)
+            region = regions.locate(new.split_values, len(new.index))
+            X = clipping.matrix(regions, fit.undivided) if clipping else new.X
             for r, predictor in enumerate(fit.regions):
                 rows = np.flatnonzero(region == r)
                 out[rows] = X[rows][:, predictor.columns] @ predictor.params
@@ -196,7 +187,7 @@ class _Job:
         else:  # its cuts are in the original codes
             sample = replace(sample, absorbed=recoded.sample.absorbed)
         found = find_model(sample, task, sizes)
-        fit, jumps = found.fit(task.firth), found.selection.partition
+        fit, jumps = found.fit(firth=task.firth), found.selection.jumps
         reach = Reach(
             sample,
             task.settings,
@@ -209,14 +200,11 @@ class _Job:
             )
             for r, region in enumerate(fit.regions)
         ]
-        kinks = [(v, task.rulers[v].cut(place)) for v, place in found.kinks]
-        partition = Partition(
-            (*(jumps if task.given else recoded.restore(jumps)), *kinks)
-        )
+        if task.given is None:
+            jumps = recoded.restore(jumps)
         effects = tuple(self._effects(fit, recoded))
-        return Replicate(
-            partition, regions, found.kinks, effects, undivided_columns(fit)
-        )
+        structure = Structure(jumps, found.kinks)
+        return Replicate(structure, regions, effects, undivided_columns(fit))
 
     def _effects(self, fit: Fit, recoded: Recoded) -> Iterator[Floats]:
         for f, drawn in enumerate(recoded.levels):

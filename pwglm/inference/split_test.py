@@ -12,12 +12,12 @@ from pwglm.errors import InputError
 from pwglm.families import draw_response
 from pwglm.inference.drawing import warn_of_independence
 from pwglm.inference.replicates import replicate
-from pwglm.kinks import Structure, Structures, with_kink
-from pwglm.model import Model, points_of, rules_of
+from pwglm.model import Model
 from pwglm.model.finding import Task
 from pwglm.model.overdispersion import at_unsplit_alpha
 from pwglm.scoring import interruptible
 from pwglm.search import best_single_split
+from pwglm.structure import Structure, Structures, with_kink
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,9 @@ def split_test(
             "There is no split to test: no candidate split variable can leave "
             f"min_size = {task.settings.min_size} observations on both sides."
         )
-    null = structures.fit(Structure(), structures.all_terms(Structure(), every), True)
+    null = structures.fit(
+        Structure(), structures.all_terms(Structure(), every), firth=True
+    )
     df = max(sample.frequencies.sum() - null.n_free - null.n_absorbed, 1)
     scale = null.regions[0].pearson / df if model.uses_t else 1.0
     job = partial(
@@ -79,11 +81,11 @@ def split_test(
     )
     simulated = np.array(replicate(job, n, seed, n_jobs, progress, "Simulations"))
     pvalue = (1 + (simulated >= statistic - 1e-6).sum()) / (1 + n)
-    ((variable, points),) = points_of(frame, found, task.rulers).items()
+    regions = model.regions_of(found)
+    ((variable, points),) = regions.points.items()
     split = frame.splits[variable]
     location = points if split.unordered else points[0]
-    rule = rules_of(frame, points_of(frame, found, task.rulers, shown=True))[0]
-    rule += " (a kink)" * bool(found.kinks)
+    rule = f"{regions.rules[0]} (a kink)" if found.kinks else regions.rules[0]
     return SplitTest(statistic, float(pvalue), split.name, location, rule, simulated)
 
 

@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pwglm.inference.resampling import Resamples
-from pwglm.model import named
 
 
 def count_shares(resamples: Resamples) -> pd.DataFrame:
     splits, fits = resamples.model.frame.splits, resamples.replicates.values()
     counts = np.zeros((len(splits), len(fits)), dtype=np.intp)
     for i, fit in enumerate(fits):
-        for variable, _ in fit.partition:
+        for variable, _ in fit.structure.change_points:
             counts[variable, i] += 1
     chosen = np.arange(counts.max(initial=0) + 1)
     return pd.DataFrame(
@@ -22,11 +21,10 @@ def count_shares(resamples: Resamples) -> pd.DataFrame:
 
 
 def location_table(resamples: Resamples) -> pd.DataFrame:
-    frame = resamples.model.frame
     rows = [
         (number, name, point)
         for number, fit in resamples.replicates.items()
-        for name, points in named(frame, resamples.points(fit)).items()
+        for name, points in resamples.regions_of(fit).named_points().items()
         for point in points
     ]
     return pd.DataFrame(rows, columns=["resample", "variable", "location"])

@@ -21,6 +21,11 @@ def places_of(kinks: Kinks) -> dict[int, list[float]]:
     return places
 
 
+def moved_to(kinks: Kinks, i: int, place: float) -> Kinks:
+    """With kink i at another place, which must be between its neighbours."""
+    return (*kinks[:i], (kinks[i][0], place), *kinks[i + 1 :])
+
+
 def pieces(x: Floats, places: Sequence[float]) -> Floats:
     """(n, l + 1) How far x runs in each piece. They add up to x."""
     bounds = np.array([-np.inf, *places, np.inf])[:, None]
@@ -46,11 +51,13 @@ class Bent:
             for t, term in enumerate(plain.terms)
             for _ in range(repeats[term.columns[0]] if term.columns else 1)
         ]
+        """The plain term behind each bent one."""
 
     def piece_columns(self, variable: int) -> list[int]:
         return np.flatnonzero(self.column_of == self.columns[variable]).tolist()
 
     def design(self, X: Floats) -> Floats:
+        """The bent columns of any rows of the plain design."""
         bent = X.T[self.column_of].T
         for variable, places in self.places.items():
             bent[:, self.piece_columns(variable)] = pieces(
@@ -59,6 +66,7 @@ class Bent:
         return bent
 
     def terms_for(self, terms: Iterable[int]) -> tuple[int, ...]:
+        """The bent terms that stand for some plain ones."""
         wanted = set(terms)
         return tuple(t for t, plain in enumerate(self.term_of) if plain in wanted)
 
@@ -69,10 +77,11 @@ class Bent:
         terms, start = [], 0
         for t, plain in enumerate(self.term_of):
             term, pieces_of = self.plain.terms[plain], self.terms_for([plain])
-            name = term.name + f"[piece {pieces_of.index(t) + 1}]" * (
-                len(pieces_of) > 1
-            )
-            columns = tuple(range(start, start := start + len(term.columns)))
+            name = term.name
+            if len(pieces_of) > 1:
+                name += f"[piece {pieces_of.index(t) + 1}]"
+            columns = tuple(range(start, start + len(term.columns)))
+            start += len(columns)
             terms.append(Term(name, columns, self.terms_for(term.requires)))
         return replace(self.plain, X=self.design(self.plain.X), terms=tuple(terms))
 

@@ -17,13 +17,15 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.core.sorting import sort_with_order
 from pwglm.scoring.kernels.sums import running_sums
 
-_ALIASED = 1e-10
+_ALIASED = 1e-10  # of a column's sum of squares: with less left, the others span it
 _CANCELLED = 0.01  # of a sum's terms: what counts towards its size, when they cancel
 _FLAT = 1e-10  # gains that differ by less than this share are the same
 _FLAT_OUTSIDE = 1e-5  # in the first and last gap, where a hinge is all but aliased
 _NARROW = 1e-4  # of the span: across a narrower gap any peak would look flat
 _FINEST = 20_000  # places in the first pass
 _LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
+_FEWEST_PLACES = 20  # in that pass, however many the levels
+_SPARE_PEAKS = 2  # zoomed in on beyond those wanted, since a zoom can reorder them
 _BETWEEN = 3000  # places that the first pass has, between the values if need be
 _ZOOMS, _ZOOM_PLACES = 5, 41  # each zoom is 20 times finer
 
@@ -44,13 +46,11 @@ class Line:
         """The ends of a range, values in it, and places between, if they are few."""
         inside = self.values[slice(*self.values.searchsorted((low, high)))]
         places = np.append(inside[:: len(inside) // most + 1], high)
-        if (parts := min(_BETWEEN, most) // len(places)) > 1:
-            places = np.interp(
-                np.arange(parts * (len(places) - 1) + 1) / parts,
-                np.arange(len(places)),
-                places,
-            )
-        return places
+        parts = min(_BETWEEN, most) // len(places)
+        if parts <= 1:
+            return places
+        positions = np.arange(parts * (len(places) - 1) + 1) / parts
+        return np.interp(positions, np.arange(len(places)), places)
 
 
 class Projection:
@@ -63,21 +63,18 @@ class Projection:
         self.weights, self.absorber = weights, absorber
         lengths = np.sqrt(np.einsum("ji,ji,i->j", design, design, weights)) + 1e-300
         design = self._demeaned(design)
-        squares, vectors = np.linalg.eigh(
-            (design * weights) @ design.T / lengths / lengths[:, None]
-        )
+        gram = (design * weights) @ design.T / lengths / lengths[:, None]
+        squares, vectors = np.linalg.eigh(gram)
         kept = squares > _ALIASED / 100
-        self.whitened = (
-            vectors[:, kept] / np.sqrt(squares[kept]) / lengths[:, None]
-        ).T @ design
+        whitening = vectors[:, kept] / np.sqrt(squares[kept]) / lengths[:, None]
+        self.whitened = whitening.T @ design
+        """Rows that span the demeaned design, and are orthonormal under the weights."""
 
     def _demeaned(self, columns: Floats) -> Floats:
         if self.absorber is None:
             return columns
-        return (
-            columns
-            - (self.absorber.levels.indicators @ self.absorber.effects(columns.T)).T
-        )
+        effects = self.absorber.effects(columns.T)
+        return columns - (self.absorber.levels.indicators @ effects).T
 
     def residuals(self, columns: Floats) -> Floats:
         columns = self._demeaned(columns)
@@ -103,19 +100,23 @@ class Hinges:
         self._less = None if less is None else projection.residuals(less)
         if self._less is not None:
             partners.append(self._less)
-            self._less_moments = (self._less * weights) @ np.vstack(
-                [residuals, self._less]
-            ).T
+            both = np.vstack([residuals, self._less])
+            self._less_moments = (self._less * weights) @ both.T
         self._x = [
             line.ordered if len(rows) == len(line.x) else line.x[rows] for rows in cells
         ]
         columns, self._sums = np.vstack(partners), []
         for rows, x in zip(cells, self._x, strict=True):
-            self._sums.append(sums := np.empty((len(x) + 1, 2, 2 + len(columns))))
+            # Row j has the last j rows' sums of w z, and of w x z, for each partner z.
+            sums = np.empty((len(x) + 1, 2, 2 + len(columns)))
             running_sums(x - line.middle, rows, weights, columns, sums)
+            self._sums.append(sums)
 
     def _products(self, places: Floats) -> Floats:
-        """(E, d, .) Each hinge's products with 1, x, the residual and so on."""
+        """(E, d, .) Each hinge's weighted product with each partner, at E places.
+
+        The partners are 1, x, the residual, the whitened design, and any `less`.
+        """
         found, shifts = [], (places - self.line.middle)[:, None]
         for x, sums in zip(self._x, self._sums, strict=True):
             beyond = sums.take(len(x) - x.searchsorted(places, "right"), axis=0)
@@ -123,8 +124,10 @@ class Hinges:
         return np.stack(found, axis=1)
 
     def _rounded(self, places: Floats) -> Floats:
-        """(E, d) A floor for the hinges' sizes. Just short of the last value, a
-        hinge's sum of squares is a difference of large sums, and mere rounding.
+        """(E, d) A floor for the hinges' sizes.
+
+        Just short of the last value, a hinge's sum of squares is a difference of large
+        sums, and mere rounding.
         """
         weights = [
             sums[len(x) - x.searchsorted(places, "right"), 0, 0]
@@ -138,29 +141,29 @@ class Hinges:
         assert absorber is not None
         order = np.argsort(places)
         found = np.empty((len(places), len(self.cells), absorber.levels.count))
-        for c, (rows, x) in enumerate(zip(self.cells, self._x, strict=True)):
-            weights = self.projection.weights[rows]
-            layout = (places[order].searchsorted(x), rows)
+
+        def beyond(values: Floats, gaps: Ints, rows: Ints) -> Floats:
+            """(E, L) Each level's sum over the rows beyond each place, in order."""
             shape = len(places) + 1, len(line.x)
-            plain, times_x = (
-                (sparse.csr_array((values, layout), shape) @ absorber.levels.indicators)
-                .toarray()[:0:-1]
-                .cumsum(0)[::-1]
-                for values in (weights, weights * (x - line.middle))
-            )
+            by_gap = sparse.csr_array((values, (gaps, rows)), shape)
+            by_level = (by_gap @ absorber.levels.indicators).toarray()
+            return by_level[:0:-1].cumsum(0)[::-1]
+
+        for c, (rows, x) in enumerate(zip(self.cells, self._x, strict=True)):
+            weights, gaps = self.projection.weights[rows], places[order].searchsorted(x)
+            plain = beyond(weights, gaps, rows)
+            times_x = beyond(weights * (x - line.middle), gaps, rows)
             found[order, c] = times_x - (places[order, None] - line.middle) * plain
-        return found, absorber.solve(found.reshape(-1, found.shape[2]).T).T.reshape(
-            found.shape
-        )
+        effects = absorber.solve(found.reshape(-1, found.shape[2]).T)
+        return found, effects.T.reshape(found.shape)
 
     def gains(self, places: Floats) -> Floats:
         """How far a kink at each place lowers the deviance."""
         products, d = self._products(places), len(self.cells)
         stop = 3 + len(self.projection.whitened)
         scores, explained = products[..., 2], products[..., 3:stop]
-        sizes = (
-            products[..., 1] - (places - self.line.middle)[:, None] * products[..., 0]
-        )
+        shifts = (places - self.line.middle)[:, None]
+        sizes = products[..., 1] - shifts * products[..., 0]
         gram = sizes[..., None] * np.eye(d) - explained @ explained.swapaxes(1, 2)
         if self.projection.absorber:
             sums, effects = self._level_sums(places)
@@ -173,54 +176,66 @@ class Hinges:
         return _explained(gram, scores, sizes + self._rounded(places))
 
     def mesh(self, ranges: Ranges, most: int = _FINEST) -> list[Floats]:
-        if absorber := self.projection.absorber:
-            most = min(
-                most,
-                int(max(_LEVEL_CELLS / absorber.levels.count / len(self.cells), 20)),
-            )
+        """For each range, the places of a first pass."""
+        absorber = self.projection.absorber
+        if absorber:
+            affordable = _LEVEL_CELLS / absorber.levels.count / len(self.cells)
+            most = min(most, int(max(affordable, _FEWEST_PLACES)))
         return [self.line.mesh(*each, max(most // len(ranges), 4)) for each in ranges]
 
     def best(self, ranges: Ranges, count: int) -> list[tuple[float, float]]:
         """The gains and places of the highest local maxima, the best first."""
-        peaks = []
-        for places in self.mesh(ranges):
-            gains = np.concatenate(([-1.0], self.gains(places), [-1.0]))
-            found = np.flatnonzero(
-                (gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:])
-            )
-            found = found[np.argsort(-gains[found + 1])]
-            gaps = self.line.values.searchsorted(places[found], "right")
-            first = np.sort(np.unique(gaps, return_index=True)[1])  # the rest are noise
-            for at in found[first[: count + 2]]:
-                peaks.append(
-                    (
-                        gains[at + 1],
-                        *places[[max(at - 1, 0), at, min(at + 1, len(places) - 1)]],
-                    )
-                )
+        n_tried = count + _SPARE_PEAKS
+        peaks = [
+            peak
+            for places in self.mesh(ranges)
+            for peak in self._peaks(places, n_tried)
+        ]
         if not peaks:
             return []
-        gain, low, place, high = np.transpose(sorted(peaks, reverse=True)[: count + 2])
+        gains, places = self._zoomed(
+            *np.transpose(sorted(peaks, reverse=True)[:n_tried])
+        )
+        return sorted(set(self._settled(gains, places, ranges)), reverse=True)[:count]
+
+    def _peaks(self, places: Floats, count: int) -> Iterator[tuple[float, ...]]:
+        """The highest local maxima: each one's gain, and its place between two more."""
+        gains = self.gains(places)
+        padded = np.concatenate(([-1.0], gains, [-1.0]))
+        found = np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]))
+        found = found[np.argsort(-gains[found])]
+        # Between two values the gain has one maximum. Any more are rounding.
+        gaps = self.line.values.searchsorted(places[found], "right")
+        first_in_gap = np.sort(np.unique(gaps, return_index=True)[1])
+        for at in found[first_in_gap[:count]]:
+            around = [max(at - 1, 0), at, min(at + 1, len(places) - 1)]
+            yield gains[at], *places[around]
+
+    def _zoomed(
+        self, gain: Floats, low: Floats, place: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each peak's gain and place, from ever finer meshes around it."""
         steps, each = np.linspace(0, 1, _ZOOM_PLACES // 2 + 1), np.arange(len(place))
         for _ in range(_ZOOMS):
             # The middle is kept exactly: a maximum is often a corner, at a value.
             left = place[:, None] - np.outer(place - low, steps[:0:-1])
-            grid = np.hstack(
-                [left, place[:, None] + np.outer(high - place, steps)]
-            ).clip(low[:, None], high[:, None])
+            right = place[:, None] + np.outer(high - place, steps)
+            grid = np.hstack([left, right]).clip(low[:, None], high[:, None])
             gains = self.gains(grid.ravel()).reshape(grid.shape)
             is_higher = gains.max(axis=1) > gain * (1 + 1e-13)
             at = np.where(is_higher, gains.argmax(axis=1), len(steps) - 1)
             gain, place = gains[each, at], grid[each, at]
             low = grid[each, np.maximum(at - 1, 0)]
             high = grid[each, np.minimum(at + 1, grid.shape[1] - 1)]
-        return sorted(set(self._settled(gain, place, ranges)), reverse=True)[:count]
+        return gain, place
 
     def _settled(
         self, gains: Floats, places: Floats, ranges: Ranges
     ) -> Iterator[tuple[float, float]]:
-        """Beside a piece with one value the gain is flat across a gap, and rounding
-        would choose the place. It goes to the end of the gap that has the same gain.
+        """The same peaks, but one on a plateau goes to the plateau's end.
+
+        Beside a piece with one value the gain is flat across a gap, and rounding would
+        choose the place. Four places across the gap show whether it is.
         """
         values = self.line.values
         above = values.searchsorted(places, "right").clip(1, len(values) - 1)
@@ -233,16 +248,16 @@ class Hinges:
         is_outer = np.isin(above, (1, len(values) - 1))
         share = np.where(is_outer, _FLAT_OUTSIDE, _FLAT * is_wide)[:, None]
         is_same = np.abs(found - found[:, 1:2]) < share * found[:, 1:2]
-        for i, (low, _, is_flat, high) in enumerate(is_same):
-            if is_flat and (low or high):
-                yield float(found[i, 1]), float(tried[i, 0 if low else 3])
+        for i, (reaches_low, _, is_flat, reaches_high) in enumerate(is_same):
+            if is_flat and (reaches_low or reaches_high):
+                yield float(found[i, 1]), float(tried[i, 0 if reaches_low else 3])
             else:
                 yield float(gains[i]), float(places[i])
 
     def together(self, places: Floats, sets: Ints) -> Floats:
         """The gain of each set of kinks, as ascending positions among `places`.
 
-        For one cell.
+        For one cell. The product of two hinges is a sum beyond the later of them.
         """
         products = self._products(places)[:, 0]
         later = np.maximum(sets[..., None], sets[:, None])
@@ -266,9 +281,8 @@ def _explained(gram: Floats, scores: Floats, sizes: Floats) -> Floats:
     """s' inv(G) s for many small G at once, without the columns that are aliased."""
     total, scores = np.zeros(len(gram)), scores.copy()
     for j in range(scores.shape[1]):
-        pivot = np.where(
-            gram[:, j, j] > _ALIASED * sizes[:, j] + 1e-300, gram[:, j, j], np.inf
-        )
+        is_own = gram[:, j, j] > _ALIASED * sizes[:, j] + 1e-300
+        pivot = np.where(is_own, gram[:, j, j], np.inf)
         total += scores[:, j] ** 2 / pivot
         factors = gram[:, j + 1 :, j] / pivot[:, None]
         scores[:, j + 1 :] -= factors * scores[:, j, None]

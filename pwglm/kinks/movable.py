@@ -13,15 +13,18 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.kinks.bending import Bent, Kinks, pieces, places_of
 from pwglm.kinks.hinges import Hinges, Line, Projection, Ranges
 from pwglm.scoring import JointScorer
-from pwglm.scoring.joint.fitter import JointFitter, Trial
+from pwglm.scoring.joint.fitter import JointFitter, JointTrial
 
 SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
+_SPANNED = 1e-9  # of a tangent's sum of squares: with less left, the design spans it
 
 
 class Placed(NamedTuple):
+    """The fit with the kinks at some places."""
+
     kinks: Kinks
     fitter: JointFitter
-    trial: Trial
+    trial: JointTrial
 
     @property
     def misfit(self) -> float:
@@ -44,6 +47,7 @@ class Movable:
         self.start = Placed(bent.kinks, self.fitter, scorer.held(jumps, masks))
 
     def at(self, kinks: Kinks, near: Placed) -> Placed:
+        """The fit at other places, started from one nearby."""
         bent, fitter, places = self.bent, self.fitter, places_of(kinks)
         columns = [c for v in places for c in bent.piece_columns(v)]
         values = np.hstack([pieces(self.lines[v].x, places[v]) for v in places])
@@ -56,6 +60,7 @@ class Movable:
         return Placed(kinks, moved, moved.fit(near.trial.choice, near.trial.position))
 
     def scale(self, placed: Placed) -> float:
+        """The dispersion, in which differences in the deviance are measured."""
         return self.problem.criterion.scale(placed.trial.deviance)
 
     def slopes(self, placed: Placed, variable: int) -> Floats:
@@ -76,20 +81,18 @@ class Movable:
     def tangent(self, placed: Placed, i: int) -> Floats:
         """The derivative of the linear predictor in a kink's place."""
         variable, place = placed.kinks[i]
-        return self.falls(placed, i)[self.fitter.cells] * (
-            self.lines[variable].x > place
-        )
+        is_beyond = self.lines[variable].x > place
+        return self.falls(placed, i)[self.fitter.cells] * is_beyond
 
     def identified_tangents(self) -> dict[int, Floats]:
         """Those that the design does not span, as it does if a piece has one value."""
-        found, design = {}, self._design(self.start)
+        found, design, weights = {}, self._design(self.start), self.problem.weights
         for i in range(len(self.start.kinks)):
-            tangent, weights = self.tangent(self.start, i)[None], self.problem.weights
-            left = Projection(design, weights, self.fitter.design.absorber).residuals(
-                tangent
-            )
-            if left[0] ** 2 @ weights > 1e-9 * tangent[0] ** 2 @ weights:
-                found[i], design = tangent[0], np.vstack([design, tangent])
+            tangent = self.tangent(self.start, i)
+            projection = Projection(design, weights, self.fitter.design.absorber)
+            (left,) = projection.residuals(tangent[None])
+            if left**2 @ weights > _SPANNED * tangent**2 @ weights:
+                found[i], design = tangent, np.vstack([design, tangent])
         return found
 
     def _kept(self, variable: int) -> np.ndarray:
@@ -97,9 +100,10 @@ class Movable:
         layout = self.fitter.layout
         places = layout.places[:, :, self.bent.piece_columns(variable)]
         kept = np.append(layout.wanted(self.start.trial.choice), False)[places]
-        return np.asarray(kept.any(axis=1)) if kept[:, 0].any() else kept[:1, 1]
+        own, shared = kept[:, 0], kept[:, 1]
+        return own | shared if own.any() else shared[:1]
 
-    def _is_held(self, variable: int) -> bool:
+    def _has_flat_piece(self, variable: int) -> bool:
         return not self._kept(variable).all()
 
     def _design(self, placed: Placed, without: Collection[int] = ()) -> Floats:
@@ -108,7 +112,7 @@ class Movable:
         return placed.fitter.dense[1:-1][placed.trial.used & ~is_left_out]
 
     def _working(self, placed: Placed, design: Floats) -> tuple[Projection, Floats]:
-        """Least squares that mimics the deviance near a fit."""
+        """A projection and a working response that mimic the deviance near a fit."""
         fitter, position = placed.fitter, placed.trial.position
         if fitter.is_least_squares:
             _, slopes, weights = fitter.design.linked
@@ -116,50 +120,53 @@ class Movable:
         _, slopes, weights = fitter.at(position).rows
         weights = np.maximum(weights, 1e-12 * weights.mean() + 1e-300)
         levels = fitter.design.levels
-        projection = Projection(
-            design, weights, Absorber(levels, weights) if levels else None
-        )
-        return projection, fitter.linear(position) + slopes / weights
+        absorber = Absorber(levels, weights) if levels else None
+        return Projection(design, weights, absorber), fitter.linear(
+            position
+        ) + slopes / weights
 
     def hinges(
         self,
         placed: Placed,
         variable: int,
         without: Sequence[int],
+        *,
         loose: Sequence[int] = (),
     ) -> Hinges | None:
-        """For one more kink, once some of the variable's are taken out.
+        """The forecasts for one more kink, once some of the variable's are taken out.
 
         The `loose` kinks may move a little. None if no slope is there to change.
         """
-        line = self.lines[variable]
-        kept = self._kept(variable)
-        cells = self.fitter.cells
-        inside = np.arange(len(kept))[:, None] == cells * (len(kept) > 1)
+        line, kept = self.lines[variable], self._kept(variable)
+        cell_of_row = self.fitter.cells if len(kept) > 1 else 0 * self.fitter.cells
+        inside = np.arange(len(kept))[:, None] == cell_of_row
         gone = [self._piece(placed.kinks, i) for i in without]
         places = np.delete(places_of(placed.kinks).get(variable, []), gone).tolist()
-        columns, active, less = pieces(line.x, places).T, np.ones(len(kept), bool), None
+        columns = pieces(line.x, places).T
         columns[0] -= self.fitter.design.centre[self.bent.piece_columns(variable)[0]]
-        if without and self._is_held(variable):
-            # Beside a flat piece the new column is the hinge less a fixed one.
+        has_hinge, less = np.ones(len(kept), bool), None
+        if without and self._has_flat_piece(variable):
+            # Two pieces merge, and the new kink parts them again. If both have slopes,
+            # the merged piece keeps one and the hinge gives the other. If one is flat,
+            # the other's column is the hinge less a column that no place changes.
             (piece,) = gone
-            beyond = np.maximum(line.x - np.append(places, np.inf)[gone[0]], 0)
             left, right = kept[:, piece], kept[:, piece + 1]
-            active, kept = left | right, np.delete(kept, piece, axis=1)
+            has_hinge, kept = left | right, np.delete(kept, piece, axis=1)
             kept[:, piece] = left & right
-            less = (inside * (beyond + np.outer(left & ~right, columns[piece])))[active]
+            beyond = np.maximum(line.x - np.append(places, np.inf)[piece], 0)
+            fixed = beyond + np.outer(left & ~right, columns[piece])
+            less = (inside * fixed)[has_hinge]
         elif without:
             kept = kept[:, len(without) :]
-        if not active.any():
+        if not has_hinge.any():
             return None
-        design = [self._design(placed, self.bent.piece_columns(variable))]
-        design += [
-            columns[slopes] * rows for slopes, rows in zip(kept, inside, strict=True)
-        ]
+        design = [self._design(placed, without=self.bent.piece_columns(variable))]
+        for slopes, rows in zip(kept, inside, strict=True):
+            design.append(columns[slopes] * rows)
         design += [self.tangent(placed, i)[None] for i in loose]
         ordered = [line.order]
         if len(kept) > 1:
-            ordered = [line.order[rows[line.order]] for rows in inside[active]]
+            ordered = [line.order[rows[line.order]] for rows in inside[has_hinge]]
         return Hinges(line, *self._working(placed, np.vstack(design)), ordered, less)
 
     def _cells(self, kinks: Kinks) -> tuple[Ints, int]:
@@ -173,14 +180,17 @@ class Movable:
         return number_regions(slabs, counts, len(slabs[0])), int(np.prod(counts))
 
     def is_feasible(self, kinks: Kinks) -> bool:
+        """Whether the kinks are in order, and every region reaches `min_size`."""
         cells, count = self._cells(kinks)
-        sizes = np.bincount(cells, self.problem.sizes, count)
-        return list(kinks) == sorted(kinks) and bool(
-            sizes.min() >= self.problem.settings.min_size
-        )
+        smallest = np.bincount(cells, self.problem.sizes, count).min()
+        is_in_order = list(kinks) == sorted(kinks)
+        return is_in_order and bool(smallest >= self.problem.settings.min_size)
 
     def ranges(self, kinks: Kinks, variable: int, near: float | None = None) -> Ranges:
-        """Where one more kink leaves the regions large enough; or the gap `near`."""
+        """Where one more kink leaves the regions large enough: a range in each gap.
+
+        `near` picks the one gap between the present kinks that holds that place.
+        """
         line, least = self.lines[variable], self.problem.settings.min_size
         cells, count = self._cells(tuple(kink for kink in kinks if kink[0] != variable))
         bounds = [-np.inf, *places_of(kinks).get(variable, ()), np.inf]
@@ -192,6 +202,7 @@ class Movable:
             rows = line.order if count == 1 else line.order[cells[line.order] == cell]
             x = np.append(line.ordered if count == 1 else line.x[rows], np.inf)
             sizes = np.append(0, self.problem.sizes[rows].cumsum())
+            # Past `least` observations from each gap's start, and short of its end.
             before, through = sizes[x[:-1].searchsorted(gaps, "right")].T
             lows = np.maximum(lows, x[sizes.searchsorted(before + least) - 1])
             last = sizes.searchsorted(through - least, "right") - 1

@@ -1,20 +1,34 @@
-"""The fit of a bent sample, as regions with their own intercepts and slopes."""
+"""The fit of a bent sample, as regions with their own intercepts and slopes.
+
+The *free* fit has a region for each cell of the jumps, on the bent columns. Within one
+piece those are a linear function of the plain columns, so each piece becomes a region
+of the plain design, whose coefficients are that function of the free ones.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pwglm.core.grid import region_of_rows, slabs_of_regions
 from pwglm.core.partition import Partition
-from pwglm.core.sample import Floats
-from pwglm.families import pearson_statistic, unit_deviance
-from pwglm.families.ranges import at_infinity
+from pwglm.core.sample import Floats, Ints
+from pwglm.families import unit_deviance
 from pwglm.fitting import SHARED, Coefficients, Fit, RegionFit, fit_subsets
+from pwglm.fitting.assembly import (
+    Estimated,
+    Geometry,
+    assemble_region,
+    blamed_for_separation,
+)
 from pwglm.fitting.basis import Basis
 from pwglm.kinks.bending import Bent
 from pwglm.kinks.movable import Movable
+from pwglm.scoring import Solution
+
+PieceOf = Mapping[int, int]
+"""For each kinked variable, the piece that a region lies in."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,6 +40,8 @@ class BentFit(Fit):
     """The same model, on the bent columns and the regions of the jumps alone."""
     placed: tuple[int, ...]
     """The kinks that `tangents` are for."""
+    pieces: tuple[PieceOf, ...]
+    """Those of each region."""
 
 
 def free_fit(fit: Fit) -> Fit:
@@ -43,134 +59,167 @@ def undivided_columns(fit: Fit) -> list[int]:
 
 
 def in_pieces(
-    placer: Movable, tangents: Mapping[int, Floats], masks: Sequence[int], firth: bool
+    movable: Movable, tangents: Mapping[int, Floats], masks: Sequence[int], firth: bool
 ) -> BentFit:
-    bent, problem, plain = placer.bent, placer.problem, placer.bent.plain
-    steps = np.transpose(list(tangents.values())) if tangents else None
-    free = fit_subsets(placer.scorer, placer.jumps, masks, firth, steps)
-    grid = Partition((*placer.jumps, *bent.cuts))
-    region_of_row = region_of_rows(grid, problem.axes, problem.n_rows)
-    slabs = slabs_of_regions(grid)
-    rows = np.split(
-        np.argsort(region_of_row, kind="stable"),
-        np.bincount(region_of_row).cumsum()[:-1],
-    )
-    parents = [free.regions[free.region_of_row[each[0]]] for each in rows]
-    maps = [
-        _map(bent, {v: int(slabs[v][r]) for v in bent.places})[:, parent.columns]
-        for r, parent in enumerate(parents)
-    ]
-    shared = _shared(bent, free)
-    own = [
-        [c for c in np.flatnonzero(each.any(axis=1)).tolist() if c not in shared]
-        for each in maps
-    ]
-    coefficients, regions = Coefficients.of(own, shared), []
+    """`tangents` has the linear predictor's derivative in each estimated place."""
+    bent, problem, plain = movable.bent, movable.problem, movable.bent.plain
     family = problem.settings.family
+    steps = np.transpose(list(tangents.values())) if tangents else None
+    free = fit_subsets(movable.scorer, movable.jumps, masks, firth, steps)
+
+    cuts = Partition((*movable.jumps, *bent.cuts))
+    region_of_row = region_of_rows(cuts, problem.axes, problem.n_rows)
+    rows_of, slabs = problem.rows_of(cuts), slabs_of_regions(cuts)
+    pieces = [{v: int(slabs[v][r]) for v in bent.places} for r in range(len(rows_of))]
+    cells = [free.region_of_row[rows[0]] for rows in rows_of]
+    parents = [free.regions[cell] for cell in cells]
+    maps = [
+        _to_bent(bent, piece_of)[:, parent.columns]
+        for piece_of, parent in zip(pieces, parents, strict=True)
+    ]
+    shared = _shared_columns(bent, free)
+    used = [np.flatnonzero(each.any(axis=1)).tolist() for each in maps]
+    coefficients = Coefficients.of(
+        [[c for c in columns if c not in shared] for columns in used], shared
+    )
+
     deviances = plain.mass * unit_deviance(family, plain.y, free.linear)
-    least = placer.fitter.at(placer.start.trial.position)
-    run_off = at_infinity(
-        family,
-        plain.y,
-        placer.fitter.linear(least.position) + placer.fitter.design.data[2],
-    )
-    for r, (some, parent, to_bent) in enumerate(zip(rows, parents, maps, strict=True)):
-        positions = coefficients.used_in(r)
-        columns, first = coefficients.columns[positions], some[:1]
-        to_bent = to_bent[columns]
-        centre = plain.X[first[0], columns]
-        at_centre = bent.sample.X[first]
-        coefficients.values[positions] = to_bent @ parent.params
-        whitened = parent.whitened(at_centre)[0]
-        transform = to_bent @ parent.basis.transform
-        if steps is not None:  # within a piece, a kink's place acts as an intercept
-            transform[columns == 0] += (step := steps[first[0]] @ free.tangents)
-            whitened += step
-        prior = parent.prior_basis
-        deviance = infimum = float(deviances[some].sum())
-        if parent.penalised:
-            precision = placer.fitter.precisions(least.deviances)[
-                placer.fitter.cells[first[0]]
-            ]
-            infimum = float(least.rows[0, some].sum() / precision)
-        region = replace(
-            parent,
-            coefficients=coefficients,
-            positions=positions,
-            rows=some,
-            nobs=float(problem.counts[some].sum()),
-            terms=_terms(bent, parent, {v: int(slabs[v][r]) for v in bent.places}),
-            deviance=infimum,
-            held_back=deviance - infimum,
-            pearson=pearson_statistic(family, plain.take(some), free.linear[some]),
-            separated=parent.separated
-            and bool(run_off[some].any() or not run_off.any()),
-            centre=centre,
-            level=float(parent.linear_predictor(at_centre)[0]),
-            basis=Basis(centre, transform, whitened, parent.basis.condition),
-            prior_basis=Basis(
-                centre,
-                to_bent @ prior.transform,
-                prior.rows(at_centre[:, parent.columns])[0],
-                prior.condition,
-            ),
+    least_linear, least_deviances = _at_infimum(movable)
+    is_blamed = blamed_for_separation(family, plain.y, least_linear, region_of_row)
+    regions = []
+    for r, (rows, parent) in enumerate(zip(rows_of, parents, strict=True)):
+        columns = coefficients.columns[coefficients.used_in(r)]
+        to_bent = maps[r][columns]
+        solution = Solution(
+            rows,
+            problem.count_of(rows),
+            _terms(bent, parent, pieces[r]),
+            columns.tolist(),
+            float(least_deviances[rows].sum()),
+            linear=None,
         )
-        regions.append(region)
-    precisions = (
-        None
-        if free.precisions is None
-        else free.precisions[[free.region_of_row[each[0]] for each in rows]]
-    )
-    terms = tuple(t for t, term in enumerate(plain.terms) if _is_shared(bent, free, t))
+        estimated = Estimated(
+            to_bent @ parent.params,
+            free.linear[rows],
+            float(deviances[rows].sum()),
+            separated=parent.separated and is_blamed[r],
+            penalised=parent.penalised,
+            converged=parent.converged,
+        )
+        of_places = None if steps is None else steps[rows[0]] @ free.tangents
+        geometry = _geometry(bent, parent, rows[0], columns, to_bent, of_places)
+        part = plain.take(rows)
+        regions.append(
+            assemble_region(
+                coefficients, r, part, family, solution, estimated, geometry
+            )
+        )
+
     changes: dict[str, Any] = {
         "coefficients": coefficients,
         "regions": tuple(regions),
         "region_of_row": region_of_row,
+        "shared_terms": _shared_terms(bent, free),
+        "precisions": None if free.precisions is None else free.precisions[cells],
     }
-    changes |= {"shared_terms": terms, "precisions": precisions}
-    return BentFit(**vars(free) | changes, bent=bent, free=free, placed=tuple(tangents))
+    return BentFit(
+        **vars(free) | changes,
+        bent=bent,
+        free=free,
+        placed=tuple(tangents),
+        pieces=tuple(pieces),
+    )
 
 
-def _map(bent: Bent, piece_of: Mapping[int, int]) -> Floats:
-    """The matrix that takes a row's plain columns to its bent ones, within a piece."""
+def _at_infimum(movable: Movable) -> tuple[Floats, Floats]:
+    """Each row's linear predictor and deviance under maximum likelihood."""
+    fitter = movable.fitter
+    least = fitter.at(movable.start.trial.position)
+    _, _, offset = fitter.design.data
+    precisions = fitter.precisions(least.deviances)[fitter.cells]
+    return fitter.linear(least.position) + offset, least.rows[0] / precisions
+
+
+def _geometry(
+    bent: Bent,
+    parent: RegionFit,
+    row: int,
+    columns: Ints,
+    to_bent: Floats,
+    of_places: Floats | None,
+) -> Geometry:
+    """A piece's, on the plain `columns`, centred on one of its rows.
+
+    `of_places` is what the kinks' estimated places add to a row's whitened coordinates.
+    It is the same throughout a piece, so it joins the intercept.
+    """
+    centre, at_centre = bent.plain.X[row, columns], bent.sample.X[[row]]
+    transform, whitened = (
+        to_bent @ parent.basis.transform,
+        parent.whitened(at_centre)[0],
+    )
+    if of_places is not None:
+        transform[columns == 0] += of_places
+        whitened += of_places
+    prior = parent.prior_basis
+    return Geometry(
+        centre,
+        float(parent.linear_predictor(at_centre)[0]),
+        Basis(centre, transform, whitened, parent.basis.condition),
+        parent.coordinates,
+        Basis(
+            centre,
+            to_bent @ prior.transform,
+            prior.rows(at_centre[:, parent.columns])[0],
+            prior.condition,
+        ),
+        parent.max_distance,
+    )
+
+
+def _to_bent(bent: Bent, piece_of: PieceOf) -> Floats:
+    """The matrix that takes a row's plain columns to its bent ones, within a piece.
+
+    There the earlier pieces' columns are constant, at their full lengths, and the
+    piece's own is x less its start. Constants go through the intercept, column 0.
+    """
     matrix = 1.0 * (np.arange(bent.plain.X.shape[1])[:, None] == bent.column_of)
     for variable, piece in piece_of.items():
         columns = bent.piece_columns(variable)
         starts = np.array([0, *bent.places[variable]])
         matrix[bent.columns[variable], columns] = np.arange(len(columns)) == piece
-        matrix[0, columns[: piece + 1]] = [
-            *np.diff(starts[: piece + 1]),
-            -starts[piece],
-        ]
+        matrix[0, columns[:piece]] = np.diff(starts[: piece + 1])
+        matrix[0, columns[piece]] = -starts[piece]
     return matrix
 
 
-def _is_shared(bent: Bent, free: Fit, term: int) -> bool:
-    """A term that no jump divides is shared, unless a kink changes it."""
-    first, *more = bent.terms_for([term])
-    everywhere = free.shared_terms if len(free.regions) > 1 else free.regions[0].terms
-    return term > 0 and not more and first in everywhere
+def _shared_terms(bent: Bent, free: Fit) -> tuple[int, ...]:
+    """A term that no jump divides is shared, unless a kink changes it.
+
+    A kink changes its own variable's slope, and the intercept.
+    """
+    undivided = free.shared_terms if len(free.regions) > 1 else free.regions[0].terms
+    found = []
+    for term in range(1, len(bent.plain.terms)):
+        first, *more_pieces = bent.terms_for([term])
+        if not more_pieces and first in undivided:
+            found.append(term)
+    return tuple(found)
 
 
-def _shared(bent: Bent, free: Fit) -> list[int]:
+def _shared_columns(bent: Bent, free: Fit) -> list[int]:
+    """Those of the shared terms that are not aliased."""
     terms, used = bent.plain.terms, bent.column_of[free.regions[0].columns]
-    return [
-        c
-        for t, term in enumerate(terms)
-        if _is_shared(bent, free, t)
-        for c in term.columns
-        if c in used
-    ]
+    return [c for t in _shared_terms(bent, free) for c in terms[t].columns if c in used]
 
 
-def _terms(
-    bent: Bent, parent: RegionFit, piece_of: Mapping[int, int]
-) -> tuple[int, ...]:
+def _terms(bent: Bent, parent: RegionFit, piece_of: PieceOf) -> tuple[int, ...]:
+    """The plain terms that a piece uses: its parent's, but for other pieces' slopes."""
     others = {
-        c
-        for v in piece_of
-        for i, c in enumerate(bent.piece_columns(v))
-        if i != piece_of[v]
+        column
+        for variable, own in piece_of.items()
+        for piece, column in enumerate(bent.piece_columns(variable))
+        if piece != own
     }
     terms = bent.sample.terms
     return tuple(

@@ -3,6 +3,8 @@
 The deviance has local minima in a kink's place, so each kink in turn is placed
 globally, on the quadratic around the present fit. Gauss-Newton steps move them
 together. A real fit accepts every move.
+
+Differences in the deviance are measured in dispersions, and so are chi-squares.
 """
 
 from collections.abc import Collection, Iterator
@@ -10,20 +12,32 @@ from itertools import pairwise
 
 import numpy as np
 
+from pwglm.core import switches
 from pwglm.core.sample import Floats
-from pwglm.kinks.bending import Kinks
+from pwglm.kinks.bending import Kinks, moved_to
 from pwglm.kinks.movable import SHORT, Movable, Placed
 
-_MOST_ROUNDS, _MOST_STEPS = 50, 10
-_RIVALS = 3  # local maxima that get a real fit, where the quadratic is not exact
-MANY_ROWS = 20_000
-"""Beyond which the quadratic is sharp, and a fit is worth saving."""
 FEW_VALUES = 50
 """Up to which a piece may well rest on one value, and fits are far from quadratic."""
-_SLIDE, _MOST_SLID = 6, 5  # values either way; and kinks, beyond which none slides
+_MOST_ROUNDS, _MOST_STEPS = 50, 10  # safeguards: a few of each are usual
+_RIVALS = 3
+"""Local maxima of the gain that get a real fit, where the quadratic is not exact."""
+_FORECAST_ERROR = 4.0
+"""In dispersions: how far behind the best a forecast may be, and still win."""
+_NEARLY_AS_GOOD = 0.1
+"""In dispersions: a move that falls so little short may win once the others follow."""
+_SLIDE = 6
+"""Values either way by which two kinks that `min_size` holds apart are slid."""
+_MOST_SLID = 5
+"""Kinks beyond which none slides or leads: the cost grows with their square."""
 _SAME = 1e-5  # of the span: places closer than this are one local minimum
-_TIE = 1e-7  # of the scale: deviances closer than this are the same
+_TIE = 1e-7  # in dispersions: deviances closer than this are the same
 _RIDGE = 1e-5  # the same, where one of two fits is all but singular
+_STEP_LENGTHS = (1, 0.3)  # shares of a Gauss-Newton step that are tried
+
+
+def _misfit(placed: Placed) -> float:
+    return placed.misfit
 
 
 class Placer(Movable):
@@ -31,24 +45,32 @@ class Placer(Movable):
 
     def refined(self, placed: Placed) -> Placed:
         """Until no kink can move, alone or with the others."""
-        is_exact = self.fitter.is_least_squares
-        is_sharp = self.problem.n_rows > MANY_ROWS
+        n_kinks, is_exact = len(placed.kinks), self.fitter.is_least_squares
+        is_sharp = self.problem.n_rows > switches.SHARP_KINK_ROWS
+        n_rivals = 1 if is_exact or is_sharp else _RIVALS
         for _ in range(_MOST_ROUNDS):
-            placed = before = self.together(placed) if len(placed.kinks) > 1 else placed
-            for i in range(len(placed.kinks)):
-                placed = self._alone(placed, i, 1 if is_exact or is_sharp else _RIVALS)
-            may_slide = not is_sharp and len(placed.kinks) <= _MOST_SLID
-            if may_slide and not self._is_better(placed, before):
-                pairs = (self.at(kinks, placed) for kinks in self._slides(placed.kinks))
-                placed = min([placed, *pairs], key=lambda each: each.misfit)
-            if may_slide and not self._is_better(placed, before):
-                for i in range(len(placed.kinks)) if placed.kinks[1:] else ():
-                    placed = self._leading(placed, i)
-            if is_exact and len(placed.kinks) == 1:
+            if n_kinks > 1:
+                placed = self.together(placed)
+            before = placed
+            for i in range(n_kinks):
+                placed = self._alone(placed, i, n_rivals=n_rivals)
+            if is_exact and n_kinks == 1:
                 return self.together(placed)  # a scan finds only half the digits
+            if 1 < n_kinks <= _MOST_SLID and not is_sharp:
+                placed = self._unstuck(placed, before)
             if not self._is_better(placed, before):
                 break
         return self._spread(placed)
+
+    def _unstuck(self, placed: Placed, before: Placed) -> Placed:
+        """The dearer moves of several kinks, for when none has gained alone."""
+        if not self._is_better(placed, before):
+            slid = [self.at(kinks, placed) for kinks in self._slides(placed.kinks)]
+            placed = min([placed, *slid], key=_misfit)
+        if not self._is_better(placed, before):
+            for i in range(len(placed.kinks)):
+                placed = self._leading(placed, i)
+        return placed
 
     def _spread(self, placed: Placed) -> Placed:
         """A piece with one value between two kinks can turn about it at no cost.
@@ -63,7 +85,7 @@ class Placer(Movable):
                 continue
             low, high = line.values[[at - 1, stop]].tolist()
             for k, place in (i, low), (i + 1, high), (i + 1, high - SHORT * line.span):
-                kinks = (*placed.kinks[:k], (variable, place), *placed.kinks[k + 1 :])
+                kinks = moved_to(placed.kinks, k, place)
                 if not self.is_feasible(kinks):
                     continue
                 moved = self.followed(self.at(kinks, placed), k)
@@ -75,107 +97,122 @@ class Placer(Movable):
     def followed(self, placed: Placed, i: int) -> Placed:
         """With one kink held, and each other at its best between its neighbours."""
         for k in range(len(placed.kinks)):
-            placed = placed if k == i else self._alone(placed, k, 1, stays=True)
-        return self.together(placed, [i])
+            if k != i:
+                placed = self._alone(placed, k, keeps_order=True)
+        return self.together(placed, held=[i])
 
     def _slides(self, kinks: Kinks) -> Iterator[Kinks]:
         """Two kinks that `min_size` holds apart can only move together."""
         for i, ((variable, first), (other, second)) in enumerate(pairwise(kinks)):
             line = self.lines[variable]
             at, to = line.values.searchsorted((first, second), "right")
-            closer = (*kinks[:i], (variable, line.values[at]), *kinks[i + 1 :])
+            closer = moved_to(kinks, i, line.values[at])
             if variable != other or self.is_feasible(closer):
                 continue
             for step in range(-min(_SLIDE, at - 1), min(_SLIDE, len(line.values) - to)):
                 low, high = line.values[[at + step, to - 1 + step]].tolist()
-                pair = (variable, low - SHORT * line.span), (variable, high)
-                if self.is_feasible(slid := (*kinks[:i], *pair, *kinks[i + 2 :])):
+                slid = moved_to(
+                    moved_to(kinks, i, low - SHORT * line.span), i + 1, high
+                )
+                if self.is_feasible(slid):
                     yield slid
 
-    def _alone(self, placed: Placed, i: int, count: int, stays: bool = False) -> Placed:
-        variable, _ = placed.kinks[i]
+    def _alone(
+        self, placed: Placed, i: int, *, n_rivals: int = 1, keeps_order: bool = False
+    ) -> Placed:
+        """One kink to its best place, with the others held."""
+        variable, now = placed.kinks[i]
         others = placed.kinks[:i] + placed.kinks[i + 1 :]
-        if (hinges := self.hinges(placed, variable, [i])) is None:
+        hinges = self.hinges(placed, variable, [i])
+        if hinges is None:
             return placed
-        best = placed
-        ranges = self.ranges(
-            others,
-            variable,
-            placed.kinks[i][1] if stays or self._is_held(variable) else None,
-        )
-        found = hinges.best(ranges, count)
+        # If it passed a neighbour, a slope of zero would go to another piece.
+        keeps_order = keeps_order or self._has_flat_piece(variable)
+        ranges = self.ranges(others, variable, near=now if keeps_order else None)
+        best, scale, found = placed, self.scale(placed), hinges.best(ranges, n_rivals)
         for gain, place in found:
-            if gain >= found[0][0] - 4 * self.scale(placed):
-                moved = self.at(tuple(sorted([*others, (variable, place)])), placed)
-                moved = self.together(moved) if gain < found[0][0] else moved
-                is_observed = _is_among(place, self.lines[variable].values)
-                slack = is_observed * _TIE * self.scale(placed)  # it wins a tie
-                best = moved if moved.misfit < best.misfit + slack else best
+            behind = found[0][0] - gain
+            if behind > _FORECAST_ERROR * scale:
+                continue
+            moved = self.at(tuple(sorted([*others, (variable, place)])), placed)
+            if behind > 0:
+                moved = self.together(moved)
+            # An observed value wins a tie, so that rounding does not choose the place.
+            is_observed = _is_among(place, self.lines[variable].values)
+            if moved.misfit < best.misfit + (_TIE * scale if is_observed else 0):
+                best = moved
         return best
 
     def _leading(self, placed: Placed, i: int) -> Placed:
-        """One kink to its best place if the others follow, which alone it is not."""
+        """One kink to a place that is better only if the others then follow it."""
         (variable, now), kinks = placed.kinks[i], placed.kinks
         rest = [k for k in range(len(kinks)) if k != i]
-        if (hinges := self.hinges(placed, variable, [i], rest)) is None:
+        hinges = self.hinges(placed, variable, [i], loose=rest)
+        if hinges is None:
             return placed
-        best, ranges = placed, self.ranges(kinks[:i] + kinks[i + 1 :], variable, now)
-        found = hinges.best(ranges, _RIVALS)
+        ranges = self.ranges(kinks[:i] + kinks[i + 1 :], variable, near=now)
+        best, scale, found = placed, self.scale(placed), hinges.best(ranges, _RIVALS)
         for gain, place in found:
             is_new = abs(place - now) > _SAME * self.lines[variable].span
-            if is_new and gain >= found[0][0] - self.scale(placed):
-                moved = self.at(
-                    (*kinks[:i], (variable, place), *kinks[i + 1 :]), placed
-                )
-                moved = self.together(self.together(moved, [i]))
-                if moved.misfit < placed.misfit + self.scale(placed) / 10:
-                    for k in rest:  # one in a corner did not follow
-                        moved = self._alone(moved, k, 1)
-                best = moved if moved.misfit < best.misfit else best
+            if not is_new or gain < found[0][0] - scale:
+                continue
+            moved = self.at(moved_to(kinks, i, place), placed)
+            moved = self.together(self.together(moved, held=[i]))
+            if moved.misfit < placed.misfit + _NEARLY_AS_GOOD * scale:
+                for k in rest:  # steps do not move a kink that is at an observed value
+                    moved = self._alone(moved, k)
+            best = min(best, moved, key=_misfit)
         return best
 
     def together(self, placed: Placed, held: Collection[int] = ()) -> Placed:
-        """Gauss-Newton steps in the places. One at an observed value is in a corner."""
-        values = [self.lines[v].values for v, _ in placed.kinks]
+        """Gauss-Newton steps in the places.
+
+        At an observed value the deviance has a corner, so a kink there stays.
+        """
         for _ in range(_MOST_STEPS):
             free = [
                 i
-                for i, (_, place) in enumerate(placed.kinks)
-                if i not in held and not _is_among(place, values[i])
+                for i, (variable, place) in enumerate(placed.kinks)
+                if i not in held and not _is_among(place, self.lines[variable].values)
             ]
             if not free or placed.misfit == np.inf:
                 break
-            projection, response = self._working(placed, self._design(placed))
-            tangents = projection.residuals(
-                np.array([self.tangent(placed, i) for i in free])
+            step, gain = self._step(placed, free)
+            moved = (
+                None if gain < self._tolerance(placed) else self._taken(placed, step)
             )
-            weighted, step = tangents * projection.weights, np.zeros(len(placed.kinks))
-            step[free] = np.linalg.lstsq(weighted @ tangents.T, weighted @ response)[0]
-            if step[free] @ weighted @ response < self._tolerance(placed):
-                break
-            shifted = (
-                tuple(
-                    (v, k + s)
-                    for (v, k), s in zip(placed.kinks, step * length, strict=True)
-                )
-                for length in (1, 0.3)
-            )
-            tried = (
-                self.at(each, placed) for each in shifted if self.is_feasible(each)
-            )
-            limit = placed.misfit + self._rounding
-            if not (
-                moved := next((each for each in tried if each.misfit < limit), None)
-            ):
+            if moved is None:
                 break
             placed = moved
         return placed
 
+    def _step(self, placed: Placed, free: list[int]) -> tuple[Floats, float]:
+        """The regression of the residuals on the places' tangents, and its gain."""
+        projection, response = self._working(placed, self._design(placed))
+        tangents = projection.residuals(
+            np.array([self.tangent(placed, i) for i in free])
+        )
+        weighted, step = tangents * projection.weights, np.zeros(len(placed.kinks))
+        step[free] = np.linalg.lstsq(weighted @ tangents.T, weighted @ response)[0]
+        return step, float(step[free] @ weighted @ response)
+
+    def _taken(self, placed: Placed, step: Floats) -> Placed | None:
+        """The fit after a step, or a part of it; None if neither is lower."""
+        for length in _STEP_LENGTHS:
+            shifts = zip(placed.kinks, step * length, strict=True)
+            kinks = tuple((variable, place + by) for (variable, place), by in shifts)
+            if self.is_feasible(kinks):
+                moved = self.at(kinks, placed)
+                if moved.misfit < placed.misfit + self._rounding:
+                    return moved
+        return None
+
     @property
     def _rounding(self) -> float:
         """How far a deviance from moments may be off, as that of an exact fit is."""
-        criterion = self.problem.criterion
-        return criterion.n * criterion.least_variance * self.fitter.is_least_squares
+        if not self.fitter.is_least_squares:
+            return 0.0
+        return self.problem.criterion.n * self.problem.criterion.least_variance
 
     def _tolerance(self, placed: Placed) -> float:
         """Among many rows the deviance has a corner at each, too slight to matter."""

@@ -21,10 +21,9 @@ _EXAMPLES = {"cluster": '{"groups": "firm"}', "HAC": '{"maxlags": 4}'}
 def read_cov_type(cov_type: Any) -> str:
     """Like statsmodels, in any case."""
     known = {name.lower(): name for name in COV_TYPES}
-    name = (
-        known.get(cov_type.lower(), cov_type) if isinstance(cov_type, str) else cov_type
-    )
-    return checks.one_of("cov_type", name, COV_TYPES)
+    if isinstance(cov_type, str):
+        cov_type = known.get(cov_type.lower(), cov_type)
+    return checks.one_of("cov_type", cov_type, COV_TYPES)
 
 
 def read_cov_kwds(cov_type: Any, cov_kwds: Any) -> dict[str, Any]:

@@ -6,20 +6,30 @@ from functools import cached_property
 from math import inf, prod
 
 from pwglm.core.dependence import Dependence
-from pwglm.core.partition import Partition
 from pwglm.core.progress import Progress, Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.fitting import Fit
-from pwglm.kinks import Kinks, KinkSearch, Structure, Structures, flattened, replaced
-from pwglm.model.rulers import Ruler
+from pwglm.kinks import Kinks
 from pwglm.scoring import Selection, Settings
-from pwglm.search import Outcome, Plan, search
+from pwglm.search import Limits, Outcome, Plan, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
 from pwglm.significance import Stepwise, Tester
+from pwglm.structure import (
+    Given,
+    KinkSearch,
+    Ruler,
+    Structure,
+    Structures,
+    flattened,
+    placed_again,
+)
 
 # A jump is the limit of two kinks that close in. Their places can follow the noise, and
 # a short piece is cheap to encode, so in that choice a ramp must win by some nats.
 _RAMP_SHARE, _RAMP_PRICE = 0.1, 2.0
+
+Kinked = frozenset[int]
+"""The variables whose change points are to be kinks."""
 
 
 class NoFit(Exception):
@@ -40,8 +50,7 @@ class Task:
     rulers: Mapping[int, Ruler] = field(default_factory=dict)
     """For the variables whose change points are kinks, or may be."""
     chooses_kinks: bool = False
-    given: Structure | None = None
-    """Every change point as a jump, and as a kink too if it may be one."""
+    given: Given | None = None
     level: float | None = None
     dependence: Dependence = field(default_factory=Dependence)
     firth: bool = True
@@ -53,7 +62,10 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Found:
+    """A structure with its selected terms, and how it was found."""
+
     structures: Structures
+    """Those that scored it. They have any alpha or terms that the search settled."""
     kinks: Kinks
     outcome: Outcome
 
@@ -63,35 +75,36 @@ class Found:
 
     @property
     def structure(self) -> Structure:
-        return Structure(self.selection.partition, self.kinks)
+        return Structure(self.selection.jumps, self.kinks)
 
     @property
     def total(self) -> float:
         return self.selection.code_length.total
 
-    def fit(self, firth: bool) -> Fit:
+    def fit(self, *, firth: bool) -> Fit:
         is_placed = self.outcome.method != "fixed"
         return self.structures.fit(
-            self.structure, self.selection.masks, firth, is_placed
+            self.structure, self.selection.masks, firth=firth, is_placed=is_placed
         )
 
 
 def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
+    """Carry out a task on the sample that `structures` has."""
+    limits = task.plan.limits
     if task.given is None and structures.total(Structure()) == inf:
         raise NoFit(NoFit.RANGE)
-    if task.rulers and task.plan.limits.total == sum(most := task.plan.limits.most):
-        room = structures.scanner().scorer.most_regions
-        if prod(count + 1 for count in most) > room:
+    if task.rulers and limits.total == sum(limits.most):  # spare a hopeless search
+        n_regions = prod(count + 1 for count in limits.most)
+        if n_regions > structures.scanner().scorer.most_regions:
             raise NoFit(NoFit.COUNT)
     if task.given is None and task.level is None and not task.rulers:
-        found = Found(
-            structures, (), search(structures.searcher(), task.plan, progress)
-        )
+        outcome = search(structures.searcher(), task.plan, progress)
+        found = Found(structures, (), outcome)
     else:
         with Progress(progress, "Models tried") as bar:
             clock = Clock(bar, task.plan.control.max_seconds)
             found = _Finder(structures, task, clock).best()
-    if task.plan.limits.total not in (None, found.structure.size):
+    if not limits.has_right_total(found.structure.size):
         is_late = found.outcome.stopped_by == "max_seconds"
         raise NoFit(NoFit.TIME if is_late else NoFit.COUNT)
     return found
@@ -112,66 +125,79 @@ class _Finder:
 
     def __init__(self, structures: Structures, task: Task, clock: Clock) -> None:
         self.structures, self.task, self.clock = structures, task, clock
-        self._found: dict[frozenset[int], Found] = {}
+        self._found: dict[Kinked, Found] = {}
 
     def best(self) -> Found:
-        task, every = self.task, frozenset(self.task.rulers)
-        if not task.chooses_kinks:
-            return self._with(every)
-        # Tests are made once, for jumps, which a kink also fails; twice would be lax.
-        starts = [frozenset[int](), every][: 1 + (task.level is None)]
-        kinked = min(starts, key=self._rank)
-        found = [self._with(each).structure for each in starts]
-        used = [v for v in sorted(every) if any(each.count_on(v) for each in found)]
-        kinked &= frozenset(used)
-        self._found.setdefault(kinked, self._with(min(starts, key=self._rank)))
-        if task.level is not None or len(used) > 1 or len(every) > 1:
-            for variable in used:
-                kinked = min(kinked, kinked ^ {variable}, key=self._rank)
-        best, outcomes = self._with(kinked), [f.outcome for f in self._found.values()]
+        if not self.task.chooses_kinks:
+            return self._with(frozenset(self.task.rulers))
+        best = self._with(self._chosen())
+        # One search can be the answer to several choices, and is counted once.
+        outcomes = {id(each.outcome): each.outcome for each in self._found.values()}
+        stops = [each.stopped_by for each in outcomes.values() if each.stopped_by]
         outcome = replace(
             best.outcome,
-            optimal=best.outcome.optimal and not every,
-            n_scored=sum(
-                each.n_scored for each in {id(o): o for o in outcomes}.values()
-            ),
-            stopped_by=next(filter(None, (each.stopped_by for each in outcomes)), None),
+            optimal=best.outcome.optimal and not self.task.rulers,
+            n_scored=sum(each.n_scored for each in outcomes.values()),
+            stopped_by=stops[0] if stops else None,
         )
         return replace(best, outcome=outcome)
 
-    def _rank(self, kinked: frozenset[int]) -> tuple[int, float]:
-        found, is_fixed = self._with(kinked), self.task.plan.limits.total is not None
+    def _chosen(self) -> Kinked:
+        """From all jumps or all kinks, each variable in turn tries the other kind."""
+        every, is_tested = frozenset(self.task.rulers), self.task.level is not None
+        starts: list[Kinked] = [frozenset()]
+        # A kink also makes the jump test reject, so test only for jumps. Testing for
+        # both would double the false positive rate.
+        if not is_tested:
+            starts.append(every)
+        start = min(starts, key=self._rank)
+        split = {v for each in starts for v in self._with(each).structure.variables}
+        used = sorted(every & split)
+        kinked = start & frozenset(used)
+        self._found.setdefault(kinked, self._with(start))
+        if is_tested or len(every) > 1:  # or else both choices were starts
+            for variable in used:
+                kinked = min(kinked, kinked ^ {variable}, key=self._rank)
+        return kinked
+
+    def _rank(self, kinked: Kinked) -> tuple[int, float]:
+        """First how far it falls short of any required count, and then its total."""
+        found, required = self._with(kinked), self.task.plan.limits.total
+        shortfall = 0 if required is None else required - found.structure.size
         length = found.selection.code_length
-        total = length.total + max(self._exact - length.residuals, 0)
+        total = length.total + max(self._exact_residuals - length.residuals, 0)
         total += _RAMP_PRICE * _count_ramps(found)
-        return -found.structure.size * is_fixed, round(total / TOLERANCE, 0)
+        return shortfall, round(total / TOLERANCE, 0)
 
     @cached_property
-    def _exact(self) -> float:
-        """The `residuals` of an exact fit with kinks, whose floor is the higher."""
+    def _exact_residuals(self) -> float:
+        """The `residuals` of an exact fit with kinks.
+
+        A joint fit has a higher floor under its variance. So an exact fit with jumps is
+        raised to it, or else it would win by rounding alone.
+        """
         criterion = self.structures.scanner(is_bent=True).criterion
         return criterion.residuals(0.0) if criterion.dispersion.is_pooled else -inf
 
-    def _with(self, kinked: frozenset[int]) -> Found:
+    def _with(self, kinked: Kinked) -> Found:
         if kinked not in self._found:
-            way = self._searched if self.task.level is None else self._tested
-            self._found[kinked] = (way if self.task.given is None else self._given)(
-                kinked
-            )
+            if self.task.given is not None:
+                found = self._given(self.task.given.structure(kinked))
+            elif self.task.level is not None:
+                found = self._tested(kinked, self.task.level)
+            else:
+                found = self._searched(kinked)
+            self._found[kinked] = found
         return self._found[kinked]
 
-    def _given(self, kinked: Collection[int]) -> Found:
-        assert self.task.given is not None
-        jumps, kinks = self.task.given
-        jumps = Partition(point for point in jumps if point[0] not in kinked)
-        kinks = tuple(kink for kink in kinks if kink[0] in kinked)
-        selection = self.structures.select(Structure(jumps, kinks))
+    def _given(self, structure: Structure) -> Found:
+        selection = self.structures.select(structure)
         if selection is None:
-            is_bad = self.structures.total(Structure()) == inf
-            raise NoFit(NoFit.RANGE if is_bad else NoFit.SIZE)
-        return Found(self.structures, kinks, Outcome(selection, "fixed"))
+            is_out_of_range = self.structures.total(Structure()) == inf
+            raise NoFit(NoFit.RANGE if is_out_of_range else NoFit.SIZE)
+        return Found(self.structures, structure.kinks, Outcome(selection, "fixed"))
 
-    def _searched(self, kinked: Collection[int]) -> Found:
+    def _searched(self, kinked: Kinked) -> Found:
         run = KinkSearch(self.structures, kinked, self.task.plan, self.clock)
         structure = run.run()
         if not kinked and run.outcomes:
@@ -179,51 +205,66 @@ class _Finder:
         return self._finished(
             self.structures,
             structure,
-            "kinks",
-            run.history,
-            run.n_scored,
-            run.stopped_by,
+            method="kinks",
+            history=run.history,
+            n_scored=run.n_scored,
+            stopped_by=run.stopped_by,
         )
 
-    def _tested(self, kinked: Collection[int]) -> Found:
-        task, stopped_by, before = self.task, None, self.clock.n_scored
-        assert task.level is not None
-        limits = task.plan.limits
-        if task.chooses_kinks and kinked:  # each kink stands for a jump that was found
-            jumps, caps = self._with(frozenset()).structure, enumerate(limits.most)
-            most = tuple(jumps.count_on(v) if v in kinked else cap for v, cap in caps)
-            limits = replace(limits, most=most)
-        seed = task.plan.seed
-        tester = Tester(self.structures, kinked, limits, task.dependence, seed)
-        run = Stepwise(tester, task.level, self.clock)
+    def _tested(self, kinked: Kinked, level: float) -> Found:
+        task, stopped_by, scored_before = self.task, None, self.clock.n_scored
+        limits = self._limits_of_tests(kinked)
+        tester = Tester(
+            self.structures, kinked, limits, task.dependence, task.plan.seed
+        )
+        run = Stepwise(tester, level, self.clock)
         try:
             run.run()
         except OutOfTime:
             stopped_by = "max_seconds"
         history = [(stage, run.structures.total(each)) for stage, each in run.history]
-        structure = replaced(run.structures, run.structure, is_held=True)
-        structure = flattened(run.structures, structure)
-        n_scored = 1 + len(history) + self.clock.n_scored - before
+        structure = placed_again(run.structures, run.structure, for_selected=True)
         return self._finished(
-            run.structures, structure, "tests", history, n_scored, stopped_by
+            run.structures,
+            flattened(run.structures, structure),
+            method="tests",
+            history=history,
+            n_scored=1 + len(history) + self.clock.n_scored - scored_before,
+            stopped_by=stopped_by,
         )
+
+    def _limits_of_tests(self, kinked: Collection[int]) -> Limits:
+        """Where the kind is chosen, each kink stands for a jump that tests found."""
+        limits = self.task.plan.limits
+        if not (self.task.chooses_kinks and kinked):
+            return limits
+        jumps = self._with(frozenset()).structure
+        most = [
+            len(jumps.on(variable)) if variable in kinked else cap
+            for variable, cap in enumerate(limits.most)
+        ]
+        return replace(limits, most=tuple(most))
 
     def _finished(
         self,
         structures: Structures,
         structure: Structure,
+        *,
         method: str,
         history: list[tuple[str, float]],
         n_scored: int,
         stopped_by: str | None,
     ) -> Found:
-        """Kinks go to places that their printed values give again."""
+        """Kinks go to places that their printed values give again, if those fit."""
         kinks = tuple((v, self.task.rulers[v].rounded(k)) for v, k in structure.kinks)
-        if (selection := structures.select(Structure(structure.jumps, kinks))) is None:
+        selection = structures.select(structure.with_kinks(kinks))
+        if selection is None:
             kinks, selection = structure.kinks, structures.select(structure)
         assert selection is not None
         history = [*history, ("selection", selection.code_length.total)]
         if not self.task.plan.limits.total:  # or else the unsplit model is no rival
             history.insert(0, ("unsplit", self.structures.total(Structure())))
-        outcome = Outcome(selection, method, [], history, n_scored, False, stopped_by)
+        outcome = Outcome(
+            selection, method, history=history, n_scored=n_scored, stopped_by=stopped_by
+        )
         return Found(structures, kinks, outcome)

@@ -11,6 +11,7 @@ from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.families import inverse_link, log_likelihood
 from pwglm.fitting import (
+    SHARED,
     Coefficients,
     Covariance,
     Fit,
@@ -20,11 +21,11 @@ from pwglm.fitting import (
     null_deviance,
 )
 from pwglm.frame import Frame
-from pwglm.kinks import BentFit, Structure, Structures, free_fit, places_of
+from pwglm.kinks import BentFit, free_fit
 from pwglm.model.finding import Task
 from pwglm.model.options import Options
-from pwglm.model.points import Points, given_structure, points_of, rules_of
 from pwglm.scoring import BaseScanner, Floors, Settings, masks_of
+from pwglm.structure import Points, Regions, Structure, Structures
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,11 @@ class SearchRecord:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A partition of a frame, and one fit of all its regions."""
+    """A frame's regions, and one fit of them all."""
 
     frame: Frame
     options: Options
-    partition: Partition
-    points: Points
+    regions: Regions
     fit: Fit
     code_length: CodeLength
     unsplit: CodeLength
@@ -59,9 +59,7 @@ class Model:
         task = self.options.task(self.frame)
         if self.search.method != "fixed":
             return task
-        return replace(
-            task, given=given_structure(self.partition, self.points, task.rulers)
-        )
+        return replace(task, given=self.regions.as_given(task.rulers))
 
     @property
     def settings(self) -> Settings:
@@ -71,11 +69,17 @@ class Model:
     def dependence(self) -> Dependence:
         return self.task.dependence
 
-    @cached_property
+    @property
     def structure(self) -> Structure:
-        """`partition` has the kinks too, by the cuts that they make in the rows."""
-        kinks = self.fit.bent.kinks if isinstance(self.fit, BentFit) else ()
-        return Structure.within(self.partition, kinks)
+        return self.regions.structure
+
+    @property
+    def points(self) -> Points:
+        return self.regions.points
+
+    def regions_of(self, structure: Structure) -> Regions:
+        """Those that another structure would make."""
+        return Regions.found(self.frame, structure, self.task.rulers)
 
     @property
     def jumps(self) -> Partition:
@@ -84,7 +88,7 @@ class Model:
     @property
     def kinked(self) -> list[int]:
         """The split variables that have kinks."""
-        return list(places_of(self.structure.kinks))
+        return self.structure.kinked
 
     @property
     def kinkable(self) -> list[int]:
@@ -101,7 +105,8 @@ class Model:
         structures = self.task.structures(self.frame.sample)
         if self.options.level is None or not self.settings.chooses_shared:
             return structures
-        varying = structures.varying(self.structure, self.masks)  # tests chose some
+        # Tests may have let a term vary that the criterion would share.
+        varying = structures.varying(self.structure, self.masks)
         return structures.under(replace(self.settings, varying=varying))
 
     def scanner(self) -> BaseScanner:
@@ -118,17 +123,6 @@ class Model:
         own = [[t for t in region.terms if t not in shared] for region in free.regions]
         return masks_of(self.frame.sample, settings, own, shared)
 
-    @cached_property
-    def shown_points(self) -> Points:
-        """As `points`, with kinks that were placed to fewer digits."""
-        if self.search.method == "fixed" or not self.kinked:
-            return self.points
-        return points_of(self.frame, self.structure, self.task.rulers, shown=True)
-
-    @cached_property
-    def region_rules(self) -> list[str]:
-        return rules_of(self.frame, self.shown_points)
-
     @property
     def coefficients(self) -> Coefficients:
         return self.fit.coefficients
@@ -143,17 +137,16 @@ class Model:
         plain = model_based(fit, sample, self.scales)
         if not self.dependence.is_robust:
             return plain
-        return replace(
-            plain, middle=meat(fit, sample, self.options.family, self.dependence)
-        )
+        middle = meat(fit, sample, self.options.family, self.dependence)
+        return replace(plain, middle=middle)
 
     @property
-    def regions(self) -> tuple[RegionFit, ...]:
+    def region_fits(self) -> tuple[RegionFit, ...]:
         return self.fit.regions
 
     @property
     def region_of_row(self) -> Ints:
-        return self.fit.region_of_row
+        return self.regions.of_rows
 
     @property
     def linear(self) -> Floats:
@@ -165,11 +158,11 @@ class Model:
 
     @property
     def nobs(self) -> float:
-        return sum(region.nobs for region in self.regions)
+        return sum(region.nobs for region in self.region_fits)
 
     @property
     def deviance(self) -> float:
-        return sum(region.deviance for region in self.regions)
+        return sum(region.deviance for region in self.region_fits)
 
     @cached_property
     def null_deviance(self) -> float:
@@ -178,9 +171,7 @@ class Model:
     @cached_property
     def n_params(self) -> Ints:
         """Each region's own coefficients."""
-        return np.bincount(
-            self.coefficients.regions + 1, minlength=len(self.regions) + 1
-        )[1:]
+        return _own_counts(self.fit)
 
     @property
     def n_coefficients(self) -> int:
@@ -190,9 +181,8 @@ class Model:
     @cached_property
     def sizes(self) -> Floats:
         """Each region's rows, with their frequencies: what degrees of freedom count."""
-        return np.bincount(self.region_of_row, self.frame.sample.frequencies).astype(
-            float
-        )
+        sizes = np.bincount(self.region_of_row, self.frame.sample.frequencies)
+        return sizes.astype(float)
 
     @property
     def df_resid(self) -> float:
@@ -208,16 +198,9 @@ class Model:
         if self.settings.dispersion.is_pooled:
             return np.full(len(self.regions), self.df_resid)
         # What is shared is charged to the regions by their sizes.
-        free, sizes = free_fit(self.fit), self._pooled(self.sizes)
-        slots = free.coefficients.regions + 1
-        own = np.bincount(slots, minlength=len(free.regions) + 1)[1:]
+        own, sizes = _own_counts(free_fit(self.fit)), self._pooled(self.sizes)
         shared = self.n_coefficients - own.sum()
-        return sizes - own[self.cells] - shared * sizes / self.sizes.sum()
-
-    @cached_property
-    def cells(self) -> Ints:
-        """The region of the jumps that each region is, or is a piece of."""
-        return free_fit(self.fit).region_of_row[[r.rows[0] for r in self.regions]]
+        return sizes - own[self.regions.cells] - shared * sizes / self.sizes.sum()
 
     @property
     def test_dfs(self) -> Floats:
@@ -236,18 +219,22 @@ class Model:
         """Each region's dispersion: 1, Pearson's pooled estimate, or its own."""
         if not self.uses_t:
             return np.ones(len(self.regions))
-        pearson = self._pooled(np.array([region.pearson for region in self.regions]))
+        pearson = self._pooled(
+            np.array([region.pearson for region in self.region_fits])
+        )
         return pearson / np.where(self.dfs > 0, self.dfs, np.nan)
 
     def _pooled(self, values: Floats) -> Floats:
         """Summed over the regions that have one dispersion."""
-        groups = self.cells * (not self.settings.dispersion.is_pooled)
+        groups = self.regions.cells
+        if self.settings.dispersion.is_pooled:
+            groups = np.zeros_like(groups)
         return np.bincount(groups, values).astype(float)[groups]
 
     @cached_property
     def llf(self) -> float:
         family, scales = self.options.family, self.scales
-        deviances = np.array([region.deviance for region in self.regions])
+        deviances = np.array([region.deviance for region in self.region_fits])
         if family.is_discrete:
             scales = np.ones(len(scales))  # a quasi-likelihood has no other
         elif family.is_linear and self.uses_t:
@@ -257,13 +244,22 @@ class Model:
         at_estimates = log_likelihood(
             family, self.frame.sample, self.linear, scales[self.region_of_row]
         )
-        held_back = np.array([region.held_back for region in self.regions])
+        held_back = np.array([region.held_back for region in self.region_fits])
         return float(at_estimates + (held_back / (2 * scales)).sum())
 
     def information_criterion(self, per_parameter: float) -> float:
         """-2 llf, plus a price for each coefficient, change point and extra scale."""
-        extra_scales = self.cells.max() * (self.settings.dispersion.is_by_region)
-        n_placed = len(self.fit.placed) if isinstance(self.fit, BentFit) else 0
-        count = self.n_coefficients + len(self.partition) - n_placed + extra_scales
-        count += self.options.family.is_estimated
+        count = self.n_coefficients + self.structure.size
+        if isinstance(self.fit, BentFit):  # estimated places are in both counts
+            count -= len(self.fit.placed)
+        if self.settings.dispersion.is_by_region:
+            count += self.jumps.n_regions - 1
+        if self.options.family.is_estimated:
+            count += 1
         return float(per_parameter * count - 2 * self.llf)
+
+
+def _own_counts(fit: Fit) -> Ints:
+    """For each region, the coefficients that it shares with no other."""
+    regions = fit.coefficients.regions
+    return np.bincount(regions[regions != SHARED], minlength=len(fit.regions))

@@ -14,11 +14,13 @@ from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
 from pwglm.model.covariances import dependence_of, read_cov_type
 from pwglm.model.finding import Task
-from pwglm.model.rulers import rulers_of
 from pwglm.scoring import Settings
 from pwglm.search import METHODS, MOST_REGIONS, NO_LIMIT, Control, Limits, Plan
+from pwglm.structure import rulers_of
 
-_LEAST_LEVEL = 1e-5
+_LEAST_LEVEL = 1e-5  # a test draws 10 / level sets of signs
+_LEAST_SIZE, _ROWS_PER_COLUMN = 10, 2
+"""The default `min_size`. With as many rows as columns, a region would fit exactly."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,16 +89,17 @@ class Options:
     def _check_together(self) -> None:
         deciders = ("change_points", "n_change_points", "level")
         given = [name for name in deciders if getattr(self, name) is not None]
-        if given[1:]:
-            fixed = "the partition" if given[0] == deciders[0] else "the counts"
-            advice = " change_point_tests() tests those of any fit." * (
-                "level" in given
+        if len(given) > 1:
+            fixed = "the partition" if given[0] == "change_points" else "the counts"
+            message = (
+                f"{given[0]} fixes {fixed}, so {given[1]} cannot be given too. "
+                "Set one of them to None."
             )
-            raise InputError(
-                f"{given[0]} fixes {fixed}, so {given[1]} cannot be given "
-                f"too. Set one of them to None.{advice}"
-            )
-        if self.penalty == 0 and not set(given) & set(deciders[:2]):
+            if "level" in given:
+                message += " change_point_tests() tests those of any fit."
+            raise InputError(message)
+        is_counted = self.change_points is not None or self.n_change_points is not None
+        if self.penalty == 0 and not is_counted:
             raise InputError(
                 "penalty must be above 0, unless n_change_points or change_points is "
                 "given: with no penalty, more change points always fit better."
@@ -133,33 +136,41 @@ class Options:
     def task(self, frame: Frame) -> Task:
         """What to find on this frame, but for any change points that are given."""
         rulers, sample = rulers_of(frame, self.kinks), frame.sample
-        keep, is_auto = frame.keep_terms(self.keep), self.kinks == "auto"
+        keep, every = frame.keep_terms(self.keep), tuple(range(len(sample.terms)))
         settings = Settings(
             self.family,
             self._dispersion,
             self.penalty,
-            1,
-            keep if self.selects else tuple(range(len(sample.terms))),
-            frame.shared,
-            frame.recipe.names.get("shared") == "auto",
+            min_size=1,
+            keep=keep if self.selects else every,
+            shared=frame.shared,
+            chooses_shared=frame.recipe.names.get("shared") == "auto",
         )
-        n_own = len(frame.columns) - sum(
-            len(sample.terms[t].columns) for t in frame.shared
-        )
-        if rulers and not is_auto and len(rulers) == len(frame.splits):
-            n_own = 2  # a piece has an intercept and a slope
-        least = self.min_size or max(10, 2 * n_own)
-        if least < 1:
-            least = max(ceil(least * settings.counts(sample).sum() - 1e-9), 1)
+        only_kinks = self.kinks != "auto" and 0 < len(rulers) == len(frame.splits)
+        least = self._least_size(frame, settings, only_kinks=only_kinks)
         return Task(
             replace(settings, min_size=least),
             self._plan(frame),
             rulers,
-            is_auto,
+            chooses_kinks=self.kinks == "auto",
             level=self.level,
             dependence=dependence_of(self.cov_type, self.cov_kwds or {}, sample),
             firth=self.separation == "firth",
         )
+
+    def _least_size(
+        self, frame: Frame, settings: Settings, *, only_kinks: bool
+    ) -> float:
+        """`min_size`, in observations."""
+        sample = frame.sample
+        if self.min_size is None:
+            n_shared = sum(len(sample.terms[t].columns) for t in frame.shared)
+            # A piece has only an intercept and a slope of its own.
+            n_own = 2 if only_kinks else len(frame.columns) - n_shared
+            return max(_LEAST_SIZE, _ROWS_PER_COLUMN * n_own)
+        if self.min_size < 1:
+            return max(ceil(self.min_size * settings.counts(sample).sum() - 1e-9), 1)
+        return self.min_size
 
     def _plan(self, frame: Frame) -> Plan:
         limits = self.limits(frame)
@@ -200,19 +211,17 @@ def check_counts(
 
 
 def _kinks(value: Any) -> str | list[str] | None:
-    """ "auto", or a list of names."""
+    """A list of names, or the word "auto"."""
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
     names = [value] if isinstance(value, str) else value
     if isinstance(names, Iterable) and not isinstance(names, Mapping):
         names = list(names)
     if not isinstance(names, list) or not all(isinstance(n, str) for n in names):
-        advice = " Their number goes in n_change_points." * isinstance(
-            value, Mapping | int
-        )
-        raise InputTypeError(
-            f'kinks must be a name, a list of names or "auto"; got {value!r}.' + advice
-        )
+        message = f'kinks must be a name, a list of names or "auto"; got {value!r}.'
+        if isinstance(value, Mapping | int):
+            message += " Their number goes in n_change_points."
+        raise InputTypeError(message)
     return names or None
 
 

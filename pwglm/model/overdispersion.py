@@ -5,7 +5,7 @@ next, so models with different alphas are compared by their likelihoods.
 """
 
 from dataclasses import replace
-from math import inf, isclose
+from math import isclose
 
 from pwglm.core.criterion import CodeLength
 from pwglm.core.partition import Partition
@@ -13,12 +13,15 @@ from pwglm.core.progress import Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.families import inverse_link, log_likelihood
 from pwglm.families.alpha import LEAST_ALPHA, best_alpha
-from pwglm.kinks import Structure, Structures
 from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.search import Outcome
+from pwglm.structure import Structure, Structures
 
-_MOST_FITS, _MOST_SEARCHES = 100, 8
-_SECOND_START = 0.3  # of the unsplit alpha, which can soak up a change
+_MOST_FITS, _MOST_SEARCHES = 100, 8  # safeguards: a few of each are usual
+_SECOND_START = 0.3
+"""As a share of the unsplit alpha, which can be so large that it hides a change."""
+_SAME_SEARCH = 1e-4
+"""The relative change in alpha below which another search would find the same."""
 
 
 def find_model(
@@ -41,9 +44,9 @@ def unsplit_length(found: Found) -> CodeLength:
     structures = found.structures
     if not structures.settings.family.is_estimated:
         selection = structures.select(Structure())
-        return (
-            selection or structures.scanner().scorer.select(Partition())
-        ).code_length
+        if selection is None:  # its means leave the range, and its total is infinite
+            selection = structures.scanner().scorer.select(Partition())
+        return selection.code_length
     saturated = found.selection.code_length.residuals + _log_likelihood(found)
     return length_from(saturated, _unsplit(structures))
 
@@ -98,22 +101,21 @@ def _settled(found: Found) -> Found:
         if isclose(alpha, _alpha(found), rel_tol=1e-9, abs_tol=1e-9):
             break
         structures = _at(structures, alpha)
-        if (selection := structures.select(found.structure)) is None:
+        selection = structures.select(found.structure)
+        if selection is None:
             break
-        found = Found(
-            structures, found.kinks, replace(found.outcome, selection=selection)
-        )
+        outcome = replace(found.outcome, selection=selection)
+        found = Found(structures, found.kinks, outcome)
     return found
 
 
 def _alternated(structures: Structures, task: Task, progress: Wanted) -> Found:
-    before = inf
+    """Search, estimate alpha, and search again at that alpha, until it stays."""
     for _ in range(_MOST_SEARCHES):
         found = _settled(find(structures, task, progress))
-        if isclose(_alpha(found), structures.settings.family.parameter, rel_tol=1e-4):
+        searched_at = structures.settings.family.parameter
+        if isclose(_alpha(found), searched_at, rel_tol=_SAME_SEARCH):
             break
-        if isclose(before, before := _alpha(found), rel_tol=1e-4):
-            break
-        structures = _at(structures, before)
+        structures = _at(structures, _alpha(found))
     # Each search proves its minimum only at its own alpha.
     return replace(found, outcome=replace(found.outcome, optimal=False))

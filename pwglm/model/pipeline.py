@@ -3,35 +3,42 @@
 from dataclasses import replace
 from math import inf
 
-from pwglm.core.grid import regions_of
+import numpy as np
+
 from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.errors import InputError
 from pwglm.frame import Frame
-from pwglm.kinks import Structure, free_fit
+from pwglm.kinks import free_fit
 from pwglm.model.finding import NoFit, Task
 from pwglm.model.fitted import Model, SearchRecord
 from pwglm.model.options import Options, check_counts
 from pwglm.model.overdispersion import find_model, unsplit_length
-from pwglm.model.points import Points, given_structure, points_of, rules_of
-from pwglm.scoring import Problem, interruptible
+from pwglm.scoring import interruptible
+from pwglm.structure import Regions, Structure
 
-_LARGEST = 1e100
+_LARGEST = 1e100  # the cube of a larger value would overflow
 
 
 @interruptible()
 def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     _check_sizes(frame)
-    task, points = options.task(frame), None
+    task, given = options.task(frame), None
     if options.change_points is not None:
-        partition, points = _given_partition(frame, options, task)
-        task = replace(task, given=given_structure(partition, points, task.rulers))
+        given = _given_regions(frame, options, task)
+        task = replace(task, given=given.as_given(task.rulers))
     try:
         found = find_model(frame.sample, task, progress=progress)
     except NoFit as error:
         raise _refusal(str(error), options, task) from None
     structures, structure, outcome = found.structures, found.structure, found.outcome
-    fit, problem = found.fit(task.firth), structures.scanner(found.kinks).problem
+    if given is None:
+        regions = Regions.found(frame, structure, task.rulers)
+    else:
+        regions = Regions.given(
+            frame, structure, structures.cuts(structure), given.points
+        )
+    fit, problem = found.fit(firth=task.firth), structures.scanner(found.kinks).problem
     # The final deviances are a little more exact than the search's.
     criterion = problem.criterion
     misfit = sum(criterion.misfit(r.deviance, r.nobs) for r in free_fit(fit).regions)
@@ -51,11 +58,10 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     return Model(
         frame,
         replace(options, family=structures.settings.family),
-        structures.grid(structure),
-        points_of(frame, structure, task.rulers) if points is None else points,
+        regions,
         fit,
         code_length,
-        unsplit_length(found) if structure != Structure() else code_length,
+        unsplit_length(found) if structure.size else code_length,
         record,
         problem.floors,
     )
@@ -82,37 +88,39 @@ def _refusal(reason: str, options: Options, task: Task) -> InputError:
             f"({options.family}). Keep the intercept in the formula, or use a link "
             "that cannot leave the range, such as the log or logit."
         )
-    advice = (
-        "max_seconds ran out first. Allow more time."
-        if reason == NoFit.TIME
-        else f"every region needs min_size = {task.settings.min_size} "
-        "observations. Ask for fewer change points, or lower min_size."
-    )
+    if reason == NoFit.TIME:
+        advice = "max_seconds ran out first. Allow more time."
+    else:
+        advice = (
+            f"every region needs min_size = {task.settings.min_size} observations. "
+            "Ask for fewer change points, or lower min_size."
+        )
     return InputError(
         f"No partition with n_change_points={options.n_change_points} was found: "
         + advice
     )
 
 
-def _given_partition(
-    frame: Frame, options: Options, task: Task
-) -> tuple[Partition, Points]:
-    partition, points = Partition(), {}
+def _given_regions(frame: Frame, options: Options, task: Task) -> Regions:
+    """Those of the argument `change_points`, checked, with each taken as a jump."""
+    cuts, points = Partition(), {}
     for name, given in (options.change_points or {}).items():
         variable = frame.split_position(name)
-        cuts, tidied = frame.splits[variable].encode(given)
-        if cuts:
-            partition, points[variable] = partition.with_cuts(variable, cuts), tidied
-    points = dict(sorted(points.items()))
-    counts = tuple(len(partition.cuts().get(v, ())) for v in range(len(frame.splits)))
+        own, tidied = frame.splits[variable].encode(given)
+        if own:
+            cuts, points[variable] = cuts.with_cuts(variable, own), tidied
+    structure = Structure(cuts)
+    counts = tuple(len(structure.on(v)) for v in range(len(frame.splits)))
     check_counts(frame, counts, options.limits(frame), "change_points")
-    problem, least = Problem(frame.sample, task.settings), task.settings.min_size
-    for r, region in enumerate(regions_of(partition, problem.axes)):
-        size = problem.sizes[problem.rows(region)].sum()
-        if partition and size < least:
+    regions = Regions.given(frame, structure, cuts, dict(sorted(points.items())))
+    least = task.settings.min_size
+    sizes = np.bincount(
+        regions.of_rows, task.settings.counts(frame.sample), len(regions)
+    )
+    for rule, size in zip(regions.rules, sizes, strict=True):
+        if cuts and size < least:
             raise InputError(
-                f"change_points leaves {size:g} observations in the region "
-                f"{rules_of(frame, points)[r]}, and min_size is {least}. "
-                "Move a change point, or lower min_size."
+                f"change_points leaves {size:g} observations in the region {rule}, and "
+                f"min_size is {least}. Move a change point, or lower min_size."
             )
-    return partition, points
+    return regions

@@ -10,14 +10,15 @@ from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.drawing import block_length
 from pwglm.inference.resampling import Resamples
 from pwglm.inference.stability import count_shares
-from pwglm.kinks import Structure, places_of
-from pwglm.model import Model, describe
+from pwglm.kinks import places_of
+from pwglm.model import Model
 from pwglm.report import facts
 from pwglm.report.change_points import kinds
 from pwglm.report.model_summary import check_digits
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
 from pwglm.report.text import counted, level
+from pwglm.structure import Structure
 
 _FEWEST = 5  # resamples from which a range is worth printing
 
@@ -28,7 +29,7 @@ def summarise_bootstrap(resamples: Resamples, digits: int, alpha: float) -> Summ
     drawn = f"{len(resamples.replicates) + n_failed:,} {_drawn(model, resamples.kind)}"
     about = {
         "Formula": facts.formula(model),
-        "Change points": describe(model.frame, model.shown_points, model.kinked),
+        "Change points": model.regions.describe(),
         "Resamples": drawn + f"; {n_failed:,} failed" * bool(n_failed),
     }
     counts = count_shares(resamples)
@@ -68,7 +69,9 @@ def _spread(resamples: Resamples, alpha: float, is_short: bool) -> Iterator[tupl
     model, n = resamples.model, len(resamples.replicates)
     structures = [fit.structure for fit in resamples.replicates.values()]
     levels = [0.5, alpha / 2, 1 - alpha / 2]
-    for variable, points in (model.shown_points if is_short else model.points).items():
+    for variable, points in (
+        model.regions.shown_points if is_short else model.points
+    ).items():
         split, is_kinked = model.frame.splits[variable], variable in model.kinked
         own = _places(model.structure, variable, is_kinked)
         found = (_places(each, variable, is_kinked) for each in structures)

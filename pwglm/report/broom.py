@@ -32,7 +32,7 @@ def ratio_of(model: Model) -> str:
 def tidy(model: Model, alpha: float, exponentiate: bool) -> pd.DataFrame:
     """As in broom, exponentiating leaves the standard errors on the link's scale."""
     table = coefficient_table(model, alpha).reset_index()
-    rules = ["all regions", *model.region_rules]
+    rules = ["all regions", *model.regions.rules]
     table.insert(1, "rule", [rules[r] for r in table["region"]])
     if checks.flag("exponentiate", exponentiate):
         ratio_of(model)
@@ -52,7 +52,7 @@ def glance(model: Model) -> pd.DataFrame:
     row = {
         "nobs": round(model.nobs),
         "n_regions": len(model.regions),
-        "n_change_points": len(model.partition),
+        "n_change_points": model.structure.size,
         "n_params": model.n_coefficients,
         "mdl": model.code_length.total,
         "mdl_unsplit": model.unsplit.total,

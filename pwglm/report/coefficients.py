@@ -34,15 +34,15 @@ class CoefficientTables:
 
     def by_region(self) -> Iterator[Table]:
         yield from self.shared()
-        for r, region in enumerate(self.model.regions):
+        for r, region in enumerate(self.model.region_fits):
             rows = self.estimates[self.estimates["region"] == r + 1]
             notes = list(self._remarks(r, region))
-            title = f"Region {r + 1}: {self.model.region_rules[r]}"
+            title = f"Region {r + 1}: {self.model.regions.rules[r]}"
             columns = self._columns(rows) if len(rows) else []
             yield Table(f"{title} (n = {region.nobs:,.0f})", columns, notes)
         if len(self.estimates):
             never = never_used(self.model, shared_terms(self.model))
-            never *= bool(self.model.partition)
+            never *= bool(self.model.structure.size)
             yield Table("", [], never + self.legend())
 
     def side_by_side(self) -> Iterator[Table]:
@@ -57,11 +57,11 @@ class CoefficientTables:
         notes = [f"In no region: {', '.join(never)}."] if never else []
         notes += [
             f"Aliased in region {r}: {', '.join(names)}."
-            for r, region in enumerate(model.regions, 1)
+            for r, region in enumerate(model.region_fits, 1)
             if (names := _aliased(model, region, _own_terms(model)))
         ]
         notes += predictions(model, len(model.regions))
-        flags = {_flag(region) for region in model.regions}
+        flags = {_flag(region) for region in model.region_fits}
         notes += [f"{flag} {_FLAGS[flag]}" for flag in _FLAGS if flag in flags]
         title = "Estimates (standard errors); a blank is a dropped term"
         if self.ratio:
@@ -78,7 +78,7 @@ class CoefficientTables:
             return
         shown = rows.iloc[:most]
         columns = self._columns(shown) if len(shown) else []
-        notes = list(_missing(model, model.regions[0], terms))
+        notes = list(_missing(model, model.region_fits[0], terms))
         if more := len(rows) - len(shown):
             notes.insert(0, f"And {counted(more, 'more column')}.")
         yield Table(SHARED_TITLE, columns, notes)
@@ -116,7 +116,7 @@ class CoefficientTables:
                 f"[{low}, {high}]" if self.ratio else f"({error})",
             )
             marks[row.term] = stars(row.p_value), ""
-        header = f"Region {r + 1} {_flag(self.model.regions[r])}".rstrip()
+        header = f"Region {r + 1} {_flag(self.model.region_fits[r])}".rstrip()
         return Column(
             header, list(chain(*cells.values())), marks=list(chain(*marks.values()))
         )
@@ -148,7 +148,7 @@ class CoefficientTables:
 
 def shared_terms(model: Model) -> list[int]:
     """Those of the shared table. A kink gives a shared term a slope in each piece."""
-    kept = {term for region in model.regions for term in region.terms}
+    kept = {term for region in model.region_fits for term in region.terms}
     fitted = model.fit.shared_terms
     return [t for t in model.shared_terms if t in fitted or t not in kept]
 
@@ -191,7 +191,7 @@ def never_used(model: Model, said: Collection[int] = ()) -> list[str]:
         for t, term in enumerate(terms)
         if used.isdisjoint(term.columns) and t not in said
     )
-    where = " from every region" if model.partition else ""
+    where = " from every region" if model.structure.size else ""
     return [f"Dropped{where}: {names}."] if names else []
 
 
@@ -199,7 +199,7 @@ def predictions(model: Model, n_regions: int) -> list[str]:
     """A line for those of the first regions that have no coefficient."""
     empty = [
         str(r)
-        for r, each in enumerate(model.regions[:n_regions], 1)
+        for r, each in enumerate(model.region_fits[:n_regions], 1)
         if not each.columns
     ]
     if not empty:

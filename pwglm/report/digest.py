@@ -38,7 +38,7 @@ def with_dispersions(model: Model, regions: pd.DataFrame, digits: int) -> list[C
 def points_by_variable(model: Model) -> dict[str, str]:
     """Each split variable's first few change points, or groups of levels."""
     found = {}
-    for v, points in model.shown_points.items():
+    for v, points in model.regions.shown_points.items():
         split = model.frame.splits[v]
         name = split.name + " (kinks)" * (v in model.kinked)
         found[name] = first_of(list(map(split.label, points)), MOST_SHOWN)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pwglm.core.lists import first_of
 from pwglm.inference.coefficients import coefficient_grid, region_table
-from pwglm.model import Model, describe
+from pwglm.model import Model
 from pwglm.report import facts
 from pwglm.report.coefficients import (
     SHARED_TITLE,
@@ -24,7 +24,7 @@ from pwglm.report.text import counted
 def overview(model: Model) -> Summary:
     """Nothing here passes over the rows, so it is instant on any data."""
     totals = (decimals(part.total, 2) for part in (model.code_length, model.unsplit))
-    points = describe(model.frame, model.shown_points, model.kinked, MOST_SHOWN)
+    points = model.regions.describe(MOST_SHOWN)
     if is_tested := model.options.level is not None:
         points += f" (by tests at level {model.options.level:g})"
     about = {

@@ -19,7 +19,7 @@ from pwglm.inference.prediction import Extrapolation, Query
 from pwglm.inference.records import MDL, Search, describe_search
 from pwglm.inference.resampling import resample
 from pwglm.inference.split_test import SplitTest, split_test
-from pwglm.model import Model, named
+from pwglm.model import Model
 from pwglm.results.bootstrap import Bootstrap
 from pwglm.results.call import Call
 from pwglm.results.statistics import Statistics
@@ -71,7 +71,7 @@ class PWGLMResults(Statistics):
 
         A value on a change point belongs to the region on its left.
         """
-        return named(self._model.frame, self._model.points)
+        return self._model.regions.named_points()
 
     @property
     def shared(self) -> list[str]:

@@ -39,6 +39,7 @@ from pwglm.results.bootstrap import Bootstrap
 from pwglm.results.fit import PWGLMResults
 from pwglm.results.statistics import RegionModels
 from pwglm.search import Control
+from pwglm.structure import Structure
 
 State = dict[str, Any]
 
@@ -68,9 +69,9 @@ def _of_bootstrap(bootstrap: Bootstrap) -> State:
     resamples = bootstrap._resamples
     replicates = {
         number: {
-            "partition": list(fit.partition),
+            "partition": list(fit.structure.jumps),
             "regions": list(map(asdict, fit.regions)),
-            "kinks": fit.kinks,
+            "kinks": fit.structure.kinks,
             "effects": fit.effects,
             "undivided": fit.undivided,
         }
@@ -87,9 +88,9 @@ def _bootstrap(
 ) -> Bootstrap:
     fits = {
         number: Replicate(
-            Partition(fit["partition"]),
+            # Earlier releases had the kinks' cuts in "partition" too.
+            Structure.within(Partition(fit["partition"]), fit.get("kinks", ())),
             [_region_predictor(**each) for each in fit["regions"]],
-            fit.get("kinks", ()),
             fit.get("effects", ()),
             fit.get("undivided", ()),
         )

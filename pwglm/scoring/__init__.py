@@ -1,6 +1,13 @@
 """What a region costs, and what a cut would cost at each place along a variable."""
 
-from pwglm.scoring.base import BaseScanner, BaseScorer, Selection, Solution, masks_of
+from pwglm.scoring.base import (
+    BaseScanner,
+    BaseScorer,
+    Selection,
+    Separable,
+    Solution,
+    masks_of,
+)
 from pwglm.scoring.collinear import lost_to_rounding, products_among
 from pwglm.scoring.compiler import interruptible
 from pwglm.scoring.floors import Floors
@@ -23,6 +30,7 @@ __all__ = [
     "Scorer",
     "Segments",
     "Selection",
+    "Separable",
     "Settings",
     "Solution",
     "correlations",

@@ -9,23 +9,24 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pwglm.core.criterion import CodeLength
 from pwglm.core.grid import regions_of
-from pwglm.core.partition import ChangePoint, Partition, mask_of
+from pwglm.core.partition import ChangePoint, Partition, Region, mask_of
 from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.mesh import Mesh, coarse_mesh
 from pwglm.scoring.problem import Problem, Settings
 
 
 @dataclass(frozen=True)
 class Selection:
-    """A partition with the best subset of each region."""
+    """Some jumps, with the best subset of terms in each of their regions."""
 
-    partition: Partition
+    jumps: Partition
     masks: tuple[int, ...]
     deviance: float
     code_length: CodeLength
@@ -47,6 +48,20 @@ class Solution(NamedTuple):
     linear: Floats | None
 
 
+class Separable(Protocol):
+    """A scorer whose regions stand alone, so that the criterion is a sum over them."""
+
+    def frontiers(
+        self, partition: Partition, thorough: bool = False
+    ) -> list[Frontier] | None:
+        """What each region costs, by its number of coefficients; None if infeasible."""
+
+    def frontiers_of(
+        self, regions: Sequence[Region], thorough: bool = False
+    ) -> list[Frontier] | None:
+        """The same for any regions."""
+
+
 class BaseScorer(ABC):
     """The criterion of any partition of one problem, from real fits."""
 
@@ -55,6 +70,14 @@ class BaseScorer(ABC):
         self.criterion = problem.criterion
         self.axes = problem.axes
         self.most_regions = max(problem.sizes.sum() // problem.settings.min_size, 1)
+
+    @property
+    def separable(self) -> Separable | None:
+        """The costs of single regions. A joint model has none.
+
+        Dynamic programming and bisection's bounds need them, and are skipped without.
+        """
+        return None
 
     def cores(self) -> AbstractContextManager[None]:
         """Held during a search, to share the cores between our threads and BLAS's."""

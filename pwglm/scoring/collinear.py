@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pwglm.core import switches
 from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.errors import InputError
 from pwglm.scoring.kernels.moments import gram
@@ -17,7 +18,6 @@ from pwglm.scoring.terms import Subsets
 _CLOSE, _DELICATE, _REPLACED = 0.1, 1e-7, 1e-4
 _LEANS = 10.0  # a column leans on another that explains this many times its residual
 _FAR = 3.0  # standard deviations from zero, beyond which centring helps a power
-_ROWS = 2000  # on which a design is judged, besides four for each column
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +144,7 @@ def _independent(X: Floats) -> Bools:
 
 def _scattered(n: int, n_columns: int) -> Ints:
     """Rows in steps of the golden ratio, which no period in the data can match."""
-    if n <= (most := _ROWS + 4 * n_columns):
+    if n <= (most := switches.COLLINEARITY_ROWS + 4 * n_columns):
         return np.arange(n)
     turns = np.arange(most) * (5**0.5 - 1) / 2
     return ((turns - np.floor(turns)) * n).astype(np.intp)

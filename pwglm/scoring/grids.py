@@ -4,12 +4,12 @@ from itertools import chain
 
 import numpy as np
 
+from pwglm.core import switches
 from pwglm.core.partition import Partition
 from pwglm.scoring.fitter import GRAM_RESOLUTION
 from pwglm.scoring.kernels.grid import grid_subsets
 from pwglm.scoring.problem import Problem
 
-_MOST_ROWS = 24_000  # on more, regions go to threads
 _MOST_LEVELS = 63  # a group of a factor's levels is a bit mask
 _SLOTS = 8191
 
@@ -42,7 +42,7 @@ class Grids:
         subsets, axes = problem.subsets, problem.axes
         return (
             problem.is_linear
-            and problem.n_rows <= _MOST_ROWS
+            and problem.n_rows <= switches.WHOLE_GRID_ROWS
             and not problem.is_recoded
             and (subsets.can_walk and subsets.is_quick_to_walk)
             and len(axes) > 1

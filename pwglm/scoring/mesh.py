@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pwglm.core import switches
 from pwglm.core.criterion import Criterion
 from pwglm.core.partition import Partition, Region
 from pwglm.core.sample import Floats, Ints
@@ -14,7 +15,7 @@ from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import spread
 
 _FINEST, _COARSEST = 512, 16
-_MANY_ROWS, _IN_CACHE = 100_000, 128  # then summing is the cost, and small tables win
+_IN_CACHE = 128  # cuts whose table stays in the processor's cache
 _WORK = 8e6  # cuts x variables x columns^3 in the scan of one region
 
 
@@ -125,7 +126,7 @@ def coarse_mesh(problem: Problem, n_cuts: int) -> Mesh:
     """Every cut where that is affordable; otherwise quantiles, denser in the tails."""
     axes = problem.axes
     variables = [v for v, a in enumerate(axes) if not a.unordered and a.n_levels > 1]
-    if problem.n_rows > _MANY_ROWS:
+    if problem.n_rows > switches.SMALL_TABLE_ROWS:
         n_cuts = min(n_cuts, _IN_CACHE)
     smallest = min(problem.settings.min_size / problem.sizes.sum(), 1 / n_cuts)
     tail = smallest * 2.0 ** np.arange(np.ceil(-np.log2(smallest * n_cuts)))

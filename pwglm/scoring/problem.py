@@ -8,6 +8,7 @@ import numpy as np
 from pwglm.core.caches import Memo
 from pwglm.core.criterion import Criterion
 from pwglm.core.dispersion import Dispersion
+from pwglm.core.grid import regions_of
 from pwglm.core.partition import Axis, Partition, Region
 from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import FamilySpec, ranges
@@ -92,7 +93,7 @@ class Problem:
                 self.subsets = self.closed_subsets
         self.check: Check = self.subsets.everything, found.close
         self.code = encode(settings.family, sample.is_binary)
-        self.start_margin = 2.0 * (settings.dispersion.is_fixed)
+        self.start_margin = 2.0 if settings.dispersion.is_fixed else 0.0
         """How far a start's deviance may pass one and a half times its forecast."""
         self.edges = ranges.edges(settings.family, sample.y)
         variables = [*zip(sample.codes, sample.n_levels, sample.unordered, strict=True)]
@@ -111,6 +112,14 @@ class Problem:
 
     def rows(self, region: Region) -> Ints:
         return self.inside(region).nonzero()[0]
+
+    def rows_of(self, partition: Partition) -> list[Ints]:
+        """The rows of each region."""
+        return list(map(self.rows, regions_of(partition, self.axes)))
+
+    def counts_of(self, partition: Partition) -> Floats:
+        """The observations in each region."""
+        return np.array(list(map(self.count_of, self.rows_of(partition))))
 
     def inside(self, region: Region) -> Bools:
         """Which rows lie in a region. It is not to be changed."""

@@ -10,10 +10,11 @@ from typing import TypeVar
 import numba
 from threadpoolctl import ThreadpoolController
 
+from pwglm.core import switches
+
 T = TypeVar("T")
 U = TypeVar("U")
 
-_WORTH_THREADS = 20_000  # rows in two items; on fewer, Python's share is too large
 _LIMITING = Lock()
 
 
@@ -23,7 +24,7 @@ def n_threads() -> int:
 
 
 def is_worth_threads(rows: float) -> bool:
-    return rows >= _WORTH_THREADS and n_threads() > 1
+    return rows >= switches.THREADED_FIT_ROWS and n_threads() > 1
 
 
 def spread(function: Callable[[T], U], items: Sequence[T], rows: float) -> list[U]:

@@ -43,6 +43,10 @@ class Scorer(BaseScorer):
         suit = self._pooled and Grids.suit(self.problem)
         return Grids(self.problem) if suit else None
 
+    @property
+    def separable(self) -> "Scorer":
+        return self
+
     def cores(self) -> AbstractContextManager[None]:
         """Its products are too small to repay BLAS's threads, which then spin."""
         work = self.problem.work(self.problem.n_rows)
@@ -107,7 +111,7 @@ class Scorer(BaseScorer):
                 task[0], float(nobs), terms, columns.tolist(), trial.deviance, linear
             )
 
-        rows = map(problem.rows, regions_of(partition, self.axes))
+        rows = problem.rows_of(partition)
         return spread(solve, list(zip(rows, masks, strict=True)), problem.n_rows)
 
     def held_residuals(self, partition: Partition, masks: Sequence[int]) -> float:

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwglm.core.grid import regions_of
+from pwglm.core import switches
 from pwglm.core.partition import Partition, codes_in, mask_of
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.core.sorting import sort_with_order
 from pwglm.families.ranges import informative
 from pwglm.scoring import Problem
 
-_ROWS = 8000
 _ROWS_TO_A_LEVEL = 10
-_IN_CACHE = 16_384
+"""In the subsample. With fewer, absorbed effects would use up the rows."""
+_LEAST_KEPT = 0.25
+"""The share of a subsample that must still be informative beside absorbed effects."""
+_IN_CACHE = 16_384  # rows
 
 
 class Recoded:
@@ -48,9 +50,8 @@ class Recoded:
             originals = self._originals[variable]
             if self.sample.unordered[variable]:
                 codes = np.flatnonzero(np.isin(originals, list(codes_in(cut))))
-                points += (
-                    [(variable, mask_of(codes))] if len(codes) and codes[0] else []
-                )
+                if len(codes) and codes[0] != 0:  # the group of code 0 has no cut
+                    points.append((variable, mask_of(codes)))
             elif originals[0] <= cut < originals[-1]:
                 points.append((variable, int(originals.searchsorted(cut, "right")) - 1))
         return Partition(points)
@@ -62,21 +63,22 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     There is none if it would have too few rows between two kinks.
     """
     settings, n_columns = problem.settings, problem.sample.X.shape[1]
-    size = max(_ROWS, 50 * n_columns)
-    if problem.n_rows < 3 * size:
+    size = max(switches.SUBSAMPLE_ROWS, switches.SUBSAMPLE_ROWS_BY_COLUMN * n_columns)
+    if problem.n_rows < switches.SUBSAMPLED_TIMES * size:
         return None
     sample, total = problem.sample, problem.sample.frequencies.sum()
     rows, times = _evenly(sample, size)
     if sample.absorbed:
-        if (whole := _whole_levels(sample, size)) is not None:
+        whole = _whole_levels(sample, size)
+        if whole is not None:
             rows, times = whole, sample.frequencies[whole]
-        is_kept = informative(
-            settings.family, replace(sample.take(rows), frequencies=times)
-        )
+        taken = replace(sample.take(rows), frequencies=times)
+        is_kept = informative(settings.family, taken)
         rows, times = rows[is_kept], times[is_kept]
-        if times.sum() < size / 4:
+        if times.sum() < _LEAST_KEPT * size:
             return None
     recoded = Recoded(replace(sample.take(rows), frequencies=times))
+    # `min_size` shrinks with the rows, but no further than a region can be fitted.
     scaled = settings.min_size * times.sum() / total
     min_size = max(scaled, min(settings.min_size, max(10, 2 * n_columns)))
     kinks = settings.kinks and recoded.carry(settings.kinks)
@@ -85,7 +87,7 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     coarse = replace(settings, min_size=min_size, kinks=kinks)
     fewer = Problem(recoded.sample, coarse, sizes)
     if settings.kinks:
-        pieces = map(fewer.rows, regions_of(fewer.criterion.kinks, fewer.axes))
+        pieces = fewer.rows_of(fewer.criterion.kinks)
         is_whole = len(fewer.criterion.kinks) == len(settings.kinks)
         if not is_whole or any(map(fewer.are_too_few, pieces)):
             return None
@@ -97,9 +99,8 @@ def _evenly(sample: Sample, size: int) -> tuple[Ints, Floats]:
     order = sort_with_order(projection(sample))[1]
     through = sample.frequencies[order].cumsum()
     places = np.linspace(0, through[-1] - 1, size + 2).astype(int)[1:-1]
-    rows, times = np.unique(
-        order[through.searchsorted(places, "right")], return_counts=True
-    )
+    drawn = order[through.searchsorted(places, "right")]
+    rows, times = np.unique(drawn, return_counts=True)
     return rows, times.astype(float)
 
 
@@ -111,13 +112,15 @@ def _whole_levels(sample: Sample, size: int) -> Ints | None:
         return None
     order = np.argsort(np.bincount(codes, projection(sample)) / np.maximum(sizes, 1))
     n_levels = max(len(sizes) * size // len(codes), 1)
-    return np.flatnonzero(
-        np.isin(codes, order[np.linspace(0, len(sizes) - 1, n_levels).astype(int)])
-    )
+    chosen = order[np.linspace(0, len(sizes) - 1, n_levels).astype(int)]
+    return np.flatnonzero(np.isin(codes, chosen))
 
 
 def projection(sample: Sample) -> Floats:
-    """A fixed, arbitrary mix of the columns, each scaled to its range."""
+    """A fixed, arbitrary mix of the columns, each scaled to its range.
+
+    Sorting by it gives the rows an order of their own, whatever order they came in.
+    """
     key, columns = np.zeros(len(sample.y)), (sample.y, *sample.X.T, *sample.codes)
     weights = [np.sin(k + 1.0) / (np.ptp(c) or 1.0) for k, c in enumerate(columns)]
     for start in range(0, len(key), _IN_CACHE):

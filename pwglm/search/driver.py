@@ -21,16 +21,16 @@ from pwglm.search.polish.best_first import Effort, Polish
 from pwglm.search.polish.bisection import bisect_all
 from pwglm.search.polish.crowded import refit_crowded
 from pwglm.search.polish.patterns import joint_starts
-from pwglm.search.space import TOLERANCE, Clock, Limits, OutOfTime, Space
-from pwglm.search.steps import covers, relocate_all, resize
+from pwglm.search.space import Clock, Limits, OutOfTime, Space
+from pwglm.search.steps import careful_tries, covers, relocate_all, resize
 
 METHODS = ("auto", "bpso", "exact")
 
-_FINALISTS = 4
-_FINALIST_MARGIN = 3.0
-_LAST_TRIES = 12
+_FINALISTS = 4  # partitions whose terms are selected exactly, at the end
+_FINALIST_MARGIN = 3.0  # in code length: how far above the exact a quick score may be
 _EFFORT = Effort()
 _ON_ALL_ROWS = Effort(margin=5.0, patience=4, width=2, relative_error=0.03)
+"""After a subsample's search. Fits are dear there, and forecasts are sharp."""
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,9 @@ def search(
 ) -> Outcome:
     """The best partition found. It has too few change points if none has enough."""
     with Progress(progress, "Partitions scored") as bar, scanner.scorer.cores():
-        run = _Run(
-            Space(scanner, plan.limits, Clock(bar, plan.control.max_seconds)), plan
-        )
-        space, outcome = run.space, run.outcome
+        space = Space(scanner, plan.limits, Clock(bar, plan.control.max_seconds))
+        run = _Run(space, plan)
+        outcome = run.outcome
         try:
             run.go(starts)
         except OutOfTime:
@@ -101,17 +100,21 @@ class _Run:
             outcome.selection = space.scorer.select(Partition(), complete=True)
             outcome.method, outcome.optimal = "exact", outcome.selection.is_proved
         elif outcome.method == "exact":
-            if self.plan.control.max_seconds:  # something to return if time runs out
-                self._candidates()
-            space.clock.stage = "exact"
-            partition, bound = exact.exact_search(space)
-            outcome.selection = space.scorer.select(partition, complete=True)
-            gap = outcome.selection.code_length.total - bound
-            outcome.optimal = outcome.selection.is_proved and abs(gap) < 100 * TOLERANCE
-            if bound == -inf and not exact.enumerates(space):
-                self._heuristic([partition])
+            self._exact()
         else:
             self._heuristic(starts)
+
+    def _exact(self) -> None:
+        space, outcome = self.space, self.outcome
+        if self.plan.control.max_seconds:  # something to return if time runs out
+            self._candidates()
+        space.clock.stage = "exact"
+        partition, bound = exact.exact_search(space)
+        outcome.selection = space.scorer.select(partition, complete=True)
+        gap = outcome.selection.code_length.total - bound
+        outcome.optimal = outcome.selection.is_proved and abs(gap) < exact.PROOF_GAP
+        if bound == -inf and not exact.enumerates(space):  # rounding misled its sums
+            self._heuristic([partition])
 
     def salvage(self) -> None:
         """Make the outcome from whatever was scored before time ran out."""
@@ -128,7 +131,8 @@ class _Run:
         space.score(_evenly_spaced(space))
         for start in starts:
             relocate_all(space, resize(space, start))
-        if coarse := subsample(space.scorer.problem):
+        coarse = subsample(space.scorer.problem)
+        if coarse:
             effort = replace(_ON_ALL_ROWS, unrivalled=self._search_subsample(*coarse))
         else:
             effort = _EFFORT
@@ -184,7 +188,7 @@ class _Run:
             recoded.restore(Partition(run.outcome.candidates))
         )
         start = self._coarse_best
-        while space.score(start) == inf:
+        while space.score(start) == inf:  # the subsample had a smaller `min_size`
             start = space.better(*map(start.drop, start))
         relocate_all(space, start)
         self._record("subsample")
@@ -208,8 +212,7 @@ def _has_rival(space: Space) -> bool:
 
 def _settle(space: Space) -> Partition:
     """Place the best partition's change points with more care than the polish takes."""
-    # Forecasts sharpen as the rows grow, so fewer of the runners-up need a real fit.
-    tries = min(max(300_000 // space.scorer.problem.n_rows, 1), _LAST_TRIES)
+    tries = careful_tries(space.scorer.problem.n_rows)
     while True:
         placed = relocate_all(space, refit_crowded(space, space.best), tries)
         if bisect_all(space, placed) == placed:

@@ -20,11 +20,18 @@ from pwglm.core.partition import Partition, all_groupings, group_cuts
 from pwglm.scoring import Chains, Segments
 from pwglm.search.space import MOST_REGIONS, TOLERANCE, Space
 
+# What search="exact" will take on.
 MOST_BYTES = 2e9
 MOST_LEVELS = 9  # of an unordered factor: 21,147 groupings
+MOST_PARTITIONS = 100_000  # of a joint model, each of which is fitted
+
+# What search="auto" will: about as long as the heuristic search would take.
 _CHEAP_SECONDS = 0.5
-_CHEAP_LEVELS, _CHEAP_PARTITIONS = 6, 64
-MOST_PARTITIONS = 100_000
+_CHEAP_LEVELS = 6  # 203 groupings
+_CHEAP_PARTITIONS = 64
+
+PROOF_GAP = 100 * TOLERANCE
+"""How far a total may be from its lower bound, by rounding, and still be proved."""
 
 
 def is_cheap(space: Space) -> bool:
@@ -36,7 +43,7 @@ def is_cheap(space: Space) -> bool:
     axis = space.axes[variable]
     if axis.unordered and axis.n_levels > _CHEAP_LEVELS:
         return False
-    if problem.settings.is_joint(problem.sample) and not axis.unordered:
+    if space.scorer.separable is None and not axis.unordered:
         return _n_partitions(space, variable) <= _CHEAP_PARTITIONS
     return Segments.seconds(problem, variable) < _CHEAP_SECONDS
 
@@ -78,7 +85,7 @@ def exact_search(space: Space) -> tuple[Partition, float]:
         bound = program.over_dispersions()
     else:
         bound = program.solve(criterion.weight(1.0))
-    if program.is_capped and bound < program.least - 100 * TOLERANCE:
+    if program.is_capped and bound < program.least - PROOF_GAP:
         space.met_region_limit = True
     deviance = space.scorer.select(program.best).deviance
     if not program.segments.resolves(deviance, [cut for _, cut in program.best]):
@@ -87,36 +94,40 @@ def exact_search(space: Space) -> tuple[Partition, float]:
 
 
 def enumerates(space: Space) -> bool:
-    problem = space.scorer.problem
-    return space.axes[space.variables[0]].unordered or problem.settings.is_joint(
-        problem.sample
-    )
+    """Whether each partition must be fitted, since none is a chain of segments."""
+    return space.axes[space.variables[0]].unordered or space.scorer.separable is None
 
 
 def _counts(space: Space, variable: int, most_regions: float) -> range:
     """The numbers of change points that a variable can have, if it is the only one."""
-    if (total := space.limits.total) is not None:
+    total = space.limits.total
+    if total is not None:
         return range(total, total + 1)
     room = min(space.axes[variable].n_levels, space.scorer.most_regions, most_regions)
     return range(min(space.room(Partition(), variable) + 1, int(room)))
 
 
 def _n_partitions(space: Space, variable: int) -> int:
-    n_cuts = space.axes[variable].n_levels - 1
-    return sum(
-        comb(n_cuts, count) for count in _counts(space, variable, MOST_REGIONS)[:20]
+    """Their number, or a lower one that is already beyond every limit."""
+    n_cuts, counts = (
+        space.axes[variable].n_levels - 1,
+        _counts(space, variable, MOST_REGIONS),
     )
+    return sum(comb(n_cuts, count) for count in counts[:20])
 
 
 def _every_partition(space: Space, variable: int) -> tuple[Partition, float]:
     axis, totals, is_proved = space.axes[variable], {}, True
-    places, counts = range(axis.n_levels - 1), _counts(space, variable, MOST_REGIONS)
-    every: Iterable[Sequence[int]] = (
-        cuts for k in counts for cuts in combinations(places, k)
-    )
-    for cuts in (
-        map(group_cuts, all_groupings(axis.n_levels)) if axis.unordered else every
-    ):
+    every: Iterable[Sequence[int]]
+    if axis.unordered:
+        every = map(group_cuts, all_groupings(axis.n_levels))
+    else:
+        places, counts = (
+            range(axis.n_levels - 1),
+            _counts(space, variable, MOST_REGIONS),
+        )
+        every = (cuts for count in counts for cuts in combinations(places, count))
+    for cuts in every:
         partition = Partition((variable, cut) for cut in cuts)
         if space.score(partition) < inf and not space.handicap(len(partition)):
             selection = space.scorer.select(partition, complete=True)
@@ -127,6 +138,8 @@ def _every_partition(space: Space, variable: int) -> tuple[Partition, float]:
 
 
 class _Program:
+    """The dynamic programme, and the best partition that any solution of it gave."""
+
     def __init__(self, space: Space, variable: int) -> None:
         self.space, self.variable = space, variable
         problem, criterion = space.scorer.problem, space.scorer.criterion
@@ -136,6 +149,7 @@ class _Program:
         counts = _counts(space, variable, MOST_REGIONS)
         self.is_capped = counts != _counts(space, variable, inf)
         self.prices = {k + 1: criterion.grid_length({}, variable, k) for k in counts}
+        """For each number of segments, what the criterion charges for that number."""
         self.best, self.least = Partition(), inf
 
     def solve(self, weight: float) -> float:
@@ -148,8 +162,10 @@ class _Program:
         for k, price in self.prices.items():
             if chains.cost(k) + price < least - TOLERANCE:
                 least, best = chains.cost(k) + price, k
-            # Longer chains, with the price of their number replaced by a line below it.
-            if k + 2 in self.prices and (k - best + 1).bit_count() == 1:
+            # The price of a number is convex, so a line below it bounds all the longer
+            # chains at once. That is tried at 0, 1, 3, 7 ... segments past the best.
+            is_due = (k - best + 1).bit_count() == 1
+            if is_due and k + 2 in self.prices:
                 toll = self.prices[k + 2] - self.prices[k + 1]
                 if chains.cheapest(k, toll) + self.prices[k + 1] - toll >= least:
                     break
@@ -160,6 +176,7 @@ class _Program:
         return least
 
     def _over_limit(self, chains: Chains) -> float:
+        """The same bound, on the chains that are over the limit of regions."""
         if not self.is_capped:
             return inf
         k, length = max(self.prices), self.space.scorer.criterion.grid_length
@@ -186,6 +203,7 @@ class _Program:
         known[low] = self.solve(low)
 
         def bound(a: float, b: float) -> tuple[float, float, float, float]:
+            """The least criterion that the chord from a to b allows, and its t."""
             slope = (known[b] - known[a]) / (b - a) if b > a else 0.0
             t = min(max(n / (2 * slope), a), b) if slope > 0 else b
             return known[a] + slope * (t - a) + criterion.at_weight(t), t, a, b

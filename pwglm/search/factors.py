@@ -18,6 +18,7 @@ from pwglm.search.space import Space
 FEW_LEVELS = 7
 """With at most this many levels, every grouping is tried: 877 of them."""
 _FEW_TO_HALVE = 10
+"""With at most this many in a group, every halving of it is tried: 511 of them."""
 
 
 def regroupings(
@@ -71,11 +72,8 @@ def _forecasts(
     parts = space.scanner.slabs(base, axis.codes, members, scale, partition)
     place = {group: i for i, group in enumerate(groups)}
     sizes = [len(option) for option in options]
-    misfits, lengths = np.add.reduceat(
-        parts[:, [place[group] for option in options for group in option]],
-        np.cumsum([0, *sizes[:-1]]),
-        axis=1,
-    )
+    in_turn = parts[:, [place[group] for option in options for group in option]]
+    misfits, lengths = np.add.reduceat(in_turn, np.cumsum([0, *sizes[:-1]]), axis=1)
     grid = {k: criterion.grid_length(base.cuts(), variable, k - 1) for k in set(sizes)}
     return criterion.residuals(misfits) + lengths + [grid[size] for size in sizes]
 
@@ -100,6 +98,7 @@ def _splits(groups: list[int], gradients: Floats) -> list[list[int]]:
             centred = gradients[levels] - gradients[levels].mean(axis=0)
             leading = np.linalg.svd(centred, full_matrices=False)[0][:, 0]
             parts = []
+            # By the mean residual, and by the direction in which they differ most.
             for gradient in (centred[:, 0], leading):
                 order = np.argsort(gradient, kind="stable")[:-1]
                 parts += accumulate(1 << levels[i] for i in order)

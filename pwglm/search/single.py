@@ -19,11 +19,7 @@ def best_single_split(
     space = Space(scanner, limits, Clock(Progress(False, ""), None))
     whole = Partition()
     tries = 1 if scanner.is_exact else _TRIES
-    found = (
-        additions(space, whole, space.scales[whole], space.variables, tries)
-        if space.variables
-        else []
-    )
+    found = additions(space, whole, space.scales[whole], space.variables, tries)
     if not found:
         return whole, 0.0
     best = sharpen(space, min(found, key=lambda each: space.score(each.partition)))

@@ -15,7 +15,7 @@ MOST_REGIONS = 1000
 NO_LIMIT = 2**62
 TOLERANCE = 1e-6
 """A lower score counts only if it is lower by this much, which rounding is not."""
-_MOVES_KEPT = 200
+_MOVES_KEPT = 200  # scans whose forecasts are remembered
 _COARSENS = 1.5 * 2**36  # a sum with it has no digits below 2^-16
 
 
@@ -37,6 +37,9 @@ class Limits:
             others = prod(variables.count(v) + 1 for v in {*variables} - {variable})
             most = min(most, self.regions // others - 1)
         return most - variables.count(variable)
+
+    def has_right_total(self, n_points: int) -> bool:
+        return self.total is None or n_points == self.total
 
     def without(self, variables: Collection[int]) -> "Limits":
         """With none on these variables."""
@@ -60,11 +63,12 @@ class Clock:
     @property
     def remaining(self) -> float | None:
         """The seconds left, if there is a limit; never quite none."""
-        return (
-            None if self._deadline == inf else max(self._deadline - monotonic(), 1e-9)
-        )
+        if self._deadline == inf:
+            return None
+        return max(self._deadline - monotonic(), 1e-9)
 
     def lift(self) -> None:
+        """Take the limit away, so that an answer can be made from what was found."""
         self._deadline = inf
 
     def tick(self, note: str = "") -> None:
@@ -85,10 +89,11 @@ class Space:
             if axis.n_levels > 1 and limits.room(self.scorer.criterion.kinks, v) > 0
         ]
         self._has_factors = any(axis.unordered for axis in self.axes)
+        # At worst, each change point doubles the regions.
         doublings = min(limits.regions, MOST_REGIONS).bit_length() - 1
         total = NO_LIMIT if limits.total is None else limits.total
         is_bent = bool(self.scorer.criterion.kinks)
-        self._surely = 0 if is_bent else min(*limits.most, doublings, total)
+        self._surely_allowed = 0 if is_bent else min(*limits.most, doublings, total)
         self.best = Partition()
         whole = self.scorer.select(self.best)
         unsplit, scale = whole.code_length.total, whole.scale
@@ -97,6 +102,7 @@ class Space:
         self.best_score = unsplit + self.handicap(0)
         self.scores = {self.best: self.best_score}
         self.scales = {self.best: scale}
+        """The dispersion that goes with each score."""
         self.settled: set[tuple] = set()
         """The moves that are known to lead nowhere."""
         self.forecasts: Memo[Floats] = Memo(_MOVES_KEPT)
@@ -116,7 +122,7 @@ class Space:
 
     def surely_allows(self, n_points: int) -> bool:
         """Whether so many change points are within the limits, wherever they are."""
-        return n_points <= self._surely
+        return n_points <= self._surely_allowed
 
     def allows(self, partition: Partition) -> bool:
         if self.surely_allows(len(partition)):
@@ -132,13 +138,16 @@ class Space:
         if n_regions * self.scorer.criterion.kinks.n_regions > self.limits.regions:
             return False
         if n_regions > MOST_REGIONS:
-            self.met_region_limit |= 2 * self.best.n_regions > MOST_REGIONS
+            if 2 * self.best.n_regions > MOST_REGIONS:  # the best is one step from it
+                self.met_region_limit = True
             return False
         return True
 
     def tidy(self, partition: Partition) -> Partition:
         """The same grid with its factors' groups, which may overlap, made disjoint."""
-        for variable, cuts in partition.cuts().items() if self._has_factors else ():
+        if not self._has_factors:
+            return partition
+        for variable, cuts in partition.cuts().items():
             if self.axes[variable].unordered:
                 groups = groups_of(cuts, self.axes[variable].n_levels)
                 partition = partition.with_cuts(variable, group_cuts(groups))
@@ -153,7 +162,8 @@ class Space:
             if self.allows(partition):
                 score, scale = self.scorer.score(partition)
                 score += self.handicap(len(partition))
-                self.clock.n_scored += score < inf
+                if score < inf:
+                    self.clock.n_scored += 1
             self._keep(partition, score, scale)
         return score
 
@@ -174,6 +184,7 @@ class Space:
         return self.score(partition) < self.score(other) - TOLERANCE
 
     def better(self, incumbent: Partition, *others: Partition) -> Partition:
+        """The best of them. The incumbent wins a tie."""
         for other in others:
             if self.is_better(other, incumbent):
                 incumbent = other

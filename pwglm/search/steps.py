@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwglm.core import switches
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.search.factors import regroupings
@@ -23,9 +24,15 @@ class Proposal(NamedTuple):
 
 
 _FORECAST_ERROR = 4.0  # in code length: how far a quadratic forecast may misrank
-_MANY_ROWS, _NEAREST = 100_000, 4096
+_NEAREST = 4096  # the most cuts on each side of a change point that a move tries all of
+_MOST_TRIES = 12  # runners-up that get a real fit, however few the rows
 ZONES = 10
 """Change points in one of this many zones of a variable's values count as one place."""
+
+
+def careful_tries(n_rows: int) -> int:
+    """How many of the best forecasts get a real fit, when a place must be right."""
+    return int(max(min(switches.PLACING_ROWS / n_rows, _MOST_TRIES), 1))
 
 
 def zone(space: Space, point: ChangePoint) -> int:
@@ -36,13 +43,12 @@ def zone(space: Space, point: ChangePoint) -> int:
 def covers(space: Space, partition: Partition, other: Partition) -> bool:
     """Whether each of the other's change points has one in its zone or the next."""
     zones = {(point[0], zone(space, point)) for point in partition}
-    return all(
-        any(
-            (point[0], zone(space, point) + step) in zones
-            for step in ((0,) if space.axes[point[0]].unordered else (0, -1, 1))
-        )
-        for point in other
-    )
+
+    def is_covered(point: ChangePoint) -> bool:
+        steps = (0,) if space.axes[point[0]].unordered else (0, -1, 1)
+        return any((point[0], zone(space, point) + step) in zones for step in steps)
+
+    return all(map(is_covered, other))
 
 
 def additions(
@@ -107,7 +113,10 @@ def relocate(
     The scan is at full resolution near the present place and coarser away from it, so
     a far move lands close and the next one exactly.
     """
-    while (task := _task(space, partition, point, tries, reach)) not in space.settled:
+    while True:
+        task = _task(space, partition, point, tries, reach)
+        if task in space.settled:
+            return partition
         space.clock.tick()
         moved = space.better(partition, *_moves(space, partition, point, tries, reach))
         if len(moved) < len(partition):  # groups of a factor have merged
@@ -118,7 +127,6 @@ def relocate(
         elif reach == 1 and _was_seen_in_full(space, point, landed):
             space.settled.add(_task(space, moved, landed, tries, reach))
         point, partition = landed, moved
-    return partition
 
 
 def _was_seen_in_full(space: Space, start: ChangePoint, end: ChangePoint) -> bool:
@@ -130,13 +138,14 @@ def _was_seen_in_full(space: Space, start: ChangePoint, end: ChangePoint) -> boo
 
 
 def _fine(space: Space) -> int:
+    """How many cuts a move's scan has for each doubling or so of the distance."""
     return max(space.scanner.resolution // 4, 16)
 
 
 def _near(space: Space) -> int:
     """How far every cut is tried. Beside summing many rows, more cuts cost little."""
     problem = space.scorer.problem
-    if problem.n_rows < _MANY_ROWS:
+    if problem.n_rows < switches.WIDE_MOVE_ROWS:
         return _fine(space)
     affordable = problem.n_rows // (2 * problem.subsets.width) ** 2
     return max(_fine(space), min(affordable, _NEAREST))
@@ -148,7 +157,9 @@ def _task(space: Space, partition: Partition, point: ChangePoint, *how: float) -
     if space.axes[point[0]].unordered:
         return point[0], partition, how
     near = [
-        p for i, p in enumerate(partition) if p[0] != point[0] or -2 < i - place < 2
+        other
+        for i, other in enumerate(partition)
+        if other[0] != point[0] or abs(i - place) <= 1
     ]
     return point, how, *near
 
@@ -156,6 +167,7 @@ def _task(space: Space, partition: Partition, point: ChangePoint, *how: float) -
 def _moves(
     space: Space, partition: Partition, point: ChangePoint, tries: int, reach: float
 ) -> list[Partition]:
+    """The partitions with a change point at its most promising places."""
     variable, scale, scanner = point[0], space.scales[partition], space.scanner
     if space.axes[variable].unordered:
         found = regroupings(space, partition, variable, scale, tries + 1, finer=False)
@@ -183,10 +195,10 @@ def relocate_all(
     space: Space, partition: Partition, tries: int = 1, reach: float = 1.0
 ) -> Partition:
     """Move each change point in turn, until none moves."""
-    settled, i = 0, 0
-    while settled < len(partition) and space.score(partition) < inf:
+    n_settled, i = 0, 0
+    while n_settled < len(partition) and space.score(partition) < inf:
         moved = relocate(space, partition, partition[i % len(partition)], tries, reach)
-        settled = settled + 1 if moved == partition else 1
+        n_settled = n_settled + 1 if moved == partition else 1
         partition, i = moved, i + 1
     return partition
 
@@ -202,6 +214,7 @@ def resize(space: Space, partition: Partition) -> Partition:
 
 
 def _places(space: Space, partition: Partition, point: ChangePoint) -> Ints:
+    """The cuts that a move scans: between its neighbours, and sparser far away."""
     variable, cut = point
     axis, cuts = space.axes[variable], partition.cuts()[variable]
     bounds, at = [-1, *cuts, axis.n_levels - 1], cuts.index(cut)
@@ -215,9 +228,8 @@ def _within(space: Space, point: ChangePoint, cuts: Ints, reach: float) -> Ints:
     if reach >= 1:
         return cuts
     left, cut = space.axes[point[0]].cumulative[1:], point[1]
-    return cuts[
-        (abs(left[cuts] - left[cut]) <= reach * left[-1]) | (abs(cuts - cut) < 2)
-    ]
+    is_in_reach = abs(left[cuts] - left[cut]) <= reach * left[-1]
+    return cuts[is_in_reach | (abs(cuts - cut) <= 1)]
 
 
 @lru_cache(256)
@@ -230,6 +242,7 @@ def _offsets(near: int, fine: int, n_levels: int) -> Ints:
 
 
 def _first_least(forecasts: Floats) -> int:
+    """The first that is least but for rounding, so that row order breaks no tie."""
     return int((forecasts <= forecasts.item(forecasts.argmin()) + 1e-5).argmax())
 
 

@@ -1,4 +1,10 @@
-"""Robust tests of change points, and the search that they decide."""
+"""Robust tests of change points, and the search that they decide.
+
+From the bottom up: `units` are the rows, clusters or times whose signs are flipped;
+`process` gives a candidate cut's score, unit by unit; `scan` lists the candidates of a
+fit; `maximum` has their statistics and the p-value of the largest; `tester` asks about
+one structure; and `stepwise` searches. The manual's beyond.md has the formulas.
+"""
 
 from pwglm.significance.stepwise import Stepwise
 from pwglm.significance.tester import Tester, Verdict

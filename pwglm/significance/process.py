@@ -36,6 +36,8 @@ class Scores(NamedTuple):
 
 
 class Process:
+    """The scores of one fit, for whichever cuts and columns are asked."""
+
     def __init__(
         self, fit: Fit, sample: Sample, family: FamilySpec, units: Units
     ) -> None:
@@ -59,7 +61,9 @@ class Process:
         each region's skew, and at least what a discrete family itself implies.
         """
         twin, (residuals, terms, weights) = copy(self), self._rows
-        least = min(terms @ terms / weights.sum(), 1.0) * self._has_rare_events
+        least = (
+            min(terms @ terms / weights.sum(), 1.0) if self._has_rare_events else 0.0
+        )
         scales, copies = np.empty(len(terms)), self.units.roots**2
         for rows in (region.rows for region in self.fit.regions):
             skewed = _skewed(terms[rows], copies[rows]) / (weights[rows].sum() + 1e-300)
@@ -68,6 +72,7 @@ class Process:
         return twin
 
     def _sum_by_unit(self, residuals: Floats, terms: Floats) -> None:
+        """Scores add up the `residuals`, and their variances come from the `terms`."""
         fit, units = self.fit, self.units
         self._rows = np.array([residuals, terms, fit.information])
         self._weighted = [sums * self._rows[1] for sums in units.sums]
@@ -76,16 +81,15 @@ class Process:
             weighted = weighted.tocsc()
             for region, rows in zip(fit.regions, self._whitened, strict=True):
                 by_unit[region.coordinates] += (weighted[:, region.rows] @ rows).T
-        self._by_level = (
-            [each @ fit.effects.levels.indicators for each in self._weighted]
-            if fit.effects
-            else []
-        )
+        self._by_level = []
+        if fit.effects:
+            indicators = fit.effects.levels.indicators
+            self._by_level = [each @ indicators for each in self._weighted]
 
     def columns(self, region: int, columns: Sequence[int], centre: Floats) -> Floats:
-        return np.ascontiguousarray(
-            self.sample.X[self.fit.regions[region].rows[:, None], columns] - centre
-        )
+        """Some design columns on a region's rows, less a centre."""
+        rows = self.fit.regions[region].rows
+        return np.ascontiguousarray(self.sample.X[rows[:, None], columns] - centre)
 
     def scores(
         self,
@@ -94,7 +98,11 @@ class Process:
         codes: Ints,
         members: Floats,
     ) -> Scores:
-        """A cell maps its regions to their columns. `members` is cuts by bins."""
+        """The scores of some cuts of one variable, whose `codes` are put in bins.
+
+        Row e of `members` marks the bins on the left of cut e. A cell is the regions
+        that would share one change, and maps each of them to its `columns`.
+        """
         found = [self._cell(cell, bin_of_code, codes, members) for cell in cells]
         if len(found) == 1:
             return Scores(*(each[:, None] for each in found[0]))
@@ -103,6 +111,7 @@ class Process:
     def _cell(
         self, cell: dict[int, Floats], bin_of_code: Ints, codes: Ints, members: Floats
     ) -> Scores:
+        """Sums by bin and unit, less what the design explains, added for each cut."""
         units = self.units
         n_bins = members.shape[1]
         d = next(iter(cell.values())).shape[1]
@@ -138,18 +147,18 @@ class Process:
         indicators = absorber.levels.indicators[rows].T
         starts = np.arange(len(rows) + 1)
         for column in weighted.T:
-            sums = indicators @ sparse.csr_array(
-                (column, bins, starts), (len(rows), n_bins)
-            )
-            effects = absorber.solve(sums.toarray())
+            by_bin = sparse.csr_array((column, bins, starts), (len(rows), n_bins))
+            effects = absorber.solve((indicators @ by_bin).toarray())
             found.append([each @ effects for each in self._by_level])
         return np.transpose(found, (1, 3, 0, 2))
 
 
 def _skewed(terms: Floats, copies: Floats) -> float:
-    """Twice the excess of one sign's sum of squares over the other's, up to both.
+    """min(2 |P - N|, P + N), for the sums of squares of positive and negative terms.
 
-    The largest few are cut down to the next: k rows can add only k to a statistic.
+    It is 0 for symmetric noise, and all the variance once one sign has three quarters.
+    The largest few squares are first cut down to the next. They would pass for skew,
+    and need no allowance: k rows can add only k to a statistic.
     """
     squares, count = terms**2 / copies, min(_WILD + 1, len(terms))
     top = np.argpartition(squares, -count)[-count:]

@@ -18,7 +18,26 @@ _WORK, _WORK_BY_ROW = 1e6, 8  # places x columns x units in a scan: at least, an
 _FINEST, _COARSEST = 250, 12  # places along one slab
 _FEW_LEVELS = 7  # up to which every halving of a group is a candidate
 
-_About = tuple[Slab, tuple[int, ...], list[int]]
+_LEVEL_CELLS = 5e6  # places x absorbed levels that one scan may tabulate
+_ROWS_FOR_CENTRE = 100  # a centre only saves digits, so a rough median will do
+
+
+class _Cuts(NamedTuple):
+    """The candidates along one slab, as `Process.scores` takes them."""
+
+    cuts: list[int]
+    bin_of_code: Ints
+    members: Floats
+
+
+class _Scored(NamedTuple):
+    """A `Test` before its statistics are made."""
+
+    codes: Slab
+    terms: tuple[int, ...]
+    cuts: list[int]
+    scores: Scores
+    is_summed: bool = False
 
 
 class Test(NamedTuple):
@@ -40,6 +59,8 @@ class Test(NamedTuple):
 
 
 class Scan:
+    """The tests are made variable by variable, when they are first asked for."""
+
     def __init__(
         self,
         problem: Problem,
@@ -56,24 +77,35 @@ class Scan:
         self._columns = sorted(
             {c for each in sets for t in each for c in terms[t].columns}
         )
-        width = (
-            sum(len(terms[t].columns) for each in sets for t in each) * grid.n_regions
-        )
-        work = max(_WORK, _WORK_BY_ROW * problem.n_rows) / (
-            max(width, 1) * max(len(variables), 1)
-        )
-        if effects := process.fit.effects:
-            work = min(work, 5e6 * process.units.count / effects.levels.count)
-        self._n_places = int(np.clip(work / process.units.count, _COARSEST, _FINEST))
+        self._n_places = self._affordable_places()
         self._tests: dict[int, list[Test]] = {}
         self._tempered: set[int] = set()
         self._made: dict[tuple[int, int], Floats] = {}
 
+    def _affordable_places(self) -> int:
+        terms, effects = self.problem.sample.terms, self.process.fit.effects
+        n_columns = sum(len(terms[t].columns) for each in self.sets for t in each)
+        width = max(n_columns * self.grid.n_regions, 1) * max(len(self.variables), 1)
+        work = max(_WORK, _WORK_BY_ROW * self.problem.n_rows)
+        n_places = work / width / self.process.units.count
+        if effects:
+            n_places = min(n_places, _LEVEL_CELLS / effects.levels.count)
+        return int(np.clip(n_places, _COARSEST, _FINEST))
+
     def tests(self, variable: int) -> list[Test]:
+        """Those along a variable that have anything to test."""
         if variable not in self._tests:
             self._tests[variable] = [
-                Test(variable, *about, Candidates(scores, is_summed))
-                for about, scores, is_summed in self._along(variable, self.process)
+                Test(
+                    variable,
+                    codes,
+                    terms,
+                    cuts,
+                    Candidates(scores, is_summed=is_summed),
+                )
+                for codes, terms, cuts, scores, is_summed in self._along(
+                    variable, self.process
+                )
             ]
         return [test for test in self._tests[variable] if test.candidates.df]
 
@@ -86,10 +118,8 @@ class Scan:
             self._tempered.add(best.variable)
             twins = self._along(best.variable, self._expecting)
             share_left = self.process.units.share_left(self.process.fit)
-            for test, (_, scores, _) in zip(
-                self._tests[best.variable], twins, strict=True
-            ):
-                test.candidates.temper(scores, share_left)
+            for test, twin in zip(self._tests[best.variable], twins, strict=True):
+                test.candidates.temper(twin.scores, share_left)
 
     @cached_property
     def _expecting(self) -> Process:
@@ -98,42 +128,48 @@ class Scan:
     def every_test(self) -> list[Test]:
         return [test for variable in self.variables for test in self.tests(variable)]
 
-    def _along(
-        self, variable: int, process: Process
-    ) -> Iterator[tuple[_About, Scores, bool]]:
-        """What each test is about, its scores, and whether they are to be summed."""
-        axis, terms = self.problem.axes[variable], self.problem.sample.terms
+    def _along(self, variable: int, process: Process) -> Iterator[_Scored]:
+        """One for each of the variable's slabs, and each set of terms."""
+        axis = self.problem.axes[variable]
         slab_of = self._slabs.get(variable, np.zeros(self.grid.n_regions, int))
         for slab, codes in enumerate(axis.slabs(self.grid.cuts().get(variable, []))):
             regions = np.flatnonzero(slab_of == slab).tolist()
             sizes = [self._sizes(variable, r) for r in regions]
             if isinstance(codes, range):
-                cuts, bins, members = self._places(sizes)
+                found = self._places(sizes)
             else:
-                cuts, bins, members = self._halvings(codes, sizes)
-            if not cuts:
+                found = self._halvings(codes, sizes)
+            if not found.cuts:
                 continue
             if variable in self.kinked:
-                scores = self._of_kinks(process, variable, regions, cuts, bins, members)
-                yield (codes, (), cuts), scores, False
+                scores = self._of_kinks(process, variable, regions, found)
+                yield _Scored(codes, (), found.cuts, scores)
                 continue
-            scores = process.scores(self._of_jumps(regions), bins, axis.codes, members)
+            cells = self._of_jumps(regions)
+            scores = process.scores(cells, found.bin_of_code, axis.codes, found.members)
             is_summed = axis.unordered and len(codes) > _FEW_LEVELS
-            for some in filter(None, self.sets):
-                at = [self._columns.index(c) for t in some for c in terms[t].columns]
-                own = scores
-                if at != list(range(len(self._columns))):
-                    own = Scores(*(each.take(at, axis=2) for each in scores))
-                yield (codes, some, cuts), own, is_summed
+            for terms in filter(None, self.sets):
+                own = self._for_terms(scores, terms)
+                yield _Scored(codes, terms, found.cuts, own, is_summed)
+
+    def _for_terms(self, scores: Scores, terms: tuple[int, ...]) -> Scores:
+        every = self.problem.sample.terms
+        at = [self._columns.index(c) for t in terms for c in every[t].columns]
+        if at == list(range(len(self._columns))):
+            return scores
+        return Scores(*(each.take(at, axis=2) for each in scores))
 
     def _sizes(self, variable: int, region: int) -> Floats:
+        """What a region has at each of a variable's codes, towards `min_size`."""
         axis, rows = self.problem.axes[variable], self.process.fit.regions[region].rows
-        return np.bincount(
-            axis.codes[rows], self.problem.sizes[rows], axis.n_levels
-        ).astype(float)
+        sizes = np.bincount(axis.codes[rows], self.problem.sizes[rows], axis.n_levels)
+        return sizes.astype(float)
 
-    def _places(self, sizes: list[Floats]) -> tuple[list[int], Ints, Floats]:
-        """Every feasible cut if they are few; else quantiles, denser at the ends."""
+    def _places(self, sizes: list[Floats]) -> _Cuts:
+        """Every feasible cut if they are few, and else quantiles.
+
+        The quantiles are denser at the ends, where neighbouring statistics differ most.
+        """
         least, lefts = self.problem.settings.min_size, [each.cumsum() for each in sizes]
         first = max(int(left.searchsorted(least)) for left in lefts)
         stop = min(int(left.searchsorted(left[-1] - least, "right")) for left in lefts)
@@ -141,97 +177,85 @@ class Scan:
         if len(cuts) > self._n_places:
             left = np.sum([each[first:stop] for each in lefts], axis=0)
             shares = np.sin(np.linspace(0, np.pi / 2, self._n_places)) ** 2
-            cuts = first + np.unique(
-                left.searchsorted(left[0] + shares * (left[-1] - left[0])).clip(
-                    max=len(left) - 1
-                )
-            )
+            at = left.searchsorted(left[0] + shares * (left[-1] - left[0]))
+            cuts = first + np.unique(at.clip(max=len(left) - 1))
         widths = np.diff([-1, *cuts, len(sizes[0]) - 1])
-        return (
-            cuts.tolist(),
-            np.repeat(np.arange(len(widths)), widths),
-            np.tri(len(cuts), len(widths)),
-        )
+        bin_of_code = np.repeat(np.arange(len(widths)), widths)
+        return _Cuts(cuts.tolist(), bin_of_code, np.tri(len(cuts), len(widths)))
 
-    def _halvings(
-        self, codes: frozenset[int], sizes: list[Floats]
-    ) -> tuple[list[int], Ints, Floats]:
+    def _halvings(self, codes: frozenset[int], sizes: list[Floats]) -> _Cuts:
         """Every way to halve a small group; else each level against the others."""
         levels, least = sorted(codes), self.problem.settings.min_size
+        is_small = len(levels) <= _FEW_LEVELS
         parts: list[Sequence[int]] = [[level] for level in levels]
-        if len(levels) <= _FEW_LEVELS:
-            parts = [
-                part
-                for k in range(1, len(levels))
-                for part in combinations(levels[1:], k)
-            ]
+        if is_small:
+            counts = range(1, len(levels))
+            parts = [part for k in counts for part in combinations(levels[1:], k)]
         members = np.zeros((len(parts), len(sizes[0])))
         for row, part in zip(members, parts, strict=True):
             row[list(part)] = 1
         inside, totals = members @ np.transpose(sizes), np.sum(sizes, axis=1)
-        fits = np.minimum(inside, totals - inside).min(axis=1, initial=np.inf) >= least
-        if len(levels) > _FEW_LEVELS:
-            fits[:] = totals.min() >= 2 * least
-        return (
-            [mask_of(part) for part, ok in zip(parts, fits, strict=True) if ok],
-            np.arange(len(sizes[0])),
-            members[fits],
-        )
+        if is_small:
+            smaller = np.minimum(inside, totals - inside)
+            fits = smaller.min(axis=1, initial=np.inf) >= least
+        else:  # their statistics are added, so only the group as a whole needs room
+            fits = np.full(len(parts), totals.min() >= 2 * least)
+        cuts = [mask_of(part) for part, ok in zip(parts, fits, strict=True) if ok]
+        return _Cuts(cuts, np.arange(len(sizes[0])), members[fits])
 
-    def _cells(self, regions: list[int], whole: bool) -> list[list[int]]:
-        """The regions that only kinks divide, and so share a change; or all of them."""
-        jumps = [
-            slabs
-            for v, slabs in self._slabs.items()
-            if v not in self.kinked and not whole
-        ]
+    def _cells(self, regions: list[int]) -> list[list[int]]:
+        """In groups that only kinks divide. Such regions would share a change."""
+        jumps = [slabs for v, slabs in self._slabs.items() if v not in self.kinked]
         cells: dict[tuple, list[int]] = {}
         for r in regions:
             cells.setdefault(tuple(slabs[r] for slabs in jumps), []).append(r)
         return list(cells.values())
 
     def _of_jumps(self, regions: list[int]) -> list[dict[int, Floats]]:
-        sample, process, found = self.problem.sample, self.process, []
-        is_centred = sample.has_intercept and all(0 in each for each in self.sets)
-        for cell in self._cells(regions, whole=False):
-            some = process.fit.regions[cell[0]].rows
-            centre = np.median(
-                sample.X[some[:: len(some) // 100 + 1]][:, self._columns], axis=0
-            )
-            centre *= is_centred * (np.array(self._columns) > 0)
+        """Each cell's regions, with their columns that may change."""
+        found = []
+        for cell in self._cells(regions):
+            centre = self._centre(cell[0])
             for r in cell:
                 if (r, cell[0]) not in self._made:
-                    self._made[r, cell[0]] = process.columns(r, self._columns, centre)
+                    self._made[r, cell[0]] = self.process.columns(
+                        r, self._columns, centre
+                    )
             found.append({r: self._made[r, cell[0]] for r in cell})
         return found
 
+    def _centre(self, region: int) -> Floats:
+        """Where the intercept may change too, centring the slopes changes no test."""
+        sample = self.problem.sample
+        if not (sample.has_intercept and all(0 in each for each in self.sets)):
+            return np.zeros(len(self._columns))
+        rows = self.process.fit.regions[region].rows
+        some = sample.X[rows[:: len(rows) // _ROWS_FOR_CENTRE + 1]]
+        return np.append(0, np.median(some[:, self._columns[1:]], axis=0))
+
     def _of_kinks(
-        self,
-        process: Process,
-        variable: int,
-        regions: list[int],
-        cuts: list[int],
-        bins: Ints,
-        members: Floats,
+        self, process: Process, variable: int, regions: list[int], found: _Cuts
     ) -> Scores:
-        """A hinge is x less the place, on the left: two columns' scores make its own.
+        """On the left of its place k a hinge is x - k, so 1 and x give its score.
 
         The earlier pieces lie on its left too.
         """
         sample, column = self.problem.sample, self.kinked[variable]
-        codes, values = sample.codes[variable], np.empty(len(bins))
+        codes, values = sample.codes[variable], np.empty(len(found.bin_of_code))
         values[codes] = sample.X[:, column]
-        centre, slabs = np.array([0, values[cuts[0]]]), self._slabs.get(variable)
-        earlier = (
-            [] if slabs is None else np.flatnonzero(slabs < slabs[regions[0]]).tolist()
-        )
+        origin = values[found.cuts[0]]
+        if variable in self._slabs:
+            slabs = self._slabs[variable]
+            regions = np.flatnonzero(slabs < slabs[regions[0]]).tolist() + regions
         is_shared = not any(column in sample.terms[t].columns for t in self.sets[0])
         cells = [
-            {r: self.process.columns(r, [0, column], centre) for r in cell}
-            for cell in self._cells(earlier + regions, is_shared)
+            {r: process.columns(r, [0, column], np.array([0, origin])) for r in cell}
+            for cell in ([regions] if is_shared else self._cells(regions))
         ]
-        totals, terms, sizes = process.scores(cells, bins, codes, members)
-        places = (values[cuts] - centre[1])[:, None, None]
+        totals, terms, sizes = process.scores(
+            cells, found.bin_of_code, codes, found.members
+        )
+        places = (values[found.cuts] - origin)[:, None, None]
         return Scores(
             totals[:, :, 1:] - places * totals[:, :, :1],
             terms[:, :, 1:] - places[..., None] * terms[:, :, :1],

@@ -6,15 +6,20 @@ from math import inf
 
 from pwglm.core.caches import Cache
 from pwglm.core.partition import Partition
-from pwglm.kinks import Structure, replaced, with_kink
 from pwglm.search.factors import regroupings
 from pwglm.search.polish.patterns import proposals
 from pwglm.search.space import Clock, Space
-from pwglm.search.steps import relocate, relocate_all
+from pwglm.search.steps import careful_tries, relocate, relocate_all
 from pwglm.significance.scan import Test
-from pwglm.significance.tester import Tester
+from pwglm.significance.tester import Terms, Tester
+from pwglm.structure import Structure, placed_again, with_kink
 
-_JOINT_SHARE = 0.1  # of the level: what change points that were proposed together need
+_JOINT_SHARE = 0.1
+"""The share of the level that each change point of a joint proposal must pass.
+
+The proposal is a second look at the same data, so it gets little of the level.
+"""
+_REGROUPINGS = 20  # of a factor, by forecast, that are fitted beside the test's own
 
 
 class Stepwise:
@@ -22,119 +27,117 @@ class Stepwise:
 
     def __init__(self, tester: Tester, level: float, clock: Clock) -> None:
         self.tester, self.level, self.clock = tester, level, clock
-        self.structures, self.structure = tester.structures, Structure()
+        self.structures = tester.structures
+        self.structure = Structure()
+        """Always the answer so far, so that time may run out."""
         self.history: list[tuple[str, Structure]] = []
         self._upheld: set[Structure] = set()
+        """Those whose change points have all passed."""
         self._spaces: Cache[Space] = Cache(2)
 
     def run(self) -> None:
-        """`structure` is always the answer so far, so that time may run out."""
         self._start_from_subsample()
         seen = {self.structure}
+        while step := self._next(seen):
+            self.history.append(step)
+            _, self.structure = step
+            seen.add(self.structure)
+
+    def _next(self, seen: set[Structure]) -> tuple[str, Structure] | None:
+        """The first step that leads to a new structure, with its name."""
         steps = {
             "added": self._added,
             "dropped": self._pruned,
             "joint proposals": self._joint,
         }
-        while True:
-            for stage, step in steps.items():
-                self.clock.stage = stage
-                if (found := step(self.structure)) not in seen:
-                    break
-                if stage == "dropped" and found != self.structure:  # a cycle ends small
-                    self.structure = found
-                    return
-            else:
-                return
-            seen.add(found)
-            self.structure = found
-            self.history.append((stage, found))
+        for stage, step in steps.items():
+            self.clock.stage = stage
+            found = step(self.structure)
+            if found not in seen:
+                return stage, found
+            if stage == "dropped" and found != self.structure:
+                # Adding and dropping go round in a circle, which ends on the smaller.
+                self.structure = found
+                return None
+        return None
 
     def _start_from_subsample(self) -> None:
         """What some rows show is placed and tested on all, which spares most steps."""
-        if (coarse := self.structures.subsample()) is None:
+        coarse = self.structures.subsample()
+        if coarse is None:
             return
         recoded, fewer = coarse
         run = Stepwise(self.tester.on(fewer), self.level, self.clock)
         run.run()
-        start = run.structure._replace(jumps=recoded.restore(run.structure.jumps))
-        varying = run._varying(run.structure)
+        start = run.structure.with_jumps(recoded.restore(run.structure.jumps))
+        varying = run.structures.varying(run.structure)
         if start.size and self._space(start, varying).score(start.jumps) < inf:
             self.structure = self._pruned(self._placed(start, varying))
             self.history.append(("subsample", self.structure))
 
-    def _varying(self, structure: Structure) -> tuple[int, ...]:
-        return self.structures.varying(structure)
-
     def _added(self, structure: Structure) -> Structure:
+        """With the best further change point, if that is significant."""
         self.clock.tick()
-        varying = self._varying(structure)
-        test, pvalue = self.tester.further(structure, varying, self.level, True)
+        varying = self.structures.varying(structure)
+        test, pvalue = self.tester.further(
+            structure, varying, self.level, only_decides=True
+        )
         if test is None or pvalue > self.level:
             return structure
         wider = tuple(sorted({*varying, *test.terms}))
         grown = self._grown(structure, wider, test)
-        if grown.jumps == structure.jumps:
+        if grown.jumps == structure.jumps:  # a kink, which is placed as it is added
             return grown
-        if (
-            len(wider) < len(self.structures.sample.terms)
-            or len(wider) == len(varying) + 1
-        ):
-            self._force(set(wider) - set(varying))
+        # A test of all the terms together does not say which of them changed.
+        newcomers = set(wider) - set(varying)
+        if len(newcomers) == 1 or len(wider) < len(self.structures.sample.terms):
+            self._let_vary(newcomers)
         return self._placed(grown, wider)
 
-    def _grown(
-        self, structure: Structure, varying: tuple[int, ...], test: Test
-    ) -> Structure:
+    def _grown(self, structure: Structure, varying: Terms, test: Test) -> Structure:
         """With the change point that a test found, if that can be fitted."""
         variable, before = test.variable, structure.jumps
         if variable in self.tester.kinked:
-            return (
-                with_kink(self.tester.likelihood(varying), structure, variable)
-                or structure
-            )
+            bent = with_kink(self.tester.likelihood(varying), structure, variable)
+            return structure if bent is None else bent
         space, jumps = self._space(structure, varying), before.add((variable, test.cut))
         if space.axes[variable].unordered:
             space.score(before)
+            scale = space.scales[before]
             found = regroupings(
-                space, before, variable, space.scales[before], 20, finer=True
+                space, before, variable, scale, _REGROUPINGS, finer=True
             )
             halved = [each for _, each in found if len(each) == len(jumps)]
             jumps = space.better(space.tidy(jumps), *halved)
-        return (
-            structure._replace(jumps=jumps) if space.score(jumps) < inf else structure
-        )
+        return structure.with_jumps(jumps) if space.score(jumps) < inf else structure
 
-    def located(
-        self, structure: Structure, varying: tuple[int, ...], test: Test
-    ) -> Structure:
+    def located(self, structure: Structure, varying: Terms, test: Test) -> Structure:
         """The change point that a test found, alone, where likelihood would put it."""
         variable, varying = test.variable, tuple(sorted({*varying, *test.terms}))
         grown, sample = self._grown(structure, varying, test), self.structures.sample
         if variable in self.tester.kinked:
-            column = sample.X[
-                sample.codes[variable] == test.cut, self.tester.kinked[variable]
-            ]
-            old = [place for v, place in structure.kinks if v == variable]
-            new = [
-                place
-                for v, place in grown.kinks
-                if v == variable and grown != structure
-            ]
-            farthest = max(
-                new,
-                key=lambda k: min((abs(k - each) for each in old), default=0),
-                default=column[0],
-            )
-            return Structure(kinks=((variable, float(farthest)),))
+            place = self._new_place(structure, grown, test)
+            return Structure(kinks=((variable, place),))
         jumps, point = grown.jumps, (variable, test.cut)
         if point in jumps and not sample.unordered[variable]:
             jumps = relocate(self._space(structure, varying), jumps, point)
-        return Structure(
-            Partition([min(set(jumps) - set(structure.jumps), default=point)])
-        )
+        new = min(set(jumps) - set(structure.jumps), default=point)
+        return Structure(Partition([new]))
 
-    def _force(self, terms: set[int]) -> None:
+    def _new_place(self, before: Structure, grown: Structure, test: Test) -> float:
+        """Adding a kink moves the others, so the new one is the farthest from them."""
+        variable, sample = test.variable, self.structures.sample
+        if grown == before:  # it could not be fitted, and stays where the test put it
+            row = (sample.codes[variable] == test.cut).argmax()
+            return float(sample.X[row, self.tester.kinked[variable]])
+        old = [place for _, place in before.on(variable)]
+
+        def distance(place: float) -> float:
+            return min((abs(place - each) for each in old), default=0)
+
+        return float(max((place for _, place in grown.on(variable)), key=distance))
+
+    def _let_vary(self, terms: set[int]) -> None:
         """A term whose change alone was significant varies, whatever its price."""
         settings = self.structures.settings
         if terms:
@@ -142,72 +145,69 @@ class Stepwise:
             self.structures = self.structures.under(replace(settings, varying=varying))
 
     def _pruned(self, structure: Structure) -> Structure:
+        """Without the least significant change point, until all that are left pass."""
         while structure.size and structure not in self._upheld:
-            varying, pvalues, level = self._varying(structure), [], self.level
-            for i in range(structure.size):
-                self.clock.tick()
-                pvalues.append(
-                    self.tester.present(structure, i, varying, level, True).pvalue
-                )
-            if max(pvalues) <= level:
+            varying = self.structures.varying(structure)
+            pvalues = [
+                self._pvalue(structure, i, varying, self.level)
+                for i in range(structure.size)
+            ]
+            if max(pvalues) <= self.level:
                 self._upheld.add(structure)
-                break
-            structure = self._placed(
-                self.tester.without(structure, pvalues.index(max(pvalues)), varying),
-                varying,
-            )
+            else:
+                fewer = self.tester.without(
+                    structure, pvalues.index(max(pvalues)), varying
+                )
+                structure = self._placed(fewer, varying)
         return structure
 
+    def _pvalue(
+        self, structure: Structure, i: int, varying: Terms, level: float
+    ) -> float:
+        self.clock.tick()
+        return self.tester.present(
+            structure, i, varying, level, only_decides=True
+        ).pvalue
+
     def _joint(self, structure: Structure) -> Structure:
-        """Change points that show only together must each pass a stricter test."""
-        varying = self._varying(structure)
+        """With change points that show only together, if each passes a strict test."""
+        varying, level = self.structures.varying(structure), _JOINT_SHARE * self.level
         for start in self._joint_starts(structure, varying):
             placed = self._placed(start, varying)
+            if placed.size <= structure.size:
+                continue
+            terms = self.structures.varying(placed)
             new = [
-                i
-                for i, point in enumerate(placed.jumps)
-                if point not in structure.jumps
+                i for i, jump in enumerate(placed.jumps) if jump not in structure.jumps
             ]
-            level = _JOINT_SHARE * self.level
-            verdicts = (
-                self.tester.present(placed, i, self._varying(placed), level, True)
-                for i in new
-            )
-            if placed.size > structure.size and all(
-                each.pvalue <= level for each in verdicts
-            ):
+            if all(self._pvalue(placed, i, terms, level) <= level for i in new):
                 return placed
         return structure
 
     def _joint_starts(
-        self, structure: Structure, varying: tuple[int, ...]
+        self, structure: Structure, varying: Terms
     ) -> Iterator[Structure]:
         space = self._space(structure, varying)
-        for _, points in (
-            sorted(proposals(space, structure.jumps), reverse=True)
-            if space.variables
-            else ()
-        ):
+        if not space.variables:
+            return
+        for _, points in sorted(proposals(space, structure.jumps), reverse=True):
             jumps = space.tidy(Partition((*structure.jumps, *points)))
             if space.score(jumps) < inf:
-                yield structure._replace(jumps=jumps)
+                yield structure.with_jumps(jumps)
 
-    def _space(self, structure: Structure, varying: tuple[int, ...]) -> Space:
+    def _space(self, structure: Structure, varying: Terms) -> Space:
+        """Where the jumps move, by likelihood, beside the structure's kinks."""
         key, tester = (structure.kinks, varying), self.tester
-        if (known := self._spaces.get(key)) is not None:
+        known = self._spaces.get(key)
+        if known is not None:
             return known
         scanner = tester.likelihood(varying).searcher(structure.kinks)
         space = Space(scanner, tester.limits.without(tester.kinked), self.clock)
         return self._spaces.put(key, space)
 
-    def _placed(self, structure: Structure, varying: tuple[int, ...]) -> Structure:
-        space = self._space(structure, varying)
-        tries = (
-            1
-            if space.scanner.is_exact
-            else max(min(300_000 // len(self.structures.sample.y), 12), 1)
-        )
-        jumps = relocate_all(space, structure.jumps, tries)
-        return replaced(
-            self.tester.likelihood(varying), structure._replace(jumps=jumps), False
-        )
+    def _placed(self, structure: Structure, varying: Terms) -> Structure:
+        """With the jumps, and then the kinks, at the greatest likelihood."""
+        space, n_rows = self._space(structure, varying), len(self.structures.sample.y)
+        tries = 1 if space.scanner.is_exact else careful_tries(n_rows)
+        moved = structure.with_jumps(relocate_all(space, structure.jumps, tries))
+        return placed_again(self.tester.likelihood(varying), moved, for_selected=False)

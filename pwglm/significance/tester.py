@@ -8,12 +8,18 @@ from typing import NamedTuple
 from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
-from pwglm.kinks import Structure, Structures, replaced
 from pwglm.search import MOST_REGIONS, Limits
 from pwglm.significance.maximum import p_value
 from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
 from pwglm.significance.units import Units
+from pwglm.structure import Structure, Structures, placed_again
+
+_FAR_BEYOND = 1e-6
+"""A share of the level. No further candidates could outweigh such a p-value."""
+
+Terms = tuple[int, ...]
+"""Those that change at a jump."""
 
 
 class Verdict(NamedTuple):
@@ -23,7 +29,11 @@ class Verdict(NamedTuple):
 
 
 class Tester:
-    """Tests on one sample, with all the terms."""
+    """Tests on one sample, with all the terms.
+
+    A test that `only_decides` gives a p-value that is on the right side of the level,
+    and may be rough otherwise.
+    """
 
     def __init__(
         self,
@@ -36,6 +46,7 @@ class Tester:
         self.structures, self._dependence, self._seed = structures, dependence, seed
         self.limits = replace(limits, regions=min(limits.regions, MOST_REGIONS))
         self.kinked = {v: structures.columns[v] for v in kinked}
+        """The design column of each variable whose change points are kinks."""
         self.units = Units(structures.sample, dependence, seed)
         self._scans: Cache[Scan | None] = Cache(2)
         self._likelihoods: Cache[Structures] = Cache(2)
@@ -44,117 +55,103 @@ class Tester:
         """The same tests, on other rows."""
         return Tester(other, self.kinked, self.limits, self._dependence, self._seed)
 
-    def likelihood(self, varying: tuple[int, ...]) -> Structures:
-        return self._likelihoods.get(varying) or self._likelihoods.put(
+    def likelihood(self, varying: Terms) -> Structures:
+        known = self._likelihoods.get(varying)
+        return known or self._likelihoods.put(
             varying, self.structures.likelihood(varying)
         )
 
     def further(
-        self,
-        structure: Structure,
-        varying: tuple[int, ...],
-        level: float,
-        decides: bool,
+        self, structure: Structure, varying: Terms, level: float, *, only_decides: bool
     ) -> Verdict:
         """The best change point that is not there."""
         scan = self._scan(structure, varying)
         if scan is None:
             return Verdict(None, 1.0)
-        return self._verdict(scan, scan.every_test(), level, decides)
+        return self._verdict(scan, scan.every_test(), level, only_decides=only_decides)
 
     def present(
         self,
         structure: Structure,
         i: int,
-        varying: tuple[int, ...],
+        varying: Terms,
         level: float,
-        decides: bool,
+        *,
+        only_decides: bool,
     ) -> Verdict:
-        """The best between a change point's neighbours, given all the others."""
-        variable, cut = self.points(structure)[i]
+        """Without change point i, the test of the best between its neighbours."""
+        variable, cut = self.cuts(structure)[i]
         scan = self._scan(self.without(structure, i, varying), varying)
         if scan is None or variable not in scan.variables:
             return Verdict(None, 1.0)
         code = min(codes_in(cut)) if scan.problem.axes[variable].unordered else cut
         own = [test for test in scan.tests(variable) if code in test.codes]
-        if decides and own:  # far beyond any search, there is no need to make the rest
-            most = scan.best(own)
-            if most.candidates.bound(most.evidence) < 1e-6 * level:
-                return Verdict(most, 0.0)
-        return self._verdict(scan, own, level, decides)
+        if only_decides and own:  # the other variables may need no scan
+            best = scan.best(own)
+            if best.candidates.bound(best.evidence) < _FAR_BEYOND * level:
+                return Verdict(best, 0.0)
+        return self._verdict(scan, own, level, only_decides=only_decides)
 
-    def points(self, structure: Structure) -> list[ChangePoint]:
-        """The jumps, and then the kinks by their cuts."""
+    def cuts(self, structure: Structure) -> list[ChangePoint]:
+        """The cut of each of a structure's `change_points`, in their order."""
         return [*structure.jumps, *self.structures.bent(structure.kinks).cuts]
 
-    def without(
-        self, structure: Structure, i: int, varying: tuple[int, ...]
-    ) -> Structure:
-        """A factor's group joins whichever other is most like it."""
-        (jumps, kinks), likelihood = structure, self.likelihood(varying)
-        if (k := i - len(jumps)) >= 0:
-            return replaced(
-                likelihood, Structure(jumps, kinks[:k] + kinks[k + 1 :]), False
-            )
-        (variable, cut), sample = jumps[i], likelihood.sample
-        if not sample.unordered[variable]:
-            return Structure(jumps.drop(jumps[i]), kinks)
-        others = [
-            g
-            for g in groups_of(jumps.cuts()[variable], sample.n_levels[variable])
-            if g != cut
-        ]
-        merged = ([g | cut * (g == into) for g in others] for into in others)
-        return min(
-            (
-                Structure(jumps.with_cuts(variable, group_cuts(each)), kinks)
-                for each in merged
-            ),
-            key=likelihood.total,
+    def without(self, structure: Structure, i: int, varying: Terms) -> Structure:
+        """The null model for change point i."""
+        likelihood, point = self.likelihood(varying), structure.change_points[i]
+        if i >= len(structure.jumps):
+            fewer = structure.without([point])
+            return placed_again(likelihood, fewer, for_selected=False)
+        (variable, group), jumps = structure.jumps[i], structure.jumps
+        if not likelihood.sample.unordered[variable]:
+            return structure.without([point])
+        # A factor's group joins whichever other is most like it.
+        groups = groups_of(jumps.cuts()[variable], likelihood.sample.n_levels[variable])
+        groups.remove(group)
+        mergers = (
+            group_cuts(each | group if each == host else each for each in groups)
+            for host in groups
         )
+        rivals = (structure.with_jumps(jumps.with_cuts(variable, c)) for c in mergers)
+        return min(rivals, key=likelihood.total)
 
     def _verdict(
-        self, scan: Scan, tests: list[Test], level: float, decides: bool
+        self, scan: Scan, tests: list[Test], level: float, *, only_decides: bool
     ) -> Verdict:
+        """The best of some tests, against the null distribution of the best of all."""
         if not tests:
             return Verdict(None, 1.0)
         best = scan.best(tests)
-        return Verdict(
-            best,
-            p_value(
-                best.evidence,
-                [test.candidates for test in scan.every_test()],
-                self.units,
-                level,
-                decides,
-            ),
+        rivals = [test.candidates for test in scan.every_test()]
+        pvalue = p_value(
+            best.evidence, rivals, self.units, level, only_decides=only_decides
         )
+        return Verdict(best, pvalue)
 
-    def _scan(self, structure: Structure, varying: tuple[int, ...]) -> Scan | None:
+    def _scan(self, structure: Structure, varying: Terms) -> Scan | None:
         key = structure, varying
-        return self._scans.get(key) or self._scans.put(
-            key, self._make_scan(structure, varying)
-        )
+        known = self._scans.get(key)
+        return known or self._scans.put(key, self._make_scan(structure, varying))
 
-    def _make_scan(self, structure: Structure, varying: tuple[int, ...]) -> Scan | None:
+    def _make_scan(self, structure: Structure, varying: Terms) -> Scan | None:
+        """None for an exact fit, which leaves only rounding to test."""
         likelihood, settings = self.likelihood(varying), self.structures.settings
-        fit = likelihood.fit(
-            structure, likelihood.all_terms(structure, varying), firth=False
-        )
-        problem, grid = likelihood.scanner().problem, likelihood.grid(structure)
-        if (
-            not problem.criterion.n * problem.floors.least
-            < sum(r.deviance for r in fit.regions)
-            < inf
-        ):
-            return None  # an exact fit leaves only rounding to test
-        sets, every = [varying], tuple(range(len(problem.sample.terms)))
+        masks = likelihood.all_terms(structure, varying)
+        fit = likelihood.fit(structure, masks, firth=False)
+        problem, cuts = likelihood.scanner().problem, likelihood.cuts(structure)
+        deviance = sum(region.deviance for region in fit.regions)
+        if not problem.criterion.n * problem.floors.least < deviance < inf:
+            return None
+        sets = [varying]
         if settings.chooses_shared:  # also with any one more term, and with all
-            needs = problem.subsets.needs
-            sets += [tuple(sorted({*varying, t, *needs(t)})) for t in every] + [every]
-        limits = self.limits
-        variables = [v for v in range(len(limits.most)) if limits.room(grid, v) > 0]
+            every, needs = (
+                tuple(range(len(problem.sample.terms))),
+                problem.subsets.needs,
+            )
+            sets += [tuple(sorted({*varying, t, *needs(t)})) for t in every]
+            sets.append(every)
+        candidates = range(len(self.limits.most))
+        variables = [v for v in candidates if self.limits.room(cuts, v) > 0]
         process = Process(fit, problem.sample, settings.family, self.units)
-        return Scan(
-            problem, process, grid, self.kinked, list(dict.fromkeys(sets)), variables
-        )
+        distinct = list(dict.fromkeys(sets))
+        return Scan(problem, process, cuts, self.kinked, distinct, variables)

@@ -1,6 +1,7 @@
 """The units whose signs are flipped: rows, clusters, or windows of time."""
 
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,8 @@ _SLIGHT = 0.05  # coefficients to an observation that hardly move a test's level
 
 
 class Units:
+    """What is taken as independent under the null, and the random signs for it."""
+
     def __init__(self, sample: Sample, dependence: Dependence, seed: int) -> None:
         self._sample, self._seed = sample, seed
         n, groupings = len(sample.y), dependence.groupings(sample)
@@ -27,9 +30,8 @@ class Units:
         if dependence.is_serial:
             block = int(groupings[0].max()) // MOST_UNITS + 1
             self.codes = [groupings[0] // block]
-            self._windows = windows(
-                int(self.codes[0].max()) + 1, -(-dependence.maxlags // block)
-            )
+            n_blocks = int(self.codes[0].max()) + 1
+            self._windows = windows(n_blocks, ceil(dependence.maxlags / block))
         elif groupings:
             self.codes = [codes % MOST_UNITS for codes in groupings]
         else:
@@ -38,7 +40,9 @@ class Units:
         self._groupings = groupings
         self.count = max(int(codes.max()) for codes in self.codes) + 1
         self.sums = [_padded(summing(codes), self.count) for codes in self.codes]
-        self._rng, self._signs = np.random.default_rng(seed), list[np.ndarray]()
+        """For each way, the matrix that adds up each unit's rows."""
+        self._rng = np.random.default_rng(seed)
+        self._signs: list[np.ndarray] = []
 
     @cached_property
     def _ranks(self) -> Ints:
@@ -49,6 +53,7 @@ class Units:
 
     @cached_property
     def row_signs(self) -> Floats:
+        """Random signs, under which a sum of rows has their summed variance."""
         rng = np.random.default_rng([self._seed, 1])
         return rng.choice([-1.0, 1.0], len(self._ranks))[self._ranks]
 
@@ -76,20 +81,18 @@ class Units:
         if self._windows is None:
             return ways[0] if len(ways) == 1 else np.concatenate(ways, axis=-1)
         (sums,) = ways
-        return (self._windows @ sums.reshape(-1, self.count).T).T.reshape(
-            *sums.shape[:-1], -1
-        )
+        moving = self._windows @ sums.reshape(-1, self.count).T
+        return moving.T.reshape(*sums.shape[:-1], -1)
 
     def signs(self, batch: int, size: int) -> Floats:
         """(terms, size) The same random signs for every test.
 
         A row that stands for copies gets the scaled sum of a sign for each.
         """
-        n_terms = (
-            self.count * len(self.codes)
-            if self._windows is None
-            else self._windows.shape[0]
-        )
+        if self._windows is None:
+            n_terms = self.count * len(self.codes)
+        else:
+            n_terms = self._windows.shape[0]
         while len(self._signs) <= batch:
             if self._copies is None:
                 signs = 2.0 * self._rng.integers(2, size=(n_terms, size)) - 1

@@ -13,7 +13,7 @@ to what is stored takes a new format number, and a migration from the old one.
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,12 @@ from pwglm.core.partition import Partition, mask_of
 from pwglm.core.sample import Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
-from pwglm.kinks import Structure
-from pwglm.model import Model, SearchRecord, named
+from pwglm.model import Model, SearchRecord
 from pwglm.model.options import Options
 from pwglm.scoring import interruptible
 from pwglm.search import Control
 from pwglm.storage.frames import pack_frame, pack_points, unpack_frame, unpack_points
+from pwglm.structure import Regions, Structure, named
 
 FORMAT = 2
 
@@ -48,7 +48,7 @@ def pack(model: Model) -> State:
         "format": FORMAT,
         "frame": frame_meta,
         "options": settings,
-        "partition": [list(point) for point in model.partition],
+        "partition": [list(point) for point in model.regions.cuts],
         "points": [
             [v, pack_points(frame.splits[v], p)] for v, p in model.points.items()
         ],
@@ -75,19 +75,21 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     given = named(frame, points) if record["method"] == "fixed" else None
     rebuilt = {"family": family, "control": Control(**settings["control"])}
     options = Options(**settings | rebuilt, change_points=given)
-    partition = Partition(map(tuple, meta["partition"]))
+    cuts = Partition(map(tuple, meta["partition"]))
     kinks = tuple((v, place) for v, place in meta["kinks"])
+    structure = Structure.within(cuts, kinks)
     task, masks = options.task(frame), [int(mask, 16) for mask in meta["masks"]]
     structures = task.structures(frame.sample)
+    if given is None:
+        regions = replace(Regions.found(frame, structure, task.rulers), points=points)
+    else:
+        regions = Regions.given(frame, structure, cuts, points)
     lists = {key: tuple(map(tuple, record[key])) for key in ("candidates", "history")}
     return Model(
         frame,
         options,
-        partition,
-        points,
-        structures.fit(
-            Structure.within(partition, kinks), masks, task.firth, given is None
-        ),
+        regions,
+        structures.fit(structure, masks, firth=task.firth, is_placed=given is None),
         CodeLength(**meta["mdl"]),
         CodeLength(**meta["mdl_unsplit"]),
         SearchRecord(**record | lists),

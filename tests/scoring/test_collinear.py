@@ -58,7 +58,7 @@ def test_fits_are_rs(family, name, terms, options):
     assert_allclose(fit.deviance, answer["deviance"], rtol=1e-5)
     assert_allclose(fit.predict(DATA[:2]), answer["first"], rtol=1e-3)
     model = fit._model
-    scored = model.scanner().scorer.select(model.partition).deviance
+    scored = model.scanner().scorer.select(model.jumps).deviance
     assert_allclose(scored, answer["deviance"], rtol=1e-5)
 
 
@@ -127,7 +127,7 @@ def test_a_column_that_is_delicate_in_one_region_alone(family):
 def test_a_joint_model_is_scored_as_the_model_that_is_reported(family, shared):
     options = {"shared": shared, "change_points": {"z": [0]}}
     model = fit_of(family, f"{CUBIC} + x", **options)._model
-    scored = model.scanner().scorer.select(model.partition).deviance
+    scored = model.scanner().scorer.select(model.jumps).deviance
     assert_allclose(scored, model.deviance, rtol=1e-6)
     assert model.deviance < 1.1 * R["answers"][family]["cubic"]["deviance"]
 
@@ -148,7 +148,7 @@ def test_the_exact_search_finds_no_break_in_a_short_cubic_of_a_long_series():
 def test_a_real_break_is_found():
     data = DATA.assign(y=DATA.gaussian + 0.1 * DATA.t**3 * DATA.z)
     fit = pwglm(f"y ~ {CUBIC} | x + z", data)
-    assert fit._model.partition == Partition([(1, 0)])
+    assert fit._model.jumps == Partition([(1, 0)])
     assert_allclose(fit.deviance, R["answers"]["gaussian"]["split"]["deviance"], 1e-6)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pwglm import Poisson
-from pwglm.core import repeats
+from pwglm.core import repeats, switches
 from tests.cases import FAMILIES, quietly
 from tests.reference import Reference
 
@@ -31,7 +31,7 @@ def test_merging_changes_no_result(monkeypatch, family, options):
     fit = quietly(*call, **options)
     assert repeats.merged(fit._model.frame.sample, None)
     found = fit.change_point_intervals(), fit.bootstrap(2).locations
-    monkeypatch.setattr(repeats, "_FEWEST_ROWS", np.inf)
+    monkeypatch.setattr(switches, "MERGED_ROWS", np.inf)
     plain = quietly(*call, **options)
     assert fit.change_points == plain.change_points != {}
     for mdl in ("mdl", "mdl_unsplit"):

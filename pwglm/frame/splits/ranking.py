@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pwglm.core import switches
 from pwglm.core.sorting import sort_with_order
 from pwglm.errors import InputError
 from pwglm.frame.data.columns import Kind, kind_of
@@ -23,7 +24,6 @@ MAX_LEVELS = 100
 
 Codes = NDArray[np.int32]
 
-_ROWS_FOR_THREADS = 100_000
 _MAX_THREADS = 4
 
 
@@ -54,7 +54,7 @@ def learn_splits(
                     each.name, levels[:MAX_LEVELS], rows.index, kind is Kind.CATEGORY
                 )
     codes = np.empty((len(columns), len(rows)), dtype=np.int32)
-    if len(rows) < _ROWS_FOR_THREADS:
+    if len(rows) < switches.THREADED_RANKING_ROWS:
         return tuple(map(_rank, expressions, columns, codes)), codes
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
         return tuple(pool.map(_rank, expressions, columns, codes)), codes

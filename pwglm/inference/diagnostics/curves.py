@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pwglm.core import switches
 from pwglm.core.criterion import CodeLength
 from pwglm.core.sample import Floats, Ints, Sample, Term
 from pwglm.families.ranges import informative
@@ -15,7 +16,6 @@ from pwglm.model import Model
 
 _DFS = (24, 16, 12, 8, 6, 5, 4, 3, 2, 1)
 _ROWS_PER_DF = 5
-_MOST_ROWS = 10_000  # on which every spline is tried; all the rows see at most two
 _ROWS_PER_LEVEL = 10  # of an absorbed factor, below which whole levels are drawn
 _WIDE = 10  # a variable that spans this ratio is also tried on the log scale
 _SCALES: dict[str, Callable[[Floats], Floats]] = {
@@ -77,10 +77,10 @@ def find_curve(model: Model, variable: int, pieces: CodeLength) -> Curve | None:
         return min(curves, key=lambda curve: curve.code_length.total, default=None)
 
     scales = _scales(split.values)
-    if len(sample.y) <= 2 * _MOST_ROWS:
+    if len(sample.y) <= 2 * switches.CURVE_CHECK_ROWS:
         return best(sample, pieces, scales, dfs)
     part = sample.take(_some_rows(model))
-    selection = Refits(model, part).select(model.partition) if len(part.y) else None
+    selection = Refits(model, part).select(model.structure) if len(part.y) else None
     if not selection or not (rough := best(part, selection.code_length, scales, dfs)):
         return None
     finer = next(df for df in dfs if df <= 2 * rough.df)  # more rows resolve more
@@ -102,19 +102,23 @@ def _scales(values: pd.Index) -> list[str]:
 
 def _some_rows(model: Model) -> Ints:
     """The same share of each region, but enough of a small one to fit it."""
-    random, share = np.random.default_rng(0), _MOST_ROWS / len(model.frame.index)
+    random, share = (
+        np.random.default_rng(0),
+        switches.CURVE_CHECK_ROWS / len(model.frame.index),
+    )
     if (sample := model.frame.sample).absorbed:
         rows = _whole_levels(sample, share, random)
         if len(rows):
             return rows[informative(model.options.family, sample.take(rows))]
     enough = 10 + 2 * len(model.frame.columns)
     sizes = [
-        min(max(int(share * len(r.rows)), enough), len(r.rows)) for r in model.regions
+        min(max(int(share * len(r.rows)), enough), len(r.rows))
+        for r in model.region_fits
     ]
     return np.concatenate(
         [
             random.choice(region.rows, size, replace=False)
-            for region, size in zip(model.regions, sizes, strict=True)
+            for region, size in zip(model.region_fits, sizes, strict=True)
         ]
     )
 
@@ -122,7 +126,7 @@ def _some_rows(model: Model) -> Ints:
 def _whole_levels(sample: Sample, share: float, random: np.random.Generator) -> Ints:
     """The rows of a share of the levels, if that share of the rows would thin them."""
     codes = max(sample.absorbed, key=np.max)
-    if (n_levels := int(codes.max()) + 1) * _ROWS_PER_LEVEL < _MOST_ROWS:
+    if (n_levels := int(codes.max()) + 1) * _ROWS_PER_LEVEL < switches.CURVE_CHECK_ROWS:
         return np.empty(0, np.intp)
     return np.flatnonzero((random.random(n_levels) < share)[codes])
 
@@ -135,13 +139,13 @@ def _curves(
     scale: str,
     dfs: list[int],
 ) -> Iterator[Curve]:
-    rest = model.partition.with_cuts(variable, ())
+    rest = model.structure.without(model.structure.on(variable))
     # A change point is so dear that a spline is briefer than many a true step. So the
     # spline must also win with each priced at no more than it could gain by chance.
     # One kink, or a step so weak that only a test finds it, is all but a curve: there
     # the first is priced at nothing.
     is_faint = variable in model.kinked or model.options.level is not None
-    n_priced = len(model.partition) - len(rest) - is_faint
+    n_priced = model.structure.size - rest.size - is_faint
     limit, shared = _within_regions(pieces) + DECISIVE * n_priced, model.settings.shared
     changes = {"shared": (*shared, len(sample.terms))} if shared else {}
     values = model.frame.splits[variable].values[sample.codes[variable]]
@@ -152,7 +156,7 @@ def _curves(
         refits = Refits(model, curved, **changes)
         if (selection := refits.select(rest)) is None:
             continue
-        scanner, length = refits.scanner(rest), selection.code_length
+        scanner, length = refits.scanner(rest.kinks), selection.code_length
         kept = map(scanner.problem.subsets.terms_in, selection.masks)
         is_used = any(len(scanner.problem.sample.terms) - 1 in terms for terms in kept)
         if (

@@ -24,13 +24,13 @@ def residual_dfs(model: Model, sizes: Floats | None = None) -> Floats:
 
 def _is_joint(model: Model) -> bool:
     is_coupled = model.kinked or model.settings.is_joint(model.frame.sample)
-    return bool(is_coupled and model.partition)
+    return bool(is_coupled and model.structure.size)
 
 
 def separation(model: Model) -> str | None:
-    where = regions_where(model, [region.separated for region in model.regions])
+    where = regions_where(model, [region.separated for region in model.region_fits])
     firth = "Firth's (Jeffreys-penalised), with profile-likelihood intervals"
-    if not any(region.penalised for region in model.regions):
+    if not any(region.penalised for region in model.region_fits):
         remedy = "The estimates there are arbitrarily large and their tests meaningless"
         if model.frame.absorbed:
             remedy = (
@@ -49,7 +49,7 @@ def separation(model: Model) -> str | None:
 
 def convergence(model: Model) -> str | None:
     failed = [
-        not r.converged and (r.penalised or not r.separated) for r in model.regions
+        not r.converged and (r.penalised or not r.separated) for r in model.region_fits
     ]
     where = regions_where(model, failed)
     return where and (
@@ -68,12 +68,12 @@ def lost_errors(model: Model) -> str | None:
 def lone_clusters(model: Model) -> str | None:
     """A region's scores sum to zero, so one cluster shows no variance at all."""
     counts = np.full(model.jumps.n_regions, np.inf)
-    cell_of_row = np.take(model.cells, model.region_of_row)
+    cell_of_row = model.regions.cell_of_rows
     for codes in model.frame.sample.clusters if model.jumps else ():
         pairs = np.unique(codes.astype(np.int64) * len(counts) + cell_of_row)
         counts = np.minimum(counts, np.bincount(pairs % len(counts), None, len(counts)))
     is_short = counts < min(_LONE_CLUSTERS, model.n_clusters)
-    where = regions_where(model, [is_short[cell] for cell in model.cells])
+    where = regions_where(model, [is_short[cell] for cell in model.regions.cells])
     return where and (
         f"There are too few clusters in {where} (as few as {counts.min():g}), so the "
         "clustered standard errors there are far too small; with one cluster they mean "
@@ -99,7 +99,7 @@ def no_variance(model: Model) -> str | None:
         return None
     floor = model.floors.least
     is_fine = [r.deviance <= r.nobs * floor for r in free_fit(model.fit).regions]
-    where = regions_where(model, [is_fine[cell] for cell in model.cells])
+    where = regions_where(model, [is_fine[cell] for cell in model.regions.cells])
     if where and model.n_coefficients > model.n_params.sum():
         return (
             f"The fit in {where} is exact, or as fine as the response's own steps. "
@@ -117,7 +117,7 @@ def no_variance(model: Model) -> str | None:
 def conditioning(model: Model, is_explained: Bools) -> str | None:
     conditions = [
         0 if region.separated or explained else region.basis.condition
-        for region, explained in zip(model.regions, is_explained, strict=True)
+        for region, explained in zip(model.region_fits, is_explained, strict=True)
     ]
     where = regions_where(model, [c > _ILL_CONDITIONED for c in conditions])
     if where and _is_joint(model):  # which has one condition number
@@ -166,4 +166,4 @@ def alpha_at_floor(model: Model) -> str | None:
 
 def empty_regions(model: Model) -> str | None:
     """The regions that a table of coefficients leaves out, in words."""
-    return regions_where(model, [not region.columns for region in model.regions])
+    return regions_where(model, [not region.columns for region in model.region_fits])

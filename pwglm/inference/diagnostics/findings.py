@@ -13,6 +13,13 @@ from pwglm.inference.diagnostics.searching import tiny_regions
 from pwglm.inference.residuals import pearson_residuals
 from pwglm.model import Model
 from pwglm.scoring import interruptible
+from pwglm.structure import Structure
+
+
+def _lacking(structure: Structure, *others: Structure) -> bool:
+    """Whether it has a change point that none of the others has."""
+    theirs = {point for other in others for point in other.change_points}
+    return not theirs.issuperset(structure.change_points)
 
 
 class Findings:
@@ -48,7 +55,7 @@ class Findings:
         if outliers is None:
             return None, find_held(model, self.pearson, [])
         held = find_held(model, self.pearson, outliers.rows)
-        if held and set(model.partition) - {*held.partition, *outliers.partition}:
+        if held and _lacking(model.structure, held.structure, outliers.structure):
             # If a small region still pays without the row, the row is one of a run.
             is_run = held.code_length.total < outliers.total
             run = find_held(model, self.pearson, []) if is_run else None
@@ -68,11 +75,11 @@ class Findings:
     def curve(self, variable: int) -> Curve | None:
         """A spline that does as well as the variable's change points at their best."""
         model, (outliers, held) = self.model, self._causes
-        cuts = model.partition.cuts().get(variable)
+        points = model.structure.on(variable)
         # With no penalty a spline costs nothing, and the most pliant always wins.
-        if not (self._is_open and cuts and model.settings.penalty):
+        if not (self._is_open and points and model.settings.penalty):
             return None
-        if outliers and outliers.partition.cuts().get(variable) != cuts:
+        if outliers and outliers.structure.on(variable) != points:
             return None
         if variable not in self._curves:
             rival = held.code_length if held and not outliers else model.code_length
@@ -88,7 +95,7 @@ class Findings:
         if self.held:
             explained[self.held.regions] = True
         misfit = explained @ np.array(
-            [region.deviance for region in self.model.regions]
+            [region.deviance for region in self.model.region_fits]
         )
         # A pooled dispersion that is mostly theirs has spoilt every region's selection.
         is_pooled = self.model.settings.dispersion.is_pooled

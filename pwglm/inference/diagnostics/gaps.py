@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pwglm.core.lists import joined
+from pwglm.kinks import moved_to
 from pwglm.model import Model
 
 _SAME = 1e-6  # of the scale: a change in the deviance that is none
@@ -45,7 +46,7 @@ def _moves(model: Model, i: int) -> Iterator[tuple[int, float]]:
 def _fits_as_well(model: Model, i: int, place: float) -> bool:
     placer = model.structures().placer(model.structure, model.masks)
     start, kinks = placer.start, model.structure.kinks
-    moved = placer.at((*kinks[:i], (kinks[i][0], place), *kinks[i + 1 :]), start)
+    moved = placer.at(moved_to(kinks, i, place), start)
     if len(kinks) > 1 and moved.misfit > start.misfit + _SAME * placer.scale(start):
         moved = placer.followed(moved, i)
     is_same = abs(moved.misfit - start.misfit) < _SAME * placer.scale(start)

@@ -9,16 +9,16 @@ import numpy as np
 
 from pwglm.core.criterion import CodeLength
 from pwglm.core.dispersion import Dispersion
-from pwglm.core.grid import regions_of, slabs_of_regions
 from pwglm.core.partition import ChangePoint, Partition, group_cuts, groups_of
 from pwglm.core.sample import Floats, Ints
 from pwglm.inference.diagnostics.estimates import residual_dfs
 from pwglm.inference.diagnostics.runs import odd_runs
 from pwglm.inference.diagnostics.wording import differing
-from pwglm.inference.refits import DECISIVE, Refits, region_sizes, structure_of, without
+from pwglm.inference.refits import DECISIVE, Refits, without
 from pwglm.kinks import free_fit
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner, Selection
+from pwglm.structure import Structure
 
 _TIGHT = 2  # a region within this many times min_size may be pressed against it
 _MOST_POINTS = 6  # that are freed: those beside the regions that fit worst
@@ -28,9 +28,9 @@ _TRIES = 10  # real fits of the best forecasts, where those are approximate
 
 @dataclass(frozen=True)
 class Held:
-    """The partition that smaller regions would allow."""
+    """The change points that smaller regions would allow."""
 
-    partition: Partition
+    structure: Structure
     code_length: CodeLength
     smallest: float
     """The observations in its smallest region."""
@@ -40,8 +40,8 @@ class Held:
     """The model's regions that hold rows of a region that is too small."""
 
     def sentence(self, model: Model) -> str:
-        now = differing(model, model.partition, self.partition)
-        free = differing(model, self.partition, model.partition)
+        now = differing(model, model.structure, self.structure)
+        free = differing(model, self.structure, model.structure)
         fault, rival = ("holds", f" than {now}") if now else ("keeps out", "")
         return (
             f"min_size = {model.settings.min_size} {fault} a change point: {free} fits "
@@ -53,7 +53,7 @@ class Held:
 
 def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None:
     """Free the change points of tight regions, and give odd runs of rows their own."""
-    freed, partition = _Freed(model, left_out), model.partition
+    freed, partition = _Freed(model, left_out), model.jumps
     tight = _tight_points(model)
     for _ in range(2):  # the two ends of a short run each move the other's best place
         before = partition
@@ -66,29 +66,30 @@ def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None
         if variable not in model.kinkable:
             rivals = list(_parted(model, partition, variable, cut))
             partition = freed.best(partition, rivals)
-    return None if partition == model.partition else freed.describe(partition)
+    return None if partition == model.jumps else freed.describe(partition)
 
 
 def _tight_points(model: Model) -> list[tuple[int, int]]:
-    """Each change point's position and direction, if one step leaves a small region."""
-    sample, partition = model.frame.sample, model.partition
+    """Each jump's position and direction, if a step that way leaves a small region."""
+    sample, jumps = model.frame.sample, model.jumps
     found: dict[tuple[int, int], float] = {}
-    if not partition:
-        return []
     counts, least = model.settings.counts(sample), _TIGHT * model.settings.min_size
-    for variable, slabs in slabs_of_regions(partition).items():
-        if sample.unordered[variable] or variable in model.kinked:
-            continue
-        cuts = partition.cuts()[variable]
-        for region, slab in zip(model.regions, slabs.tolist(), strict=True):
+    for region, bounds in zip(model.region_fits, model.regions.bounds, strict=True):
+        for variable, slab in bounds.items():
+            if not isinstance(slab, range) or variable in model.kinked:
+                continue
             codes = sample.codes[variable][region.rows]
             low, high = codes.min(), codes.max()
-            for at, edge, step in ((slab - 1, low, 1), (slab, high, -1)):
+            for cut, edge, step in (
+                (slab.start - 1, low, 1),
+                (slab.stop - 1, high, -1),
+            ):
                 left = region.nobs - counts[region.rows[codes == edge]].sum()
-                if low < high and 0 <= at < len(cuts) and left < least:
-                    move = partition.index((variable, cuts[at])), step
+                if low < high and (variable, cut) in jumps and left < least:
+                    move = jumps.index((variable, cut)), step
                     found[move] = max(found.get(move, 0), region.deviance / region.nobs)
-    return sorted(sorted(found, key=found.__getitem__)[-_MOST_POINTS:])
+    worst_last = sorted(found, key=lambda move: (found[move], move))
+    return sorted(worst_last[-_MOST_POINTS:])
 
 
 def _parted(
@@ -107,12 +108,17 @@ def _parted(
             for other in sorted(groups & before)
         ]
     for each in options:
-        if len(each) - len(cuts) <= limits.room(partition, variable):
+        if len(each) - len(cuts) <= limits.room(
+            (*partition, *model.structure.kinks), variable
+        ):
             yield partition.with_cuts(variable, each)
 
 
 class _Freed:
-    """The model's criterion without `min_size`. Nothing is fitted until it is asked."""
+    """The model's criterion without `min_size`. Nothing is fitted until it is asked.
+
+    Its partitions are the jumps alone. The model's kinks stay in their places.
+    """
 
     def __init__(self, model: Model, left_out: list[int]) -> None:
         self.model, self.left_out = model, left_out
@@ -126,14 +132,13 @@ class _Freed:
 
     @property
     def scanner(self) -> BaseScanner:
-        return self.refits.scanner(self.model.partition)
+        return self.refits.scanner(self.model.structure.kinks)
 
     def places(
-        self, partition: Partition, point: ChangePoint, step: int
+        self, jumps: Partition, point: ChangePoint, step: int
     ) -> list[Partition]:
         """The likeliest moves of a change point in one direction."""
         scanner, cut = self.scanner, point[1]
-        jumps = structure_of(self.model, partition).jumps
         total, scale = scanner.scorer.score(jumps)
         if total == inf:
             return []
@@ -149,15 +154,14 @@ class _Freed:
         tries = 2 if scanner.is_exact else _TRIES
         if self.has_own_scale:  # the perfect fits come first
             tries = _TRIES + len(self.model.frame.columns)
-        return [partition.move(point, place) for place in ranked[:tries].tolist()]
+        return [jumps.move(point, place) for place in ranked[:tries].tolist()]
 
     def best(self, partition: Partition, rivals: list[Partition]) -> Partition:
         """The best rival, if it is decisively better and `min_size` forbids it."""
-        if (
-            rivals and not self.has_own_scale
-        ):  # quick scores spare most exact selections
-            score = self.refits.score
-            rivals = [rival for rival in rivals if score(rival) < score(partition)]
+        if not self.has_own_scale:  # quick scores spare most exact selections
+            rivals = [
+                each for each in rivals if self._score(each) < self._score(partition)
+            ]
         lengths = {rival: length for rival in rivals if (length := self.length(rival))}
         if not lengths or not (present := self.length(partition)):
             return partition
@@ -168,10 +172,19 @@ class _Freed:
             present.residuals - lengths[best].residuals,
         )
         is_decisive = gain > DECISIVE * self._overdispersion
-        return best if is_decisive and self._too_small(best) else partition
+        return best if is_decisive and self._too_small(self._cuts(best)) else partition
+
+    def _structure(self, jumps: Partition) -> Structure:
+        return self.model.structure.with_jumps(jumps)
+
+    def _cuts(self, jumps: Partition) -> Partition:
+        return self.refits.cuts(self._structure(jumps))
+
+    def _score(self, jumps: Partition) -> float:
+        return self.refits.score(self._structure(jumps))
 
     def length(self, partition: Partition) -> CodeLength | None:
-        if (selection := self.refits.select(partition)) is None:
+        if (selection := self.refits.select(self._structure(partition))) is None:
             return None
         length = selection.code_length
         if self.has_own_scale:
@@ -189,17 +202,15 @@ class _Freed:
 
     def _small_fits(self, selection: Selection) -> Iterator[tuple[float, float]]:
         """The size and deviance of each region of the jumps under `min_size`."""
-        problem, small = self.scanner.problem, self._too_small(selection.partition)
+        problem, small = self.scanner.problem, self._too_small(selection.jumps)
         if small and problem.settings.is_joint(problem.sample):
-            fits = self.scanner.scorer.solutions(selection.partition, selection.masks)
+            fits = self.scanner.scorer.solutions(selection.jumps, selection.masks)
             yield from ((fits[r].nobs, fits[r].deviance) for r in small)
             return
         for r, rows in small.items():  # alone, which spares a pass over the other rows
             part, whole = problem.sample.take(rows), Partition()
             scorer = (
-                Refits(self.model, part, dispersion=Dispersion.FIXED)
-                .scanner(whole)
-                .scorer
+                Refits(self.model, part, dispersion=Dispersion.FIXED).scanner().scorer
             )
             half = scorer.held_residuals(whole, [selection.masks[r]])
             yield part.frequencies.sum(), 2 * half
@@ -207,7 +218,7 @@ class _Freed:
     def _too_small(self, partition: Partition) -> dict[int, Ints]:
         """The rows of each region that is under `min_size`."""
         problem, least = self.scanner.problem, self.model.settings.min_size
-        regions = enumerate(map(problem.rows, regions_of(partition, problem.axes)))
+        regions = enumerate(problem.rows_of(partition))
         return {r: rows for r, rows in regions if problem.counts[rows].sum() < least}
 
     @cached_property
@@ -216,18 +227,22 @@ class _Freed:
         model = self.model
         if model.uses_t:
             return 1.0
-        pearson = np.array([region.pearson for region in model.regions])
+        pearson = np.array([region.pearson for region in model.region_fits])
         ratios = pearson / np.maximum(residual_dfs(model), 1)
         typical = np.quantile(ratios, 0.5, weights=model.sizes, method="inverted_cdf")
         return max(float(typical), 1.0)
 
     def describe(self, partition: Partition) -> Held:
-        model, scanner = self.model, self.scanner
-        sizes, length = region_sizes(scanner, partition), self.length(partition)
+        model, cuts = self.model, self._cuts(partition)
+        sizes, length = self.scanner.problem.counts_of(cuts), self.length(partition)
         assert length is not None
-        rows = list(self._too_small(partition).values())
+        rows = list(self._too_small(cuts).values())
         regions = np.delete(model.region_of_row, self.left_out)[np.concatenate(rows)]
-        variables = {variable for variable, _ in set(partition) ^ set(model.partition)}
+        variables = {variable for variable, _ in set(partition) ^ set(model.jumps)}
         return Held(
-            partition, length, sizes.min(), variables, np.unique(regions).tolist()
+            self._structure(partition),
+            length,
+            sizes.min(),
+            variables,
+            np.unique(regions).tolist(),
         )

@@ -7,13 +7,14 @@ from functools import cache
 import numpy as np
 
 from pwglm.core.lists import joined
-from pwglm.core.partition import Partition, group_cuts, groups_of
-from pwglm.core.sample import Floats, Sample
+from pwglm.core.partition import group_cuts, groups_of
+from pwglm.core.sample import Floats
 from pwglm.frame.data.dataset import row_name
 from pwglm.inference.diagnostics.wording import differing, level_advice
 from pwglm.inference.refits import Refits, without
 from pwglm.inference.residuals import deviance_residuals
 from pwglm.model import Model
+from pwglm.structure import Structure
 
 _SUSPECT = 8.0  # a row's pull on its region, as a chi-square, from which it is refitted
 _SWING = 8.0  # nats that each of its observations must add to the change points' case
@@ -26,14 +27,14 @@ class Outliers:
     """Some rows, and the change points that are left without them."""
 
     rows: list[int]
-    partition: Partition
+    structure: Structure
     total: float
     """Its criterion on the other rows."""
 
     def sentence(self, model: Model) -> str:
         rows = joined([row_name(model.frame.index, row) for row in sorted(self.rows)])
-        lost = differing(model, model.partition, self.partition)
-        is_one = len(model.partition) - len(self.partition) == 1
+        lost = differing(model, model.structure, self.structure)
+        is_one = model.structure.size - self.structure.size == 1
         it, they = ("them", "they are") if self.rows[1:] else ("it", "it is")
         advice = "".join(f"; or use {each}" for each in level_advice(model))
         return (
@@ -45,8 +46,8 @@ class Outliers:
 
 def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
     """Leave out the rows that pull hardest, and see whether change points go too."""
-    groups = _suspects(model, pearson) if model.partition else []
-    found = Outliers([], model.partition, model.code_length.total)
+    groups = _suspects(model, pearson) if model.structure.size else []
+    found = Outliers([], model.structure, model.code_length.total)
     sample = model.frame.sample
 
     @cache
@@ -57,11 +58,11 @@ def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
         trials = {}
         for row in suspects:
             after = scorer(*found.rows, row)
-            simpler = _simplified(after, found.partition, sample, row)
-            if simpler == found.partition:
+            simpler = _simplified(model, after, found.structure, row)
+            if simpler == found.structure:
                 continue
-            swing = _case(scorer(*found.rows), found.partition, simpler)
-            swing -= _case(after, found.partition, simpler)
+            swing = _case(scorer(*found.rows), found.structure, simpler)
+            swing -= _case(after, found.structure, simpler)
             if swing > _SWING * dispersion * max(sample.frequencies[row], 1):
                 trials[row] = after.score(simpler), simpler
         if trials:
@@ -71,36 +72,40 @@ def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
     return found if found.rows else None
 
 
-def _case(scorer: Refits, partition: Partition, simpler: Partition) -> float:
-    """How far the criterion prefers a partition to a simpler one."""
-    return scorer.score(simpler) - scorer.score(partition)
+def _case(scorer: Refits, structure: Structure, simpler: Structure) -> float:
+    """How far the criterion prefers a structure to a simpler one."""
+    return scorer.score(simpler) - scorer.score(structure)
 
 
 def _simplified(
-    scorer: Refits, partition: Partition, sample: Sample, row: int
-) -> Partition:
+    model: Model, scorer: Refits, structure: Structure, row: int
+) -> Structure:
     """Join the row's region to others for as long as that lowers the criterion."""
     while True:
-        rivals = [partition, Partition(), *_mergers(partition, sample, row)]
+        rivals = [structure, Structure(), *_mergers(model, structure, row)]
         best = min(rivals, key=scorer.score)
-        if best == partition:
-            return partition
-        partition = best
+        if best == structure:
+            return structure
+        structure = best
 
 
-def _mergers(partition: Partition, sample: Sample, row: int) -> Iterator[Partition]:
-    for variable, cuts in partition.cuts().items():
+def _mergers(model: Model, structure: Structure, row: int) -> Iterator[Structure]:
+    """Without each change point that bounds a row's region."""
+    sample, jumps = model.frame.sample, structure.jumps
+    for variable in structure.variables:
         code = int(sample.codes[variable, row])
         if sample.unordered[variable]:
-            groups = set(groups_of(cuts, sample.n_levels[variable]))
+            groups = set(groups_of(jumps.cuts()[variable], sample.n_levels[variable]))
             own = next(group for group in groups if group >> code & 1)
             for other in sorted(groups - {own}):
-                merged = groups - {own, other} | {own | other}
-                yield partition.with_cuts(variable, group_cuts(merged))
-        else:
-            slab = int(np.searchsorted(cuts, code))
-            for cut in cuts[max(slab - 1, 0) : slab + 1]:
-                yield partition.drop((variable, cut))
+                merged = group_cuts(groups - {own, other} | {own | other})
+                yield structure.with_jumps(jumps.with_cuts(variable, merged))
+            continue
+        is_kinked, points = variable in structure.kinked, structure.on(variable)
+        value = model.task.rulers[variable].marks[code] if is_kinked else code
+        n_below = sum(place < value for _, place in points)
+        for point in points[max(n_below - 1, 0) : n_below + 1]:
+            yield structure.without([point])
 
 
 def _suspects(model: Model, pearson: Floats) -> list[tuple[set[int], float]]:
@@ -117,7 +122,7 @@ def _suspects(model: Model, pearson: Floats) -> list[tuple[set[int], float]]:
     is_crowd = (repeats >= least) & (repeats > 1)
     pulls[is_crowd], deleted[is_crowd] = 0, 0
     found = []
-    for region in model.regions:
+    for region in model.region_fits:
         # A wild row bends its region's fit, so that another may seem to pull harder.
         rows = [int(region.rows[by[region.rows].argmax()]) for by in (pulls, deleted)]
         if pulls[rows[0]] > _SUSPECT:
@@ -131,7 +136,7 @@ def _is_calm(model: Model, squares: Floats) -> bool:
     """Whether no row could pull hard, even with its region's largest leverage."""
     spread = 1.0 if model.options.family.is_linear else _INFORMATION_SPREAD
     hat = spread * model.frame.sample.mass.max()
-    hat *= max(region.max_distance for region in model.regions)
+    hat *= max(region.max_distance for region in model.region_fits)
     if hat >= 0.1 or model.settings.dispersion.is_by_region or model.frame.absorbed:
         return False
     return bool(2 * hat * squares.max() < _SUSPECT * model.scales[0])
@@ -158,7 +163,7 @@ def _pulls(
 
     The displacement is Cook's, h r^2 / (1 - h)^2, at the dispersion without the row.
     """
-    cell, frequencies = model.cells[model.region_of_row], model.frame.sample.frequencies
+    cell, frequencies = model.regions.cell_of_rows, model.frame.sample.frequencies
     deleted = np.where(hat < 1 - 1e-9, squares / (1 - hat), 0.0)
     has_own_scale = model.settings.dispersion.is_by_region
     if has_own_scale:

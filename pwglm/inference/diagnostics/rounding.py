@@ -11,11 +11,13 @@ from pwglm.scoring import lost_to_rounding, products_among
 def lost_columns(model: Model) -> str | None:
     sample, where = model.frame.sample, None
     lost = set(lost_to_rounding(sample, np.arange(len(sample.y))))
-    if not lost and model.partition:
+    if not lost and model.structure.size:
         shared = {c for t in model.shared_terms for c in sample.terms[t].columns}
         products = set(products_among(sample)) - shared
-        by_region = [products.difference(region.columns) for region in model.regions]
-        for lacking, region in zip(by_region, model.regions, strict=True):
+        by_region = [
+            products.difference(region.columns) for region in model.region_fits
+        ]
+        for lacking, region in zip(by_region, model.region_fits, strict=True):
             if lacking:
                 lacking &= set(lost_to_rounding(sample, region.rows))
         lost, where = lost.union(*by_region), regions_where(model, map(bool, by_region))

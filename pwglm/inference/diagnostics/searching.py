@@ -14,7 +14,7 @@ from pwglm.search import MOST_REGIONS
 def nothing_to_split(model: Model) -> str | None:
     """A search was asked for, and no variable offers it a cut."""
     frame, least = model.frame, model.settings.min_size
-    if model.partition or not _wants_change_points(model):
+    if model.structure.size or not _wants_change_points(model):
         return None
     if not frame.splits:
         return (
@@ -72,13 +72,15 @@ def _has_cut(model: Model, variable: int, counts: Floats) -> bool:
 
 def tiny_regions(model: Model) -> str | None:
     """Regions that fit because they have about as many coefficients as rows."""
-    if model.search.method == "fixed" or not model.partition:
+    if model.search.method == "fixed" or not model.structure.size:
         return None
     # Repeats of a row say nothing of a dispersion, but do test a fixed one.
-    sizes = np.array([len(r.rows) if model.uses_t else r.nobs for r in model.regions])
+    sizes = np.array(
+        [len(r.rows) if model.uses_t else r.nobs for r in model.region_fits]
+    )
     has_own_scale = model.settings.dispersion.is_by_region
     dfs = residual_dfs(model, sizes)
-    is_tiny = has_own_scale and np.bincount(model.cells, dfs).min() <= 1
+    is_tiny = has_own_scale and np.bincount(model.regions.cells, dfs).min() <= 1
     if model.n_params.sum() <= dfs.sum() + 1e-9 and not is_tiny:
         return None
     usual = max(10, 2 * (len(model.frame.columns) - model.fit.n_shared))

@@ -60,7 +60,7 @@ def runner_up(model: Model) -> PointTest | None:
 
 @_unasked
 def _of_level(model: Model) -> list[PointTest]:
-    frame, n_scans = model.frame, len(model.partition) + 1
+    frame, n_scans = model.frame, model.structure.size + 1
     work = max(len(frame.index), _LEAST_ROWS) * len(frame.splits) * n_scans
     work *= max(len(frame.columns), 4) ** 2 * len(model.regions)
     return every_test(model) if 0 < work <= _MOST_WORK else []

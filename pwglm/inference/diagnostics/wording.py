@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 from pwglm.core.lists import first_of, joined
-from pwglm.core.partition import ChangePoint, Partition
-from pwglm.inference.refits import structure_of
-from pwglm.model import Model, describe, points_of
+from pwglm.model import Model
+from pwglm.structure import Structure
 
 _MOST_NAMED = 12
 
@@ -15,22 +14,21 @@ def regions_where(model: Model, flags: Iterable[bool]) -> str | None:
     if not numbers:
         return None
     if len(numbers) == 1:
-        return f"region {numbers[0]}" if model.partition else "the one region"
+        return f"region {numbers[0]}" if model.structure.size else "the one region"
     is_few = len(numbers) <= _MOST_NAMED
     return f"regions {joined(numbers) if is_few else first_of(numbers, _MOST_NAMED)}"
 
 
-def differing(model: Model, partition: Partition, other: Partition) -> str:
-    """The change points that another partition lacks. A factor's groups go together."""
-    changed = {variable for variable, _ in set(partition) ^ set(other)}
-
-    def differs(point: ChangePoint) -> bool:
-        is_factor = model.frame.splits[point[0]].unordered
-        return point[0] in changed if is_factor else point not in other
-
-    some = structure_of(model, Partition(filter(differs, partition)))
-    points = points_of(model.frame, some, model.task.rulers, shown=True)
-    return describe(model.frame, points, model.kinked) if points else ""
+def differing(model: Model, structure: Structure, other: Structure) -> str:
+    """The change points that another structure lacks. A factor's groups go together."""
+    common = [
+        point
+        for point in other.change_points
+        if not model.frame.splits[point[0]].unordered
+        or structure.on(point[0]) == other.on(point[0])
+    ]
+    own = structure.without(common)
+    return model.regions_of(own).describe() if own.size else ""
 
 
 def level_advice(model: Model) -> list[str]:

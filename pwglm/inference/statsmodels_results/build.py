@@ -161,7 +161,7 @@ def _is_regular(record: Record, model: GLM, mu: Floats) -> bool:
 
 
 def _regions(record: Record) -> tuple:
-    regions = record.whole.regions
+    regions = record.whole.region_fits
     return regions if record.region is None else (regions[record.region],)
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError
 from pwglm.fitting import SHARED
@@ -21,7 +20,7 @@ from pwglm.inference.prediction import (
     predict_in,
 )
 from pwglm.kinks import BentFit, free_fit
-from pwglm.model import Model, locate
+from pwglm.model import Model
 
 MAX_CELLS = 10**8
 """Rows x coefficients of the whole model's design: 800 MB, which statsmodels copies."""
@@ -82,7 +81,7 @@ def record_of(whole: Model, region: int | None) -> Record:
 
 
 def _region_record(whole: Model, r: int) -> Record:
-    region, sample = whole.regions[r], whole.frame.sample
+    region, sample = whole.region_fits[r], whole.frame.sample
     own, X = _is_own(whole, r), sample.X[region.rows]
     columns = whole.coefficients.columns[region.positions[own]].tolist()
     df_resid = whole.dfs[r] if whole.uses_t else whole.sizes[r] - whole.n_params[r]
@@ -148,7 +147,7 @@ def _in_region(r: int, name: str) -> str:
 
 
 def _is_own(whole: Model, r: int) -> Bools:
-    return whole.coefficients.regions[whole.regions[r].positions] != SHARED
+    return whole.coefficients.regions[whole.region_fits[r].positions] != SHARED
 
 
 def _free_positions(whole: Model) -> Ints:
@@ -156,12 +155,12 @@ def _free_positions(whole: Model) -> Ints:
     fit = whole.fit
     if not isinstance(fit, BentFit):
         return np.arange(len(fit.coefficients.values))
-    bent, slabs = fit.bent, slabs_of_regions(whole.partition)
+    bent = fit.bent
     found: dict[int, int] = {}
     for r, region in enumerate(fit.regions):
-        cell = fit.free.regions[whole.cells[r]]
+        cell = fit.free.regions[whole.regions.cells[r]]
         pieces = {
-            bent.columns[v]: bent.piece_columns(v)[slabs[v][r]] for v in bent.places
+            bent.columns[v]: bent.piece_columns(v)[k] for v, k in fit.pieces[r].items()
         }
         for k, c in zip(cell.positions.tolist(), cell.columns, strict=True):
             if pieces.get(plain := int(bent.column_of[c]), c) == c:
@@ -194,7 +193,10 @@ def _joint_design(whole: Model, X: Floats, region_of_row: Ints) -> Floats:
     """The columns of the free coefficients. A slope's is the run within its piece."""
     order = _free_positions(whole).argsort().argsort()
     X = whole.fit.bent.design(X) if isinstance(whole.fit, BentFit) else X
-    design, cell_of_row = np.zeros((len(X), len(order))), whole.cells[region_of_row]
+    design, cell_of_row = (
+        np.zeros((len(X), len(order))),
+        whole.regions.cells[region_of_row],
+    )
     for i, cell in enumerate(free_fit(whole.fit).regions):
         rows = np.flatnonzero(cell_of_row == i)[:, None]
         design[rows, order[cell.positions]] = X[rows, cell.columns]
@@ -206,7 +208,9 @@ def _terms(
 ) -> Iterator[tuple[str, TermColumns]]:
     """A region's terms or the shared, given where each column stands in the record."""
     sample, cells = whole.frame.sample, free_fit(whole.fit).regions
-    rows = np.arange(len(sample.y)) if r == SHARED else cells[whole.cells[r]].rows
+    rows = (
+        np.arange(len(sample.y)) if r == SHARED else cells[whole.regions.cells[r]].rows
+    )
     factors = {factor.name: factor for factor in whole.frame.factors}
     for term in sample.terms:
         if not (columns := [c for c in term.columns if c in position]):
@@ -223,7 +227,7 @@ def _code_for_region(
     whole: Model, r: int, data: pd.DataFrame, offset: Any, exposure: Any
 ) -> Coding:
     """Any row may be given, and it needs only the columns that the region uses."""
-    region, recipe = whole.regions[r], whole.frame.recipe
+    region, recipe = whole.region_fits[r], whole.frame.recipe
     predictors = [each.expression for each in recipe.design.predictors]
     used = [predictors[i] for t in region.terms for i in recipe.design.members[t]]
     used += [*recipe.variables.offsets, *recipe.variables.named.values()]
@@ -241,9 +245,8 @@ def _code_for_region(
 def _code_for_whole(
     whole: Model, data: pd.DataFrame, offset: Any, exposure: Any
 ) -> Coding:
-    frame, points = whole.frame, whole.points
-    new = new_rows(frame, Query(data, offset, exposure), list(points))
-    region = locate(frame, points, new.split_values, len(data))
+    new = new_rows(whole.frame, Query(data, offset, exposure), whole.regions.variables)
+    region = whole.regions.locate(new.split_values, len(data))
     return _coding(whole, new, region, _joint_design(whole, new.X, region), 0.0)
 
 

@@ -22,7 +22,7 @@ def draw(resamples: Resamples, ax: Axes | None) -> Figure:
     model, n = resamples.model, len(resamples.replicates)
     found: dict[int, list[tuple[int, ...]]] = {v: [] for v in model.points}
     for fit in resamples.replicates.values():
-        for variable, cuts in fit.partition.cuts().items():
+        for variable, cuts in resamples.regions_of(fit).cuts.cuts().items():
             found.setdefault(variable, []).append(tuple(cuts))
     if not found:
         raise InputError("No resample has a change point, so there is nothing to draw.")
@@ -37,7 +37,9 @@ def draw(resamples: Resamples, ax: Axes | None) -> Figure:
         else:
             _locations(panel, x, *_places(resamples, variable, x), n)
             ordered.append(panel)
-        kinked = sum(variable in dict(f.kinks) for f in resamples.replicates.values())
+        kinked = sum(
+            variable in f.structure.kinked for f in resamples.replicates.values()
+        )
         shares = (
             f"split in {len(fits) / n:.0%}"
             + f", kinked in {kinked / n:.0%}" * bool(kinked)
@@ -86,7 +88,7 @@ def _groupings(
     panel: Axes, resamples: Resamples, variable: int, found: list[tuple[int, ...]]
 ) -> None:
     model, n = resamples.model, len(resamples.replicates)
-    split, fitted = model.frame.splits[variable], model.partition.cuts().get(variable)
+    split, fitted = model.frame.splits[variable], model.jumps.cuts().get(variable)
     commonest = Counter(found).most_common(_MOST_GROUPINGS)
     for i, (cuts, count) in enumerate(commonest):
         text = " ".join(map(split.label, split.decode(cuts)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from math import ceil
 from typing import Any
 
@@ -11,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError, InputTypeError
 from pwglm.model import Model
@@ -206,10 +206,15 @@ def swatch(colour: Any, marker: str = "o") -> Line2D:
 
 def region_colours(model: Model) -> np.ndarray:
     """The colours repeat when regions are many, but never between neighbours."""
-    if len(model.regions) <= len(PALETTE):
-        return PALETTE[: len(model.regions)]
-    slabs = slabs_of_regions(model.partition).values()
-    return PALETTE[sum((i % 5 + 1) * s for i, s in enumerate(slabs)) % len(PALETTE)]
+    earlier: list[list[int]] = [[] for _ in range(len(model.regions))]
+    for first, second in chain(*model.regions.neighbours.values()):
+        earlier[second].append(first)
+    chosen: list[int] = []
+    for region, others in enumerate(earlier):
+        taken = {chosen[other] for other in others}
+        in_turn = [(region + k) % len(PALETTE) for k in range(len(PALETTE))]
+        chosen.append(next((c for c in in_turn if c not in taken), in_turn[0]))
+    return PALETTE[chosen]
 
 
 def telling_colours(model: Model) -> Any:
@@ -219,7 +224,7 @@ def telling_colours(model: Model) -> Any:
 
 
 def region_names(model: Model) -> list[str]:
-    return [f"{r}: {rule}" for r, rule in enumerate(model.region_rules, 1)]
+    return [f"{r}: {rule}" for r, rule in enumerate(model.regions.rules, 1)]
 
 
 def region_legend(canvas: Canvas, model: Model) -> None:

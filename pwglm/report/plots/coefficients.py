@@ -74,7 +74,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     if shared.intersection(shown):
         canvas.notes.append("A shared coefficient is one line through all the regions.")
     canvas.notes += [note for reason, note in _REASONS.items() if reason in reasons]
-    if any(region.separated for region in model.regions):
+    if any(region.separated for region in model.region_fits):
         canvas.notes.append("A hollow point marks a separated region.")
     if not names:
         canvas.notes += _left_out(model, used)
@@ -103,7 +103,7 @@ def _left_out(model: Model, used: list[str]) -> list[str]:
 
 def _why_missing(model: Model, r: int, column: int) -> str | None:
     """Why a region has no coefficient for a column; None if it has one."""
-    region, frame = model.regions[r], model.frame
+    region, frame = model.region_fits[r], model.frame
     if column in region.columns:
         return None
     (term,) = (t for t, each in enumerate(frame.sample.terms) if column in each.columns)
@@ -139,7 +139,7 @@ def _estimates(panel: Axes, model: Model, rows: pd.DataFrame) -> None:
     numbers = rows["region"].to_numpy()
     colours = telling_colours(model)[numbers - 1].tolist()
     faces = [
-        panel.get_facecolor() if model.regions[r - 1].separated else colour
+        panel.get_facecolor() if model.region_fits[r - 1].separated else colour
         for r, colour in zip(numbers, colours, strict=True)
     ]
     if len(rows):

@@ -49,7 +49,7 @@ class Curves:
 
     def _across(self, r: int) -> tuple[Floats, NewData, Floats]:
         """The places, their design and their linear predictor."""
-        region, point = self._model.regions[r], self._reference.points[r]
+        region, point = self._model.region_fits[r], self._reference.points[r]
         places, new = self._sweep.across(region.rows, point)
         linear = self._linear(r, new)
         if region.columns:  # across a gap in the region's x, a spline can go anywhere
@@ -63,7 +63,7 @@ class Curves:
 
         Both are NaN where there is no estimate, and the interval if there is no term.
         """
-        model, region = self._model, self._model.regions[r]
+        model, region = self._model, self._model.region_fits[r]
         places, new, linear = self._across(r)
         table = pd.DataFrame(np.nan, places, ["mean", *_BAND])
         table["mean"] = inverse_link(model.options.family, linear)
@@ -104,6 +104,6 @@ class Curves:
     def _linear(self, r: int, new: NewData) -> Floats:
         """NaN where the region has no estimate, or none that the family allows."""
         model, family = self._model, self._model.options.family
-        linear = model.regions[r].linear_predictor(new.X) + self._rest
+        linear = model.region_fits[r].linear_predictor(new.X) + self._rest
         is_known = estimable(model, r, new) & ~impossible_means(family, linear)
         return np.where(is_known, linear, np.nan)

@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import Floats, Ints
 from pwglm.core.threads import READING
 from pwglm.errors import InputError
@@ -247,17 +246,16 @@ def _letters_across(ax: Axes) -> float:
 def of_split(model: Model, variable: int) -> Dimension:
     split, codes = model.frame.splits[variable], model.frame.sample.codes[variable]
     expression = model.frame.recipe.variables.splits[variable]
-    slabs = slabs_of_regions(model.partition).get(variable)
     ruler = model.task.rulers.get(variable)
     return Dimension(
         split.name,
         split.values,
         codes,
         split,
-        model.shown_points.get(variable, []),
+        model.regions.shown_points.get(variable, []),
         split.unordered,
         None if expression.is_column else expression,
-        None if slabs is None else slabs[model.region_of_row],
+        model.regions.along([variable]).of_rows if variable in model.points else None,
         tuple(place for v, place in model.structure.kinks if v == variable),
         ruler.marks if ruler else None,
     )

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from pwglm.core.grid import cells, slabs_of_regions
 from pwglm.core.sample import Ints
-from pwglm.model import Model, rules_of
+from pwglm.model import Model
 from pwglm.report.plots.canvas import MOST_PANELS, Canvas, label
 
 
@@ -25,20 +23,14 @@ class Facet:
 
 def facets(model: Model, variables: Sequence[int]) -> list[Facet]:
     """One for each cell of these variables, less the last if cells are too many."""
-    cuts, slabs = model.partition.cuts(), slabs_of_regions(model.partition)
     variables = list(variables)
-    while prod(len(cuts[v]) + 1 for v in variables) > MOST_PANELS:
+    while len(model.regions.along(variables)) > MOST_PANELS:
         variables.pop()
-    titles = rules_of(model.frame, {v: model.shown_points[v] for v in variables}, "")
-    found = []
-    for title, cell in zip(
-        titles, cells([range(len(cuts[v]) + 1) for v in variables]), strict=True
-    ):
-        inside = np.ones(len(model.regions), dtype=bool)
-        for variable, slab in zip(variables, cell, strict=True):
-            inside &= slabs[variable] == slab
-        found.append(Facet(title, np.flatnonzero(inside)))
-    return found
+    titles = model.regions.along(variables).rules if variables else [""]
+    facet_of = model.regions.numbers_along(variables)
+    return [
+        Facet(title, np.flatnonzero(facet_of == i)) for i, title in enumerate(titles)
+    ]
 
 
 def facet_canvas(ax: Axes | None, count: int, remedy: str) -> Canvas:

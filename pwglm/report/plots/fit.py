@@ -1,6 +1,5 @@
 """The response against one variable, with each region's fit and band."""
 
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -98,7 +97,7 @@ def default_axis(model: Model) -> Dimension:
     if not predictors:
         first = next(iter(model.points), 0)
         return of_split(model, first) if frame.splits else row_numbers(model)
-    design, own = frame.recipe.design, {t for r in model.regions for t in r.terms}
+    design, own = frame.recipe.design, {t for r in model.region_fits for t in r.terms}
     own -= set(model.fit.shared_terms)
     varying = [design.predictors[i] for t in own for i in design.members[t]]
     numbers = [each for each in predictors if isinstance(each, Numeric)]
@@ -124,7 +123,7 @@ def _notes(
         if model.points
         else f"No change points. {note}."
     ]
-    if not all(region.columns for region in model.regions):
+    if not all(region.columns for region in model.region_fits):
         notes.append(f"A region with no term has no {shape[:-1]}.")
     if any(band["mean"].isna().any() for band in bands):
         notes.append("No fit is drawn where a region's rows give no estimate.")
@@ -133,9 +132,8 @@ def _notes(
 
 def _cells(model: Model, x: Dimension, ax: Axes | None) -> list[Facet]:
     """One panel, unless too many regions would lie over each other."""
-    cuts = model.partition.cuts()
-    others = [v for v in cuts if model.frame.splits[v] is not x.split]
-    overlaid = prod(len(cuts[v]) + 1 for v in others)
+    others = [v for v in model.points if model.frame.splits[v] is not x.split]
+    overlaid = len(model.regions.along(others))
     is_few = len(model.regions) <= len(PALETTE)
     is_one = is_few and (overlaid <= _MOST_OVERLAID or ax is not None)
     return facets(model, [] if is_one else others)

@@ -4,16 +4,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pwglm.core import switches
 from pwglm.inference.path import path
 from pwglm.model import Model
 from pwglm.report.plots.canvas import PALETTE, Canvas
 
 _PARTS = ("split_variables", "change_points", "regions", "coefficients", "residuals")
-_MANY_ROWS = 100_000  # beyond which a search for each size would outlast the fit
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
-    by_steps = len(model.frame.index) > _MANY_ROWS and not model.task.rulers
+    by_steps = (
+        len(model.frame.index) > switches.SEARCHED_PATH_ROWS and not model.task.rulers
+    )
     table, canvas = path(model, 2, "auto", by_steps), Canvas(ax)
     (panel,), least = canvas.panels, table["residuals"].min()
     parts = table[list(_PARTS)].assign(residuals=table["residuals"] - least)

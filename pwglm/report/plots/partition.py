@@ -9,7 +9,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from pwglm.core.grid import slabs_of_regions
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.model import Model
@@ -217,8 +216,8 @@ def _number_cells(
     panel: Axes, model: Model, regions: Ints, x: Dimension, y: Dimension
 ) -> None:
     slabs = {
-        model.frame.splits[v].name: s
-        for v, s in slabs_of_regions(model.partition).items()
+        model.frame.splits[v].name: model.regions.numbers_along([v])
+        for v in model.regions.variables
     }
     zeros = np.zeros(len(model.regions), dtype=np.intp)
     across = x.centres(panel)[slabs.get(x.name, zeros)]

@@ -12,10 +12,10 @@ from pwglm.core.sample import Floats
 from pwglm.errors import InputError
 from pwglm.inference.locations import likelihood_ratios
 from pwglm.model import Model
-from pwglm.model.rulers import Ruler
 from pwglm.report.plots.canvas import GREY, PALETTE, Canvas, ink, label
 from pwglm.report.plots.dimension import Dimension, of_split
 from pwglm.report.text import level
+from pwglm.structure import Ruler
 
 _LINEAR_TO = 10  # the ratio above which the axis is logarithmic; 7.35 gives 95%
 _MOST_WRITTEN = 4

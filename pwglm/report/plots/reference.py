@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from pwglm.core.grid import number_regions, slabs_of_regions
 from pwglm.core.sample import Ints
 from pwglm.frame.data.columns import FACTOR_KINDS, kind_of
 from pwglm.frame.data.levels import level_text
@@ -11,7 +10,7 @@ from pwglm.frame.design.predictors import Categorical
 from pwglm.inference.prediction import FAR
 from pwglm.report.plots.canvas import counts
 from pwglm.report.plots.support import estimable, remoteness, some
-from pwglm.report.plots.sweep import Point, Sweep, kept_predictors, spanning_rows
+from pwglm.report.plots.sweep import HeldValues, Sweep, kept_predictors, spanning_rows
 
 _MOST_LISTED = 4
 _LEAST_OVERLAP = 10  # rows
@@ -35,7 +34,7 @@ class Reference:
         self._shared = [name for name in sweep.held if name not in self._selecting]
         held = {name: self._held_rows(name) for name in sweep.held}
         self._common = [
-            Point({name: int(rows[r]) for name, rows in held.items()})
+            HeldValues({name: int(rows[r]) for name, rows in held.items()})
             for r in range(len(self._model.regions))
         ]
         self._far: list[int] = []
@@ -64,10 +63,8 @@ class Reference:
 
     def _held_rows(self, name: str) -> Ints:
         """For each region, the row whose value the column takes."""
-        model, slabs = self._model, slabs_of_regions(self._model.partition)
-        sides = [slabs[v] for v in self._splits_on(name)]
-        cell = number_regions(sides, [s.max() + 1 for s in sides], len(model.regions))
-        of_row = cell[model.region_of_row]
+        cell = self._model.regions.numbers_along(self._splits_on(name))
+        of_row = cell[self._model.region_of_row]
         rows = [np.flatnonzero(of_row == i) for i in range(cell.max() + 1)]
         return np.array([self._typical(name, each) for each in rows])[cell]
 
@@ -105,15 +102,15 @@ class Reference:
         if len(rows) >= _LEAST_OVERLAP:
             medians = {name: self._typical(name, rows) for name in numbers}
             bases = sweep.mean_bases(numbers, rows)
-            self._common = [Point(p.rows | medians, bases) for p in self._common]
+            self._common = [HeldValues(p.rows | medians, bases) for p in self._common]
             self._far, self._in_overlap = [], True
 
-    def _estimable_point(self, r: int) -> Point:
+    def _estimable_point(self, r: int) -> HeldValues:
         """Give up ever more of the common point, down to one of the region's rows."""
-        common, rows = self._common[r], self._model.regions[r].rows
+        common, rows = self._common[r], self._model.region_fits[r].rows
         spanning = spanning_rows(self._sweep.x, rows)
 
-        def is_estimable(point: Point) -> bool:
+        def is_estimable(point: HeldValues) -> bool:
             new = self._sweep.at_rows(spanning, point)
             return bool(estimable(self._model, r, new).any())
 
@@ -122,16 +119,16 @@ class Reference:
         absent = {n: self._typical(n, rows) for n in common.rows if self._lacks(r, n)}
         row = self._typical((self._factors or self._sweep.held)[0], rows)
         for changes in (absent, absent | dict.fromkeys(self._factors, row)):
-            if is_estimable(point := Point(common.rows | changes, common.bases)):
+            if is_estimable(point := HeldValues(common.rows | changes, common.bases)):
                 return point
-        return Point(dict.fromkeys(common.rows, row))
+        return HeldValues(dict.fromkeys(common.rows, row))
 
     def _lacks(self, r: int, name: str) -> bool:
         """Whether a region uses a column, and has no rows where it is held."""
         if not self._uses(r, [name]):
             return False
         value = self._columns[name].iloc[self._common[r].rows[name]]
-        own = self._columns[name].take(self._model.regions[r].rows).dropna()
+        own = self._columns[name].take(self._model.region_fits[r].rows).dropna()
         if name in self._factors:
             return not (own == value).any()
         return own.empty or not own.min() <= value <= own.max()
@@ -170,7 +167,7 @@ class Reference:
         )
         return _few([text for text in own if text not in common], ", ")
 
-    def _text(self, point: Point, name: str) -> str:
+    def _text(self, point: HeldValues, name: str) -> str:
         for basis in point.bases:
             if name in basis.expression.columns:
                 return f"the mean of {basis.name}"

@@ -125,7 +125,7 @@ def _boxes(panel: Axes, model: Model, residuals: Floats) -> None:
     low, first, median, third, high = np.transpose(
         [
             np.interp(levels, *_distribution(residuals[each.rows], weights[each.rows]))
-            for each in model.regions
+            for each in model.region_fits
         ]
     )
     panel.axhline(0, color=GREY, linewidth=0.8, zorder=0)

@@ -36,7 +36,7 @@ def remoteness(model: Model, columns: list[int], X: Floats) -> Floats:
     """
     design = model.frame.sample.X[some(np.arange(len(model.linear)))[:, None], columns]
     spread, found = np.where(np.ptp(design, axis=0), design.std(axis=0), 1), []
-    for region in model.regions:
+    for region in model.region_fits:
         own = model.frame.sample.X[some(region.rows)[:, None], columns]
         rows = (np.r_[own, X[:, columns]] - own.mean(axis=0)) / spread
         flat = _FLAT * np.eye(len(columns))

@@ -22,7 +22,7 @@ _STEPS = 400  # places on a curve: about one for each pixel of a panel
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class HeldValues:
     rows: dict[str, int]
     """For each column of the data, the row whose value it is held at."""
     bases: Mapping[Predictor, Floats] = field(default_factory=dict)
@@ -115,13 +115,13 @@ class Sweep:
             if len(each.suffixes) > 1
         }
 
-    def at_rows(self, rows: Ints, point: Point) -> NewData:
+    def at_rows(self, rows: Ints, point: HeldValues) -> NewData:
         """With x as it is in these rows."""
         names = [name for name in self._moved if name in self._columns]
         moved = self.model.frame.recipe.rows.take(rows, names).columns
         return self._design(moved, len(rows), point)
 
-    def across(self, rows: Ints, point: Point) -> tuple[Floats, NewData]:
+    def across(self, rows: Ints, point: HeldValues) -> tuple[Floats, NewData]:
         """Places over one slab's range of x, out to its kinks, and the design there."""
         x, parts = self.x, [inner := self._between(rows, point)]
         slab = x.slabs[x.codes[rows[0]]]
@@ -134,7 +134,7 @@ class Sweep:
         X = np.vstack([each.X for each in designs])
         return np.concatenate(places), _rows_of(X, map(np.concatenate, codes))
 
-    def _at_kink(self, i: int, point: Point) -> tuple[Floats, NewData]:
+    def _at_kink(self, i: int, point: HeldValues) -> tuple[Floats, NewData]:
         """No row need lie there, so the design is between those on either side."""
         x, cut = self.x, np.flatnonzero(self.x.slabs <= i)[-1]
         new = self.at_rows(
@@ -146,7 +146,7 @@ class Sweep:
             X, (codes[:1] for codes in new.factor_codes)
         )
 
-    def _between(self, rows: Ints, point: Point) -> tuple[Floats, NewData]:
+    def _between(self, rows: Ints, point: HeldValues) -> tuple[Floats, NewData]:
         """The same, from the least of these rows to the greatest."""
         x, rows = self.x, spanning_rows(self.x, rows)
         places = x.places[x.codes[rows]]
@@ -156,7 +156,9 @@ class Sweep:
         places = x.spaced(places[0], places[-1], _STEPS)
         return places, self._design({x.name: pd.Series(places)}, _STEPS, point)
 
-    def _design(self, moved: Mapping[str, pd.Series], n: int, point: Point) -> NewData:
+    def _design(
+        self, moved: Mapping[str, pd.Series], n: int, point: HeldValues
+    ) -> NewData:
         encoded: list[np.ndarray] = []
         for predictor in self._predictors:
             moves = predictor in self._moving
@@ -194,7 +196,7 @@ def kept_predictors(model: Model, r: int | None = None) -> list[Numeric | Catego
     """Those of one region or of any, with those that most regions keep first."""
     design = model.frame.recipe.design
     uses = np.zeros(len(design.predictors), dtype=np.intp)
-    for region in model.regions if r is None else [model.regions[r]]:
+    for region in model.region_fits if r is None else [model.region_fits[r]]:
         uses[[i for term in region.terms for i in design.members[term]]] += 1
     return [design.predictors[i] for i in np.argsort(-uses, kind="stable") if uses[i]]
 

@@ -27,7 +27,7 @@ _MOST_STEPS = 200
 _DENSE_WORK = 3e6  # rows x coefficients^2, below which Python's share of a step rules
 
 
-class Design:
+class JointDesign:
     """A problem's columns, centred where that changes no model, for the kernels."""
 
     def __init__(self, problem: Problem, layouts: Layouts) -> None:
@@ -47,7 +47,7 @@ class Design:
         )
         self.absorber = Absorber(self.levels, problem.weights) if self.levels else None
 
-    def with_columns(self, columns: list[int], values: Floats) -> "Design":
+    def with_columns(self, columns: list[int], values: Floats) -> "JointDesign":
         """The same design, with other values in some columns."""
         design = copy(self)
         design.matrix, design.linked = self.matrix.copy(), self.linked
@@ -95,7 +95,7 @@ class Quadratic(NamedTuple):
         return -1e-14 * self.sizes - 1e-150
 
 
-class _Point(NamedTuple):
+class _Evaluation(NamedTuple):
     position: Position
     rows: Floats
     """Times each region's precision, if the dispersions are the regions' own."""
@@ -105,7 +105,7 @@ class _Point(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class JointTrial:
     """The fit of one choice."""
 
     choice: Bools
@@ -117,7 +117,7 @@ class Trial:
 
 class JointFitter:
     def __init__(
-        self, design: Design, layout: Layout, cells: Ints, counts: Floats
+        self, design: JointDesign, layout: Layout, cells: Ints, counts: Floats
     ) -> None:
         """`cells` gives each row's region, and `counts` each region's observations."""
         self.design = design
@@ -131,8 +131,8 @@ class JointFitter:
         )
         n_levels = design.levels.count if design.levels else 0
         self.zero = Position(np.zeros(len(layout.slots)), np.zeros(n_levels))
-        self._trials: dict[bytes, Trial] = {}
-        self._quadratics: dict[Trial, Quadratic] = {}
+        self._trials: dict[bytes, JointTrial] = {}
+        self._quadratics: dict[JointTrial, Quadratic] = {}
 
     @cached_property
     def prior(self) -> Quadratic:
@@ -149,31 +149,33 @@ class JointFitter:
             linear += position.effects[levels]
         return linear
 
-    def at(self, position: Position) -> _Point:
+    def at(self, position: Position) -> _Evaluation:
         problem, n_regions = self.problem, self.layout.n_regions
         rows, deviances = evaluate_cells(
             problem.code, self.design.data, self.linear(position), self.cells, n_regions
         )
         if not self.has_own_scales:
-            return _Point(position, rows, deviances, sum(deviances.tolist()))
+            return _Evaluation(position, rows, deviances, sum(deviances.tolist()))
         misfit = 2 * problem.criterion.misfit(deviances, self.counts).sum()
         if misfit < np.inf:
             rows *= self.precisions(deviances)[self.cells]
-        return _Point(position, rows, deviances, misfit)
+        return _Evaluation(position, rows, deviances, misfit)
 
     def precisions(self, deviances: Floats) -> Floats:
         if not self.has_own_scales:
             return np.ones(len(deviances))
         return 1 / np.maximum(deviances / self.counts, self.problem.floors.least)
 
-    def fit(self, choice: Bools, near: Trial | Position | None = None) -> Trial:
+    def fit(
+        self, choice: Bools, near: JointTrial | Position | None = None
+    ) -> JointTrial:
         """`near` is another fit, or a start that the choice allows."""
         key = choice.tobytes()
         if key not in self._trials:
             self._trials[key] = self._fit(choice, near)
         return self._trials[key]
 
-    def around(self, trial: Trial) -> Quadratic:
+    def around(self, trial: JointTrial) -> Quadratic:
         if self.is_least_squares:
             return self.prior
         if trial not in self._quadratics:
@@ -182,25 +184,27 @@ class JointFitter:
             )
         return self._quadratics[trial]
 
-    def _fit(self, choice: Bools, near: Trial | Position | None) -> Trial:
+    def _fit(self, choice: Bools, near: JointTrial | Position | None) -> JointTrial:
         prior = self.prior
         plain, used, deviance = prior.least(
             self.layout.wanted(choice), ALIASED * prior.sizes
         )
         if self.is_least_squares:
-            return Trial(choice, used, plain, max(deviance, 0.0), max(deviance, 0.0))
+            return JointTrial(
+                choice, used, plain, max(deviance, 0.0), max(deviance, 0.0)
+            )
         for start, ceiling in self._starts(used, near, plain):
             maximise = self._in_kernel if self._is_small else self._newton
             position, misfit, deviance = maximise(start, used, ceiling)
             if misfit < np.inf:
                 break
-        return Trial(choice, used, position, misfit, deviance)
+        return JointTrial(choice, used, position, misfit, deviance)
 
     def _starts(
-        self, used: Bools, near: Trial | Position | None, plain: Position
+        self, used: Bools, near: JointTrial | Position | None, plain: Position
     ) -> Iterator[tuple[Position, float]]:
         """Best first, each with the deviance above which it is passed over."""
-        if isinstance(near, Trial):
+        if isinstance(near, JointTrial):
             quadratic = self.around(near)
             position, _, forecast = quadratic.least(used, quadratic.floors)
             # Under separation a quadratic can be far off.
@@ -279,8 +283,8 @@ class JointFitter:
         return point.position, point.misfit / (1 + own), point.deviances.sum()
 
     def _step(
-        self, start: _Point, target: Position, promise: float, tolerance: float
-    ) -> _Point | None:
+        self, start: _Evaluation, target: Position, promise: float, tolerance: float
+    ) -> _Evaluation | None:
         """Halved until it descends, or doubled while it beats its promise."""
         if not promise > tolerance:
             return None

@@ -14,7 +14,7 @@ from pwglm.scoring.problem import Problem
 _ABSENT = -1
 
 
-class Plan(NamedTuple):
+class ShiftPlan(NamedTuple):
     """The arrays of `kernels.shift` that do not depend on the rows."""
 
     targets: Ints
@@ -33,11 +33,11 @@ class Planner:
     def __init__(self, problem: Problem, layouts: Layouts, n_columns: int) -> None:
         """Columns beyond the design's are shared, and free of charge."""
         self.problem, self.layouts, self.n_columns = problem, layouts, n_columns
-        self._plans: Cache[Plan] = Cache(500)
+        self._plans: Cache[ShiftPlan] = Cache(500)
 
     def plan(
         self, choice: Bools, left: Ints | None, right: Ints, is_held: bool
-    ) -> Plan:
+    ) -> ShiftPlan:
         """Rows pass between these regions; with no `left`, to new cells."""
         key = (
             choice.tobytes(),
@@ -51,7 +51,7 @@ class Planner:
 
     def _make(
         self, choice: Bools, left: Ints | None, right: Ints, is_held: bool
-    ) -> Plan:
+    ) -> ShiftPlan:
         layouts, n_regions = self.layouts, choice.shape[1] - 1
         parents, is_new = np.arange(n_regions), left is None
         if left is None:
@@ -73,7 +73,7 @@ class Planner:
         targets = np.arange(len(parents))
         targets[right], targets[left] = left, right
         starts_varying = may_vary[term_of[columns * ~is_free]] & (modes == OUT)
-        return Plan(
+        return ShiftPlan(
             targets,
             places_of(slots, columns, len(parents), self.n_columns),
             modes,

@@ -13,7 +13,7 @@ from pwglm.core.grid import region_of_rows
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Bools
 from pwglm.scoring.base import BaseScorer, Selection, Solution
-from pwglm.scoring.joint.fitter import Design, JointFitter, Position, Trial
+from pwglm.scoring.joint.fitter import JointDesign, JointFitter, JointTrial, Position
 from pwglm.scoring.joint.layout import Layouts
 from pwglm.scoring.joint.selection import Selector
 from pwglm.scoring.problem import Problem
@@ -35,7 +35,7 @@ class JointScorer(BaseScorer):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.layouts = Layouts(problem)
-        self.design = Design(problem, self.layouts)
+        self.design = JointDesign(problem, self.layouts)
         self._fitters: Cache[JointFitter] = Cache(4)
         self._fitted: Cache[Fitted] = Cache(_CACHE_BYTES)
         self._selections: Cache[Selection] = Cache(1000)
@@ -83,7 +83,7 @@ class JointScorer(BaseScorer):
         )
         return self._selections.put(partition, selection)
 
-    def held(self, partition: Partition, masks: Sequence[int]) -> Trial:
+    def held(self, partition: Partition, masks: Sequence[int]) -> JointTrial:
         return self.fitter(partition).fit(self.layouts.choice_of(masks))
 
     def held_residuals(self, partition: Partition, masks: Sequence[int]) -> float:
@@ -155,7 +155,9 @@ class JointScorer(BaseScorer):
         coefficients, effects = fitter.fit(fitter.layout.full(False)).position
         return Position(coefficients[np.argsort(fitter.layout.design_columns)], effects)
 
-    def _keep(self, partition: Partition, selector: Selector, trial: Trial) -> Fitted:
+    def _keep(
+        self, partition: Partition, selector: Selector, trial: JointTrial
+    ) -> Fitted:
         scale = self.criterion.scale(trial.deviance)
         fitted = Fitted(
             trial.choice.copy(), trial.position, selector.cost(trial), scale

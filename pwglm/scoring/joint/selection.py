@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.joint.fitter import JointFitter, Position, Quadratic, Trial
+from pwglm.scoring.joint.fitter import JointFitter, JointTrial, Position, Quadratic
 from pwglm.scoring.joint.layout import Layouts
 from pwglm.scoring.kernels import sweep
 from pwglm.scoring.kernels.moments import ALIASED
@@ -29,7 +29,7 @@ class Selector:
         self._scales_length = sum(by_slot[:-1]) * fitter.has_own_scales
         self._shared_price = by_slot[-1]
 
-    def parts(self, trial: Trial) -> tuple[float, float]:
+    def parts(self, trial: JointTrial) -> tuple[float, float]:
         """`coefficients` and `residuals`."""
         length = float(self._prices @ trial.used) + self._scales_length
         if self.fitter.problem.settings.chooses_shared:
@@ -38,16 +38,16 @@ class Selector:
             )
         return length, float(self.criterion.residuals(trial.misfit))
 
-    def cost(self, trial: Trial) -> float:
+    def cost(self, trial: JointTrial) -> float:
         return sum(self.parts(trial))
 
-    def quick(self, choice: Bools, start: Position | None) -> Trial:
+    def quick(self, choice: Bools, start: Position | None) -> JointTrial:
         fitter = self.fitter
         if fitter.is_least_squares:
             return fitter.fit(self._descend(fitter.prior, choice))
         return self._improve(fitter.fit(choice, start), thorough=False)
 
-    def thorough(self, best: Trial, complete: bool) -> tuple[Trial, bool]:
+    def thorough(self, best: JointTrial, complete: bool) -> tuple[JointTrial, bool]:
         """The best choice found from this one, and whether it is proved the best."""
         fitter, every = self.fitter, self.layout.every_choice
         if every is not None and fitter.is_least_squares:
@@ -62,7 +62,7 @@ class Selector:
         other = self._improve(fitter.fit(self.layout.full(True), best), thorough=False)
         return self._improve(min(best, other, key=self.cost), thorough=True), False
 
-    def _improve(self, best: Trial, thorough: bool) -> Trial:
+    def _improve(self, best: JointTrial, thorough: bool) -> JointTrial:
         while best.misfit < np.inf:
             limit = self.cost(best) - 1e-9
             trials = (self.fitter.fit(c, best) for c in self._rivals(best, thorough))
@@ -72,7 +72,7 @@ class Selector:
             best = better
         return best
 
-    def _rivals(self, best: Trial, thorough: bool) -> Iterator[Bools]:
+    def _rivals(self, best: JointTrial, thorough: bool) -> Iterator[Bools]:
         """Where the quadratic leads, and then the choices forecast to be close."""
         yield self._descend(self.fitter.around(best), best.choice)
         if self.fitter.is_least_squares:
@@ -87,7 +87,7 @@ class Selector:
             order[rises[order] < self._shared_price * (2 if thorough else 0.25)]
         ]
 
-    def _forecasts(self, near: Trial, choices: Bools) -> Floats:
+    def _forecasts(self, near: JointTrial, choices: Bools) -> Floats:
         quadratic = self.fitter.around(near)
         return sweep.forecast(
             quadratic.matrix,

@@ -4,7 +4,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.joint.fitter import JointFitter, Position
-from pwglm.scoring.joint.plans import Plan
+from pwglm.scoring.joint.plans import ShiftPlan
 from pwglm.scoring.kernels import shift as kernels
 from pwglm.scoring.kernels.joint import cell_moments, evaluate_cells, level_sums
 
@@ -49,7 +49,7 @@ class Shifts:
 
     def run(
         self,
-        plan: Plan,
+        plan: ShiftPlan,
         moving: Ints,
         stops: Ints,
         after: Floats,

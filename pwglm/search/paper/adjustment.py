@@ -8,7 +8,8 @@ from pwglm.search.steps import relocate_all
 
 _REACH = 0.05  # a small adjustment passes at most this share of the observations
 _ALL_SUBSETS = 5  # beyond this many change points, they are dropped one at a time
-_WORTH_ADJUSTING, _MOST_ADJUSTED = 10.0, 4
+_WORTH_ADJUSTING = 10.0  # in code length: a small move seldom gains more
+_MOST_ADJUSTED = 4  # subsets, of which there can be 32
 
 
 def final_adjustment(space: Space, gbest: Partition) -> Partition:

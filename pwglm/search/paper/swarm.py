@@ -62,9 +62,8 @@ class Swarm:
 
     def update_velocity(self, particle: Particle) -> None:
         control, velocity, random = self.control, particle.velocity, self.rng.random
-        position, pbest, gbest = map(
-            set, (particle.position, particle.pbest, self.gbest)
-        )
+        position, pbest = set(particle.position), set(particle.pbest)
+        gbest = set(self.gbest)
         for bit in sorted((position ^ pbest) | (position ^ gbest)):
             velocity.setdefault(bit, particle.idle_velocity)
         inertia, cognitive, social = control.inertia, control.cognitive, control.social
@@ -81,7 +80,10 @@ class Swarm:
         for bit, velocity in particle.velocity.items():
             if velocity > a:
                 source = particle.pbest if velocity <= (1 + a) / 2 else self.gbest
-                (points.add if bit in source else points.discard)(bit)
+                if bit in source:
+                    points.add(bit)
+                else:
+                    points.discard(bit)
         if points != before:
             self.place(particle, self.repair(self.shuffled(points)))
 
@@ -97,10 +99,11 @@ class Swarm:
 
     def mutant(self, partition: Partition) -> Partition:
         """Change the number of change points, or their places, or both."""
-        points, kind = self.shuffled(set(partition)), self.rng.randrange(3)
-        if kind != 0:
+        points = self.shuffled(set(partition))
+        kind = ("number", "places", "both")[self.rng.randrange(3)]
+        if kind != "number":
             points = [self.adjust(point) for point in points]
-        if kind != 1:
+        if kind != "places":
             if points and self.rng.random() < 0.5:
                 points.pop()
             else:
@@ -121,7 +124,7 @@ class Swarm:
         variable, cut = point
         n_levels = self.space.axes[variable].n_levels
         if self.space.axes[variable].unordered:
-            return variable, cut ^ 1 << self.rng.randrange(n_levels)
+            return variable, cut ^ (1 << self.rng.randrange(n_levels))
         shift = round(max(_SHIFT * n_levels, 1) ** self.rng.random())
         shift *= self.rng.choice((-1, 0, 1))
         return variable, min(max(cut + shift, 0), n_levels - 2)

@@ -2,9 +2,9 @@
 
 Partitions and unscored proposals wait their turn by score or forecast. Of those whose
 change points lie in the same zones, only the best is expanded, so the search spreads
-out, and crosses worse partitions on its way to better ones. A partition
-with fewer change points than the best is judged against the best of its own size: it
-may grow into something better.
+out, and crosses worse partitions on its way to better ones. A partition with fewer
+change points than the best is judged against the best of its own size: it may grow into
+something better.
 """
 
 from collections import defaultdict
@@ -31,6 +31,8 @@ from pwglm.search.steps import (
 
 _HARM = 0.4  # the share of the margin that a change point may cost, as a stepping stone
 _ROUGH_ERROR = 30.0  # in code length: what a rough forecast may miss of even no gain
+_PROGRESS = 0.5  # in code length: a smaller gain does not renew the patience
+_AT_BEST, _JUST_AFTER = 1e-4, 1e-3  # gaps: the best's own steps, and the next in line
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,10 @@ class Polish:
         self._least: dict[int, float] = defaultdict(lambda: inf)
         self._order = count()
         self._leaders: dict[tuple, Partition] = {}
+        """The best partition known with its change points in each set of zones."""
         self._done: set[tuple] = set()
         self._idle = 0
+        """Scans since the minimum last fell."""
         zone_of = cache(lambda point: (point[0], zone(space, point)))
         self._zones = cache(lambda partition: tuple(map(zone_of, partition)))
 
@@ -68,15 +72,15 @@ class Polish:
         for partition in starts:
             self._offer(partition)
         while gaps := self._gaps():
-            gap, size = min(gaps)
+            gap, minus_size = min(gaps)  # of equal gaps, the larger partition's
             # The best partition's own steps are always finished.
-            is_spent = gap > 1e-4 and self._idle >= self.effort.patience
+            is_spent = gap > _AT_BEST and self._idle >= self.effort.patience
             if gap > self.effort.margin or is_spent:
                 return
             before = space.best_score
-            _, _, (step, *arguments) = heappop(self._queues[-size])
+            _, _, (step, *arguments) = heappop(self._queues[-minus_size])
             step(self, *arguments)
-            if space.best_score < before - 0.5:
+            if space.best_score < before - _PROGRESS:
                 self._idle = 0
 
     def _gaps(self) -> list[tuple[float, int]]:
@@ -86,21 +90,26 @@ class Polish:
             if queue:
                 score = queue[0][0]
                 if size < n_best and self._least[size] < inf:
-                    gap = score - self._least[size] + 1e-3  # after the best itself
+                    gap = score - self._least[size] + _JUST_AFTER
                 else:
                     gap = score - best_score
                 gaps.append((rank(gap), -size))
         return gaps
 
     def _wait(self, size: int, score: float, *job: Any) -> None:
-        """Queue a method and its arguments. Bound, it would keep the caches alive."""
+        """Queue a method and its arguments.
+
+        The method is unbound. A bound one would make a cycle, which keeps caches alive.
+        """
         heappush(self._queues[size], (rank(score), next(self._order), job))
 
     def _is_new(self, *task: object) -> bool:
-        is_new = task not in self._done
+        """Whether a scan is yet to be made. It is then counted as made."""
+        if task in self._done:
+            return False
         self._done.add(task)
-        self._idle += is_new
-        return is_new
+        self._idle += 1
+        return True
 
     def _leads(self, partition: Partition) -> bool:
         return self._leaders[self._zones(partition)] == partition
@@ -133,9 +142,10 @@ class Polish:
         # Later, and at their true distance from the best: the costlier steps.
         far = max(len(partition), len(space.best))
         if score <= without:
-            for point in () if self._is_unrivalled(partition) else partition:
-                self._wait(far, score, Polish._swap, partition, point)
-            later = 2 * score - space.best_score
+            if not self._is_unrivalled(partition):
+                for point in partition:
+                    self._wait(far, score, Polish._swap, partition, point)
+            later = 2 * score - space.best_score  # at twice its distance from the best
             for variable in partition.cuts() or space.variables:
                 self._wait(far, later, Polish._recut, partition, variable)
 
@@ -185,8 +195,7 @@ class Polish:
         return forecast - error < space.best_score
 
     def _recut(self, partition: Partition, variable: int) -> None:
-        if self._leads(partition) and self._is_new(
-            partition.with_cuts(variable, ()), variable
-        ):
+        others = partition.with_cuts(variable, ())
+        if self._leads(partition) and self._is_new(others, variable):
             for forecast, other in recuts(self.space, partition, variable):
                 self._wait(len(other), forecast, Polish._offer, other)

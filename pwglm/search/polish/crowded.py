@@ -7,51 +7,62 @@ removal would make is fitted, and dynamic programming takes the best of those to
 from collections.abc import Iterator
 from math import inf
 
+from pwglm.core import switches
 from pwglm.core.grid import regions_of
 from pwglm.core.partition import Partition
-from pwglm.scoring import Scorer
+from pwglm.scoring import Separable
 from pwglm.search.space import Space, rank
 
-_FEWEST_CUTS, _WIDEST_SLAB, _MOST_ROWS = 12, 16, 50_000  # a slab's values, on average
+_FEWEST_CUTS = 12  # with fewer, a recut's mesh has several cuts in each slab
+_WIDEST_SLAB = 16  # values, on average: the fits grow with the square of this
 
 
 def crowded_variables(space: Space, partition: Partition) -> list[int]:
-    if not isinstance(space.scorer, Scorer) or space.limits.total is not None:
+    if space.scorer.separable is None or space.limits.total is not None:
         return []
     return [
         v
         for v, cuts in partition.cuts().items()
         if len(cuts) >= _FEWEST_CUTS
         and space.axes[v].n_levels <= _WIDEST_SLAB * len(cuts)
-        and space.scorer.problem.n_rows <= _MOST_ROWS
+        and space.scorer.problem.n_rows <= switches.CROWDED_ROWS
         and not (space.axes[v].unordered or space.scanner.is_sharp(v))
     ]
 
 
 def refit_crowded(space: Space, partition: Partition) -> Partition:
     """Until no such step lowers the criterion."""
+    costs = space.scorer.separable
+    if costs is None:
+        return partition
     for variable in crowded_variables(space, partition):
-        while space.is_better(
-            other := _rechosen(space, partition, variable), partition
-        ):
+        while True:
+            other = _rechosen(space, costs, partition, variable)
+            if not space.is_better(other, partition):
+                break
             partition = other
     return partition
 
 
-def _rechosen(space: Space, partition: Partition, variable: int) -> Partition:
-    scorer, axis, cuts = space.scorer, space.axes[variable], partition.cuts()
-    assert isinstance(scorer, Scorer)
-    criterion = scorer.criterion
-    scale = space.scales[partition]
-    count = len(cuts[variable])
+def _rechosen(
+    space: Space, costs: Separable, partition: Partition, variable: int
+) -> Partition:
+    """The cheapest chain of `_slabs`, each paying for one more change point."""
+    axis, cuts, criterion = (
+        space.axes[variable],
+        partition.cuts(),
+        space.scorer.criterion,
+    )
+    scale, count = space.scales[partition], len(cuts[variable])
     toll = criterion.grid_length(cuts, variable, count + 1)
     toll -= criterion.grid_length(cuts, variable, count)
     across = regions_of(partition.with_cuts(variable, ()), space.axes)
+    # For each code, the least cost of the codes before it, and where its slabs stop.
     best: dict[int, tuple[float, list[int]]] = {0: (0.0, [])}
     for slab in _slabs([0, *(cut + 1 for cut in cuts[variable]), axis.n_levels]):
         space.clock.tick()
         regions = [tuple(sorted([*each, (variable, slab)])) for each in across]
-        if slab.start in best and (frontiers := scorer.frontiers_of(regions)):
+        if slab.start in best and (frontiers := costs.frontiers_of(regions)):
             cost, stops = best[slab.start]
             cost += toll + criterion.size_length(axis.count(slab))
             cost += sum(frontier.cheapest(scale)[0] for frontier in frontiers)

@@ -20,12 +20,15 @@ from pwglm.search.space import Space
 from pwglm.search.steps import relocate_all
 
 _WORK = 1.2e7  # multiplications for each kind of product
-_MOST_WORK = 1e9
-_EACH_KIND = 2
+_MOST_WORK = 1e9  # beyond which only the residual is used, and then no product at all
+_EACH_KIND = 2  # proposals from bumps, from pairs and from triples
+_BEYOND_CHANCE = 10  # in chi-square, over the largest that so many tests give on noise
 _BEFORE_PLACING = 100.0  # in code length: how far behind a proposal is still placed
 
 Ranked = tuple[float, tuple[ChangePoint, ...]]
+"""The evidence beyond chance, and the change points that it is for."""
 Steps = tuple[list[int], Ints, Floats]
+"""What `_steps` gives for one variable."""
 
 
 def joint_starts(space: Space) -> list[Partition]:
@@ -59,7 +62,7 @@ def _excess(squares: Floats, n_tests: float) -> Floats:
 
     The residual is judged alone, and all the columns together.
     """
-    p, chance = squares.shape[-1], 2 * log(n_tests) + 10
+    p, chance = squares.shape[-1], 2 * log(n_tests) + _BEYOND_CHANCE
     together = squares.sum(axis=-1) - p - np.sqrt(2 * (p - 1) * chance)
     return (np.maximum(squares[..., 0], together) - chance).round(3)
 
@@ -90,7 +93,8 @@ def _chequers(
     if not 0 < n_sets * n < _MOST_WORK:
         return []
     affordable = (_WORK / (n_sets * n * p)) ** (1 / order)
-    each = 7 if affordable >= 7 else 3 if affordable >= 3 else 1
+    # Steps at the octiles, the quartiles or the median.
+    each = next((count for count in (7, 3) if affordable >= count), 1)
     cuts, bins, steps = zip(*steps_of(each), strict=True)
     if n_sets * n * p > _MOST_WORK / order:
         gradients = gradients[:1]
@@ -122,9 +126,8 @@ def _steps(axis: Axis, each: int) -> Steps:
     shares = np.array([*axis.counts(cuts)]) / total
     sides = np.eye(len(shares)) if axis.unordered else np.tri(len(shares)).T
     steps[: len(cuts), : len(shares)] = sides[1:] - (sides[1:] @ shares)[:, None]
-    bins = (
-        axis.slab_of_rows(cuts)
-        if axis.unordered or each == 1
-        else axis.bins(np.array(cuts))
-    )
+    if axis.unordered or each == 1:
+        bins = axis.slab_of_rows(cuts)
+    else:
+        bins = axis.bins(np.array(cuts))
     return cuts, bins.astype(np.uint8), steps

@@ -16,6 +16,7 @@ from pwglm.search.space import Space
 MORE = 3
 """A recut tries up to this many more change points than the variable has."""
 CUTS = 48
+"""The most in its mesh. Every pair of them bounds a slab that is forecast."""
 
 
 def recuts(
@@ -35,7 +36,8 @@ def recuts(
         quantiles = axis.quantile_cuts(np.arange(1, n_cuts) / n_cuts)
         cuts = np.array(sorted({*quantiles.tolist(), *present}))
     first, last = space.scorer.feasible_cuts(base, (variable, 0))
-    if len(cuts := cuts[(first <= cuts) & (cuts <= last)]) < 2:
+    cuts = cuts[(first <= cuts) & (cuts <= last)]
+    if len(cuts) < 2:
         return []
     bins = axis.bins(cuts)
     scale, n_bins = space.scales[partition], len(cuts) + 1
@@ -49,9 +51,8 @@ def recuts(
             places = chains.cuts(count + 1)
             misfit, length = parts[:, chains.segments(places)].sum(axis=1)
             length += criterion.grid_length(base.cuts(), variable, count)
-            forecast = (
-                criterion.residuals(misfit) + length + space.handicap(len(base) + count)
-            )
+            forecast = criterion.residuals(misfit) + length
+            forecast += space.handicap(len(base) + count)
             found.append((forecast, base.with_cuts(variable, map(cuts.item, places))))
     return found
 

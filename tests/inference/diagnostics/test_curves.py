@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pwglm import pwglm
-from pwglm.inference.diagnostics import curves
+from pwglm.core import switches
 from tests.cases import nile, planted
 from tests.inference.diagnostics.cases import notes, plane, series
 
@@ -51,7 +51,7 @@ def test_one_note_whose_term_can_be_typed_back(formula, options):
 
 
 def test_many_rows_are_screened_on_a_few(monkeypatch):
-    monkeypatch.setattr(curves, "_MOST_ROWS", 150)
+    monkeypatch.setattr(switches, "CURVE_CHECK_ROWS", 150)
     fit = pwglm("y ~ a + b", plane().assign(y=lambda d: d.y + 30 * (d.a - 0.5) ** 2))
     term, mdl = offer(*notes(fit))
     assert fit.update(f". ~ . + {term}", change_points={}).mdl.total == mdl

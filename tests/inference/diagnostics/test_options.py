@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pwglm import PWGLMWarning, pwglm
-from pwglm.inference.diagnostics import curves
+from pwglm.core import switches
 from tests.inference.diagnostics.cases import notes, plane, series, warned
 from tests.inference.diagnostics.test_curves import offer
 
@@ -55,7 +55,7 @@ def test_absorbed_effects_that_are_spent_on_one_region():
 
 @pytest.mark.parametrize("options", [{"shared": "b"}, {"absorb": "g"}, {"kinks": "a"}])
 def test_the_spline_in_a_joint_fit(options, monkeypatch):
-    monkeypatch.setattr(curves, "_MOST_ROWS", 150)
+    monkeypatch.setattr(switches, "CURVE_CHECK_ROWS", 150)
     data = plane().assign(
         y=lambda d: d.y + 60 * (d.a - 0.5) ** 2, g=np.arange(400) // 4
     )

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from pwglm import pwglm
-from pwglm.report.plots import mdl
+from pwglm.core import switches
 from tests.cases import planted
 from tests.report import cases
 from tests.report.plots.artists import curves, marked
@@ -81,7 +81,7 @@ def test_a_long_profile_is_coarse_but_whole_at_the_interval():
 
 def test_on_many_rows_the_criterion_is_drawn_by_single_steps(monkeypatch):
     fit = pwglm("y ~ x | z + w", planted())
-    monkeypatch.setattr(mdl, "_MANY_ROWS", 100)
+    monkeypatch.setattr(switches, "SEARCHED_PATH_ROWS", 100)
     (panel,), least = fit.plot("mdl").axes, fit.path()["delta"]
     shown = [text.get_text() for text in panel.texts]
     assert shown[1] == "fitted"

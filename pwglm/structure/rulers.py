@@ -14,6 +14,7 @@ from pwglm.errors import InputError
 from pwglm.frame import Frame
 
 _KEPT, _SHOWN = 8, 4  # significant digits of the span, in a place and in its print
+_FEWEST_VALUES = 3  # through two, a broken line is no different from a straight one
 _PLUS = re.compile(r"\s*\+\s*(?![^(]*\))")  # outside any brackets
 _SECONDS = {"D": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6}
 
@@ -28,6 +29,7 @@ class Ruler:
     """The column at each of the values."""
 
     def cut(self, place: float) -> int:
+        """The code of the last value that is not beyond a place."""
         cut = self.marks.searchsorted(place, "right") - 1
         return int(np.clip(cut, 0, len(self.marks) - 2))
 
@@ -36,7 +38,7 @@ class Ruler:
         return self.values.dtype.kind in "iuf"
 
     def place(self, point: Any, cut: int) -> float:
-        """That of a point between the value at `cut` and the next."""
+        """The place of a point between the value at `cut` and the next."""
         if self._is_number:
             return float(point)
         low, high, point = map(_steady, (*self.values[cut : cut + 2], point))
@@ -52,10 +54,11 @@ class Ruler:
             return high
         step = 10.0 ** (floor(log10(self.marks[-1] - self.marks[0])) + 1 - digits)
         if self._is_number:
-            decimals = range(first := -round(log10(step)), first + 17)
-            rounded = (round(float(place), each) for each in decimals)
-            fitting = (each for each in rounded if start <= each < stop)
-            return low if place == start and digits == _KEPT else next(fitting, low)
+            if place == start and digits == _KEPT:
+                return low
+            fewest = -round(log10(step))
+            rounded = (round(float(place), k) for k in range(fewest, fewest + 17))
+            return next((each for each in rounded if start <= each < stop), low)
         share = (place - start) / (stop - start)
         if isinstance(low, pd.Period):
             return low + int(share * (high - low).n + 1e-9)
@@ -75,6 +78,7 @@ class Ruler:
 
 
 def _steady(value: Any) -> Any:
+    """A time in a type whose differences can be divided."""
     if isinstance(value, pd.Period):
         return value.ordinal
     return pd.Timestamp(value) if isinstance(value, datetime.date) else value
@@ -90,17 +94,19 @@ def rulers_of(frame: Frame, kinks: Any) -> dict[int, Ruler]:
     if kinks == "auto":
         found = {v: _ruler(frame, v) for v in range(len(frame.splits))}
         return {
-            v: ruler for v, ruler in found.items() if ruler and ruler.marks[2:].size
+            variable: ruler
+            for variable, ruler in found.items()
+            if ruler and len(ruler.marks) >= _FEWEST_VALUES
         }
-    known = [split.name for split in frame.splits]
-    names = [
-        each for n in kinks or () for each in ([n] if n in known else _PLUS.split(n))
-    ]
+    known, names = [split.name for split in frame.splits], []
+    for given in kinks or ():
+        names += [given] if given in known else _PLUS.split(given)
     variables = sorted({_position(frame, name) for name in names})
     return {v: _ruler(frame, v) or _refuse(frame, v) for v in variables}
 
 
 def _ruler(frame: Frame, variable: int) -> Ruler | None:
+    """None unless the variable is a column of the design, with its values in order."""
     split, sample = frame.splits[variable], frame.sample
     if split.unordered or split.name not in frame.columns:
         return None

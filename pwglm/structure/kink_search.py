@@ -1,0 +1,175 @@
+"""How many kinks there are, and which jumps go with them, by the criterion."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from math import inf
+
+from pwglm.core.partition import Partition
+from pwglm.kinks import Kinks
+from pwglm.search import Outcome, Plan, search
+from pwglm.search.space import TOLERANCE, Clock, OutOfTime
+from pwglm.structure.kink_steps import flattened, placed_again, with_kink
+from pwglm.structure.structure import Structure
+from pwglm.structure.structures import Structures
+
+_PATIENCE = 2
+"""Kinks added without a lower criterion before giving up: a bump needs several."""
+_MOST_PIECES = 4
+"""Under `max_regions`, the most pieces for which a search of jumps leaves room."""
+_HOPELESS = 1.0
+"""In coefficients' prices, of which a kink costs about four: the least gain tried."""
+_FLAT_SAVES = 2
+"""In coefficients' prices: the most that flattening both end pieces could save."""
+
+
+class KinkSearch:
+    """Kinks given the jumps, and jumps given the kinks, in turn."""
+
+    def __init__(
+        self,
+        structures: Structures,
+        kinked: Collection[int],
+        plan: Plan,
+        clock: Clock,
+    ) -> None:
+        self.structures, self.plan, self.clock = structures, plan, clock
+        self.kinked = [v for v in kinked if plan.limits.most[v]]
+        self._jump_limits = plan.limits.without(kinked)
+        self._totals: dict[Structure, float] = {}
+        self.outcomes: list[Outcome] = []
+        """Those of the searches for jumps."""
+        self.history: list[tuple[str, float]] = []
+        self.stopped_by: str | None = None
+
+    def total(self, structure: Structure) -> float:
+        """The criterion. Each new minimum goes into the history."""
+        if structure not in self._totals:
+            self._totals[structure] = total = self.structures.total(structure)
+            self.clock.n_scored += 1
+            least = self.history[-1][1] if self.history else inf
+            if total < least and self.plan.limits.has_right_total(structure.size):
+                self.history.append(("kinks" if structure.kinks else "jumps", total))
+        return self._totals[structure]
+
+    @property
+    def n_scored(self) -> int:
+        return len(self._totals) + sum(outcome.n_scored for outcome in self.outcomes)
+
+    def run(self) -> Structure:
+        """It has too few change points if none with enough was found."""
+        try:
+            return self._run()
+        except OutOfTime:
+            self.stopped_by, limits = "max_seconds", self.plan.limits
+            found = [each for each in self._totals if limits.has_right_total(each.size)]
+            return min(found or [Structure()], key=self.total)
+
+    def _run(self) -> Structure:
+        total, most = self.plan.limits.total, self.plan.limits.most
+        if total is None:
+            return self._alternate(None, None)
+        fewest_kinks = max(total - sum(self._jump_limits.most), 0)
+        most_kinks = min(total, sum(most[v] for v in self.kinked))
+        found = [
+            self._alternate(n_kinks, total - n_kinks)
+            for n_kinks in range(fewest_kinks, most_kinks + 1)
+        ]
+        return min(
+            found, key=lambda each: (-each.size, self.total(each)), default=Structure()
+        )
+
+    def _alternate(self, n_kinks: int | None, n_jumps: int | None) -> Structure:
+        """From each start, until the jumps repeat. A count of None is free."""
+        found, seen = [], set()
+        for jumps in dict.fromkeys(self._first_jumps(n_jumps)):
+            while jumps not in seen:
+                seen.add(jumps)
+                kinks = self._kinks(jumps, n_kinks).kinks
+                found.append(Structure(jumps, kinks))
+                if kinks:
+                    jumps = self._jumps(kinks, n_jumps)
+                    found.append(Structure(jumps, kinks))
+        if n_kinks is not None:  # having enough change points comes first
+            largest = max(each.size for each in found)
+            found = [each for each in found if each.size == largest]
+        return min(found, key=lambda each: round(self.total(each), 6))
+
+    def _first_jumps(self, count: int | None) -> Iterator[Partition]:
+        """No jumps, and those that a straight line would have.
+
+        Under a limit of regions, also fewer jumps, which leave room for more pieces.
+        """
+        yield Partition()
+        jumps = self._jumps((), count)
+        yield jumps
+        if not self.kinked:
+            return
+        for n_pieces in range(2, _MOST_PIECES + 1):
+            if jumps.n_regions * n_pieces > self.plan.limits.regions:
+                jumps = self._jumps((), count, n_pieces)
+                yield jumps
+
+    def _jumps(self, kinks: Kinks, count: int | None, n_pieces: int = 1) -> Partition:
+        """The best jumps beside these kinks, by the usual search."""
+        limits = self._jump_limits
+        limits = replace(limits, total=count, regions=limits.regions // n_pieces)
+        if count == 0 or not any(limits.most) or limits.regions < 2:
+            return Partition()
+        control = replace(self.plan.control, max_seconds=self.clock.remaining)
+        plan = replace(self.plan, limits=limits, control=control)
+        outcome = search(self.structures.searcher(kinks), plan)
+        self.outcomes.append(outcome)
+        self.stopped_by = self.stopped_by or outcome.stopped_by
+        self.clock.n_scored += outcome.n_scored
+        self.total(Structure(outcome.selection.jumps, kinks))
+        return outcome.selection.jumps
+
+    def _kinks(self, jumps: Partition, count: int | None) -> Structure:
+        """The best kinks beside these jumps, added one at a time."""
+        is_free = count is None
+        criterion = self.structures.scanner().criterion
+        price = criterion.price(criterion.n)
+        best = last = Structure(jumps)
+        while len(last.kinks) < (
+            len(best.kinks) + _PATIENCE if count is None else count
+        ):
+            self.clock.tick()
+            # A bump shows only in sets of kinks, so the first is always taken.
+            least_gain = _HOPELESS * price if is_free and last.kinks else -inf
+            grown = self._grown(last, least_gain)
+            if not grown:
+                break
+            selected = {each: self._for_selected(each) for each in grown}
+            last = min(grown, key=lambda each: self.total(selected[each]))
+            rival, to_beat = selected[last], self.total(best)
+            may_win = is_free and self.total(rival) < to_beat + _FLAT_SAVES * price
+            if may_win or len(last.kinks) == count:
+                rival = flattened(self.structures, rival)
+            if not is_free or self.total(rival) < to_beat - TOLERANCE:
+                best = rival
+        return self._pruned(best) if is_free else best
+
+    def _grown(self, structure: Structure, least_gain: float) -> list[Structure]:
+        """With one more kink, for each variable on which that is feasible."""
+        found = [
+            with_kink(self.structures, structure, variable, least_gain)
+            for variable in self.kinked
+            if self.plan.limits.room(structure.change_points, variable) > 0
+        ]
+        return [each for each in found if each is not None and self.total(each) < inf]
+
+    def _for_selected(self, structure: Structure) -> Structure:
+        """A slope that selection sets to zero moves the best place."""
+        self.total(structure)
+        return placed_again(self.structures, structure, for_selected=True)
+
+    def _pruned(self, best: Structure) -> Structure:
+        """With several variables, an early kink may have stood in for a later one."""
+        if len(best.kinked) < 2:
+            return best
+        fewer = (
+            placed_again(self.structures, best.without([kink]), for_selected=False)
+            for kink in best.kinks
+        )
+        rival = min(map(self._for_selected, fewer), key=self.total)
+        return self._pruned(rival) if self.total(rival) < self.total(best) else best

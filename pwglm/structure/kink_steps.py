@@ -1,0 +1,204 @@
+"""The steps of a search for kinks: add one, place all again, flatten an end."""
+
+from collections.abc import Iterator
+from itertools import chain
+from math import inf
+
+import numpy as np
+
+from pwglm.core import switches
+from pwglm.core.sample import Floats
+from pwglm.kinks import FEW_VALUES, Kinks, Placer
+from pwglm.kinks.hinges import every_set
+from pwglm.search.space import TOLERANCE
+from pwglm.structure.structure import Structure
+from pwglm.structure.structures import Structures
+
+_MESH = {2: 60, 3: 30}
+"""For two or three kinks on a variable, the places on which every set is forecast."""
+_MESH_STARTS = 3
+"""The best sets on the mesh that get a real fit. The deviance has several minima."""
+_APART = 0.1
+"""As a share of the span: sets closer than this would descend to one minimum."""
+_BEST_SETS, _BEST_RAMPS = 300, 20
+"""Forecasts among which a feasible start is sought. Each check is a pass over rows."""
+_CLOSE_START = 2.0
+"""In dispersions: a second start that is this near the best is refined too."""
+_STEEP = 20
+"""In coefficients' prices: among many values, no move rescues so poor a flat piece."""
+
+Start = tuple[float, Kinks]
+"""The forecast fall in the deviance, and the kinks that give it."""
+
+
+def with_kink(
+    structures: Structures,
+    structure: Structure,
+    variable: int,
+    least_gain: float = -inf,
+) -> Structure | None:
+    """The least deviance with one more kink on a variable, and all the terms.
+
+    None if none fits, or none is forecast to gain `least_gain` in code length.
+    """
+    varying = structures.varying(structure)
+
+    def placer_of(each: Structure) -> Placer:
+        return structures.placer(
+            each, structures.all_terms(each, varying, is_bent=True)
+        )
+
+    placer = placer_of(structure)
+    found = sorted(_starts(placer, variable), reverse=True)
+    if not found:
+        return None
+    (best_gain, best_kinks), *others = found
+    if best_gain / (2 * placer.scale(placer.start)) < least_gain:
+        return None
+    structures.start_near(placer.start)
+    first = structure.with_kinks(best_kinks)
+    was_exact = placer.fitter.is_least_squares and not structure.kinks
+    if was_exact and placer.problem.n_rows > switches.SHARP_KINK_ROWS:
+        return first  # another scan would only repeat that one
+    placer = placer_of(first)
+    starts = [placer.start, *(placer.at(kinks, placer.start) for _, kinks in others)]
+    if len(first.kinks) > 1:
+        starts = sorted(map(placer.together, starts), key=lambda placed: placed.misfit)
+    close = [
+        each
+        for each in starts[:2]
+        if each.misfit <= starts[0].misfit + _CLOSE_START * placer.scale(each)
+    ]
+    best = min(map(placer.refined, close), key=lambda placed: placed.misfit)
+    structures.start_near(best)
+    return structure.with_kinks(best.kinks)
+
+
+def _starts(placer: Placer, variable: int) -> Iterator[Start]:
+    """The present kinks with the best one more; and the variable's chosen afresh."""
+    kinks = placer.start.kinks
+    present = placer.hinges(placer.start, variable, [])
+    assert present is not None
+    for gain, place in present.best(placer.ranges(kinks, variable), 1):
+        yield gain, tuple(sorted([*kinks, (variable, place)]))
+    if len(present.cells) == 1:  # only then can several hinges be forecast together
+        own = [i for i, (v, _) in enumerate(kinks) if v == variable]
+        fresh = chain(_meshed(placer, variable, own), _ramps(placer, variable, own))
+        for deviance, chosen in fresh:
+            yield present.deviance - deviance, chosen
+
+
+def _meshed(
+    placer: Placer, variable: int, own: list[int]
+) -> Iterator[tuple[float, Kinks]]:
+    """The best few sets on a coarse mesh, each with its forecast deviance."""
+    count = len(own) + 1
+    if count not in _MESH:
+        return
+    others = tuple(kink for kink in placer.start.kinks if kink[0] != variable)
+    ranges = placer.ranges(others, variable)
+    if not ranges:
+        return
+    straight = placer.hinges(placer.start, variable, own)
+    assert straight is not None
+    places = straight.mesh(ranges, _MESH[count])[0]
+    sets = every_set(len(places), count)
+    gains = straight.together(places, sets)
+    taken, reach = np.empty((0, count)), _APART * placer.lines[variable].span
+    for at in np.argsort(-gains)[:_BEST_SETS]:
+        chosen = places[sets[at]]
+        fresh = _with(others, variable, chosen)
+        is_new = (np.abs(taken - chosen).max(axis=1) > reach).all()
+        if is_new and placer.is_feasible(fresh):
+            taken = np.vstack([taken, chosen])
+            yield straight.deviance - gains[at], fresh
+            if len(taken) == _MESH_STARTS:
+                return
+
+
+def _ramps(
+    placer: Placer, variable: int, own: list[int]
+) -> Iterator[tuple[float, Kinks]]:
+    """In place of each kink, the best two that are as close as `min_size` allows.
+
+    No mesh holds such a pair, and it is how kinks follow a sudden change.
+    """
+    problem, line, kinks = placer.problem, placer.lines[variable], placer.start.kinks
+    if len(own) + 1 not in _MESH or len(line.values) > switches.RAMP_VALUES:
+        return
+    through = np.bincount(line.values.searchsorted(line.x), problem.sizes).cumsum()
+    ends = through.searchsorted(through + problem.settings.min_size)
+    pairs = np.column_stack([np.arange(len(ends)), ends])[ends < len(ends)]
+    for i in own:
+        fewer = placer.hinges(placer.start, variable, [i])
+        assert fewer is not None
+        gains = fewer.together(line.values, pairs)
+        for at in np.argsort(-gains)[:_BEST_RAMPS]:
+            fresh = _with(kinks[:i] + kinks[i + 1 :], variable, line.values[pairs[at]])
+            if placer.is_feasible(fresh):
+                yield fewer.deviance - gains[at], fresh
+                break
+
+
+def _with(kinks: Kinks, variable: int, places: Floats) -> Kinks:
+    return tuple(sorted([*kinks, *((variable, place) for place in places.tolist())]))
+
+
+def placed_again(
+    structures: Structures, structure: Structure, *, for_selected: bool
+) -> Structure:
+    """With the kinks at their best places for all the terms, or for those selected.
+
+    In the second case they are taken to be at their best for all the terms already.
+    """
+    selection = structures.select(structure) if structure.kinks else None
+    if selection is None:
+        return structure
+    every = structures.all_terms(structure, structures.varying(structure), is_bent=True)
+    masks = list(selection.masks) if for_selected else every
+    if for_selected and masks == every:
+        return structure
+    placer = structures.placer(structure, masks)
+    return structure.with_kinks(placer.refined(placer.start).kinks)
+
+
+def flattened(structures: Structures, structure: Structure) -> Structure:
+    """With a first or last slope at zero, as in a hockey stick, if that scores lower.
+
+    Selection holds the places, and so misses a flat piece for which a kink must move.
+    """
+    selection = None
+    for variable, term in _end_slopes(structures, structure.kinks):
+        selection = selection or structures.select(structure)
+        if selection is None:
+            break
+        masks = [mask & ~(1 << term) for mask in selection.masks]
+        if masks == list(selection.masks):  # it is flat already
+            continue
+        placer, length = structures.placer(structure, masks), selection.code_length
+        criterion = placer.problem.criterion
+        rise = criterion.residuals(placer.start.misfit) - length.residuals
+        is_smooth = structures.sample.n_levels[variable] > FEW_VALUES
+        if is_smooth and rise > _STEEP * criterion.price(criterion.n):
+            continue
+        rival = structure.with_kinks(placer.refined(placer.start).kinks)
+        found = structures.select(rival)
+        if found is None or any(mask >> term & 1 for mask in found.masks):
+            continue  # selection takes the slope back, so the place does not suit it
+        if found.code_length.total < length.total - TOLERANCE:
+            structure = placed_again(structures, rival, for_selected=True)
+            selection = None
+    return structure
+
+
+def _end_slopes(structures: Structures, kinks: Kinks) -> Iterator[tuple[int, int]]:
+    """Each variable with its first and last piece's term, if selection may drop it."""
+    bent, sample = structures.bent(kinks), structures.sample
+    for variable in bent.places:
+        column = structures.columns[variable]
+        term = next(t for t, each in enumerate(sample.terms) if column in each.columns)
+        is_sharp = sample.n_levels[variable] > switches.SHARP_KINK_ROWS
+        if term not in structures.settings.keep and not is_sharp:
+            first, *_, last = bent.terms_for([term])
+            yield variable, first
+            yield variable, last

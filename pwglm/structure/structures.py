@@ -1,0 +1,203 @@
+"""The score and the fit of any structure, on one sample."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from math import inf
+
+from pwglm.core import switches
+from pwglm.core.caches import Cache
+from pwglm.core.partition import Partition
+from pwglm.core.repeats import merged
+from pwglm.core.sample import Floats, Sample
+from pwglm.fitting import Fit, fit_subsets
+from pwglm.kinks import Bent, Kinks, Line, Placed, Placer, in_pieces
+from pwglm.scoring import (
+    BaseScanner,
+    JointScorer,
+    Problem,
+    Selection,
+    Settings,
+    masks_of,
+    scanner_of,
+)
+from pwglm.search.coarse import Recoded, subsample
+from pwglm.structure.structure import Structure
+
+
+class Structures:
+    """Every fit, load and test goes through one of these.
+
+    Each set of kinks bends the design differently, and so has its own scanner of jumps.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        settings: Settings,
+        columns: Mapping[int, int],
+        sizes: Floats | None = None,
+    ) -> None:
+        """`columns` gives the design column of each variable that may be kinked.
+
+        `sizes` is what each row counts towards `min_size`, as in `Problem`.
+        """
+        self.sample = sample
+        self.settings = settings
+        self.columns = columns
+        self.sizes = sizes
+        self._scanners: Cache[BaseScanner] = Cache(3)
+        self._lines: dict[int, Line] = {}
+        self._near: Floats | None = None
+
+    # The same sample, or some of it, under other rules
+
+    def under(self, settings: Settings) -> "Structures":
+        other = Structures(self.sample, settings, self.columns, self.sizes)
+        other._lines = self._lines
+        return other
+
+    def likelihood(self, varying: Sequence[int]) -> "Structures":
+        """With every term and no penalty, the criterion is minus the log-likelihood."""
+        every, settings = tuple(range(len(self.sample.terms))), self.settings
+        if settings.chooses_shared:
+            rest = tuple(t for t in every if t not in varying)
+            settings = replace(settings, shared=rest, chooses_shared=False, varying=())
+        return self.under(replace(settings, penalty=0.0, keep=every))
+
+    def subsample(self) -> tuple[Recoded, "Structures"] | None:
+        """The same models on some of the rows, if those are many."""
+        coarse = subsample(self.scanner().problem)
+        if coarse is None:
+            return None
+        recoded, fewer = coarse
+        sizes = None if self.sizes is None else fewer.sizes
+        return recoded, Structures(fewer.sample, fewer.settings, self.columns, sizes)
+
+    # Scanners and placers
+
+    def bent(self, kinks: Kinks) -> Bent:
+        return Bent(self.sample, self.columns, kinks)
+
+    def cuts(self, structure: Structure) -> Partition:
+        """The jumps, and the cuts that the kinks make among these rows."""
+        return Partition((*structure.jumps, *self.bent(structure.kinks).cuts))
+
+    def scanner(self, kinks: Kinks = (), *, is_bent: bool = False) -> BaseScanner:
+        """That of jumps beside these kinks, on the sample's own rows.
+
+        A model with kinks is a joint one. `is_bent` asks for that before it has any.
+        """
+        is_bent = is_bent or bool(kinks)
+        known = self._scanners.get((kinks, is_bent))
+        if known is not None:
+            return known
+        bent = self.bent(kinks)
+        settings = bent.settings(self.settings) if is_bent else self.settings
+        problem = Problem(bent.sample, settings, self.sizes)
+        problem.near = self._near
+        return self._scanners.put((kinks, is_bent), scanner_of(problem))
+
+    def searcher(self, kinks: Kinks = ()) -> BaseScanner:
+        """As `scanner`, and with the same scores, but its rows may be merged ones."""
+        if not kinks and self._merged is not None:
+            return self._merged
+        return self.scanner(kinks)
+
+    @cached_property
+    def _merged(self) -> BaseScanner | None:
+        found = merged(self.sample, self.sizes)
+        if found is None:
+            return None
+        sample, sizes = found
+        problem = Problem(sample, self.settings, sizes)
+        # Which columns are recoded is judged on some of the rows, and could differ.
+        return scanner_of(problem) if problem.slopes is problem.raw_slopes else None
+
+    def placer(self, structure: Structure, masks: Sequence[int]) -> Placer:
+        """What moves the kinks, with the jumps and these terms held."""
+        scorer = self.scanner(structure.kinks, is_bent=True).scorer
+        assert isinstance(scorer, JointScorer)
+        for variable, column in self.columns.items():
+            if variable not in self._lines:
+                self._lines[variable] = Line(self.sample.X[:, column])
+        bent = self.bent(structure.kinks)
+        return Placer(bent, scorer, structure.jumps, masks, self._lines)
+
+    def start_near(self, placed: Placed) -> None:
+        """On many rows, later fits start from this one."""
+        is_many = len(self.sample.y) > switches.SHARP_KINK_ROWS
+        if is_many and not self.settings.family.is_linear:
+            self._near = placed.fitter.linear(placed.trial.position)
+
+    # Scores
+
+    def select(self, structure: Structure) -> Selection | None:
+        """The best terms and their criterion; None if the structure is not feasible."""
+        return self._select(structure) if structure.size else self._unsplit
+
+    @cached_property
+    def _unsplit(self) -> Selection | None:
+        return self._select(Structure())
+
+    def _select(self, structure: Structure) -> Selection | None:
+        scorer = self.searcher(structure.kinks).scorer
+        has_rows_between_kinks = len(scorer.criterion.kinks) == len(structure.kinks)
+        if has_rows_between_kinks and scorer.score(structure.jumps)[0] < inf:
+            return scorer.select(structure.jumps)
+        return None
+
+    def total(self, structure: Structure) -> float:
+        selection = self.select(structure)
+        return selection.code_length.total if selection else inf
+
+    # Terms and fits
+
+    def varying(
+        self, structure: Structure, masks: Sequence[int] | None = None
+    ) -> tuple[int, ...]:
+        """The terms that change at a jump: as named, or as the criterion chooses."""
+        settings, sample = self.settings, self.sample
+        if not settings.chooses_shared:
+            return tuple(
+                t for t in range(len(sample.terms)) if t not in settings.shared
+            )
+        if masks is None:
+            selection = self.select(structure)
+            masks = selection.masks if selection else ()
+        in_some_region = 0
+        for mask in masks[:-1]:  # the last holds the shared terms
+            in_some_region |= mask
+        if not sample.has_intercept:  # bit 0 is always the intercept's
+            in_some_region >>= 1
+        term_of = self.bent(structure.kinks).term_of
+        found = {t for bit, t in enumerate(term_of) if in_some_region >> bit & 1}
+        if sample.has_intercept:
+            found.add(0)
+        return tuple(sorted(found))
+
+    def all_terms(
+        self, structure: Structure, varying: Sequence[int], *, is_bent: bool = False
+    ) -> list[int]:
+        """The masks that keep every term, with those not `varying` shared."""
+        bent, every = self.bent(structure.kinks), range(len(self.sample.terms))
+        shared = bent.terms_for(t for t in every if t not in varying)
+        own = [bent.terms_for(varying)] * structure.jumps.n_regions
+        problem = self.scanner(structure.kinks, is_bent=is_bent).problem
+        return masks_of(problem.sample, problem.settings, own, shared)
+
+    def fit(
+        self,
+        structure: Structure,
+        masks: Sequence[int],
+        *,
+        firth: bool,
+        is_placed: bool = True,
+    ) -> Fit:
+        """`is_placed` says that the kinks' places were estimated, and not given."""
+        scorer = self.scanner(structure.kinks).scorer
+        if not structure.kinks:
+            return fit_subsets(scorer, structure.jumps, masks, firth)
+        placer = self.placer(structure, masks)
+        tangents = placer.identified_tangents() if is_placed else {}
+        return in_pieces(placer, tangents, masks, firth)
