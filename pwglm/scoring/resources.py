@@ -7,19 +7,15 @@ from functools import cache
 from threading import Lock
 from typing import TypeVar
 
-import numba
 from threadpoolctl import ThreadpoolController
+
+from pwglm.core.threads import n_threads
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 _WORTH_THREADS = 20_000  # rows in two items; on fewer, Python's share is too large
 _LIMITING = Lock()
-
-
-def n_threads() -> int:
-    """The usable cores. NUMBA_NUM_THREADS lowers it, as joblib does in its workers."""
-    return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 def is_worth_threads(rows: float) -> bool:

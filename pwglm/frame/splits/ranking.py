@@ -1,6 +1,5 @@
 """Each split variable's distinct values, and the rank of each row among them."""
 
-import os
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pwglm.core.sorting import sort_with_order
+from pwglm.core.threads import n_threads
 from pwglm.errors import InputError
 from pwglm.frame.data.columns import Kind, kind_of
 from pwglm.frame.data.dataset import Rows
@@ -54,9 +54,9 @@ def learn_splits(
                     each.name, levels[:MAX_LEVELS], rows.index, kind is Kind.CATEGORY
                 )
     codes = np.empty((len(columns), len(rows)), dtype=np.int32)
-    if len(rows) < _ROWS_FOR_THREADS:
+    if len(rows) < _ROWS_FOR_THREADS or n_threads() == 1:
         return tuple(map(_rank, expressions, columns, codes)), codes
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
+    with ThreadPoolExecutor(min(n_threads(), _MAX_THREADS)) as pool:
         return tuple(pool.map(_rank, expressions, columns, codes)), codes
 
 
