@@ -33,6 +33,7 @@ from pwglm.frame.design.response import binomial_weights
 from pwglm.frame.formula.terms import split_formula
 from pwglm.frame.frame import Factor, Frame
 from pwglm.frame.lags import Lag, LagResolver, history
+from pwglm.frame.lags.order import RowOrder
 from pwglm.frame.newdata import Recipe
 from pwglm.frame.splits.ranking import Codes, learn_splits
 from pwglm.frame.splits.variable import SplitVariable
@@ -55,12 +56,14 @@ def build_frame(
     groups: Any = None,
     time: Any = None,
     missing: str = "drop",
+    is_serial: bool = False,
     scope: Mapping[str, Any] = MappingProxyType({}),
 ) -> Frame:
     """Apply a formula to data, and check the result.
 
     Rows that are missing, carry no weight or are uninformative go first, so that no
     transform sees them. `scope` holds the caller's functions and constants.
+    `is_serial` says that the errors are HAC, for which the order of the rows matters.
     """
     formula = formula_text(formula)
     split_formula(formula)
@@ -84,6 +87,12 @@ def build_frame(
     )
     labels = {key: _used_labels(key, arrays[key], used.keep) for key in arrays}
     sample = _sample(variables, used, design, encoded, splits, codes)
+    errors_trust_order = is_serial and time is None
+    if errors_trust_order or any(lag.time is None for lag in lags):
+        order = RowOrder(variables, labels, dataset, used.rows)
+        order.check_lags(lags)
+        if errors_trust_order:
+            order.check_serial_errors()
     kept = {key: used.arguments[key].copy() for key in numbers}
     names = labelled if shared is None else {**labelled, "shared": shared}
     return Frame(

@@ -82,6 +82,7 @@ class Call:
                 self.formula,
                 family=options.family,
                 missing=options.missing,
+                is_serial=options.cov_type == "HAC",
                 scope=ChainMap(*scopes),  # type: ignore[arg-type]
                 **vars(self.inputs),
             )

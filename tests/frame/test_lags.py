@@ -135,8 +135,8 @@ def test_the_callers_own_lag_wins():
         ("lag(x, g)", "write by="),
         ("lag(x, 30)", "missing in 24 of 24"),
         *(
-            (f"lag({a})", "takes x, k and by")
-            for a in ("", "x, n=2", "x, 1, g, h", "k=1")
+            (f"lag({a})", "takes x, k, by and time")
+            for a in ("", "x, n=2", "x, 1, g, h, z", "k=1")
         ),
         ("lag(x, by=g + h)", "Cannot lag by"),
         ("lag(x, by='g')", "Cannot lag by"),

@@ -1,43 +1,35 @@
-"""lag(x, k, by): a column derived from all the rows, before any is dropped.
+"""A lag: a column derived from all the rows, before any is dropped.
 
 A call is replaced by the name of that column, so that nothing else need know of lags.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import Bools, Ints
-from pwglm.errors import InputError
+from pwglm.errors import InputError, warn
 from pwglm.frame.data.columns import is_missing
-from pwglm.frame.data.dataset import Dataset, Rows, column_array, plain_rows
-from pwglm.frame.data.gaps import plain_with_gaps, with_gaps
+from pwglm.frame.data.conform import conform
+from pwglm.frame.data.dataset import Dataset, Rows, column_array, plain_rows, row_name
+from pwglm.frame.data.gaps import plain_with_gaps, with_gaps, without_gaps
 from pwglm.frame.data.history import History, as_table
 from pwglm.frame.design.labels import cross
-from pwglm.frame.formula.syntax import (
-    Token,
-    Tokens,
-    identity,
-    is_call,
-    source,
-    split_at,
-)
+from pwglm.frame.formula.syntax import Token, Tokens, source
 from pwglm.frame.formula.translate import Name
+from pwglm.frame.lags.call import read_call
+from pwglm.frame.lags.clock import Clock, as_times, common_step, learn_clock, successive
 from pwglm.frame.reader import Reader
 from pwglm.frame.variables.binding import columns_of
-from pwglm.frame.variables.constant import constant
 from pwglm.frame.variables.expression import Expression, Value
 from pwglm.frame.variables.scope import Reference, Resolver
 
-_PARAMETERS = ("x", "k", "by")
-
 
 class _Input:
-    """The x or a by of a lag, which learns from every row that has its columns."""
+    """An argument of a lag, which learns from every row that has its columns."""
 
     def __init__(self, expression: Expression, is_label: bool) -> None:
         self.expression, self._is_label = expression, is_label
@@ -78,22 +70,107 @@ class _Input:
         return present, expression.learn(rows)
 
 
+class _Time(_Input):
+    """The time of a lag, which learns how long a period is."""
+
+    def __init__(self, expression: Expression) -> None:
+        super().__init__(expression, is_label=False)
+        self._clock: Clock | None = None
+        self._example = pd.Series()
+
+    def earlier_rows(self, lag: "Lag", dataset: Dataset, units: Ints) -> Ints:
+        """The row of each one's unit that is k periods before; -1 if there is none."""
+        name, earlier = self.expression.name, np.full(len(dataset), -1)
+        times, present = without_gaps(self.values(dataset))
+        rows = np.flatnonzero(present & (units >= 0))
+        if not len(rows):
+            return earlier
+        times, units = times[units[present] >= 0].reset_index(drop=True), units[rows]
+        is_fitting = self._clock is None
+        if self._clock is None:
+            times = as_times(times, name)
+            self._clock, self._example = learn_clock(times, units), times.iloc[:1]
+        else:
+            times = conform(times, self._example, name)
+        ticks = self._clock.ticks(times, name)
+        before, after = successive(units, ticks)
+        gaps = ticks[after] - ticks[before]
+        if (gaps == 0).any():
+            first, second = before[gaps == 0][0], after[gaps == 0][0]
+            where = [row_name(dataset.index, rows[at]) for at in (first, second)]
+            raise _repeat_error(lag, where, f"`{name}` = {times.iloc[first]}")
+        reach = lag.k * self._clock.step
+        if reach <= np.ptp(ticks):
+            wanted = pd.MultiIndex.from_arrays([units, ticks - reach])
+            found = pd.MultiIndex.from_arrays([units, ticks]).get_indexer(wanted)
+            earlier[rows] = np.where(found >= 0, rows[found], -1)
+        if is_fitting:
+            n_expected = (_earlier_rows(units, lag.k) >= 0).sum()
+            self._check_yield(lag, (earlier >= 0).sum(), n_expected, gaps)
+        return earlier
+
+    def _check_yield(
+        self, lag: "Lag", n_found: int, n_expected: int, gaps: Ints
+    ) -> None:
+        """Where most rows find no lag, the period is not what the user had in mind."""
+        if 2 * n_found >= n_expected:
+            return
+        mend = "To take the rows in turn, sort them and leave out time=."
+        if self._clock == Clock("count") and (stride := common_step(gaps)) > 1:
+            mend = f"Its values are {stride} apart, so write k={lag.k * stride}."
+        message = (
+            f"`{lag.name}` has a value in {n_found} of the {n_expected} rows that "
+            f"follow others: a period of `{self.expression.name}` is {self._clock}, "
+            f"and most times are further apart. {mend}"
+        )
+        if not n_found:
+            raise InputError(message)
+        warn(message)
+
+
 @dataclass(frozen=True, eq=False)
 class Lag:
     name: str
     x: _Input
     k: int
     by: tuple[_Input, ...]
+    time: _Time | None
 
     @property
     def columns(self) -> list[str]:
-        return columns_of(each.expression for each in (self.x, *self.by))
+        inputs = (self.x, *self.by, self.time)
+        return columns_of(each.expression for each in inputs if each is not None)
+
+    def units(self, dataset: Dataset) -> Ints:
+        """The code of each row's group; -1 where a `by` is missing."""
+        if not self.by:
+            return np.zeros(len(dataset), dtype=np.intp)
+        by = [each.values(dataset) for each in self.by]
+        rows = np.flatnonzero(~np.any(list(map(is_missing, by)), axis=0))
+        codes = np.full(len(dataset), -1)
+        if len(rows):
+            codes[rows] = cross([column.take(rows) for column in by])[0]
+        return codes
 
     def values(self, dataset: Dataset) -> pd.Series:
-        x, by = self.x.values(dataset), [each.values(dataset) for each in self.by]
-        earlier = _earlier_rows(len(dataset), self.k, by)
+        x, units = self.x.values(dataset), self.units(dataset)
+        if self.time is None:
+            earlier = _earlier_rows(units, self.k)
+        else:
+            earlier = self.time.earlier_rows(self, dataset, units)
         found = earlier >= 0
         return with_gaps(x.take(earlier[found]).reset_index(drop=True), found)
+
+
+def _repeat_error(lag: Lag, rows: list[str], time: str) -> InputError:
+    if lag.by:
+        unit = ", ".join(f"`{each.expression.name}`" for each in lag.by)
+        time += f", and the same {unit}"
+    return InputError(
+        f"`{lag.name}` needs one row for each unit and period, but {rows[0]} and "
+        f"{rows[1]} both have {time}. Name all the columns that tell units apart in "
+        "by=, or give a finer time, or drop the repeated rows."
+    )
 
 
 class LagResolver(Resolver):
@@ -120,19 +197,19 @@ class LagResolver(Resolver):
         return is_named and not callable(self.scope.get("lag"))
 
     def _derive(self, call: Tokens) -> str:
-        name, given, inner = source(call), _arguments(call), _Inner(self)
-        k = _steps(given["k"], name, inner) if "k" in given else 1
-        by = _grouping(given.get("by", ()))
-        key = (identity(given["x"]), k, frozenset(map(identity, by)))
+        name, inner = source(call), _Inner(self)
+        given = read_call(call, inner)
+        key = given.meaning
         if key not in self.lags:
             if name in self.dataset:
                 raise InputError(
                     f"The data have a column called `{name}`. To use it, put its name "
                     "in backticks; to compute the lag, rename or drop it."
                 )
-            x = _Input(Expression(given["x"], inner), is_label=False)
-            groups = tuple(_Input(Expression(b, inner), is_label=True) for b in by)
-            self.lags[key] = Lag(name, x, k, groups)
+            x = _Input(Expression(given.x, inner), is_label=False)
+            by = tuple(_Input(Expression(b, inner), is_label=True) for b in given.by)
+            time = _Time(Expression(given.time, inner)) if given.time else None
+            self.lags[key] = Lag(name, x, given.k, by, time)
             self.dataset.derive(name, self.lags[key].values)
         return self.lags[key].name
 
@@ -175,58 +252,10 @@ def history(dataset: Dataset, keep: Bools, lags: Sequence[Lag]) -> History | Non
     return History(as_table(arrays), before[keep])
 
 
-def _earlier_rows(n: int, k: int, by: Sequence[pd.Series]) -> Ints:
-    """The row k before each, among those of its group; -1 if there is none."""
-    rows, codes = np.arange(n), np.zeros(n, dtype=np.intp)
-    for column in by:
-        rows = rows[~is_missing(column)[rows]]
-    earlier = np.full(n, -1)
+def _earlier_rows(units: Ints, k: int) -> Ints:
+    """The row k before each, among those of its unit; -1 if there is none."""
+    rows, earlier = np.flatnonzero(units >= 0), np.full(len(units), -1)
     if k < len(rows):
-        if by:
-            codes[rows] = cross([column.take(rows) for column in by])[0]
-            rows = rows[np.argsort(codes[rows], kind="stable")]
-        earlier[rows[k:]] = np.where(codes[rows[k:]] == codes[rows[:-k]], rows[:-k], -1)
+        rows = rows[np.argsort(units[rows], kind="stable")]
+        earlier[rows[k:]] = np.where(units[rows[k:]] == units[rows[:-k]], rows[:-k], -1)
     return earlier
-
-
-def _arguments(call: Tokens) -> dict[str, Tokens]:
-    """Matched as in R: first by name, and then by position."""
-    pieces = split_at(call[1].inner, ",")
-    named = [each for each in pieces if each[1:] and each[1].is_operator("=")]
-    given = {each[0].value: each[2:] for each in named}
-    free = [name for name in _PARAMETERS if name not in given]
-    given |= zip(free, (each for each in pieces if each not in named), strict=False)
-    is_known = set(given) <= set(_PARAMETERS) and len(given) == len(pieces)
-    if not is_known or "x" not in given or not all(given.values()):
-        raise InputError(
-            f"Cannot read `{source(call)}`: lag() takes x, k and by, as in "
-            "lag(y, 2, by=firm)."
-        )
-    return given
-
-
-def _steps(tokens: Tokens, name: str, resolver: Resolver) -> int:
-    k = constant(tokens, resolver)
-    if isinstance(k, Real) and not isinstance(k, bool) and k % 1 == 0 and not k < 1:
-        return int(float(k))
-    mend = "Write a term for each lag, as in lag(x) + lag(x, 2)."
-    if k is None:
-        mend = "It cannot use a column; to lag within groups, write by=."
-    raise InputError(
-        f"In `{name}`, k must be one whole number, 1 or more; got `{source(tokens)}`. "
-        + mend
-    )
-
-
-def _grouping(tokens: Tokens) -> list[Tokens]:
-    if source(tokens) in ("", "NULL", "None"):
-        return []
-    by = split_at(tokens[1].inner, ",") if is_call(tokens, ("c",)) else [tokens]
-    for each in by:
-        is_text = [token.kind for token in each] == ["string"]
-        if is_text or not each or any(t.is_operator("+", ":", "*") for t in each):
-            raise InputError(
-                f"Cannot lag by `{source(tokens)}`. Write by=firm, by=c(firm, plant) "
-                "for several columns, or by=I(a + b) for arithmetic."
-            )
-    return by
