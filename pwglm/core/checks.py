@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from math import inf
 from numbers import Integral, Real
+from sys import float_info
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ def flag(name: str, value: Any) -> bool:
 def whole_number(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputTypeError(f"{name} must be a whole number; got {value!r}.")
+    _check_size(name, value)
     if int(value) < least:
         raise InputError(f"{name} must be at least {least}; got {value}.")
     return int(value)
@@ -37,11 +39,18 @@ def number(
     """A number strictly between `low` and `high`, or `low` itself if `or_low`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputTypeError(f"{name} must be a number; got {value!r}.")
+    _check_size(name, value)
     if not (low < float(value) < high or (or_low and value == low)):
         bounds = f"{'at least' if or_low else 'above'} {low:g}"
         bounds += f" and below {high:g}" if high < inf else " and finite"
         raise InputError(f"{name} must be {bounds}; got {value}.")
     return float(value)
+
+
+def _check_size(name: str, value: Any) -> None:
+    """Python's integers have no limit, and every use of one here is in floats."""
+    if isinstance(value, int) and abs(value) > float_info.max:
+        raise InputError(f"{name} is too large for floating point.")
 
 
 def seed(value: Any) -> int:

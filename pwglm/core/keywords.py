@@ -11,6 +11,12 @@ from pwglm.errors import InputTypeError
 F = TypeVar("F", bound=Callable[..., Any])
 C = TypeVar("C", bound=type)
 
+SURVEY_ADVICE = (
+    "For a survey, cluster by the sampling units within their strata: "
+    'cov_type="cluster", cov_kwds={"groups": "strata:psu"}. That leaves out the gain '
+    "from stratifying, so the errors tend to be a little large."
+)
+
 # Some of R's keywords, the argument that the function must have for the advice to
 # apply, and the advice. The first that applies is given.
 _ADVICE = (
@@ -43,6 +49,18 @@ _ADVICE = (
         'Write cov_type="cluster", cov_kwds={"groups": "firm"}.',
     ),
     ("groups time maxlags", "cov_kwds", "It goes in cov_kwds=, with cov_type=."),
+    ("strata stratum psu ids design", "cov_type", SURVEY_ADVICE),
+    (
+        "sampling_weights survey_weights pweights pweight",
+        "cov_type",
+        "Give them as weights=, divided by their mean, with level=0.05 and "
+        'cov_type="HC1" or "cluster".',
+    ),
+    (
+        "index panel_id",
+        "absorb",
+        'Write absorb="firm" for its effects, and lag(x, by=firm, time=year) for lags.',
+    ),
     ("fixef fe", "absorb", 'Write absorb="firm + year".'),
     (
         "breaks npsi",

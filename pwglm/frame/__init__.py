@@ -6,7 +6,8 @@ the `splits`. Only `bridge` imports formulaic.
 """
 
 from pwglm.frame.build import build_frame
-from pwglm.frame.data.dataset import as_dataframe
+from pwglm.frame.data.dataset import as_dataframe, snapshot
+from pwglm.frame.design.weights import check_magnitudes, warn_of_sampling_weights
 from pwglm.frame.formula.update import update_formula
 from pwglm.frame.frame import Factor, Frame
 from pwglm.frame.newdata import NewData
@@ -21,5 +22,8 @@ __all__ = [
     "as_dataframe",
     "build_frame",
     "caller_scope",
+    "check_magnitudes",
+    "snapshot",
     "update_formula",
+    "warn_of_sampling_weights",
 ]

@@ -25,14 +25,22 @@ from pwglm.frame.data.arguments import (
 from pwglm.frame.data.columns import plain
 from pwglm.frame.data.dataset import Dataset, Rows, column_array
 from pwglm.frame.data.history import as_table, with_history
-from pwglm.frame.design.labels import cluster_codes, learn_labels, time_ranks
+from pwglm.frame.data.strays import quoting_strays, refuse_strays
+from pwglm.frame.design.labels import (
+    cluster_codes,
+    crossed_name,
+    learn_labels,
+    time_ranks,
+    warn_of_strata,
+    warn_of_twin_labels,
+)
 from pwglm.frame.design.matrix import Design, plan_design
 from pwglm.frame.design.naming import shared_positions
 from pwglm.frame.design.predictors import Categorical, Numeric, learn_predictor
 from pwglm.frame.design.response import binomial_weights
 from pwglm.frame.formula.terms import split_formula
 from pwglm.frame.frame import Factor, Frame
-from pwglm.frame.lags import Lag, LagResolver, history
+from pwglm.frame.lags import Lag, LagResolver, history, lagged_columns
 from pwglm.frame.lags.order import RowOrder
 from pwglm.frame.newdata import Recipe
 from pwglm.frame.splits.ranking import Codes, learn_splits
@@ -76,17 +84,21 @@ def build_frame(
     resolver = LagResolver(dataset, scope)
     variables = bind(formula, split_on, named, labelled, resolver)
     lags = tuple(resolver.lags.values())
-    complete = complete_rows(variables, given, dataset, missing)
-    used = use_rows(variables, given, dataset, complete, family)
-    design, encoded = _learn_design(variables, used.rows)
-    positions = shared_positions(design, shared)
-    variables = variables.sharing(positions)
-    checked = {each.name for each in variables.predictors}
-    splits, codes = learn_splits(
-        variables.splits, used.rows, variables.declared_factors, checked
-    )
+    lagged = lagged_columns(lags)
+    _check_lagged_text(variables, dataset, lagged)
+    with quoting_strays(dataset, lagged):
+        complete = complete_rows(variables, given, dataset, missing)
+        used = use_rows(variables, given, dataset, complete, family)
+        design, encoded = _learn_design(variables, used.rows)
+        positions = shared_positions(design, shared)
+        variables = variables.sharing(positions)
+        checked = {each.name for each in variables.predictors}
+        splits, codes = learn_splits(
+            variables.splits, used.rows, variables.declared_factors, checked
+        )
+        sample = _sample(variables, used, design, encoded, splits, codes)
     labels = {key: _used_labels(key, arrays[key], used.keep) for key in arrays}
-    sample = _sample(variables, used, design, encoded, splits, codes)
+    _check_labels(variables, lags, labels, dataset, used.rows)
     errors_trust_order = is_serial and time is None
     if errors_trust_order or any(lag.time is None for lag in lags):
         order = RowOrder(variables, labels, dataset, used.rows)
@@ -163,6 +175,44 @@ def _read_labels(
 def _used_labels(key: str, columns: list[pd.Series], keep: Bools) -> list[pd.Series]:
     title = LABEL_ARGUMENTS[key]
     return [plain(column_array(each)[keep], title, key == "groups") for each in columns]
+
+
+def _check_lagged_text(
+    variables: Variables, dataset: Dataset, lagged: Mapping[str, str]
+) -> None:
+    """Without its stray cell, a lag of a few whole numbers would pass for labels."""
+    if dataset.history is not None:  # a fitted model's own rows, as when it is loaded
+        return
+    for each in (*variables.predictors, *variables.splits):
+        is_bare_lag = each.is_column and each.name in lagged
+        if is_bare_lag and each.name not in variables.declared_factors:
+            refuse_strays(dataset, each.name, lagged[each.name])
+
+
+def _check_labels(
+    variables: Variables,
+    lags: tuple[Lag, ...],
+    arrays: Mapping[str, list[pd.Series]],
+    dataset: Dataset,
+    rows: Rows,
+) -> None:
+    """Those of absorbed factors, of clusters, and of the groups of lags."""
+    groups = variables.labels.get("groups", ())
+    warn_of_strata([crossed_name(factor) for factor in groups])
+    columns = {
+        each.expression.name: dataset.whole[each.expression.name]
+        for lag in lags
+        for each in lag.by
+        if each.expression.is_column
+    }
+    for factor in (*variables.labels.get("absorb", ()), *groups):
+        columns |= {e.name: rows.columns[e.name] for e in factor if e.is_column}
+    checked = {each.name for each in (*variables.predictors, *variables.splits)}
+    for name, column in columns.items():
+        if name not in checked and name not in variables.declared_factors:
+            warn_of_twin_labels(name, column)
+    for column in arrays.get("groups", ()):
+        warn_of_twin_labels(LABEL_ARGUMENTS["groups"], column, is_column=False)
 
 
 def _with_labels(

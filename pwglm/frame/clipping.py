@@ -8,14 +8,17 @@ or that is made from several columns, is held itself.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.errors import InputError
 from pwglm.frame.data.columns import FACTOR_KINDS, kind_of
 from pwglm.frame.data.dataset import Rows
 from pwglm.frame.design.matrix import Design
 from pwglm.frame.design.predictors import Categorical, Numeric
 from pwglm.frame.functions.bases import measured
 from pwglm.frame.reader import Reader
+from pwglm.frame.variables.expression import Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class _Range:
     fitted: Floats
     new: Floats
     inputs: tuple[Floats, Floats] | None
+    is_undefined: Bools
+    """The new rows that had no value, and are already held within all the fitted."""
 
     def clipped(self, rows: Ints, among: Ints) -> Floats:
         values = self.new[:, rows]
@@ -39,17 +44,23 @@ class _Range:
 
 
 class Clipper:
-    def __init__(
-        self, design: Design, fitted: Rows, reader: Reader, encoded: list[np.ndarray]
-    ) -> None:
-        """`encoded` has each predictor's value on the reader's rows."""
-        self._design = design
+    def __init__(self, design: Design, fitted: Rows, reader: Reader) -> None:
+        self._design, self._fitted, self._reader = design, fitted, reader
         self._parts = [
-            values
+            reader.predictor(each)
             if isinstance(each, Categorical)
-            else _range(each, fitted, reader, values)
-            for each, values in zip(design.predictors, encoded, strict=True)
+            else _range(each, fitted, reader)
+            for each in design.predictors
         ]
+        self.encoded: list[np.ndarray] = [
+            p.new if isinstance(p, _Range) else p for p in self._parts
+        ]
+        """Each predictor's value on the reader's rows, held only where it had none."""
+        self.is_undefined = np.zeros(len(reader.dataset), dtype=bool)
+        """The rows that have no design unless they are held, as x = 0 in log(x)."""
+        for part in self._parts:
+            if isinstance(part, _Range):
+                self.is_undefined |= part.is_undefined
 
     def matrix(self, rows: Ints, among: Ints) -> Floats:
         """The design of some new rows, within the ranges `among` some fitted ones."""
@@ -59,18 +70,42 @@ class Clipper:
         ]
         return self._design.matrix(encoded, len(rows))
 
+    def split_values(self, expression: Expression) -> pd.Series:
+        """A split variable is held only where it is undefined, to find the region."""
+        try:
+            return self._reader.split_values(expression)
+        except InputError:
+            fitted = expression.evaluate(self._fitted)
+            if not isinstance(fitted, pd.Series) or fitted.dtype.kind != "f":
+                raise
+        held = _range(Numeric(expression), self._fitted, self._reader)
+        return pd.Series(held.new[0])
 
-def _range(predictor: Numeric, fitted: Rows, reader: Reader, new: Floats) -> _Range:
-    expression = predictor.expression
-    name, *others = expression.columns
+
+def _range(predictor: Numeric, fitted: Rows, reader: Reader) -> _Range:
+    expression, n = predictor.expression, len(reader.dataset)
     values = predictor.encode(expression.evaluate(fitted))
+    new, is_undefined = np.full((len(values), n), np.nan), np.zeros(n, dtype=bool)
+    found = reader.evaluate(expression, loosely=True)
+    if found is None:
+        return _Range(values, new, None, is_undefined)
+    present, value, rows = found
+    new[:, present] = predictor.encode(value)
+    name, *others = expression.columns
     is_simple = not (others or expression.is_column or expression.sees_missing)
-    if not is_simple or kind_of(fitted.columns[name]) in FACTOR_KINDS:
-        return _Range(values, new, None)
-    seen, given = measured(fitted.columns[name]), np.full(new.shape[1], np.nan)
-    if (present := ~np.isnan(new[0])).any():
-        given[present] = measured(reader.rows(expression, present).columns[name])
-    return _Range(values, new, (seen, given) if _runs_off(values, seen) else None)
+    inputs = None
+    if is_simple and kind_of(fitted.columns[name]) not in FACTOR_KINDS:
+        seen, given = measured(fitted.columns[name]), np.full(n, np.nan)
+        given[present] = measured(rows.columns[name])
+        inputs = (seen, given) if _runs_off(values, seen) else None
+    is_undefined = present & ~np.isfinite(new).all(axis=0)
+    result = _Range(values, new, inputs, is_undefined)
+    if is_undefined.any():
+        at = np.flatnonzero(is_undefined)
+        new[:, at] = result.clipped(at, np.arange(len(fitted)))
+        # What holding has not mended is the usual error.
+        reader.evaluate(expression, among=present & ~np.isfinite(new).all(axis=0))
+    return result
 
 
 def _runs_off(values: Floats, x: Floats) -> bool:

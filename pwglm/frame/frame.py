@@ -87,6 +87,13 @@ class Frame:
         codes = self.sample.codes
         return {v: pd.Series(self.splits[v].values[codes[v]]) for v in splits}
 
+    def rows_with_lags(self, rows: Ints) -> pd.DataFrame:
+        """Some rows of `data`, with the lags that they had among all the others."""
+        columns = self.recipe.rows.columns
+        names = [lag.name for lag in self.recipe.lags if lag.name in columns]
+        lags = {name: column_array(columns[name])[rows] for name in names}
+        return pd.DataFrame(self.data).iloc[rows].assign(**lags)
+
     def new_data(
         self,
         data: Any,
@@ -161,4 +168,4 @@ class Frame:
 
 
 def _is_collection(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)

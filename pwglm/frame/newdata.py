@@ -71,19 +71,22 @@ class Recipe:
     ) -> NewData:
         reader = self._reader(data)
         predictors = self.design.predictors
-        encoded = [reader.predictor(predictor) for predictor in predictors]
+        clipper = Clipper(self.design, self.rows, reader) if clips else None
+        encoded = (
+            clipper.encoded if clipper else list(map(reader.predictor, predictors))
+        )
         return NewData(
             self.design.matrix(encoded, len(reader.dataset)),
             self._offset(reader, offset, exposure),
             reader.dataset.index,
-            self._split_values(reader, splits),
+            self._split_values(clipper or reader, splits),
             tuple(
                 codes
                 for predictor, codes in zip(predictors, encoded, strict=True)
                 if isinstance(predictor, Categorical)
             ),
             tuple(map(reader.absorbed, absorbed)),
-            Clipper(self.design, self.rows, reader, encoded) if clips else None,
+            clipper,
         )
 
     def new_splits(
@@ -99,7 +102,9 @@ class Recipe:
                 dataset.derive(lag.name, lag.values)
         return Reader(dataset, self.rows)
 
-    def _split_values(self, reader: Reader, splits: Sequence[int]) -> dict[int, Any]:
+    def _split_values(
+        self, reader: Reader | Clipper, splits: Sequence[int]
+    ) -> dict[int, Any]:
         return {int(i): reader.split_values(self.variables.splits[i]) for i in splits}
 
     def new_response(self, data: Any) -> Floats | None:

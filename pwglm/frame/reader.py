@@ -26,7 +26,7 @@ class Reader:
         self._fitted = fitted
 
     def evaluate(
-        self, expression: Expression, among: Bools | None = None
+        self, expression: Expression, among: Bools | None = None, loosely: bool = False
     ) -> tuple[Bools, Value, Rows] | None:
         """Which rows have the inputs, their value, and the rows; None if none do."""
         present = np.ones(len(self.dataset), bool) if among is None else among.copy()
@@ -48,7 +48,10 @@ class Reader:
                 "rows, so on new data it does not mean what it did in fitting. Make "
                 "that column in the data, or use scale(), poly(), ns() or cut()."
             )
-        return present, expression.evaluate(rows), rows
+        value = (
+            expression.evaluate_loosely(rows) if loosely else expression.evaluate(rows)
+        )
+        return present, value, rows
 
     def rows(self, expression: Expression, keep: Bools) -> Rows:
         names, fitted = expression.columns, self._fitted.columns

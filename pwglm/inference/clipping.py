@@ -51,6 +51,8 @@ class Clipping:
         model, new, reach = self._model, self._new, Reach.of(self._model)
         region = locate(model.frame, model.points, new.split_values, len(X))
         found = (region >= 0) & (np.abs(X - new.X) > 0).any(axis=1)
+        assert new.clipper is not None
+        found &= ~new.clipper.is_undefined  # these have no other prediction
         for r in np.unique(region[found]):
             fitted, rows = model.regions[r], np.flatnonzero(found & (region == r))
             both = new.X[rows], X[rows]

@@ -132,16 +132,17 @@ def _at_change_point(model: Model, point: ChangePoint, *regions: RegionFit) -> F
     rows = np.sort(np.concatenate([region.rows for region in regions]))
     X = np.average(sample.X[rows], axis=0, weights=sample.frequencies[rows])
     value = model.points[variable][model.partition.cuts()[variable].index(cut)]
-    if name in frame.data and len(frame.columns) > sample.has_intercept:
+    column = frame.recipe.variables.splits[variable].sole_column
+    if column is not None and len(frame.columns) > sample.has_intercept:
         rows = rows[:: len(rows) // _MOST_ROWS + 1]
-        data, given = pd.DataFrame(frame.data).iloc[rows], frame.recipe.given
+        data, given = frame.rows_with_lags(rows), frame.recipe.given
         arrays = {
             key: np.ones(len(rows)) for key in ("offset", "exposure") if key in given
         }
         with READING, silenced():
             now, then = (
                 frame.new_data(each, absorbed=False, **arrays).X  # type: ignore[arg-type]
-                for each in (data, data.assign(**{name: [value] * len(rows)}))
+                for each in (data, data.assign(**{column: [value] * len(rows)}))
             )
         is_moved = (np.abs(then - now) > 0).any(axis=0)
         then = np.where(np.isnan(then), sample.X[rows], then)

@@ -5,6 +5,7 @@ from typing import Any
 
 from pwglm.core import checks
 from pwglm.core.dependence import COV_TYPES, Dependence
+from pwglm.core.keywords import SURVEY_ADVICE
 from pwglm.core.sample import Sample
 from pwglm.errors import InputError, InputTypeError
 
@@ -38,6 +39,8 @@ def read_cov_kwds(cov_type: Any, cov_kwds: Any) -> dict[str, Any]:
     for key in given.keys() - keys:
         owner = next((name for name in _KEYS if key in _KEYS[name]), None)
         advice = f'It goes with cov_type="{owner}".' if owner else ""
+        if key in ("strata", "psu"):
+            advice = SURVEY_ADVICE
         raise InputError(
             f'cov_type="{cov_type}" takes no {key!r} in cov_kwds. '
             + (advice or f"It takes {', '.join(map(repr, keys)) or 'none'}.")

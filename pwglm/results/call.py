@@ -9,7 +9,13 @@ from pwglm.core.keywords import check_keywords
 from pwglm.core.progress import Wanted, check_progress
 from pwglm.core.threads import READING
 from pwglm.errors import warn
-from pwglm.frame import as_dataframe, build_frame, update_formula
+from pwglm.frame import (
+    build_frame,
+    check_magnitudes,
+    snapshot,
+    update_formula,
+    warn_of_sampling_weights,
+)
 from pwglm.inference.diagnostics import alerts
 from pwglm.model import Model
 from pwglm.model.covariances import LABELS, read_cov_kwds, read_cov_type
@@ -86,7 +92,9 @@ class Call:
                 scope=ChainMap(*scopes),  # type: ignore[arg-type]
                 **vars(self.inputs),
             )
-            data = as_dataframe(self.inputs.data).copy(deep=False)
+            data = snapshot(self.inputs.data)
+        check_magnitudes(frame.sample, options.family)
+        warn_of_sampling_weights(frame.sample, options.family, options.dispersion)
         kept = [frame.sample.terms[t].name for t in frame.keep_terms(options.keep)]
         model = estimate(frame, replace(options, keep=kept or None), progress)
         for sentence in alerts(model):

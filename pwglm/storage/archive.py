@@ -14,6 +14,7 @@ import numpy as np
 
 from pwglm.errors import FileError, InputError, InputTypeError, PWGLMError
 from pwglm.model import Model
+from pwglm.storage.required import first_fault
 from pwglm.storage.state import State, check_format, pack, unpack
 
 _HEADER = "pwglm.json"
@@ -54,10 +55,12 @@ def load(path: Any, scope: Mapping[str, Any]) -> Model:
     except OSError as error:
         raise FileError.like(error, "Cannot load the model", path) from error
     try:
+        if fault := first_fault(state):
+            raise _damaged(path, fault)
         return unpack(state, scope)
     except PWGLMError:
         raise
-    except (LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise _damaged(path) from error
 
 
@@ -100,9 +103,10 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def _damaged(path: Any) -> InputError:
+def _damaged(path: Any, fault: str | None = None) -> InputError:
+    cause = f": {fault}" if fault else ""
     return InputError(
-        f"{path} is cut off or damaged. Restore it, or save the model again."
+        f"{path} is cut off or damaged{cause}. Restore it, or save the model again."
     )
 
 

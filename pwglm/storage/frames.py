@@ -220,6 +220,8 @@ def sample_checks(sample: Sample) -> list[list[float]]:
 def _verify(frame: Frame, meta: Mapping[str, Any]) -> None:
     now, then = np.array(sample_checks(frame.sample)), np.array(meta["checks"])
     is_same = list(frame.columns) == meta["design"] and now.shape == then.shape
+    # A column that nothing reads was that of an argument, whose name has been lost.
+    is_same &= set(frame.data) == {name for name, _ in meta["columns"]}
     if is_same and np.all(np.abs(now - then) <= 1e-7 * then[:, 1:]):
         return
     cause = "The file may be damaged."

@@ -152,3 +152,9 @@ def test_hac_in_a_panel(order, split, words):
     with pytest.warns(PWGLMWarning, match=words):
         build(f"y ~ x | {split}", data, absorb="firm", is_serial=True)
     build(f"y ~ x | {split}", data, absorb="firm", is_serial=True, time="year")
+
+
+def test_times_with_no_period_are_to_be_sorted():
+    events = pd.to_datetime(np.cumsum(SERIES["count"] + 1), unit="D")
+    with pytest.warns(PWGLMWarning, match="`date` goes back .* Sort the rows"):
+        build("y ~ lag(y) | date", SERIES.assign(date=events)[::-1])

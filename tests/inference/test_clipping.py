@@ -120,3 +120,42 @@ def test_a_season_goes_on_while_its_trend_levels_off(season):
     new = pd.DataFrame({"t": np.arange(240, 252)})
     expected = fit.predict(new) - fit.coef["t"][1] * (new.t - 239)
     assert_allclose(fit.predict(new, extrapolate="clip"), expected)
+
+
+@pytest.mark.parametrize("split", ["z", "d", "log(d)"])
+@pytest.mark.parametrize(
+    ("term", "x"),
+    [
+        *(("log(d)", x) for x in (0, -1)),
+        *((f"{basis}(log(d), 3)", 0) for basis in ("poly", "ns", "bs", "cr")),
+        ("sqrt(d) * g", -4),
+        ("I(1 / d)", 0),
+        ("log(d * w)", 0),
+    ],
+)
+def test_a_value_at_which_a_term_is_undefined_is_held_like_any_other(term, x, split):
+    data = panel()
+    cut = {"z": 0.5, "d": 6, "log(d)": 1.8}[split]
+    fit = pwglm(f"y ~ {term} | {split}", data, change_points={split: cut}, select=False)
+    new = data.head(8).assign(d=[x] * 6 + [5, np.nan])
+    near = new.assign(d=new.d.clip(lower=1e-9))
+    found = fit.predict(new, extrapolate="clip")
+    assert_allclose(found, fit.predict(near, extrapolate="clip"))
+    assert found.notna().tolist() == [True] * 7 + [False]
+    with pytest.raises(PWGLMError, match="infinite or undefined"):
+        fit.predict(new)
+
+
+def test_the_log_of_zero_is_held_at_the_least_value():
+    data = panel()
+    fit = pwglm("y ~ log(d)", data, change_points={}, select=False)
+    expected = smf.ols("y ~ np.log(d)", data).fit().predict(data.nsmallest(1, "d"))
+    assert_allclose(fit.predict({"d": [0]}, extrapolate="clip"), expected)
+    boot = fit.bootstrap(2)
+    assert_allclose(*(boot.predict({"d": [d]}, extrapolate="clip") for d in (0, 1e-9)))
+
+
+def test_what_holding_cannot_mend_is_still_refused():
+    fit = pwglm("y ~ log(d * w)", panel(), change_points={}, select=False)
+    with pytest.raises(PWGLMError, match="undefined in row 1, where d = -1"):
+        fit.predict({"d": [0, -1], "w": 1}, extrapolate="clip")

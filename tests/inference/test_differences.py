@@ -76,3 +76,29 @@ def test_at_a_kink_only_the_slope_is_free_to_differ():
     assert table.index.tolist() == ["Intercept", "d"]
     assert_close(table.estimate, joint.params.iloc[3] * np.array([-6, 1]))
     assert_close(table.std_error, joint.bse.iloc[3] * np.array([6, 1]))
+
+
+@pytest.mark.parametrize(
+    ("ours", "by_hand", "split"),
+    [
+        ("z + {0}", "z + before", "z"),
+        ("w + w:{0}", "w + w:before", "w"),
+        ("log({0}) + x:{0}", "log(before) + x:before", "lag(w, 1, by=firm)"),
+    ],
+)
+def test_a_lag_is_as_the_column_that_pandas_shifts(ours, by_hand, split):
+    data = panel()
+    data["before"] = data.groupby("firm").w.shift()
+    found, expected = (
+        pwglm(
+            f"y ~ {terms} | {name}",
+            data,
+            change_points={name: 0.8},
+            select=False,
+        ).differences()
+        for terms, name in [
+            (ours.format("lag(w, by=firm)"), split),
+            (by_hand, "before" if "lag" in split else split),
+        ]
+    )
+    assert_close(found[["estimate", "std_error"]], expected[["estimate", "std_error"]])

@@ -11,6 +11,7 @@ from pwglm.core.sample import Floats
 from pwglm.errors import InputError, InputTypeError
 from pwglm.frame.data.columns import floats, is_missing, plain
 from pwglm.frame.data.dataset import Dataset, as_dataframe, row_name
+from pwglm.frame.data.foreign import has_wide_integers, is_polars, python_objects
 
 ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure")
 LABEL_ARGUMENTS = {"groups": 'cov_kwds["groups"]', "time": 'cov_kwds["time"]'}
@@ -22,7 +23,12 @@ Names = str | list[str]
 def read_names(argument: str, names: Any, example: str) -> Names | None:
     if names is None or isinstance(names, str):
         return names
-    is_ordered = not isinstance(names, set | frozenset | Mapping)
+    is_ordered = not isinstance(names, set | frozenset)
+    if isinstance(names, Mapping):
+        raise InputTypeError(
+            f"{argument} takes names alone, and has no use for the values of a dict. "
+            f"Give a list, as in {argument}={list(names)!r}."
+        )
     if isinstance(names, Iterable) and getattr(names, "ndim", 1) == 1:
         items = list(names)
         if all(isinstance(name, str) for name in items):
@@ -109,6 +115,8 @@ def _aligned(argument: str, values: Any, dataset: Dataset) -> pd.Series:
 def _as_series(argument: str, values: Any, n_rows: int) -> pd.Series:
     if isinstance(values, pd.Series):
         return values
+    if is_polars(values, "Series") and has_wide_integers(values.dtype):
+        return python_objects(values)
     if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(values)
     if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:

@@ -10,6 +10,16 @@ import pandas as pd
 from pwglm.core.sample import Bools, Ints
 from pwglm.errors import InputError, InputTypeError
 from pwglm.frame.data.columns import is_missing, plain
+from pwglm.frame.data.foreign import (
+    foreign_column,
+    foreign_names,
+    from_arrow,
+    from_polars,
+    has_wide_integers,
+    is_arrow,
+    is_polars,
+    python_objects,
+)
 from pwglm.frame.data.gaps import plain_with_gaps
 from pwglm.frame.data.history import history_of
 from pwglm.frame.data.names import suggestion
@@ -25,16 +35,14 @@ def as_dataframe(data: Any) -> pd.DataFrame:
         return _from_mapping(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return _from_mapping({name: data[name] for name in data.dtype.names})
-    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
-    is_series = isinstance(data, pd.Series) or (library, kind) == ("polars", "Series")
+    is_series = isinstance(data, pd.Series) or is_polars(data, "Series")
     if is_series and isinstance(data.name, str) and data.name:
         return as_dataframe(data.to_frame())
-    if (library, kind) == ("polars", "DataFrame"):
-        return _from_polars(data)
-    if (library, kind) == ("pyarrow", "Table"):
-        return _keep_integers(
-            data.to_pandas(), zip(data.column_names, data.schema.types, strict=True)
-        )
+    if is_polars(data):
+        return from_polars(data)
+    if is_arrow(data):
+        return from_arrow(data)
+    kind = type(data).__name__
     mend = {
         "LazyFrame": " Call its collect() first.",
         "Series": f" Name a column with .rename('y'). {_ONE_ROW}",
@@ -45,6 +53,13 @@ def as_dataframe(data: Any) -> pd.DataFrame:
         "data must be a pandas or polars DataFrame, a named Series, a dict of "
         f"columns or a structured array; got {kind}.{mend}"
     )
+
+
+def snapshot(data: Any) -> Any:
+    """A cheap copy, which keeps its columns whatever becomes of the caller's."""
+    if is_polars(data):
+        return data.clone()
+    return data if is_arrow(data) else as_dataframe(data).copy(deep=False)
 
 
 def row_name(index: pd.Index, position: Any) -> str:
@@ -82,7 +97,12 @@ class Dataset:
     """A data frame whose columns, and the levels of whose index, go by name as text."""
 
     def __init__(self, data: Any, title: str = "the data") -> None:
-        self._frame = as_dataframe(data)
+        names = foreign_names(data)
+        self._foreign = None if names is None else data
+        if names is None:
+            self._frame = as_dataframe(data)
+        else:
+            self._frame = pd.DataFrame(index=pd.RangeIndex(len(data)))
         if isinstance(self._frame.columns, pd.MultiIndex):
             raise InputError(
                 f"The columns of {title} have several levels of names. Give each "
@@ -91,7 +111,7 @@ class Dataset:
         self.title = title
         self.index: pd.Index = self._frame.index
         self._labels: dict[str, list] = {}
-        for label in self._frame.columns.tolist():
+        for label in names or self._frame.columns.tolist():
             self._labels.setdefault(str(label), []).append(label)
         self.levels = [None if n is None else str(n) for n in self.index.names]
         self._is_series = isinstance(data, pd.Series)
@@ -136,11 +156,13 @@ class Dataset:
                     f"More than one column of {self.title} is called `{name}`. "
                     "Rename or drop all but one."
                 )
-            self._columns[name] = (
-                self._frame[labels[0]]
-                if labels
-                else self.index.get_level_values(self.levels.index(name)).to_series()
-            )
+            if self._foreign is not None:
+                self._columns[name] = foreign_column(self._foreign, name)
+            elif labels:
+                self._columns[name] = self._frame[labels[0]]
+            else:
+                level = self.index.get_level_values(self.levels.index(name))
+                self._columns[name] = level.to_series()
         return self._columns[name]
 
     def not_found(self, name: str) -> InputError:
@@ -231,43 +253,6 @@ def _from_mapping(data: Mapping) -> pd.DataFrame:
 def _as_column(values: Any) -> Any:
     if isinstance(values, np.ndarray):
         return values.astype(values.dtype.newbyteorder("="), copy=False)[()]
+    if is_polars(values, "Series") and has_wide_integers(values.dtype):
+        return python_objects(values).to_numpy()
     return values
-
-
-def _from_polars(data: Any) -> pd.DataFrame:
-    # A polars Categorical has no order of its own, only an order of appearance.
-    text = {name: str for name, kind in data.schema.items() if _is_categorical(kind)}
-    data = data.cast(text)
-    try:
-        table = data.to_pandas()
-    except ImportError:
-        table = pd.DataFrame({column.name: _without_arrow(column) for column in data})
-    return _keep_integers(table, data.schema.items())
-
-
-def _keep_integers(table: pd.DataFrame, types: Iterable[tuple]) -> pd.DataFrame:
-    """On the way to pandas, integers with a missing value among them became floats."""
-    for name, kind in types:
-        is_integer = (
-            str(kind).lower().startswith(("int", "uint")) and table[name].ndim == 1
-        )
-        if (
-            is_integer
-            and table[name].dtype.kind == "f"
-            and table[name].abs().max() < 2**53
-        ):
-            table[name] = table[name].astype("Int64")
-    return table
-
-
-def _is_categorical(dtype: Any) -> bool:
-    return type(dtype).__name__ == "Categorical"
-
-
-def _without_arrow(column: Any) -> Any:
-    if type(column.dtype).__name__ == "Enum":
-        levels = column.dtype.categories.to_list()
-        return pd.Categorical(column.to_list(), levels, ordered=True)
-    values = column.to_numpy()
-    zone = getattr(column.dtype, "time_zone", None)
-    return pd.DatetimeIndex(values, tz="UTC").tz_convert(zone) if zone else values

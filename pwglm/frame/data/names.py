@@ -39,7 +39,8 @@ def _visible(near: str, typed: str) -> str:
             f"{near!r}, which starts with a byte-order mark "
             '(read the file with encoding="utf-8-sig")'
         )
-    if unicodedata.normalize("NFC", near) == unicodedata.normalize("NFC", typed):
+    is_alike = unicodedata.normalize("NFC", near) == unicodedata.normalize("NFC", typed)
+    if is_alike and near != typed:
         return f"{near!a}, whose accents are encoded differently from {typed!a}"
     if near != near.strip():
         return f"{near!r}, with its spaces (data.columns.str.strip() removes them)"

@@ -9,6 +9,9 @@ from pwglm.errors import InputError, warn
 from pwglm.frame import edition
 from pwglm.frame.data.times import conversion
 
+AS_TEXT = "holds numbers as text"
+"""In the error for text that has no value at fault."""
+
 _MAX_CODES = 31
 """Up to this many whole numbers in text are taken for labels, as from `astype(str)`."""
 _MAX_BANDS = 20
@@ -73,7 +76,8 @@ def warn_of_times(
         )
 
 
-def warn_of_twins(name: str, labels: Sequence) -> None:
+def warn_of_twins(name: str, labels: Sequence, is_column: bool = True) -> None:
+    otherwise = f"write factor({in_formula(name)})" if is_column else "number them"
     seen: dict[str, str] = {}
     for label in (each for each in labels if isinstance(each, str)):
         twin = seen.setdefault(folded(label), label)
@@ -89,7 +93,7 @@ def warn_of_twins(name: str, labels: Sequence) -> None:
         warn(
             f"`{name}` has the levels {twin!r} and {label!r}, which differ only in "
             f"{differ}. If they are one level, apply {mend} to the column; if not, "
-            f"write factor({in_formula(name)})."
+            f"{otherwise}."
         )
         return
 
@@ -106,8 +110,7 @@ def number_error(name: str, values: Any) -> InputError:
     fault = min(faults, key=lambda text: bool(_DRESSED.fullmatch(text)), default=None)
     if fault is None:
         return InputError(
-            f"`{name}` holds numbers as text, such as {values[0]!r}. "
-            "Convert it with pd.to_numeric."
+            f"`{name}` {AS_TEXT}, such as {values[0]!r}. Convert it with pd.to_numeric."
         )
     return InputError(
         f"`{name}` was read as text, and {fault!r} is not a number. Correct such "

@@ -1,5 +1,6 @@
 """Factors that make no columns: absorbed effects, clusters and times."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import Ints
-from pwglm.errors import InputError
+from pwglm.errors import InputError, warn
 from pwglm.frame.data.arguments import LABEL_ARGUMENTS
 from pwglm.frame.data.columns import Kind, is_missing, kind_of, plain, timestamps
 from pwglm.frame.data.conform import conform
 from pwglm.frame.data.dataset import Rows
 from pwglm.frame.data.levels import factorize, level_text, positions_among, rank_levels
 from pwglm.frame.data.narrow import as_fitted
+from pwglm.frame.data.text import in_formula, warn_of_twins
 from pwglm.frame.variables.expression import Expression, one_column
 
 MISSING, UNSEEN = -1, -2
@@ -95,6 +97,24 @@ def cluster_codes(factors: Sequence[Sequence[pd.Series]]) -> tuple[Ints, ...]:
             f"{len(factors)}."
         )
     return tuple(cross(columns)[0] for columns in factors)
+
+
+def warn_of_twin_labels(name: str, column: pd.Series, is_column: bool = True) -> None:
+    """As for any factor: "Acme" and "Acme " would count as two units."""
+    if column.dtype.kind == "O" and not isinstance(column.dtype, pd.PeriodDtype):
+        warn_of_twins(name, column.dropna().unique().tolist(), is_column)
+
+
+def warn_of_strata(names: Sequence[str]) -> None:
+    """Two ways of clustering make each stratum a cluster, which no survey means."""
+    strata = [name for name in names if re.search("strat(a|um)|sdmvstra", name.lower())]
+    if len(names) == 2 and len(strata) == 1:
+        crossed = ":".join(map(in_formula, names))
+        warn(
+            f"The errors are clustered in two ways, so each level of `{strata[0]}` "
+            "is a cluster. For a survey's sampling units within their strata, write "
+            f'cov_kwds={{"groups": "{crossed}"}}.'
+        )
 
 
 def time_ranks(factors: Sequence[Sequence[pd.Series]]) -> Ints:

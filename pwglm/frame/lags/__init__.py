@@ -4,6 +4,12 @@
 `order` warns of rows that contradict a time or a unit named elsewhere in the call.
 """
 
-from pwglm.frame.lags.columns import Lag, LagResolver, history, source_columns
+from pwglm.frame.lags.columns import (
+    Lag,
+    LagResolver,
+    history,
+    lagged_columns,
+    source_columns,
+)
 
-__all__ = ["Lag", "LagResolver", "history", "source_columns"]
+__all__ = ["Lag", "LagResolver", "history", "lagged_columns", "source_columns"]

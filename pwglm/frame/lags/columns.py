@@ -242,6 +242,15 @@ def source_columns(names: Sequence[str], lags: Sequence[Lag]) -> list[str]:
     return list(found)
 
 
+def lagged_columns(lags: Sequence[Lag]) -> dict[str, str]:
+    """For each lag of a bare column, or of such a lag, the name of that column."""
+    found: dict[str, str] = {}
+    for lag in lags:
+        if (x := lag.x.expression).is_column:
+            found[lag.name] = found.get(x.name, x.name)
+    return found
+
+
 def history(dataset: Dataset, keep: Bools, lags: Sequence[Lag]) -> History | None:
     """What a copy of the rows in `keep` must know, to give the lags again."""
     if not lags:

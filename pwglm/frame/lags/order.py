@@ -99,7 +99,7 @@ class RowOrder:
         is_series = any(not line.repeats for line in lines)
         if self._unit and not lag.by and not is_series:
             within = self._used_timelines(self._unit.codes)
-            clear = [line for line in within if not line.repeats]
+            clear = [line for line in within if line.spelling and not line.repeats]
             return (
                 f"the rows belong to different levels of {self._unit.title}, and it "
                 f"runs across them. Write {_mended(lag, self._unit.by, *clear[:1])}."
@@ -120,6 +120,8 @@ class RowOrder:
                 f"{fault}. If the rows are of several units, name those in by=. Then "
                 "name a time that no unit repeats in time=, or sort oldest first."
             )
+        if line.spelling is None:
+            return f"{fault}. Sort the rows by it, oldest first."
         return f"{fault}. Write {_mended(lag, None, line)}."
 
     def _where(self, rows: Ints) -> str:

@@ -19,7 +19,7 @@ from pwglm.frame.lags.clock import common_step, learn_clock, successive, whole_t
 _YEAR = re.compile(r"(f|fiscal|calendar|survey|obs)?[\W_]*(year|yr)", re.IGNORECASE)
 _PERIOD = re.compile(
     r"(.*[\W_])?(t|time|trend|period|wave|round|visit|date|year|yr|quarter|qtr|month"
-    r"|week|day|hour)([\W_]?(id|index|no|num))?",
+    r"|week|day|hour)s?([\W_]?(id|index|no|num))?",
     re.IGNORECASE,
 )
 _OF_CALENDAR = re.compile(
@@ -31,7 +31,7 @@ _YEARS = (1500, 2100)
 _LEAST_STEPS = 10
 """Fewer steps than this can be even by chance."""
 _EVEN_SHARE = 0.6
-"""Of the gaps between a unit's sorted values, the share that must be the shortest."""
+"""Of the gaps between a unit's sorted values, the share that must be alike."""
 _LEAST_CODE = 10_000
 """From here a number may spell a date, as 200112 does, and then it must skip."""
 _LONGEST_HOLIDAY = 5
@@ -50,8 +50,8 @@ class Timeline:
     is_reversed: bool
     repeats: bool
     """Whether some unit has a time twice."""
-    spelling: str
-    """What to give lag() as time=."""
+    spelling: str | None
+    """What to give lag() as time=; None if the times keep to no period."""
     stride: int
     """The k that then reaches one row back, as 5 does for every fifth year."""
 
@@ -96,8 +96,9 @@ def timeline_of(
     if not is_dated:
         longest = stride = common_step(gaps)
     is_code = not is_dated and ticks.min() >= _LEAST_CODE
-    if is_code or np.mean(gaps <= longest) < _EVEN_SHARE:
-        longest = int(gaps.max())  # Times that keep to no period cannot skip one.
+    has_period = not is_code and np.mean(gaps <= longest) >= _EVEN_SHARE
+    if not has_period:
+        longest = int(gaps.max())
     is_time = is_declared or is_dated or _counts_time(name, ticks, gaps, moves)
     if not is_time:
         return None
@@ -107,7 +108,7 @@ def timeline_of(
         skips=rows[after[moves > longest]],
         is_reversed=bool((moves <= 0).all()),
         repeats=bool((gaps == 0).any()),
-        spelling=spelling,
+        spelling=spelling if has_period else None,
         stride=stride,
     )
 
@@ -119,7 +120,7 @@ def _counts_time(name: str, ticks: Ints, gaps: Ints, moves: Ints) -> bool:
     # A month or an hour that comes round again is a season, which may well go back.
     if len(gaps) < _LEAST_STEPS or (gaps == 0).any():
         return False
-    is_even = np.mean(gaps == gaps.min()) >= _EVEN_SHARE
+    is_even = np.mean(gaps == np.median(gaps)) >= _EVEN_SHARE
     # A rank is as even as a time, but it has no reason to follow the rows.
     is_steady = (moves > 0).all() or (moves < 0).all()
     is_named = _PERIOD.fullmatch(name) is not None

@@ -1,5 +1,6 @@
 """A formula and its arguments, bound to the columns of one data set."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -227,6 +228,15 @@ def _split_variables(
 
 
 def _factors(names: Names, resolver: Resolver) -> tuple[Crossed, ...]:
+    try:
+        return _read_factors(names, resolver)
+    except InputError:
+        for text in [names] if isinstance(names, str) else names:
+            _refuse_other_dialects(text, resolver.dataset)
+        raise
+
+
+def _read_factors(names: Names, resolver: Resolver) -> tuple[Crossed, ...]:
     found: dict[frozenset, tuple[Tokens, ...]] = {}
     for tokens in _lists(names, resolver.dataset):
         if any(token.kind == "dot" for token in walk(tokens)):
@@ -239,6 +249,21 @@ def _factors(names: Names, resolver: Resolver) -> tuple[Crossed, ...]:
         tuple(Expression(variable, resolver) for variable in term)
         for term in found.values()
     )
+
+
+def _refuse_other_dialects(text: str, dataset: Dataset) -> None:
+    """fixest crosses factors with ^, and Stata with #; Stata lists them with spaces."""
+    if text in dataset or not re.fullmatch(r"[\w.\s+,:^#~]+", text):
+        return
+    ours = re.sub(r"\s*([\^:]|#+)\s*", ":", text.strip("~ "))
+    terms = [re.sub(r"(^|:)i\.", r"\1", term) for term in re.split(r"[\s+,]+", ours)]
+    mended = " + ".join(terms)
+    is_changed = mended.replace(" ", "") != text.lstrip("~ ").replace(" ", "")
+    if is_changed and all(name in dataset for name in re.split(r" \+ |:", mended)):
+        raise InputError(
+            f"Cannot read {text!r} as factors. Write {mended!r}: a + lists factors, "
+            "and a : makes a level for each combination."
+        ) from None
 
 
 def _members(labels: Mapping[str, tuple[Crossed, ...]]) -> list[Expression]:

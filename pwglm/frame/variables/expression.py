@@ -82,6 +82,20 @@ class Expression:
         """The value on new rows, with what was learned in fitting."""
         return self._value(rows, learning=False)
 
+    def evaluate_loosely(self, rows: Rows) -> Value:
+        """As `evaluate`, but finite numbers may give ones that are not, as log(0)."""
+        try:
+            return self.evaluate(rows)
+        except InputError:
+            inputs = [rows.columns[name] for name in self.columns]
+            if any(each.dtype.kind == "f" and np.isinf(each).any() for each in inputs):
+                raise
+            with edition.reading(self.edition):
+                value = self._result(rows, learning=False)
+            if isinstance(value, pd.Series) and value.dtype.kind != "f":
+                raise
+            return value
+
     def has_value(self, rows: Rows, learning: bool) -> Bools:
         """For a term that sees missing values, the rows in which it has a value."""
         lacking = np.logical_or.reduce(
@@ -92,6 +106,14 @@ class Expression:
         with edition.reading(self.edition):
             gaps = _gaps(self._result(rows, learning))
         return ~(lacking & gaps)
+
+    @property
+    def sole_column(self) -> str | None:
+        """The column that this is, however a lag was spelt; None for an expression."""
+        is_name = len(self._code) == 1 and self._code[0].is_name
+        return (
+            self.columns[0] if is_name and self._code[0].value in self.columns else None
+        )
 
     @property
     def makes_labels(self) -> bool:

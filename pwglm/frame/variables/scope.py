@@ -23,9 +23,18 @@ from pwglm.frame.formula.translate import Name
 from pwglm.frame.functions.built_in import BUILT_IN, CONSTANTS, FUNCTIONS, HIDE_IMPORTS
 
 _REFUSED = {
-    "lag": "write plain lag(x), or lag(x, 2, by=firm).",
+    "lag": "write plain lag(x), or in a panel lag(x, by=firm, time=year).",
     "offset": "an offset is a term of its own, as in y ~ x + offset(log(t)).",
 }
+
+
+_OF_PANELS = {
+    **dict.fromkeys(("l", "L", "Lag", "shift"), "lag(x, 1, by=firm, time=year)"),
+    **dict.fromkeys(("f", "lead"), "lag(x, 1, by=firm, time=-year)"),
+    **dict.fromkeys(("d", "diff"), "I(x - lag(x, by=firm, time=year))"),
+    "i": "factor(x)",
+}
+"""Functions of plm, fixest and their like, and how each is written here."""
 
 
 class Placeholder(Enum):
@@ -127,17 +136,19 @@ class Resolver:
         self.objects[name] = _snapshot(widen_constant(value))
 
     def _unknown(self, name: Name) -> InputError:
-        reason = _REFUSED.get(bare_name(name.text)) or _REFUSED.get(
-            name.text.split(".")[-1]
-        )
+        function = name.text.rpartition(":")[2]
+        reason = _REFUSED.get(function.split(".")[-1])
         if name.called and reason:
             return InputError(f"Cannot use {name.text}() here: {reason}")
         if not name.called:
             return self.dataset.not_found(name.text)
+        if function in _OF_PANELS:
+            return InputError(
+                f"The formula calls `{name.text}`, which is not a known function. "
+                f"Define or import it first, or write as in {_OF_PANELS[function]}."
+            )
         own = [key for key, value in self.scope.items() if callable(value)]
-        hint = suggestion(
-            name.text.rpartition(":")[2], [*FUNCTIONS, "lag", *own], "known functions"
-        )
+        hint = suggestion(function, [*FUNCTIONS, "lag", *own], "known functions")
         return InputError(
             f"The formula calls `{name.text}`, which is not a known function. "
             f"Define or import it first. {hint}"
