@@ -54,8 +54,8 @@ def pwglm(
     ----------
     formula : str
         As in R: ``"y ~ x1 + log(x2) * g"``, ``"y ~ ."``. Split variables may follow a
-        bar: ``"y ~ x1 + x2 | z1 + z2"``. ``lag(y, 2, by=firm)`` is the value
-        two rows earlier in a group. A `formulaic.Formula` will also do.
+        bar: ``"y ~ x1 + x2 | z1 + z2"``. ``lag(y, 2, by=firm, time=year)`` is a
+        firm's value two years earlier. A `formulaic.Formula` will also do.
     data : DataFrame
         A pandas or polars frame, a dict of columns or a named Series. Never changed.
     family : statsmodels family, its class or its name

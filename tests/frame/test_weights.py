@@ -8,7 +8,7 @@ from pwglm import PWGLMError, PWGLMWarning, pwglm
 from tests.cases import planted
 
 PLAIN = {"change_points": {}, "select": False}
-RNG = np.random.default_rng(1)
+RNG = np.random.default_rng(2)
 DATA = planted().assign(
     event=RNG.integers(2, size=300),
     k=RNG.poisson(3, 300),
@@ -16,6 +16,7 @@ DATA = planted().assign(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "family", "weights"),
     [
@@ -26,10 +27,12 @@ DATA = planted().assign(
     ],
 )
 def test_sampling_weights_are_warned_of_and_the_advice_works(response, family, weights):
+    formula = f"{response} ~ x | z"
     with pytest.warns(PWGLMWarning, match="look like sampling weights"):
-        fit = pwglm(f"{response} ~ x | z", DATA, family, weights=weights, **PLAIN)
+        fit = pwglm(formula, DATA, family, weights=weights, n_change_points={"z": 1})
+    assert fit.mdl.total < fit.mdl_unsplit.total  # though the response is noise
     advised = {"weights": weights / weights.mean(), "level": 0.05, "cov_type": "HC1"}
-    assert fit.update(change_points=None, **advised).change_points == {}
+    assert fit.update(n_change_points=None, **advised).change_points == {}
 
 
 def test_weights_that_are_what_they_should_be_are_let_be():

@@ -44,7 +44,7 @@ def every_key(holder, path=()):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["format_1", "format_2"])
-def test_no_key_can_be_removed(name, tmp_path):
+def test_no_required_key_can_be_removed(name, tmp_path):
     path, opened = SAVED / f"{name}.pwglm", []
     for keys in every_key(header(path)):
         try:
@@ -52,7 +52,8 @@ def test_no_key_can_be_removed(name, tmp_path):
             opened.append(keys)
         except PWGLMError:
             pass
-    assert opened == []
+    # A call that shared no terms has no such key either.
+    assert set(opened) <= {("frame", "names", "shared")}
 
 
 @pytest.mark.parametrize(
