@@ -1,6 +1,7 @@
 """Habits from other packages, and slips in data: the advice given does work."""
 
 import re
+from io import StringIO
 
 import numpy as np
 import pandas as pd
@@ -130,3 +131,11 @@ def test_respelt_labels_in_an_array_or_vouched_for():
     with pytest.warns(PWGLMWarning, match="differ only in case"):
         build("y ~ x", data, groups=data.name.to_numpy())
     assert build("y ~ x", data, absorb="factor(name)").absorbed[0].n_levels == 24
+
+
+def test_the_stray_cell_that_is_quoted_can_be_read_as_missing():
+    text = DATA.assign(x=DATA.x.astype(str).mask(DATA.index == 5, "#DIV/0!"))
+    file, formula = text.to_csv(index=False), "y ~ lag(x, by=firm)"
+    cell = advice("and '(.*)' is not a number", formula, pd.read_csv(StringIO(file)))
+    frame = build(formula, pd.read_csv(StringIO(file), na_values=cell))
+    assert_allclose(frame.sample.X[:, 1], BEFORE.dropna())

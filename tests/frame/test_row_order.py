@@ -158,3 +158,8 @@ def test_times_with_no_period_are_to_be_sorted():
     events = pd.to_datetime(np.cumsum(SERIES["count"] + 1), unit="D")
     with pytest.warns(PWGLMWarning, match="`date` goes back .* Sort the rows"):
         build("y ~ lag(y) | date", SERIES.assign(date=events)[::-1])
+
+
+def test_a_dropped_row_may_hold_anything():
+    dates = SERIES.date.astype(object).mask(SERIES.index == 0, "start")
+    assert build("y ~ lag(y) | date", SERIES.assign(date=dates)).n_missing == 1

@@ -5,13 +5,14 @@ and what it absorbs or clusters by may be the unit of a panel.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import Ints
-from pwglm.errors import warn
+from pwglm.errors import InputError, warn
 from pwglm.frame.data.columns import is_missing
 from pwglm.frame.data.dataset import Dataset, Rows, column_array, row_name
 from pwglm.frame.data.gaps import plain_with_gaps
@@ -130,11 +131,11 @@ class RowOrder:
 
     def _whole_timelines(self, units: Ints) -> list[Timeline]:
         """A lag counts the dropped rows too. A loaded model may not have kept them."""
-        columns = {
-            name: plain_with_gaps(column_array(self._whole[name]), name, labels=True)
-            for name in self._names
-            if name in self._whole
-        }
+        columns = {}
+        for name in filter(self._whole.__contains__, self._names):
+            with suppress(InputError):  # A dropped row may hold anything.
+                values = column_array(self._whole[name])
+                columns[name] = plain_with_gaps(values, name, labels=True)
         return self._timelines(columns, units)
 
     def _used_timelines(self, units: Ints) -> list[Timeline]:
