@@ -10,7 +10,7 @@ import pytest
 from pwglm import pwglm
 from pwglm.core.threads import READING, n_threads
 from pwglm.frame.splits import ranking
-from pwglm.model import Model
+from pwglm.frame.variables.expression import Expression
 from tests.cases import planted
 from tests.frame.cases import build
 
@@ -95,7 +95,7 @@ def test_a_child_predicts_though_another_thread_was_predicting():
 
 
 @forks
-def test_a_child_fits_though_another_thread_was_in_a_cached_property():
+def test_a_child_predicts_though_another_thread_was_in_a_cached_property():
     def read(pause):
         class Stalling:
             def __getattr__(self, name):
@@ -103,12 +103,12 @@ def test_a_child_fits_though_another_thread_was_in_a_cached_property():
                 raise LookupError
 
         with pytest.raises(LookupError):
-            Model.linear.__get__(Stalling())
+            Expression.depends_on_other_rows.__get__(Stalling())
 
     data = planted()
-    pwglm("y ~ x | z", data)
+    fit = pwglm("y ~ x | z", data)
     with paused_inside(read):
-        assert exit_code_of_child(lambda: pwglm("y ~ x | z", data).predict()) == 0
+        assert exit_code_of_child(lambda: fit.predict(data)) == 0
 
 
 @forks
