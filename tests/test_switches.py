@@ -20,41 +20,47 @@ DISPERSIONS = {"gaussian": "pooled", "poisson": "fixed"}
 
 
 @cache
-def gridded(family, n_levels=(4, 3)):
-    """A change at a corner, with every row there twice, and its brute force."""
+def gridded(family):
+    """A change along z and one along w, with every row there twice.
+
+    Beside the data are the least total and the unsplit model's, by enumeration.
+    """
     rng, n = np.random.default_rng(3), 150
-    z, w = (rng.permutation(n) % count for count in n_levels)
+    z, w = (rng.permutation(n) % count for count in (4, 2))
     x = rng.normal(size=n)
-    eta = np.where(z < n_levels[0] / 2, 1 + x, -x) + (w > 0)
-    data = pd.DataFrame({"x": x, "z": z, "w": w, "y": FAMILIES[family][1](rng, eta)})
-    data = pd.concat([data, data], ignore_index=True)
+    make, draw = FAMILIES[family]
+    y = draw(rng, np.where(z < 2, 1 + x, -x) + w)
+    data = pd.concat([pd.DataFrame({"x": x, "z": z, "w": w, "y": y})] * 2)
     terms = {"Intercept": np.ones(2 * n), "x": data.x}
     splits = data[["z", "w"]].to_dict("list")
-    return data, Reference(
-        data.y, terms, splits, FAMILIES[family][0], DISPERSIONS[family]
-    )
+    reference = Reference(data.y, terms, splits, make, DISPERSIONS[family])
+    return data, reference.minimum(), reference.mdl({})
 
 
 def grids():
     for family in DISPERSIONS:
-        data, reference = gridded(family)
+        data, least, _ = gridded(family)
         fit = quietly("y ~ x | z + w", data, family)
-        assert fit.mdl.total == pytest.approx(reference.minimum())
+        assert fit.mdl.total == pytest.approx(least)
+
+
+@cache
+def with_shared(family):
+    data = shared.coarse(family, 0, 5)
+    lengths = (
+        shared.mdl(data, family, cuts, [["Intercept", "x"]] * (len(cuts) + 1), ["v"])
+        for cuts in shared.every_cuts(data)
+    )
+    return data, min(lengths)
 
 
 def shared_terms():
     for family in DISPERSIONS:
-        data = shared.coarse(family, 0, 5)
+        data, least = with_shared(family)
         fit = pwglm(
             "y ~ x + v | z", data, family, shared="v", select=False, search="bpso"
         )
-        lengths = (
-            shared.mdl(
-                data, family, cuts, [["Intercept", "x"]] * (len(cuts) + 1), ["v"]
-            )
-            for cuts in shared.every_cuts(data)
-        )
-        assert fit.mdl.total == pytest.approx(min(lengths))
+        assert fit.mdl.total == pytest.approx(least)
 
 
 def searches():
@@ -133,10 +139,9 @@ def drawn_profile():
 
 def drawn_path():
     """The first bar is labelled with how far the unsplit model is above the best."""
-    (data, reference), panel = gridded("gaussian"), Figure().subplots()
+    (data, least, unsplit), panel = gridded("gaussian"), Figure().subplots()
     pwglm("y ~ x | z + w", data).plot("mdl", ax=panel)
-    excess = reference.mdl({}) - reference.minimum()
-    assert float(panel.texts[0].get_text()) == pytest.approx(excess, abs=0.5)
+    assert float(panel.texts[0].get_text()) == pytest.approx(unsplit - least, abs=0.5)
 
 
 def curve_note():

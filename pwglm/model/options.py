@@ -19,6 +19,7 @@ from pwglm.search import METHODS, MOST_REGIONS, NO_LIMIT, Control, Limits, Plan
 from pwglm.structure import rulers_of
 
 _LEAST_LEVEL = 1e-5  # a test draws 10 / level sets of signs
+_MOST_PENALTY = 1e100  # beyond which a code length could overflow
 _LEAST_SIZE, _ROWS_PER_COLUMN = 10, 2
 """The default `min_size`. With as many rows as columns, a region would fit exactly."""
 
@@ -52,7 +53,9 @@ class Options:
         checked = {
             "family": resolve_family(self.family),
             "control": Control() if self.control is None else self.control,
-            "penalty": checks.number("penalty", self.penalty, or_low=True),
+            "penalty": checks.number(
+                "penalty", self.penalty, high=_MOST_PENALTY, or_low=True
+            ),
             "kinks": _kinks(self.kinks),
             "cov_type": read_cov_type(self.cov_type),
             "seed": checks.seed(self.seed),
