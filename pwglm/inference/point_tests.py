@@ -8,17 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwglm.core.lists import joined
 from pwglm.core.partition import ChangePoint
 from pwglm.core.progress import Progress
 from pwglm.errors import warn
 from pwglm.model import Model
-from pwglm.scoring import interruptible
+from pwglm.scoring import Problem, interruptible
 from pwglm.search import Recoded
 from pwglm.search.space import Clock
-from pwglm.significance import Stepwise, Tester, Verdict
+from pwglm.significance import (
+    FEWEST_CLUSTERS,
+    Stepwise,
+    Test,
+    Tester,
+    Verdict,
+    lacking_clusters,
+)
 from pwglm.structure import Regions, Structure, Structures
 
 USUAL_LEVEL = 0.05
+_FAR, _WEAK = 0.1, 0.5
+"""A test peaks elsewhere if over this share of the rows lie between, and its statistic
+at the change point is under this share of its peak."""
 _MOST_WORK = 30_000  # variables x columns x coefficients x scans, for a summary
 
 
@@ -33,6 +44,12 @@ class PointTest:
     statistic: float
     df: int
     pvalue: float
+    is_bound: bool = False
+    """Whether the true p-value may be much smaller."""
+    peak: Any = None
+    """Where the statistic is largest, if that is far from the location."""
+    n_sampled: int | None = None
+    """The rows that were tested, if those were only some."""
 
 
 class _Tests:
@@ -86,7 +103,24 @@ class _Tests:
             statistic=found.statistic if found else np.nan,
             df=found.df if found else 0,
             pvalue=verdict.pvalue if found else np.nan,
+            is_bound=verdict.is_bound,
+            peak=self._peak(cut, verdict.test) if verdict.test else None,
+            n_sampled=len(self.recoded.sample.y) if self.recoded else None,
         )
+
+    def _peak(self, cut: ChangePoint, test: Test) -> Any:
+        """Likelihood places a change point, and a robust statistic can disagree."""
+        (variable, code), split = cut, self.model.frame.splits[cut[0]]
+        if split.unordered or self.recoded:
+            return None
+        codes, (low, high) = (
+            self.model.frame.sample.codes[variable],
+            sorted([code, test.cut]),
+        )
+        is_far = np.mean((low < codes) & (codes <= high)) > _FAR
+        nearest = np.abs(np.subtract(test.cuts, code)).argmin()
+        is_weak = test.statistics[nearest] < _WEAK * test.statistics.max()
+        return split.values[test.cut] if is_far and is_weak else None
 
 
 @interruptible()
@@ -98,6 +132,33 @@ def every_test(model: Model) -> list[PointTest]:
 
 
 def powerless(model: Model) -> str | None:
+    """Why the tests could not show a change, if they could not."""
+    return _too_few_rows(model) or _too_few_clusters(model)
+
+
+def _too_few_clusters(model: Model) -> str | None:
+    sample, caps = model.frame.sample, model.options.limits(model.frame).most
+    if not sample.clusters:
+        return None
+    problem = Problem(sample, model.settings)
+    clusters = model.dependence.groupings(sample)
+    names = [
+        f"`{split.name}`"
+        for variable, split in enumerate(model.frame.splits)
+        if caps[variable] and lacking_clusters(problem, variable, clusters)
+    ]
+    if not names:
+        return None
+    return (
+        f"No cut of {joined(names, 'or')} leaves enough clusters on both sides to be "
+        "tested, so the tests say nothing of it. With fewer than "
+        f"{FEWEST_CLUSTERS}, a side's change cannot be told from its clusters' own "
+        "noise. Split on a variable that differs within the clusters, or use smaller "
+        "clusters."
+    )
+
+
+def _too_few_rows(model: Model) -> str | None:
     """The tests trust no variance within a row, so they need rows, however large."""
     sample = model.frame.sample
     if not model.dependence.has_few_rows(sample):
@@ -132,6 +193,8 @@ def change_point_tests(model: Model) -> pd.DataFrame:
     ]
     columns = ["variable", "location", "kind", "taken", "statistic", "df", "p_value"]
     table = pd.DataFrame(rows, columns=columns)
+    table.attrs["is_bound"] = [test.is_bound for test in found]
+    table.attrs["peak"] = [test.peak for test in found]
     if len({type(row[1]) for row in rows}) > 1:  # or whole numbers would become floats
         table["location"] = pd.Series([row[1] for row in rows], dtype=object)
     return table
@@ -149,7 +212,7 @@ def disagreements(model: Model) -> list[PointTest]:
     sample = model.frame.sample
     width = len(model.frame.columns)
     work = len(sample.codes) * width**2 * len(model.regions)
-    if not len(sample.codes) or work > _MOST_WORK or powerless(model):
+    if not len(sample.codes) or work > _MOST_WORK or _too_few_rows(model):
         return []
     if (coarse := structures.subsample()) is None:
         tests, scans = _Tests(model, structures, structure), 1 + structure.size

@@ -20,7 +20,7 @@ class Refits(Structures):
     def __init__(self, model: Model, sample: Sample, **changes: Any) -> None:
         own = model.structures()
         sample = replace(sample, absorbed=tuple(map(consecutive, sample.absorbed)))
-        settings = replace(own.settings, min_size=1, **changes)
+        settings = replace(own.settings, **{"min_size": 1, **changes})
         super().__init__(sample, settings, own.columns)
 
     def score(self, structure: Structure) -> float:

@@ -14,6 +14,7 @@ from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
 from pwglm.model.covariances import dependence_of, read_cov_type
 from pwglm.model.finding import Task
+from pwglm.model.hidden import hidden_variables
 from pwglm.scoring import Settings
 from pwglm.search import METHODS, MOST_REGIONS, NO_LIMIT, Control, Limits, Plan
 from pwglm.structure import rulers_of
@@ -190,7 +191,15 @@ class Options:
             caps = _in_order(frame, most, MOST_REGIONS)
         else:
             caps = (MOST_REGIONS if most is None else most,) * len(frame.splits)
-        return Limits(tuple(min(cap, regions - 1) for cap in caps), regions=regions)
+        limits = Limits(tuple(min(cap, regions - 1) for cap in caps), regions=regions)
+        if self.change_points is None and self.n_change_points is None:
+            return limits.without(self.hidden(frame))
+        return limits
+
+    def hidden(self, frame: Frame) -> dict[int, str]:
+        """The split variables whose change points fixed effects would take up."""
+        kinked = {} if self.kinks == "auto" else rulers_of(frame, self.kinks)
+        return hidden_variables(frame, kinked)
 
 
 def check_counts(

@@ -12,6 +12,7 @@ from pwglm.frame import Frame
 from pwglm.kinks import free_fit
 from pwglm.model.finding import NoFit, Task
 from pwglm.model.fitted import Model, SearchRecord
+from pwglm.model.hidden import why_hidden
 from pwglm.model.options import Options, check_counts
 from pwglm.model.overdispersion import find_model, unsplit_length
 from pwglm.scoring import interruptible
@@ -24,6 +25,8 @@ _LARGEST = 1e100  # the cube of a larger value would overflow
 def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     _check_sizes(frame)
     task, given = options.task(frame), None
+    if options.n_change_points is not None:
+        _check_hidden(frame, options, task)
     if options.change_points is not None:
         given = _given_regions(frame, options, task)
         task = replace(task, given=given.as_given(task.rulers))
@@ -79,6 +82,13 @@ def _check_sizes(frame: Frame) -> None:
                 f"The largest value of `{name}` has size {size:.3g}, and its powers "
                 "would not fit in floating point. Rescale it."
             )
+
+
+def _check_hidden(frame: Frame, options: Options, task: Task) -> None:
+    """Any place would fit as well as any other, so none can be estimated."""
+    for variable, factor in options.hidden(frame).items():
+        if task.plan.limits.most[variable]:
+            raise InputError(why_hidden(frame, variable, factor))
 
 
 def _refusal(reason: str, options: Options, task: Task) -> InputError:

@@ -13,12 +13,11 @@ from pwglm.inference.diagnostics import second_opinion
 from pwglm.inference.point_tests import USUAL_LEVEL, PointTest
 from pwglm.model import Model
 from pwglm.report.digest import MOST_SHOWN, points_by_variable
-from pwglm.report.numerals import number
+from pwglm.report.numerals import simulated_p_value
 from pwglm.report.table import Column, Table, named_values, words
 from pwglm.report.text import level
 
 _CUT_OFF = {"lower": "below", "upper": "above", "both": "at both ends"}
-_LEAST_P = 0.001  # below which a simulated p-value may be only a bound
 _MOST_NAMED = 4  # unsupported change points, in one line
 
 
@@ -47,7 +46,8 @@ def change_points(
     if model.options.kinks:
         numbers["kind"] = kinds(model)
     if model.options.level is not None:
-        numbers["p_value"] = second_opinion.p_values(model)
+        tests = second_opinion.of_points(model)
+        numbers["p_value"] = [test.pvalue if test else np.nan for test in tests]
     is_listed = is_brief and len(rows) > MOST_SHOWN
     table = _listed(model) if is_listed else _table(model, rows, numbers, alpha)
     return numbers, Table(
@@ -108,8 +108,9 @@ def _table(
             "and the data would allow places beyond."
         )
     if "p_value" in numbers and numbers["p_value"].notna().any():
-        columns.append(Column("p-value", list(map(_p_value, numbers["p_value"]))))
-        notes.append("A p-value is given the others, and allows for the search.")
+        tests = second_opinion.of_points(model)
+        columns.append(Column("p-value", list(map(_p_value, tests))))
+        notes += _on_p_values(model, [test for test in tests if test])
     elif "p_value" in numbers:
         notes.append("For their p-values, see .change_point_tests().")
     return Table(_title(model), columns, notes)
@@ -126,17 +127,46 @@ def _title(model: Model) -> str:
     return "Change points" + " (given)" * (model.search.method == "fixed")
 
 
-def _p_value(p: float) -> str:
-    return "" if np.isnan(p) else f"<{_LEAST_P}" if p < _LEAST_P else number(p, 2)
+def _on_p_values(model: Model, tests: list[PointTest]) -> Iterator[str]:
+    if len(model.structure.kinks) > 1:
+        yield (
+            "A p-value allows for the search. A kink's is for whether one kink fewer "
+            "would do, with the rest at their best places, so two can be the same."
+        )
+    else:
+        yield "A p-value is given the others, and allows for the search."
+    for test in tests:
+        if test.peak is not None:
+            split = model.frame.splits[test.variable]
+            yield (
+                f"The test of {split.name} at {split.label(test.shown)} peaks at "
+                f"{split.label(test.peak)}. Its p-value shows that something changes, "
+                'but not where: see plot("profile"), and look for outliers or a curve.'
+            )
+
+
+def _p_value(test: PointTest | None) -> str:
+    if test is None or np.isnan(test.pvalue):
+        return ""
+    return simulated_p_value(test.pvalue, is_bound=test.is_bound)
 
 
 def _disagreements(model: Model) -> Iterator[str]:
     tests, switch = second_opinion.of_criterion(model), f"level={USUAL_LEVEL}"
     for test in tests:
-        if not test.is_taken:
+        if test.is_taken:
+            continue
+        missed = (
+            f"a {'kink' if test.is_kink else 'change'} that the criterion left out: "
+            f"{_tested(model, test)}."
+        )
+        if test.n_sampled is None:
+            yield f"A robust test finds {missed} Consider {switch}."
+        else:
             yield (
-                f"A robust test finds a {'kink' if test.is_kink else 'change'} that "
-                f"the criterion left out: {_tested(model, test)}. Consider {switch}."
+                f"On a subsample of {test.n_sampled:,} rows, a robust test finds "
+                f"{missed} All the rows may show it more clearly, or elsewhere: see "
+                f".change_point_tests(), and consider {switch}."
             )
     if doubted := [_tested(model, test) for test in tests if test.is_taken]:
         if len(doubted) > _MOST_NAMED + 1:
@@ -152,14 +182,12 @@ def _runner_up(model: Model) -> Iterator[str]:
     if test.pvalue <= level and not model.search.stopped_by:
         line += " With it, this one or another would no longer be significant."
     yield line
-    if model.dependence.is_serial and test.pvalue > level:
-        yield (
-            "A break inflates the long-run variance, so these tests lose power as "
-            "maxlags grows. Try fewer lags too, or lag() of the response."
-        )
 
 
 def _tested(model: Model, test: PointTest) -> str:
-    split, p = model.frame.splits[test.variable], _p_value(test.pvalue)
+    split, p = model.frame.splits[test.variable], _p_value(test)
     place = f"{'in' if split.unordered else 'at'} {split.label(test.shown)}"
-    return f"{split.name} {place} (p {p.replace('<', '< ') if '<' in p else f'= {p}'})"
+    remarks = [f"p {p.replace('<', '< ')}" if "<" in p else f"p = {p}"]
+    if test.peak is not None:
+        remarks.append(f"though its test peaks at {split.label(test.peak)}")
+    return f"{split.name} {place} ({', '.join(remarks)})"

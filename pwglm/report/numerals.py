@@ -7,6 +7,7 @@ LEGEND = "Signif. codes: 0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
 _STARS = {0.001: "***", 0.01: "**", 0.05: "*", 0.1: "."}
 _FIXED_EXPONENTS = range(-4, 7)
+_LEAST_SIMULATED = 0.001  # a smaller p-value is itself only a bound
 
 
 def number(value: float, digits: int) -> str:
@@ -40,6 +41,13 @@ def decimals(value: float, places: int) -> str:
 
 def p_value(p: float, digits: int) -> str:
     return "<2e-16" if p < 2e-16 else number(p, max(digits - 1, 1))
+
+
+def simulated_p_value(p: float, *, is_bound: bool) -> str:
+    """One that no draw reached is a bound, and says so."""
+    if p < _LEAST_SIMULATED:
+        return f"<{_LEAST_SIMULATED}"
+    return f"<{p:.2g}" if is_bound else number(p, 2)
 
 
 def stars(p: float) -> str:

@@ -1,12 +1,21 @@
 """Robust tests of change points, and the search that they decide.
 
 From the bottom up: `units` are the rows, clusters or times whose signs are flipped;
-`process` gives a candidate cut's score, unit by unit; `scan` lists the candidates of a
-fit; `maximum` has their statistics and the p-value of the largest; `tester` asks about
-one structure; and `stepwise` searches. The manual's beyond.md has the formulas.
+`process` gives a candidate cut's score, unit by unit; `cuts` and `scan` list a fit's
+candidates; `maximum` has their statistics and the p-value of the largest; `tester` asks
+about one structure; and `stepwise` searches. The manual's beyond.md has the formulas.
 """
 
+from pwglm.significance.cuts import FEWEST_CLUSTERS, lacking_clusters
+from pwglm.significance.scan import Test
 from pwglm.significance.stepwise import Stepwise
 from pwglm.significance.tester import Tester, Verdict
 
-__all__ = ["Stepwise", "Tester", "Verdict"]
+__all__ = [
+    "FEWEST_CLUSTERS",
+    "Stepwise",
+    "Test",
+    "Tester",
+    "Verdict",
+    "lacking_clusters",
+]

@@ -1,24 +1,36 @@
-"""The largest score statistic over candidates, and its null distribution (Hansen 1996).
+"""Two statistics for each candidate cut, and the p-value of the largest.
 
-A candidate's statistic is (sum a)' inv(sum a a') (sum a), over the units' terms a.
-Under the null it is as likely with the sign of each term flipped at random.
+With a the units' terms of a candidate's score, and G the information in its columns:
+
+- The *score statistic* is (sum a)' inv(sum a a') (sum a), after Hansen (1996). It is
+  robust, but can be no larger than the number of units on the cut's short side.
+- The *fall* in the deviance is (sum a)' inv(G) (sum a). Over the residual sum of
+  squares it orders the candidates as the likelihood ratio does, and has no ceiling.
+
+Under the null, both are as likely with the sign of each term flipped at random.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from pwglm.core.sample import Bools, Floats
-from pwglm.significance.process import Scores
-from pwglm.significance.units import Units
+from pwglm.core.sample import Floats
+from pwglm.significance.process import Process, Scores
 
+SCORE_SHARE = 0.9
+"""The share of the level that the score statistic gets. The ratio gets the rest.
+
+A change that only the ratio sees is so plain that a tenth of the level is enough.
+"""
 _BATCH, _DRAWS = 111, 999  # sets of signs: at a time, and at least in all
 _DRAWS_BEYOND = 10  # that a p-value at the level rests on, however small the level
 _ENOUGH = 40  # draws beyond the statistic at which a large p-value is known well enough
+_FAR = 4  # times the level: a p-value from which more draws would change no decision
 _NULL = 1e-10  # of a column's size before partialling: a smaller variance is rounding
 _TIE = 1e-4  # in z: a draw so near the statistic equals it, in single precision
 _MOST_JOINT = 40  # columns of several cells up to which their covariance is used whole
@@ -36,36 +48,35 @@ class Candidates:
         # With few units to each column, each cell is standardised alone.
         is_joint = n_cells * d <= min(_MOST_JOINT, n_terms / _UNITS_PER_COLUMN)
         shape = (count, 1, n_cells * d) if is_joint else (count, n_cells, d)
-        terms = scores.terms.reshape(*shape, n_terms)
+        self._raw_terms = scores.terms.reshape(*shape, n_terms)
+        self._scores = scores._replace(terms=np.empty(0))
         self._totals = scores.totals.reshape(*shape, 1)
         self._sizes = scores.sizes.reshape(shape)
-        self._variances = terms @ terms.swapaxes(2, 3)
-        whitening, is_kept = _whitening(self._variances, self._sizes)
-        self._statistics = self._raw = self._squared(whitening)
-        self._unwhitened = whitening, terms
+        self._variances = self._raw_terms @ self._raw_terms.swapaxes(2, 3)
+        self._whitening = _whitening(self._variances, self._sizes)
+        self.raw_statistics = _squared(self._whitening, self._totals)
+        self.statistics = self.raw_statistics
+        """Each candidate's score statistic, which `temper` may lower."""
         self._count = 1 if is_summed else count
+        is_kept = self._whitening.any(axis=3)
         self.df = int(is_kept.reshape(self._count, -1).sum(axis=1).max())
         self._is_summed = is_summed
         self._is_standard = shape[1] == 1 and not is_summed
 
-    @cached_property
-    def _terms(self) -> NDArray[np.float32]:
-        """Whitened. They are never needed where a bound settles the test."""
-        whitening, terms = self._unwhitened
-        del self._unwhitened
-        return (whitening @ terms).astype(np.float32).reshape(-1, terms.shape[-1])
+    def _overall(self, values: Floats) -> float:
+        return float(values.sum() if self._is_summed else values.max())
 
-    def _squared(self, whitening: Floats) -> Floats:
-        return ((whitening @ self._totals) ** 2).sum(axis=(1, 2, 3))
+    # The score statistic
 
     @property
     def statistic(self) -> float:
-        """As it was before any tempering."""
-        return float(self._raw.sum() if self._is_summed else self._raw.max())
+        """The largest, or their sum, as it was before any tempering."""
+        return self._overall(self.raw_statistics)
 
     @property
-    def best(self) -> int:
-        return int(self._statistics.round(9).argmax())
+    def evidence(self) -> float:
+        """The same after tempering, as a normal score."""
+        return float(self._as_normal(self._overall(self.statistics)))
 
     def temper(self, expected: Scores, share_left: float) -> None:
         """Lower the statistics where their own variances cannot be trusted.
@@ -78,24 +89,8 @@ class Candidates:
         terms = expected.terms.reshape(*self._sizes.shape, -1)
         variances = (self._variances + terms @ terms.swapaxes(2, 3)) / 2
         sizes = (self._sizes + expected.sizes.reshape(self._sizes.shape)) / 2
-        tempered = self._squared(_whitening(variances, sizes)[0])
-        self._statistics = np.minimum(self._raw, tempered) * share_left
-
-    @property
-    def evidence(self) -> float:
-        """The largest statistic, or their sum, as a normal score."""
-        found = self._statistics
-        return float(self._as_normal(found.sum() if self._is_summed else found.max()))
-
-    def _as_normal(self, statistics: Floats) -> Floats:
-        """Wilson and Hilferty's z, on which different numbers of columns compare."""
-        variance = 2 / (9 * self.df)
-        return (np.cbrt(statistics / self.df) - 1 + variance) / variance**0.5
-
-    def simulated(self, signs: Floats) -> Floats:
-        """The `evidence` under each column of signs."""
-        sums = (self._terms @ signs).reshape(self._count, -1, signs.shape[1])
-        return self._as_normal(np.einsum("ijk,ijk->ik", sums, sums).max(axis=0))
+        tempered = _squared(_whitening(variances, sizes), self._totals)
+        self.statistics = np.minimum(self.raw_statistics, tempered) * share_left
 
     def bound(self, evidence: float) -> float:
         """Bonferroni's bound on the chance of so much evidence."""
@@ -105,37 +100,104 @@ class Candidates:
         statistic = self.df * max(evidence * variance**0.5 + 1 - variance, 0) ** 3
         return _PINELIS * self._count * chdtrc(self.df, statistic)
 
+    # The likelihood ratio
 
-def _whitening(variances: Floats, sizes: Floats) -> tuple[Floats, Bools]:
-    """Roots of the inverses, and which of their directions are more than rounding."""
+    @cached_property
+    def _informed(self) -> Floats:
+        """Roots of the inverse information, for each cell."""
+        return _whitening(self._scores.grams, self._scores.lengths)
+
+    @cached_property
+    def falls(self) -> Floats:
+        """How far each candidate lowers the working response's sum of squares."""
+        return _squared(self._informed, self._scores.totals[..., None])
+
+    def ratio_evidence(self, dispersion: float) -> float:
+        """The largest fall, or their sum, in dispersions and as a normal score."""
+        return float(self._as_normal(self._overall(self.falls) / dispersion))
+
+    # Both, under flipped signs
+
+    @cached_property
+    def _terms(self) -> NDArray[np.float32]:
+        """Whitened. They are never needed where a bound settles the test."""
+        terms = self._whitening @ self._raw_terms
+        del self._raw_terms
+        return terms.astype(np.float32).reshape(-1, terms.shape[-1])
+
+    @cached_property
+    def _to_falls(self) -> NDArray[np.float32]:
+        """Takes a sum of whitened terms to the vector whose square is its fall."""
+        colouring = self._variances @ self._whitening.swapaxes(2, 3)
+        by_cell = colouring.reshape(*self._informed.shape[:3], -1)
+        return (self._informed @ by_cell).reshape(colouring.shape).astype(np.float32)
+
+    def simulated(self, signs: Floats, dispersions: Floats) -> Floats:
+        """(2, draws) The `evidence` and `ratio_evidence` under each column of signs."""
+        sums = (self._terms @ signs).reshape(*self._sizes.shape, -1)
+        scores, falls = map(self._largest_square, (sums, self._to_falls @ sums))
+        return self._as_normal(np.array([scores, falls / dispersions]))
+
+    def _largest_square(self, sums: Floats) -> Floats:
+        sums = sums.reshape(self._count, -1, sums.shape[-1])
+        return np.einsum("ijk,ijk->ik", sums, sums).max(axis=0)
+
+    def _as_normal(self, statistics: Floats | float) -> Floats:
+        """Wilson and Hilferty's z, on which different numbers of columns compare."""
+        variance = 2 / (9 * self.df)
+        return (np.cbrt(statistics / self.df) - 1 + variance) / variance**0.5
+
+
+def _squared(whitening: Floats, totals: Floats) -> Floats:
+    return ((whitening @ totals) ** 2).sum(axis=(1, 2, 3))
+
+
+def _whitening(variances: Floats, sizes: Floats) -> Floats:
+    """Roots of the inverses. A direction that is only rounding has a row of zeros."""
     scales = np.sqrt(np.maximum(sizes, variances.diagonal(0, 2, 3)))
     scales[sizes < 1e-290] = np.inf  # no row has a residual in that column
     scaled = variances / scales[..., None] / scales[:, :, None]
     squares, vectors = np.linalg.eigh(scaled)
-    is_kept = squares > _NULL
-    roots = np.where(is_kept, np.maximum(squares, _NULL) ** -0.5, 0)
-    return vectors.swapaxes(2, 3) * roots[..., None] / scales[:, :, None], is_kept
+    roots = np.where(squares > _NULL, np.maximum(squares, _NULL) ** -0.5, 0)
+    return vectors.swapaxes(2, 3) * roots[..., None] / scales[:, :, None]
 
 
-def p_value(
+class PValue(NamedTuple):
+    """One statistic's, over its share of the level. So it may be above 1."""
+
+    value: float
+    is_bound: bool = False
+    """Whether no draw came as far, so that the true p-value may be much smaller."""
+
+
+def p_values(
     evidence: float,
+    ratio_evidence: float,
     groups: Sequence[Candidates],
-    units: Units,
+    process: Process,
     level: float,
     *,
     only_decides: bool,
-) -> float:
-    """The chance of so much evidence in any group. If it `only_decides`, roughly."""
-    bound = sum(each.bound(evidence) for each in groups)
+) -> tuple[PValue, PValue]:
+    """The chance of so high a score, and of so high a ratio, in any of the groups.
+
+    Only the smaller is known well. If it `only_decides`, even that may be rough.
+    """
+    bound = sum(each.bound(evidence) for each in groups) / SCORE_SHARE
     draws = max(_DRAWS, ceil(_DRAWS_BEYOND / level))
     if bound < (level if only_decides else 1 / draws):
-        return bound
-    beyond = 0
+        return PValue(bound, is_bound=True), PValue(np.inf)
+    observed, beyond = np.array([[evidence], [ratio_evidence]]), np.zeros(2, int)
     for batch in range(ceil(draws / _BATCH)):
-        signs = units.signs(batch, _BATCH)
-        largest = np.max([each.simulated(signs) for each in groups], axis=0)
-        beyond += int((largest >= evidence - _TIE).sum())
-        done = _BATCH * (batch + 1)
-        if beyond >= max(_ENOUGH, 2 * level * done):  # far from significant
+        signs = process.units.signs(batch, _BATCH)
+        dispersions = process.simulated_dispersions(signs)
+        largest = np.max(
+            [each.simulated(signs, dispersions) for each in groups], axis=0
+        )
+        beyond += (largest >= observed - _TIE).sum(axis=1)
+        shares = (beyond + 1) / (_BATCH * (batch + 1) + 1)
+        score, ratio = (shares / [SCORE_SHARE, 1 - SCORE_SHARE]).tolist()
+        is_known = beyond.max() >= _ENOUGH and beyond.min() >= _DRAWS_BEYOND
+        if is_known and min(score, ratio) > _FAR * level:
             break
-    return min((beyond + 1) / (done + 1), bound)
+    return PValue(min(score, bound), not beyond[0]), PValue(ratio, not beyond[1])

@@ -18,9 +18,16 @@ from pwglm.families.ranges import at_infinity
 from pwglm.fitting import Fit, gradients_of
 from pwglm.scoring.floors import typical
 from pwglm.scoring.kernels.sums import bin_sums
+from pwglm.significance.cuts import Cuts
 from pwglm.significance.units import Units
 
 _ROUNDING = 1e-7  # of the usual residual
+_CANCELLED = 1e-6
+"""A column's size is at least this share of what independent rows would give it.
+
+Effects that are nested in the clusters make each cluster's residuals cancel. Without
+the floor, a column that they span would have rounding for its size, and pass as real.
+"""
 _WILD = 2  # rows that are not allowed to set the skew
 
 
@@ -32,7 +39,26 @@ class Scores(NamedTuple):
     terms: Floats
     """(E, cells, d, units)"""
     sizes: Floats
-    """(E, cells, d) The terms' sums of squares before any partialling."""
+    """(E, cells, d) How large the terms' sums of squares are before any partialling."""
+    grams: Floats
+    """(E, cells, d, d) The information in the partialled columns: the sum of w g g'."""
+    lengths: Floats
+    """(E, cells, d) Its diagonal before any partialling."""
+
+    def of_columns(self, at: list[int]) -> "Scores":
+        found = Scores(*(each.take(at, axis=2) for each in self))
+        return found._replace(grams=found.grams.take(at, axis=3))
+
+    def of_hinges(self, places: Floats) -> "Scores":
+        """From the columns 1 and x, those of x less each candidate's place."""
+        mix = np.stack([-places, np.ones(len(places))], axis=1)[:, None, None]
+        return Scores(
+            (mix @ self.totals[..., None])[..., 0],
+            mix @ self.terms,
+            (mix**2 @ self.sizes[..., None])[..., 0],
+            mix @ self.grams @ mix.swapaxes(2, 3),
+            (mix**2 @ self.lengths[..., None])[..., 0],
+        )
 
 
 class Process:
@@ -42,17 +68,42 @@ class Process:
         self, fit: Fit, sample: Sample, family: FamilySpec, units: Units
     ) -> None:
         self.fit, self.sample, self.units = fit, sample, units
-        residuals = gradients_of(fit, sample, family)
+        self._family, self._n = family, float(sample.copies.sum())
+        self._whitened = [rows for _, rows in fit.whitened(sample)]
+        self._take(self._residuals_of(fit))
+
+    def _residuals_of(self, fit: Fit) -> Floats:
+        residuals = gradients_of(fit, self.sample, self._family)
         if any(region.separated for region in fit.regions):  # all that is left is noise
-            residuals[at_infinity(family, sample.y, fit.linear)] = 0
+            residuals[at_infinity(self._family, self.sample.y, fit.linear)] = 0
         # Nor has a row any residual if a coefficient is its own.
         sizes = np.abs(residuals)
         residuals[sizes < _ROUNDING * typical(sizes)] = 0
-        self._has_rare_events = family.has_mass_at_zero
-        self._whitened = [
-            np.ascontiguousarray(rows) for _, rows in fit.whitened(sample)
-        ]
-        self._sum_by_unit(residuals, residuals / units.roots)
+        return residuals
+
+    def _take(self, residuals: Floats) -> None:
+        terms, weights = residuals / self.units.roots, self.fit.information
+        self._sum_by_unit(residuals, terms)
+        self._by_term = self.units.combined(list(self._by_unit))
+        self._mean_square = terms @ terms / weights.sum()
+        self._squares = residuals**2 / np.maximum(weights, 1e-300)
+        self.dispersion = max(float(self._squares.sum()) / self._n, 1e-300)
+        """The mean square of the working response's residuals."""
+
+    def around(self, larger: Fit) -> "Process":
+        """The same design and weights, with a larger model's residuals."""
+        twin, weights = copy(self), larger.information
+        scales = np.sqrt(self.fit.information / np.maximum(weights, 1e-300))
+        twin._take(self._residuals_of(larger) * scales)
+        return twin
+
+    def simulated_dispersions(self, signs: Floats) -> Floats:
+        """What that is once the residuals are flipped, and the design is refitted."""
+        units = self.units
+        explained = np.square(self._by_term @ signs).sum(axis=0) / len(units.sums)
+        left = units.flipped_total(self._squares, signs) - explained
+        left *= units.share_beside_effects(self.fit) / self._n
+        return np.maximum(left, 1e-9 * self.dispersion)
 
     def expecting(self) -> "Process":
         """The same scores, with terms as large as the family's variance expects.
@@ -62,7 +113,9 @@ class Process:
         """
         twin, (residuals, terms, weights) = copy(self), self._rows
         least = (
-            min(terms @ terms / weights.sum(), 1.0) if self._has_rare_events else 0.0
+            min(terms @ terms / weights.sum(), 1.0)
+            if self._family.has_mass_at_zero
+            else 0.0
         )
         scales, copies = np.empty(len(terms)), self.units.roots**2
         for rows in (region.rows for region in self.fit.regions):
@@ -92,65 +145,74 @@ class Process:
         return np.ascontiguousarray(self.sample.X[rows[:, None], columns] - centre)
 
     def scores(
-        self,
-        cells: Sequence[dict[int, Floats]],
-        bin_of_code: Ints,
-        codes: Ints,
-        members: Floats,
+        self, cells: Sequence[dict[int, Floats]], codes: Ints, cuts: Cuts
     ) -> Scores:
-        """The scores of some cuts of one variable, whose `codes` are put in bins.
+        """The scores of some cuts of the variable that has these `codes`.
 
-        Row e of `members` marks the bins on the left of cut e. A cell is the regions
-        that would share one change, and maps each of them to its `columns`.
+        A cell is the regions that would share one change. It maps each of them to its
+        `columns`.
         """
-        found = [self._cell(cell, bin_of_code, codes, members) for cell in cells]
+        found = [self._cell(cell, codes, cuts) for cell in cells]
         if len(found) == 1:
             return Scores(*(each[:, None] for each in found[0]))
         return Scores(*(np.stack(each, axis=1) for each in zip(*found, strict=True)))
 
-    def _cell(
-        self, cell: dict[int, Floats], bin_of_code: Ints, codes: Ints, members: Floats
-    ) -> Scores:
+    def _cell(self, cell: dict[int, Floats], codes: Ints, cuts: Cuts) -> Scores:
         """Sums by bin and unit, less what the design explains, added for each cut."""
-        units = self.units
-        n_bins = members.shape[1]
-        d = next(iter(cell.values())).shape[1]
+        units, n_bins = self.units, cuts.n_bins
+        first, d = next((r, columns.shape[1]) for r, columns in cell.items())
+        # The regions of one cell are fitted together, and so have the same coordinates.
+        of_design = self._by_unit[:, self.fit.regions[first].coordinates]
         raw = np.zeros((len(units.codes), n_bins, units.count, d))
         totals = np.zeros((n_bins, d))
-        explained = np.zeros((len(raw), n_bins, d, units.count))
+        products = np.zeros((n_bins, d, of_design.shape[1] + d))
+        by_level = []
         for r, columns in cell.items():
-            region = self.fit.regions[r]
-            rows = self._rows.take(region.rows, axis=1)
-            bins = bin_of_code[codes[region.rows]]
-            for way, unit_of in enumerate(units.codes):
-                unit_of = unit_of[region.rows].astype(np.int64)
-                sums, products = bin_sums(
-                    columns, self._whitened[r], rows, unit_of, bins, raw[way]
-                )
-                explained[way] += products @ self._by_unit[way, region.coordinates]
-            totals += sums
+            rows = self.fit.regions[r].rows
+            values, bins = self._rows.take(rows, axis=1), cuts.bin_of_code[codes[rows]]
+            partners = np.empty((len(rows), products.shape[2]))
+            partners[:, :-d], partners[:, -d:] = self._whitened[r], columns
+            for unit_of, by_unit in zip(units.codes, raw, strict=True):
+                own = unit_of[rows].astype(np.int64)
+                found = bin_sums(columns, partners, values, own, bins, by_unit)
+            totals += found[0]
+            products += found[1]
             if self.fit.effects:
-                explained += self._of_levels(
-                    region.rows, columns * rows[2, :, None], bins, n_bins
-                )
+                weighted = columns * values[2, :, None]
+                by_level.append(self._level_sums(rows, weighted, bins, n_bins))
+        explained = products[None, ..., :-d] @ of_design[:, None]
+        with_design, grams = np.split(cuts.left_sums(products), [-d], axis=2)
+        lengths = grams.diagonal(0, 1, 2)
+        grams = grams - with_design @ with_design.swapaxes(1, 2)
+        if by_level:
+            of_units, of_grams = self._of_levels(np.sum(by_level, axis=0), cuts)
+            explained += of_units
+            grams -= of_grams
         left = np.subtract(raw.swapaxes(2, 3), explained, out=explained)
-        terms = units.combined([np.tensordot(members, each, 1) for each in left])
+        terms = units.combined([cuts.left_sums(each) for each in left])
         squares = np.ones(units.count) @ np.square(raw, out=raw)
-        return Scores(members @ totals, terms, members @ squares.sum(axis=0))
+        sizes = cuts.left_sums(squares.sum(axis=0))
+        sizes = np.maximum(sizes, _CANCELLED * self._mean_square * lengths)
+        return Scores(cuts.left_sums(totals), terms, sizes, grams, lengths)
 
-    def _of_levels(
+    def _level_sums(
         self, rows: Ints, weighted: Floats, bins: Ints, n_bins: int
     ) -> Floats:
-        """What the absorbed levels explain of each bin's columns, by unit."""
+        """(bins, d, L) Some rows' weighted columns, summed by bin and by level."""
         assert self.fit.effects is not None
-        absorber, found = self.fit.effects.absorber, []
-        indicators = absorber.levels.indicators[rows].T
-        starts = np.arange(len(rows) + 1)
-        for column in weighted.T:
-            by_bin = sparse.csr_array((column, bins, starts), (len(rows), n_bins))
-            effects = absorber.solve((indicators @ by_bin).toarray())
-            found.append([each @ effects for each in self._by_level])
-        return np.transpose(found, (1, 3, 0, 2))
+        indicators = self.fit.effects.levels.indicators[rows]
+        starts, shape = np.arange(len(rows) + 1), (n_bins, len(rows))
+        by_bin = [sparse.csc_array((each, bins, starts), shape) for each in weighted.T]
+        return np.stack([(each @ indicators).toarray() for each in by_bin], axis=1)
+
+    def _of_levels(self, sums: Floats, cuts: Cuts) -> tuple[Floats, Floats]:
+        """What absorbed effects explain: of each bin's terms, and each cut's Gram."""
+        assert self.fit.effects is not None
+        n_bins, d, n_levels = sums.shape
+        effects = self.fit.effects.absorber.solve(sums.reshape(-1, n_levels).T)
+        terms = [(each @ effects).T.reshape(n_bins, d, -1) for each in self._by_level]
+        left = cuts.left_sums(effects.T.reshape(sums.shape))
+        return np.array(terms), cuts.left_sums(sums) @ left.swapaxes(1, 2)
 
 
 def _skewed(terms: Floats, copies: Floats) -> float:

@@ -2,32 +2,23 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from pwglm.core.grid import slabs_of_regions
-from pwglm.core.partition import Partition, Slab, mask_of
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.partition import Partition, Slab
+from pwglm.core.sample import Floats
 from pwglm.scoring import Problem
+from pwglm.significance.cuts import Cuts, testable_cuts
 from pwglm.significance.maximum import Candidates
 from pwglm.significance.process import Process, Scores
+from pwglm.structure import Structure
 
 _WORK, _WORK_BY_ROW = 1e6, 8  # places x columns x units in a scan: at least, and by row
 _FINEST, _COARSEST = 250, 12  # places along one slab
-_FEW_LEVELS = 7  # up to which every halving of a group is a candidate
-
 _LEVEL_CELLS = 5e6  # places x absorbed levels that one scan may tabulate
 _ROWS_FOR_CENTRE = 100  # a centre only saves digits, so a rough median will do
-
-
-class _Cuts(NamedTuple):
-    """The candidates along one slab, as `Process.scores` takes them."""
-
-    cuts: list[int]
-    bin_of_code: Ints
-    members: Floats
 
 
 class _Scored(NamedTuple):
@@ -48,14 +39,23 @@ class Test(NamedTuple):
     terms: tuple[int, ...]
     cuts: list[int]
     candidates: Candidates
+    by_ratio: bool = False
+    """Whether it was the likelihood ratio that spoke for it, and not the score."""
 
     @property
     def evidence(self) -> float:
         return self.candidates.evidence
 
     @property
+    def statistics(self) -> Floats:
+        """At each cut, the one that spoke."""
+        found = self.candidates
+        return found.falls if self.by_ratio else found.statistics
+
+    @property
     def cut(self) -> int:
-        return self.cuts[self.candidates.best]
+        """Where that is largest."""
+        return self.cuts[int(self.statistics.round(9).argmax())]
 
 
 class Scan:
@@ -65,13 +65,18 @@ class Scan:
         self,
         problem: Problem,
         process: Process,
+        structure: Structure,
         grid: Partition,
         kinked: Mapping[int, int],
         sets: Sequence[tuple[int, ...]],
         variables: Collection[int],
     ) -> None:
-        """`grid` has the fit's jumps and kinks; `sets`, the terms that may change."""
-        self.problem, self.process, self.grid = problem, process, grid
+        """`grid` has the cuts of the fit's structure.
+
+        `sets` are the sets of terms that may change, first those that do already.
+        """
+        self.problem, self.process = problem, process
+        self.structure, self.grid = structure, grid
         self.kinked, self.sets, self.variables = kinked, sets, variables
         self._slabs, terms = slabs_of_regions(grid), problem.sample.terms
         self._columns = sorted(
@@ -121,6 +126,20 @@ class Scan:
             for test, twin in zip(self._tests[best.variable], twins, strict=True):
                 test.candidates.temper(twin.scores, share_left)
 
+    def best_by_ratio(self, tests: list[Test]) -> Test:
+        scale = self.process.dispersion
+        best = max(tests, key=lambda t: round(t.candidates.ratio_evidence(scale), 6))
+        return best._replace(by_ratio=True)
+
+    def candidates_under(self, process: Process) -> list[Candidates]:
+        """Those of every test, with other residuals."""
+        found = [
+            Candidates(each.scores, is_summed=each.is_summed)
+            for variable in self.variables
+            for each in self._along(variable, process)
+        ]
+        return [each for each in found if each.df]
+
     @cached_property
     def _expecting(self) -> Process:
         return self.process.expecting()
@@ -134,74 +153,32 @@ class Scan:
         slab_of = self._slabs.get(variable, np.zeros(self.grid.n_regions, int))
         for slab, codes in enumerate(axis.slabs(self.grid.cuts().get(variable, []))):
             regions = np.flatnonzero(slab_of == slab).tolist()
-            sizes = [self._sizes(variable, r) for r in regions]
-            if isinstance(codes, range):
-                found = self._places(sizes)
-            else:
-                found = self._halvings(codes, sizes)
+            rows = [process.fit.regions[r].rows for r in regions]
+            found = testable_cuts(
+                self.problem,
+                variable,
+                codes,
+                rows,
+                self._n_places,
+                process.units.clusters,
+            )
             if not found.cuts:
                 continue
             if variable in self.kinked:
                 scores = self._of_kinks(process, variable, regions, found)
                 yield _Scored(codes, (), found.cuts, scores)
                 continue
-            cells = self._of_jumps(regions)
-            scores = process.scores(cells, found.bin_of_code, axis.codes, found.members)
-            is_summed = axis.unordered and len(codes) > _FEW_LEVELS
+            scores = process.scores(self._of_jumps(regions), axis.codes, found)
             for terms in filter(None, self.sets):
                 own = self._for_terms(scores, terms)
-                yield _Scored(codes, terms, found.cuts, own, is_summed)
+                yield _Scored(codes, terms, found.cuts, own, found.is_summed)
 
     def _for_terms(self, scores: Scores, terms: tuple[int, ...]) -> Scores:
         every = self.problem.sample.terms
         at = [self._columns.index(c) for t in terms for c in every[t].columns]
         if at == list(range(len(self._columns))):
             return scores
-        return Scores(*(each.take(at, axis=2) for each in scores))
-
-    def _sizes(self, variable: int, region: int) -> Floats:
-        """What a region has at each of a variable's codes, towards `min_size`."""
-        axis, rows = self.problem.axes[variable], self.process.fit.regions[region].rows
-        sizes = np.bincount(axis.codes[rows], self.problem.sizes[rows], axis.n_levels)
-        return sizes.astype(float)
-
-    def _places(self, sizes: list[Floats]) -> _Cuts:
-        """Every feasible cut if they are few, and else quantiles.
-
-        The quantiles are denser at the ends, where neighbouring statistics differ most.
-        """
-        least, lefts = self.problem.settings.min_size, [each.cumsum() for each in sizes]
-        first = max(int(left.searchsorted(least)) for left in lefts)
-        stop = min(int(left.searchsorted(left[-1] - least, "right")) for left in lefts)
-        cuts = np.arange(first, stop)
-        if len(cuts) > self._n_places:
-            left = np.sum([each[first:stop] for each in lefts], axis=0)
-            shares = np.sin(np.linspace(0, np.pi / 2, self._n_places)) ** 2
-            at = left.searchsorted(left[0] + shares * (left[-1] - left[0]))
-            cuts = first + np.unique(at.clip(max=len(left) - 1))
-        widths = np.diff([-1, *cuts, len(sizes[0]) - 1])
-        bin_of_code = np.repeat(np.arange(len(widths)), widths)
-        return _Cuts(cuts.tolist(), bin_of_code, np.tri(len(cuts), len(widths)))
-
-    def _halvings(self, codes: frozenset[int], sizes: list[Floats]) -> _Cuts:
-        """Every way to halve a small group; else each level against the others."""
-        levels, least = sorted(codes), self.problem.settings.min_size
-        is_small = len(levels) <= _FEW_LEVELS
-        parts: list[Sequence[int]] = [[level] for level in levels]
-        if is_small:
-            counts = range(1, len(levels))
-            parts = [part for k in counts for part in combinations(levels[1:], k)]
-        members = np.zeros((len(parts), len(sizes[0])))
-        for row, part in zip(members, parts, strict=True):
-            row[list(part)] = 1
-        inside, totals = members @ np.transpose(sizes), np.sum(sizes, axis=1)
-        if is_small:
-            smaller = np.minimum(inside, totals - inside)
-            fits = smaller.min(axis=1, initial=np.inf) >= least
-        else:  # their statistics are added, so only the group as a whole needs room
-            fits = np.full(len(parts), totals.min() >= 2 * least)
-        cuts = [mask_of(part) for part, ok in zip(parts, fits, strict=True) if ok]
-        return _Cuts(cuts, np.arange(len(sizes[0])), members[fits])
+        return scores.of_columns(at)
 
     def _cells(self, regions: list[int]) -> list[list[int]]:
         """In groups that only kinks divide. Such regions would share a change."""
@@ -234,7 +211,7 @@ class Scan:
         return np.append(0, np.median(some[:, self._columns[1:]], axis=0))
 
     def _of_kinks(
-        self, process: Process, variable: int, regions: list[int], found: _Cuts
+        self, process: Process, variable: int, regions: list[int], found: Cuts
     ) -> Scores:
         """On the left of its place k a hinge is x - k, so 1 and x give its score.
 
@@ -252,12 +229,6 @@ class Scan:
             {r: process.columns(r, [0, column], np.array([0, origin])) for r in cell}
             for cell in ([regions] if is_shared else self._cells(regions))
         ]
-        totals, terms, sizes = process.scores(
-            cells, found.bin_of_code, codes, found.members
-        )
-        places = (values[found.cuts] - origin)[:, None, None]
-        return Scores(
-            totals[:, :, 1:] - places * totals[:, :, :1],
-            terms[:, :, 1:] - places[..., None] * terms[:, :, :1],
-            sizes[:, :, 1:] + places**2 * sizes[:, :, :1],
+        return process.scores(cells, codes, found).of_hinges(
+            values[found.cuts] - origin
         )

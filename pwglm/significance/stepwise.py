@@ -68,18 +68,29 @@ class Stepwise:
             return
         recoded, fewer = coarse
         run = Stepwise(self.tester.on(fewer), self.level, self.clock)
-        run.run()
-        start = run.structure.with_jumps(recoded.restore(run.structure.jumps))
-        varying = run.structures.varying(run.structure)
-        if start.size and self._space(start, varying).score(start.jumps) < inf:
-            self.structure = self._pruned(self._placed(start, varying))
+        try:
+            run.run()
+        finally:  # if time runs out, here or below, this is the answer
+            start = run.structure.with_jumps(recoded.restore(run.structure.jumps))
+            varying = run.structures.varying(run.structure)
+            self.structure = self._feasible(start, varying)
+        if self.structure.size:
+            self.structure = self._pruned(self.placed(self.structure, varying))
             self.history.append(("subsample", self.structure))
+
+    def _feasible(self, structure: Structure, varying: Terms) -> Structure:
+        """Without any change point that only the subsample's `min_size` allowed."""
+        total = self.tester.likelihood(varying).total
+        while structure.size and total(structure) == inf:
+            fewer = (structure.without([point]) for point in structure.change_points)
+            structure = min(fewer, key=total)
+        return structure
 
     def _added(self, structure: Structure) -> Structure:
         """With the best further change point, if that is significant."""
         self.clock.tick()
         varying = self.structures.varying(structure)
-        test, pvalue = self.tester.further(
+        test, pvalue, _ = self.tester.further(
             structure, varying, self.level, only_decides=True
         )
         if test is None or pvalue > self.level:
@@ -92,7 +103,7 @@ class Stepwise:
         newcomers = set(wider) - set(varying)
         if len(newcomers) == 1 or len(wider) < len(self.structures.sample.terms):
             self._let_vary(newcomers)
-        return self._placed(grown, wider)
+        return self.placed(grown, wider)
 
     def _grown(self, structure: Structure, varying: Terms, test: Test) -> Structure:
         """With the change point that a test found, if that can be fitted."""
@@ -100,7 +111,8 @@ class Stepwise:
         if variable in self.tester.kinked:
             bent = with_kink(self.tester.likelihood(varying), structure, variable)
             return structure if bent is None else bent
-        space, jumps = self._space(structure, varying), before.add((variable, test.cut))
+        space = self._space(structure, varying)
+        jumps = self.tester.with_cut(structure, test).jumps
         if space.axes[variable].unordered:
             space.score(before)
             scale = space.scales[before]
@@ -108,7 +120,7 @@ class Stepwise:
                 space, before, variable, scale, _REGROUPINGS, finer=True
             )
             halved = [each for _, each in found if len(each) == len(jumps)]
-            jumps = space.better(space.tidy(jumps), *halved)
+            jumps = space.better(jumps, *halved)
         return structure.with_jumps(jumps) if space.score(jumps) < inf else structure
 
     def located(self, structure: Structure, varying: Terms, test: Test) -> Structure:
@@ -126,10 +138,9 @@ class Stepwise:
 
     def _new_place(self, before: Structure, grown: Structure, test: Test) -> float:
         """Adding a kink moves the others, so the new one is the farthest from them."""
-        variable, sample = test.variable, self.structures.sample
+        variable = test.variable
         if grown == before:  # it could not be fitted, and stays where the test put it
-            row = (sample.codes[variable] == test.cut).argmax()
-            return float(sample.X[row, self.tester.kinked[variable]])
+            grown = self.tester.with_cut(before, test)
         old = [place for _, place in before.on(variable)]
 
         def distance(place: float) -> float:
@@ -158,7 +169,7 @@ class Stepwise:
                 fewer = self.tester.without(
                     structure, pvalues.index(max(pvalues)), varying
                 )
-                structure = self._placed(fewer, varying)
+                structure = self.placed(fewer, varying)
         return structure
 
     def _pvalue(
@@ -173,7 +184,7 @@ class Stepwise:
         """With change points that show only together, if each passes a strict test."""
         varying, level = self.structures.varying(structure), _JOINT_SHARE * self.level
         for start in self._joint_starts(structure, varying):
-            placed = self._placed(start, varying)
+            placed = self.placed(start, varying)
             if placed.size <= structure.size:
                 continue
             terms = self.structures.varying(placed)
@@ -205,7 +216,7 @@ class Stepwise:
         space = Space(scanner, tester.limits.without(tester.kinked), self.clock)
         return self._spaces.put(key, space)
 
-    def _placed(self, structure: Structure, varying: Terms) -> Structure:
+    def placed(self, structure: Structure, varying: Terms) -> Structure:
         """With the jumps, and then the kinks, at the greatest likelihood."""
         space, n_rows = self._space(structure, varying), len(self.structures.sample.y)
         tries = 1 if space.scanner.is_exact else careful_tries(n_rows)

@@ -2,14 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
 from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
+from pwglm.fitting import Fit
 from pwglm.search import MOST_REGIONS, Limits
-from pwglm.significance.maximum import p_value
+from pwglm.significance.maximum import p_values
 from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
 from pwglm.significance.units import Units
@@ -17,6 +19,12 @@ from pwglm.structure import Structure, Structures, placed_again
 
 _FAR_BEYOND = 1e-6
 """A share of the level. No further candidates could outweigh such a p-value."""
+
+_WORTH_REFITTING = 0.2
+"""Under HAC, the ratio's weighted p-value up to which it gets a second try.
+
+That also caps what the second try can add to the error rate, at a tenth of this.
+"""
 
 Terms = tuple[int, ...]
 """Those that change at a jump."""
@@ -26,6 +34,8 @@ class Verdict(NamedTuple):
     test: Test | None
     """None if there is nothing to test."""
     pvalue: float
+    is_bound: bool = False
+    """Whether the true p-value may be much smaller."""
 
 
 class Tester:
@@ -89,7 +99,7 @@ class Tester:
         if only_decides and own:  # the other variables may need no scan
             best = scan.best(own)
             if best.candidates.bound(best.evidence) < _FAR_BEYOND * level:
-                return Verdict(best, 0.0)
+                return Verdict(best, 0.0, is_bound=True)
         return self._verdict(scan, own, level, only_decides=only_decides)
 
     def cuts(self, structure: Structure) -> list[ChangePoint]:
@@ -118,15 +128,50 @@ class Tester:
     def _verdict(
         self, scan: Scan, tests: list[Test], level: float, *, only_decides: bool
     ) -> Verdict:
-        """The best of some tests, against the null distribution of the best of all."""
+        """The best of some tests, against the null distribution of the best of all.
+
+        The statistic with the smaller p-value, over its share of the level, speaks.
+        """
         if not tests:
             return Verdict(None, 1.0)
-        best = scan.best(tests)
+        by_score, by_ratio = scan.best(tests), scan.best_by_ratio(tests)
+        observed = by_ratio.candidates.ratio_evidence(scan.process.dispersion)
+        compare = partial(p_values, level=level, only_decides=only_decides)
         rivals = [test.candidates for test in scan.every_test()]
-        pvalue = p_value(
-            best.evidence, rivals, self.units, level, only_decides=only_decides
+        score, ratio = compare(by_score.evidence, observed, rivals, scan.process)
+        may_gain = not ratio.is_bound and ratio.value <= _WORTH_REFITTING
+        if self._dependence.is_serial and may_gain and not score.is_bound:
+            # A break leaves long runs in the null model's residuals, and windows keep
+            # them. So the ratio is tried again on the residuals that the break leaves.
+            process = scan.process.around(self._fit_with(scan, by_ratio))
+            again = compare(-inf, observed, scan.candidates_under(process), process)[1]
+            ratio = min(ratio, again)
+        best, found = (
+            (by_ratio, ratio) if ratio.value < score.value else (by_score, score)
         )
-        return Verdict(best, pvalue)
+        return Verdict(best, min(found.value, 1.0), found.is_bound)
+
+    def _fit_with(self, scan: Scan, test: Test) -> Fit:
+        """The fit with one more change point, just where a test has it."""
+        varying = tuple(sorted({*scan.sets[0], *test.terms}))
+        likelihood, grown = (
+            self.likelihood(varying),
+            self.with_cut(scan.structure, test),
+        )
+        masks = likelihood.all_terms(grown, varying)
+        return likelihood.fit(grown, masks, firth=False, is_placed=False)
+
+    def with_cut(self, structure: Structure, test: Test) -> Structure:
+        """With a change point at a test's best cut."""
+        variable, sample = test.variable, self.structures.sample
+        if variable in self.kinked:
+            row = (sample.codes[variable] == test.cut).argmax()
+            kink = variable, float(sample.X[row, self.kinked[variable]])
+            return structure.with_kinks(tuple(sorted([*structure.kinks, kink])))
+        cuts = [*structure.jumps.cuts().get(variable, []), test.cut]
+        if sample.unordered[variable]:
+            cuts = group_cuts(groups_of(cuts, sample.n_levels[variable]))
+        return structure.with_jumps(structure.jumps.with_cuts(variable, cuts))
 
     def _scan(self, structure: Structure, varying: Terms) -> Scan | None:
         key = structure, varying
@@ -154,4 +199,4 @@ class Tester:
         variables = [v for v in candidates if self.limits.room(cuts, v) > 0]
         process = Process(fit, problem.sample, settings.family, self.units)
         distinct = list(dict.fromkeys(sets))
-        return Scan(problem, process, cuts, self.kinked, distinct, variables)
+        return Scan(problem, process, structure, cuts, self.kinked, distinct, variables)

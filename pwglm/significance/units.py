@@ -38,9 +38,12 @@ class Units:
             self.codes = [self._ranks % MOST_UNITS]
             self.roots = np.sqrt(sample.copies)
         self._groupings = groupings
+        self.clusters = [] if dependence.is_serial or not groupings else self.codes
+        """The `codes`, if the units are clusters."""
         self.count = max(int(codes.max()) for codes in self.codes) + 1
         self.sums = [_padded(summing(codes), self.count) for codes in self.codes]
         """For each way, the matrix that adds up each unit's rows."""
+        self._crossing: int | None = None
         self._rng = np.random.default_rng(seed)
         self._signs: list[np.ndarray] = []
 
@@ -58,19 +61,37 @@ class Units:
         return rng.choice([-1.0, 1.0], len(self._ranks))[self._ranks]
 
     def share_left(self, fit: Fit) -> float:
-        """The share of the units' variance that a fit leaves in their residuals.
+        """The share of the units' variance that a fit leaves in their residuals."""
+        n, spent = float(self._sample.copies.sum()), self._n_crossing(fit)
+        if not self._groupings:
+            spent += fit.n_free
+        return max(1 - spent / n, 0.0) if spent > _SLIGHT * n else 1.0
 
-        Effects that are nested in the clusters take none.
-        """
-        n = float(self._sample.copies.sum())
-        spent = 0 if self._groupings else fit.n_free
-        if fit.effects:
-            spent += fit.n_absorbed - sum(
+    def share_beside_effects(self, fit: Fit) -> float:
+        """The share of flipped residuals' squares that refitted effects would leave."""
+        return max(1 - self._n_crossing(fit) / float(self._sample.copies.sum()), 0.0)
+
+    def _n_crossing(self, fit: Fit) -> int:
+        """The absorbed effects that are not nested in the clusters or times."""
+        if not fit.effects:
+            return 0
+        if self._crossing is None:  # every fit of one sample has the same levels
+            n_nested = sum(
                 len(np.unique(codes))
                 for codes in fit.effects.levels.of_rows
                 if any(_is_nested(codes, each) for each in self._groupings)
             )
-        return max(1 - spent / n, 0.0) if spent > _SLIGHT * n else 1.0
+            self._crossing = max(fit.n_absorbed - n_nested, 0)
+        return self._crossing
+
+    def flipped_total(self, squares: Floats, signs: Floats) -> Floats | float:
+        """The sum of some rows' squares, once each row has been given its multiplier.
+
+        A sign changes no square. But in a window, a multiplier is a sum of signs.
+        """
+        if self._windows is None:
+            return float(squares.sum())
+        return (self.sums[0] @ squares) @ np.square(self._windows.T @ signs)
 
     def combined(self, ways: list[Floats]) -> Floats:
         """From sums by unit, on the last axis, to terms that are uncorrelated.

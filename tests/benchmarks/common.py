@@ -78,11 +78,10 @@ def train_and_test(data, split):
     return data.iloc[order[:n]], data.iloc[order[n:]]
 
 
-def trials(function, n, *arguments):
-    """`function(seed, *arguments)` for seeds 0 to n - 1, on every core."""
-    return Parallel(-1)(
-        delayed(quietly)(function, seed, *arguments) for seed in range(n)
-    )
+def trials(function, n, *arguments, first_seed=0):
+    """`function(seed, *arguments)` for n seeds in a row, on every core."""
+    seeds = range(first_seed, first_seed + n)
+    return Parallel(-1)(delayed(quietly)(function, seed, *arguments) for seed in seeds)
 
 
 def quietly(function, *arguments):

@@ -30,6 +30,7 @@ def _alerts(found: Findings) -> list[str]:
     model = found.model
     sentences = [
         found.outliers and found.outliers.sentence(model),
+        found.carried and found.carried.sentence(model),
         found.held and found.held.sentence(model),
         rounding.lost_columns(model),
         estimates.separation(model),
@@ -39,6 +40,7 @@ def _alerts(found: Findings) -> list[str]:
         searching.tiny_regions(model)
         or estimates.exact_fit(model)
         or estimates.no_variance(model),
+        searching.hidden_by_effects(model),
         nothing_to_split(model)
         or searching.too_few_rows(model)
         or searching.too_few_to_test(model),

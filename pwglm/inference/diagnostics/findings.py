@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
+from pwglm.inference.diagnostics.carried import Carried, find_carried
 from pwglm.inference.diagnostics.curves import Curve, find_curve
 from pwglm.inference.diagnostics.estimates import exact_fit
 from pwglm.inference.diagnostics.held import Held, find_held
@@ -48,9 +49,11 @@ class Findings:
     @interruptible()
     def _causes(self) -> tuple[Outliers | None, Held | None]:
         model = self.model
-        # Both are faults of the criterion, which under `level` decided nothing.
-        if not self._is_open or model.options.level is not None:
+        if not self._is_open:
             return None, None
+        if model.options.level is not None:  # the criterion decided nothing
+            left_out = self.carried.rows if self.carried else []
+            return None, find_held(model, self.pearson, left_out)
         outliers = find_outliers(model, self.pearson)
         if outliers is None:
             return None, find_held(model, self.pearson, [])
@@ -65,6 +68,15 @@ class Findings:
     @property
     def outliers(self) -> Outliers | None:
         return self._causes[0]
+
+    @cached_property
+    @interruptible()
+    def carried(self) -> Carried | None:
+        """Outliers that did not make the criterion split, but that still matter."""
+        is_tested = self.model.options.level is not None
+        if not self._is_open or not (is_tested or self._causes == (None, None)):
+            return None
+        return find_carried(self.model, self.pearson)
 
     @cached_property
     def held(self) -> Held | None:

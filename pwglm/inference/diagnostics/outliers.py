@@ -108,6 +108,11 @@ def _mergers(model: Model, structure: Structure, row: int) -> Iterator[Structure
             yield structure.without([point])
 
 
+def suspect_rows(model: Model, pearson: Floats) -> list[int]:
+    """The few rows that pull hardest on their regions, if any pull hard."""
+    return [row for rows, _ in _suspects(model, pearson) for row in sorted(rows)]
+
+
 def _suspects(model: Model, pearson: Floats) -> list[tuple[set[int], float]]:
     """In a few regions, the rows worth leaving out, and the rest's overdispersion."""
     sample, least = model.frame.sample, model.settings.min_size
@@ -117,7 +122,7 @@ def _suspects(model: Model, pearson: Floats) -> list[tuple[set[int], float]]:
     if _is_calm(model, squares):
         return []
     with np.errstate(all="ignore"):
-        pulls, deleted, scales = _pulls(model, squares, *_leverages(model))
+        pulls, deleted, scales = _pulls(model, squares, *leverages(model))
     repeats = model.settings.counts(sample) if sample.is_binary else sample.frequencies
     is_crowd = (repeats >= least) & (repeats > 1)
     pulls[is_crowd], deleted[is_crowd] = 0, 0
@@ -142,7 +147,7 @@ def _is_calm(model: Model, squares: Floats) -> bool:
     return bool(2 * hat * squares.max() < _SUSPECT * model.scales[0])
 
 
-def _leverages(model: Model) -> tuple[Floats, Floats]:
+def leverages(model: Model) -> tuple[Floats, Floats]:
     """Each row's leverage on the coefficients, and that with its absorbed levels'.
 
     Of several factors only the row's smallest level counts, which needs no solving.

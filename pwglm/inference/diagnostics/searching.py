@@ -8,6 +8,7 @@ from pwglm.frame.formula.terms import split_formula
 from pwglm.inference.diagnostics.estimates import residual_dfs
 from pwglm.inference.point_tests import powerless
 from pwglm.model import Model
+from pwglm.model.hidden import why_hidden
 from pwglm.search import MOST_REGIONS
 
 
@@ -44,6 +45,18 @@ def nothing_to_split(model: Model) -> str | None:
         "observations on each side, so the model is unsplit. Lower min_size, or split "
         "on another variable."
     )
+
+
+def hidden_by_effects(model: Model) -> str | None:
+    """A split variable that was left out of the search, or a given cut that is void."""
+    is_given, hidden = model.search.method == "fixed", model.options.hidden(model.frame)
+    if model.options.n_change_points is not None:
+        return None
+    for variable, factor in hidden.items():
+        if not is_given or variable in model.points:
+            outcome = "" if is_given else " As it is, it was not searched."
+            return why_hidden(model.frame, variable, factor) + outcome
+    return None
 
 
 def _wants_change_points(model: Model) -> bool:

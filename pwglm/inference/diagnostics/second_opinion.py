@@ -12,8 +12,9 @@ from pwglm.inference.diagnostics.searching import tiny_regions
 from pwglm.inference.point_tests import PointTest, disagreements, every_test
 from pwglm.model import Model
 
-_MOST_WORK = 3e7  # rows x variables x columns x coefficients x scans, for p-values
-_LEAST_ROWS = 1000  # that a scan costs, however few there are
+_MOST_WORK = 3e7  # rows x columns that may change x coefficients x scans, for p-values
+_LEAST_ROWS, _LEAST_COLUMNS = 1000, 4  # that a scan costs, however few there are
+_FIT_SHARE = 0.1  # what a product costs in a refit, where BLAS makes it
 
 
 def _unasked(test: Callable[[Model], list]) -> Callable[[Model], list]:
@@ -43,12 +44,14 @@ def of_criterion(model: Model) -> list[PointTest]:
     return [] if exact_fit(model) or tiny_regions(model) else disagreements(model)
 
 
-def p_values(model: Model) -> list[float]:
-    """For each of `model.points`; NaN for a factor's first group, or if too dear."""
-    taken, found = [test for test in _of_level(model) if test.is_taken], []
-    for v, points in model.points.items():
-        own = [test.pvalue for test in taken if test.variable == v]
-        found += [np.nan] * (len(points) - len(own)) + own
+def of_points(model: Model) -> list[PointTest | None]:
+    """For each of `model.points`; None for a factor's first group, or if too dear."""
+    taken = [test for test in _of_level(model) if test.is_taken]
+    found: list[PointTest | None] = []
+    for variable, points in model.points.items():
+        own = [test for test in taken if test.variable == variable]
+        found += [None] * (len(points) - len(own))
+        found += own
     return found
 
 
@@ -61,6 +64,12 @@ def runner_up(model: Model) -> PointTest | None:
 @_unasked
 def _of_level(model: Model) -> list[PointTest]:
     frame, n_scans = model.frame, model.structure.size + 1
-    work = max(len(frame.index), _LEAST_ROWS) * len(frame.splits) * n_scans
-    work *= max(len(frame.columns), 4) ** 2 * len(model.regions)
-    return every_test(model) if 0 < work <= _MOST_WORK else []
+    width = max(len(frame.columns), _LEAST_COLUMNS)
+    n_shared = sum(len(frame.sample.terms[t].columns) for t in frame.shared)
+    n_changing = sum(
+        2 if variable in model.kinkable else width - n_shared
+        for variable in range(len(frame.splits))
+    )
+    by_row = n_changing * width * len(model.regions) + width**2 * _FIT_SHARE
+    work = max(len(frame.index), _LEAST_ROWS) * n_scans * by_row
+    return every_test(model) if n_changing and work <= _MOST_WORK else []

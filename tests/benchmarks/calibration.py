@@ -1,0 +1,107 @@
+"""False splits, and the coverage of intervals, with the options crossed.
+
+A new option joins `crossed.OPTIONS`, and the covering sample of cells grows to hold it.
+"""
+
+import warnings
+
+import numpy as np
+
+from pwglm import PWGLMError, pwglm
+from tests.benchmarks.common import show, start, trials
+from tests.benchmarks.crossed import OPTIONS, covering, made
+
+MOST_FALSE, LEAST_COVERED = 9.0, 90.0
+DOUBT = 2.0  # standard errors: a rate so near its target gets more trials
+
+
+def _caught(function):
+    """What it returns, or None if it is refused; and whether the user was told."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            return function(), bool(caught)
+        except PWGLMError:
+            return None, True
+
+
+def false_split(seed, cell):
+    """Whether data with no change are split, and whether the fit warns."""
+    call, _, _ = made(cell, seed, has_change=False)
+    fit, warned = _caught(lambda: pwglm(**call, level=0.05, seed=seed))
+    return np.nan if fit is None else bool(fit.change_points), warned
+
+
+def covers(seed, cell):
+    """Whether the 95 % intervals hold the place and a slope, and the fit warns."""
+    call, place, slope = made(cell, seed, has_change=True)
+
+    def covered():
+        fit = pwglm(**call, n_change_points={"z": 1}, select=False, seed=seed)
+        low, high = fit.conf_int().xs("x", level="term").iloc[0]
+        has_slope = low <= slope <= high
+        if cell.split == "factor":
+            return np.nan, has_slope
+        (ends,) = fit.change_point_intervals().itertuples()
+        return ends.lower <= place <= ends.upper, has_slope
+
+    found, warned = _caught(covered)
+    return *(found or (np.nan, np.nan)), warned
+
+
+def _rates(function, cell, targets, first, most):
+    """Percentages, and the trials behind them: more, where one is near its target."""
+    results = np.array(trials(function, first, cell), float)
+
+    def rates():
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            return 100 * np.nanmean(results, axis=0)
+
+    error = np.sqrt(np.multiply(targets, np.subtract(100, targets)) / first)
+    is_near = np.abs(rates()[:-1] - targets) < DOUBT * error
+    if is_near.any() and rates()[-1] < 50:
+        more = trials(function, most - first, cell, first_seed=first)
+        results = np.vstack([results, more])
+    return rates(), len(results)
+
+
+def _marked(rate, is_missed, warned):
+    if np.isnan(rate):
+        return ""
+    if is_missed:
+        return f"{rate:.1f} (warns)" if warned >= 50 else f"{rate:.1f} MISSED"
+    return f"{rate:.1f}"
+
+
+def measured(cell, first, most, parts):
+    row = list(cell)
+    if parts & 1:
+        (false, warned), count = _rates(false_split, cell, [MOST_FALSE], first, most)
+        row += [count, _marked(false, false > MOST_FALSE, warned), f"{warned:.0f}"]
+    if parts & 2:
+        (*rates, warned), count = _rates(covers, cell, [LEAST_COVERED] * 2, first, most)
+        marked = [_marked(rate, rate < LEAST_COVERED, warned) for rate in rates]
+        row += [count, *marked, f"{warned:.0f}"]
+    print(*row, flush=True)
+    return row
+
+
+def main():
+    given = start(
+        __doc__ + " parts: 1 for tests, 2 for intervals.",
+        trials=200,
+        most=600,
+        parts=3,
+        rows=0,
+    )
+    cells = [cell for cell in covering() if given.rows in (0, cell.n)]
+    rows = [measured(cell, given.trials, given.most, given.parts) for cell in cells]
+    headers = list(OPTIONS)
+    if given.parts & 1:
+        headers += ["trials", "false splits %", "warned %"]
+    if given.parts & 2:
+        headers += ["trials", "place covered %", "slope covered %", "warned %"]
+    show(f"{len(cells)} cells", headers, rows)
+
+
+if __name__ == "__main__":
+    main()
