@@ -133,10 +133,10 @@ def every_test(model: Model) -> list[PointTest]:
 
 def powerless(model: Model) -> str | None:
     """Why the tests could not show a change, if they could not."""
-    return _too_few_rows(model) or _too_few_clusters(model)
+    return _too_few_rows(model) or too_few_clusters(model)
 
 
-def _too_few_clusters(model: Model) -> str | None:
+def too_few_clusters(model: Model) -> str | None:
     sample, caps = model.frame.sample, model.options.limits(model.frame).most
     if not sample.clusters:
         return None

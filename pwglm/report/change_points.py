@@ -10,7 +10,7 @@ import pandas as pd
 from pwglm.core.lists import joined
 from pwglm.inference import locations
 from pwglm.inference.diagnostics import second_opinion
-from pwglm.inference.point_tests import USUAL_LEVEL, PointTest
+from pwglm.inference.point_tests import USUAL_LEVEL, PointTest, too_few_clusters
 from pwglm.model import Model
 from pwglm.report.digest import MOST_SHOWN, points_by_variable
 from pwglm.report.numerals import simulated_p_value
@@ -168,6 +168,9 @@ def _disagreements(model: Model) -> Iterator[str]:
                 f"{missed} All the rows may show it more clearly, or elsewhere: see "
                 f".change_point_tests(), and consider {switch}."
             )
+    is_searched = model.search.method not in ("fixed", "tests")
+    if is_searched and model.points and (sentence := too_few_clusters(model)):
+        yield sentence
     if doubted := [_tested(model, test) for test in tests if test.is_taken]:
         if len(doubted) > _MOST_NAMED + 1:
             doubted[_MOST_NAMED:] = [f"{len(doubted) - _MOST_NAMED} more"]

@@ -162,7 +162,7 @@ class Scan:
                 self._n_places,
                 process.units.clusters,
             )
-            if not found.cuts:
+            if not found.cuts or not (self._columns or variable in self.kinked):
                 continue
             if variable in self.kinked:
                 scores = self._of_kinks(process, variable, regions, found)

@@ -157,5 +157,5 @@ def _call(cell, data):
     if cell.cov_type == "cluster":
         call["cov_kwds"] = {"groups": "firm"}
     if cell.cov_type == "HAC":
-        call["cov_kwds"] = {"maxlags": MAXLAGS[cell.n]}
+        call["cov_kwds"] = {"maxlags": MAXLAGS[cell.n], "time": np.arange(cell.n)}
     return call

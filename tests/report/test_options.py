@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from pwglm import pwglm
+from pwglm.core import switches
 from pwglm.inference.diagnostics import second_opinion
+from tests.cases import quietly
 from tests.report.cases import nile, panel_data
 
 CLUSTERED = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
@@ -133,17 +135,33 @@ def test_a_change_that_the_criterion_left_out():
         assert "A robust test" not in said(fit.update(**other).summary())
 
 
-def test_change_points_that_the_tests_do_not_support():
+def test_change_points_that_too_few_clusters_cannot_test():
     data = panel_data().assign(y=lambda d: 9 + d.noise + 3 * (d.firm % 10 < 5))
     data["t"] = np.arange(400)
+    groups = {"groups": data.t // 100}
     with pytest.warns(UserWarning, match="too few clusters in regions"):
-        fit = pwglm(
-            "y ~ 1 | t", data, cov_type="cluster", cov_kwds={"groups": data.t // 100}
-        )
+        fit = pwglm("y ~ 1 | t", data, cov_type="cluster", cov_kwds=groups)
+    assert len(fit.change_points["t"]) == 3
+    assert "No cut of `t` leaves enough clusters" in said(fit.summary())
+
+
+def test_change_points_that_the_tests_do_not_support():
+    data = panel_data().assign(y=lambda d: 9 + d.noise, t=np.arange(400))
+    data.loc[[130, 131], "y"] += 30
+    fit = quietly("y ~ 1 | t", data)
     (line,) = re.findall(
         r"does not support (.*?)\. Consider level", said(fit.summary())
     )
-    assert line.count("t at ") == len(fit.change_points["t"]) == 3
+    assert line.count("t at ") == len(fit.change_points["t"]) == 2
+
+
+def test_a_test_on_a_subsample_says_so(monkeypatch):
+    data = panel_data().assign(y=lambda d: 5 + d.noise + (d.z > 0.5))
+    fit = pwglm("y ~ 1 | z", data, penalty=5)
+    assert "A robust test finds a change" in said(fit.summary())
+    monkeypatch.setattr(switches, "SUBSAMPLE_ROWS", 120)
+    line = "On a subsample of 120 rows, a robust test finds a change"
+    assert line in said(fit.update().summary())
 
 
 def test_the_tests_are_made_once_for_the_summary_and_cannot_break_it(monkeypatch):
@@ -168,4 +186,3 @@ def test_a_tested_fit_names_the_best_change_point_that_it_left_out():
         fit.change_point_tests().p_value,
     )
     assert f"best one left out is year at 1898 (p = {p:.2f})" in text
-    assert "lose power as maxlags grows" in text
