@@ -1,21 +1,25 @@
-"""How the kernels are compiled and cached."""
+"""How the kernels are compiled and kept, through numba's public API alone.
+
+Nothing is handed to numba until a kernel is first called. If a kernel then cannot be
+compiled, loaded or kept, the process moves on to the next `Stage`, and tries again.
+"""
 
 import gc
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from enum import IntEnum
+from functools import cache, update_wrapper
 from hashlib import sha256
-from inspect import isfunction, unwrap
-from pathlib import Path
-from typing import Any, TypeVar, get_args
+from importlib import import_module
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.core import event
-from numba.core.caching import FunctionCache
-
-from pwglm.scoring.kernels.linking import linked, with_loaders
-from pwglm.scoring.kernels.pipeline import Pipeline
+from numba.extending import typeof_impl
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,104 +28,158 @@ OPTIONS: Any = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
-    "no_cfunc_wrapper": True,
 }
 
+TESTED_NUMBAS = ("0.61", "0.68")
+"""The series that get the accelerator: those that `.ci/oldest` and `.ci/run` test."""
+
+_IS_PYTHON = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 _YOUNG_OBJECTS = 100_000
-_NOT_ARRAYS = (None, bool, int, float, Any)
-_NUMPY_MAKERS = frozenset(("empty", "zeros", "copy"))
-
-ZERO: Any = np.int64(0)
-FALSE: Any = np.False_
-"""To pass to a helper. For a literal, numba would compile it a second time."""
 
 
-def fingerprint(folder: Path) -> str:
-    """A digest of all the source files in a folder, and of this one."""
-    sources = map(Path.read_bytes, [*sorted(folder.glob("*.py")), Path(__file__)])
-    return sha256(b"".join(sources)).hexdigest()[:12]
+class Stage(IntEnum):
+    """The ways to compile, in the order that they are tried."""
+
+    ACCELERATED = 0
+    """With `accelerator.py`."""
+    PLAIN = 1
+    """With `numba.njit(cache=True)`."""
+    AFRESH = 2
+    """The same, but what the disk has is thrown away, since it may be damaged."""
+    UNKEPT = 3
+    """Without the disk."""
 
 
-_FINGERPRINT = fingerprint(Path(__file__).parent / "kernels")
+def _first_stage() -> Stage:
+    is_forced = os.environ.get("PWGLM_PLAIN_NUMBA", "") not in ("", "0")
+    series = ".".join(numba.__version__.split(".")[:2])
+    if is_forced or series not in TESTED_NUMBAS:
+        return Stage.PLAIN
+    return Stage.ACCELERATED
 
 
-def kernel(function: F, **options: bool) -> F:
+_stage = _first_stage()
+
+
+def mode() -> str:
+    """How the kernels now run: "accelerated", "plain", or as "python"."""
+    if _IS_PYTHON:
+        return "python"
+    return "accelerated" if _stage == Stage.ACCELERATED else "plain"
+
+
+def kernel(function: F) -> F:
     """Compile a function for Python and for other kernels, and keep it on disk."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
-    # numba checks only a kernel's own file for changes, not the files that it calls
-    # into. The cache is named after the function, so the name covers them all.
-    function.__qualname__ += f"_{_FINGERPRINT}"
-    compiled: Any = _compile(function, **options)
-    try:
-        compiled._cache = _Cache(function)  # what cache=True does, with our class
-    except (RuntimeError, OSError):
-        _NOTICE.failure = "no folder can be written to"
-    return linked(compiled)
-
-
-class _Cache(FunctionCache):
-    """numba's cache, which a damaged file or a full disk cannot stop a fit through."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            found = super().load_overload(sig, target_context)
-        except Exception:  # damaged bytes make pickle raise almost anything
-            self._discard()
-            return None
-        # Processes that save at the same moment can leave the index crossed.
-        if found is not None and found.signature.args != tuple(sig):
-            self._discard()
-            return None
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, with_loaders(data))
-        except Exception as error:
-            _NOTICE.failure = getattr(error, "strerror", None) or repr(error)
-            self._discard()  # the index may now name a file that holds other code
-
-    def _discard(self) -> None:
-        with suppress(OSError):
-            for path in Path(self.cache_path).glob(f"{self._impl.filename_base}.*"):
-                path.unlink(missing_ok=True)
+    return function if _IS_PYTHON else cast(F, Compiled(function, is_kept=True))
 
 
 def helper(function: F) -> F:
-    """Compile a function that only kernels call. Each gets its own copy."""
-    return _compile(function, no_cpython_wrapper=True)
+    """Compile a small function that only kernels call. Each gets its own copy."""
+    return function if _IS_PYTHON else cast(F, Compiled(function))
 
 
 def inline(function: F) -> F:
     """A helper that is written into its callers, whose loops can then vectorise."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return function if _IS_PYTHON else cast(F, Compiled(function, is_inline=True))
 
 
-def subroutine(function: F) -> F:
-    """A helper that is too large to copy: a kernel that Python cannot call."""
-    return kernel(function, no_cpython_wrapper=True)
+class Compiled:
+    """A function with one of numba's dispatchers for each stage, so that none mix."""
+
+    def __init__(
+        self, function: Callable, *, is_kept: bool = False, is_inline: bool = False
+    ) -> None:
+        update_wrapper(self, function)
+        self.function, self.is_kept, self.is_inline = function, is_kept, is_inline
+        self._dispatchers: dict[Stage, Any] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        while True:
+            stage = _stage
+            try:
+                return self.dispatcher(stage)(*arguments)
+            except Exception as error:
+                # A kernel writes to its arguments, so it must never run twice.
+                if stage == Stage.UNKEPT or self._has_run(stage, arguments, error):
+                    raise
+                _move_on(stage, error)
+
+    def dispatcher(self, stage: Stage) -> Any:
+        if stage not in self._dispatchers:
+            # Of two threads that come at once, both get the first one's.
+            self._dispatchers.setdefault(stage, self._decorate(stage))
+        return self._dispatchers[stage]
+
+    def _decorate(self, stage: Stage) -> Any:
+        function = _renamed(self.function, stage)
+        if not self.is_kept or stage == Stage.UNKEPT:
+            return numba.njit(**OPTIONS, forceinline=self.is_inline)(function)
+        if stage == Stage.ACCELERATED:
+            dispatcher = numba.njit(**OPTIONS)(function)
+            _accelerator().keep(dispatcher)
+            return dispatcher
+        dispatcher = numba.njit(**OPTIONS, cache=True)(function)
+        if stage == Stage.AFRESH:
+            dispatcher.recompile()  # it has no code yet, so this only empties its cache
+        return dispatcher
+
+    def _has_run(self, stage: Stage, arguments: tuple, error: Exception) -> bool:
+        """Whether an error came from the function's own code, and not from numba."""
+        if stage not in self._dispatchers or isinstance(error, OSError):
+            return False
+        kinds = tuple(map(numba.typeof, arguments))
+        return kinds in self._dispatchers[stage].signatures
 
 
-def _compile(function: F, **options: bool) -> F:
-    jit: Any = numba.njit  # its stubs lack the options that skip wrappers
-    options["_nrt"] = _owns_arrays(function)
-    return jit(**OPTIONS, **options, pipeline_class=Pipeline)(function)
+@typeof_impl.register(Compiled)
+def _type_in_caller(callee: Compiled, context: Any) -> Any:
+    """numba asks this only as it compiles a caller, and never for one from the disk."""
+    NOTICE.compiling()
+    stage = _stage
+    if callee.is_kept and stage == Stage.ACCELERATED:
+        return _accelerator().linked_type(callee)
+    return numba.typeof(callee.dispatcher(stage))
 
 
-def _owns_arrays(function: Callable) -> bool:
-    """Whether it makes an array, or is handed one by a function that it calls.
+def _accelerator() -> ModuleType:
+    return import_module("pwglm.scoring.accelerator")
 
-    If not, it counts no references, and both compiles and runs faster. The annotations
-    tell, so a function that returns arrays is to be defined before its callers.
+
+def _move_on(failed: Stage, error: Exception) -> None:
+    global _stage
+    _stage = max(_stage, Stage(failed + 1))  # another thread may have gone further
+    if failed == Stage.AFRESH and isinstance(error, RuntimeError):
+        NOTICE.failure = "no folder can be written to"
+    elif failed == Stage.AFRESH:
+        NOTICE.failure = getattr(error, "strerror", None) or type(error).__name__
+
+
+def _renamed(function: Callable, stage: Stage) -> Callable:
+    """A copy under the name that its cache is to have.
+
+    numba checks only a kernel's own file for changes, not the files that it calls into,
+    so the name covers them all. It also parts the accelerated code from the plain.
     """
-    names = function.__code__.co_names
-    named: Any = filter(callable, map(function.__globals__.get, names))
-    used = filter(isfunction, [function, *map(unwrap, named)])
-    results = [each.__annotations__.get("return") for each in used]
-    return not _NUMPY_MAKERS.isdisjoint(names) or any(
-        part not in _NOT_ARRAYS for each in results for part in get_args(each) or [each]
-    )
+    way = "accelerated" if stage == Stage.ACCELERATED else "plain"
+    copy = FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ += f"_{way}_{_own_fingerprint()}"
+    return copy
+
+
+@cache
+def _own_fingerprint() -> str:
+    return fingerprint(files("pwglm.scoring"))
+
+
+def fingerprint(scoring: Traversable) -> str:
+    """A digest of the source of all that is compiled, which may be in a zip file."""
+    sources = [*(scoring / "kernels").iterdir()]
+    sources += [scoring / "compiler.py", scoring / "accelerator.py"]
+    digest = sha256()
+    for source in sorted(sources, key=lambda each: each.name):
+        if source.name.endswith(".py") and source.is_file():
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
 
 
 @contextmanager
@@ -141,7 +199,7 @@ def interruptible() -> Iterator[None]:
         if cause is None:
             raise
         raise cause from None
-    _NOTICE.conclude()
+    NOTICE.conclude()
 
 
 @contextmanager
@@ -158,20 +216,16 @@ def _rare_collections() -> Iterator[None]:
         gc.set_threshold(young, *older)
 
 
-class _Notice(event.Listener):
-    """Tells the user, once, why this fit is slow. A cached kernel raises no event."""
+class _Notice:
+    """Tells the user, once, why this fit is slow."""
 
     def __init__(self) -> None:
         self.failure: str | None = None
         """Why a kernel could not be kept."""
         self._said: set[str] = set()
 
-    def on_start(self, happening: Any) -> None:
-        if (happening.data["dispatcher"].py_func.__module__ or "").startswith("pwglm."):
-            self._say("pwglm is compiling its kernels, which takes some seconds.")
-
-    def on_end(self, happening: Any) -> None:
-        pass
+    def compiling(self) -> None:
+        self._say("pwglm is compiling its kernels, which takes some seconds.")
 
     def conclude(self) -> None:
         """Only after the work is it known whether the disk took them all."""
@@ -191,5 +245,4 @@ class _Notice(event.Listener):
                 print(sentence, file=sys.stderr)
 
 
-_NOTICE = _Notice()
-event.register("numba:compile", _NOTICE)
+NOTICE = _Notice()

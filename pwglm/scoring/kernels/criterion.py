@@ -5,19 +5,18 @@ import numpy as np
 from pwglm.core.sample import Floats
 from pwglm.scoring.compiler import helper, inline, kernel
 from pwglm.scoring.kernels.elementary import ln
-from pwglm.scoring.kernels.extremes import greater
 
 
 @inline
 def price(penalty: float, n: float) -> float:
     """The code length of one coefficient in a region of n observations."""
-    return penalty / (2 * np.log(2)) * ln(greater(n, 1.0))
+    return penalty / (2 * np.log(2)) * ln(max(n, 1.0))
 
 
 @helper
 def residuals(deviance: float, n: float, least_variance: float) -> float:
     """The code length of n residuals whose dispersion is estimated."""
-    return n / 2 * np.log(greater(deviance / n, least_variance))
+    return n / 2 * np.log(max(deviance / n, least_variance))
 
 
 @kernel
@@ -45,18 +44,14 @@ def add_grid(
             is_marked = at < len(marks) and marks[at] == v
             below, above = above, marks[at + 1] if is_marked else n
             at += 2 * is_marked
-            inverse = 1.0 / greater(above - below, 1.0) if is_marked or below else 1.0
+            inverse = 1.0 / max(above - below, 1.0) if is_marked or below else 1.0
             while e < left.shape[1] and (left[v, e] <= above or not is_marked):
-                sides = greater(left[v, e] - below, 1.0) * greater(
-                    above - left[v, e], 1.0
-                )
+                sides = max(left[v, e] - below, 1.0) * max(above - left[v, e], 1.0)
                 out[v, e], e = sides * inverse, e + 1
         for i in range(left.shape[1]):
             misfit, length = profile[0, v, i], profile[1, v, i]
             n_gaps += np.isnan(misfit) & (length < np.inf)
-            total = (
-                weight * misfit if weight else n / 2 * ln(greater(misfit / n, floor))
-            )
+            total = weight * misfit if weight else n / 2 * ln(max(misfit / n, floor))
             total += length + shapes[v] + slabs + penalty / np.log(2) * ln(out[v, i])
             out[v, i] = total if misfit + length < np.inf else np.inf
     return n_gaps > 0

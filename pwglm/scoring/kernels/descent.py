@@ -7,11 +7,9 @@ that it needs. `toggles` has each selectable term, what goes with it, and what c
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import FALSE, helper, kernel
-from pwglm.scoring.kernels.arrays import empty, flags
+from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.evaluation import Code
-from pwglm.scoring.kernels.extremes import greater
 from pwglm.scoring.kernels.irls import expand, fit_subset
 from pwglm.scoring.kernels.moments import least_squares_around
 from pwglm.scoring.kernels.screen import entry, screen
@@ -55,7 +53,9 @@ def quick_descent(
     """
     full, forced, bits, toggles, modes, less, more = terms
     n, price, floor, scale = costs
-    m, wanted, own = len(origin), flags(len(origin) - 1), flags(len(origin) - 1)
+    m = len(origin)
+    wanted = np.zeros(len(origin) - 1, np.bool_)
+    own = np.zeros(len(origin) - 1, np.bool_)
     mask = best = full
     near = forecasts = moments
     least, ceiling, spent, tries, is_stale = np.inf, 0.0, 0, 0, True
@@ -85,7 +85,7 @@ def quick_descent(
             first = beta, deviance
             if not len(toggles) or deviance == np.inf:
                 return first
-            scale = scale if scale >= 0 else greater(deviance / n, floor)
+            scale = scale if scale >= 0 else max(deviance / n, floor)
         misfit = _misfit(deviance, n, floor, scale)
         if misfit + size * price < least - 1e-9:
             best, least, near, is_stale = mask, misfit + size * price, quadratic, True
@@ -94,14 +94,14 @@ def quick_descent(
             if size < m - 1:
                 near = expand(design, data, code, beta, wanted, near, False)[2]
         if is_first and len(toggles) > FEW:
-            step = 1e-3 * greater(greater(deviance, floor), 1e-300)
+            step = 1e-3 * max(max(deviance, floor), 1e-300)
             slope = (_misfit(deviance + step, n, floor, scale) - misfit) / step
-            table = empty(1, m * (m + 1) // 2 + 1)
+            table = np.empty((1, m * (m + 1) // 2 + 1))
             for a in range(m):
                 for b in range(a + 1):
                     table[0, entry(a, b)] = near[a, b]
             table[0, -1] = 2.0  # at which a coefficient costs just the screen's scale
-            pricing = 1.0, price / slope if slope > 0 else step, FALSE, 0.0
+            pricing = 1.0, price / slope if slope > 0 else step, False, 0.0
             parts, kept = screen(table, origin, modes, pricing)
             mask, ceiling = forced, 1.5 * parts[0, 0] + margin
             for a in range(m - 1):

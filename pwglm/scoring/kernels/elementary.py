@@ -1,18 +1,16 @@
 """exp, log and erfcx without a branch or a call, so that loops over them vectorise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import factorial, log, sqrt
 from operator import add, mul
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
+from numba import extending, types
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from pwglm.scoring.compiler import inline
-from pwglm.scoring.kernels.linking import teach
 
 _LOG_2, _ROOT_HALF = log(2), int(np.float64(sqrt(0.5)).view(np.int64))
 _EXP = tuple(1 / factorial(k) for k in range(14))
@@ -24,22 +22,31 @@ _SMOOTH = chebyshev.chebinterpolate(
 _ERFCX = tuple(chebyshev.cheb2poly(_SMOOTH).tolist())
 
 
-def _series(coefficients: Sequence, x: Any, plus: Any = add, times: Any = mul) -> Any:
+def _estrin(coefficients: Sequence, x: Any, plus: Callable, times: Callable) -> Any:
     """A polynomial by Estrin's scheme, whose products need not wait for each other."""
     if len(coefficients) == 1:
         return coefficients[0]
     even, odd = coefficients[::2], coefficients[1::2]
     pairs = [plus(a, times(b, x)) for a, b in zip(even, odd, strict=False)]
-    return _series([*pairs, *even[len(odd) :]], times(x, x), plus, times)
+    return _estrin([*pairs, *even[len(odd) :]], times(x, x), plus, times)
 
 
+def _series(coefficients: tuple[float, ...], x: float) -> float:
+    return _estrin(coefficients, x, add, mul)
+
+
+@extending.type_callable(_series)
+def _type_of_series(context: Any) -> Callable:
+    return lambda coefficients, x: types.float64
+
+
+@extending.lower_builtin(_series, types.UniTuple, types.float64)
 def _written_out(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """LLVM leaves a long loop rolled, and then will not vectorise the one around it."""
-    coefficients = cgutils.unpack_tuple(builder, values[0])
-    return _series(coefficients, values[1], builder.fadd, builder.fmul)
-
-
-teach(_series, lambda kinds: types.float64, _written_out)
+    packed, x = values
+    count = len(signature.args[0])
+    coefficients = [builder.extract_value(packed, k) for k in range(count)]
+    return _estrin(coefficients, x, builder.fadd, builder.fmul)
 
 
 @inline

@@ -13,10 +13,9 @@ from numba.extending import overload
 
 from pwglm.core.sample import Floats
 from pwglm.families import FamilySpec
-from pwglm.scoring.compiler import OPTIONS, subroutine
+from pwglm.scoring.compiler import OPTIONS, kernel
 from pwglm.scoring.kernels import likelihood
 from pwglm.scoring.kernels.elementary import exp, ln, of_one_plus, scaled_erfc
-from pwglm.scoring.kernels.extremes import greater
 from pwglm.scoring.kernels.likelihood import LEAST_CURVATURE, Triple
 
 _ROOT_HALF, _ROOT_2_PI = math.sqrt(0.5), math.sqrt(2 * math.pi)
@@ -67,7 +66,7 @@ def _logit(code: Code, y: float, eta: float) -> Triple:
     margin, e = sign * eta, exp(-abs(eta))
     least, high = of_one_plus(e)
     loss, slope = (abs(eta) - margin) / 2 + least, e * high if margin > 0 else high
-    return 2.0 * loss, sign * slope, greater(e * high * high, LEAST_CURVATURE * slope)
+    return 2.0 * loss, sign * slope, max(e * high * high, LEAST_CURVATURE * slope)
 
 
 def _probit(code: Code, y: float, eta: float) -> Triple:
@@ -83,7 +82,7 @@ def _probit(code: Code, y: float, eta: float) -> Triple:
 
 
 def _poisson(code: Code, y: float, eta: float) -> Triple:
-    mean = exp(greater(eta, -300.0))
+    mean = exp(max(eta, -300.0))
     half = y * ln(y / mean) - y + mean if eta < 600.0 else np.inf
     return 2.0 * half, y - mean, mean
 
@@ -118,7 +117,7 @@ def _unit(code: Any, y: Any, eta: Any) -> Callable:
     return _UNITS[code.instance_class]
 
 
-@subroutine
+@kernel
 def evaluate(code: Code, data: Floats, start: int, eta: Floats, out: Floats) -> float:
     """The deviance. Each row's deviance, slope and curvature go to the rows of `out`.
 
@@ -130,9 +129,9 @@ def evaluate(code: Code, data: Floats, start: int, eta: Floats, out: Floats) -> 
         at = first + np.uint64(i)
         deviance, slope, curvature = unit(code, data[0, at], eta[i] + data[2, at])
         is_finite, weight = deviance + curvature < np.inf, data[1, at]
-        deviance = weight * greater(deviance, 0.0) if is_finite else np.inf
+        deviance = weight * max(deviance, 0.0) if is_finite else np.inf
         out[0, i] = deviance
         out[1, i] = weight * slope if is_finite else 0.0
-        out[2, i] = weight * greater(curvature, 0.0) if is_finite else 0.0
+        out[2, i] = weight * max(curvature, 0.0) if is_finite else 0.0
         total += deviance
     return total

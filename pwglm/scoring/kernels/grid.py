@@ -8,9 +8,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
-from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.criterion import price
-from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.region import Check, Columns
 from pwglm.scoring.kernels.subsets import Walk, best_subsets, pooled_sizes
 
@@ -18,7 +16,9 @@ from pwglm.scoring.kernels.subsets import Walk, best_subsets, pooled_sizes
 @helper
 def _number_regions(codes: Ints, unordered: Bools, points: Ints) -> Ints:
     """Each row's region. `points` has each variable and then its cut, in order."""
-    regions, stride, slab = integers(codes.shape[1]), 1, 0
+    regions = np.zeros(codes.shape[1], np.int64)
+    stride = 1
+    slab = 0
     for p in range(0, len(points), 2):
         v, cut = points[p], points[p + 1]
         if p and v != points[p - 2]:
@@ -55,8 +55,12 @@ def grid_subsets(
     penalty, the observations and the floor under the dispersion.
     """
     m, regions = known.shape[1] - 1, _number_regions(codes, unordered, points)
-    sums, rows, masks = integers(n_regions), integers(len(regions) + 1), integers(m)
-    prices, sizes, deviances = zeros(n_regions), zeros(n_regions), empty(n_regions, m)
+    sums = np.zeros(n_regions, np.int64)
+    rows = np.zeros(len(regions) + 1, np.int64)
+    masks = np.zeros(m, np.int64)
+    prices = np.zeros(n_regions)
+    sizes = np.zeros(n_regions)
+    deviances = np.empty((n_regions, m))
     for i in range(len(regions)):
         at = np.uint64(regions[i])
         sums[at] += tags[i]
@@ -78,6 +82,6 @@ def grid_subsets(
             keys[slot], known[slot, m] = sums[r], 0.0 if is_doubtful else share
         for size in range(m):
             deviances[r, size] = known[slot, size]
-        prices[r], least = price(costs[0], prices[r]), lesser(least, known[slot, m])
+        prices[r], least = price(costs[0], prices[r]), min(least, known[slot, m])
     _, deviance, length = pooled_sizes(deviances, prices, costs[1], costs[2])
     return least, deviance, length

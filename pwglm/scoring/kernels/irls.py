@@ -3,10 +3,8 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
-from pwglm.scoring.compiler import ZERO, helper, kernel
-from pwglm.scoring.kernels.arrays import empty, zeros
+from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.evaluation import Code, evaluate
-from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.moments import (
     BLOCK,
     add_block,
@@ -36,7 +34,7 @@ def predict(design: Floats, start: int, coefficients: Floats, out: Floats) -> No
 
 @helper
 def _advanced(start: Floats, length: float, step: Floats) -> Floats:
-    out = zeros(len(start))
+    out = np.zeros(len(start))
     for i in range(len(out)):
         out[i] = start[i] + length * step[i]
     return out
@@ -58,7 +56,8 @@ def _start(
     which are in a bounded link's range if anything is.
     """
     m, response = len(origin), design[-1]
-    gram, right = near if attempt == 0 else moments, zeros(m)
+    gram = near if attempt == 0 else moments
+    right = np.zeros(m)
     constant = origin[-1] if attempt == 5 else 0.0
     for i in range(len(response) if 2 <= attempt <= 4 else 0):
         if attempt == 2:
@@ -87,11 +86,14 @@ def expand(
     pass, a block at a time, since on many rows memory is the limit.
     """
     m, n = design.shape
-    at, deviance, gradient = positions(used, m - 1), 0.0, zeros(m)
-    tiles, rows = zeros(len(at), len(at)), empty(4, lesser(n, BLOCK))
+    at = positions(used, m - 1)
+    deviance = 0.0
+    gradient = np.zeros(m)
+    tiles = np.zeros((len(at), len(at)))
+    rows = np.empty((4, min(n, BLOCK)))
     eta = rows[3]
     for start in range(0, n, BLOCK):
-        size = lesser(BLOCK, n - start)
+        size = min(BLOCK, n - start)
         predict(design, start, beta, eta[:size])
         deviance += evaluate(code, data, start, eta[:size], rows)
         for a in range(m - 1):
@@ -135,31 +137,29 @@ def newton(
     short = last = 0.0
     for is_used in basis:
         short += is_used / _COLUMNS
-    short = 0.0 if patient else lesser(short * short * short, _SHORT)
+    short = 0.0 if patient else min(short * short * short, _SHORT)
     deviance, gradient, quadratic = expand(
         design, data, code, beta, basis, design, False
     )
     if deviance > ceiling or deviance == np.inf:
         return np.inf, quadratic, beta
-    change = zeros(design.shape[1] * patient)
+    change = np.zeros(design.shape[1] * patient)
     for _ in range(_MOST_STEPS):
         step = solve(quadratic, gradient, basis, origin, 0.0 if bound else np.nan)
         promise, tolerance = dot(step, gradient), resolution + 1e-11 * deviance
         if not promise > tolerance:
-            predict(design, ZERO, step, change)
+            predict(design, 0, step, change)
             if not dot(change, change) > 1e-5:
                 break
         start, before, length, is_found = beta, deviance, 1.0, False
         limit = deviance + 1e-13 * deviance * patient
-        is_near, last = promise < lesser(short * quadratic[0, 0], last / 10), promise
+        is_near, last = promise < min(short * quadratic[0, 0], last / 10), promise
         while True:
             trial = _advanced(start, length, step)
             found = expand(design, data, code, trial, basis, quadratic, is_near)
             if found[0] <= limit:
                 (deviance, gradient, quadratic), beta, is_found = found, trial, True
-                if length < 1 or not before - deviance > greater(
-                    1.15 * promise, tolerance
-                ):
+                if length < 1 or not before - deviance > max(1.15 * promise, tolerance):
                     break
                 length, limit = 2 * length, deviance - tolerance
             elif is_found:

@@ -13,14 +13,14 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.evaluation import Code, evaluate
-from pwglm.scoring.kernels.extremes import greater, lesser
 
 
 @kernel
 def predict(design: Floats, cells: Ints, places: Ints, coefficients: Floats) -> Floats:
     """Each row's linear predictor, without offset or absorbed effects."""
     n, p = design.shape
-    slopes, linear = np.zeros((len(places), p)), np.empty(n)
+    slopes = np.zeros((len(places), p))
+    linear = np.empty(n)
     for cell in range(len(places)):
         for layer in range(2):
             for j in range(p):
@@ -39,7 +39,8 @@ def evaluate_cells(
     code: Code, data: Floats, linear: Floats, cells: Ints, n_cells: int
 ) -> tuple[Floats, Floats]:
     """The `rows` at a linear predictor, and each cell's deviance."""
-    rows, deviances = np.empty((3, len(linear))), np.zeros(n_cells)
+    rows = np.empty((3, len(linear)))
+    deviances = np.zeros(n_cells)
     evaluate(code, data, 0, linear, rows)
     for i in range(len(linear)):
         deviances[np.uint64(cells[i])] += rows[0, i]
@@ -78,7 +79,8 @@ def cell_moments(design: Floats, rows: Floats, cells: Ints, n_cells: int) -> Flo
 def embed(moments: Floats, places: Ints, quadratic: Floats) -> None:
     """Add the cells' moments to the upper triangle of a quadratic."""
     p = places.shape[2]
-    targets, sources = np.empty(2 * p + 1, np.uint64), np.empty(2 * p + 1, np.uint64)
+    targets = np.empty(2 * p + 1, np.uint64)
+    sources = np.empty(2 * p + 1, np.uint64)
     for cell in range(len(places)):
         count = 0
         for j in range(p):
@@ -90,8 +92,8 @@ def embed(moments: Floats, places: Ints, quadratic: Floats) -> None:
         for a in range(count + 1):
             for b in range(a + 1):
                 low, high = (
-                    lesser(targets[a], targets[b]),
-                    greater(targets[a], targets[b]),
+                    min(targets[a], targets[b]),
+                    max(targets[a], targets[b]),
                 )
                 quadratic[low, high] += moments[cell, sources[a], sources[b]]
 
@@ -153,7 +155,7 @@ def recentre(quadratic: Floats, by: Floats) -> Floats:
         if by[a] != 0.0:
             before = quadratic[a, size]
             for b in range(size):
-                quadratic[b, size] += quadratic[lesser(a, b), greater(a, b)] * by[a]
+                quadratic[b, size] += quadratic[min(a, b), max(a, b)] * by[a]
             quadratic[size, size] += by[a] * (before + quadratic[a, size])
     return quadratic
 
@@ -168,14 +170,15 @@ def minimise(
     negative, the pivot is raised to its size: weights vanish under separation.
     """
     size = len(coefficients)
-    step, used = np.zeros(size), np.zeros(size, np.bool_)
+    step = np.zeros(size)
+    used = np.zeros(size, np.bool_)
     for j in range(size):
         if not wanted[j]:
             step[j] = coefficients[j]
     state = recentre(quadratic.copy(), step)
     for j in range(size):
         if wanted[j] and (least[j] < 0 or state[j, j] > least[j]):
-            state[j, j], used[j] = greater(state[j, j], -least[j]), True
+            state[j, j], used[j] = max(state[j, j], -least[j]), True
             eliminate_sparse(state, j)
     for j in range(size - 1, -1, -1):
         value = -step[j]

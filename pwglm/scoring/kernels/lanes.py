@@ -8,16 +8,14 @@ Lanes take + - * / with each other and with floats.
 
 import operator
 from collections.abc import Callable
-from inspect import signature
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from pwglm.core.sample import Floats
-from pwglm.scoring.compiler import inline
+from pwglm.scoring.compiler import OPTIONS, inline
 
 WIDTH = 8
 
@@ -78,28 +76,25 @@ _LANES, _VECTOR = _LanesType("pwglm.Lanes"), ir.VectorType(ir.DoubleType(), WIDT
 
 
 @extending.register_model(_LanesType)
-class _Model(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: types.Type) -> None:
-        super().__init__(manager, kind, _VECTOR)
+def _model(manager: Any, kind: types.Type) -> Any:
+    return extending.models.PrimitiveModel(manager, kind, _VECTOR)
 
 
-def _compiled(function: Any, result: Any, *kinds: type) -> Callable:
+def _instructions(function: Any, result: Any, *kinds: type) -> Callable:
     """Give kernels a function, for these kinds of argument, as some instructions.
 
     Those are written by a function of LLVM's builder and the arguments, in which each
-    float has become a vector, and an array its address.
+    float has become a vector.
     """
 
-    def typer(*given: Any) -> Any:
-        return result if all(map(isinstance, given, kinds)) else None
+    def typer(a: Any, b: Any = None, c: Any = None, d: Any = None) -> Any:
+        return result if all(map(isinstance, (a, b, c, d), kinds)) else None
 
     def register(write: Callable) -> Callable:
-        def lower(context: Any, builder: Any, types_: Any, values: Any) -> Any:
-            pairs = zip(types_.args, values, strict=True)
-            out = write(builder, *(_operand(context, builder, *pair) for pair in pairs))
-            return context.get_dummy_value() if result is types.none else out
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = zip(signature.args, values, strict=True)
+            return write(builder, *(_operand(builder, *pair) for pair in pairs))
 
-        typer.pysig = signature(function)  # type: ignore[attr-defined]
         extending.type_callable(function)(lambda context: typer)
         extending.lower_builtin(function, *kinds)(lower)
         return write
@@ -107,74 +102,96 @@ def _compiled(function: Any, result: Any, *kinds: type) -> Callable:
     return register
 
 
-def _operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if isinstance(kind, types.Array):
-        return context.make_array(kind)(context, builder, value).data
-    if isinstance(kind, types.Float):
-        first = builder.insert_element(_VECTOR(None), value, cgutils.int32_t(0))
-        picks = ir.VectorType(cgutils.int32_t, WIDTH)(None)
-        return builder.shuffle_vector(first, first, picks)
-    return value
+def _operand(builder: Any, kind: Any, value: Any) -> Any:
+    if not isinstance(kind, types.Float):
+        return value
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    picks = ir.VectorType(ir.IntType(32), WIDTH)(None)
+    return builder.shuffle_vector(first, first, picks)
 
 
-def _address(builder: Any, array: Any, at: Any) -> Any:
-    return builder.bitcast(builder.gep(array, [at]), _VECTOR.as_pointer())
-
-
-@_compiled(filled, _LANES, types.Float)
+@_instructions(filled, _LANES, types.Float)
 def _filled(builder: Any, value: Any) -> Any:
     return value
 
 
-@_compiled(load, _LANES, types.Array, types.Integer)
-def _load(builder: Any, array: Any, at: Any) -> Any:
-    return builder.load(_address(builder, array, at), align=8)
-
-
-@_compiled(strided, _LANES, types.Array, *[types.Integer] * 3)
-def _strided(builder: Any, array: Any, at: Any, step: Any, count: Any) -> Any:
-    lanes, last = _VECTOR(None), builder.sub(count, count.type(1))
-    for lane in map(count.type, range(WIDTH)):
-        steps = builder.select(builder.icmp_signed("<", lane, last), lane, last)
-        address = builder.gep(array, [builder.add(at, builder.mul(step, steps))])
-        lanes = builder.insert_element(lanes, builder.load(address), lane)
-    return lanes
-
-
-@_compiled(store, types.none, types.Array, types.Integer, _LanesType)
-def _store(builder: Any, array: Any, at: Any, value: Any) -> None:
-    builder.store(value, _address(builder, array, at), align=8)
-
-
-@_compiled(row, _LANES, types.Array, types.Integer)
-def _row(builder: Any, rows: Any, i: Any) -> Any:
-    return _load(builder, rows, builder.mul(i, i.type(WIDTH)))
-
-
-@_compiled(set_row, types.none, types.Array, types.Integer, _LanesType)
-def _set_row(builder: Any, rows: Any, i: Any, value: Any) -> None:
-    _store(builder, rows, builder.mul(i, i.type(WIDTH)), value)
-
-
-@_compiled(if_less, _LANES, *[types.Type] * 4)
+@_instructions(if_less, _LANES, *[types.Type] * 4)
 def _if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
-@_compiled(any_less, types.boolean, types.Type, types.Type)
+@_instructions(any_less, types.boolean, types.Type, types.Type)
 def _any_less(builder: Any, a: Any, b: Any) -> Any:
     flags = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
-    return cgutils.is_true(builder, flags)
+    return builder.icmp_unsigned("!=", flags, flags.type(0))
 
 
-@_compiled(sqrt, _LANES, _LanesType)
+@_instructions(sqrt, _LANES, _LanesType)
 def _sqrt(builder: Any, a: Any) -> Any:
     kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
+    return builder.call(builder.module.declare_intrinsic(name, fnty=kind), [a])
 
 
 for _kinds in (_LanesType,) * 2, (_LanesType, types.Float), (types.Float, _LanesType):
-    _compiled(operator.add, _LANES, *_kinds)(ir.IRBuilder.fadd)
-    _compiled(operator.sub, _LANES, *_kinds)(ir.IRBuilder.fsub)
-    _compiled(operator.mul, _LANES, *_kinds)(ir.IRBuilder.fmul)
-    _compiled(operator.truediv, _LANES, *_kinds)(ir.IRBuilder.fdiv)
+    _instructions(operator.add, _LANES, *_kinds)(ir.IRBuilder.fadd)
+    _instructions(operator.sub, _LANES, *_kinds)(ir.IRBuilder.fsub)
+    _instructions(operator.mul, _LANES, *_kinds)(ir.IRBuilder.fmul)
+    _instructions(operator.truediv, _LANES, *_kinds)(ir.IRBuilder.fdiv)
+
+
+# How numba lays out an array is its own affair, so memory is reached by its address.
+
+
+def _float_at(builder: Any, address: Any, at: Any) -> Any:
+    return builder.gep(builder.inttoptr(address, ir.DoubleType().as_pointer()), [at])
+
+
+def _lanes_at(builder: Any, address: Any, at: Any) -> Any:
+    return builder.bitcast(_float_at(builder, address, at), _VECTOR.as_pointer())
+
+
+@extending.intrinsic
+def _read(typing: Any, address: Any, at: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_lanes_at(builder, *values), align=8)
+
+    return _LANES(types.uintp, types.intp), write
+
+
+@extending.intrinsic
+def _read_apart(typing: Any, address: Any, at: Any, step: Any, count: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, at, step, count = values
+        lanes, last = _VECTOR(None), builder.sub(count, count.type(1))
+        for lane in map(count.type, range(WIDTH)):
+            steps = builder.select(builder.icmp_signed("<", lane, last), lane, last)
+            place = builder.add(at, builder.mul(step, steps))
+            value = builder.load(_float_at(builder, address, place))
+            lanes = builder.insert_element(lanes, value, lane)
+        return lanes
+
+    return _LANES(types.uintp, types.intp, types.intp, types.intp), write
+
+
+@extending.intrinsic
+def _write(typing: Any, address: Any, at: Any, value: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, at, value = values
+        builder.store(value, _lanes_at(builder, address, at), align=8)
+
+    return types.none(types.uintp, types.intp, _LANES), write
+
+
+def _in_kernels(function: Callable, body: Callable) -> None:
+    options = OPTIONS | {"forceinline": True}
+    extending.overload(function, options, strict=False)(lambda *kinds: body)
+
+
+_in_kernels(load, lambda array, at: _read(array.ctypes.data, at))
+_in_kernels(row, lambda rows, i: _read(rows.ctypes.data, i * WIDTH))
+_in_kernels(store, lambda array, at, value: _write(array.ctypes.data, at, value))
+_in_kernels(set_row, lambda rows, i, value: _write(rows.ctypes.data, i * WIDTH, value))
+_in_kernels(
+    strided,
+    lambda array, at, step, count: _read_apart(array.ctypes.data, at, step, count),
+)

@@ -11,7 +11,6 @@ import numpy as np
 
 from pwglm.families import FamilySpec
 from pwglm.scoring.compiler import helper
-from pwglm.scoring.kernels.extremes import greater, lesser
 
 
 class Code(NamedTuple):
@@ -72,7 +71,7 @@ def _success(link: int, eta: float) -> Triple:
     if link == LOGIT:
         e = math.exp(-abs(eta))
         high = 1.0 / (1.0 + e)
-        loss = greater(-eta, 0.0) - math.log(high)
+        loss = max(-eta, 0.0) - math.log(high)
         return loss, e * high if eta > 0 else high, e * high * high
     if link == PROBIT:
         if eta > 26.0:
@@ -88,7 +87,7 @@ def _success(link: int, eta: float) -> Triple:
         return t, t, t
     if eta < -30.0:
         return -eta, 1.0, 0.0
-    t = math.exp(lesser(eta, 30.0))
+    t = math.exp(min(eta, 30.0))
     mean = -math.expm1(-t)
     ratio = t * math.exp(-t) / mean
     return -math.log(mean), ratio, ratio * (ratio - 1.0 + t)
@@ -111,7 +110,7 @@ def _binomial(link: int, y: float, eta: float) -> Triple:
 def _inverse_link(link: int, parameter: float, eta: float) -> Triple:
     """The mean and its first two derivatives; a NaN mean outside the link's domain."""
     if link == LOG:
-        mean = math.exp(greater(eta, -300.0))
+        mean = math.exp(max(eta, -300.0))
         return mean, mean, mean
     if link == POWER:
         if parameter == 1.0:
@@ -130,7 +129,7 @@ def _inverse_link(link: int, parameter: float, eta: float) -> Triple:
         e = math.exp(eta)
         return -math.expm1(eta), -e, -e
     if link == NEGATIVE_BINOMIAL_LINK:
-        mean = 1.0 / (parameter * math.expm1(-greater(eta, -300.0)))
+        mean = 1.0 / (parameter * math.expm1(-max(eta, -300.0)))
         first = mean * (1.0 + parameter * mean)
         return mean, first, first * (1.0 + 2.0 * parameter * mean)
     loss, slope, curvature = _success(link, eta)
@@ -156,7 +155,7 @@ def _family(kind: int, a: float, y: float, mean: float) -> Triple:
         ratio = y / mean
         return 2.0 * (ratio - 1.0 - math.log(ratio)), mean * mean, 2.0 / mean
     if kind == BINOMIAL:
-        variance = mean * greater(1.0 - mean, 1e-16)
+        variance = mean * max(1.0 - mean, 1e-16)
         half = _y_log_ratio(y, mean) + _y_log_ratio(1.0 - y, 1.0 - mean)
         return 2.0 * half, variance, (1.0 - 2.0 * mean) / variance
     if kind == NEGATIVE_BINOMIAL:
@@ -191,4 +190,4 @@ def unit(code: Code, y: float, eta: float) -> Triple:
     if code.kind != BINOMIAL or code.link > LOGLOG:
         return _any_family(code, y, eta)
     deviance, slope, curvature = _binomial(code.link, y, eta)
-    return deviance, slope, greater(curvature, LEAST_CURVATURE * abs(slope))
+    return deviance, slope, max(curvature, LEAST_CURVATURE * abs(slope))

@@ -3,9 +3,7 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import helper, kernel, subroutine
-from pwglm.scoring.kernels.arrays import empty, flags, indices, integers, zeros
-from pwglm.scoring.kernels.extremes import greater, lesser
+from pwglm.scoring.compiler import helper, kernel
 
 ALIASED = 1e-11
 """A column is aliased when the others leave less than this share of its variance."""
@@ -25,15 +23,16 @@ def dot(a: Floats, b: Floats) -> float:
 @helper
 def positions(used: Bools, m: int) -> Ints:
     """The used rows of a design, with the last repeated up to a multiple of three."""
-    found, count = indices(m + 2), 0
-    for a in range(lesser(m, len(used))):
+    found = np.zeros(m + 2, np.uint64)
+    count = 0
+    for a in range(min(m, len(used))):
         found[count] = a
         count += used[a]
-    found[count] = found[count + 1] = found[greater(count - 1, 0)]
+    found[count] = found[count + 1] = found[max(count - 1, 0)]
     return found[: (count + 2) // 3 * 3]
 
 
-@subroutine
+@kernel
 def add_block(
     design: Floats, start: int, weights: Floats, at: Ints, tiles: Floats
 ) -> None:
@@ -69,7 +68,7 @@ def add_block(
 
 @helper
 def untile(tiles: Floats, at: Ints, m: int) -> Floats:
-    moments = zeros(m, m)
+    moments = np.zeros((m, m))
     for a in range(len(at)):
         for b in range(a + 1):
             moments[at[a], at[b]] = moments[at[b], at[a]] = tiles[a, b]
@@ -81,7 +80,7 @@ def gram(design: Floats, weights: Floats, used: Bools) -> Floats:
     """The weighted Gram matrix of the used rows of a design; zero elsewhere."""
     m, n = design.shape
     at = positions(used, m)
-    tiles = zeros(len(at), len(at))
+    tiles = np.zeros((len(at), len(at)))
     for start in range(0, n, BLOCK):
         add_block(design, start, weights[start : start + BLOCK], at, tiles)
     return untile(tiles, at, m)
@@ -137,9 +136,10 @@ def least_squares(
     basis for them among the centred columns, and whether the origin binds.
     """
     m = len(origin)
-    state = empty(m + 1, m + 1)
+    state = np.empty((m + 1, m + 1))
     border(moments, origin, state)
-    kept, basis = flags(m), flags(m)
+    kept = np.zeros(m, np.bool_)
+    basis = np.zeros(m, np.bool_)
     kept[0], bound = wanted[0], not wanted[0]
     for j in range(m - 1):
         if j > 0 and not wanted[j]:
@@ -149,7 +149,7 @@ def least_squares(
             kept[j], basis[j] = wanted[j], True
         elif bound and carries_constant(state, j, moments, origin):
             kept[j], bound = True, False
-    deviance = greater(state[-2, -2], 0.0) + (origin_price(state) if bound else 0.0)
+    deviance = max(state[-2, -2], 0.0) + (origin_price(state) if bound else 0.0)
     return deviance, kept, basis, bound
 
 
@@ -163,8 +163,9 @@ def least_squares_around(
     the columns in row t of `less` that stay.
     """
     m = len(origin)
-    out, at = zeros(2, len(less)), integers(m)
-    chosen = flags(m)
+    out = np.zeros((2, len(less)))
+    at = np.zeros(m, np.int64)
+    chosen = np.zeros(m, np.bool_)
     for t in range(len(less)):
         is_in = True
         for a in range(m - 1):
@@ -175,7 +176,8 @@ def least_squares_around(
             at[count], chosen[count] = a, wanted
             count += wanted or a == 0
         at[count], count = m - 1, count + 1
-        some, centre = empty(count, count), zeros(count)
+        some = np.empty((count, count))
+        centre = np.zeros(count)
         for a in range(count):
             centre[a] = origin[at[a]]
             for b in range(a, count):
@@ -186,15 +188,17 @@ def least_squares_around(
     return out
 
 
-@subroutine
+@kernel
 def solve(
     gram: Floats, right: Floats, basis: Bools, origin: Floats, target: float
 ) -> Floats:
     """Minimise b'Ab - 2 b'right on a basis, with origin'b == target unless NaN."""
-    at, k = integers(len(origin)), 0
+    at = np.zeros(len(origin), np.int64)
+    k = 0
     for a in range(len(origin) - 1):
         at[k], k = a, k + basis[a]
-    state, solution = empty(k + 2, k + 2), zeros(len(origin))
+    state = np.empty((k + 2, k + 2))
+    solution = np.zeros(len(origin))
     for a in range(k):
         for b in range(a, k):
             state[a, b] = gram[at[a], at[b]]
@@ -202,7 +206,7 @@ def solve(
     state[k, k], state[k, k + 1], state[k + 1, k + 1] = 0.0, target, 0.0
     for j in range(k):
         # Weights that vanish under separation can leave a direction unsupported.
-        state[j, j] = greater(greater(state[j, j], 1e-14 * gram[at[j], at[j]]), 1e-150)
+        state[j, j] = max(max(state[j, j], 1e-14 * gram[at[j], at[j]]), 1e-150)
         eliminate(state, j, state)
     multiplier = 0.0 if np.isnan(target) else state[k, k + 1] / state[k + 1, k + 1]
     for j in range(k - 1, -1, -1):

@@ -3,9 +3,7 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import helper, kernel, subroutine
-from pwglm.scoring.kernels.arrays import empty
-from pwglm.scoring.kernels.extremes import greater, lesser
+from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.moments import gram, least_squares
 
 Columns = tuple[Floats, Floats, Floats, Floats, Floats]
@@ -23,7 +21,7 @@ def _centre_of(column: Floats, rows: Ints) -> float:
     One wild cell cannot be the centre, and a constant column becomes exactly zero.
     """
     a, b, c = column[rows[0]], column[rows[len(rows) // 2]], column[rows[-1]]
-    return greater(lesser(a, b), lesser(greater(a, b), c))
+    return max(min(a, b), min(max(a, b), c))
 
 
 @kernel
@@ -53,7 +51,7 @@ def gather(
             out[j + 1, i] = source[np.uint64(some[i])] + shift
 
 
-@subroutine
+@kernel
 def is_doubtful(moments: Floats, origin: Floats, check: Check) -> bool:
     """Whether the moments take a nearly collinear column for aliased."""
     everything, close = check
@@ -75,7 +73,7 @@ def lay_out(
     """
     slopes, response, data, _, _ = columns
     m = len(slopes) + 2
-    origin = empty(m)
+    origin = np.empty(m)
     gather(slopes, response, data, rows, 0, origin, out)
     moments = gram(out[:m], out[m + len(data) // 2], check[0])
     return origin, moments, is_doubtful(moments, origin, check)

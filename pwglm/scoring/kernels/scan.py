@@ -6,10 +6,8 @@ Tables of moments are as in `screen`.
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import inline, kernel, subroutine
-from pwglm.scoring.kernels.arrays import empty, integers, zeros
+from pwglm.scoring.compiler import inline, kernel
 from pwglm.scoring.kernels.evaluation import Code
-from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
 from pwglm.scoring.kernels.region import Columns
 from pwglm.scoring.kernels.screen import Pricing, screen
@@ -19,7 +17,7 @@ from pwglm.scoring.kernels.working import CentredFit
 _TOO_SMALL, _BARRED = -1, -2  # in place of a cut's group
 
 
-@subroutine
+@kernel
 def _group_bins(
     bins: Ints, rows: Ints, sizes: Floats, min_size: float, bars: Floats
 ) -> tuple[Ints, Ints, Ints]:
@@ -30,8 +28,14 @@ def _group_bins(
     variable's groups start; and for each cut the first group on its right.
     """
     n_variables, n_cuts = bars.shape
-    group_of, starts = integers(n_variables, n_cuts + 1), integers(n_variables + 1)
-    places, filled = integers(n_variables, n_cuts), zeros(n_variables, n_cuts + 1)
+    group_of, starts = (
+        np.zeros((n_variables, n_cuts + 1), np.int64),
+        np.zeros(n_variables + 1, np.int64),
+    )
+    places, filled = (
+        np.zeros((n_variables, n_cuts), np.int64),
+        np.zeros((n_variables, n_cuts + 1)),
+    )
     for v in range(n_variables):
         total, left, cut_at, group = 0.0, 0.0, 0.0, starts[v]
         for i in range(len(rows)):
@@ -40,7 +44,7 @@ def _group_bins(
             total += sizes[row]
         for e in range(n_cuts):
             group_of[v, e], left = group, left + filled[v, e]
-            if lesser(left, total - left) < min_size:
+            if min(left, total - left) < min_size:
                 places[v, e] = _TOO_SMALL
             elif bars[v, e] < np.inf:
                 group, cut_at = group + (left > cut_at), left
@@ -60,7 +64,7 @@ def _sum_rows(a: Floats, i: int, b: Floats, j: int, out: Floats, to: int) -> Non
         store(out, to * width + e, load(a, i * width + e) + load(b, j * width + e))
 
 
-@subroutine
+@kernel
 def _accumulate(table: Floats, starts: Ints, step: int, out: Floats) -> None:
     """Each variable's running sums, up or down. The last row is to be zero."""
     for v in range(len(starts) - 1):
@@ -70,7 +74,7 @@ def _accumulate(table: Floats, starts: Ints, step: int, out: Floats) -> None:
             last, group = group, group + step
 
 
-@subroutine
+@kernel
 def _combine(
     left: Floats, right: Floats, places: Ints, spans: Ints, first: int, out: Floats
 ) -> None:
@@ -116,13 +120,13 @@ def scan(
     length, and one that `bars` has as infinite has a misfit of NaN. Each side is summed
     on its own: a difference from the total would lose it to a wild value on the other.
     """
-    bins, origin = bins[first:stop], empty(len(columns[0]) + 2)
+    bins, origin = bins[first:stop], np.empty(len(columns[0]) + 2)
     group_of, starts, places = _group_bins(
         bins, rows, columns[4], min_size, bars[first:stop]
     )
     n, width = starts[-1], whole(len(origin) * (len(origin) + 1) // 2 + 1)
-    lefts = zeros(n + 1, width)
-    rights = empty(n + 1, width) if are_alike else zeros(n + 1, width)
+    lefts = np.zeros((n + 1, width))
+    rights = np.empty((n + 1, width)) if are_alike else np.zeros((n + 1, width))
     for e in range(width):
         rights[n, e] = 0.0
     tabulate_rows(columns, code, left_fit, rows, bins, group_of, wide, origin, lefts)
@@ -140,7 +144,7 @@ def scan(
 @kernel
 def unite(table: Floats, members: Bools) -> Floats:
     """The moments of unions of groups. Each row of `members` marks one union."""
-    sums = zeros(len(members), table.shape[1])
+    sums = np.zeros((len(members), table.shape[1]))
     for i in range(len(members)):
         now, before, n_changed, changed = members[i], members[i - 1], 0, 0
         for group in range(len(now)):

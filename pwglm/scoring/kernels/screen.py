@@ -8,10 +8,8 @@ by side in lanes, and `state` has a row of lanes for each of those entries.
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import ZERO, inline, kernel, subroutine
-from pwglm.scoring.kernels.arrays import empty, flags, zeros
+from pwglm.scoring.compiler import inline, kernel
 from pwglm.scoring.kernels.criterion import price, residuals
-from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -56,7 +54,7 @@ def _reduce(state: Floats, pivots: Floats, inverse: Lanes, k: int) -> None:
     set_row(state, at + y, row(state, at + y) - factor * row(pivots, y))
 
 
-@subroutine
+@kernel
 def _sweep_all(state: Floats, spreads: Floats, first: Floats, second: Floats) -> None:
     """Leave minus the inverse, the coefficients and the residual sum of squares.
 
@@ -91,19 +89,19 @@ def _sweep_all(state: Floats, spreads: Floats, first: Floats, second: Floats) ->
             set_row(state, entry(a, k), own)
 
 
-@subroutine
+@kernel
 def _uncentre(state: Floats, spreads: Floats, origin: Floats) -> None:
     """Put the intercept in the user's units, so that it can be dropped like a slope."""
     m, unit = len(origin), 1.0 / row(spreads, 0)
     for j in range(1, m - 1):
         reach = _FARTHEST_ORIGIN * sqrt(row(spreads, j) * unit)
         shift = if_less(reach, abs(origin[j]), np.sign(origin[j]) * reach, origin[j])
-        change = 2.0 * row(state, entry(j, ZERO)) + shift * row(state, entry(j, j))
+        change = 2.0 * row(state, entry(j, 0)) + shift * row(state, entry(j, j))
         set_row(state, 0, row(state, 0) + shift * change)
         for a in range(1, m):
-            to = entry(a, ZERO)
+            to = entry(a, 0)
             set_row(state, to, row(state, to) + shift * row(state, entry(a, j)))
-    to = entry(m - 1, ZERO)
+    to = entry(m - 1, 0)
     set_row(state, to, row(state, to) - origin[m - 1])
 
 
@@ -121,7 +119,7 @@ def _weakest(state: Floats, modes: Floats, k: int, least: Lanes) -> Lanes:
     return weakest
 
 
-@subroutine
+@kernel
 def _eliminate_backwards(
     state: Floats,
     pivots: Floats,
@@ -170,8 +168,9 @@ def screen(
     """
     penalty, scale, own_scale, floor = pricing
     (n_sets, width), m = table.shape, len(origin)
-    size, parts = m * (m + 1) // 2 + 1, empty(2, n_sets)
-    rows = zeros(size + 4 * m + 1, WIDTH)
+    size = m * (m + 1) // 2 + 1
+    parts = np.empty((2, n_sets))
+    rows = np.zeros((size + 4 * m + 1, WIDTH))
     state, spreads = rows[:size], rows[size : -3 * m]
     pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):
@@ -193,13 +192,13 @@ def screen(
         for j in range(m - 1):
             length = length + if_less(row(state, entry(j, j)), 0.0, each, 0.0)
         set_row(spreads, m, length)
-        for lane in range(lesser(WIDTH, n_sets - start)):
+        for lane in range(min(WIDTH, n_sets - start)):
             deviance = state[size - 2, lane]
-            misfit = greater(deviance, 0.0) if deviance < np.inf else np.inf
+            misfit = max(deviance, 0.0) if deviance < np.inf else np.inf
             if own_scale:
-                misfit = residuals(misfit, greater(state[size - 1, lane], 1.0), floor)
+                misfit = residuals(misfit, max(state[size - 1, lane], 1.0), floor)
             parts[0, start + lane], parts[1, start + lane] = misfit, spreads[m, lane]
-    kept = flags(m)
+    kept = np.zeros(m, np.bool_)
     for j in range(m - 1):
         kept[np.int64(names[j, -1])] |= state[entry(j, j), -1] < 0
     return parts, kept

@@ -8,8 +8,6 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
-from pwglm.scoring.kernels.arrays import empty, integers
-from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.subsets import walk_subsets, workspace
 
 
@@ -31,7 +29,7 @@ def fit_segments(
     """
     m = len(origin)
     states, path = workspace(layout, m)
-    moments, masks = empty(m, m), integers(m)
+    moments, masks = np.empty((m, m)), np.zeros(m, np.int64)
     for stop in stops:
         for a in range(m):
             for b in range(m):
@@ -57,11 +55,11 @@ def price_segments(
     misfits: Floats, prices: Floats, slab_lengths: Floats, weight: float
 ) -> Floats:
     """Each segment's least `weight * misfit + code length` over the sizes of model."""
-    costs = empty(len(prices))
+    costs = np.empty(len(prices))
     for i in range(len(prices)):
         least = np.inf
         for size in range(misfits.shape[1]):
-            least = lesser(least, weight * misfits[i, size] + size * prices[i])
+            least = min(least, weight * misfits[i, size] + size * prices[i])
         costs[i] = least + slab_lengths[i]
     return costs
 
@@ -78,10 +76,10 @@ def extend_chains(costs: Floats, before: Floats, toll: float, out: Floats) -> No
         a = b = c = d = np.inf
         for quarter in range(stop // 4):
             start = 4 * quarter
-            a = lesser(a, before[start] + row[start])
-            b = lesser(b, before[start + 1] + row[start + 1])
-            c = lesser(c, before[start + 2] + row[start + 2])
-            d = lesser(d, before[start + 3] + row[start + 3])
+            a = min(a, before[start] + row[start])
+            b = min(b, before[start + 1] + row[start + 1])
+            c = min(c, before[start + 2] + row[start + 2])
+            d = min(d, before[start + 3] + row[start + 3])
         for start in range(stop // 4 * 4, stop):
-            a = lesser(a, before[start] + row[start])
-        out[stop] = lesser(out[stop], lesser(lesser(a, b), lesser(c, d)) + toll)
+            a = min(a, before[start] + row[start])
+        out[stop] = min(out[stop], min(min(a, b), min(c, d)) + toll)

@@ -9,7 +9,6 @@ import numpy as np
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.criterion import price, residuals
-from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.joint import (
     add_row,
     add_to_level,
@@ -42,7 +41,7 @@ Pricing = tuple[float, float, float, float, float]
 def _add_level(absorbed: Absorbed, level: int, sign: float) -> None:
     _, sums, totals, explained = absorbed
     size, at = np.uint64(sums.shape[1]), np.uint64(level)
-    share = sign / greater(totals[level], 1e-150)
+    share = sign / max(totals[level], 1e-150)
     for a in range(size):
         factor = share * sums[at, a]
         if factor != 0.0:
@@ -112,8 +111,11 @@ def shift(
     levels, sums, weights, explained = absorbed
     penalty, n, min_size, scale, floor = pricing
     size, done = len(modes), 0
-    out, matrix = np.zeros((2, len(stops))), np.empty((size + 1, size + 1))
-    least, prices, spare = np.empty(size), np.empty(size), np.empty(size + 1)
+    out = np.zeros((2, len(stops)))
+    matrix = np.empty((size + 1, size + 1))
+    least = np.empty(size)
+    prices = np.empty(size)
+    spare = np.empty(size + 1)
     by_cell = np.zeros(len(targets) + 2)
     by_cell[EVERYONE] = price(penalty, n)
     for e in range(len(stops)):
@@ -139,9 +141,9 @@ def shift(
                 )
                 weights[level] += after[2, i] - before[2, i]
                 _add_level(absorbed, level, -1.0)
-        done, smallest = greater(done, stops[e]), np.inf
+        done, smallest = max(done, stops[e]), np.inf
         for cell in range(len(targets)):
-            smallest = lesser(smallest, totals[1, cell])
+            smallest = min(smallest, totals[1, cell])
         if smallest < min_size - 1e-6:
             out[1, e] = np.inf
             continue
@@ -160,7 +162,7 @@ def shift(
                 matrix[a, b] += explained[a, b]
         recentre(matrix, coefficients)
         out[1, e] = _select(matrix, least, modes, prices, scale, spare)
-        out[0, e] = greater(matrix[size, size], 0.0)
+        out[0, e] = max(matrix[size, size], 0.0)
         if floor >= 0:
             out[0, e] = (out[0, e] - held) / 2
             for cell in range(len(targets)):

@@ -8,10 +8,8 @@ of the terms that it needs, padded with -1.
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.compiler import ZERO, helper, kernel, subroutine
-from pwglm.scoring.kernels.arrays import empty, integers, zeros
+from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.criterion import residuals
-from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.moments import (
     BLOCK,
     add_block,
@@ -46,7 +44,7 @@ def _is_allowed(layout: Ints, term: int, mask: int) -> bool:
     return True
 
 
-@subroutine
+@kernel
 def walk_subsets(
     moments: Floats,
     origin: Floats,
@@ -65,14 +63,14 @@ def walk_subsets(
     for size in range(len(deviances)):
         deviances[size] = np.inf
     border(moments, origin, states[0])
-    eliminate(states[0], ZERO, states[0])
+    eliminate(states[0], 0, states[0])
     for i in range(5):
         path[0, i] = 0
     depth, arrived = 0, True
     while depth >= 0:
         term, mask, rank = path[depth, _NEXT], path[depth, _MASK], path[depth, _RANK]
         if arrived and term > last_forced:
-            rss = greater(states[depth, -2, -2], 0.0)
+            rss = max(states[depth, -2, -2], 0.0)
             has_constant = path[depth, _HAS_CONSTANT]
             # A tie goes to the subset met first, and so to one with the intercept.
             if (intercept != DROP or has_constant) and rss < deviances[rank + 1] * _TIE:
@@ -114,7 +112,7 @@ _TIE = 1 - 1e-12
 @helper
 def workspace(layout: Ints, m: int) -> tuple[Floats, Ints]:
     depth = len(layout) + 1
-    return empty(depth, m + 1, m + 1), integers(depth, 5)
+    return np.empty((depth, m + 1, m + 1)), np.zeros((depth, 5), np.int64)
 
 
 @kernel
@@ -133,8 +131,10 @@ def best_subsets(
     """
     (slopes, response, weights, _, _), (layout, intercept) = columns, subsets
     m, least = len(deviances), np.inf
-    at, origin = positions(check[0], m), empty(m)
-    block, tiles = empty(m + 1, lesser(len(rows), BLOCK)), zeros(len(at), len(at))
+    at = positions(check[0], m)
+    origin = np.empty(m)
+    block = np.empty((m + 1, min(len(rows), BLOCK)))
+    tiles = np.zeros((len(at), len(at)))
     for start in range(0, len(rows), BLOCK):
         gather(slopes, response, weights, rows, start, origin, block)
         add_block(block, 0, block[m][: len(rows) - start], at, tiles)
@@ -142,7 +142,7 @@ def best_subsets(
     moments = untile(tiles, at, m)
     walk_subsets(moments, origin, layout, intercept, states, path, deviances, masks)
     for deviance in deviances:
-        least = lesser(least, deviance)
+        least = min(least, deviance)
     share = least / moments[-1, -1] if moments[-1, -1] else 1.0
     return share, is_doubtful(moments, origin, check)
 
@@ -169,8 +169,10 @@ def pooled_sizes(
     the paper's region-by-region iteration can come to rest, and keeps the best.
     """
     n_regions = len(prices)
-    sizes, best = integers(n_regions), integers(n_regions)
-    following, slopes = integers(n_regions), zeros(n_regions)
+    sizes = np.zeros(n_regions, np.int64)
+    best = np.zeros(n_regions, np.int64)
+    following = np.zeros(n_regions, np.int64)
+    slopes = np.zeros(n_regions)
     for r in range(n_regions):
         for size in range(deviances.shape[1]):
             if deviances[r, size] < deviances[r, sizes[r]]:

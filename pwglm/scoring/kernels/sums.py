@@ -4,7 +4,6 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
-from pwglm.scoring.kernels.extremes import greater, lesser
 
 
 @kernel
@@ -22,7 +21,8 @@ def bin_sums(
     Those by unit are added to `by_unit`, which is bins by units by columns.
     """
     (n, d), size = columns.shape, whitened.shape[1]
-    totals, products = np.zeros((len(by_unit), d)), np.zeros((len(by_unit), d, size))
+    totals = np.zeros((len(by_unit), d))
+    products = np.zeros((len(by_unit), d, size))
     for i in range(n):
         at, unit = np.uint64(bins[i]), np.uint64(units[i])
         for j in range(d):
@@ -67,15 +67,13 @@ def best_window(
         sums[np.uint64(codes[i])] += pulls[i]
     for code in range(1, n_levels):
         sums[code] += sums[code - 1]
-    width, best, count, start, stop = greater(int(least * n_levels), 1), -1.0, 0, 0, 0
+    width, best, count, start, stop = max(int(least * n_levels), 1), -1.0, 0, 0, 0
     while width < n_levels:
         for first in range(0, n_levels - 1 - width, (width + 2) // 3):
             below, through = cumulative[first + 1], cumulative[first + width + 1]
             inside, gap = through - below, sums[first + width] - sums[first]
             square = gap * gap * total / (inside * (total - inside))
-            if lesser(lesser(below, inside), total - through) < least * total * (
-                1 - 1e-12
-            ):
+            if min(min(below, inside), total - through) < least * total * (1 - 1e-12):
                 square = 0.0
             if square > best + 1e-3:  # so that rounding breaks no tie
                 best, start, stop = square, first, first + width

@@ -10,7 +10,6 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import helper, kernel
 from pwglm.scoring.kernels.criterion import residuals
-from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.joint import recentre
 
 OWN, SHARED, EITHER = range(3)
@@ -33,14 +32,14 @@ def sweep(matrix: Floats, first: int, size: int, k: int, spare: Floats) -> None:
     """
     inverse, start, stop = 1.0 / matrix[k, k], np.uint64(first), np.uint64(size)
     for a in range(first, size):
-        spare[a] = matrix[lesser(a, k), greater(a, k)]
+        spare[a] = matrix[min(a, k), max(a, k)]
     for a in range(start, stop):
         factor = spare[a] * inverse
         if factor != 0.0:
             for b in range(a, stop):
                 matrix[a, b] -= factor * spare[b]
     for a in range(first, size):
-        matrix[lesser(a, k), greater(a, k)] = spare[a] * inverse
+        matrix[min(a, k), max(a, k)] = spare[a] * inverse
     matrix[k, k] = -inverse
 
 
@@ -86,13 +85,13 @@ def _forecast(
     """Each choice's cost, from the few rows of the swept matrix that it changes."""
     prices, least, lengths, n, floor = costs
     size = len(inside)
-    out, some, spare = (
-        np.empty(len(choices)),
-        np.empty(size + 1, np.int64),
-        np.empty(size + 1),
-    )
-    small, bounds = np.empty((size + 1, size + 1)), np.empty(size)
-    now, then = np.empty(size, np.bool_), np.empty(size, np.bool_)
+    out = np.empty(len(choices))
+    some = np.empty(size + 1, np.int64)
+    spare = np.empty(size + 1)
+    small = np.empty((size + 1, size + 1))
+    bounds = np.empty(size)
+    now = np.empty(size, np.bool_)
+    then = np.empty(size, np.bool_)
     for c in range(len(choices)):
         count, length = 0, _choice_length(choices[c], terms, lengths)
         for k in range(size):
@@ -174,7 +173,8 @@ def _step(choice: Bools, terms: Ints, t: int, kind: int, slot: int) -> None:
 def neighbours(choice: Bools, terms: Ints) -> Bools:
     """The allowed choices that differ in one term."""
     n_terms, last = choice.shape[0], choice.shape[1] - 1
-    out, count = np.empty((n_terms * (2 * last + 3), n_terms, last + 1), np.bool_), 0
+    out = np.empty((n_terms * (2 * last + 3), n_terms, last + 1), np.bool_)
+    count = 0
     for t in range(n_terms):
         where, is_shared = terms[t, WHERE], choice[t, last]
         for kind in range(_BUT + 1):
@@ -208,10 +208,8 @@ def forecast(
     costs: Costs,
 ) -> Floats:
     """The cost of each of the other choices, on the quadratic around `coefficients`."""
-    matrix, inside = (
-        recentre(quadratic.copy(), coefficients),
-        np.zeros(len(coefficients), np.bool_),
-    )
+    matrix = recentre(quadratic.copy(), coefficients)
+    inside = np.zeros(len(coefficients), np.bool_)
     _move_to(matrix, inside, choice, columns, costs[1])
     return _forecast(matrix, inside, others, columns, terms, costs)
 
@@ -226,10 +224,8 @@ def descend(
     costs: Costs,
 ) -> Bools:
     """Take the best step for as long as one lowers the cost."""
-    matrix, inside = (
-        recentre(quadratic.copy(), coefficients),
-        np.zeros(len(coefficients), np.bool_),
-    )
+    matrix = recentre(quadratic.copy(), coefficients)
+    inside = np.zeros(len(coefficients), np.bool_)
     _move_to(matrix, inside, choice, columns, costs[1])
     alone = choice.reshape((1, choice.shape[0], choice.shape[1]))
     least = _forecast(matrix, inside, alone, columns, terms, costs)[0]

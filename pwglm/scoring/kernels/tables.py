@@ -4,9 +4,7 @@ import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import kernel
-from pwglm.scoring.kernels.arrays import empty, integers, zeros
 from pwglm.scoring.kernels.evaluation import Code
-from pwglm.scoring.kernels.extremes import lesser
 from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
 from pwglm.scoring.kernels.moments import add_block, positions
 from pwglm.scoring.kernels.region import Columns
@@ -22,10 +20,11 @@ def tabulate(design: Floats, working: Floats, groups: Ints, table: Floats) -> No
     m, n = design.shape
     size = m * (m + 1) // 2 + 1
     step = _PRODUCTS // size + 1
-    width, rows = table.shape[1], zeros(step, whole(m))
-    products = zeros(step, width + WIDTH)
+    width = table.shape[1]
+    rows = np.zeros((step, whole(m)))
+    products = np.zeros((step, width + WIDTH))
     for start in range(0, n, step):
-        block, first = lesser(step, n - start), np.uint64(start)
+        block, first = min(step, n - start), np.uint64(start)
         for a in range(m):
             source = design[a] if a < m - 1 else working[0]
             for i in range(block):
@@ -55,19 +54,21 @@ def tabulate_wide(
     """As `tabulate`, a group at a time, which is quicker for many columns."""
     m, n = design.shape
     size, at = m * (m + 1) // 2 + 1, positions(everything, m)
-    by_row = empty(n, m + 1)
-    block, rows = empty(m + 1, lesser(n, _GATHERED)), integers(n + 1)
+    by_row = np.empty((n, m + 1))
+    block = np.empty((m + 1, min(n, _GATHERED)))
+    rows = np.zeros(n + 1, np.int64)
     for i in range(n):
         for a in range(m + 1):
             by_row[i, a] = design[a, i] if a < m - 1 else working[a - m + 1, i]
     for grouping in groups:
         for group in range(grouping.min(), grouping.max() + 1):
-            count, tiles = 0, zeros(len(at), len(at))
+            count = 0
+            tiles = np.zeros((len(at), len(at)))
             for i in range(n):
                 rows[np.uint64(count)] = i
                 count += grouping[i] == group
             for start in range(0, count, _GATHERED):
-                some = rows[start : lesser(start + _GATHERED, count)]
+                some = rows[start : min(start + _GATHERED, count)]
                 for e in range(len(some)):
                     own = np.uint64(some[e])
                     for a in range(m + 1):
@@ -102,7 +103,7 @@ def tabulate_rows(
     for start in range(0, len(rows), step):
         some, k = rows[start : start + step], 0
         design, working = mimic(columns, code, fit, rows, start, len(some), origin)
-        groups = integers(len(bins), len(some))
+        groups = np.zeros((len(bins), len(some)), np.int64)
         for v in range(len(bins)):
             if group_of[v, 0] >= 0:
                 for i in range(len(some)):
@@ -123,7 +124,8 @@ def cross_tabulate(
     `out` is sets by cells by the width of `values`, which is two or whole lanes. The
     sets are in order, and a set's last variable varies fastest among its cells.
     """
-    (n, width), leading = values.shape, integers(len(values))
+    n, width = values.shape
+    leading = np.zeros(len(values), np.int64)
     for s in range(len(sets)):
         last, cells = np.uint64(sets[s, -1]), out[s]
         if s == 0 or sets[s, -1] <= sets[s - 1, -1]:  # the others have changed

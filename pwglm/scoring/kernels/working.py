@@ -8,9 +8,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints
 from pwglm.scoring.compiler import kernel
-from pwglm.scoring.kernels.arrays import empty
 from pwglm.scoring.kernels.evaluation import Code, evaluate
-from pwglm.scoring.kernels.extremes import greater, lesser
 from pwglm.scoring.kernels.irls import predict
 from pwglm.scoring.kernels.moments import BLOCK
 from pwglm.scoring.kernels.region import Columns, gather
@@ -34,20 +32,20 @@ def linearise(
     promised a negative deviance.
     """
     (m, n), (coefficients, centres) = design.shape, fit
-    beta = empty(m)
+    beta = np.empty(m)
     for a in range(m):  # the same linear predictor, on columns with other centres
         beta[a] = coefficients[a]
         beta[0] += (centres[a] - origin[a]) * (beta[a] if a < m - 1 else -1.0)
-    rows = empty(4, lesser(n, BLOCK))
+    rows = np.empty((4, min(n, BLOCK)))
     eta = rows[3]
     for start in range(0, n, BLOCK):
-        size = lesser(BLOCK, n - start)
+        size = min(BLOCK, n - start)
         predict(design, start, beta, eta[:size])
         evaluate(code, data, start, eta[:size], rows)
         for i in range(size):
-            deviance, slope, weight = lesser(rows[0, i], 1e100), rows[1, i], rows[2, i]
+            deviance, slope, weight = min(rows[0, i], 1e100), rows[1, i], rows[2, i]
             if deviance > 1e-9 * weight:
-                weight = greater(weight, slope * (slope / deviance))
+                weight = max(weight, slope * (slope / deviance))
             shift, at = slope / weight if weight > 0 else 0.0, np.uint64(start + i)
             out[0, at], out[1, at] = eta[i] + shift, weight
             out[2, at] = deviance - slope * shift
@@ -68,7 +66,7 @@ def mimic(
     Least squares have no fit, and mimic themselves.
     """
     (slopes, response, data, counts, _), m = columns, len(origin)
-    block = empty(m + 7, size)
+    block = np.empty((m + 7, size))
     gather(slopes, response, data, rows, start, origin, block)
     if fit is None:
         working = block[m - 1 :]
