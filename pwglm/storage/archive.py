@@ -14,6 +14,7 @@ import numpy as np
 
 from pwglm.errors import FileError, InputError, InputTypeError, PWGLMError
 from pwglm.model import Model
+from pwglm.storage.codec import as_json
 from pwglm.storage.state import State, check_format, pack, unpack
 
 _HEADER = "pwglm.json"
@@ -41,7 +42,7 @@ def save(model: Model, path: Any) -> None:
 def _write(state: State, file: BinaryIO) -> None:
     meta, arrays = state
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr(_HEADER, json.dumps(meta))
+        archive.writestr(_HEADER, as_json(meta))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)

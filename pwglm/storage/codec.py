@@ -5,6 +5,7 @@ is a dict with a "type", whose "array" is a key among the arrays saved beside it
 """
 
 import datetime
+import json
 import math
 from decimal import Decimal
 from typing import Any
@@ -21,6 +22,19 @@ _NULLABLE = ("Int", "UInt", "Float", "boolean", "string")
 
 class NotPlainError(TypeError):
     """A value, such as a function, that has no stored form."""
+
+
+def as_json(meta: Any) -> str:
+    """JSON text, in which a NumPy number, wherever it is, is the Python one."""
+    return json.dumps(meta, default=_python_number)
+
+
+def _python_number(value: Any) -> bool | int | float:
+    if isinstance(value, np.floating):
+        return float(value)
+    if isinstance(value, np.bool_ | np.integer):
+        return value.item()
+    raise NotPlainError(type(value).__name__)
 
 
 def pack_value(value: Any) -> Any:
