@@ -19,6 +19,7 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import typeof_impl
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -70,7 +71,9 @@ def mode() -> str:
 
 def kernel(function: F) -> F:
     """Compile a function for Python and for other kernels, and keep it on disk."""
-    return function if _IS_PYTHON else cast(F, Compiled(function, is_kept=True))
+    if _IS_PYTHON:  # compiled code overflows and divides by zero without a warning
+        return np.errstate(all="ignore")(function)
+    return cast(F, Compiled(function, is_kept=True))
 
 
 def helper(function: F) -> F:

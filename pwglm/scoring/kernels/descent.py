@@ -111,8 +111,10 @@ def quick_descent(
         if is_stale:
             forecasts = least_squares_around(near, origin, own, less, more)
             tries, is_stale = FAILURES, False
+        if not tries:
+            return first
         bar, term = least + price / 4, -1
-        for t in range(len(toggles) if tries else 0):
+        for t in range(len(toggles)):
             cost = _misfit(forecasts[0, t], n, floor, scale) + forecasts[1, t] * price
             if cost < bar and not spent >> t & 1:
                 bar, term = cost, t

@@ -66,8 +66,8 @@ def grid_subsets(
         sums[at] += tags[i]
         prices[at] += columns[3][i]
         sizes[at] += columns[4][i]
-    for size in sizes:
-        if size < min_size:
+    for r in range(n_regions):
+        if sizes[r] < min_size:
             return -1.0, 0.0, 0.0
     least = np.inf
     for r in range(n_regions):

@@ -59,11 +59,12 @@ def _start(
     gram = near if attempt == 0 else moments
     right = np.zeros(m)
     constant = origin[-1] if attempt == 5 else 0.0
-    for i in range(len(response) if 2 <= attempt <= 4 else 0):
-        if attempt == 2:
-            constant += response[i] / len(response)
-        elif i == 0 or (response[i] > constant) == (attempt == 3):
-            constant = response[i]
+    if 2 <= attempt <= 4:
+        for i in range(len(response)):
+            if attempt == 2:
+                constant += response[i] / len(response)
+            elif i == 0 or (response[i] > constant) == (attempt == 3):
+                constant = response[i]
     for a in range(m):
         right[a] = gram[-1, a] if attempt < 2 else constant * gram[0, a]
     return solve(gram, right, basis, origin, origin[-1] if bound else np.nan)
@@ -101,9 +102,10 @@ def expand(
                 gradient[a] += dot(rows[1][:size], design[a][start:])
         if not is_near:
             add_block(design, start, rows[2][:size], at, tiles)
-    for a in range(len(at) * is_near):
-        for b in range(a + 1):
-            tiles[a, b] = known[at[a], at[b]]
+    if is_near:
+        for a in range(len(at)):
+            for b in range(a + 1):
+                tiles[a, b] = known[at[a], at[b]]
     moments = untile(tiles, at, m)
     moments[-1, -1] = deviance
     for a in range(m - 1):

@@ -141,6 +141,8 @@ for _kinds in (_LanesType,) * 2, (_LanesType, types.Float), (types.Float, _Lanes
 
 # How numba lays out an array is its own affair, so memory is reached by its address.
 
+_intrinsic: Any = extending.intrinsic  # its stubs keep the argument that callers omit
+
 
 def _float_at(builder: Any, address: Any, at: Any) -> Any:
     return builder.gep(builder.inttoptr(address, ir.DoubleType().as_pointer()), [at])
@@ -150,7 +152,7 @@ def _lanes_at(builder: Any, address: Any, at: Any) -> Any:
     return builder.bitcast(_float_at(builder, address, at), _VECTOR.as_pointer())
 
 
-@extending.intrinsic
+@_intrinsic
 def _read(typing: Any, address: Any, at: Any) -> Any:
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_lanes_at(builder, *values), align=8)
@@ -158,7 +160,7 @@ def _read(typing: Any, address: Any, at: Any) -> Any:
     return _LANES(types.uintp, types.intp), write
 
 
-@extending.intrinsic
+@_intrinsic
 def _read_apart(typing: Any, address: Any, at: Any, step: Any, count: Any) -> Any:
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, at, step, count = values
@@ -173,7 +175,7 @@ def _read_apart(typing: Any, address: Any, at: Any, step: Any, count: Any) -> An
     return _LANES(types.uintp, types.intp, types.intp, types.intp), write
 
 
-@extending.intrinsic
+@_intrinsic
 def _write(typing: Any, address: Any, at: Any, value: Any) -> Any:
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, at, value = values

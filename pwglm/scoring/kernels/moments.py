@@ -23,6 +23,7 @@ def dot(a: Floats, b: Floats) -> float:
 @helper
 def positions(used: Bools, m: int) -> Ints:
     """The used rows of a design, with the last repeated up to a multiple of three."""
+    # Unsigned, so that numba need not allow for an index from the end.
     found = np.zeros(m + 2, np.uint64)
     count = 0
     for a in range(min(m, len(used))):

@@ -28,14 +28,10 @@ def _group_bins(
     variable's groups start; and for each cut the first group on its right.
     """
     n_variables, n_cuts = bars.shape
-    group_of, starts = (
-        np.zeros((n_variables, n_cuts + 1), np.int64),
-        np.zeros(n_variables + 1, np.int64),
-    )
-    places, filled = (
-        np.zeros((n_variables, n_cuts), np.int64),
-        np.zeros((n_variables, n_cuts + 1)),
-    )
+    group_of = np.zeros((n_variables, n_cuts + 1), np.int64)
+    starts = np.zeros(n_variables + 1, np.int64)
+    places = np.zeros((n_variables, n_cuts), np.int64)
+    filled = np.zeros((n_variables, n_cuts + 1))
     for v in range(n_variables):
         total, left, cut_at, group = 0.0, 0.0, 0.0, starts[v]
         for i in range(len(rows)):
@@ -120,15 +116,15 @@ def scan(
     length, and one that `bars` has as infinite has a misfit of NaN. Each side is summed
     on its own: a difference from the total would lose it to a wild value on the other.
     """
-    bins, origin = bins[first:stop], np.empty(len(columns[0]) + 2)
+    bins = bins[first:stop]
+    origin = np.empty(len(columns[0]) + 2)
     group_of, starts, places = _group_bins(
         bins, rows, columns[4], min_size, bars[first:stop]
     )
     n, width = starts[-1], whole(len(origin) * (len(origin) + 1) // 2 + 1)
     lefts = np.zeros((n + 1, width))
     rights = np.empty((n + 1, width)) if are_alike else np.zeros((n + 1, width))
-    for e in range(width):
-        rights[n, e] = 0.0
+    rights[n, :] = 0.0
     tabulate_rows(columns, code, left_fit, rows, bins, group_of, wide, origin, lefts)
     if not are_alike:
         tabulate_rows(

@@ -84,9 +84,10 @@ def _sweep_all(state: Floats, spreads: Floats, first: Floats, second: Floats) ->
         for a in range(m):
             own = row(first, a) * over_j if a != j else 0.0 - over_j
             set_row(state, entry(a, j), own - slope * over_k * row(second, a))
-        for a in range(m if k < m - 1 else 0):
-            own = row(second, a) * over_k if a != k else 0.0 - over_k
-            set_row(state, entry(a, k), own)
+        if k < m - 1:
+            for a in range(m):
+                own = row(second, a) * over_k if a != k else 0.0 - over_k
+                set_row(state, entry(a, k), own)
 
 
 @kernel

@@ -29,11 +29,10 @@ def fit_segments(
     """
     m = len(origin)
     states, path = workspace(layout, m)
-    moments, masks = np.empty((m, m)), np.zeros(m, np.int64)
+    moments = np.empty((m, m))
+    masks = np.zeros(m, np.int64)
     for stop in stops:
-        for a in range(m):
-            for b in range(m):
-                moments[a, b] = 0.0
+        moments[:] = 0.0
         for start in range(stop - 1, -1, -1):
             at = 0
             for b in range(m):

@@ -157,9 +157,10 @@ def shift(
         for k in range(size):
             least[k] = _RUNNING * matrix[k, k] + 1e-200
             prices[k] = by_cell[payers[k]] + surcharges[k]
-        for a in range(size + 1 if len(levels) else 0):
-            for b in range(a, size + 1):
-                matrix[a, b] += explained[a, b]
+        if len(levels):
+            for a in range(size + 1):
+                for b in range(a, size + 1):
+                    matrix[a, b] += explained[a, b]
         recentre(matrix, coefficients)
         out[1, e] = _select(matrix, least, modes, prices, scale, spare)
         out[0, e] = max(matrix[size, size], 0.0)

@@ -60,12 +60,10 @@ def walk_subsets(
     for term in range(n_terms):
         if layout[term, FORCED]:
             last_forced = term
-    for size in range(len(deviances)):
-        deviances[size] = np.inf
+    deviances[:] = np.inf
     border(moments, origin, states[0])
     eliminate(states[0], 0, states[0])
-    for i in range(5):
-        path[0, i] = 0
+    path[0, :] = 0
     depth, arrived = 0, True
     while depth >= 0:
         term, mask, rank = path[depth, _NEXT], path[depth, _MASK], path[depth, _RANK]

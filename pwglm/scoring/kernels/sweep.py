@@ -67,8 +67,9 @@ def _choice_length(choice: Bools, terms: Ints, lengths: Floats) -> float:
     n_varying = 0
     for t in range(len(choice)):
         varies = False
-        for r in range(choice.shape[1] - 1 if terms[t, WHERE] == EITHER else 0):
-            varies |= choice[t, r]
+        if terms[t, WHERE] == EITHER:
+            for r in range(choice.shape[1] - 1):
+                varies |= choice[t, r]
         n_varying += varies
     return lengths[n_varying]
 
@@ -131,14 +132,16 @@ def is_allowed(choice: Bools, terms: Ints) -> bool:
     """
     last = choice.shape[1] - 1
     for t in range(len(choice)):
-        for r in range(last if terms[t, FORCED] and not choice[t, last] else 0):
-            if not choice[t, r]:
-                return False
+        if terms[t, FORCED] and not choice[t, last]:
+            for r in range(last):
+                if not choice[t, r]:
+                    return False
         for u in range(t):
-            for r in range(last if terms[t, NEEDS + u] else 0):
-                serves = choice[u, last] and not (
-                    choice[t, r] and terms[u, WHERE] == EITHER
-                )
+            if not terms[t, NEEDS + u]:
+                continue
+            for r in range(last):
+                must_vary = choice[t, r] and terms[u, WHERE] == EITHER
+                serves = choice[u, last] and not must_vary
                 if (choice[t, r] or choice[t, last]) and not (choice[u, r] or serves):
                     return False
     return True
@@ -156,7 +159,9 @@ def _step(choice: Bools, terms: Ints, t: int, kind: int, slot: int) -> None:
                 kind >= _ONLY and (r == slot) == (kind == _ONLY)
             )
     choice[t, last] = kind == _SHARED
-    for u in range(t if kind != _NONE else 0):
+    if kind == _NONE:
+        return
+    for u in range(t):
         if terms[t, NEEDS + u]:
             is_free = terms[u, WHERE] == EITHER
             if terms[u, WHERE] == SHARED or (

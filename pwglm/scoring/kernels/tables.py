@@ -133,11 +133,13 @@ def cross_tabulate(
                 v = np.uint64(sets[s, k])
                 for i in range(n):
                     leading[i] = (leading[i] * (k > 0) + bins[v, i]) * n_bins
-        for i in range(n if width == 2 else 0):
-            to = np.uint64(leading[i] + bins[last, i])
-            sums = cells[to, 0] + values[i, 0], cells[to, 1] + values[i, 1]
-            cells[to, 0], cells[to, 1] = sums
-        for e in range(0, width if width > 2 else 0, WIDTH):
+        if width == 2:
             for i in range(n):
-                at = (leading[i] + bins[last, i]) * width + e
-                store(cells, at, load(cells, at) + load(values, i * width + e))
+                to = np.uint64(leading[i] + bins[last, i])
+                sums = cells[to, 0] + values[i, 0], cells[to, 1] + values[i, 1]
+                cells[to, 0], cells[to, 1] = sums
+        else:
+            for e in range(0, width, WIDTH):
+                for i in range(n):
+                    at = (leading[i] + bins[last, i]) * width + e
+                    store(cells, at, load(cells, at) + load(values, i * width + e))
