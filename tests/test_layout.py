@@ -54,11 +54,26 @@ def test_data_flows_one_way(part):
         assert not libraries & {"pandas", "statsmodels"}
 
 
-def test_a_change_to_any_kernel_file_renames_every_cache(tmp_path):
-    (tmp_path / "a.py").write_text("x = 1")
-    (tmp_path / "b.py").write_text("y = 1")
+def test_only_the_accelerator_imports_numbas_internals():
+    public = {"typeof_impl", "overload", "extending", "types", "ir"}
+    for path in ROOT.glob("scoring/**/*.py"):
+        part = path.relative_to(ROOT).with_suffix("").as_posix()
+        used = [name for name in imports(part) if name[0] in ("numba", "llvmlite")]
+        is_public = all(set(name[1:]) <= public for name in used)
+        assert is_public == (part != "scoring/accelerator"), part
+
+
+@pytest.mark.parametrize("name", ["kernels/b.py", "compiler.py", "accelerator.py"])
+def test_a_change_to_any_compiled_file_changes_the_fingerprint(tmp_path, name):
+    (tmp_path / "kernels").mkdir()
+    for each in ("kernels/a.py", name):
+        (tmp_path / each).write_text("x = 1")
     before = compiler.fingerprint(tmp_path)
-    (tmp_path / "b.py").write_text("y = 2")
+    (tmp_path / name).write_text("x = 2")
     assert compiler.fingerprint(tmp_path) != before
-    current = compiler.fingerprint(ROOT / "scoring" / "kernels")
-    assert current in fit_subset.func._cache._cache_file._index_name
+
+
+@pytest.mark.skipif(compiler.mode() == "python", reason="nothing is compiled")
+def test_the_fingerprint_names_the_cache():
+    function = fit_subset.dispatcher(compiler.Stage.PLAIN).py_func
+    assert compiler.fingerprint(ROOT / "scoring") in function.__qualname__

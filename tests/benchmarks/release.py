@@ -1,6 +1,7 @@
-"""This checkout beside release 0.1.0: minima, time and the first fit. It needs git.
+"""This checkout beside release 8851871: minima, time and the first fit. It needs git.
 
-A machine's speed drifts, so new processes run side by side, and warm fits in turns.
+A machine's speed drifts, so each new process runs side by side with one of the
+release, and warm fits in turns.
 """
 
 import json
@@ -11,6 +12,7 @@ import sys
 import warnings
 from compileall import compile_dir
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -24,8 +26,11 @@ from tests.benchmarks.common import CONCRETE, WINE, seconds, show, start, train_
 from tests.benchmarks.scaling import FLIGHTS, flights, grid_data
 from tests.benchmarks.search_quality import minima
 
-RELEASE, TOP = "afb295e", Path(__file__).parents[2]
+RELEASE, TOP = "8851871", Path(__file__).resolve().parents[2]
+MODES = ("accelerated", "plain")
+_SAME_TOTAL = 1e-4  # of code length; rounding moves a total by less
 FIRST_FITS = {
+    "the quickstart": (TOP / "vignettes" / "quickstart.py").read_text("utf-8"),
     "the Nile": """
 from statsmodels.datasets import nile
 from pwglm import pwglm
@@ -87,11 +92,17 @@ def serve(folder):
             print(json.dumps(found), flush=True)
 
 
-def launch(script, top, cache):
+def launch(script, top, cache, mode="accelerated"):
+    """The release has one mode, and ignores the choice."""
+    environment = {
+        "NUMBA_CACHE_DIR": f"{cache}",
+        "PWGLM_PLAIN_NUMBA": "1" if mode == "plain" else "0",
+        "PYTHONPATH": f"{top}",
+    }
     return subprocess.Popen(
         [sys.executable, "-c", script],
         cwd=top,
-        env=os.environ | {"NUMBA_CACHE_DIR": f"{cache}", "PYTHONPATH": f"{top}"},
+        env=os.environ | environment,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -99,23 +110,28 @@ def launch(script, top, cache):
     )
 
 
-def new_processes(tops, caches):
-    def run(*arguments):
-        with launch(*arguments) as process:
-            assert process.wait() == 0
+def run(*arguments):
+    with launch(*arguments) as process:
+        process.communicate()
+        assert process.returncode == 0
 
+
+def new_processes(old, new, caches):
     rows = []
-    for name, script in FIRST_FITS.items():
-        own = [caches / f"{name} {i}" for i in range(2)]
+    for (name, script), mode in product(FIRST_FITS.items(), MODES):
+        check = f"import pwglm.scoring.compiler as c; assert c.mode() == {mode!r}"
+        cache = caches / f"{name} {mode}"
         for how in ("first", "later"):
             with ThreadPoolExecutor(2) as pool:
-                took = pool.map(seconds, [run] * 2, [script] * 2, tops, own)
-                rows.append([f"{name}, {how}", *(f"{each:.1f}" for each in took)])
-    show("Seconds for a new process", ["fit", "0.1.0", "now"], rows)
-    return own
+                then = pool.submit(seconds, run, script, old, cache)
+                now = pool.submit(seconds, run, f"{script}\n{check}", new, cache, mode)
+            then, now = then.result(), now.result()
+            figures = f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}"
+            rows.append([f"{name}, {how}", mode, *figures])
+    show("Seconds for a new process", ["fit", "mode", RELEASE, "now", "ratio"], rows)
 
 
-def warm_fits(tops, caches, folder):
+def warm_fits(old, new, cache, folder):
     def ask(server):
         print(file=server.stdin, flush=True)
         return json.loads(server.stdout.readline())
@@ -123,19 +139,21 @@ def warm_fits(tops, caches, folder):
     script = f"import tests.benchmarks.release as r; r.serve({str(folder)!r})"
     rows = []
     with (
-        launch(script, tops[0], caches[0]) as old,
-        launch(script, tops[1], caches[1]) as new,
+        launch(script, old, cache) as release,
+        launch(script, new, cache, "accelerated") as accelerated,
+        launch(script, new, cache, "plain") as plain,
     ):
+        servers = release, accelerated, plain
         for name, group in calls(folder):
-            answers = np.array([[ask(old), ask(new)] for _ in group], dtype=object)
-            took, totals, points = answers.T
-            same = (points[0] == points[1]).sum()
-            higher = (totals[1] > totals[0] + 1e-4).sum()
-            means = (f"{each:.2f}" for each in totals.mean(axis=1))
-            speed = f"{took[1].mean():.3f}", f"{took[0].sum() / took[1].sum():.1f}"
-            rows.append([name, len(group), same, higher, *means, *speed])
-    headers = ["data", "fits", "same partition", "higher", "mean total, 0.1.0", "now"]
-    show("Warm fits", [*headers, "seconds", "times as fast"], rows)
+            answers = [[ask(server) for server in servers] for _ in group]
+            took, totals, points = np.array(answers, dtype=object).T
+            same_points = (points[1:] == points[0]).all(axis=0).sum()
+            same_totals = (abs(totals[1:] - totals[0]) < _SAME_TOTAL).all(axis=0).sum()
+            ratios = [f"{each.sum() / took[0].sum():.2f}" for each in took[1:]]
+            then = f"{took[0].mean():.3f}"
+            rows.append([name, len(group), same_points, same_totals, then, *ratios])
+    headers = ["data", "fits", "same partition", "same total", f"seconds, {RELEASE}"]
+    show("Warm fits", [*headers, *(f"ratio, {mode}" for mode in MODES)], rows)
 
 
 def main():
@@ -149,7 +167,8 @@ def main():
         for top in old, new:
             compile_dir(top, quiet=1)  # to bytecode, as installing does
             Path(top, "tests").symlink_to(TOP / "tests")
-        warm_fits((old, new), new_processes((old, new), caches), folder)
+        new_processes(old, new, caches)
+        warm_fits(old, new, caches / "warm", folder)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Kernels are linked and kept. A damaged cache or a full disk costs only time."""
+"""A damaged cache, a full disk or a broken accelerator costs only time."""
 
 import errno
 import gc
@@ -7,55 +7,95 @@ import os
 import sys
 
 import numba
+import numpy as np
 import pytest
 from numba.core import caching
 from numba.core.runtime import _nrt_python, rtsys
 
 from pwglm import pwglm, simulate
 from pwglm.scoring import compiler
-from pwglm.scoring.kernels import linking
+from pwglm.scoring.compiler import Stage
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+needs_accelerator = pytest.mark.skipif(
+    compiler.mode() != "accelerated", reason="numba is plain"
+)
+ACCELERATED = pytest.param(Stage.ACCELERATED, marks=needs_accelerator)
+both_ways = pytest.mark.parametrize("stage", [ACCELERATED, Stage.PLAIN])
 
+SOURCE = """
+from pwglm.scoring.compiler import helper, kernel
 
-def imported(path, monkeypatch):
-    spec = importlib.util.spec_from_file_location(f"pwglm.{path.stem}", path)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    monkeypatch.setitem(sys.modules, spec.name, module)
-    return module
+@kernel
+def inner(x):
+    return 2 * x
+
+@helper
+def between(x):
+    return inner(x)
+
+@kernel
+def outer(x):
+    return between(x) + inner(1)
+
+@kernel
+def count_and_fail(counts):
+    counts[0] += 1
+    raise ValueError("of its own")
+
+@kernel
+def mistyped(x):
+    return x.nothing
+"""
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Call a small kernel as a new process would, and return what it said."""
+def fresh(tmp_path, monkeypatch):
+    """Import some small kernels as a new process would, at a stage."""
     path = tmp_path / "small.py"
-    path.write_text("def double(x):\n    return 2 * x\n")
+    path.write_text(SOURCE)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
 
-    def run():
-        monkeypatch.setattr(compiler._NOTICE, "failure", None)
-        monkeypatch.setattr(compiler._NOTICE, "_said", set())
-        double = compiler.kernel(imported(path, monkeypatch).double)
+    def fresh(stage):
+        monkeypatch.setattr(compiler, "_stage", stage)
+        monkeypatch.setattr(compiler.NOTICE, "failure", None)
+        monkeypatch.setattr(compiler.NOTICE, "_said", set())
+        if stage == Stage.ACCELERATED:
+            monkeypatch.setattr("pwglm.scoring.accelerator._LOADERS", {})
+        spec = importlib.util.spec_from_file_location("pwglm.small", path)
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        monkeypatch.setitem(sys.modules, spec.name, module)
+        return module
+
+    return fresh
+
+
+@pytest.fixture
+def run(fresh, capsys):
+    """Call a small kernel as a new process would, and return what it said."""
+
+    def run(stage):
         with compiler.interruptible():
-            assert double(21) == 42
-        said = capsys.readouterr().err
-        assert ("is compiling" in said) == bool(double.func.stats.cache_misses)
-        return said
+            assert fresh(stage).outer(20) == 42
+        return capsys.readouterr().err
 
     return run
 
 
+@both_ways
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("share", [0, 0.5])
-def test_a_damaged_file_is_replaced(run, tmp_path, suffix, share):
-    assert "They are kept" in run()
-    (path,) = tmp_path.rglob(f"*.{suffix}")
-    os.truncate(path, int(share * path.stat().st_size))
-    assert "They are kept" in run()
-    assert run() == ""
+def test_a_damaged_file_is_replaced(run, tmp_path, stage, suffix, share):
+    assert "They are kept" in run(stage)
+    for path in tmp_path.rglob(f"*.{suffix}"):
+        os.truncate(path, int(share * path.stat().st_size))
+    assert "They are kept" in run(stage)
+    assert (compiler.mode() == "accelerated") == (stage == Stage.ACCELERATED)
+    assert run(stage) == ""
 
 
+@both_ways
 @pytest.mark.parametrize(
     ("owner", "step", "code", "reason"),
     [
@@ -64,50 +104,86 @@ def test_a_damaged_file_is_replaced(run, tmp_path, suffix, share):
         (caching._CacheLocator, "ensure_cache_path", errno.EROFS, "no folder"),
     ],
 )
-def test_a_disk_that_takes_nothing(run, monkeypatch, owner, step, code, reason):
+def test_a_disk_that_takes_nothing(run, monkeypatch, stage, owner, step, code, reason):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
     with monkeypatch.context() as patch:
         patch.setattr(owner, step, refuse)
-        said = run()
+        said = run(stage)
     assert f"could not keep its kernels ({reason}" in said
     assert "They are kept" not in said
-    assert "They are kept" in run()
+    assert "They are kept" in run(stage)
 
 
-def test_a_crossed_index_is_not_believed(tmp_path, monkeypatch):
-    path = tmp_path / "small.py"
-    path.write_text("def double(x):\n    return 2 * x\n")
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    double = compiler.kernel(imported(path, monkeypatch).double)
+@needs_accelerator
+def test_a_crossed_index_is_not_believed(fresh, tmp_path):
+    double = fresh(Stage.ACCELERATED).inner
     assert (double(1), double(0.25)) == (2, 0.5)
     of_integers, of_floats = sorted(tmp_path.rglob("*.nbc"))
     of_floats.write_bytes(of_integers.read_bytes())
-    assert compiler.kernel(imported(path, monkeypatch).double)(0.25) == 0.5
+    assert fresh(Stage.ACCELERATED).inner(0.25) == 0.5
 
 
+@needs_accelerator
 @pytest.mark.parametrize("lost", [None, "inner", "outer"])
-def test_a_kept_kernel_brings_those_that_it_calls(tmp_path, monkeypatch, lost):
-    path = tmp_path / "pair.py"
-    path.write_text(
-        "from pwglm.scoring.compiler import kernel\n"
-        "@kernel\ndef inner(x):\n    return 2 * x\n"
-        "@kernel\ndef outer(x):\n    return inner(x) + inner(1)\n"
-    )
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+def test_a_kept_kernel_brings_those_that_it_calls(fresh, tmp_path, lost):
     for compiled in ({"inner", "outer"}, {lost} - {None}):
-        monkeypatch.setattr(linking, "_LOADERS", {})
-        module = imported(path, monkeypatch)
+        module = fresh(Stage.ACCELERATED)
         assert module.outer(20) == 42
         for name in ("inner", "outer"):
-            stats = getattr(module, name).func.stats
+            stats = getattr(module, name).dispatcher(Stage.ACCELERATED).stats
             assert len(stats.cache_misses) == (name in compiled)
             assert len(stats.cache_hits) == (name not in compiled)
         for file in tmp_path.rglob(f"*.{lost}_*"):
             file.unlink()
 
 
+@needs_accelerator
+def test_each_way_has_its_own_cache(run):
+    stages = [Stage.ACCELERATED, Stage.PLAIN] * 2
+    assert ["is compiling" in run(stage) for stage in stages] == [1, 1, 0, 0]
+
+
+@needs_accelerator
+@pytest.mark.parametrize(
+    "name", ["_Cache", "templates", "cgutils", "add_symbol", "_with_loaders"]
+)
+def test_the_accelerator_is_dropped_wherever_it_fails(run, monkeypatch, name):
+    """In turn: decorating, typing, lowering, linking and saving."""
+    monkeypatch.setattr(f"pwglm.scoring.accelerator.{name}", None)
+    said = run(Stage.ACCELERATED)
+    assert compiler.mode() == "plain"
+    assert "They are kept" in said
+    assert run(Stage.PLAIN) == ""
+
+
+@needs_accelerator
+def test_a_helper_that_was_linked_is_not_copied_into_plain_code(fresh, monkeypatch):
+    module = fresh(Stage.ACCELERATED)
+    module.outer(20)
+    monkeypatch.setattr(compiler, "_stage", Stage.PLAIN)
+    module.outer(20)
+    for stage in (Stage.ACCELERATED, Stage.PLAIN):
+        (code,) = module.outer.dispatcher(stage).inspect_llvm().values()
+        assert ("pwglm_inner_" in code) == (stage == Stage.ACCELERATED)
+
+
+@both_ways
+def test_a_kernel_that_raises_is_not_run_again(fresh, stage):
+    counts = np.zeros(1)
+    with pytest.raises(ValueError, match="of its own"):
+        fresh(stage).count_and_fail(counts)
+    assert (counts[0], compiler._stage) == (1, stage)
+
+
+@both_ways
+def test_a_kernel_that_no_stage_can_compile_raises(fresh, stage):
+    with pytest.raises(numba.TypingError, match="nothing"):
+        fresh(stage).mistyped(1)
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pwglm.PWGLMWarning")
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("options", [{}, {"shared": "x2"}, {"split_on": "x1"}])

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from pwglm import Binomial, Gamma, Log, Poisson, Probit
 from pwglm.families import resolve_family
-from pwglm.scoring.compiler import helper
+from pwglm.scoring.compiler import OPTIONS
 from pwglm.scoring.kernels.evaluation import encode, evaluate
 from pwglm.scoring.kernels.joint import evaluate_cells
 
@@ -58,10 +58,11 @@ def test_gamma():
     assert_allclose(rows(Gamma(Log()), 2.5)[0], expected, 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 @pytest.mark.parametrize("family", COMMON)
 def test_the_loop_is_vectorised(family):
-    fresh = helper(evaluate.__wrapped__)  # a cached kernel cannot be inspected
+    fresh = numba.njit(**OPTIONS)(evaluate.function)  # a kept one cannot be inspected
     code, table = numba.typeof(encode(resolve_family(family), True)), numba.f8[:, ::1]
     fresh.compile(kinds := (code, table, numba.i8, numba.f8[::1], table))
     assert re.search(r"fdiv[ a-z]* <\d+ x double>", fresh.inspect_llvm(kinds))

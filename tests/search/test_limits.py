@@ -94,6 +94,7 @@ def test_the_number_of_threads_changes_nothing():
     assert outputs[0].startswith(b"{'z': [0.")
 
 
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 def test_an_interrupt_that_lands_in_numba_is_still_an_interrupt(monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt
