@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import extending, types
 
 from pwglm.core.sample import Floats
-from pwglm.scoring.compiler import OPTIONS, inline
+from pwglm.scoring.compiler import OPTIONS, inline, kernel
 
 WIDTH = 8
 
@@ -66,6 +66,14 @@ def sqrt(a: Lanes) -> Lanes:
 def whole(n: int) -> int:
     """The least multiple of WIDTH that holds n."""
     return (n + WIDTH - 1) // WIDTH * WIDTH
+
+
+@kernel
+def aligned_zeros(n: int, width: int) -> Floats:
+    """An array whose lanes each lie within one line of the processor's cache."""
+    spare = np.zeros(n * width + WIDTH)
+    start = -np.int64(spare.ctypes.data) // spare.itemsize % WIDTH
+    return spare[start : start + n * width].reshape((n, width))
 
 
 class _LanesType(types.Type):

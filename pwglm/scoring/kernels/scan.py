@@ -8,7 +8,7 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import inline, kernel
 from pwglm.scoring.kernels.evaluation import Code
-from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
+from pwglm.scoring.kernels.lanes import WIDTH, aligned_zeros, load, store, whole
 from pwglm.scoring.kernels.region import Columns
 from pwglm.scoring.kernels.screen import Pricing, screen
 from pwglm.scoring.kernels.tables import tabulate_rows
@@ -122,9 +122,8 @@ def scan(
         bins, rows, columns[4], min_size, bars[first:stop]
     )
     n, width = starts[-1], whole(len(origin) * (len(origin) + 1) // 2 + 1)
-    lefts = np.zeros((n + 1, width))
-    rights = np.empty((n + 1, width)) if are_alike else np.zeros((n + 1, width))
-    rights[n, :] = 0.0
+    lefts = aligned_zeros(n + 1, width)
+    rights = aligned_zeros(n + 1, width)
     tabulate_rows(columns, code, left_fit, rows, bins, group_of, wide, origin, lefts)
     if not are_alike:
         tabulate_rows(

@@ -13,6 +13,7 @@ from pwglm.scoring.kernels.criterion import price, residuals
 from pwglm.scoring.kernels.lanes import (
     WIDTH,
     Lanes,
+    aligned_zeros,
     any_less,
     filled,
     if_less,
@@ -171,7 +172,7 @@ def screen(
     (n_sets, width), m = table.shape, len(origin)
     size = m * (m + 1) // 2 + 1
     parts = np.empty((2, n_sets))
-    rows = np.zeros((size + 4 * m + 1, WIDTH))
+    rows = aligned_zeros(size + 4 * m + 1, WIDTH)
     state, spreads = rows[:size], rows[size : -3 * m]
     pivots, rules, names = rows[-3 * m : -2 * m], rows[-2 * m : -m], rows[-m:]
     for start in range(0, n_sets, WIDTH):

@@ -5,7 +5,7 @@ import numpy as np
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.compiler import kernel
 from pwglm.scoring.kernels.evaluation import Code
-from pwglm.scoring.kernels.lanes import WIDTH, load, store, whole
+from pwglm.scoring.kernels.lanes import WIDTH, aligned_zeros, load, store, whole
 from pwglm.scoring.kernels.moments import add_block, positions
 from pwglm.scoring.kernels.region import Columns
 from pwglm.scoring.kernels.working import CentredFit, mimic
@@ -21,8 +21,8 @@ def tabulate(design: Floats, working: Floats, groups: Ints, table: Floats) -> No
     size = m * (m + 1) // 2 + 1
     step = _PRODUCTS // size + 1
     width = table.shape[1]
-    rows = np.zeros((step, whole(m)))
-    products = np.zeros((step, width + WIDTH))
+    rows = aligned_zeros(step, whole(m))
+    products = aligned_zeros(step, width + WIDTH)
     for start in range(0, n, step):
         block, first = min(step, n - start), np.uint64(start)
         for a in range(m):
