@@ -1,7 +1,8 @@
 """A quicker first fit, and the only code that leans on numba's internals.
 
 numba copies a callee into its caller, and optimises it again at each level of calls.
-Here one kernel calls another through a symbol, as a linker would have it.
+Here one kernel calls another through a symbol, as a linker would have it. Also, a
+function that is declared `borrowing` counts no references.
 
 `compiler.py` imports this only on the versions of numba that are tested, and goes on
 without it if anything here raises.
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from llvmlite.binding import add_symbol
-from numba import extending, types
+from numba import extending, njit, types
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
 from numba.core.typing import templates
@@ -27,12 +28,17 @@ _LOADERS: dict[str, Callable[[], object]] = {}
 """For each symbol that has been called, what defines it in another process."""
 
 
-def keep(dispatcher: Any) -> None:
-    """What `cache=True` does, for a kernel that may call others through symbols."""
-    try:
-        dispatcher._cache = _Cache(dispatcher.py_func)
-    except (RuntimeError, OSError):
-        NOTICE.failure = "no folder can be written to"
+def decorate(compiled: Compiled, function: Callable, options: dict[str, Any]) -> Any:
+    """numba's dispatcher for `function`, which is the copy of `compiled` to compile."""
+    # It is set either way, since numba would take it from the first caller.
+    options = options | {"_nrt": not compiled.is_borrowing}
+    dispatcher: Any = njit(**options)(function)
+    if compiled.is_kept:
+        try:
+            dispatcher._cache = _Cache(function)  # what cache=True does, with our class
+        except (RuntimeError, OSError):
+            NOTICE.failure = "no folder can be written to"
+    return dispatcher
 
 
 @cache

@@ -86,6 +86,17 @@ def inline(function: F) -> F:
     return function if _IS_PYTHON else cast(F, Compiled(function, is_inline=True))
 
 
+def borrowing(function: F) -> F:
+    """Declare that a kernel or helper makes no array, and that no callee gives it one.
+
+    The accelerator then counts no references in it, which is quicker where it takes
+    views or makes calls in a loop. If a callee did give it an array, that would leak.
+    """
+    if isinstance(function, Compiled):
+        function.is_borrowing = True
+    return function
+
+
 class Compiled:
     """A function with one of numba's dispatchers for each stage, so that none mix."""
 
@@ -94,6 +105,7 @@ class Compiled:
     ) -> None:
         update_wrapper(self, function)
         self.function, self.is_kept, self.is_inline = function, is_kept, is_inline
+        self.is_borrowing = False
         self._dispatchers: dict[Stage, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -115,13 +127,12 @@ class Compiled:
 
     def _decorate(self, stage: Stage) -> Any:
         function = _renamed(self.function, stage)
-        if not self.is_kept or stage == Stage.UNKEPT:
-            return numba.njit(**OPTIONS, forceinline=self.is_inline)(function)
+        options = OPTIONS | {"forceinline": self.is_inline}
         if stage == Stage.ACCELERATED:
-            dispatcher = numba.njit(**OPTIONS)(function)
-            _accelerator().keep(dispatcher)
-            return dispatcher
-        dispatcher = numba.njit(**OPTIONS, cache=True)(function)
+            return _accelerator().decorate(self, function, options)
+        if not self.is_kept or stage == Stage.UNKEPT:
+            return numba.njit(**options)(function)
+        dispatcher = numba.njit(**options, cache=True)(function)
         if stage == Stage.AFRESH:
             dispatcher.recompile()  # it has no code yet, so this only empties its cache
         return dispatcher

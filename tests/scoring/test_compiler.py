@@ -24,7 +24,8 @@ ACCELERATED = pytest.param(Stage.ACCELERATED, marks=needs_accelerator)
 both_ways = pytest.mark.parametrize("stage", [ACCELERATED, Stage.PLAIN])
 
 SOURCE = """
-from pwglm.scoring.compiler import helper, kernel
+import numpy as np
+from pwglm.scoring.compiler import borrowing, helper, kernel
 
 @kernel
 def inner(x):
@@ -42,6 +43,11 @@ def outer(x):
 def count_and_fail(counts):
     counts[0] += 1
     raise ValueError("of its own")
+
+@borrowing
+@kernel
+def claims_to_borrow(n):
+    return np.ones(n).sum()
 
 @kernel
 def mistyped(x):
@@ -167,6 +173,12 @@ def test_a_helper_that_was_linked_is_not_copied_into_plain_code(fresh, monkeypat
     for stage in (Stage.ACCELERATED, Stage.PLAIN):
         (code,) = module.outer.dispatcher(stage).inspect_llvm().values()
         assert ("pwglm_inner_" in code) == (stage == Stage.ACCELERATED)
+
+
+@needs_accelerator
+def test_a_borrower_that_makes_an_array_costs_only_the_accelerator(fresh):
+    assert fresh(Stage.ACCELERATED).claims_to_borrow(3) == 3
+    assert compiler.mode() == "plain"
 
 
 @both_ways

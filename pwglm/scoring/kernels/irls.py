@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import borrowing, helper, kernel
 from pwglm.scoring.kernels.evaluation import Code, evaluate
 from pwglm.scoring.kernels.moments import (
     BLOCK,
@@ -21,6 +21,7 @@ _MOST_STEPS = 200
 _COLUMNS, _SHORT = 200, 1 / 64
 
 
+@borrowing
 @helper
 def predict(design: Floats, start: int, coefficients: Floats, out: Floats) -> None:
     for i in range(len(out)):

@@ -7,7 +7,7 @@ fixed columns are partialled out, and the rest are selected on what remains.
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import borrowing, helper, kernel
 from pwglm.scoring.kernels.criterion import price, residuals
 from pwglm.scoring.kernels.joint import (
     add_row,
@@ -49,6 +49,7 @@ def _add_level(absorbed: Absorbed, level: int, sign: float) -> None:
                 explained[a, b] += factor * sums[at, b]
 
 
+@borrowing
 @helper
 def _select(
     matrix: Floats,

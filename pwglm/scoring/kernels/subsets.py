@@ -8,7 +8,7 @@ of the terms that it needs, padded with -1.
 import numpy as np
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import borrowing, helper, kernel
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.moments import (
     BLOCK,
@@ -44,6 +44,7 @@ def _is_allowed(layout: Ints, term: int, mask: int) -> bool:
     return True
 
 
+@borrowing
 @kernel
 def walk_subsets(
     moments: Floats,

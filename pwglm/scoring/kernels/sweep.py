@@ -8,7 +8,7 @@ has where the term may be, whether it is forced in, and then which terms it need
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.scoring.compiler import helper, kernel
+from pwglm.scoring.compiler import borrowing, helper, kernel
 from pwglm.scoring.kernels.criterion import residuals
 from pwglm.scoring.kernels.joint import recentre
 
@@ -43,6 +43,7 @@ def sweep(matrix: Floats, first: int, size: int, k: int, spare: Floats) -> None:
     matrix[k, k] = -inverse
 
 
+@borrowing
 @helper
 def _change(
     matrix: Floats,
