@@ -14,7 +14,12 @@ from tests.modes import MODES, answers, assert_agree, in_new_process, last_line_
 
 KINDS = ["one variable"]  # it compiles least
 
-MISSING_NAME = "import numba.core.caching; del numba.core.caching.FunctionCache"
+# numba's own modules take the name first, as they would from wherever it had moved.
+MISSING_NAME = """
+import numba
+numba.njit(lambda: 0)()
+del numba.core.caching.FunctionCache
+"""
 MISSING_MODULE = "import numba.core, sys; sys.modules['numba.core.caching'] = None"
 # The true version comes back, since numba would empty the other tests' caches.
 UNKNOWN_VERSION = """
@@ -75,7 +80,7 @@ def used():
     ]
 
 found = {"import": used()}
-for kind in ("gaussian", "poisson", "kinks", "level", "shared"):
+for kind in ("gaussian", "poisson", "level", "shared", "kinks"):
     tests.modes.answers([kind])
     found[kind] = used()
 print(json.dumps(found))
