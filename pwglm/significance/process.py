@@ -69,7 +69,9 @@ class Process:
     ) -> None:
         self.fit, self.sample, self.units = fit, sample, units
         self._family, self._n = family, float(sample.copies.sum())
-        self._whitened = [rows for _, rows in fit.whitened(sample)]
+        self._whitened = [
+            np.ascontiguousarray(rows) for _, rows in fit.whitened(sample)
+        ]
         self._take(self._residuals_of(fit))
 
     def _residuals_of(self, fit: Fit) -> Floats:
@@ -170,11 +172,9 @@ class Process:
         for r, columns in cell.items():
             rows = self.fit.regions[r].rows
             values, bins = self._rows.take(rows, axis=1), cuts.bin_of_code[codes[rows]]
-            partners = np.empty((len(rows), products.shape[2]))
-            partners[:, :-d], partners[:, -d:] = self._whitened[r], columns
             for unit_of, by_unit in zip(units.codes, raw, strict=True):
                 own = unit_of[rows].astype(np.int64)
-                found = bin_sums(columns, partners, values, own, bins, by_unit)
+                found = bin_sums(columns, self._whitened[r], values, own, bins, by_unit)
             totals += found[0]
             products += found[1]
             if self.fit.effects:
