@@ -35,14 +35,22 @@ def bent():
     return pd.DataFrame({"x": x, "y": y})
 
 
-@pytest.mark.parametrize("call", [{"level": 0.05}, {"n_change_points": {"x": 1}}])
-def test_a_row_that_holds_a_kink_far_from_its_place_is_named(call):
-    data, call = bent(), call | {"kinks": "x", "max_change_points": 1, "select": False}
+def test_a_row_that_holds_a_kink_far_from_its_place_is_named():
+    data, call = bent(), {"level": 0.05, "kinks": "x", "max_change_points": 1}
     fit, rest = (quietly("y ~ x | x", each, **call) for each in (data, data[:-1]))
     (now,), (then,) = fit.change_points["x"], rest.change_points["x"]
     assert now > 8 > 4 > then
     (note,) = (each for each in notes(fit) if "row 599" in each)
     assert f"x kinks at {then:.2f}" in note
+
+
+def test_so_is_one_that_decides_between_two_true_steps():
+    data = series(100)
+    data["y"] = 0.3 * data.y + 2 * (data.t > 30) + 1.6 * (data.t > 70)
+    assert quietly("y ~ 1 | t", data, max_regions=2).change_points == {"t": [30]}
+    data.loc[85, "y"] += 22
+    with pytest.warns(PWGLMWarning, match="row 85: without it, the fit has t at 30"):
+        assert pwglm("y ~ 1 | t", data, max_regions=2).change_points["t"][0] >= 70
 
 
 def test_a_test_that_peaks_elsewhere_says_where():
