@@ -26,8 +26,11 @@ class Design:
     blocks: tuple[Block, ...]
     columns: tuple[str, ...]
 
-    def matrix(self, encoded: Sequence[np.ndarray], n_rows: int) -> Floats:
-        """The design in Fortran order. A NaN, or a code of -1, makes its cells NaN."""
+    def matrix(self, encoded: Sequence[np.ndarray | None], n_rows: int) -> Floats:
+        """The design in Fortran order. A NaN, or a code of -1, makes its cells NaN.
+
+        A predictor given as None is left out of the products.
+        """
         transposed = np.empty((len(self.columns), n_rows))
         targets = iter(transposed)
         for block in self.blocks:
@@ -40,8 +43,10 @@ class Design:
                         target *= other
         return transposed.T
 
-    def _part(self, position: int, full: bool, encoded: np.ndarray) -> Floats:
+    def _part(self, position: int, full: bool, encoded: np.ndarray | None) -> Floats:
         predictor = self.predictors[position]
+        if encoded is None:
+            return np.ones((_width(predictor, full), 1))
         if isinstance(predictor, Numeric):
             return encoded
         coding, _ = predictor.coding(full)

@@ -40,12 +40,16 @@ def as_latex(page: Page) -> str:
 def _escape(text: str) -> str:
     """TeX cannot hyphenate a long name, so it is given places to break."""
     runs = re.split("\0", re.sub(r"(\S{12})(?=\S{4})", "\\1\0", printable(text)))
-    escaped = ("".join(_ESCAPES.get(c, c) for c in run) for run in runs)
-    return r"\penalty500{}".join(escaped)
+    return r"\penalty500{}".join(map(literal, runs))
+
+
+def literal(text: str) -> str:
+    """What TeX prints as this text."""
+    return "".join(_ESCAPES.get(c, c) for c in text)
 
 
 def _number(text: str) -> str:
-    return re.sub(r"(?<!e)-\{\}", "$-$", "".join(_ESCAPES.get(c, c) for c in text))
+    return re.sub(r"(?<!e)-\{\}", "$-$", literal(text))
 
 
 def _title(text: str) -> str:

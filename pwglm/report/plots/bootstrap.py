@@ -28,7 +28,10 @@ def draw(resamples: Resamples, ax: Axes | None) -> Figure:
         raise InputError("No resample has a change point, so there is nothing to draw.")
     shown = sorted(found, key=lambda v: -len(found[v]))[:MOST_PANELS]
     across = 2 if len(shown) == 4 else 3
-    canvas = Canvas(ax, len(shown), across=across, size=(3.7, 2.8), alone=(6.6, 3.6))
+    room = max(of_split(model, variable).inches for variable in shown), 0
+    canvas = Canvas(
+        ax, len(shown), across=across, size=(3.7, 2.8), alone=(6.6, 3.6), room=room
+    )
     ordered = []
     for panel, variable in zip(canvas.panels, shown, strict=True):
         x, fits = of_split(model, variable), found[variable]
@@ -44,7 +47,7 @@ def draw(resamples: Resamples, ax: Axes | None) -> Figure:
             f"split in {len(fits) / n:.0%}"
             + f", kinked in {kinked / n:.0%}" * bool(kinked)
         )
-        panel.set_xlabel(label(f"{x.name} ({shares})", 40, 2))
+        panel.set_xlabel(label(f"{x.title} ({shares})", 40, 2))
     # One scale, so that a variable that is seldom split looks it.
     top = max((panel.get_ylim()[1] for panel in ordered), default=1)
     for panel in ordered:

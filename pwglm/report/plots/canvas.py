@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError, InputTypeError
 from pwglm.model import Model
+from pwglm.report.formats.latex import literal
 from pwglm.report.text import wrap
 
 PALETTE = np.array(["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"])
@@ -22,6 +23,8 @@ PALETTE = np.array(["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B
 GREY = "#808080"
 MOST_POINTS = 10_000
 MOST_PANELS = 24
+_WIDEST = 20.0  # inches: a row of panels
+_MARGIN = 1.0  # inches: what a panel's ticks and titles take
 _AREAS = (2.0, 220.0)  # square points: the least that shows, and the most that fits
 
 
@@ -36,15 +39,22 @@ class Canvas:
         across: int = 3,
         size: tuple[float, float] = (3.3, 2.7),
         alone: tuple[float, float] = (6.6, 4.2),
+        room: tuple[float, float] = (0, 0),
         remedy: str = "",
         **shared: Any,
     ) -> None:
-        """`size` is a panel's in inches, among several; `remedy` leads to just one."""
+        """`size` is a panel's in inches, among several; `remedy` leads to just one.
+
+        `room` is the least width and height that a panel's labels need.
+        """
         self.notes: list[str] = []
         self._is_own = ax is None
+        least = np.add(room, _MARGIN)
+        across = min(across, int(_WIDEST / least[0]))
         self.across = ceil(count / ceil(count / across))
         if ax is None:
             down = ceil(count / self.across)
+            size, alone = tuple(np.fmax(size, least)), tuple(np.fmax(alone, least))
             inches = max(size[0] * self.across, alone[0]), size[1] * down + 0.6
             self.figure = plt.figure(
                 figsize=alone if count == 1 else inches, layout="constrained"
@@ -73,13 +83,17 @@ class Canvas:
                 cell.get_gridspec()[-1, cell.colspan.start :]
             )
 
-    def label_outer(self) -> None:
-        """Leave the axis labels of a shared grid only along its left and bottom."""
+    def label_left(self) -> None:
+        """Leave the label that all the panels share only along the grid's left."""
         for i, panel in enumerate(self.panels):
             if i % self.across:
                 panel.set_ylabel("")
-            if i + self.across < len(self.panels):
-                panel.set_xlabel("")
+
+    def label_outer(self) -> None:
+        """Leave the axis labels of a shared grid only along its left and bottom."""
+        self.label_left()
+        for panel in self.panels[: -self.across]:
+            panel.set_xlabel("")
 
     def thinned(self, groups: Ints) -> Ints:
         """The rows to draw, shuffled so that no group hides another.
@@ -110,13 +124,16 @@ class Canvas:
         """Beside a new figure's panels, but within the caller's own."""
         texts = [label(text, 36) for text in labels]
         style: dict[str, Any] = {"fontsize": "small", "handlelength": 1.4}
+        blanks = [" "] * len(texts)  # matplotlib may drop a label that begins with _
         if self._is_own:
             longest = max(len(line) for text in texts for line in text.splitlines())
             self.figure.set_figwidth(self.figure.get_figwidth() + 0.06 * longest)
-            place: Any = "outside right center"
-            self.figure.legend(handles, texts, loc=place, frameon=False, **style)
+            style |= {"loc": "outside right center", "frameon": False}
+            legend = self.figure.legend(handles, blanks, **style)
         else:
-            self.panels[0].legend(handles, texts, loc="best", **style)
+            legend = self.panels[0].legend(handles, blanks, loc="best", **style)
+        for entry, text in zip(legend.get_texts(), texts, strict=True):
+            entry.set_text(text)
 
     def finish(self) -> Figure:
         """Write the notes as a caption."""
@@ -165,11 +182,14 @@ def _root(ax: Axes) -> Figure:
 
 
 def label(text: str, limit: int = 50, most_lines: int = 3) -> str:
-    """Wrapped, cut short, and safe from matplotlib's reading of dollar signs."""
+    """Wrapped, cut short, and safe from being read as mathematics or TeX."""
     lines = wrap(text, limit)
     if len(lines) > most_lines:
         lines = [*lines[: most_lines - 1], lines[most_lines - 1][: limit - 1] + "…"]
-    return "\n".join(lines).replace("$", r"\$")
+    text = "\n".join(lines)
+    if plt.rcParams["text.usetex"]:
+        return literal(text)
+    return text.replace("$", r"\$") if plt.rcParams["text.parse_math"] else text
 
 
 def ink() -> str:

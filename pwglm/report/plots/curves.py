@@ -23,37 +23,41 @@ class Curves:
     """The regions' fits with all but x at one reference point. A rate is per unit."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self._sweep, self._model = sweep, sweep.model
+        self._sweep, self.model, self.x = sweep, sweep.model, sweep.x
         self._reference = Reference(sweep)
         model, effects = sweep.model, sweep.model.fit.effects
         offset = model.frame.sample.offset * (not is_rate(model))
-        self._rest, self._held = float(np.median(offset)), []
+        self._rest, self.offsets = float(np.median(offset)), []
         if offset.any():
-            self._held.append("The offset is at its median.")
+            self.offsets.append("The offset is at its median.")
         if effects:
             self._rest += float(effects.shares @ effects.values)
             names = ", ".join(factor.name for factor in model.frame.absorbed)
-            self._held.append(f"The effects of {names} are at their mean.")
+            self.offsets.append(f"The effects of {names} are at their mean.")
 
     @property
     def holds_anything(self) -> bool:
-        return bool(self._sweep.held or self._held)
+        return bool(self._sweep.held or self.offsets)
 
     def notes(self) -> list[str]:
-        return self._reference.notes() + self._held
+        """What is held, and where."""
+        return self._reference.notes() + self.offsets + self.cautions()
+
+    def cautions(self) -> list[str]:
+        return self._reference.cautions()
 
     def mean(self, r: int) -> tuple[Floats, Floats]:
         """Places across the region's own range of x, and the mean there."""
         places, _, linear = self._across(r)
-        return places, inverse_link(self._model.options.family, linear)
+        return places, inverse_link(self.model.options.family, linear)
 
     def _across(self, r: int) -> tuple[Floats, NewData, Floats]:
         """The places, their design and their linear predictor."""
-        region, point = self._model.region_fits[r], self._reference.points[r]
+        region, point = self.model.region_fits[r], self._reference.points[r]
         places, new = self._sweep.across(region.rows, point)
         linear = self._linear(r, new)
         if region.columns:  # across a gap in the region's x, a spline can go anywhere
-            own = self._sweep.at_rows(spanning_rows(self._sweep.x, region.rows), point)
+            own = self._sweep.at_rows(spanning_rows(self.x, region.rows), point)
             reach = max(region.max_distance, region.distance(own.X).max())
             linear[region.distance(new.X) > FAR * reach] = np.nan
         return places, new, linear
@@ -63,7 +67,7 @@ class Curves:
 
         Both are NaN where there is no estimate, and the interval if there is no term.
         """
-        model, region = self._model, self._model.region_fits[r]
+        model, region = self.model, self.model.region_fits[r]
         places, new, linear = self._across(r)
         table = pd.DataFrame(np.nan, places, ["mean", *_BAND])
         table["mean"] = inverse_link(model.options.family, linear)
@@ -81,7 +85,7 @@ class Curves:
         under the identity link, and y m / mu under the log. In a bin of several rows
         each of the four is averaged first, which weights the rows by what they tell.
         """
-        model, linear = self._model, np.empty(len(rows))
+        model, linear = self.model, np.empty(len(rows))
         family, regions = model.options.family, model.region_of_row[rows]
         for r in np.unique(regions):
             new = self._sweep.at_rows(rows[regions == r], self._reference.points[r])
@@ -103,7 +107,9 @@ class Curves:
 
     def _linear(self, r: int, new: NewData) -> Floats:
         """NaN where the region has no estimate, or none that the family allows."""
-        model, family = self._model, self._model.options.family
+        model, family = self.model, self.model.options.family
         linear = model.region_fits[r].linear_predictor(new.X) + self._rest
-        is_known = estimable(model, r, new) & ~impossible_means(family, linear)
+        is_known = estimable(self._sweep.reach, r, new) & ~impossible_means(
+            family, linear
+        )
         return np.where(is_known, linear, np.nan)

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,12 @@ from pwglm.frame.formula.syntax import identity, tokenize
 from pwglm.frame.variables.expression import Expression, one_column
 from pwglm.model import Model
 from pwglm.report.plots.canvas import ink, label
-
-Side = Literal["x", "y"]
+from pwglm.report.plots.labels import Side, fractions, label_edges
+from pwglm.report.plots.tails import Tails
 
 _MOST_TICKS = 30
+_PITCH = 0.17  # inches: the room for one upright label
+_MOST_INCHES = 14.0
 _FEW_TICKS = 7  # for values in order, where the reader can tell what lies between
 _PERIODS_IN_YEAR = {"M": 12, "Q": 4}
 _UNITS = {"days": 86400.0, "hours": 3600.0, "seconds": 1.0}
@@ -143,10 +145,35 @@ class Dimension:
             return False
         low, high = self.places[[0, -1]]
         middle = np.median(self.places[self.codes])
-        return bool(high > 50 * low and high - middle > 10 * (middle - low))
+        return bool(high > 20 * low and high - middle > 5 * (middle - low))
+
+    @cached_property
+    def tails(self) -> Tails | None:
+        if self.has_levels or self.is_log or self.is_tied:
+            return None
+        is_measured = self.is_number or self._unit
+        return Tails.of(self.places[self.codes]) if is_measured else None
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self.is_log or self.tails)
+
+    @property
+    def inches(self) -> float:
+        """How long an axis must be, for a label on each change point or level."""
+        is_named = self.has_levels and not self._is_long_scale
+        return min(_PITCH * len(self.values if is_named else self.edges), _MOST_INCHES)
+
+    @property
+    def title(self) -> str:
+        scale = "log scale" if self.is_log else "asinh scale" if self.tails else None
+        remarks = ", ".join(filter(None, [self._unit, scale]))
+        return f"{self.name} ({remarks})" if remarks else self.name
 
     def spaced(self, low: float, high: float, count: int) -> Floats:
         """Places that look evenly spaced."""
+        if self.tails:
+            return self.tails.spaced(low, high, count)
         return (np.geomspace if self.is_log else np.linspace)(low, high, count)
 
     def scattered(self, rows: Ints) -> Floats:
@@ -160,8 +187,7 @@ class Dimension:
 
     def label_axis(self, ax: Axes, side: Side = "x") -> None:
         axis = ax.xaxis if side == "x" else ax.yaxis
-        unit = f" ({self._unit})" if self._unit else ""
-        axis.set_label_text(label(self.name + unit, 40, 2))
+        axis.set_label_text(label(self.title, 40, 2))
         if self.has_levels:
             self._label_levels(ax, side)
         elif self.is_date:
@@ -178,6 +204,13 @@ class Dimension:
             )
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(ticker.NullFormatter())
+        elif tails := self.tails:
+            set_scale = ax.set_xscale if side == "x" else ax.set_yscale
+            set_scale("function", functions=(tails.forward, tails.inverse))
+            axis.set_major_locator(
+                ticker.FixedLocator(tails.ticks(self.places[0], self.places[-1]))
+            )
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:.12g}"))
         elif self.values.dtype.kind in "iu":
             axis.set_major_locator(
                 ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True)
@@ -196,7 +229,8 @@ class Dimension:
         (ax.xaxis if side == "x" else ax.yaxis).set_ticks(ticks, texts)
 
     def _label_levels(self, ax: Axes, side: Side) -> None:
-        most = _FEW_TICKS if self._is_long_scale else _MOST_TICKS
+        length = (ax.bbox.width if side == "x" else ax.bbox.height) / ax.figure.dpi
+        most = _FEW_TICKS if self._is_long_scale else max(_MOST_TICKS, int(9 * length))
         shown = np.argsort(self.places)[:: -(-len(self.values) // most)]
         text = "{:g}".format if self.values.dtype.kind == "f" else level_text
         texts = [label(text(value), 18, 1) for value in self.values[shown].tolist()]
@@ -215,28 +249,14 @@ class Dimension:
         is_evident = self.has_levels and not self._is_long_scale
         if self.split is None or is_evident or not self.points or not labelled:
             return
-        texts, free_from = [], -np.inf
-        for point, at in zip(self.points, fractions(ax, side, self.edges), strict=True):
-            text = "kink " * bool(self.kinks) + self.split.label(point)
-            half = (len(text) + 1) / _letters_across(ax) / 2 if side == "x" else 0.02
-            texts.append(text if at - half > free_from else "")
-            free_from = at + half if texts[-1] else free_from
-        far = ax.secondary_xaxis("top") if side == "x" else ax.secondary_yaxis("right")
-        far.set_ticks(self.edges, texts)
-        far.minorticks_off()
-        far.tick_params(labelsize="small", length=0)
-        far.spines[:].set_visible(False)
+        prefix = "kink " if self.kinks else ""
+        texts = [prefix + self.split.label(point) for point in self.points]
+        label_edges(ax, side, self.edges, texts)
 
     def centres(self, ax: Axes, side: Side = "x") -> Floats:
         """The middle of each slab, as a fraction of the axis."""
         bounds = np.r_[0, fractions(ax, side, self.edges), 1]
         return (bounds[:-1] + bounds[1:]) / 2
-
-
-def fractions(ax: Axes, side: Side, places: Floats) -> Floats:
-    scale = (ax.xaxis if side == "x" else ax.yaxis).get_transform().transform
-    low, high = scale(np.array(ax.get_xlim() if side == "x" else ax.get_ylim()))
-    return (scale(places) - low) / (high - low)
 
 
 def _letters_across(ax: Axes) -> float:

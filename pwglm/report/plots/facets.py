@@ -33,8 +33,18 @@ def facets(model: Model, variables: Sequence[int]) -> list[Facet]:
     ]
 
 
-def facet_canvas(ax: Axes | None, count: int, remedy: str) -> Canvas:
+def facet_canvas(
+    ax: Axes | None, count: int, remedy: str, room: tuple[float, float]
+) -> Canvas:
+    """`room` is the least width and height of a panel, in inches."""
     across = 2 if count == 4 else 3 if count <= 9 else 4
     return Canvas(
-        ax, count, across=across, size=(3.4, 3), remedy=remedy, sharex=True, sharey=True
+        ax,
+        count,
+        across=across,
+        room=room,
+        size=(3.4, 3),
+        remedy=remedy,
+        sharex=True,
+        sharey=True,
     )

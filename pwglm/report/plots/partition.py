@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from pwglm.core.sample import Floats, Ints
 from pwglm.errors import InputError
 from pwglm.model import Model
-from pwglm.report.plots import fit
+from pwglm.report.plots import changes, fit
 from pwglm.report.plots.canvas import (
     PALETTE,
     Canvas,
@@ -28,19 +28,24 @@ from pwglm.report.plots.canvas import (
 from pwglm.report.plots.curves import Curves
 from pwglm.report.plots.dimension import Dimension, named, of_split
 from pwglm.report.plots.facets import facet_canvas, facets
+from pwglm.report.plots.labels import RegionNumbers
+from pwglm.report.plots.points import limit_heights, rug
 from pwglm.report.plots.response import (
     bin_means,
     bins_along,
+    bins_note,
     first_rows,
     fitted,
     is_binary,
+    is_binned,
+    is_rate,
+    is_sparse,
     response,
     shares,
     spread_response,
 )
 from pwglm.report.plots.sweep import Sweep
 
-_MOST_NUMBERED = 100
 _MOST_JOINED = 1000  # fitted values; a line through more would blot out the points
 
 
@@ -49,6 +54,8 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     is_regression = not model.points and model.frame.recipe.design.predictors
     if is_regression and not names and not Sweep(model, shown[0]).refusal:
         return fit.draw(model, [], ax, alpha)
+    if model.points and not names and len(shown) == 1 and _is_cloud(model, shown[0]):
+        return changes.draw(model, shown[0], ax, alpha)
     shown = [each.untied() for each in shown]
     if len(shown) == 1:
         return _along(model, shown[0], ax)
@@ -71,26 +78,40 @@ def _default(model: Model) -> list[Dimension]:
     return sorted(split, key=lambda each: (-len(each.edges), each.has_levels))
 
 
+def _is_cloud(model: Model, x: Dimension) -> bool:
+    """Whether other predictors scatter the fitted values, and can be held still."""
+    values = fitted(model)
+    if _is_constant(values, x.slabs[x.codes]) or Sweep(model, x).refusal:
+        return False
+    return not _lines(model, x, values) or bool(x.kinks and Sweep(model, x).held)
+
+
 def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
-    canvas = Canvas(ax, alone=(9.5 if len(x.edges) > 15 else 6.6, 4.2))
+    canvas = Canvas(ax, room=(x.inches, 0))
     (y, name), is_only_split = response(model), x.points and len(model.points) == 1
     palette = region_colours(model) if is_only_split else telling_colours(model)
     (panel,), rows = canvas.panels, canvas.thinned(model.region_of_row)
     colours = palette[model.region_of_row[rows]]
-    across, up = x.scattered(rows), spread_response(canvas, model, y[rows])
-    dots(panel, across, up, c=colours, s=canvas.areas(model, rows))
+    across = x.scattered(rows)
+    if is_sparse(model):
+        rug(canvas, panel, across, colours)
+        panel.update_datalim([[x.places[0], 0]])
+    else:
+        up = spread_response(canvas, model, y[rows])
+        dots(panel, across, up, c=colours, s=canvas.areas(model, rows))
     _fitted(canvas, model, x, rows, across)
+    if is_binned(model):
+        _bins(canvas, model, x)
+    elif is_rate(model):
+        limit_heights(canvas, [panel], up, fitted(model), shares(model)[rows])
     panel.set_ylabel(label(name, 40, 2))
     x.label_axis(panel)
     x.draw_edges(panel)
-    if is_binary(model):
-        _proportions(canvas, model, x)
     if not x.points:
         where = f" in {x.name}" if model.points else ""
         canvas.notes.append(f"No change points{where}.")
-    if is_only_split and len(PALETTE) < len(model.regions) <= 40:
-        for r, centre in enumerate(x.centres(panel)):
-            _number(panel, centre, 0.97, r)
+    if is_only_split and len(PALETTE) < len(model.regions) <= fit.MOST_NUMBERED:
+        fit.number_slabs(panel, x, np.arange(len(model.regions)))
     region_legend(canvas, model)
     return canvas.finish()
 
@@ -156,20 +177,21 @@ def _lines(model: Model, x: Dimension, values: Floats) -> list[tuple[Floats, Flo
     return lines if is_smooth and len(heights) <= _MOST_JOINED else []
 
 
-def _proportions(canvas: Canvas, model: Model, x: Dimension) -> None:
-    """Zeros and ones show no trend until they are averaged."""
+def _bins(canvas: Canvas, model: Model, x: Dimension) -> None:
     bins, weights = bins_along(model, x, x.slabs[x.codes]), shares(model)
     across = bin_means(bins, x.places[x.codes], weights)
     up = bin_means(bins, response(model)[0], weights)
     face = canvas.panels[0].get_facecolor()
     canvas.panels[0].plot(across, up, "o", color=ink(), mfc=face, gid="binned")
-    canvas.notes.append("Circles are the proportions among neighbouring rows.")
+    canvas.notes.append(bins_note(model))
 
 
 def _grid(model: Model, shown: list[Dimension], ax: Axes | None) -> Figure:
     x, y, *others = shown
     cells = facets(model, [model.frame.split_position(each.name) for each in others])
-    canvas = facet_canvas(ax, len(cells), "name two variables in variable=")
+    canvas = facet_canvas(
+        ax, len(cells), "name two variables in variable=", (x.inches, y.inches)
+    )
     rows, (values, name) = canvas.thinned(model.region_of_row), response(model)
     style = _colour_key(canvas, model, values[rows], name)
     areas = canvas.areas(model, rows)
@@ -182,12 +204,14 @@ def _grid(model: Model, shown: list[Dimension], ax: Axes | None) -> Figure:
         x.label_axis(panel)
         y.label_axis(panel, "y")
         x.draw_edges(panel, labelled=i < canvas.across)
-        y.draw_edges(panel, "y", labelled=(i + 1) % canvas.across == 0)
+        y.draw_edges(
+            panel, "y", labelled=(i + 1) % canvas.across == 0 or i + 1 == len(cells)
+        )
         cell.label(panel)
     n_cells = (len(x.edges) + 1) * (len(y.edges) + 1) * len(cells)
     if n_cells < len(model.regions):
         canvas.notes.append("Other split variables divide each cell further.")
-    elif len(model.regions) / len(cells) <= _MOST_NUMBERED:
+    elif len(model.regions) / len(cells) <= fit.MOST_NUMBERED:
         for panel, cell in zip(canvas.panels, cells, strict=True):
             _number_cells(panel, model, cell.regions, x, y)
     canvas.label_outer()
@@ -222,20 +246,6 @@ def _number_cells(
     zeros = np.zeros(len(model.regions), dtype=np.intp)
     across = x.centres(panel)[slabs.get(x.name, zeros)]
     up = y.centres(panel, "y")[slabs.get(y.name, zeros)]
+    numbers = RegionNumbers(panel, panel.transAxes)
     for r in regions:
-        _number(panel, across[r], up[r], r)
-
-
-def _number(panel: Axes, across: float, up: float, region: int) -> None:
-    box = {"boxstyle": "round,pad=0.2", "fc": panel.get_facecolor(), "lw": 0}
-    panel.text(
-        across,
-        up,
-        str(region + 1),
-        transform=panel.transAxes,
-        ha="center",
-        va="center",
-        fontsize="small",
-        fontweight="bold",
-        bbox=box | {"alpha": 0.85},
-    )
+        numbers.add(r, across[r], up[r])

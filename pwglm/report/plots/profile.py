@@ -13,7 +13,7 @@ from pwglm.errors import InputError
 from pwglm.inference.locations import likelihood_ratios
 from pwglm.model import Model
 from pwglm.report.plots.canvas import GREY, PALETTE, Canvas, ink, label
-from pwglm.report.plots.dimension import Dimension, of_split
+from pwglm.report.plots.dimension import Dimension, named, of_split
 from pwglm.report.text import level
 from pwglm.structure import Ruler
 
@@ -29,8 +29,14 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
             "No ordered variable is split, so there is nothing to profile."
         )
     found = [likelihood_ratios(model, name, alpha) for name in names]
+    room = max(named(model, name).inches for name in names), 0
     canvas = Canvas(
-        ax, len(names), across=2, size=(4.6, 3.5), remedy="name one in variable="
+        ax,
+        len(names),
+        across=2,
+        size=(4.6, 3.5),
+        room=room,
+        remedy="name one in variable=",
     )
     for panel, name, (tables, critical) in zip(
         canvas.panels, names, found, strict=True

@@ -1,13 +1,16 @@
 """The one point at which every region's other predictors are held."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Ints
+from pwglm.core.sample import Bools, Ints
 from pwglm.frame.data.columns import FACTOR_KINDS, kind_of
 from pwglm.frame.data.levels import level_text
 from pwglm.frame.design.predictors import Categorical
 from pwglm.inference.prediction import FAR
+from pwglm.report.plots.averages import Average, has_levels, is_curved, is_made_of
 from pwglm.report.plots.canvas import counts
 from pwglm.report.plots.support import estimable, remoteness, some
 from pwglm.report.plots.sweep import HeldValues, Sweep, kept_predictors, spanning_rows
@@ -17,12 +20,12 @@ _LEAST_OVERLAP = 10  # rows
 
 
 class Reference:
-    """The medians and commonest levels of all the rows, with three exceptions.
+    """The medians of all the rows, with factors and curved terms averaged over them.
 
     A column that selects regions is held within each of its slabs, as a region has no
-    meaning outside them. If the medians are far from some region's rows, those of the
-    rows where all regions overlap are used. A region that still cannot estimate the
-    point gets one that it can.
+    meaning outside them. Factors take their commonest levels if more can be estimated
+    there. If the point is far from some region's rows, only the rows where all regions
+    overlap are used. A region that still cannot estimate it gets one that it can.
     """
 
     def __init__(self, sweep: Sweep) -> None:
@@ -33,12 +36,13 @@ class Reference:
         self._selecting = [name for name in sweep.held if self._splits_on(name)]
         self._shared = [name for name in sweep.held if name not in self._selecting]
         held = {name: self._held_rows(name) for name in sweep.held}
-        self._common = [
+        self._typical_points = [
             HeldValues({name: int(rows[r]) for name, rows in held.items()})
             for r in range(len(self._model.regions))
         ]
         self._far: list[int] = []
-        self._in_overlap = False
+        self._source = "all rows"
+        self._common = self._averaged(np.ones(len(self._counts), dtype=bool))
         self._move_into_overlap()
         self.points = [self._estimable_point(r) for r in range(len(self._common))]
 
@@ -85,8 +89,65 @@ class Reference:
         best = np.lexsort(np.negative(ranks))[0]
         return int(rows[(codes == best).argmax()])
 
+    def _averaged(self, among: Bools) -> list[HeldValues]:
+        """Each region's point, with the averages taken among some rows."""
+        model, kept = self._model, kept_predictors(self._model)
+        still = [each for each in kept if is_made_of(each, self._sweep.held)]
+        curved = [n for p in still if is_curved(model, p) for n in p.expression.columns]
+        levels = [
+            n for p in still if has_levels(model, p) for n in p.expression.columns
+        ]
+        points = self._with_averages(curved + levels, among)
+        known = self._estimable_places(points) if levels else np.ones(1, dtype=bool)
+        if known.all():
+            return points
+        others = self._with_averages(curved, among)
+        return others if self._estimable_places(others).sum() > known.sum() else points
+
+    def _with_averages(self, names: list[str], among: Bools) -> list[HeldValues]:
+        model, points = self._model, list(self._typical_points)
+        groups: dict[tuple[int, ...], list[str]] = {}
+        for name in self._sweep.held:
+            if name in names:
+                groups.setdefault(tuple(self._splits_on(name)), []).append(name)
+        for splits, group in groups.items():
+            if not (group := self._sweep.separable(group)):
+                continue
+            cell = model.regions.numbers_along(splits)
+            for i in range(cell.max() + 1):
+                regions = np.flatnonzero(cell == i)
+                inside = cell[model.region_of_row] == i if splits else among
+                rows = np.flatnonzero(inside & self._levels_known(regions, group))
+                average = (Average.over(model, group, rows),) if len(rows) else ()
+                for r in regions:
+                    points[r] = replace(
+                        points[r], averages=points[r].averages + average
+                    )
+        return points
+
+    def _levels_known(self, regions: Ints, names: list[str]) -> Bools:
+        """The rows whose levels, in these columns, all these regions were fitted on."""
+        frame, is_known = self._model.frame, np.ones(len(self._counts), dtype=bool)
+        factors = [
+            p for p in frame.recipe.design.predictors if isinstance(p, Categorical)
+        ]
+        for r in regions:
+            for f, seen in self._sweep.reach.levels_seen(r).items():
+                if is_made_of(factors[f], names):
+                    is_known &= np.isin(frame.factors[f].codes, seen)
+        return is_known
+
+    def _estimable_along(self, r: int, point: HeldValues) -> Bools:
+        rows = spanning_rows(self._sweep.x, self._model.region_fits[r].rows)
+        return estimable(self._sweep.reach, r, self._sweep.at_rows(rows, point))
+
+    def _estimable_places(self, points: list[HeldValues]) -> Bools:
+        return np.concatenate(
+            [self._estimable_along(*each) for each in enumerate(points)]
+        )
+
     def _move_into_overlap(self) -> None:
-        """Hot days, say, tell nothing of a seasonal spline at a median in January."""
+        """Hot days, say, tell nothing of a seasonal spline in January."""
         model, sweep = self._model, self._sweep
         numbers = [name for name in self._shared if name not in self._factors]
         columns = sweep.design_columns(numbers)
@@ -101,25 +162,26 @@ class Reference:
         rows = rows[ratios.max(axis=0) <= 1]
         if len(rows) >= _LEAST_OVERLAP:
             medians = {name: self._typical(name, rows) for name in numbers}
-            bases = sweep.mean_bases(numbers, rows)
-            self._common = [HeldValues(p.rows | medians, bases) for p in self._common]
-            self._far, self._in_overlap = [], True
+            self._typical_points = [
+                HeldValues(point.rows | medians) for point in self._typical_points
+            ]
+            self._common = self._averaged(np.isin(np.arange(len(model.linear)), rows))
+            self._far, self._source = [], "the rows where all regions overlap"
 
     def _estimable_point(self, r: int) -> HeldValues:
         """Give up ever more of the common point, down to one of the region's rows."""
         common, rows = self._common[r], self._model.region_fits[r].rows
-        spanning = spanning_rows(self._sweep.x, rows)
-
-        def is_estimable(point: HeldValues) -> bool:
-            new = self._sweep.at_rows(spanning, point)
-            return bool(estimable(self._model, r, new).any())
-
-        if not common.rows or is_estimable(common):
+        if not common.rows or self._estimable_along(r, common).any():
             return common
         absent = {n: self._typical(n, rows) for n in common.rows if self._lacks(r, n)}
+        own = tuple(Average.over(self._model, a.names, rows) for a in common.averages)
         row = self._typical((self._factors or self._sweep.held)[0], rows)
-        for changes in (absent, absent | dict.fromkeys(self._factors, row)):
-            if is_estimable(point := HeldValues(common.rows | changes, common.bases)):
+        for point in (
+            HeldValues(common.rows | absent, common.averages),
+            HeldValues(common.rows | absent, own),
+            HeldValues(common.rows | absent | dict.fromkeys(self._factors, row)),
+        ):
+            if self._estimable_along(r, point).any():
                 return point
         return HeldValues(dict.fromkeys(common.rows, row))
 
@@ -139,17 +201,24 @@ class Reference:
 
     def notes(self) -> list[str]:
         notes, common = [], self._common[0]
-        if self._shared:
-            values = _few([self._text(common, name) for name in self._shared], ", ")
-            source = (
-                "the rows where all regions overlap" if self._in_overlap else "all rows"
-            )
-            notes.append(f"Held at what is typical of {source}: {values}.")
+        if held := [name for name in self._shared if name not in common.averaged]:
+            values = _few([self._text(0, common, name) for name in held], ", ")
+            notes.append(f"Held at what is typical of {self._source}: {values}.")
+        if averaged := [name for name in self._shared if name in common.averaged]:
+            source = self._source
+            if not self._levels_known(np.arange(len(self.points)), averaged).all():
+                source += " with levels that every region has"
+            notes.append(f"Averaged over {source}: {_few(averaged, ', ')}.")
         if self._selecting:
             names = ", ".join(self._selecting)
             notes.append(
                 f"Held at what is typical of each region's side of the split: {names}."
             )
+        return notes
+
+    def cautions(self) -> list[str]:
+        """Where the curves cannot be compared, or trusted."""
+        notes = []
         moved = {r: own for r in range(len(self.points)) if (own := self._changes(r))}
         if moved:
             places = _few([f"region {r + 1} is at {moved[r]}" for r in moved], "; ")
@@ -162,15 +231,15 @@ class Reference:
     def _changes(self, r: int) -> str:
         """How a region's point differs from the common one."""
         own, common = (
-            [self._text(point, name) for name in self._sweep.held]
+            [self._text(r, point, name) for name in self._sweep.held]
             for point in (self.points[r], self._common[r])
         )
         return _few([text for text in own if text not in common], ", ")
 
-    def _text(self, point: HeldValues, name: str) -> str:
-        for basis in point.bases:
-            if name in basis.expression.columns:
-                return f"the mean of {basis.name}"
+    def _text(self, r: int, point: HeldValues, name: str) -> str:
+        if name in point.averaged:
+            is_common = point.averages == self._common[r].averages
+            return f"{'the' if is_common else 'its own'} average over {name}"
         value = self._columns[name].iloc[point.rows[name]]
         text = f"{value:.6g}" if isinstance(value, float) else level_text(value)
         return f"{name} = {text}"

@@ -26,7 +26,7 @@ from pwglm.report.plots.response import (
     bin_means,
     bins_along,
     first_rows,
-    is_binary,
+    is_binned,
     quantile_bins,
 )
 
@@ -40,9 +40,10 @@ _MOST_ALONG = 4  # panels along split variables
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     residuals = _scaled(model, deviance_residuals(model))
     if names:
-        x, canvas = named(model, names[0]).untied(), Canvas(ax)
+        x = named(model, names[0]).untied()
+        canvas = Canvas(ax, room=(x.inches, 0))
         _along(canvas, canvas.panels[0], model, residuals, x)
-    elif is_binary(model):  # single residuals only retrace the fitted probabilities
+    elif is_binned(model):  # single residuals only retrace the fitted means
         canvas = _with_splits(model, residuals, ax, 1)
         _binned(canvas, canvas.panels[0], model)
     else:
@@ -78,6 +79,7 @@ def _with_splits(
         count + len(shown),
         across=2,
         size=(4.2 if len(model.regions) > 15 else 3.6, 2.6),
+        room=(max((of_split(model, v).inches for v in shown), default=0), 0),
         remedy="name a variable= to draw the residuals against",
     )
     canvas.widen_last()
@@ -99,7 +101,7 @@ def _along(
 ) -> None:
     slabs, places = x.slabs[x.codes], x.places[x.codes]
     bins = bins_along(model, x, slabs)
-    if is_binary(model):
+    if is_binned(model):
         _bin_residuals(panel, model, places, bins)
         canvas.notes.append(_BARS)
     else:

@@ -7,10 +7,39 @@ from pwglm.model import Model
 from pwglm.report.plots.canvas import Canvas, counts
 from pwglm.report.plots.dimension import Dimension
 
+_ZEROS = 1 / 3  # of the rows, as when a Poisson mean is near 1
+_RARE = 0.2  # a probability: curves below it lie flat on an axis that runs to 1
+_FEW_ROWS = 100  # up to which the eye can average counts unaided
+_UNEVEN = 10.0  # the largest exposure over the least, past which it cannot
+_LEAST_EVENTS = 8  # in a bin, on average: its rate is then known to about a third
+
 
 def is_binary(model: Model) -> bool:
     sample = model.frame.sample
     return model.options.family.is_binomial and bool(np.isin(sample.y, (0, 1)).all())
+
+
+def is_sparse(model: Model) -> bool:
+    """Whether events are so rare that single rows would dwarf the fitted means."""
+    sample = model.frame.sample
+    if not model.options.family.has_mass_at_zero or not sample.y.any():
+        return False
+    is_uneven = is_rate(model) and np.ptp(sample.offset) > np.log(_UNEVEN)
+    if len(sample.y) <= _FEW_ROWS and not is_uneven:
+        return False
+    if is_binary(model) and not is_rate(model):
+        return bool(np.quantile(model.mean, 0.95) < _RARE)
+    return bool(np.mean(sample.y == 0) >= _ZEROS)
+
+
+def is_binned(model: Model) -> bool:
+    """Whether the rows cannot be compared with a curve until they are averaged."""
+    return is_binary(model) or is_sparse(model)
+
+
+def bins_note(model: Model) -> str:
+    means = "proportions" if model.options.family.is_binomial else "means"
+    return f"Circles are the {'rates' if is_rate(model) else means} of nearby rows."
 
 
 def response(model: Model) -> tuple[Floats, str]:
@@ -71,6 +100,10 @@ def quantile_bins(model: Model, values: Floats, groups: Ints) -> Ints:
     """About twenty bins of twenty observations or more, each within one group."""
     sizes, bins = counts(model), np.zeros(len(values), dtype=np.intp)
     size = max(sizes.sum() / 20, 20)
+    if is_sparse(model):
+        sample = model.frame.sample
+        events = sample.frequencies @ (sample.y > 0)
+        size = max(size, _LEAST_EVENTS * sizes.sum() / events)
     for group in np.unique(groups):
         inside, weights = values[groups == group], sizes[groups == group]
         levels = np.linspace(0, 1, round(weights.sum() / size) + 1)[1:-1]

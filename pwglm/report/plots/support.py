@@ -11,9 +11,9 @@ _FLAT = 1e-9  # of a column's spread: less is no spread at all
 _MOST_ROWS = 5000  # enough to outline a region
 
 
-def estimable(model: Model, r: int, new: NewData) -> Bools:
+def estimable(reach: Reach, r: int, new: NewData) -> Bools:
     """Which rows a region can predict, by the rules of `predict`."""
-    reach, rows = Reach.of(model), np.arange(len(new.X))
+    rows = np.arange(len(new.X))
     is_known = np.ones(len(rows), dtype=bool)
     for _, lost in unseen(new, rows, reach.levels_seen(r)):
         is_known &= ~lost

@@ -1,21 +1,22 @@
 """Design rows along one variable or term, with the other columns held."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import Floats, Ints
-from pwglm.core.threads import READING
 from pwglm.errors import InputError
 from pwglm.frame import NewData
 from pwglm.frame.data.dataset import Rows
-from pwglm.frame.design.predictors import Categorical, Numeric, Predictor
+from pwglm.frame.design.predictors import Categorical, Numeric
 from pwglm.frame.formula.syntax import Tokens, identity, walk
 from pwglm.frame.variables.expression import Expression
+from pwglm.inference.estimable import Reach
 from pwglm.model import Model
+from pwglm.report.plots.averages import Average, encoded, is_made_of
 from pwglm.report.plots.dimension import Dimension
 
 _STEPS = 400  # places on a curve: about one for each pixel of a panel
@@ -25,15 +26,19 @@ _STEPS = 400  # places on a curve: about one for each pixel of a panel
 class HeldValues:
     rows: dict[str, int]
     """For each column of the data, the row whose value it is held at."""
-    bases: Mapping[Predictor, Floats] = field(default_factory=dict)
-    """The bases that are held at a mean of their columns instead."""
+    averages: tuple[Average, ...] = ()
+    """The columns that are averaged over instead."""
+
+    @property
+    def averaged(self) -> list[str]:
+        return [name for average in self.averages for name in average.names]
 
 
 class Sweep:
     """What moves with x: all that reads its column, or else the terms that hold it."""
 
     def __init__(self, model: Model, x: Dimension) -> None:
-        self.model, self.x = model, x
+        self.model, self.x, self.reach = model, x, Reach.of(model)
         self._columns = model.frame.recipe.rows.columns
         self._predictors = model.frame.recipe.design.predictors
         self._moved = x.expression.columns if x.expression else (x.name,)
@@ -106,14 +111,16 @@ class Sweep:
             for c in term.columns
         ]
 
-    def mean_bases(self, names: list[str], rows: Ints) -> dict[Predictor, Floats]:
-        """Over some rows. At any one of them a flexible spline is mostly noise."""
-        data = self.model.frame.recipe.rows.take(rows, names)
-        return {
-            each: _encoded(each, data).mean(axis=1)[:, None]
-            for each in self._made_of(names)
-            if len(each.suffixes) > 1
+    def separable(self, names: list[str]) -> list[str]:
+        """Those of the held columns that no predictor mixes with x, or with others."""
+        mixed = {
+            name
+            for each in kept_predictors(self.model)
+            if each in self._moving or not is_made_of(each, names)
+            for name in each.expression.columns
         }
+        left = [name for name in names if name not in mixed]
+        return names if left == names else self.separable(left)
 
     def at_rows(self, rows: Ints, point: HeldValues) -> NewData:
         """With x as it is in these rows."""
@@ -159,22 +166,37 @@ class Sweep:
     def _design(
         self, moved: Mapping[str, pd.Series], n: int, point: HeldValues
     ) -> NewData:
-        encoded: list[np.ndarray] = []
+        parts: list[np.ndarray | None] = []
+        codes = []
         for predictor in self._predictors:
-            moves = predictor in self._moving
-            size = n if moves else 1
-            columns = {
-                name: moved[name]
-                if moves and name in moved
-                else _repeated(self._columns[name], point.rows.get(name, 0), size)
-                for name in predictor.expression.columns
-            }
-            rows = Rows(columns, pd.RangeIndex(size))
-            part = point.bases.get(predictor, _encoded(predictor, rows))
-            encoded.append(np.repeat(part, n // size, axis=-1))
-        pairs = zip(self._predictors, encoded, strict=True)
-        codes = (each for p, each in pairs if isinstance(p, Categorical))
-        return _rows_of(self.model.frame.recipe.design.matrix(encoded, n), codes)
+            part = None
+            if not any(is_made_of(predictor, each.names) for each in point.averages):
+                part = self._encoded(predictor, moved, n, point)
+            parts.append(part)
+            if isinstance(predictor, Categorical):
+                codes.append(np.full(n, -1) if part is None else part)
+        X = self.model.frame.recipe.design.matrix(parts, n)
+        for average in point.averages:
+            X *= average.factors
+        return _rows_of(X, codes)
+
+    def _encoded(
+        self,
+        predictor: Numeric | Categorical,
+        moved: Mapping[str, pd.Series],
+        n: int,
+        point: HeldValues,
+    ) -> np.ndarray:
+        moves = predictor in self._moving
+        size = n if moves else 1
+        columns = {
+            name: moved[name]
+            if moves and name in moved
+            else _repeated(self._columns[name], point.rows.get(name, 0), size)
+            for name in predictor.expression.columns
+        }
+        part = encoded(predictor, Rows(columns, pd.RangeIndex(size)))
+        return np.repeat(part, n // size, axis=-1)
 
 
 def _straight(
@@ -209,11 +231,6 @@ def spanning_rows(x: Dimension, rows: Ints) -> Ints:
     places = x.places[x.codes[firsts]]
     even = x.spaced(places[0], places[-1], _STEPS)
     return firsts[np.unique(np.searchsorted(places, even))]
-
-
-def _encoded(predictor: Numeric | Categorical, rows: Rows) -> np.ndarray:
-    with READING:
-        return predictor.encode(predictor.expression.evaluate(rows))
 
 
 def _repeated(column: pd.Series, row: int, n: int) -> pd.Series:

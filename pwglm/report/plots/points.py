@@ -1,0 +1,166 @@
+"""The data that go with fitted curves: single rows, or bins of neighbours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pwglm.core.sample import Floats, Ints
+from pwglm.model import Model
+from pwglm.report.plots.canvas import Canvas, dots, region_colours
+from pwglm.report.plots.curves import Curves
+from pwglm.report.plots.dimension import Dimension
+from pwglm.report.plots.facets import Facet
+from pwglm.report.plots.response import (
+    bin_means,
+    bins_along,
+    bins_note,
+    first_rows,
+    is_binary,
+    is_binned,
+    is_rate,
+    is_sparse,
+    response,
+    shares,
+    spread_response,
+)
+
+_MOST_BOLD = 100  # points; more are faded, so that the curves stand out
+_EXTREME = 0.01  # of the weight, at each end: what may lie off the axis
+_FENCE = 1.0  # ranges of the other points: how far beyond them the axis will reach
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The response, or its partial residuals from `adjusted`."""
+
+    canvas: Canvas
+    panels: dict[Facet, Axes]
+    model: Model
+    x: Dimension
+    adjusted: Curves | None
+    shifts: Floats
+    """How far each region is moved to one side of a level."""
+
+    def draw(self, bands: pd.DataFrame) -> None:
+        """The limits are set too, with room for the fits."""
+        model, rows = self.model, self.canvas.thinned(self.model.region_of_row)
+        heights, weights = self._draw_rows(rows), None
+        if is_binned(model):
+            heights = np.r_[heights, self._draw_bins()]
+        elif self.adjusted or is_rate(model):
+            weights = shares(model)[rows]
+        if is_sparse(model):
+            heights = np.r_[heights, 0]
+        panels = list(self.panels.values())
+        limit_heights(self.canvas, panels, heights, bands.to_numpy(), weights)
+
+    def _across(self, rows: Ints) -> Floats:
+        """Ties are spread out, unless that could take them over a change point."""
+        x, across = self.x, self.x.scattered(rows)
+        if self.shifts.any():  # each region's points go with its estimate
+            narrowing = 1 / max(len(cell.regions) for cell in self.panels)
+            shifts = self.shifts[self.model.region_of_row[rows]]
+            return across + shifts - (1 - narrowing) * x.jitter(len(rows))
+        if not x.is_tied or x.points or not x.is_linear or len(x.places) == 1:
+            return across
+        self.canvas.notes.append(f"The values of {x.name} are jittered.")
+        return across + 0.5 * np.diff(x.places).min() * x.jitter(len(rows))
+
+    def _draw_rows(self, rows: Ints) -> Floats:
+        canvas, model, across = self.canvas, self.model, self._across(rows)
+        regions = model.region_of_row[rows]
+        colours = region_colours(model)[regions]
+        masks = {ax: np.isin(regions, cell.regions) for cell, ax in self.panels.items()}
+        if is_sparse(model):
+            for panel, inside in masks.items():
+                rug(canvas, panel, across[inside], colours[inside])
+            return np.zeros(0)
+        if self.adjusted and not is_binary(model):
+            up = self.adjusted.partial_residuals(rows, np.arange(len(rows)))
+            canvas.notes.append("The points are partial residuals.")
+        else:
+            up = spread_response(canvas, model, response(model)[0][rows])
+        areas, is_faint = canvas.areas(model, rows), len(rows) > _MOST_BOLD
+        for panel, inside in masks.items():
+            style = {"c": colours[inside], "s": areas[inside]}
+            dots(panel, across[inside], up[inside], is_faint, **style)
+        return up
+
+    def _draw_bins(self) -> Floats:
+        model, x = self.model, self.x
+        bins, weights = bins_along(model, x, model.region_of_row), shares(model)
+        regions = model.region_of_row[first_rows(bins)]
+        across = bin_means(bins, x.places[x.codes], weights) + self.shifts[regions]
+        if self.adjusted:
+            up = self.adjusted.partial_residuals(np.arange(len(bins)), bins)
+            note = "Circles are partial residuals of nearby rows."
+        else:
+            up, note = bin_means(bins, response(model)[0], weights), bins_note(model)
+        self.canvas.notes.append(note)
+        style: dict[str, Any] = {"facecolors": "none", "zorder": 3, "gid": "binned"}
+        style["s"] = 70 if x.has_levels else 36
+        for cell, panel in self.panels.items():
+            inside = np.isin(regions, cell.regions)
+            edges = region_colours(model)[regions[inside]]
+            panel.scatter(across[inside], up[inside], edgecolors=edges, **style)
+        return up
+
+
+def rug(canvas: Canvas, panel: Axes, places: Floats, colours: Any) -> None:
+    """Where the rows are, in place of the rows themselves."""
+    style: dict[str, Any] = {"linewidths": 0.6, "alpha": 0.3, "gid": "rug"}
+    style |= {
+        "transform": panel.get_xaxis_transform(),
+        "rasterized": len(places) > 2000,
+    }
+    panel.vlines(places, 0, 0.025, list(colours), **style)
+    canvas.notes.append("Ticks along the bottom are the rows.")
+
+
+def limit_heights(
+    canvas: Canvas,
+    panels: Sequence[Axes],
+    heights: Floats,
+    fits: Floats,
+    weights: Floats | None,
+) -> None:
+    """A band can run off towards infinity, and must not take the axis with it.
+
+    Nor may a few far points, if `weights` are given. They are marked at the edge.
+    """
+    is_shown = np.isfinite(heights)
+    if weights is not None and is_shown.any():
+        low, high = np.quantile(
+            heights[is_shown],
+            [_EXTREME, 1 - _EXTREME],
+            weights=weights[is_shown],
+            method="inverted_cdf",
+        )
+        if fence := _FENCE * (high - low):
+            is_shown &= (low - fence <= heights) & (heights <= high + fence)
+    if not is_shown.any():
+        return
+    low, high = heights[is_shown].min(), heights[is_shown].max()
+    if reach := 0.25 * (high - low):
+        shown = np.r_[low, high, fits[~np.isnan(fits)].clip(low - reach, high + reach)]
+        margin = 0.05 * np.ptp(shown)
+        panels[0].set_ylim(shown.min() - margin, shown.max() + margin)
+    for panel in panels if weights is not None else ():
+        _mark_far_points(canvas, panel)
+
+
+def _mark_far_points(canvas: Canvas, panel: Axes) -> None:
+    drawn: Any = panel.collections[0]
+    (across, up), (bottom, top) = np.asarray(drawn.get_offsets()).T, panel.get_ylim()
+    for is_far, edge, marker in ((up > top, top, "^"), (up < bottom, bottom, "v")):
+        if is_far.any():
+            colours = drawn.get_facecolors()[is_far, :3]
+            style: dict[str, Any] = {"marker": marker, "clip_on": False, "gid": "far"}
+            panel.scatter(
+                across[is_far], np.full(is_far.sum(), edge), 14, colours, **style
+            )
+            canvas.notes.append("Triangles are points beyond the axis.")
