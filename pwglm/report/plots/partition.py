@@ -29,7 +29,7 @@ from pwglm.report.plots.curves import Curves
 from pwglm.report.plots.dimension import Dimension, named, of_split
 from pwglm.report.plots.facets import facet_canvas, facets
 from pwglm.report.plots.labels import RegionNumbers
-from pwglm.report.plots.points import limit_heights, rug
+from pwglm.report.plots.points import limit_heights, mark_far, rug, without_far
 from pwglm.report.plots.response import (
     bin_means,
     bins_along,
@@ -98,12 +98,13 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
         panel.update_datalim([[x.places[0], 0]])
     else:
         up = spread_response(canvas, model, y[rows])
-        dots(panel, across, up, c=colours, s=canvas.areas(model, rows))
+        drawn = dots(panel, across, up, c=colours, s=canvas.areas(model, rows))
+        if is_rate(model):
+            limit_heights(panel, without_far(model, rows, up), fitted(model))
+            mark_far(canvas, drawn)
     _fitted(canvas, model, x, rows, across)
     if is_binned(model):
         _bins(canvas, model, x)
-    elif is_rate(model):
-        limit_heights(canvas, [panel], up, fitted(model), shares(model)[rows])
     panel.set_ylabel(label(name, 40, 2))
     x.label_axis(panel)
     x.draw_edges(panel)

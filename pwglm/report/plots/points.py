@@ -1,6 +1,5 @@
 """The data that go with fitted curves: single rows, or bins of neighbours."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +29,7 @@ from pwglm.report.plots.response import (
 
 _MOST_BOLD = 100  # points; more are faded, so that the curves stand out
 _EXTREME = 0.01  # of the weight, at each end: what may lie off the axis
+_ROOM = 0.25  # of the points' range: how far a band may stretch the axis
 _FENCE = 1.0  # ranges of the other points: how far beyond them the axis will reach
 
 
@@ -48,15 +48,31 @@ class Points:
     def draw(self, bands: pd.DataFrame) -> None:
         """The limits are set too, with room for the fits."""
         model, rows = self.model, self.canvas.thinned(self.model.region_of_row)
-        heights, weights = self._draw_rows(rows), None
+        across, drawn = self._across(rows), []
+        regions = model.region_of_row[rows]
+        colours = region_colours(model)[regions]
+        masks = {ax: np.isin(regions, cell.regions) for cell, ax in self.panels.items()}
+        if is_sparse(model):
+            heights = np.zeros(1)  # the axis starts at zero
+            for panel, inside in masks.items():
+                rug(self.canvas, panel, across[inside], colours[inside])
+        else:
+            heights, areas = self._heights(rows), self.canvas.areas(model, rows)
+            is_faint = len(rows) > _MOST_BOLD
+            for panel, inside in masks.items():
+                style = {"c": colours[inside], "s": areas[inside]}
+                drawn.append(
+                    dots(panel, across[inside], heights[inside], is_faint, **style)
+                )
         if is_binned(model):
             heights = np.r_[heights, self._draw_bins()]
         elif self.adjusted or is_rate(model):
-            weights = shares(model)[rows]
-        if is_sparse(model):
-            heights = np.r_[heights, 0]
-        panels = list(self.panels.values())
-        limit_heights(self.canvas, panels, heights, bands.to_numpy(), weights)
+            heights = without_far(model, rows, heights)
+        # A level's bin lies on its estimate, so it leaves no room for the interval.
+        room = 1.0 if is_sparse(model) and self.x.has_levels else _ROOM
+        limit_heights(next(iter(masks)), heights, bands.to_numpy(), room)
+        for each in drawn:
+            mark_far(self.canvas, each)
 
     def _across(self, rows: Ints) -> Floats:
         """Ties are spread out, unless that could take them over a change point."""
@@ -70,25 +86,11 @@ class Points:
         self.canvas.notes.append(f"The values of {x.name} are jittered.")
         return across + 0.5 * np.diff(x.places).min() * x.jitter(len(rows))
 
-    def _draw_rows(self, rows: Ints) -> Floats:
-        canvas, model, across = self.canvas, self.model, self._across(rows)
-        regions = model.region_of_row[rows]
-        colours = region_colours(model)[regions]
-        masks = {ax: np.isin(regions, cell.regions) for cell, ax in self.panels.items()}
-        if is_sparse(model):
-            for panel, inside in masks.items():
-                rug(canvas, panel, across[inside], colours[inside])
-            return np.zeros(0)
-        if self.adjusted and not is_binary(model):
-            up = self.adjusted.partial_residuals(rows, np.arange(len(rows)))
-            canvas.notes.append("The points are partial residuals.")
-        else:
-            up = spread_response(canvas, model, response(model)[0][rows])
-        areas, is_faint = canvas.areas(model, rows), len(rows) > _MOST_BOLD
-        for panel, inside in masks.items():
-            style = {"c": colours[inside], "s": areas[inside]}
-            dots(panel, across[inside], up[inside], is_faint, **style)
-        return up
+    def _heights(self, rows: Ints) -> Floats:
+        if self.adjusted and not is_binary(self.model):
+            self.canvas.notes.append("The points are partial residuals.")
+            return self.adjusted.partial_residuals(rows, np.arange(len(rows)))
+        return spread_response(self.canvas, self.model, response(self.model)[0][rows])
 
     def _draw_bins(self) -> Floats:
         model, x = self.model, self.x
@@ -121,46 +123,43 @@ def rug(canvas: Canvas, panel: Axes, places: Floats, colours: Any) -> None:
     canvas.notes.append("Ticks along the bottom are the rows.")
 
 
-def limit_heights(
-    canvas: Canvas,
-    panels: Sequence[Axes],
-    heights: Floats,
-    fits: Floats,
-    weights: Floats | None,
-) -> None:
-    """A band can run off towards infinity, and must not take the axis with it.
+def without_far(model: Model, rows: Ints, heights: Floats) -> Floats:
+    """A few far points, such as rates over tiny exposures, must not set the axis.
 
-    Nor may a few far points, if `weights` are given. They are marked at the edge.
+    Each region is judged alone, so that a small one is never left off.
     """
-    is_shown = np.isfinite(heights)
-    if weights is not None and is_shown.any():
+    is_near, weights = np.isfinite(heights), shares(model)[rows]
+    regions = model.region_of_row[rows]
+    for r in np.unique(regions[is_near]):
+        inside = is_near & (regions == r)
+        own, levels = heights[inside], [_EXTREME, 1 - _EXTREME]
         low, high = np.quantile(
-            heights[is_shown],
-            [_EXTREME, 1 - _EXTREME],
-            weights=weights[is_shown],
-            method="inverted_cdf",
+            own, levels, weights=weights[inside], method="inverted_cdf"
         )
         if fence := _FENCE * (high - low):
-            is_shown &= (low - fence <= heights) & (heights <= high + fence)
-    if not is_shown.any():
-        return
-    low, high = heights[is_shown].min(), heights[is_shown].max()
-    if reach := 0.25 * (high - low):
-        shown = np.r_[low, high, fits[~np.isnan(fits)].clip(low - reach, high + reach)]
+            is_near[inside] = (low - fence <= own) & (own <= high + fence)
+    return heights[is_near]
+
+
+def limit_heights(
+    panel: Axes, heights: Floats, fits: Floats, room: float = _ROOM
+) -> None:
+    """A band can run off towards infinity, and must not take the axis with it."""
+    heights = heights[np.isfinite(heights)]
+    if len(heights) and (reach := room * np.ptp(heights)):
+        near = fits[~np.isnan(fits)].clip(heights.min() - reach, heights.max() + reach)
+        shown = np.r_[heights, near]
         margin = 0.05 * np.ptp(shown)
-        panels[0].set_ylim(shown.min() - margin, shown.max() + margin)
-    for panel in panels if weights is not None else ():
-        _mark_far_points(canvas, panel)
+        panel.set_ylim(shown.min() - margin, shown.max() + margin)
 
 
-def _mark_far_points(canvas: Canvas, panel: Axes) -> None:
-    drawn: Any = panel.collections[0]
-    (across, up), (bottom, top) = np.asarray(drawn.get_offsets()).T, panel.get_ylim()
+def mark_far(canvas: Canvas, drawn: Any) -> None:
+    """Put those of some `dots` that are off their panel at its edge."""
+    panel, (across, up) = drawn.axes, np.asarray(drawn.get_offsets()).T
+    bottom, top = panel.get_ylim()
     for is_far, edge, marker in ((up > top, top, "^"), (up < bottom, bottom, "v")):
         if is_far.any():
-            colours = drawn.get_facecolors()[is_far, :3]
-            style: dict[str, Any] = {"marker": marker, "clip_on": False, "gid": "far"}
-            panel.scatter(
-                across[is_far], np.full(is_far.sum(), edge), 14, colours, **style
-            )
+            style = {"marker": marker, "s": 14, "clip_on": False, "gid": "far"}
+            style["color"] = drawn.get_facecolors()[is_far, :3]
+            panel.scatter(across[is_far], np.full(is_far.sum(), edge), **style)
             canvas.notes.append("Triangles are points beyond the axis.")

@@ -26,7 +26,7 @@ from pwglm.report.plots.response import (
     bin_means,
     bins_along,
     first_rows,
-    is_binned,
+    is_binary,
     quantile_bins,
 )
 
@@ -43,7 +43,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         x = named(model, names[0]).untied()
         canvas = Canvas(ax, room=(x.inches, 0))
         _along(canvas, canvas.panels[0], model, residuals, x)
-    elif is_binned(model):  # single residuals only retrace the fitted means
+    elif is_binary(model):  # single residuals only retrace the fitted probabilities
         canvas = _with_splits(model, residuals, ax, 1)
         _binned(canvas, canvas.panels[0], model)
     else:
@@ -101,7 +101,7 @@ def _along(
 ) -> None:
     slabs, places = x.slabs[x.codes], x.places[x.codes]
     bins = bins_along(model, x, slabs)
-    if is_binned(model):
+    if is_binary(model):
         _bin_residuals(panel, model, places, bins)
         canvas.notes.append(_BARS)
     else:

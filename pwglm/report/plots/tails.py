@@ -8,6 +8,8 @@ from pwglm.core.sample import Floats
 
 _TAIL = 0.05  # of the rows, at each end
 _LEAST_FILL = 0.25  # of a linear axis: with less, the other rows are squeezed
+_WANTED_FILL = 0.4  # of the axis, for those rows on this scale
+_MOST_HALVINGS = 8  # of the width, to reach that
 _TICKS = 6
 
 
@@ -32,7 +34,13 @@ class Tails:
         else:
             origin = first if high - last > bulk else last
             width = np.quantile(np.abs(values - origin)[values != origin], 0.25)
-        return cls(float(origin) if abs(origin) > width else 0.0, float(width))
+        origin = origin if abs(origin) > width else 0.0
+        for halving in range(_MOST_HALVINGS):
+            tails = cls(float(origin), float(width) / 2**halving)
+            ends = tails.forward(np.r_[low, first, last, high])
+            if not bulk or ends[2] - ends[1] >= _WANTED_FILL * (ends[3] - ends[0]):
+                break
+        return tails
 
     def forward(self, values: Floats) -> Floats:
         return np.arcsinh((values - self.origin) / self.width)

@@ -130,7 +130,7 @@ def test_a_predictor_that_is_split_is_held_on_each_side_of_its_split():
 @pytest.mark.parametrize(
     ("left", "right", "levels", "note"),
     [
-        ("aaab", "bc", "bb", "all rows: g = b."),
+        ("aaab", "bc", "bb", "with levels that every region has: g."),
         ("aaab", "cdd", "ad", "for lack of such rows: region 2 is at g = d."),
     ],
 )
@@ -209,7 +209,8 @@ def test_a_term_of_one_column_takes_the_column_with_it():
     fit = split_at_zero("y ~ log(a) + a + poly(b, 2) | x", data)
     x, y = curves(fit.plot("fit", "log(a)").axes[0])[1]
     ols = smf.ols("y ~ np.log(a) + a + b + I(b**2)", data[data.right]).fit()
-    assert_allclose(y, ols.predict(pd.DataFrame({"a": np.exp(x), "b": median(data.b)})))
+    held = pd.DataFrame({"a": np.exp(x), "b": data.b.mean()})
+    assert_allclose(y, ols.predict(held) + ols.params.iloc[-1] * data.b.var(ddof=0))
     assert fit.plot("fit", "poly(b, 2)").axes[0].get_xlabel() == "b"
 
 

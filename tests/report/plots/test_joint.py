@@ -74,11 +74,15 @@ def test_a_shared_coefficient_is_drawn_once(panel):
     assert_allclose(ends, dummies.conf_int().loc["w"])
 
 
-@pytest.mark.parametrize(("kind", "gid"), [("fit", "fit"), ("partition", "fitted")])
+@pytest.mark.parametrize(
+    ("kind", "is_named", "gid"),
+    [("fit", False, "fit"), ("partition", False, "fit"), ("partition", True, "fitted")],
+)
 @pytest.mark.parametrize("name", ["t", "day", "log(size)"])
-def test_pieces_meet_at_the_kink(name, kind, gid):
+def test_pieces_meet_at_the_kink(name, kind, is_named, gid):
     fit = one_kink(name)
-    (ax,), (place,) = fit.plot(kind).axes, fit.change_points[name]
+    (ax,) = fit.plot(kind, name if is_named else None).axes
+    (place,) = fit.change_points[name]
     at = date2num(place) if name == "day" else place
     t = (at - date2num(DATA.day.min())) / 100 if name == "day" else place
     height = broken_line(t).predict(DATA.assign(t=t, w=DATA.w.median()))[0]

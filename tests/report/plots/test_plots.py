@@ -34,7 +34,10 @@ def test_partition_of_dates():
 
 
 def test_partition_puts_the_levels_of_a_group_together():
-    ax, data = cases.claims().plot().axes[0], cases.claims_data().dropna()
+    ax, data = (
+        cases.claims().plot(variable="zone").axes[0],
+        cases.claims_data().dropna(),
+    )
     levels = [text.get_text() for text in ax.get_xticklabels()]
     assert levels == ["east", "south", "north", "west"]
     assert marked(ax, "edge")[0].get_xdata()[0] == 1.5
@@ -48,7 +51,7 @@ def test_each_cell_bears_the_number_of_its_region():
     fit = cases.thirty()
     ax = fit.plot().axes[0]
     to_data = ax.transAxes + ax.transData.inverted()
-    places = to_data.transform([text.get_position() for text in ax.texts])
+    places = to_data.transform([text.xy for text in ax.texts])
     regions = fit.predict(
         pd.DataFrame(places, columns=["u", "v"]).assign(x=0), "region"
     )
@@ -106,9 +109,11 @@ def test_the_default_plot_draws_a_curve_in_the_split_variable():
         assert [x[0], x[-1]] == [rows.u.min(), rows.u.max()]
 
 
-def test_the_default_plot_marks_fitted_values_that_other_predictors_scatter():
+def test_a_named_variable_marks_fitted_values_that_other_predictors_scatter():
     data = cases.sales_data().assign(late=lambda d: d.day > "2020-02-29")
-    drawn = marked(cases.sales().plot().axes[0], "fitted")[0].get_offsets()
+    drawn = marked(cases.sales().plot(variable="day").axes[0], "fitted")[
+        0
+    ].get_offsets()
     expected = smf.ols("sales ~ late * (temp + wind)", data).fit().fittedvalues
     assert_allclose(drawn[drawn[:, 0].argsort(), 1], expected)
 
@@ -251,7 +256,7 @@ def test_many_rows_are_thinned_the_same_way_each_time():
     shown = points(first.axes[0])
     assert_array_equal(shown, points(second.axes[0]))
     assert (shown[:, 0] <= cut).sum() == 12
-    assert f"random {len(shown):,} of the 40,000 rows" in first.get_supxlabel()
+    assert f"random {len(shown):,} of the 40,000 rows" in caption(first)
     assert len(shown) < 11_000
 
 
