@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.model import Model
 from pwglm.report.plots.canvas import Canvas, dots, region_colours
 from pwglm.report.plots.curves import Curves
@@ -107,7 +107,7 @@ class Points:
         style["s"] = 70 if x.has_levels else 36
         for cell, panel in self.panels.items():
             inside = np.isin(regions, cell.regions)
-            edges = region_colours(model)[regions[inside]]
+            edges = region_colours(model)[regions[inside]].tolist()
             panel.scatter(across[inside], up[inside], edgecolors=edges, **style)
         return up
 
@@ -126,19 +126,26 @@ def rug(canvas: Canvas, panel: Axes, places: Floats, colours: Any) -> None:
 def without_far(model: Model, rows: Ints, heights: Floats) -> Floats:
     """A few far points, such as rates over tiny exposures, must not set the axis.
 
-    Each region is judged alone, so that a small one is never left off.
+    The middle of each region is kept, so that a small one is never left off.
     """
-    is_near, weights = np.isfinite(heights), shares(model)[rows]
-    regions = model.region_of_row[rows]
-    for r in np.unique(regions[is_near]):
-        inside = is_near & (regions == r)
-        own, levels = heights[inside], [_EXTREME, 1 - _EXTREME]
-        low, high = np.quantile(
-            own, levels, weights=weights[inside], method="inverted_cdf"
-        )
-        if fence := _FENCE * (high - low):
-            is_near[inside] = (low - fence <= own) & (own <= high + fence)
+    is_known = np.isfinite(heights)
+    rows, heights = rows[is_known], heights[is_known]
+    if not len(rows):
+        return heights
+    weights, regions = shares(model)[rows], model.region_of_row[rows]
+    is_near = _is_near(heights, weights, _EXTREME)
+    for r in np.unique(regions):
+        own = regions == r
+        is_near[own] |= _is_near(heights[own], weights[own], 0.25)
     return heights[is_near]
+
+
+def _is_near(heights: Floats, weights: Floats, share: float) -> Bools:
+    """Near those that are left without this share of the weight at each end."""
+    levels = [share, 1 - share]
+    low, high = np.quantile(heights, levels, weights=weights, method="inverted_cdf")
+    fence = _FENCE * (high - low) or np.inf
+    return (low - fence <= heights) & (heights <= high + fence)
 
 
 def limit_heights(

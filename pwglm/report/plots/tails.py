@@ -9,7 +9,7 @@ from pwglm.core.sample import Floats
 _TAIL = 0.05  # of the rows, at each end
 _LEAST_FILL = 0.25  # of a linear axis: with less, the other rows are squeezed
 _WANTED_FILL = 0.4  # of the axis, for those rows on this scale
-_MOST_HALVINGS = 8  # of the width, to reach that
+_MOST_HALVINGS = 4  # of the width, to reach that; more would tear the rows apart
 _TICKS = 6
 
 
@@ -34,7 +34,6 @@ class Tails:
         else:
             origin = first if high - last > bulk else last
             width = np.quantile(np.abs(values - origin)[values != origin], 0.25)
-        origin = origin if abs(origin) > width else 0.0
         for halving in range(_MOST_HALVINGS):
             tails = cls(float(origin), float(width) / 2**halving)
             ends = tails.forward(np.r_[low, first, last, high])
@@ -49,7 +48,8 @@ class Tails:
         return self.origin + self.width * np.sinh(values)
 
     def spaced(self, low: float, high: float, count: int) -> Floats:
-        places = self.inverse(np.linspace(*self.forward(np.r_[low, high]), count))
+        start, end = self.forward(np.r_[low, high])
+        places = self.inverse(np.linspace(start, end, count))
         places[[0, -1]] = low, high
         return places
 

@@ -73,13 +73,14 @@ def test_a_small_region_far_from_the_rest_stays_on_the_axis():
 
 
 TAIL = np.exp(1.5 * rng.normal(size=500))
+BOTH = TAIL * np.resize([1, -1], 500)
 
 
 @pytest.mark.parametrize("kind", ["partition", "fit", "residuals"])
 @pytest.mark.parametrize(
     "x",
-    [np.where(TAIL < 0.3, 0, TAIL), -TAIL, TAIL + 1000, TAIL * np.resize([1, -1], 500)],
-    ids=["zeros", "left", "shifted", "both"],
+    [np.where(TAIL < 0.3, 0, TAIL), -TAIL, TAIL + 1000, BOTH, BOTH + 8],
+    ids=["zeros", "left", "shifted", "both", "both shifted"],
 )
 def test_a_long_tail_leaves_the_other_rows_a_third_of_the_axis(x, kind):
     data, cut = pd.DataFrame({"x": x, "y": DATA.z[:500]}), np.median(x)
