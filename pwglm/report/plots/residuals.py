@@ -40,7 +40,8 @@ _MOST_ALONG = 4  # panels along split variables
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     residuals = _scaled(model, deviance_residuals(model))
     if names:
-        x, canvas = named(model, names[0]).untied(), Canvas(ax)
+        x = named(model, names[0]).untied()
+        canvas = Canvas(ax, room=(x.inches, 0))
         _along(canvas, canvas.panels[0], model, residuals, x)
     elif is_binary(model):  # single residuals only retrace the fitted probabilities
         canvas = _with_splits(model, residuals, ax, 1)
@@ -78,6 +79,7 @@ def _with_splits(
         count + len(shown),
         across=2,
         size=(4.2 if len(model.regions) > 15 else 3.6, 2.6),
+        room=(max((of_split(model, v).inches for v in shown), default=0), 0),
         remedy="name a variable= to draw the residuals against",
     )
     canvas.widen_last()
