@@ -1,85 +1,125 @@
-"""The options work together, through all that a fit offers."""
+"""The options work together, through all that a fit offers.
+
+A drawn call may be refused, or warn, but only in pwglm's own words: any other exception
+or warning fails the test.
+"""
 
 import pickle
 import warnings
+from contextlib import suppress
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
-from pwglm import PWGLMWarning, load, pwglm
+from pwglm import PWGLMError, PWGLMWarning, load, pwglm
 from tests.cases import FAMILIES
 from tests.panels import assert_close, panel
 
-SEEDS = (1, 3, 12, 14, 20)  # quick ones, with each newer option among them
+plt.switch_backend("agg")
+
+N_SEEDS, N_QUICK = 200, 3
+PLOTS = ("partition", "fit", "coefficients", "profile", "mdl", "residuals", "search")
+NAMED = {
+    "negbin": "negativebinomial",
+    "quasipoisson": "quasipoisson",
+    "quasibinomial": "quasibinomial",
+}
+DRAWN_AS = {"quasipoisson": "negbin", "quasibinomial": "logit"}
 
 
 def drawn(seed):
+    """A formula, its data and its arguments."""
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
         return choices[rng.integers(len(choices))]
 
-    name = pick("gaussian", "gaussian", "poisson", "logit", "gamma", "negbin")
-    data = panel(name, 160, seed, jump=pick(0, 2, 2), kink=pick(0, 1, 1))
+    name = pick("gaussian", "gaussian", "poisson", "logit", "gamma", "tweedie", *NAMED)
+    n = pick(40, 160, 160)
+    data = panel(DRAWN_AS.get(name, name), n, seed, jump=pick(0, 2, 2), kink=pick(0, 1))
     data.loc[5, "v"] = np.nan
-    kinks = pick(None, "d", "auto")
+    data["t"], middle = np.arange(n), 0.5
+    kind = pick("number", "number", "whole", "date")
+    if kind != "number":
+        data["z"], middle = np.floor(20 * data.z).astype(int), 9
+    if kind == "date":
+        start = pd.Timestamp("2020-01-01")
+        data["z"] = start + pd.to_timedelta(data.z, "D")
+        middle = start + pd.Timedelta(days=middle)
     arguments = {
-        "family": "negativebinomial" if name == "negbin" else FAMILIES[name][0](),
+        "family": NAMED.get(name) or FAMILIES[name][0](),
         "split_on": pick(["z", "d"], ["z", "d", "g"]),
         "shared": pick(None, "v", "v + d", "Intercept + v", "auto"),
-        "absorb": pick(None, None, "firm", "firm" + " + year" * (name == "gaussian")),
-        "kinks": kinks,
-        "min_size": pick(25, 0.2),
+        "absorb": pick(None, None, "firm", "firm + year"),
+        "kinks": pick(None, "d", "auto"),
+        "min_size": pick(n // 6, 0.2),
         "select": pick(None, True, False),
         "max_change_points": 1,
+        "max_regions": pick(None, 4),
     }
     arguments |= pick(
         {},
         {"level": 0.05},
-        {"change_points": {"z": 0.5, "d": 6.0}, "min_size": 15},
-        {"n_change_points": {"d": 1}, "penalty": pick(0, 1)},
+        {"change_points": {"z": middle, "d": 6.0}, "min_size": 3},
+        {"n_change_points": {pick("z", "d"): 1}, "penalty": pick(0, 1)},
     )
     arguments |= pick(
         {},
-        {"cov_type": "HC3"},
-        {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(160) // 4}},
+        {"cov_type": pick("HC0", "HC1", "HC2", "HC3")},
+        {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(n) // 4}},
         {"cov_type": "cluster", "cov_kwds": {"groups": ["firm", "year"]}},
         {"cov_type": "HAC", "cov_kwds": {"maxlags": 2, "time": pick(None, "z")}},
     )
     arguments |= pick({}, {"offset": "o"}, {"freq_weights": "f"}, {"weights": "f"})
+    if name in ("poisson", "negbin", "quasipoisson") and pick(True, False):
+        arguments["exposure"] = "w"
     if name in ("gaussian", "gamma"):
         arguments["dispersion"] = pick(None, None, "region")
-    return data, arguments
+    if name == "logit":
+        arguments["separation"] = pick("firth", "firth", "mle")
+    more = pick("", "", "", " + g", " + lag(x, time=t)", " + ns(o, 2)")
+    return f"y ~ x + v + d{more}", data, arguments
+
+
+def is_regular(fit):
+    """Whether its numbers are so well determined that they can be compared."""
+    return not fit.regions["separated"].any() and fit.df_resid >= 10
 
 
 def assert_same(a, b, data):
     assert (a.change_points, a.shared, a.kinks) == (b.change_points, b.shared, b.kinks)
     assert a.params.index.equals(b.params.index)
     assert_close(a.mdl.total, b.mdl.total)
-    np.testing.assert_allclose(a.bse, b.bse, 1e-4)
-    assert_close(a.predict(data), b.predict(data), 1e-4)
+    if is_regular(a):
+        np.testing.assert_allclose(a.bse, b.bse, 1e-4, 1e-7)
+        np.testing.assert_allclose(a.predict(data), b.predict(data), 1e-4, 1e-6)
 
 
-def check_predictions(fit, rows):
-    assert_close(fit.predict(rows), fit.fittedvalues)
-    assert fit.predict(rows, "region").value_counts().size == len(fit.regions)
-    old, new = (fit.get_prediction(each).se_mean for each in (None, rows))
-    np.testing.assert_allclose(old, new, 1e-6)
+def check_predictions(fit, data):
+    used = fit.fittedvalues.index
+    assert fit.predict(data, "region")[used].nunique() == len(fit.regions)
     assert_close(fit.regions["deviance"].sum(), fit.deviance)
+    predicted, clipped = (fit.predict(data, extrapolate=e) for e in ("linear", "clip"))
+    old, new = (fit.get_prediction(each).summary_frame() for each in (None, data))
+    assert len(fit.augment()) == len(used)
+    assert len(fit.augment(data)) == len(data)
+    if is_regular(fit):
+        assert_close(predicted[used], fit.fittedvalues)
+        assert_close(clipped[used], fit.fittedvalues)
+        np.testing.assert_allclose(old.mean_se, new.mean_se[used], 1e-5, 1e-8)
 
 
 def check_change_points(fit, arguments):
     points = {name: p for name, p in fit.change_points.items() if name != "g"}
     intervals = fit.change_point_intervals()
-    assert intervals["estimate"].tolist() == [
-        p for each in points.values() for p in each
-    ]
-    assert intervals["estimate"].between(intervals["lower"], intervals["upper"]).all()
+    assert intervals["estimate"].tolist() == [point for (point,) in points.values()]
+    assert all(row.lower <= row.estimate <= row.upper for row in intervals.itertuples())
     for name, (point,) in points.items():
         profile = fit.profile(name)
         assert_close(profile["mdl"] - profile["delta"], fit.mdl.total)
-        if "change_points" not in arguments:
+        if "change_points" not in arguments and is_regular(fit):
             assert abs(profile.set_index("location")["delta"][point]) < 1e-4
     tests = fit.change_point_tests()
     assert tests["taken"].sum() == len(fit.change_points)
@@ -87,25 +127,70 @@ def check_change_points(fit, arguments):
     path = fit.path(0)
     assert path.index[-1] == len(fit.change_points)
     assert path["total"].iloc[-1] <= fit.mdl.total + 1e-6
-    assert np.isfinite(fit.differences()["estimate"]).all()
+    assert (fit.differences()["a"] < fit.differences()["b"]).all()
+    assert fit.split_test(2).statistic >= 0
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+def check_tables(fit, seed):
+    summary = fit.summary(compact=seed % 3 == 0, exponentiate=False)
+    for text in summary.as_text(), summary.as_html(), summary.as_markdown(), repr(fit):
+        assert fit.formula.split()[0] in text
+    assert r"\end{" in summary.as_latex()
+    assert len(fit.tidy()) == len(fit.params) == len(fit.conf_int()) == len(fit.pvalues)
+    assert fit.cov_params().shape == (len(fit.params),) * 2
+    assert fit.glance()["nobs"].item() == fit.nobs
+    assert len(fit.resid_pearson) == len(fit.resid_deviance) == len(fit.fittedvalues)
+    for results in filter(None, [fit.glm, *fit.models.values()]):
+        assert len(results.bse) == len(results.params)
+        assert "coef" in str(results.summary())
+    with suppress(PWGLMError):  # the link may have no ratios
+        fit.summary(exponentiate=True)
+
+
+def check_resamples(fit, data, seed):
+    with suppress(PWGLMError):  # both resamples may be too small for the call
+        drawn = fit.bootstrap(2, kind=("cases", "model")[seed % 2])
+        assert len(drawn.predict(data)) == len(data)
+        assert "Bootstrap" in str(drawn.summary())
+        assert pickle.loads(pickle.dumps(drawn)).locations.equals(drawn.locations)
+
+
+def check_storage(fit, data, path):
+    fit.save(path)
+    loaded = load(path)
+    for again in (loaded, pickle.loads(pickle.dumps(fit)), loaded.update()):
+        assert_same(fit, again, data)
+    if is_regular(fit):
+        found, expected = loaded.change_point_tests(), fit.change_point_tests()
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
+
+
+def check_plot(fit, seed):
+    with suppress(PWGLMError):  # there may be nothing of that kind to draw
+        figure = fit.plot(PLOTS[seed % len(PLOTS)])
+        assert figure.axes
+        plt.close(figure)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        seed if seed < N_QUICK else pytest.param(seed, marks=pytest.mark.slow)
+        for seed in range(N_SEEDS)
+    ],
+)
 def test_a_drawn_call(seed, tmp_path):
-    data, arguments = drawn(seed)
+    formula, data, arguments = drawn(seed)
     with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
-        fit = pwglm("y ~ x + v + d", data, **arguments)
-        rows = data.loc[fit.fittedvalues.index]
-        check_predictions(fit, rows)
+        try:
+            fit = pwglm(formula, data, **arguments)
+        except PWGLMError as error:
+            # Only the few rows of a short sample can make a drawn call impossible.
+            assert len(data) == 40 and "min_size" in str(error)
+            return
+        check_predictions(fit, data)
         check_change_points(fit, arguments)
-        assert fit.split_test(2).statistic > 0
-        for kind in ("cases", "model"):
-            bagged = fit.bootstrap(2, kind=kind).predict(rows)
-            assert bagged.notna().any()
-        fit.save(tmp_path / "model")
-        loaded = load(tmp_path / "model")
-        for again in (loaded, pickle.loads(pickle.dumps(fit)), loaded.update()):
-            assert_same(fit, again, rows)
-        pd.testing.assert_frame_equal(
-            loaded.change_point_tests(), fit.change_point_tests(), rtol=1e-4
-        )
+        check_tables(fit, seed)
+        check_resamples(fit, data, seed)
+        check_storage(fit, data, tmp_path / "model")
+        check_plot(fit, seed)

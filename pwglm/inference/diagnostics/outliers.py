@@ -144,7 +144,10 @@ def _is_calm(model: Model, squares: Floats) -> bool:
     hat *= max(region.max_distance for region in model.region_fits)
     if hat >= 0.1 or model.settings.dispersion.is_by_region or model.frame.absorbed:
         return False
-    return bool(2 * hat * squares.max() < _SUSPECT * model.scales[0])
+    scale = model.scales[0]
+    if model.uses_t:  # without the row, which may be most of it
+        scale -= squares.max() / max(model.df_resid, 1)
+    return bool(2 * hat * squares.max() < _SUSPECT * scale)
 
 
 def leverages(model: Model) -> tuple[Floats, Floats]:

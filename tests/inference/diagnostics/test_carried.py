@@ -47,10 +47,15 @@ def test_a_row_that_holds_a_kink_far_from_its_place_is_named():
 def test_so_is_one_that_decides_between_two_true_steps():
     data = series(100)
     data["y"] = 0.3 * data.y + 2 * (data.t > 30) + 1.6 * (data.t > 70)
-    assert quietly("y ~ 1 | t", data, max_regions=2).change_points == {"t": [30]}
-    data.loc[85, "y"] += 22
+    assert quietly("y ~ 1 | t", data, n_change_points={"t": 1}).change_points == {
+        "t": [30]
+    }
+    data.loc[85, "y"] += 16
     with pytest.warns(PWGLMWarning, match="row 85: without it, the fit has t at 30"):
-        assert pwglm("y ~ 1 | t", data, max_regions=2).change_points["t"][0] >= 70
+        assert (
+            pwglm("y ~ 1 | t", data, n_change_points={"t": 1}).change_points["t"][0]
+            >= 70
+        )
 
 
 def test_a_test_that_peaks_elsewhere_says_where():
