@@ -1,16 +1,17 @@
 """How well a jump is located: Hansen's (2000) likelihood ratio."""
 
 from collections.abc import Sequence
-from math import log, sqrt
+from functools import cached_property
+from math import expm1, inf, log, sqrt
 
 import numpy as np
 import pandas as pd
 
 from pwglm.core import switches
-from pwglm.core.dependence import summing, windows
 from pwglm.core.partition import ChangePoint
 from pwglm.core.sample import Floats, Ints
-from pwglm.fitting import gradients_of
+from pwglm.inference.inflation import of_jump
+from pwglm.inference.ratios import RatioScale, ratio_df
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner
 
@@ -18,11 +19,15 @@ _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
 _BEYOND = 5  # places either side of min_size's bound that show if it cuts an interval
 _EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are repeatable
-_NEAR_UNITS = 15  # rows, clusters or runs of time on each side that `_inflation` reads
 
 
-def critical_ratio(alpha: float) -> float:
-    return -2 * log(1 - sqrt(1 - alpha))
+def critical_ratio(model: Model, alpha: float) -> float:
+    """Hansen's is a quantile of a chi-square on 2 degrees of freedom, for each side.
+
+    With an estimated scale, F's takes its place.
+    """
+    square, df = -2 * log(1 - sqrt(1 - alpha)), ratio_df(model)
+    return square if df == inf else df * expm1(square / df)
 
 
 def affordable(scanner: BaseScanner) -> int:
@@ -56,9 +61,12 @@ class JumpLine:
         self.cuts = np.arange(bounds[at - 1] + 1, bounds[at + 1])
         self._known: dict[int, float] = {}
         self._rough = np.full(len(self.cuts), np.nan)
-        self.inflation = 1.0 if masks is None else _inflation(model, point)
         self.centre = cut
         """The place that ratios are measured from."""
+
+    @cached_property
+    def scale(self) -> RatioScale:
+        return RatioScale.of(self.model, of_jump(self.model, self.point))
 
     def residuals(self, cut: int) -> float:
         """The part `residuals`, from real fits."""
@@ -99,7 +107,7 @@ class JumpLine:
         return self.cuts[max(at - reach, 0) : at + reach + 1]
 
     def ratio(self, cut: int) -> float:
-        return 2 * (self.residuals(cut) - self.residuals(self.centre)) / self.inflation
+        return self.scale.ratio(self.residuals(cut) - self.residuals(self.centre))
 
     def _slack(self) -> float:
         """By what factor a forecast may overstate a likelihood ratio.
@@ -121,7 +129,7 @@ class JumpLine:
         Forecasts rule out the distant places, and real fits test the rest from the
         outside in.
         """
-        cuts, centre, reach = self.cuts, self.point[1], critical * self.inflation
+        cuts, centre, reach = self.cuts, self.point[1], 2 * self.scale.rise(critical)
         if len(cuts) > switches.INTERVAL_CUTS:
             coarse = np.union1d(self.spaced(), self.around(centre, 2 * _COARSE))
             rough = self.rough(coarse)
@@ -180,7 +188,7 @@ def ratio_table(
     ends = [lines[0].around(end, _COARSE // 20) for end in (first, last)]
     cuts = np.union1d(lines[0].spaced(), np.concatenate(ends))
     forecasts = [
-        2 * (line.rough(cuts) - line.residuals(line.centre)) / line.inflation
+        line.scale.ratio(line.rough(cuts) - line.residuals(line.centre))
         for line in lines
     ]
     ratios = np.min(forecasts, axis=0)
@@ -201,36 +209,3 @@ def ratio_table(
         {"ratio": ratios, "exact": is_exact | scanner.is_exact, "inside": inside},
         index=cuts,
     )
-
-
-def _inflation(model: Model, point: ChangePoint) -> float:
-    """Hansen's eta squared: the ratio's variance near a jump, over what the model says.
-
-    It is never below 1, since the rows beside a jump were fitted best of all.
-    """
-    dependence, sample, fit = model.dependence, model.frame.sample, model.fit
-    if not dependence.is_robust and model.options.level is None:
-        return 1.0
-    (variable, cut), n = point, len(sample.y)
-    codes, gaps = sample.codes[variable], np.zeros(n)
-    per_unit = max(n / dependence.n_units(sample), 1) * (1 + dependence.maxlags)
-    reach = max(n ** (2 / 3), _NEAR_UNITS * per_unit)
-    counts = np.bincount(codes).cumsum()
-    first = min(counts.searchsorted(counts[cut] - reach, "right"), cut)
-    last = max(counts.searchsorted(counts[cut] + reach), cut + 1)
-    near = np.flatnonzero((first <= codes) & (codes <= last))
-    for a, b in model.regions.neighbours[point]:
-        rows = near[np.isin(fit.region_of_row[near], (a, b))]
-        X, (left, right) = sample.X[rows], (fit.regions[a], fit.regions[b])
-        gaps[rows] = right.linear_predictor(X) - left.linear_predictor(X)
-    scales = model.scales[fit.region_of_row]
-    scales = (
-        scales if fit.precisions is None else scales * fit.precisions[fit.region_of_row]
-    )
-    terms = gaps * gradients_of(fit, sample, model.options.family) / scales
-    sums = [summing(each) @ terms for each in dependence.groupings(sample)]
-    if dependence.is_serial:
-        sums = [windows(len(sums[0]), dependence.maxlags) @ sums[0]]
-    robust = max(each @ each for each in sums or [terms / np.sqrt(sample.frequencies)])
-    ratio = robust / max(gaps**2 @ (fit.information / scales), 1e-300)
-    return float(ratio) if ratio > 1 else 1.0

@@ -1,15 +1,16 @@
 """How well a kink is located. It converges at root n, so its ratio is a chi-square."""
 
 from collections.abc import Sequence
-from math import inf, log1p, sqrt
+from math import inf, sqrt
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from pwglm.core.sample import Floats
-from pwglm.fitting import Covariance, model_based
-from pwglm.kinks import FEW_VALUES, BentFit, Kinks, moved_to
+from pwglm.inference.inflation import of_kink
+from pwglm.inference.ratios import RatioScale, ratio_df
+from pwglm.kinks import FEW_VALUES, Kinks, moved_to
 from pwglm.model import Model
 from pwglm.structure import Structures
 
@@ -19,10 +20,8 @@ _MOST_TRIED = 15  # plausible places on one side that get a real fit
 
 
 def critical_ratio(model: Model, alpha: float) -> float:
-    """The chi-square's value; with an estimated dispersion, F's on the same scale."""
-    df, n = float(model.test_dfs[-1]), model.sizes.sum()
-    square = float(stdtrit(df, 1 - alpha / 2)) ** 2
-    return n * log1p(square / model.df_resid) if model.uses_t else square
+    """The chi-square's value; with an estimated scale, F's."""
+    return float(stdtrit(ratio_df(model), 1 - alpha / 2)) ** 2
 
 
 class KinkLine:
@@ -51,7 +50,7 @@ class KinkLine:
         self.forecasts = self._forecasts()
         best = float(self.places[self.forecasts.argmin()])
         self.centre = min(self.place, best, key=self.residuals)
-        self.inflation = _inflation(model, i)
+        self.scale = RatioScale.of(model, of_kink(model, i))
 
     def moved(self, place: float) -> Kinks:
         return moved_to(self.model.structure.kinks, self.i, place)
@@ -80,15 +79,12 @@ class KinkLine:
         return (gains.max() - gains) / placer.scale(placer.start)
 
     def ratio(self, place: float) -> float:
-        """Twice the log-likelihood that is lost there, allowing for `cov_type`."""
-        return (
-            2 * (self.residuals(place) - self.residuals(self.centre)) / self.inflation
-        )
+        return self.scale.ratio(self.residuals(place) - self.residuals(self.centre))
 
     def accepted(self, critical: float) -> tuple[float, float]:
         """The outermost places whose ratio is within the critical value."""
         places, at = self.places, int(self.places.searchsorted(self.centre))
-        is_plausible = self.forecasts <= _SLACK * critical * self.inflation
+        is_plausible = self.forecasts <= _SLACK * critical * self.scale.divisor
         is_plausible |= self._is_rugged
         ends = [
             self._end(places[side].tolist(), is_plausible[side], critical)
@@ -111,25 +107,3 @@ class KinkLine:
                 bracket, span = outwards[outer - 1 : outer + 1], self.high - self.low
                 return float(brentq(excess, *bracket, xtol=1e-9 * span))
         return outwards[-1]
-
-
-def _inflation(model: Model, i: int) -> float:
-    """The robust variance of a kink's place, over the likelihood's own."""
-    fit, sample = model.fit, model.frame.sample
-    assert isinstance(fit, BentFit)
-    if not model.dependence.is_robust:
-        return 1.0
-    if model.search.method == "fixed":
-        fit = model.structures().fit(
-            model.structure, model.masks, firth=model.task.firth
-        )
-        assert isinstance(fit, BentFit)
-    if i not in fit.placed:
-        return 1.0
-    weights = fit.tangents[[fit.placed.index(i)]]
-    plain = model_based(fit, sample, model.scales)
-    robust: Covariance = (
-        model.covariance if fit is model.fit else model.covariance_of(fit)
-    )
-    ratio = float(robust.of_contrasts(weights)[0] / plain.of_contrasts(weights)[0])
-    return ratio if 0 < ratio < inf else 1.0

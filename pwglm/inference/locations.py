@@ -12,6 +12,8 @@ import pandas as pd
 
 from pwglm.core.partition import ChangePoint
 from pwglm.errors import InputError
+from pwglm.frame.splits.spacing import are_consecutive
+from pwglm.frame.splits.variable import SplitVariable
 from pwglm.inference import jump_locations, kink_locations
 from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.jump_locations import JumpLine, affordable
@@ -33,6 +35,8 @@ class Interval:
     upper: object
     cut_off: str | None = None
     """The end that `min_size` set, and not the data: "lower", "upper" or "both"."""
+    scaled_by: float = 1.0
+    """What the ratio was divided by, beyond the dispersion."""
     shown: tuple[object, object, object] | None = None
     """A kink's estimate and ends, with the digits to print."""
 
@@ -165,15 +169,23 @@ def intervals(model: Model, alpha: float) -> list[Interval]:
 
 
 def _of_jumps(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
-    model, critical = lines.model, jump_locations.critical_ratio(alpha)
+    model, critical = lines.model, jump_locations.critical_ratio(lines.model, alpha)
     for cut, estimate in zip(
         model.jumps.cuts()[variable], model.points[variable], strict=True
     ):
         some = lines.of_jump((variable, cut))
         first, last = _span([line.accepted(critical) for line in some])
-        lower, upper = model.frame.splits[variable].decode([first, last + 1])
+        lower, upper = jump_ends(model.frame.splits[variable], first, last)
         ends = {end for line in some for end in line.cut_off(first, last, critical)}
-        yield Interval(variable, estimate, lower, upper, _named(ends))
+        yield Interval(
+            variable, estimate, lower, upper, _named(ends), some[0].scale.extra
+        )
+
+
+def jump_ends(split: SplitVariable, first: int, last: int) -> list:
+    """The values that these cuts span. Each stands for all places short of the next."""
+    is_final = are_consecutive(split.values, last)
+    return split.decode([first, last if is_final else last + 1])
 
 
 def _of_kinks(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
@@ -189,6 +201,7 @@ def _of_kinks(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
             ruler.point(low),
             ruler.point(high),
             _named({end for end in at_ends if at_ends[end]}),
+            some[0].scale.extra,
             (
                 model.regions.shown_points[variable][k],
                 ruler.shown(low),
@@ -219,7 +232,7 @@ def likelihood_ratios(
         critical = kink_locations.critical_ratio(model, alpha)
         kinks = map(lines.of_kink, lines.kinks_on(variable))
         return [_kink_ratios(some, lines, critical) for some in kinks], critical
-    critical = jump_locations.critical_ratio(alpha)
+    critical = jump_locations.critical_ratio(model, alpha)
     for cut in model.jumps.cuts()[variable]:
         some = lines.of_jump((variable, cut))
         first, last = _span([line.accepted(critical) for line in some])

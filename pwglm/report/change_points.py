@@ -11,6 +11,7 @@ from pwglm.core.lists import joined
 from pwglm.inference import locations
 from pwglm.inference.diagnostics import second_opinion
 from pwglm.inference.point_tests import USUAL_LEVEL, PointTest
+from pwglm.inference.ratios import scaled_for
 from pwglm.model import Model
 from pwglm.report.digest import MOST_SHOWN, points_by_variable
 from pwglm.report.numerals import number
@@ -30,6 +31,7 @@ class _Row(NamedTuple):
     """The estimate and its ends."""
     shown: tuple[Any, Any, Any]
     cut_off: str | None = None
+    scaled_by: float = 1.0
 
 
 def change_points(
@@ -77,7 +79,8 @@ def _rows(model: Model, alpha: float) -> Iterator[_Row]:
             else:
                 ends = next(found)
                 values = point, ends.lower, ends.upper
-                yield _Row(variable, values, ends.shown or values, ends.cut_off)
+                shown = ends.shown or values
+                yield _Row(variable, values, shown, ends.cut_off, ends.scaled_by)
 
 
 def _table(
@@ -86,7 +89,7 @@ def _table(
     if not rows:
         return Table("Change points: none", [])
     places, ranges, notes = [], [], []
-    for variable, _, (estimate, lower, upper), _ in rows:
+    for variable, _, (estimate, lower, upper), *_ in rows:
         label = model.frame.splits[variable].label
         places.append(label(estimate))
         ranges.append("" if lower is None else f"[{label(lower)}, {label(upper)}]")
@@ -100,6 +103,7 @@ def _table(
         )
     if any(ranges):
         columns.append(words(f"{level(alpha)} interval", ranges))
+        notes += _scaling(model, rows)
     if any(row.cut_off for row in rows):
         ends = [_CUT_OFF.get(row.cut_off or "", "") for row in rows]
         columns.append(words("Cut off", ends))
@@ -113,6 +117,16 @@ def _table(
     elif "p_value" in numbers:
         notes.append("For their p-values, see .change_point_tests().")
     return Table(_title(model), columns, notes)
+
+
+def _scaling(model: Model, rows: list[_Row]) -> Iterator[str]:
+    factors = sorted(row.scaled_by for row in rows if row.values[1] is not None)
+    if set(factors) != {1.0}:
+        ends = dict.fromkeys(f"{factor:.2f}" for factor in (factors[0], factors[-1]))
+        yield (
+            f"An interval's likelihood ratio is scaled for {scaled_for(model)}: it is "
+            f"divided by {' to '.join(ends)}."
+        )
 
 
 def _listed(model: Model) -> Table:

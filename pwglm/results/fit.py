@@ -157,8 +157,9 @@ class PWGLMResults(Statistics):
         """A likelihood-ratio interval for each change point of an ordered variable.
 
         The columns are `variable`, `estimate`, `lower` and `upper`. For a jump the
-        critical value is Hansen's (2000), and the upper end is the next observed value;
-        for a kink it is the ordinary chi-square or F value. For each row,
+        critical value is Hansen's (2000), and the upper end is the next observed value,
+        or the last accepted one if none can lie between, as with years. For a kink it
+        is the ordinary chi-square or F value. For each row,
         `.attrs["cut_off"]` has the end that `min_size` set: "lower", "upper", "both" or
         None.
         """

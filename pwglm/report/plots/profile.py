@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from pwglm.core.sample import Floats
 from pwglm.errors import InputError
-from pwglm.inference.locations import likelihood_ratios
+from pwglm.inference.locations import jump_ends, likelihood_ratios
+from pwglm.inference.ratios import scaled_for
 from pwglm.model import Model
 from pwglm.report.plots.canvas import GREY, PALETTE, Canvas, ink, label
 from pwglm.report.plots.dimension import Dimension, of_split
@@ -59,10 +60,8 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         canvas.notes.append(
             "The curve is the lesser ratio of two: with the selected terms, or all."
         )
-    if model.dependence.is_robust:
-        canvas.notes.append(
-            f"The ratios are scaled for {model.dependence.cov_type} errors."
-        )
+    if cause := scaled_for(model):
+        canvas.notes.append(f"The ratios are scaled for {cause}.")
     if any(panel.get_yscale() == "symlog" for panel in canvas.panels):
         canvas.notes.append(f"The scale is logarithmic above {_LINEAR_TO}.")
     if not all(table["exact"].all() for tables, _ in found for table in tables):
@@ -93,7 +92,7 @@ def _draw_jump(panel: Axes, x: Dimension, table: pd.DataFrame, colour: str) -> N
     )
     inside = cuts[table["inside"]]
     ends = [inside[0], inside[-1] + 1]
-    _shade(panel, x, x.places[ends], x.split.decode(ends), colour)
+    _shade(panel, x, x.places[ends], jump_ends(x.split, inside[0], inside[-1]), colour)
 
 
 def _shade(
