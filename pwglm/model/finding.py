@@ -1,10 +1,11 @@
 """A model's change points and terms, on any sample: given, searched or tested."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, prod
 
+from pwglm.core.criterion import CodeLength
 from pwglm.core.dependence import Dependence
 from pwglm.core.progress import Progress, Wanted
 from pwglm.core.sample import Floats, Sample
@@ -23,10 +24,6 @@ from pwglm.structure import (
     flattened,
     placed_again,
 )
-
-# A jump is the limit of two kinks that close in. Their places can follow the noise, and
-# a short piece is cheap to encode, so in that choice a ramp must win by some nats.
-_RAMP_SHARE, _RAMP_PRICE = 0.1, 2.0
 
 Kinked = frozenset[int]
 """The variables whose change points are to be kinks."""
@@ -110,14 +107,21 @@ def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
     return found
 
 
-def _count_ramps(found: Found) -> int:
-    """The pieces between two kinks that are so short as to pass for a jump."""
-    if len(found.kinks) < 2:
-        return 0
-    criterion = found.structures.scanner(found.kinks).criterion
-    axes, n, cuts = criterion.axes, criterion.n, criterion.kinks.cuts()
-    inner = (axes[v].count(slab) for v in cuts for slab in axes[v].slabs(cuts[v])[1:-1])
-    return sum(size < _RAMP_SHARE * n for size in inner)
+def _descriptions(found: Found) -> Iterator[CodeLength]:
+    """Its code length, and that with the terms shared that its jumps do not change.
+
+    A kink changes one slope, while a jump repeats every coefficient. Without the
+    second, two kinks that close in would be a cheaper way to write a jump.
+    """
+    yield found.selection.code_length
+    settings = found.structures.settings
+    if settings.chooses_shared or not found.structure.jumps:
+        return
+    sharing = found.structures.under(replace(settings, chooses_shared=True))
+    if selection := sharing.select(found.structure):
+        varying = sharing.varying(found.structure, selection.masks)
+        if set(varying).isdisjoint(settings.shared):
+            yield selection.code_length
 
 
 class _Finder:
@@ -164,9 +168,10 @@ class _Finder:
         """First how far it falls short of any required count, and then its total."""
         found, required = self._with(kinked), self.task.plan.limits.total
         shortfall = 0 if required is None else required - found.structure.size
-        length = found.selection.code_length
-        total = length.total + max(self._exact_residuals - length.residuals, 0)
-        total += _RAMP_PRICE * _count_ramps(found)
+        total = min(
+            length.total + max(self._exact_residuals - length.residuals, 0)
+            for length in _descriptions(found)
+        )
         return shortfall, round(total / TOLERANCE, 0)
 
     @cached_property
