@@ -16,6 +16,7 @@ from pwglm.model.options import Options, check_counts
 from pwglm.model.overdispersion import find_model, unsplit_length
 from pwglm.scoring import interruptible
 from pwglm.structure import Regions, Structure
+from pwglm.structure.slopes import refuse_other_slopes
 
 _LARGEST = 1e100  # the cube of a larger value would overflow
 
@@ -24,6 +25,9 @@ _LARGEST = 1e100  # the cube of a larger value would overflow
 def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     _check_sizes(frame)
     task, given = options.task(frame), None
+    if not task.chooses_kinks:  # or else a jump, which changes every term, is its rival
+        for variable in task.rulers:
+            refuse_other_slopes(frame, variable)
     if options.change_points is not None:
         given = _given_regions(frame, options, task)
         task = replace(task, given=given.as_given(task.rulers))

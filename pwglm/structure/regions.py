@@ -15,6 +15,7 @@ from pwglm.core.lists import first_of
 from pwglm.core.partition import ChangePoint, Partition, Slab, slab_of_codes, slabs_of
 from pwglm.core.sample import Ints
 from pwglm.frame import Frame
+from pwglm.frame.splits.variable import OrderedSplit
 from pwglm.kinks import places_of
 from pwglm.structure.rulers import Ruler
 from pwglm.structure.structure import Given, Structure
@@ -153,9 +154,18 @@ class Regions:
 
     @cached_property
     def rules(self) -> list[str]:
-        splits = self.frame.splits
-        sides = [splits[v].rules(points) for v, points in self.shown_points.items()]
+        sides = list(map(self._rules_along, self.shown_points))
         return [" & ".join(rule) or "all rows" for rule in grid.cells(sides)]
+
+    def _rules_along(self, variable: int) -> list[str]:
+        """A kink that is shown at the next value has that value's rows on its right."""
+        split, points = self.frame.splits[variable], self.shown_points[variable]
+        if variable not in self.structure.kinked:
+            return split.rules(points)
+        assert isinstance(split, OrderedSplit)
+        nexts = split.decode([cut + 1 for cut in self.cuts.cuts()[variable]])
+        strict = [a for a, b in zip(points, nexts, strict=True) if a == b]
+        return split.rules(points, strict)
 
     def value_of(self, cut: ChangePoint, *, shown: bool = False) -> Any:
         """One of the `cuts` as a value; for a factor, the group that it parts."""

@@ -12,8 +12,11 @@ import pandas as pd
 from pwglm.core.sample import Floats
 from pwglm.errors import InputError
 from pwglm.frame import Frame
+from pwglm.kinks.movable import SHORT
+from pwglm.structure.slopes import refuse_other_slopes
 
 _KEPT, _SHOWN = 8, 4  # significant digits of the span, in a place and in its print
+_HAIR = 10 * SHORT  # of the span: where min_size stops a kink, once that is rounded
 _FEWEST_VALUES = 3  # through two, a broken line is no different from a straight one
 _PLUS = re.compile(r"\s*\+\s*(?![^(]*\))")  # outside any brackets
 _SECONDS = {"D": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6}
@@ -52,11 +55,10 @@ class Ruler:
         start, stop = self.marks[cut : cut + 2]
         if place >= stop:
             return high
-        step = 10.0 ** (floor(log10(self.marks[-1] - self.marks[0])) + 1 - digits)
+        fewest = self._decimals(digits)
         if self._is_number:
             if place == start and digits == _KEPT:
                 return low
-            fewest = -round(log10(step))
             rounded = (round(float(place), k) for k in range(fewest, fewest + 17))
             return next((each for each in rounded if start <= each < stop), low)
         share = (place - start) / (stop - start)
@@ -64,13 +66,24 @@ class Ruler:
             return low + int(share * (high - low).n + 1e-9)
         if not isinstance(low, pd.Timestamp | pd.Timedelta):
             return low + datetime.timedelta(int(share * (high - low).days + 1e-9))
-        units = [u for u, size in _SECONDS.items() if size <= max(10 * step * 86400, 1)]
+        longest = max(10.0 ** (1 - fewest) * _SECONDS["D"], 1)
+        units = [unit for unit, size in _SECONDS.items() if size <= longest]
         past = pd.Timedelta(days=place - start)
         moments = (low + past.round(unit) for unit in units)
         return next((each for each in moments if each < high), low)
 
     def shown(self, place: float) -> Any:
+        """With fewer digits. A place a hair short of a round value is shown at it."""
+        cut, span = self.cut(place), self.marks[-1] - self.marks[0]
+        if 0 < self.marks[cut + 1] - self.rounded(place) < _HAIR * span:
+            high = self.values[cut + 1 : cut + 2].tolist()[0]
+            if not self._is_number or round(high, self._decimals(_SHOWN)) == high:
+                return high
         return self.point(place, _SHOWN)
+
+    def _decimals(self, digits: int) -> int:
+        """Those that give the span so many significant digits."""
+        return digits - 1 - floor(log10(self.marks[-1] - self.marks[0]))
 
     def rounded(self, place: float) -> float:
         """The place that its `point` stands for."""
@@ -145,6 +158,7 @@ def _refuse(frame: Frame, variable: int) -> Ruler:
             f"`{name}` has values too close for floating point to tell apart, so it "
             "cannot be kinked. Subtract a round number from it."
         )
+    refuse_other_slopes(frame, variable)
     near = next((c for c in frame.columns if c.endswith(f"({name})")), None)
     advice = f' Or kink that term: write `| {near}` and kinks="{near}".' if near else ""
     raise InputError(

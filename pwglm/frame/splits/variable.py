@@ -148,14 +148,21 @@ class OrderedSplit(SplitVariable):
             for value, point in zip(observed, tidied, strict=True)
         ]
 
-    def rules(self, points: list) -> list[str]:
+    def rules(self, points: list, strict: Sequence = ()) -> list[str]:
+        """Rows at a `strict` point are on its right."""
         if not points:
             return [f"any {self.name}"]
         if self._kind is Kind.BOOL:
             return [f"{self.name} = False", f"{self.name} = True"]
-        labels = [self.label(point) for point in points]
-        between = [f"{low} < {self.name} <= {high}" for low, high in pairwise(labels)]
-        return [f"{self.name} <= {labels[0]}", *between, f"{self.name} > {labels[-1]}"]
+        name, labels = self.name, [self.label(point) for point in points]
+        signs = [("<", "<=", ">=") if p in strict else ("<=", "<", ">") for p in points]
+        up_to, past, above = zip(*signs, strict=True)
+        between = [
+            f"{low} {past[i]} {name} {up_to[i + 1]} {high}"
+            for i, (low, high) in enumerate(pairwise(labels))
+        ]
+        first, last = f"{up_to[0]} {labels[0]}", f"{above[-1]} {labels[-1]}"
+        return [f"{name} {first}", *between, f"{name} {last}"]
 
     def label(self, point: Any) -> str:
         point = point.item() if isinstance(point, np.number) else point

@@ -16,6 +16,7 @@ from pwglm.model import Model
 
 _DFS = (24, 16, 12, 8, 6, 5, 4, 3, 2, 1)
 _ROWS_PER_DF = 5
+_FEWEST_KNOTS = 3  # taken from change points: one or two would mimic true kinks
 _ROWS_PER_LEVEL = 10  # of an absorbed factor, below which whole levels are drawn
 _WIDE = 10  # a variable that spans this ratio is also tried on the log scale
 _SCALES: dict[str, Callable[[Floats], Floats]] = {
@@ -32,6 +33,8 @@ class Curve:
     variable: int
     scale: str
     df: int
+    knots: tuple[float, ...]
+    """If there are none, they are at quantiles."""
     code_length: CodeLength
     gain: float
     """How much lower than the model's its part `residuals` is."""
@@ -43,13 +46,15 @@ class Curve:
         is_line = self.df == 1 and self.scale == "{}"
         term = "that term, a straight line," if is_line else "that term"
         points = "kinks" if self.variable in model.kinked else "change points"
+        knots = ", ".join(f"{knot:.15g}" for knot in self.knots)
+        shape = f"knots=c({knots})" if knots else self.df
         rest = model.jumps.with_cuts(self.variable, ())
         advice = " as a shared term" * bool(model.settings.shared and rest)
         if name in model.frame.columns and self._could_kink(model):
             advice += f', or kinks="{name}" for lines that meet'
         return (
             f"The {points} of {name} may be a smooth curve cut into pieces, and "
-            f"mark no event: in their place, ns({argument}, {self.df}) describes the "
+            f"mark no event: in their place, ns({argument}, {shape}) describes the "
             f"data at least as briefly (MDL {self.code_length.total:.2f}, against "
             f"{model.code_length.total:.2f}). Consider adding {term} to the formula"
             f"{advice}."
@@ -68,6 +73,23 @@ def find_curve(model: Model, variable: int, pieces: CodeLength) -> Curve | None:
     dfs = [df for df in _DFS if df <= most]
     if split.unordered or isinstance(split.values, pd.CategoricalIndex) or not dfs:
         return None
+    if curve := _at_quantiles(model, variable, pieces, dfs):
+        return curve
+    # With many rows, change points follow the curve into a thin tail, which has no
+    # quantile near. So the spline is also given their places for its knots.
+    points = model.regions.shown_points[variable]
+    if split.values.dtype.kind not in "iuf" or not _FEWEST_KNOTS <= len(points) < most:
+        return None
+    knots = tuple(float(split.label(point)) for point in points)
+    found = _curves(model, variable, sample, pieces, "{}", [len(knots) + 1], knots)
+    return next(found, None)
+
+
+def _at_quantiles(
+    model: Model, variable: int, pieces: CodeLength, dfs: list[int]
+) -> Curve | None:
+    """The best with the usual knots. Many rows are first screened on a few."""
+    sample, split = model.frame.sample, model.frame.splits[variable]
 
     def best(
         sample: Sample, pieces: CodeLength, scales: list[str], dfs: list[int]
@@ -138,6 +160,7 @@ def _curves(
     pieces: CodeLength,
     scale: str,
     dfs: list[int],
+    knots: tuple[float, ...] = (),
 ) -> Iterator[Curve]:
     rest = model.structure.without(model.structure.on(variable))
     # A change point is so dear that a spline is briefer than many a true step. So the
@@ -151,7 +174,7 @@ def _curves(
     values = model.frame.splits[variable].values[sample.codes[variable]]
     x = _SCALES[scale](measured(values))
     for df in dfs:
-        if (curved := _with_spline(sample, x, df)) is None:
+        if (curved := _with_spline(sample, x, df, knots)) is None:
             continue
         refits = Refits(model, curved, **changes)
         if (selection := refits.select(rest)) is None:
@@ -165,7 +188,7 @@ def _curves(
             and _within_regions(length) <= limit
         ):
             gain = model.code_length.residuals - length.residuals
-            yield Curve(variable, scale, df, length, gain)
+            yield Curve(variable, scale, df, knots, length, gain)
         # A stiffer spline does no better than this one would if it cost nothing.
         price = (
             _n_splines(model, variable)
@@ -180,12 +203,14 @@ def _within_regions(length: CodeLength) -> float:
     return length.coefficients + length.residuals
 
 
-def _with_spline(sample: Sample, x: Floats, df: int) -> Sample | None:
+def _with_spline(
+    sample: Sample, x: Floats, df: int, knots: tuple[float, ...]
+) -> Sample | None:
     try:
-        basis = ns(x, df, _state={}).to_numpy()
+        basis = ns(x, knots=knots, _state={}) if knots else ns(x, df, _state={})
     except ValueError:  # ties put a knot on the boundary
         return None
     width = sample.X.shape[1]
     term = Term("spline", tuple(range(width, width + df)))
-    X = np.vstack([sample.X.T, basis.T]).T
+    X = np.vstack([sample.X.T, basis.to_numpy().T]).T
     return replace(sample, X=np.asfortranarray(X), terms=(*sample.terms, term))

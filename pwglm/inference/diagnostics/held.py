@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from math import inf
 
 import numpy as np
@@ -14,11 +15,12 @@ from pwglm.core.sample import Floats, Ints
 from pwglm.inference.diagnostics.estimates import residual_dfs
 from pwglm.inference.diagnostics.runs import odd_runs
 from pwglm.inference.diagnostics.wording import differing
+from pwglm.inference.ratios import pearson_over_deviance
 from pwglm.inference.refits import DECISIVE, Refits, without
-from pwglm.kinks import free_fit
+from pwglm.kinks import Kinks, free_fit
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner, Selection
-from pwglm.structure import Structure
+from pwglm.structure import Structure, placed_again, with_kink
 
 _TIGHT = 2  # a region within this many times min_size may be pressed against it
 _MOST_POINTS = 6  # that are freed: those beside the regions that fit worst
@@ -53,20 +55,42 @@ class Held:
 
 def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None:
     """Free the change points of tight regions, and give odd runs of rows their own."""
-    freed, partition = _Freed(model, left_out), model.jumps
+    freed, structure = _Freed(model, left_out), model.structure
     tight = _tight_points(model)
     for _ in range(2):  # the two ends of a short run each move the other's best place
-        before = partition
+        before = structure
         for position, step in tight:
-            places = freed.places(partition, partition[position], step)
-            partition = freed.best(partition, places)
-        if partition == before or len(tight) == 1:
+            places = freed.places(structure.jumps, structure.jumps[position], step)
+            structure = freed.best(structure, list(map(structure.with_jumps, places)))
+        if structure == before or len(tight) == 1:
             break
+    for variable in sorted({model.jumps[position][0] for position, _ in tight}):
+        if variable in model.task.rulers:  # the jumps may stand in for a forbidden kink
+            straight = structure.without(structure.on(variable))
+            structure = freed.best(structure, list(freed.bent(straight, variable)))
+    if _has_tight_kink(model):
+        moved = placed_again(freed.refits, structure, for_selected=False)
+        structure = freed.best(structure, [moved])
     for variable, cut in odd_runs(model, pearson, left_out):
-        if variable not in model.kinkable:
-            rivals = list(_parted(model, partition, variable, cut))
-            partition = freed.best(partition, rivals)
-    return None if partition == model.jumps else freed.describe(partition)
+        if variable in model.kinkable or variable in structure.kinked:
+            rivals = list(freed.bent(structure, variable))
+        else:
+            parted = _parted(model, structure, variable, cut)
+            rivals = list(map(structure.with_jumps, parted))
+        structure = freed.best(structure, rivals)
+    return None if structure == model.structure else freed.describe(structure)
+
+
+def _has_tight_kink(model: Model) -> bool:
+    """Whether some piece would be small without its first or last value."""
+    sample, least = model.frame.sample, _TIGHT * model.settings.min_size
+    counts = model.settings.counts(sample)
+    for variable, region in product(model.kinked, model.region_fits):
+        codes = sample.codes[variable][region.rows]
+        for edge in codes.min(), codes.max():
+            if counts[region.rows[codes != edge]].sum() < least:
+                return True
+    return False
 
 
 def _tight_points(model: Model) -> list[tuple[int, int]]:
@@ -93,11 +117,11 @@ def _tight_points(model: Model) -> list[tuple[int, int]]:
 
 
 def _parted(
-    model: Model, partition: Partition, variable: int, cut: int
+    model: Model, structure: Structure, variable: int, cut: int
 ) -> Iterator[Partition]:
     """With one more cut. Either half of a factor's group may also join another."""
     sample, limits = model.frame.sample, model.task.plan.limits
-    cuts = partition.cuts().get(variable, [])
+    cuts = structure.jumps.cuts().get(variable, [])
     options = [sorted({*cuts, cut})]
     if sample.unordered[variable]:
         before = set(groups_of(cuts, sample.n_levels[variable]))
@@ -108,17 +132,12 @@ def _parted(
             for other in sorted(groups & before)
         ]
     for each in options:
-        if len(each) - len(cuts) <= limits.room(
-            (*partition, *model.structure.kinks), variable
-        ):
-            yield partition.with_cuts(variable, each)
+        if len(each) - len(cuts) <= limits.room(structure.change_points, variable):
+            yield structure.jumps.with_cuts(variable, each)
 
 
 class _Freed:
-    """The model's criterion without `min_size`. Nothing is fitted until it is asked.
-
-    Its partitions are the jumps alone. The model's kinks stay in their places.
-    """
+    """The model's criterion without `min_size`. Nothing is fitted until it is asked."""
 
     def __init__(self, model: Model, left_out: list[int]) -> None:
         self.model, self.left_out = model, left_out
@@ -156,55 +175,63 @@ class _Freed:
             tries = _TRIES + len(self.model.frame.columns)
         return [jumps.move(point, place) for place in ranked[:tries].tolist()]
 
-    def best(self, partition: Partition, rivals: list[Partition]) -> Partition:
+    def bent(self, structure: Structure, variable: int) -> Iterator[Structure]:
+        """With one more kink, if the limits allow it."""
+        has_room = self.model.task.plan.limits.room(structure.change_points, variable)
+        if has_room > 0 and (more := with_kink(self.refits, structure, variable)):
+            yield more
+
+    def best(self, structure: Structure, rivals: list[Structure]) -> Structure:
         """The best rival, if it is decisively better and `min_size` forbids it."""
         if not self.has_own_scale:  # quick scores spare most exact selections
-            rivals = [
-                each for each in rivals if self._score(each) < self._score(partition)
-            ]
+            score = self.refits.score
+            rivals = [each for each in rivals if score(each) < score(structure)]
         lengths = {rival: length for rival in rivals if (length := self.length(rival))}
-        if not lengths or not (present := self.length(partition)):
-            return partition
+        if not lengths or not (present := self.length(structure)):
+            return structure
         best = min(lengths, key=lambda rival: lengths[rival].total)
         # A small region is cheap to encode, so the likelihood must gain as well.
         gain = min(
             present.total - lengths[best].total,
             present.residuals - lengths[best].residuals,
         )
-        is_decisive = gain > DECISIVE * self._overdispersion
-        return best if is_decisive and self._too_small(self._cuts(best)) else partition
+        scale = self._overdispersion
+        if best.kinks != structure.kinks and not self.model.uses_t:
+            # A kink out of place spoils every piece, and so passes for overdispersion.
+            scale = max(scale * lengths[best].residuals / present.residuals, 1.0)
+        is_forbidden = gain > DECISIVE * scale and self._too_small(
+            self.refits.cuts(best)
+        )
+        return best if is_forbidden else structure
 
-    def _structure(self, jumps: Partition) -> Structure:
-        return self.model.structure.with_jumps(jumps)
-
-    def _cuts(self, jumps: Partition) -> Partition:
-        return self.refits.cuts(self._structure(jumps))
-
-    def _score(self, jumps: Partition) -> float:
-        return self.refits.score(self._structure(jumps))
-
-    def length(self, partition: Partition) -> CodeLength | None:
-        if (selection := self.refits.select(self._structure(partition))) is None:
+    def length(self, structure: Structure) -> CodeLength | None:
+        if (selection := self.refits.select(structure)) is None:
             return None
         length = selection.code_length
         if self.has_own_scale:
-            return replace(length, residuals=length.residuals + self._luck(selection))
+            return replace(
+                length,
+                residuals=length.residuals + self._luck(selection, structure.kinks),
+            )
         return length
 
-    def _luck(self, selection: Selection) -> float:
+    def _luck(self, selection: Selection, kinks: Kinks) -> float:
         """What small regions gain from a dispersion below any of the model's."""
         criterion, regions = self.scanner.criterion, free_fit(self.model.fit).regions
         floor = min(region.deviance / region.nobs for region in regions)
         return sum(
             max(criterion.misfit(n * floor, n) - criterion.misfit(deviance, n), 0)
-            for n, deviance in self._small_fits(selection)
+            for n, deviance in self._small_fits(selection, kinks)
         )
 
-    def _small_fits(self, selection: Selection) -> Iterator[tuple[float, float]]:
+    def _small_fits(
+        self, selection: Selection, kinks: Kinks
+    ) -> Iterator[tuple[float, float]]:
         """The size and deviance of each region of the jumps under `min_size`."""
-        problem, small = self.scanner.problem, self._too_small(selection.jumps)
+        scanner = self.refits.scanner(kinks)
+        problem, small = scanner.problem, self._too_small(selection.jumps)
         if small and problem.settings.is_joint(problem.sample):
-            fits = self.scanner.scorer.solutions(selection.jumps, selection.masks)
+            fits = scanner.scorer.solutions(selection.jumps, selection.masks)
             yield from ((fits[r].nobs, fits[r].deviance) for r in small)
             return
         for r, rows in small.items():  # alone, which spares a pass over the other rows
@@ -223,26 +250,26 @@ class _Freed:
 
     @cached_property
     def _overdispersion(self) -> float:
-        """The regions' median, by which a fixed dispersion overstates every gain."""
+        """The regions' median, by which the criterion overstates every gain."""
         model = self.model
         if model.uses_t:
-            return 1.0
+            return max(pearson_over_deviance(model), 1.0)
         pearson = np.array([region.pearson for region in model.region_fits])
         ratios = pearson / np.maximum(residual_dfs(model), 1)
         typical = np.quantile(ratios, 0.5, weights=model.sizes, method="inverted_cdf")
         return max(float(typical), 1.0)
 
-    def describe(self, partition: Partition) -> Held:
-        model, cuts = self.model, self._cuts(partition)
-        sizes, length = self.scanner.problem.counts_of(cuts), self.length(partition)
+    def describe(self, structure: Structure) -> Held:
+        model, cuts = self.model, self.refits.cuts(structure)
+        sizes, length = self.scanner.problem.counts_of(cuts), self.length(structure)
         assert length is not None
         rows = list(self._too_small(cuts).values())
         regions = np.delete(model.region_of_row, self.left_out)[np.concatenate(rows)]
-        variables = {variable for variable, _ in set(partition) ^ set(model.jumps)}
+        moved = set(structure.change_points) ^ set(model.structure.change_points)
         return Held(
-            self._structure(partition),
+            structure,
             length,
             sizes.min(),
-            variables,
+            {variable for variable, _ in moved},
             np.unique(regions).tolist(),
         )
