@@ -11,7 +11,7 @@ from pwglm.core import switches
 from pwglm.core.partition import ChangePoint
 from pwglm.core.sample import Floats, Ints
 from pwglm.inference.inflation import of_jump
-from pwglm.inference.ratios import RatioScale, ratio_df
+from pwglm.inference.ratios import RatioScale, quadratic_slack, ratio_df
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner
 
@@ -110,18 +110,11 @@ class JumpLine:
         return self.scale.ratio(self.residuals(cut) - self.residuals(self.centre))
 
     def _slack(self) -> float:
-        """By what factor a forecast may overstate a likelihood ratio.
-
-        A quadratic's error shrinks as the regions grow. This is no bound, but a
-        generous envelope: 33 for a region of 100 observations, and 2 for one of 10,000.
-        Too much slack costs only fits; too little would cut an interval short.
-        """
+        """By what factor a forecast may overstate a likelihood ratio."""
         if self.scanner.is_exact:
             return 1.01
         least = 1.5 if self.model.settings.is_joint(self.model.frame.sample) else 1
-        return (
-            least + 1000 / min(region.nobs for region in self.model.region_fits) ** 0.75
-        )
+        return least + quadratic_slack(self.model)
 
     def accepted(self, critical: float) -> tuple[int, int]:
         """The outermost cuts within the critical value.

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from pwglm.core.sample import Floats
 from pwglm.inference.inflation import of_kink
-from pwglm.inference.ratios import RatioScale, ratio_df
+from pwglm.inference.ratios import RatioScale, quadratic_slack, ratio_df
 from pwglm.kinks import FEW_VALUES, Kinks, moved_to
 from pwglm.model import Model
 from pwglm.structure import Structures
@@ -81,10 +81,16 @@ class KinkLine:
     def ratio(self, place: float) -> float:
         return self.scale.ratio(self.residuals(place) - self.residuals(self.centre))
 
+    def _slack(self) -> float:
+        """Outside least squares, a small piece makes distant forecasts poor."""
+        if self.placer.fitter.is_least_squares:
+            return _SLACK
+        return _SLACK + quadratic_slack(self.model)
+
     def accepted(self, critical: float) -> tuple[float, float]:
         """The outermost places whose ratio is within the critical value."""
         places, at = self.places, int(self.places.searchsorted(self.centre))
-        is_plausible = self.forecasts <= _SLACK * critical * self.scale.divisor
+        is_plausible = self.forecasts <= self._slack() * critical * self.scale.divisor
         is_plausible |= self._is_rugged
         ends = [
             self._end(places[side].tolist(), is_plausible[side], critical)

@@ -98,3 +98,13 @@ def ratio_df(model: Model) -> float:
     elif dependence.cov_type == "cluster":
         df = min(df, model.n_clusters - 1)
     return max(df, 1.0)
+
+
+def quadratic_slack(model: Model) -> float:
+    """By how many times its own size a quadratic forecast may overstate a ratio.
+
+    The error shrinks as the regions grow. This is no bound, but a generous envelope: 32
+    for a region of 100 observations, and 1 for one of 10,000. Too much slack costs only
+    fits; too little would cut an interval short.
+    """
+    return 1000 / min(region.nobs for region in model.region_fits) ** 0.75

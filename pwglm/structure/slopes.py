@@ -29,7 +29,9 @@ def refuse_other_slopes(frame: Frame, variable: int) -> None:
     if not terms:
         return
     others = " + ".join(dict.fromkeys(chain(*found.values())))
-    first = "" if name in frame.columns else f" First write `+ {name}` as a predictor."
+    first = ""
+    if name not in frame.columns:
+        first = f" As `{name}` is not a linear term, first write `+ {name}`."
     raise InputError(
         f"In `{terms}` the slope of `{name}` depends on {others}, but a kink bends "
         f"only the term `{name}`.{first} For slopes that differ and bend at the same "

@@ -1,10 +1,12 @@
 """Profiles, intervals and the path, against brute force."""
 
-from math import log, sqrt
+from math import sqrt
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+from scipy import stats
 
 from pwglm import PWGLMError, pwglm
 from pwglm.families import resolve_family
@@ -64,14 +66,22 @@ def test_the_interval_inverts_the_likelihood_ratio(family, seed, alpha):
     fit = quietly(
         "y ~ x | z", data, FAMILIES[family][0](), n_change_points={"z": 1}, select=False
     )
-    # With no penalty and every term kept, the criterion is minus the log-likelihood.
-    reference = reference_for(data, family, ["z"], penalty=0, keep=["Intercept", "x"])
-    values, least = sorted(set(data.z)), reference.mdl(fit.change_points)
-    critical = -2 * log(1 - sqrt(1 - alpha))
+    values, n_left = sorted(set(data.z)), data.z.rank(method="max")
+    allowed = set(data.z[n_left.between(10, 110)])
+
+    def glm(z):
+        left = 1.0 * (data.z <= z)
+        X = np.c_[left, left * data.x, 1 - left, (1 - left) * data.x]
+        return sm.GLM(data.y, X, FAMILIES[family][0]()).fit()
+
+    best, share = glm(*fit.change_points["z"]), sqrt(1 - alpha)
+    critical = 2 * stats.f(2, 116).ppf(share)
+    if family == "logit":
+        critical = stats.chi2(2).ppf(share)
     inside = [
         i
         for i, z in enumerate(values)
-        if 2 * (reference.mdl({"z": [z]}) - least) <= critical
+        if z in allowed and (glm(z).deviance - best.deviance) / best.scale <= critical
     ]
     (row,) = fit.change_point_intervals(alpha).itertuples(index=False)
     assert row == (
@@ -92,7 +102,7 @@ def test_the_interval_on_many_rows():
     y, k = data.y.to_numpy() - data.y.mean(), np.arange(1, 60_000)
     rss = y @ y - y.cumsum()[:-1] ** 2 * (1 / k + 1 / k[::-1])
     at_estimate = rss[(data.z <= fit.change_points["z"][0]).sum() - 1]
-    inside = np.flatnonzero(60_000 * np.log(rss / at_estimate) <= 7.3523)
+    inside = np.flatnonzero(59_998 * (rss / at_estimate - 1) <= 7.3527)
     found = fit.change_point_intervals().loc[0, ["lower", "upper"]].tolist()
     assert found == data.z.iloc[[inside[0], inside[-1] + 1]].tolist()
 

@@ -35,3 +35,13 @@ def test_the_history_holds_only_models_with_the_required_count(count):
     fit = pwglm("y ~ x", data, kinks="x", n_change_points={"x": count}, select=False)
     assert fit.mdl_unsplit.total < fit.mdl.total
     assert fit.search.history["mdl"].min() == pytest.approx(fit.mdl.total, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_jump_is_not_dearer_for_the_terms_that_it_leaves_alone(seed):
+    rng = np.random.default_rng(seed)
+    x, (z, w, noise) = rng.uniform(0, 10, 3000), rng.normal(size=(3, 3000))
+    data = {"x": x, "z": z, "w": w, "y": np.maximum(x - 5, 0) / 2 + (z > 0) + w + noise}
+    fit = pwglm("y ~ x + z + w | x + z", data, kinks="auto")
+    assert (fit.kinks, fit.change_points["z"]) == (["x"], [pytest.approx(0, abs=0.05)])

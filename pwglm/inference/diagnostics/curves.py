@@ -167,7 +167,7 @@ def _curves(
     # spline must also win with each priced at no more than it could gain by chance.
     # One kink, or a step so weak that only a test finds it, is all but a curve: there
     # the first is priced at nothing.
-    is_faint = variable in model.kinked or model.options.level is not None
+    is_faint = variable in model.task.rulers or model.options.level is not None
     n_priced = model.structure.size - rest.size - is_faint
     limit, shared = _within_regions(pieces) + DECISIVE * n_priced, model.settings.shared
     changes = {"shared": (*shared, len(sample.terms))} if shared else {}

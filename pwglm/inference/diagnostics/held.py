@@ -67,7 +67,8 @@ def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None
     for variable in sorted({model.jumps[position][0] for position, _ in tight}):
         if variable in model.task.rulers:  # the jumps may stand in for a forbidden kink
             straight = structure.without(structure.on(variable))
-            structure = freed.best(structure, list(freed.bent(straight, variable)))
+            rivals = [structure, *freed.bent(straight, variable)]
+            structure = freed.best(model.structure, rivals)
     if _has_tight_kink(model):
         moved = placed_again(freed.refits, structure, for_selected=False)
         structure = freed.best(structure, [moved])

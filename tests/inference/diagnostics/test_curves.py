@@ -71,3 +71,16 @@ def test_a_spline_of_one_degree_is_called_a_straight_line():
     (note,) = notes(pwglm("y ~ 1 | t", pd.DataFrame({"t": t, "y": t / 20 + noise})))
     assert offer(note)[0] == "ns(t, 1)"
     assert "that term, a straight line," in note
+
+
+@pytest.mark.slow
+def test_a_curve_in_a_thin_tail_is_noted_among_many_rows():
+    rng = np.random.default_rng(0)
+    x = rng.exponential(1, 30_000).round(2)
+    data = {"x": x, "y": np.sin(x) + 0.5 * rng.normal(size=len(x))}
+    fit = pwglm("y ~ x", data, kinks="x", n_change_points={"x": 4})
+    (note,) = notes(fit)
+    term, mdl = offer(note)
+    assert "knots=" in term
+    plain = {"n_change_points": None, "change_points": {}}
+    assert fit.update(f". ~ . + {term}", **plain).mdl.total == mdl

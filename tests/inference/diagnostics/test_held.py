@@ -85,7 +85,7 @@ def test_a_step_on_the_bound_is_not_held():
 
 def test_an_interval_that_is_cut_off_is_marked():
     fit, _ = warned("y ~ 1 | t", stepped())
-    assert "51]      above\nCut off: min_size = 10 ends" in str(fit.summary())
+    assert "50]      above\nCut off: min_size = 10 ends" in str(fit.summary())
     assert list(fit.change_point_intervals()) == [
         "variable",
         "estimate",

@@ -34,12 +34,13 @@ def test_least_squares(given):
         means = data.volume.groupby(data.year > year).transform("mean")
         return ((data.volume - means) ** 2).sum()
 
-    expected = [100 * np.log(squares(year) / squares(1898)) for year in years[:-1]]
+    expected = [98 * (squares(year) / squares(1898) - 1) for year in years[:-1]]
     assert_allclose(ratios[:-1], expected, atol=1e-6)
-    # Hansen (2000), table 1
-    assert marked(ax, "critical")[0].get_ydata()[0] == pytest.approx(5.94, abs=0.005)
-    ends = fit.change_point_intervals(0.1)[["lower", "upper"]].to_numpy().tolist()
-    assert shaded(ax) == under_the_line(ax) == ends
+    # R's 2 * qf(sqrt(0.9), 2, 98), for Hansen's 5.94
+    assert marked(ax, "critical")[0].get_ydata()[0] == pytest.approx(6.123, abs=0.001)
+    lower, upper = fit.change_point_intervals(0.1).loc[0, ["lower", "upper"]]
+    assert shaded(ax) == under_the_line(ax) == [[lower, upper + 1]]  # a step is a year
+    assert marked(ax, "interval")[0].get_label() == f"[{lower:.0f}, {upper:.0f}]"
 
 
 def test_counts_with_the_selected_terms_or_all():
@@ -62,8 +63,8 @@ def test_counts_with_the_selected_terms_or_all():
         for cut in cuts[:-1:5]
     ]
     assert_allclose(ratios[:-1:5], expected, atol=1e-4)
-    ends = fit.change_point_intervals()[["lower", "upper"]].to_numpy().tolist()
-    assert shaded(ax) == under_the_line(ax) == ends
+    lower, upper = fit.change_point_intervals().loc[0, ["lower", "upper"]]
+    assert shaded(ax) == under_the_line(ax) == [[lower, upper + 1]]
 
 
 def test_a_long_profile_is_coarse_but_whole_at_the_interval():
