@@ -70,6 +70,7 @@ def test_absorbed_effects_spend_a_jumps_degrees_of_freedom():
     assert ends(fit) == [places[inside[0]], places[inside[-1] + 1]]
 
 
+@pytest.mark.slow
 def test_absorbed_pairs_give_the_conditional_logits_ratio():
     data = pairs(1200).assign(y=lambda d: 1 * (np.abs(d.z - 5) + 2 * d.e > 2.5))
     fit = quietly("y ~ z", data, "binomial", absorb="firm", kinks="z", **ONE)

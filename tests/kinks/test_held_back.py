@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pwglm import PWGLMError, load, pwglm
+from pwglm import PWGLMError, PWGLMWarning, load, pwglm
 from pwglm.model import pipeline
 from tests.inference.diagnostics.cases import warned
 
@@ -34,7 +34,8 @@ def test_a_kink_just_short_of_a_value_is_printed_at_it(shown, tmp_path):
     data = yearly()
     if shown != "2012":
         data["year"] = pd.to_datetime(data.year.astype(str))
-    fit, _ = warned("y ~ year", data, "poisson", kinks="year")
+    with pytest.warns(PWGLMWarning, match=f"than year kinks at {shown},"):
+        fit = pwglm("y ~ year", data, "poisson", kinks="year")
     fit.save(tmp_path / "fit")
     for each in fit, load(tmp_path / "fit"):
         assert each.regions.rule.tolist() == [f"year < {shown}", f"year >= {shown}"]
