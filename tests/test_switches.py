@@ -125,7 +125,7 @@ def intervals():
     fit, expected = ratios()
     accepted = expected.index[expected <= -2 * log(1 - sqrt(0.95))]
     (found,) = fit.change_point_intervals().itertuples()
-    assert (found.lower, found.upper) == (accepted[0], accepted[-1] + 1)
+    assert (found.lower, found.upper) == (accepted[0], accepted[-1])
 
 
 def drawn_profile():

@@ -82,9 +82,9 @@ def _eta_squared(model: Model, gaps: Floats) -> float:
     if dependence.is_serial:
         sums = [windows(len(sums[0]), dependence.maxlags) @ sums[0]]
     alone = terms**2 @ (1 / sample.frequencies) * _shrinkage(model)
-    robust = max([alone, *(each @ each for each in sums)])
-    ratio = robust / max(gaps**2 @ (fit.information / scales), 1e-300)
-    return float(ratio) if ratio < inf else 1.0
+    robust = max([float(alone), *(float(each @ each) for each in sums)])
+    ratio = robust / max(float(gaps**2 @ (fit.information / scales)), 1e-300)
+    return ratio if ratio < inf else 1.0
 
 
 def of_kink(model: Model, i: int) -> float:

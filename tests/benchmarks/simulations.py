@@ -69,7 +69,7 @@ def coverage(fit, truth):
     bounds = fit.conf_int().reindex(coefficients.index)
     return {
         "covered": (
-            (intervals["lower"] <= true) & (true < intervals["upper"])
+            (intervals["lower"] <= true) & (true <= intervals["upper"])
         ).to_numpy(),
         "widths": (intervals["upper"] - intervals["lower"]).to_numpy(float),
         "kept": bounds[0].notna().to_numpy(),

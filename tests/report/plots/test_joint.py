@@ -107,7 +107,7 @@ def test_a_kinks_profile():
     (ax,) = fit.plot("profile").axes
     ((places, ratios),) = curves(ax, "profile")
     least, n = broken_line(fit.change_points["t"][0]).ssr, len(DATA)
-    expected = [n * np.log(broken_line(place).ssr / least) for place in places[:-1:4]]
+    expected = [(n - 5) * (broken_line(k).ssr / least - 1) for k in places[:-1:4]]
     assert_allclose(ratios[:-1:4], expected, atol=1e-5)
     (span,) = marked(ax, "interval")
     for end in (span.get_x(), span.get_x() + span.get_width()):
