@@ -17,6 +17,7 @@ from pwglm.model.options import Options, check_counts
 from pwglm.model.overdispersion import find_model, unsplit_length
 from pwglm.scoring import interruptible
 from pwglm.structure import Regions, Structure
+from pwglm.structure.slopes import refuse_other_slopes
 
 _LARGEST = 1e100  # the cube of a larger value would overflow
 
@@ -27,6 +28,9 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     task, given = options.task(frame), None
     if options.n_change_points is not None:
         _check_hidden(frame, options, task)
+    if not task.chooses_kinks:  # or else a jump, which changes every term, is its rival
+        for variable in task.rulers:
+            refuse_other_slopes(frame, variable)
     if options.change_points is not None:
         given = _given_regions(frame, options, task)
         task = replace(task, given=given.as_given(task.rulers))
