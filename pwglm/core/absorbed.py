@@ -2,7 +2,7 @@
 
 With A the indicators of all the levels, the work is to solve A'WA a = s. The factor
 with the most levels has a diagonal block, and is eliminated exactly. What is left is
-factorised if it is small, and otherwise solved by conjugate gradients.
+factorised if it is small, and otherwise solved by conjugate residuals.
 
 Demeaning libraries return residuals alone. The search needs the solution for sums
 that it has already made, and inference needs the rank and the inverse.
@@ -22,7 +22,8 @@ from pwglm.errors import InputError
 MOST_FACTORISED = 1500
 """Levels, beside those of the largest factor, up to which nothing is iterative."""
 _NULL = 1e-11  # a level with less than this share of its weight left is redundant
-_TOLERANCE = 1e-11  # the relative residual at which conjugate gradients stop
+_TOLERANCE = 1e-11  # the relative residual at which the iterations stop
+_UNMOVED = 1e-13  # the Rayleigh quotient under which a residual is in the null space
 _MOST_ITERATIONS = 20_000
 _MOST_DENSE = 100_000  # pairs of levels up to which a sparse matrix is all overhead
 _LEAST_WEIGHT = 1e-150  # fitted weights underflow under separation
@@ -36,15 +37,18 @@ class Levels:
 
     def __init__(self, codes: Sequence[Ints], anchored: bool) -> None:
         """If `anchored`, the model has an intercept: that of the reference row."""
-        self._counts = [int(each.max()) + 1 for each in codes]
-        order = np.argsort(np.negative(self._counts), kind="stable")
-        starts = np.cumsum([0, *np.take(self._counts, order)])
+        self.counts = [int(each.max()) + 1 for each in codes]
+        order = np.argsort(np.negative(self.counts), kind="stable")
+        starts = np.cumsum([0, *np.take(self.counts, order)])
         self.starts = starts[np.argsort(order)]
         """Where each factor's levels start."""
         self.n_first, self.count = int(starts[1]), int(starts[-1])
         self.of_rows = self.number(codes)[order]
         """(F, n) Each row's levels."""
-        self.reference = int(_first_row(codes)) if anchored else None
+        row = int(_first_row(codes))
+        self.first = self.starts + [each[row] for each in codes]
+        """The first combination of levels that has a row, in the factors' own order."""
+        self.reference = row if anchored else None
         """The row whose levels have no effect between them."""
 
     def number(self, codes: Sequence[Ints]) -> Ints:
@@ -96,6 +100,13 @@ class Levels:
                 labels = self._labels(f, g)
                 connected &= labels[levels[f]] == labels[levels[g]]
         return connected
+
+
+def is_nested(levels: Ints, clusters: Ints) -> bool:
+    """Whether all the rows of each level lie in one cluster."""
+    cluster_of = np.empty(levels.max() + 1, clusters.dtype)
+    cluster_of[levels] = clusters
+    return bool((cluster_of[levels] == clusters).all())
 
 
 def _first_row(codes: Sequence[Ints]) -> np.integer:
@@ -216,23 +227,30 @@ class Absorber:
         return np.vstack([first - self._shares @ rest, rest])
 
     def _iterate(self, right: Floats, sizes: Floats) -> Floats:
-        """Preconditioned conjugate gradients, on all the columns at once."""
+        """Preconditioned conjugate residuals, on all the columns at once.
+
+        The system is singular, and rounding leaves a part of `right` that no solution
+        reaches; at an optimum that is much of it. Conjugate gradients would diverge
+        there, while this method stops when nothing else is left.
+        """
         between, within = self._blocks
         totals = self.totals[self.levels.n_first :, None]
-        solution, direction = np.zeros_like(right), right / totals
-        norms = (right * direction).sum(axis=0)
+        solution, direction, image = np.zeros((3, *right.shape))
+        residual, before = right / totals, np.inf
+        active = np.ones(right.shape[1], bool)
         for _ in range(_MOST_ITERATIONS):
-            if not (active := norms > _TOLERANCE**2 * sizes).any():
+            pushed = within @ residual - between.T @ (self._shares @ residual)
+            norms = (totals * residual**2).sum(axis=0)
+            energy = (residual * pushed).sum(axis=0)
+            active &= (norms > _TOLERANCE**2 * sizes) & (energy > _UNMOVED * norms)
+            if not active.any():
                 return solution
-            image = within @ direction - between.T @ (self._shares @ direction)
-            length = (
-                active * norms / np.where(active, (direction * image).sum(axis=0), 1)
-            )
-            solution, right = solution + length * direction, right - length * image
-            before, norms = norms, (right**2 / totals).sum(axis=0)
-            direction = (
-                right / totals + norms / np.where(active, before, np.inf) * direction
-            )
+            kept = energy / np.where(active, before, np.inf)
+            direction, image = residual + kept * direction, pushed + kept * image
+            length = energy / np.where(active, (image**2 / totals).sum(axis=0), np.inf)
+            solution += length * direction
+            residual -= length * image / totals
+            before = energy
         raise InputError(
             "The absorbed factors are linked by too few rows for their effects to be "
             "found. Absorb fewer factors, or keep the largest well-connected set."

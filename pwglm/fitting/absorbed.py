@@ -1,12 +1,11 @@
 """Maximum likelihood beside absorbed effects, by demeaning inside Newton's method."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from pwglm.core.absorbed import Absorber, Levels
-from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import Derivatives, FamilySpec, derivatives
 from pwglm.families.ranges import at_infinity, on_boundary
 from pwglm.fitting.basis import Basis, orthonormal_basis
@@ -25,18 +24,28 @@ class Effects:
     """Under the fitted weights."""
     by_level: Floats
     """(L, K) The effects that explain each whitened coordinate."""
+    shares: Floats
+    """The share of the rows, with their frequencies, that each level has."""
 
     @property
     def levels(self) -> Levels:
         return self.absorber.levels
 
-    @cached_property
-    def shares(self) -> Floats:
-        """The share of the rows that each level has."""
-        of_rows = self.levels.of_rows
-        return (
-            np.bincount(of_rows.ravel(), minlength=self.levels.count) / of_rows.shape[1]
-        )
+    def by_factor(self) -> list[Floats]:
+        """Each factor's, from its reference level, as the coefficients of dummies are.
+
+        With no intercept, the first factor holds the constant.
+        """
+        levels = self.levels
+        own = [
+            self.values[start : start + count]
+            for start, count in zip(levels.starts, levels.counts, strict=True)
+        ]
+        bases = self.values[levels.first]
+        found = [values - base for values, base in zip(own, bases, strict=True)]
+        if levels.reference is None:
+            found[0] += bases.sum()
+        return found
 
     def at(self, levels: Ints) -> Floats:
         """The summed effects of the (F, m) levels of some rows."""
@@ -116,28 +125,52 @@ def solve_absorbed(
         converged,
         separated,
     )
+    shares = sample.frequencies @ levels.indicators / sample.frequencies.sum()
     return estimate, Effects(
-        values, likelihood.start.absorber, likelihood.start.by_level
+        values, likelihood.start.absorber, likelihood.start.by_level, shares
     )
 
 
 def whitened(X: Floats, effects: Effects, weights: Floats) -> tuple[Basis, Effects]:
     """The basis of the demeaned columns, and the effects that go with it."""
     fitted = _Demeaned(X, effects.levels, weights)
-    return fitted.basis, Effects(
-        effects.values, fitted.absorber, fitted.by_level @ fitted.basis.transform
-    )
+    by_level = fitted.by_level @ fitted.basis.transform
+    return fitted.basis, replace(effects, absorber=fitted.absorber, by_level=by_level)
 
 
 def _is_separated(
     sample: Sample, X: Floats, family: FamilySpec, linear: Floats, levels: Levels
 ) -> bool:
     """Whether some coefficient or effect rests only on rows that have run off."""
-    finite = np.flatnonzero(~at_infinity(family, sample.y, linear))
-    if len(finite) in (0, len(linear)):
-        return not len(finite)
-    rest = Levels([codes[finite] for codes in sample.absorbed], sample.has_intercept)
-    X = X[finite] / np.maximum(np.linalg.norm(X[finite], axis=0), 1e-300)
-    left = _Demeaned(X, rest, np.ones(len(finite))).columns
-    rank = np.linalg.matrix_rank(left, tol=_LEAST_SHARE) if left.size else 0
-    return bool(rest.rank + rank < levels.rank + X.shape[1])
+    has_run_off = at_infinity(family, sample.y, linear)
+    if has_run_off.all() or not has_run_off.any():
+        return bool(has_run_off.all())
+    return _rank_within(sample, X, ~has_run_off) < levels.rank + X.shape[1]
+
+
+def idle_dfs(sample: Sample, X: Floats, family: FamilySpec, linear: Floats) -> Floats:
+    """(n,) The residual degrees of freedom that each row only seems to add.
+
+    Those are the rows that maximum likelihood's `linear` sends to infinity. The
+    coefficients that rest on them alone are shared out among them.
+    """
+    has_run_off = at_infinity(family, sample.y, linear)
+    counts = sample.frequencies * has_run_off
+    if not has_run_off.any():
+        return counts
+    rank = X.shape[1]
+    if sample.absorbed:
+        rank += Levels(sample.absorbed, sample.has_intercept).rank
+    spent = rank - _rank_within(sample, X, ~has_run_off)
+    return counts * (1 - spent / counts.sum())
+
+
+def _rank_within(sample: Sample, X: Floats, rows: Bools) -> int:
+    """That of X and the absorbed levels together, on some of the rows."""
+    if not rows.any():
+        return 0
+    X, rank = X[rows] / np.maximum(np.linalg.norm(X[rows], axis=0), 1e-300), 0
+    if sample.absorbed:
+        rest = Levels([codes[rows] for codes in sample.absorbed], sample.has_intercept)
+        X, rank = _Demeaned(X, rest, np.ones(len(X))).columns, rest.rank
+    return rank + int(np.linalg.matrix_rank(X, tol=_LEAST_SHARE) if X.size else 0)

@@ -22,6 +22,9 @@ class Fit:
     """The linear predictor, offset included."""
     information: Floats
     """Each row's expected information, at dispersion 1, times its `precisions`."""
+    idle_dfs: Floats
+    """For each region of the jumps, its separated rows less the coefficients that only
+    they determine. Their residuals are zero whatever the dispersion."""
     shared_terms: tuple[int, ...] = ()
     effects: Effects | None = None
     """Those of the absorbed levels, which `linear` includes."""

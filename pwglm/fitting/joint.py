@@ -7,7 +7,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import FamilySpec, unit_deviance
-from pwglm.fitting.absorbed import Effects, solve_absorbed, whitened
+from pwglm.fitting.absorbed import Effects, idle_dfs, solve_absorbed, whitened
 from pwglm.fitting.assembly import (
     Estimated,
     Geometry,
@@ -142,12 +142,16 @@ def fit_jointly(
                 coefficients, r, part, family, solution, estimated, geometry
             )
         )
+    idle = np.zeros(len(start))
+    if found.separated:
+        idle = idle_dfs(sample, design, family, start)
     return Fit(
         coefficients,
         tuple(regions),
         region_of_row,
         found.linear,
         found.information,
+        np.bincount(region_of_row, idle),
         shared.terms,
         effects,
         precisions,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from pwglm.core.absorbed import Levels, is_nested
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import FamilySpec, derivatives
@@ -29,8 +30,7 @@ def meat(
 ) -> Floats:
     """The summed gradients' covariance. In whitened coordinates the bread is I."""
     gradients, n = gradients_of(fit, sample, family), sample.frequencies.sum()
-    df, groupings = n - fit.n_free - fit.n_absorbed, dependence.groupings(sample)
-    df = df if df > 0 else np.nan
+    df, groupings = _residual_df(fit, sample, dependence), dependence.groupings(sample)
     if not groupings:  # the copies of a row are independent
         gradients /= np.sqrt(sample.frequencies)
     if power := _POWERS.get(dependence.cov_type):
@@ -46,6 +46,20 @@ def meat(
         scores = windows(scores.shape[0], dependence.maxlags) @ scores
     is_corrected = dependence.cov_type == "HC1" or dependence.use_correction
     return _square(scores) * (n / df if is_corrected else 1.0)
+
+
+def _residual_df(fit: Fit, sample: Sample, dependence: Dependence) -> float:
+    """n - k. Effects nested in the clusters take nothing from the clusters' sums."""
+    df = sample.frequencies.sum() - fit.n_free - fit.n_absorbed
+    clusters = sample.clusters if dependence.cov_type == "cluster" else ()
+    nested = [
+        codes
+        for codes in sample.absorbed
+        if any(is_nested(codes, each) for each in clusters)
+    ]
+    if nested:
+        df += Levels(nested, anchored=True).rank  # the constant still counts
+    return df if df > 0 else np.nan
 
 
 def _by_coordinate(fit: Fit, sample: Sample, gradients: Floats) -> sparse.csr_array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pwglm.core.sample import Sample
 from pwglm.families import FamilySpec
+from pwglm.fitting.absorbed import idle_dfs
 from pwglm.fitting.assembly import Estimated, Geometry, assemble_region
 from pwglm.fitting.basis import orthonormal_basis
 from pwglm.fitting.fit import Fit
@@ -21,6 +22,7 @@ def fit_separately(
     n = len(sample.y)
     coefficients = Coefficients.of([each.columns for each in solutions])
     region_of_row, linear, information = np.empty(n, np.int64), *np.empty((2, n))
+    idle = np.zeros(len(solutions))
 
     @np.errstate(all="ignore")
     def fit_region(r: int) -> RegionFit:
@@ -32,6 +34,8 @@ def fit_separately(
         found = solve(part, X, family, prior, intercept, solutions[r].linear, firth)
         if not family.is_linear:
             basis = orthonormal_basis(X, found.information)
+        if found.separated and (start := solutions[r].linear) is not None:
+            idle[r] = idle_dfs(part, X, family, start).sum()
         region_of_row[rows] = r
         linear[rows], information[rows] = found.linear, found.information
         estimated = Estimated(
@@ -55,4 +59,4 @@ def fit_separately(
         )
 
     regions = spread(fit_region, range(len(solutions)), n)
-    return Fit(coefficients, tuple(regions), region_of_row, linear, information)
+    return Fit(coefficients, tuple(regions), region_of_row, linear, information, idle)

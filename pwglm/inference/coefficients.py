@@ -141,6 +141,14 @@ def coefficient_grid(model: Model) -> pd.DataFrame:
     )
 
 
+def absorbed_effects(model: Model) -> dict[str, pd.Series]:
+    effects = model.fit.effects.by_factor() if model.fit.effects else []
+    return {
+        factor.name: pd.Series(values, factor.index, name=factor.name)
+        for factor, values in zip(model.frame.absorbed, effects, strict=True)
+    }
+
+
 def _index(model: Model) -> pd.MultiIndex:
     regions = model.coefficients.regions + 1
     terms = [model.frame.columns[c] for c in model.coefficients.columns]

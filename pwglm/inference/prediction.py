@@ -32,23 +32,37 @@ class Query(NamedTuple):
     offset: Any = None
     exposure: Any = None
     extrapolate: str = "linear"
+    absorbed: str | None = None
+
+    @property
+    def has_own_levels(self) -> bool:
+        """Whether each row takes its own absorbed effects, and not their mean."""
+        if self.absorbed is not None:
+            checks.one_of("absorbed", self.absorbed, ("mean",))
+        return self.absorbed is None
 
 
 def new_rows(frame: Frame, query: Query, splits: Sequence[int]) -> NewData:
     """The rows, coded as in fitting."""
-    data, offset, exposure, how = query
+    data, offset, exposure, how, _ = query
     clips = checks.one_of("extrapolate", how, EXTRAPOLATIONS) == "clip"
     if data is not None:
         with READING:
             return frame.new_data(
-                data, offset=offset, exposure=exposure, splits=splits, clips=clips
+                data,
+                offset=offset,
+                exposure=exposure,
+                splits=splits,
+                absorbed=query.has_own_levels,
+                clips=clips,
             )
     if offset is not None or exposure is not None:
         raise InputError("offset and exposure are for new data: pass data as well.")
     sample = frame.sample
     values = frame.split_values(splits)
     codes = tuple(factor.codes for factor in frame.factors)
-    return NewData(sample.X, sample.offset, frame.index, values, codes, sample.absorbed)
+    levels = sample.absorbed if query.has_own_levels else ()
+    return NewData(sample.X, sample.offset, frame.index, values, codes, levels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +79,10 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
     frame = model.frame
     new = new_rows(frame, query, list(model.points))
     if query.data is None:
-        return Predicted(new, model.region_of_row, model.linear.copy())
+        linear, effects = model.linear.copy(), model.fit.effects
+        if effects and not query.has_own_levels:
+            linear += _absorbed_part(model, new) - effects.at(effects.levels.of_rows)
+        return Predicted(new, model.region_of_row, linear)
     region = model.regions.locate(new.split_values, len(new.index))
     if new.clipper:
         new = replace(new, X=Clipping(model, new).of_model)

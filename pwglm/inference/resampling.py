@@ -99,14 +99,27 @@ class Resamples:
                 if predictor.aliases:
                     broken = predictor.aliases.broken_by(X[rows])
                     out[rows[broken.any(axis=1)]] = np.nan
-            for effects, codes in zip(fit.effects, new.absorbed_codes, strict=True):
-                out += np.where(codes < 0, np.nan, effects[np.maximum(codes, 0)])
+            out += self._absorbed_part(fit, new)
         linear += new.offset
         return (
             inverse_link(self.model.options.family, linear)
             if which == "mean"
             else linear
         )
+
+    def _absorbed_part(self, fit: Replicate, new: NewData) -> Floats | float:
+        """Each row's effects; for rows read without levels, the mean of those drawn."""
+        if new.absorbed_codes:
+            return sum(
+                np.where(codes < 0, np.nan, effects[np.maximum(codes, 0)])
+                for effects, codes in zip(fit.effects, new.absorbed_codes, strict=True)
+            )
+        if not fit.effects:
+            return 0.0
+        sample = self.model.frame.sample
+        by_row = np.sum(list(map(np.take, fit.effects, sample.absorbed)), axis=0)
+        is_drawn = ~np.isnan(by_row)
+        return float(np.average(by_row[is_drawn], weights=sample.frequencies[is_drawn]))
 
 
 @interruptible()

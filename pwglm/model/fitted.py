@@ -186,7 +186,12 @@ class Model:
 
     @property
     def df_resid(self) -> float:
-        return float(self.sizes.sum() - self.n_coefficients)
+        return float(self.sizes.sum() - self.n_coefficients - round(self._idle.sum()))
+
+    @property
+    def _idle(self) -> Floats:
+        """For each cell, what separated rows would add to an estimated dispersion's."""
+        return self.fit.idle_dfs * self.uses_t
 
     @property
     def uses_t(self) -> bool:
@@ -200,7 +205,8 @@ class Model:
         # What is shared is charged to the regions by their sizes.
         own, sizes = _own_counts(free_fit(self.fit)), self._pooled(self.sizes)
         shared = self.n_coefficients - own.sum()
-        return sizes - own[self.regions.cells] - shared * sizes / self.sizes.sum()
+        spent = (own + self._idle)[self.regions.cells]
+        return sizes - spent - shared * sizes / self.sizes.sum()
 
     @property
     def test_dfs(self) -> Floats:

@@ -67,6 +67,14 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
     )
 
 
+def unsplit_model(model: Model) -> Model:
+    """The same call, with no change point."""
+    if not model.structure.size:
+        return model
+    options = replace(model.options, change_points={}, n_change_points=None, level=None)
+    return estimate(model.frame, options, progress=False)
+
+
 def _check_sizes(frame: Frame) -> None:
     sample = frame.sample
     columns = zip(

@@ -10,6 +10,7 @@ from pwglm.inference import diagnostics
 from pwglm.inference.coefficients import region_table
 from pwglm.kinks import BentFit
 from pwglm.model import Model
+from pwglm.model.pipeline import unsplit_model
 from pwglm.report import facts
 from pwglm.report.broom import glance, ratio_of, tidy
 from pwglm.report.change_points import change_points
@@ -51,7 +52,11 @@ def summarise(
         tables += coefficients.side_by_side()
     else:
         tables += coefficients.by_region()
-    tables += [_mdl_table(model, mdl, digits), _fit(model, statistics.iloc[0], digits)]
+    if model.settings.penalty:
+        tables.append(_mdl_table(model, mdl, digits))
+    elif model.structure.size:
+        tables.append(_likelihood_table(model, statistics.iloc[0], digits))
+    tables.append(_fit(model, statistics.iloc[0], digits))
     notes = [*diagnostics.notes(model), _conditions(model)]
     by_term = estimates.drop(columns="rule").set_index(["region", "term"])
     return Summary(
@@ -110,6 +115,24 @@ def _mdl_table(model: Model, mdl: pd.DataFrame, digits: int) -> Table:
     notes = ["Tests chose the change points, so this need not be the least."]
     notes *= model.search.method == "tests"
     return Table("Description length (MDL)", [words("", names), *columns], notes)
+
+
+def _likelihood_table(model: Model, statistics: pd.Series, digits: int) -> Table:
+    """With no penalty the criterion is only the deviance, and favours every split."""
+    unsplit = glance(unsplit_model(model)).iloc[0]
+    shown = {
+        "This model": statistics,
+        "Unsplit": unsplit,
+        "Difference": statistics - unsplit,
+    }
+    places = max(digits - 2, 1)
+    columns = [
+        Column(
+            header, [number(row["deviance"], digits + 1), decimals(row["bic"], places)]
+        )
+        for header, row in shown.items()
+    ]
+    return Table("Against no change point", [words("", ["Deviance", "BIC"]), *columns])
 
 
 def _fit(model: Model, statistics: pd.Series, digits: int) -> Table:

@@ -36,6 +36,9 @@ def overview(model: Model) -> Summary:
         "MDL": "{}, against {} unsplit".format(*totals)
         + "; it did not decide" * is_tested,
     }
+    if not model.settings.penalty:
+        del about["MDL"]
+        about["Deviance"] = number(model.deviance, 5)
     used = coefficient_grid(model).dropna(axis=1, how="all")
     is_shared = used.columns.isin(shared_columns(model))
     tables = [named_values(about), _estimate_grid(model, used.loc[:, ~is_shared])]

@@ -1,7 +1,7 @@
 """The results of a bootstrap."""
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -77,6 +77,7 @@ class Bootstrap:
         offset: Any = None,
         exposure: Any = None,
         extrapolate: Extrapolation = "linear",
+        absorbed: Literal["mean"] | None = None,
     ) -> pd.Series:
         """The bagged prediction: the "median" or "mean" of the resamples' predictions.
 
@@ -85,7 +86,7 @@ class Bootstrap:
         """
         averages = {"median": np.nanmedian, "mean": np.nanmean}
         average: Any = averages[checks.one_of("aggregate", aggregate, averages)]
-        query = Query(data, offset, exposure, extrapolate)
+        query = Query(data, offset, exposure, extrapolate, absorbed)
         index, known, draws = self._draws(query, which)
         values = np.full(len(index), np.nan)
         values[known] = average(draws, axis=0)
@@ -100,13 +101,14 @@ class Bootstrap:
         offset: Any = None,
         exposure: Any = None,
         extrapolate: Extrapolation = "linear",
+        absorbed: Literal["mean"] | None = None,
     ) -> pd.DataFrame:
         """The `median` prediction, with a percentile band from `lower` to `upper`.
 
         The band is for the mean, and includes the uncertainty of the search.
         """
         levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
-        query = Query(data, offset, exposure, extrapolate)
+        query = Query(data, offset, exposure, extrapolate, absorbed)
         index, known, draws = self._draws(query, which)
         table = np.full((len(index), 3), np.nan)
         if known.any():

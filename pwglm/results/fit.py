@@ -112,6 +112,7 @@ class PWGLMResults(Statistics):
         offset: Any = None,
         exposure: Any = None,
         extrapolate: Extrapolation = "linear",
+        absorbed: Literal["mean"] | None = None,
     ) -> pd.Series:
         """One prediction for each row of `data`, or of the fitted rows.
 
@@ -129,8 +130,10 @@ class PWGLMResults(Statistics):
         extrapolate : {"linear", "clip"}
             "clip" holds each numeric predictor within the range that its coefficient
             was fitted on: the region's, or for a shared term that of all the rows.
+        absorbed : "mean", optional
+            Hold the absorbed effects at their mean over the fitted rows, as plots do.
         """
-        query = Query(data, offset, exposure, extrapolate)
+        query = Query(data, offset, exposure, extrapolate, absorbed)
         return prediction.predict(self._model, query, which)
 
     def get_prediction(
@@ -140,9 +143,11 @@ class PWGLMResults(Statistics):
         offset: Any = None,
         exposure: Any = None,
         extrapolate: Extrapolation = "linear",
+        absorbed: Literal["mean"] | None = None,
     ) -> Prediction:
         """Predicted means, with intervals in `.summary_frame()`."""
-        return get_prediction(self._model, Query(data, offset, exposure, extrapolate))
+        query = Query(data, offset, exposure, extrapolate, absorbed)
+        return get_prediction(self._model, query)
 
     def profile(self, variable: str) -> pd.DataFrame:
         """The criterion at every feasible place of each change point, the others held.

@@ -91,6 +91,14 @@ class Statistics:
         return self._by_term("estimate")
 
     @property
+    def absorbed(self) -> dict[str, pd.Series]:
+        """For each factor in `absorb`, its levels' effects on the linear predictor.
+
+        As with dummies, the reference level's is 0, and the intercept is that level's.
+        """
+        return coefficients.absorbed_effects(self._model)
+
+    @property
     def bse(self) -> pd.Series:
         """Standard errors, conditional on the partition and the selection."""
         return self._by_term("std_error")

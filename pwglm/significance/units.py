@@ -6,6 +6,7 @@ from math import ceil
 import numpy as np
 from scipy import sparse
 
+from pwglm.core.absorbed import is_nested
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.fitting import Fit
@@ -68,7 +69,7 @@ class Units:
             spent += fit.n_absorbed - sum(
                 len(np.unique(codes))
                 for codes in fit.effects.levels.of_rows
-                if any(_is_nested(codes, each) for each in self._groupings)
+                if any(is_nested(codes, each) for each in self._groupings)
             )
         return max(1 - spent / n, 0.0) if spent > _SLIGHT * n else 1.0
 
@@ -109,12 +110,6 @@ class Units:
             return None
         copies = np.maximum(np.round(self.roots**2), 1).astype(np.int64)
         return copies[np.argsort(self._ranks), None]
-
-
-def _is_nested(levels: Ints, clusters: Ints) -> bool:
-    cluster_of = np.empty(levels.max() + 1, clusters.dtype)
-    cluster_of[levels] = clusters
-    return bool((cluster_of[levels] == clusters).all())
 
 
 def _padded(matrix: sparse.csr_array, n_rows: int) -> sparse.csr_array:

@@ -169,3 +169,11 @@ def test_a_tested_fit_names_the_best_change_point_that_it_left_out():
     )
     assert f"best one left out is year at 1898 (p = {p:.2f})" in text
     assert "lose power as maxlags grows" in text
+
+
+def test_no_penalty_shows_the_deviance_and_bic():
+    """The numbers are R's, from lm, with the change point as a parameter."""
+    fit = nile().update(n_change_points={"year": 1}, penalty=0)
+    text = " ".join(fit.summary().as_text().split())
+    assert "Deviance 1597457 2835157 -1237700 BIC 1265.48 1313.64 -48.16" in text
+    assert "MDL" not in text + repr(fit)

@@ -39,6 +39,19 @@ class Absorbed:
     def n_levels(self) -> int:
         return len(self.pairs[-1] if self.pairs else self.values[0])
 
+    @property
+    def index(self) -> pd.Index:
+        """The levels in the order of their codes, with a tier for each variable."""
+        codes, tiers = np.arange(self.n_levels), []
+        for values, pairs in zip(self.values[:0:-1], self.pairs[::-1], strict=True):
+            codes, last = np.divmod(pairs.to_numpy()[codes], len(values))
+            tiers.insert(0, values[last])
+        tiers.insert(0, self.values[0][codes])
+        names = [each.name for each in self.expressions]
+        if len(tiers) == 1:
+            return tiers[0].rename(names[0])
+        return pd.MultiIndex.from_arrays(tiers, names=names)
+
     def level_text(self, code: int) -> str:
         texts = []
         for values, pairs in zip(self.values[:0:-1], self.pairs[::-1], strict=True):

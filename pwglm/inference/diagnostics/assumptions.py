@@ -16,6 +16,7 @@ from pwglm.inference.residuals import deviance_residuals
 from pwglm.model import Model
 
 _MOSTLY_CURVE = 0.1  # nats for each observation: a fifth of the residual variance
+_RARE = 0.02  # the expected events in a row, below which one event is a surprise
 
 
 def curves_or_correlation(found: Findings) -> Iterator[str]:
@@ -73,14 +74,18 @@ def overdispersion(found: Findings) -> str | None:
     model = found.model
     sample, family = model.frame.sample, model.options.family
     df = residual_dfs(model)[~found.is_explained].sum()
-    is_binary = family.is_binomial and sample.is_binary
     is_allowed_for = model.uses_t or family.is_estimated or model.dependence.is_robust
-    if is_allowed_for or is_binary or df <= 0 or _is_curved(found):
+    if is_allowed_for or df <= 0 or _is_curved(found):
         return None
-    pearson = found.unexplained @ found.pearson**2
+    # A row with one event says nothing of how events bunch, however short its exposure.
+    is_lone = np.isclose(sample.y * sample.weights, 1) & family.is_discrete
+    if family.is_discrete and (sample.is_binary or (is_lone | (sample.y == 0)).all()):
+        return None
+    squares = np.minimum(found.pearson**2, np.where(is_lone, 1 / _RARE, np.inf))
+    pearson = found.unexplained @ squares
     # The variance of a squared Pearson residual is 2 plus the excess kurtosis.
     variances = sample.weights * variance_function(family, model.mean)
-    kurtosis = 1 / np.maximum(variances, 0.02) + 6 * family.parameter
+    kurtosis = 1 / np.maximum(variances, _RARE) + 6 * family.parameter
     z = (pearson - df) / np.sqrt(found.unexplained @ (2 + kurtosis))
     if z < 3.5 or pearson < 1.3 * df:
         return None

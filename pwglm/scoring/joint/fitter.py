@@ -81,6 +81,7 @@ class Quadratic(NamedTuple):
     by_level: Floats
     """(L, K + 1) The effects that explain each column, and the working residual."""
 
+    @np.errstate(all="ignore")  # under separation a step can be infinite
     def least(self, wanted: Bools, pivots: Floats) -> tuple[Position, Bools, float]:
         """The minimum over the wanted coefficients, those not aliased, its value."""
         coefficients, effects = self.position
@@ -184,6 +185,7 @@ class JointFitter:
             )
         return self._quadratics[trial]
 
+    @np.errstate(all="ignore")  # a trial that overflows loses every comparison
     def _fit(self, choice: Bools, near: JointTrial | Position | None) -> JointTrial:
         prior = self.prior
         plain, used, deviance = prior.least(
@@ -286,7 +288,7 @@ class JointFitter:
         self, start: _Evaluation, target: Position, promise: float, tolerance: float
     ) -> _Evaluation | None:
         """Halved until it descends, or doubled while it beats its promise."""
-        if not promise > tolerance:
+        if not tolerance < promise < np.inf:
             return None
         length, point = 1.0, self.at(target)
         while not point.misfit <= start.misfit:
@@ -301,6 +303,7 @@ class JointFitter:
             length, point = 2 * length, further
         return point
 
+    @np.errstate(all="ignore")
     def _quadratic(
         self, position: Position, rows: Floats, absorber: Absorber | None = None
     ) -> Quadratic:

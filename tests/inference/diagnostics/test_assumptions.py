@@ -1,6 +1,7 @@
 """The summary names the option to try, when and only when the data call for it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pwglm import pwglm
@@ -49,3 +50,15 @@ def test_serial_correlation():
 def test_a_table_of_counts_is_not_overdispersed():
     table = planted("logit").groupby(["g", "y"], as_index=False).size()
     assert "dispersion=" not in notes(pwglm("y ~ g", table, "binomial", weights="size"))
+
+
+@pytest.mark.parametrize("as_rates", [False, True])
+def test_single_events_with_an_exposure_are_not_overdispersed(as_rates):
+    """Exponential survival times. Early deaths make Pearson's statistic large."""
+    rng = np.random.default_rng(0)
+    x, times = rng.normal(size=500), rng.exponential(size=500)
+    data = pd.DataFrame({"x": x, "t": times.clip(None, 2), "y": 1 * (times < 2)})
+    formula, given = ("I(y / t) ~ x", "weights") if as_rates else ("y ~ x", "exposure")
+    fit = pwglm(formula, data, "poisson", change_points={}, **{given: "t"})
+    assert (fit.resid_pearson**2).mean() > 2
+    assert "overdispersed" not in fit.summary().as_text()
