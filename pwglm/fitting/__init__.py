@@ -6,6 +6,7 @@ from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats
 from pwglm.fitting.covariance import Covariance, model_based
 from pwglm.fitting.fit import Fit
+from pwglm.fitting.influence import Influence
 from pwglm.fitting.joint import fit_jointly
 from pwglm.fitting.null import null_deviance
 from pwglm.fitting.region import SHARED, Coefficients, RegionFit
@@ -18,6 +19,7 @@ __all__ = [
     "Coefficients",
     "Covariance",
     "Fit",
+    "Influence",
     "RegionFit",
     "fit_separately",
     "fit_subsets",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import sparse
 
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.fitting.absorbed import Effects
@@ -47,6 +48,16 @@ class Fit:
     @property
     def n_absorbed(self) -> int:
         return self.effects.levels.rank if self.effects else 0
+
+    @property
+    def transform(self) -> sparse.csr_array:
+        """Each coefficient's weights on the whitened coordinates."""
+        matrix = sparse.lil_array((len(self.coefficients.values), self.n_free))
+        for region in self.regions:
+            matrix[np.ix_(region.positions, region.coordinates)] = (
+                region.basis.transform
+            )
+        return matrix.tocsr()
 
     def whitened(self, sample: Sample) -> Iterator[tuple[RegionFit, Floats]]:
         """Each region with its rows whitened, and the levels partialled out."""

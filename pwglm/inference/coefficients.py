@@ -7,9 +7,10 @@ from scipy.special import stdtr, stdtrit
 from pwglm.core import checks
 from pwglm.core.lists import first_of
 from pwglm.core.sample import Floats
-from pwglm.errors import warn
-from pwglm.fitting import model_based
+from pwglm.errors import silenced, warn
+from pwglm.fitting import SHARED, model_based
 from pwglm.fitting.profile import penalised_blocks
+from pwglm.inference.shown import Shown, change_name
 from pwglm.model import Model
 
 _MOST_WORK = 5e8  # for all of a fit's profile intervals: a few seconds
@@ -51,14 +52,16 @@ def coefficient_table(model: Model, alpha: float = 0.05) -> pd.DataFrame:
     blocks = sorted(penalised_blocks(model.fit), key=lambda block: block.work)
     if not blocks:
         return table
-    ends = table[["conf_low", "conf_high"]].to_numpy(copy=True)
-    reaches, work, left = _reaches(model, table), 0.0, set[int]()
+    shown, reaches = Shown.of(model), _reaches(model, alpha)
+    ends, work, left = np.zeros((len(reaches), 2)), 0.0, set[int]()
+    is_profiled = np.zeros(len(reaches))
     for block in blocks:
         at, work = block.positions, work + block.work
         if work <= _MOST_WORK:
             ends[at] = block.intervals(
                 model.frame.sample, model.options.family, reaches[at]
             )
+            is_profiled[at] = 1
         else:
             left |= set(model.region_of_row[[r.rows[0] for r in block.regions]] + 1)
     if left:
@@ -69,26 +72,28 @@ def coefficient_table(model: Model, alpha: float = 0.05) -> pd.DataFrame:
             "coefficients would be slow. For a coefficient that separation sends to "
             "infinity they are far too short."
         )
-    return table.assign(conf_low=ends[:, 0], conf_high=ends[:, 1])
+    rows = (shown.weights @ is_profiled == 1) & ~shown.is_change
+    table.loc[rows, ["conf_low", "conf_high"]] = (shown.weights @ ends)[rows]
+    return table
 
 
-def _reaches(model: Model, table: pd.DataFrame) -> Floats:
+def _reaches(model: Model, alpha: float) -> Floats:
     """Wald's half-widths, or the model's own where robust errors are less.
 
     Separated rows have no residuals to speak of, so a sandwich of them shrinks.
     """
     plain = model_based(model.fit, model.frame.sample, model.scales).variances
-    reaches = (table["conf_high"] - table["conf_low"]).to_numpy() / 2
-    return reaches * np.sqrt(np.fmax(plain / model.covariance.variances, 1))
+    with silenced():  # alpha has been checked
+        critical = critical_values(model.test_dfs[model.coefficients.regions], alpha)
+    return critical * np.sqrt(np.maximum(plain, model.covariance.variances))
 
 
 def wald_table(model: Model, alpha: float = 0.05) -> pd.DataFrame:
     """A row for each selected column of each region, under broom's names."""
-    coefficients, variances = model.coefficients, model.covariance.variances
-    dfs = model.test_dfs[coefficients.regions]
-    return pd.DataFrame(
-        wald_columns(coefficients.values, variances, dfs, alpha), index=_index(model)
-    )
+    shown = Shown.of(model)
+    dfs = model.test_dfs[shown.regions]
+    columns = wald_columns(shown.values, shown.variances, dfs, alpha)
+    return pd.DataFrame(columns, index=shown.index)
 
 
 @np.errstate(all="ignore")  # an exact fit has no error
@@ -127,18 +132,29 @@ def without_negatives(model: Model, variances: Floats, what: str) -> Floats:
 
 
 def covariance(model: Model) -> pd.DataFrame:
-    matrix = model.covariance.matrix()
-    return pd.DataFrame(matrix, index=_index(model), columns=_index(model))
+    shown, matrix = Shown.of(model), model.covariance.matrix()
+    matrix = shown.weights @ (shown.weights @ matrix.T).T
+    return pd.DataFrame(matrix, index=shown.index, columns=shown.index)
+
+
+def shown_columns(model: Model) -> list[str]:
+    """The design columns, each followed by its change if only that is estimable."""
+    names = []
+    for column, name in enumerate(model.frame.columns):
+        names.append(name)
+        if column in model.confounded:
+            names.append(change_name(name))
+    return names
 
 
 def coefficient_grid(model: Model) -> pd.DataFrame:
-    """Region by design column; NaN where not selected."""
-    grid = np.full((len(model.regions), len(model.frame.columns)), np.nan)
-    for row, region in zip(grid, model.region_fits, strict=True):
-        row[region.columns] = region.params
-    return pd.DataFrame(
-        grid, index=region_index(model), columns=list(model.frame.columns)
-    )
+    """Region by design column; NaN where not selected, or not estimable."""
+    shown, names = Shown.of(model), shown_columns(model)
+    grid = np.full((len(model.regions), len(names)), np.nan)
+    at = {name: k for k, name in enumerate(names)}
+    for r, name, value in zip(shown.regions, shown.names, shown.values, strict=True):
+        grid[slice(None) if r == SHARED else r, at[name]] = value
+    return pd.DataFrame(grid, index=region_index(model), columns=names)
 
 
 def absorbed_effects(model: Model) -> dict[str, pd.Series]:
@@ -147,9 +163,3 @@ def absorbed_effects(model: Model) -> dict[str, pd.Series]:
         factor.name: pd.Series(values, factor.index, name=factor.name)
         for factor, values in zip(model.frame.absorbed, effects, strict=True)
     }
-
-
-def _index(model: Model) -> pd.MultiIndex:
-    regions = model.coefficients.regions + 1
-    terms = [model.frame.columns[c] for c in model.coefficients.columns]
-    return pd.MultiIndex.from_arrays([regions, terms], names=["region", "term"])

@@ -8,13 +8,14 @@ import pandas as pd
 
 from pwglm.core import checks
 from pwglm.core.partition import ChangePoint
-from pwglm.core.sample import Floats
+from pwglm.core.sample import Floats, Ints
 from pwglm.core.threads import READING
 from pwglm.errors import InputError, silenced, warn
 from pwglm.fitting import SHARED, RegionFit
 from pwglm.inference.coefficients import wald_columns, without_negatives
 from pwglm.inference.estimable import aliased_columns
 from pwglm.model import Model
+from pwglm.model.confounded import comparable_levels
 
 JUMP = "(jump)"
 _MOST_ROWS = 5000  # over which the other predictors are averaged
@@ -27,9 +28,10 @@ def differences(model: Model, a: Any, b: Any, alpha: float) -> pd.DataFrame:
         for pair in pairs
     }
     pairs, rows, contrasts = _pairs(model, a, b, sorted(borders)), [], []
+    levels = comparable_levels(model.frame, model.fit)
     for pair in pairs:
         point = borders.get((min(pair), max(pair)))
-        for term, estimate, contrast in _contrasts(model, pair, point):
+        for term, estimate, contrast in _contrasts(model, pair, point, levels):
             rows.append(
                 (
                     pair[0] + 1,
@@ -76,11 +78,12 @@ def _pairs(
 
 
 def _contrasts(
-    model: Model, pair: tuple[int, int], point: ChangePoint | None
+    model: Model, pair: tuple[int, int], point: ChangePoint | None, levels: Ints
 ) -> Iterator[tuple[str, float, Floats]]:
     """Each name, with b's less a's and its weights on the whitened coordinates.
 
-    A term that selection dropped counts as zero. One that is aliased is not known.
+    A term that selection dropped counts as zero. One that is aliased is not known,
+    unless effects are what alias it, and alike in both regions.
     """
     frame, (first, second) = model.frame, (model.region_fits[r] for r in pair)
     own = model.coefficients.columns[np.isin(model.coefficients.regions, pair)]
@@ -89,6 +92,15 @@ def _contrasts(
         for r in (first, second)
         for c in aliased_columns(frame.sample, r, model.settings.keep)
     }
+    is_level_lost = frame.sample.has_intercept and levels[pair[0]] != levels[pair[1]]
+    if is_level_lost:
+        lost.add(0)
+    for column, confounded in model.confounded.items():
+        from_a, from_b = confounded.bases[list(pair)]
+        if from_a != from_b:
+            lost.add(column)
+        elif from_a >= 0:
+            lost.discard(column)
     kinked = model.regions.cells[pair[0]] == model.regions.cells[pair[1]]
     slopes = {0, *(model.task.rulers[v].column for v in model.kinked)}
     for column in sorted(set(own.tolist()) & slopes if kinked else set(own.tolist())):
@@ -108,9 +120,8 @@ def _contrasts(
         contrast[second.coordinates] += second.whitened(X)[0]
         contrast[first.coordinates] -= first.whitened(X)[0]
         is_own = model.coefficients.regions != SHARED
-        unknown = (
-            np.nan if lost & set(model.coefficients.columns[is_own].tolist()) else 0.0
-        )
+        is_lost = not lost.isdisjoint(model.coefficients.columns[is_own].tolist())
+        unknown = np.nan if is_lost or is_level_lost else 0.0
         jump = second.linear_predictor(X)[0] - first.linear_predictor(X)[0]
         yield JUMP, jump + unknown, contrast + unknown
 

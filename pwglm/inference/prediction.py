@@ -78,6 +78,12 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
     """NaN where an input is missing or the row is not estimable. Warns of doubts."""
     frame = model.frame
     new = new_rows(frame, query, list(model.points))
+    if model.fit.effects and model.confounded and not query.has_own_levels:
+        names = first_of([f"`{frame.columns[c]}`" for c in model.confounded], 3)
+        warn(
+            f"Only changes in the slope of {names} are estimable beside the absorbed "
+            "effects, so at their mean the predictions have an arbitrary tilt."
+        )
     if query.data is None:
         linear, effects = model.linear.copy(), model.fit.effects
         if effects and not query.has_own_levels:

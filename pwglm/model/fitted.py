@@ -15,6 +15,7 @@ from pwglm.fitting import (
     Coefficients,
     Covariance,
     Fit,
+    Influence,
     RegionFit,
     meat,
     model_based,
@@ -22,6 +23,7 @@ from pwglm.fitting import (
 )
 from pwglm.frame import Frame
 from pwglm.kinks import BentFit, free_fit
+from pwglm.model.confounded import Confounded, confounded_columns
 from pwglm.model.finding import Task
 from pwglm.model.options import Options
 from pwglm.scoring import BaseScanner, Floors, Settings, masks_of
@@ -138,7 +140,13 @@ class Model:
         if not self.dependence.is_robust:
             return plain
         middle = meat(fit, sample, self.options.family, self.dependence)
-        return replace(plain, middle=middle)
+        influence = Influence(fit, sample, self.dependence)
+        return replace(plain, middle=middle, influence=influence)
+
+    @cached_property
+    def confounded(self) -> dict[int, Confounded]:
+        """The design columns of which only changes are estimable."""
+        return confounded_columns(self.frame, self.fit)
 
     @property
     def region_fits(self) -> tuple[RegionFit, ...]:

@@ -1,14 +1,17 @@
 """The coefficient tables: one for each region, or all side by side."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from pwglm.core.lists import first_of
 from pwglm.families import inverse_link
 from pwglm.fitting import RegionFit
+from pwglm.inference.coefficients import shown_columns
+from pwglm.inference.shown import change_name, zero_regions
 from pwglm.model import Model
 from pwglm.report import numerals
 from pwglm.report.numerals import aligned, decimals, number, p_value, stars
@@ -48,17 +51,19 @@ class CoefficientTables:
     def side_by_side(self) -> Iterator[Table]:
         yield from self.shared()
         model, shared = self.model, shared_columns(self.model)
-        names = [name for name in model.frame.columns if name not in shared]
+        names = [name for name in shown_columns(model) if name not in shared]
         used = set(self.estimates["term"])
         terms = [name for name in names if name in used]
-        never = [name for name in names if name not in used]
+        explained = {model.frame.columns[c] for c in model.confounded}
+        explained |= set(map(change_name, explained))
+        never = [name for name in names if name not in used | explained]
         columns = [words("", [line for term in terms for line in (term, "")])]
         columns += [self._stacked(r, terms) for r in range(len(model.regions))]
         notes = [f"In no region: {', '.join(never)}."] if never else []
         notes += [
             f"Aliased in region {r}: {', '.join(names)}."
-            for r, region in enumerate(model.region_fits, 1)
-            if (names := _aliased(model, region, _own_terms(model)))
+            for r in range(1, len(model.regions) + 1)
+            if (names := _aliased(model, r - 1, _own_terms(model)))
         ]
         notes += predictions(model, len(model.regions))
         flags = {_flag(region) for region in model.region_fits}
@@ -78,7 +83,7 @@ class CoefficientTables:
             return
         shown = rows.iloc[:most]
         columns = self._columns(shown) if len(shown) else []
-        notes = list(_missing(model, model.region_fits[0], terms))
+        notes = list(_missing(model, 0, terms))
         if more := len(rows) - len(shown):
             notes.insert(0, f"And {counted(more, 'more column')}.")
         yield Table(SHARED_TITLE, columns, notes)
@@ -131,7 +136,7 @@ class CoefficientTables:
             yield f"So the region predicts {_default(model)}.{how_to_keep(model)}"
         elif not model.n_params[r]:
             yield "No coefficients of its own."
-        yield from _missing(model, region, _own_terms(model))
+        yield from _missing(model, r, _own_terms(model))
         if flag := _flag(region):
             yield _FLAGS[flag]
         if model.settings.dispersion.is_by_region:
@@ -143,7 +148,7 @@ class CoefficientTables:
         if self.ratio and self.model.frame.sample.has_intercept:
             baseline = "cumulative hazard" if self.ratio == "hazard" else self.ratio
             lines.insert(0, f"An Intercept is the baseline {baseline}, not a ratio.")
-        return reference_levels(self.model) + lines
+        return changes(self.model) + reference_levels(self.model) + lines
 
 
 def shared_terms(model: Model) -> list[int]:
@@ -162,12 +167,46 @@ def _own_terms(model: Model) -> list[int]:
     return sorted({*range(len(model.frame.sample.terms))} - {*shared_terms(model)})
 
 
-def _missing(model: Model, region: RegionFit, among: list[int]) -> Iterator[str]:
-    terms = model.frame.sample.terms
-    if dropped := [terms[t].name for t in among if t not in region.terms]:
-        yield f"Dropped: {', '.join(dropped)}"
-    if aliased := _aliased(model, region, among):
+def _missing(model: Model, r: int, among: list[int]) -> Iterator[str]:
+    terms, kept = model.frame.sample.terms, model.region_fits[r].terms
+    unknown = _confounded(model, r)
+    dropped = [terms[t] for t in among if t not in kept]
+    if names := [t.name for t in dropped if not unknown.issuperset(t.columns)]:
+        yield f"Dropped: {', '.join(names)}"
+    if aliased := _aliased(model, r, among):
         yield f"Aliased: {', '.join(aliased)}"
+    own = unknown & {c for t in among for c in terms[t].columns}
+    if names := [model.frame.columns[c] for c in sorted(own)]:
+        yield f"Slope not estimable: {', '.join(names)}"
+
+
+def _confounded(model: Model, r: int) -> set[int]:
+    return {c for c, each in model.confounded.items() if each.bases[r] >= 0}
+
+
+def changes(model: Model) -> list[str]:
+    """A line for each column of which only changes are estimable."""
+    lines = []
+    for column, confounded in model.confounded.items():
+        name, bases = model.frame.columns[column], confounded.bases
+        firsts = _numbers(bases[bases >= 0].tolist())
+        line = (
+            f"The fixed effects leave only changes in the slope of {name} estimable: "
+            f"{change_name(name)} is from region {' or '.join(firsts)}"
+        )
+        if firsts[1:]:
+            line += ", whichever has the same effects"
+        if zeros := _numbers(zero_regions(model, column).values()):
+            line += (
+                ". Intercepts, effects and curves take the slope as 0 in region"
+                f"{'s' if zeros[1:] else ''} {first_of(zeros, 12)}"
+            )
+        lines.append(f"{line}.")
+    return lines
+
+
+def _numbers(regions: Iterable[int]) -> list[str]:
+    return [str(r + 1) for r in sorted(set(regions))]
 
 
 def reference_levels(model: Model) -> list[str]:
@@ -180,7 +219,14 @@ def reference_levels(model: Model) -> list[str]:
         for factor, codes in zip(frame.absorbed, frame.sample.absorbed, strict=True)
     )
     plural = "s" * (len(frame.absorbed) > 1)
-    return [f"An Intercept is that of the reference level{plural}: {levels}."]
+    line = f"An Intercept is that of the reference level{plural}: {levels}."
+    intercepts = model.coefficients.columns == 0
+    if (
+        model.dependence.is_robust
+        and np.isnan(model.covariance.variances[intercepts]).any()
+    ):
+        line += " It rests on one cluster or time, and so has no robust error."
+    return [line]
 
 
 def never_used(model: Model, said: Collection[int] = ()) -> list[str]:
@@ -240,8 +286,9 @@ def _flag(region: RegionFit) -> str:
     return ("(F)" if region.penalised else "(S)") if region.separated else ""
 
 
-def _aliased(model: Model, region: RegionFit, among: list[int]) -> list[str]:
+def _aliased(model: Model, r: int, among: list[int]) -> list[str]:
     """The columns of selected terms that the region's rows cannot tell from others."""
+    region, unknown = model.region_fits[r], _confounded(model, r)
     frame, selected = model.frame, [t for t in region.terms if t in among]
     wanted = [c for term in selected for c in frame.sample.terms[term].columns]
-    return [frame.columns[c] for c in wanted if c not in region.columns]
+    return [frame.columns[c] for c in wanted if c not in {*region.columns, *unknown}]

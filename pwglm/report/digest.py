@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.lists import first_of
-from pwglm.inference.coefficients import region_table
+from pwglm.inference.coefficients import region_table, shown_columns
 from pwglm.model import Model
 from pwglm.report.coefficients import CoefficientTables
 from pwglm.report.numerals import aligned, number
@@ -68,7 +68,7 @@ def digest(coefficients: CoefficientTables) -> Iterator[Table]:
 
 
 def _over_regions(coefficients: CoefficientTables) -> Table:
-    estimates, names = coefficients.estimates, coefficients.model.frame.columns
+    estimates, names = coefficients.estimates, shown_columns(coefficients.model)
     by_term = estimates[estimates["region"] > 0].groupby("term")["estimate"]
     table = by_term.agg(["size", "min", "median", "max"])
     table = table.reindex([name for name in names if name in table.index])

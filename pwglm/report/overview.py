@@ -9,6 +9,7 @@ from pwglm.model import Model
 from pwglm.report import facts
 from pwglm.report.coefficients import (
     SHARED_TITLE,
+    changes,
     never_used,
     predictions,
     shared_columns,
@@ -71,7 +72,7 @@ def _estimate_grid(model: Model, used: pd.DataFrame) -> Table:
         notes.append(FEWER)
     if grid.isna().any(axis=None):
         notes.insert(0, "A dot is a dropped term.")
-    notes += [*never_used(model), *predictions(model, MOST_SHOWN)]
+    notes += [*changes(model), *never_used(model), *predictions(model, MOST_SHOWN)]
     if separated := [str(r) for r in regions.index[regions["separated"]]]:
         notes.append(
             f"Separated regions: {first_of(separated, MOST_SHOWN)}. See .summary()."

@@ -1,6 +1,12 @@
 """What a reader of the results should be told, in sentences."""
 
-from pwglm.inference.diagnostics import assumptions, estimates, rounding, searching
+from pwglm.inference.diagnostics import (
+    assumptions,
+    coverage,
+    estimates,
+    rounding,
+    searching,
+)
 from pwglm.inference.diagnostics.estimates import empty_regions
 from pwglm.inference.diagnostics.findings import Findings
 from pwglm.inference.diagnostics.gaps import undetermined_kinks
@@ -35,16 +41,26 @@ def _alerts(found: Findings) -> list[str]:
         estimates.separation(model),
         estimates.convergence(model),
         estimates.lost_errors(model),
-        estimates.lone_clusters(model),
         searching.tiny_regions(model)
         or estimates.exact_fit(model)
         or estimates.no_variance(model),
+        *_on_intervals(model),
         nothing_to_split(model)
         or searching.too_few_rows(model)
         or searching.too_few_to_test(model),
         searching.stopped(model),
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def _on_intervals(model: Model) -> list[str | None]:
+    if searching.tiny_regions(model) or estimates.exact_fit(model):
+        return []
+    return [
+        coverage.lone_units(model),
+        coverage.incidental_parameters(model, is_grave=True)
+        or coverage.few_units(model),
+    ]
 
 
 def _cautions(found: Findings) -> list[str]:
@@ -57,7 +73,7 @@ def _cautions(found: Findings) -> list[str]:
         estimates.conditioning(found.model, found.is_explained),
         undetermined_kinks(found.model),
         estimates.few_clusters(found.model),
-        estimates.incidental_parameters(found.model),
+        coverage.incidental_parameters(found.model, is_grave=False),
         estimates.alpha_at_floor(found.model),
     ]
     return [sentence for sentence in sentences if sentence]

@@ -1,7 +1,5 @@
 """Estimates that are missing, or are not what they seem."""
 
-import numpy as np
-
 from pwglm.core.sample import Bools, Floats
 from pwglm.families.alpha import LEAST_ALPHA
 from pwglm.inference.coefficients import negative_variances
@@ -11,8 +9,6 @@ from pwglm.model import Model
 
 _ILL_CONDITIONED = 100.0
 _FEW_CLUSTERS = 30  # below which clustered errors are commonly too small
-_LONE_CLUSTERS = 5  # in a region, below which its clustered errors are of no use
-_FEW_TRIALS = 20  # to an absorbed level; the bias in a logit's slopes is about 1 / that
 
 
 def residual_dfs(model: Model, sizes: Floats | None = None) -> Floats:
@@ -63,22 +59,6 @@ def lost_errors(model: Model) -> str | None:
     if len(model.frame.sample.clusters) < 2:
         return None
     return negative_variances(model, model.covariance.variances, "coefficients")
-
-
-def lone_clusters(model: Model) -> str | None:
-    """A region's scores sum to zero, so one cluster shows no variance at all."""
-    counts = np.full(model.jumps.n_regions, np.inf)
-    cell_of_row = model.regions.cell_of_rows
-    for codes in model.frame.sample.clusters if model.jumps else ():
-        pairs = np.unique(codes.astype(np.int64) * len(counts) + cell_of_row)
-        counts = np.minimum(counts, np.bincount(pairs % len(counts), None, len(counts)))
-    is_short = counts < min(_LONE_CLUSTERS, model.n_clusters)
-    where = regions_where(model, [is_short[cell] for cell in model.regions.cells])
-    return where and (
-        f"There are too few clusters in {where} (as few as {counts.min():g}), so the "
-        "clustered standard errors there are far too small; with one cluster they mean "
-        "nothing. Take larger regions, as with a larger min_size."
-    )
 
 
 def exact_fit(model: Model) -> str | None:
@@ -136,21 +116,6 @@ def few_clusters(model: Model) -> str | None:
         f"There are only {model.n_clusters} clusters. With fewer than about "
         f"{_FEW_CLUSTERS}, clustered standard errors tend to be too small, and tests "
         "of change points have little power."
-    )
-
-
-def incidental_parameters(model: Model) -> str | None:
-    frame, sample = model.frame, model.frame.sample
-    if not (frame.absorbed and model.options.family.is_binomial):
-        return None
-    factor = max(frame.absorbed, key=lambda each: each.n_levels)
-    if (size := sample.frequencies @ sample.trials / factor.n_levels) >= _FEW_TRIALS:
-        return None
-    return (
-        f"A level of {factor.name} has only {size:.1f} binary observations on average. "
-        "Estimating so many effects biases the coefficients away from zero, up to "
-        "twofold for pairs, and more levels do not cure it. Compare with a linear "
-        'probability model, family="gaussian".'
     )
 
 

@@ -54,12 +54,16 @@ def build(record: Record) -> GLMResultsWrapper:
         results = _unfitted(model, record)
         results.known = ours
     results.known = results.known | _null_statistics(record, sample)
+    model.held = results.model.held = record.held
     results.is_refit, results.params = False, record.params.copy()
     results.scale = results.model.scale = record.scale
     results.normalized_cov_params = record.covariance / record.scale
     whole = record.whole
     if whole.dependence.is_robust:
         results.cov_type = whole.dependence.cov_type
+        is_lost = whole.covariance.is_lost(record.transform)
+        errors = np.sqrt(record.covariance.diagonal())
+        results.known |= {"bse": np.where(is_lost, np.nan, errors)}
         results.cov_kwds = {"description": "The covariance is the whole fit's."}
         if whole.uses_t:
             r = -1 if record.region is None else record.region
@@ -191,6 +195,7 @@ def _fit_statistics(record: Record, sample: Sample) -> dict[str, Any]:
 def _null_statistics(record: Record, sample: Sample) -> dict[str, Any]:
     """statsmodels fits the null model by steps that may leave the link's range."""
     family = record.whole.options.family
+    sample = replace(sample, offset=record.whole.frame.sample.offset[record.rows])
     null = null_predictor(sample, family)
     return {
         "null": inverse_link(family, null),

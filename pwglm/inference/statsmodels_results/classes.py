@@ -1,8 +1,8 @@
 """statsmodels' GLM and its results, with pwglm's formula and dispersion.
 
-Only this file relies on private names of statsmodels: `_results`, `_cache`,
-`_init_keys`, `_null_drop_keys`, `_offset_exposure` and `_prediction_inference`. The
-classes keep their parents' names, which `summary` prints.
+This file and `margins.py` alone rely on private names of statsmodels: `_results`,
+`_cache`, `_init_keys`, `_null_drop_keys`, `_offset_exposure` and
+`_prediction_inference`. The classes keep their parents' names, which `summary` prints.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,10 +16,19 @@ from statsmodels.genmod import generalized_linear_model as sm
 from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
 from pwglm.core.sample import Floats
-from pwglm.errors import InputError
+from pwglm.errors import InputError, warn
 from pwglm.inference.bands import linear_variances
+from pwglm.inference.residuals import leverages
+from pwglm.inference.statsmodels_results.margins import margins
 from pwglm.inference.statsmodels_results.newdata import Coded, read
 from pwglm.inference.statsmodels_results.record import Record, TermColumns
+
+_REFIT = 'Use the fit\'s update(), as in update(cov_type="HC1").'
+_TEST = "Add the term with the fit's update(), and test it there."
+_AS_TERMS = (
+    "Or use the glm of an update() that has factors in the formula in place of absorb, "
+    "and any kinks in change_points."
+)
 
 
 class Pool(TypedDict):
@@ -35,6 +44,8 @@ class GLM(sm.GLM):
     """A GLM whose dispersion may be pooled with that of rows that it does not hold."""
 
     record: Record | None = None
+    held: str | None = None
+    """What else was estimated, which statsmodels would take as known."""
     _null_drop_keys = ("pool",)
 
     def __init__(self, *args: Any, pool: Pool | None = None, **kwargs: Any) -> None:
@@ -44,6 +55,13 @@ class GLM(sm.GLM):
         self._init_keys.append("pool")
         if pool:
             self.df_resid += pool["df"]
+
+    def refuse(self, doing: str, instead: str) -> None:
+        if self.held:
+            raise InputError(
+                f"{doing} would be wrong here, since statsmodels takes as known "
+                f"{self.held}. {instead}"
+            )
 
     def estimate_scale(self, mu: Floats) -> Any:
         pool, kind = self.pool, self.scaletype or "x2"
@@ -73,10 +91,23 @@ class GLM(sm.GLM):
 
     def fit(self, *args: Any, **kwargs: Any) -> sm.GLMResultsWrapper:
         """statsmodels' fit, of a copy: it leaves its options in the model."""
+        self.refuse("A refit", _REFIT)
         model = with_attributes(GLM, vars(self) | {"data": copy(self.data)})
         kwargs.setdefault("use_t", bool(self.pool and self.pool["is_estimated"]))
         fitted = sm.GLM.fit(model, *args, **kwargs)
         return wrap(with_attributes(GLMResults, vars(unwrap(fitted))))
+
+    def fit_constrained(self, *args: Any, **kwargs: Any) -> Any:
+        self.refuse("A refit", _REFIT)
+        return super().fit_constrained(*args, **kwargs)
+
+    def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
+        self.refuse("A refit", _REFIT)
+        return super().fit_regularized(*args, **kwargs)
+
+    def score_test(self, *args: Any, **kwargs: Any) -> Any:
+        self.refuse("A score test", _TEST)
+        return super().score_test(*args, **kwargs)
 
 
 def _known(name: str) -> property:
@@ -99,6 +130,7 @@ class GLMResults(sm.GLMResults):
     mu, null = _known("mu"), _known("null")
     deviance, null_deviance = _known("deviance"), _known("null_deviance")
     pearson_chi2, llnull = _known("pearson_chi2"), _known("llnull")
+    bse = _known("bse")
 
     def llf_scaled(self, scale: float | None = None) -> float:
         if scale is None and "llf" in self.known:
@@ -145,14 +177,20 @@ class GLMResults(sm.GLMResults):
         """Of raw or fitted rows, the errors allow for all that the fit estimated."""
         record = self.model.record
         is_part = record is not None and record.is_part
-        if is_part and exog is None and offset is None and exposure is None:
-            offset = self.model._offset_exposure  # which statsmodels would leave out
+        if exog is None:  # statsmodels would leave these out
+            offset = self.model.offset if offset is None else offset
+            if exposure is None and self.model.exposure is not None:
+                exposure = np.exp(self.model.exposure)
         coded = self._read(exog, transform, exposure, offset)
         # statsmodels' predictions ignore the degrees of freedom of its tests.
         df = getattr(self, "df_resid_inference", self.df_resid)
         same = with_attributes(GLMResults, vars(self) | {"df_resid": df})
         found = sm.GLMResults.get_prediction(same, *coded[:3], False, *args, **kwargs)
-        if is_part and not self.is_refit:
+        if isinstance(found, predictions.PredictionResultsDelta):
+            instead = f"Use get_prediction() of single rows. {_AS_TERMS}"
+            self.model.refuse("The error of this prediction", instead)
+        is_robust = record is not None and record.whole.dependence.is_robust
+        if (is_part or is_robust) and not self.is_refit:
             predicted = record.fitted if exog is None else coded.predicted
             if predicted:
                 self._set_variances(found, linear_variances(record.whole, predicted))
@@ -183,10 +221,52 @@ class GLMResults(sm.GLMResults):
         return super().get_distribution(coded, None, None, var_weights, n_trials)
 
     def get_hat_matrix_diag(self, observed: bool = True) -> Floats:
-        return super().get_hat_matrix_diag(observed and self._is_concave())
+        model = self.model
+        if not (model.held and model.record):
+            return super().get_hat_matrix_diag(observed and self._is_concave())
+        weights = (model.hessian_factor(self.params, 1, o) for o in (observed, False))
+        if not np.allclose(*weights):
+            model.refuse("The observed leverages", "Pass observed=False.")
+        return leverages(model.record.whole)[model.record.rows]
 
     def get_influence(self, observed: bool = True) -> Any:
+        instead = f"The fit's augment() has leverages and residuals. {_AS_TERMS}"
+        self.model.refuse("The influence", instead)
         return super().get_influence(observed and self._is_concave())
+
+    def score_test(self, *args: Any, **kwargs: Any) -> Any:
+        self.model.refuse("A score test", _TEST)
+        return super().score_test(*args, **kwargs)
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Any = None,
+        dummy: bool = False,
+        count: bool = False,
+    ) -> Any:
+        """On the scale of the response, with each row's offset and exposure."""
+        model = self.model
+        if (model.iweights != 1).any():
+            warn("The weights are not taken into account by get_margeff.")
+        offset = np.broadcast_to(model._offset_exposure, len(model.exog))
+        record = model.record if model.held else None
+        return margins(self, offset, record, (at, method, atexog, dummy, count))
+
+    def cov_params(self, r_matrix: Any = None, *args: Any, **kwargs: Any) -> Any:
+        """A contrast that rests on one row or cluster has no variance."""
+        matrix, record = (
+            super().cov_params(r_matrix, *args, **kwargs),
+            self.model.record,
+        )
+        if r_matrix is None or record is None or self.is_refit:
+            return matrix
+        contrasts = np.atleast_2d(r_matrix) @ record.transform
+        is_lost = record.whole.covariance.is_lost(contrasts)
+        if is_lost.any():
+            return matrix + np.diag(np.where(is_lost, np.nan, 0))
+        return matrix
 
     def _is_concave(self) -> bool:
         """Whether each row's observed information has a root; if not, use expected."""
@@ -208,6 +288,7 @@ class GLMResults(sm.GLMResults):
         identity = np.eye(len(self.params))
         terms = {name: identity[term.positions] for name, term in self._terms().items()}
         tests = [(name, R) for name, R in terms.items() if len(R) > skip_single]
+        tests = [test for test in tests if not np.isnan(self.cov_params(test[1])).any()]
         for part in combine_terms or ():
             if not (found := [R for name, R in terms.items() if part in name]):
                 raise InputError(f"No term has {part!r} in its name: {list(terms)}.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import INTERCEPT
-from pwglm.errors import InputError
+from pwglm.errors import InputError, warn
 from pwglm.frame import as_dataframe
 from pwglm.inference.prediction import Predicted
 from pwglm.inference.statsmodels_results.record import Record
@@ -99,4 +99,9 @@ def _stand_ins(record: Record, n: int, offset: Any, exposure: Any) -> tuple[Any,
     has_offset = "offset" in recipe.given or bool(recipe.variables.offsets)
     skips_offset = "offset" in arrays or (has_offset and offset is not None)
     skips_exposure = "exposure" in (arrays if exposure is None else recipe.given)
+    if skips_exposure and exposure is None:
+        warn(
+            "These predictions are per unit of exposure. The model was fitted with an "
+            "array as exposure: pass exposure= for the new rows."
+        )
     return np.zeros(n) if skips_offset else None, np.ones(n) if skips_exposure else None

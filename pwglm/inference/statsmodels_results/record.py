@@ -19,6 +19,7 @@ from pwglm.inference.prediction import (
     new_rows,
     predict_in,
 )
+from pwglm.inference.shown import zero_regions
 from pwglm.kinks import BentFit, free_fit
 from pwglm.model import Model
 
@@ -50,13 +51,35 @@ class Record:
     weights: Floats
     names: list[str]
     terms: dict[str, TermColumns]
-    params: Floats
+    positions: Ints
+    """Where its coefficients are among the model's."""
     covariance: Floats
     scale: float
     df_model: int
     df_resid: float
     code: Callable[[pd.DataFrame, Any, Any], Coding]
     """Reads new rows, with any offset and exposure for them."""
+
+    @property
+    def params(self) -> Floats:
+        return self.whole.coefficients.values[self.positions]
+
+    @property
+    def transform(self) -> Floats:
+        """Each coefficient's weights on the fit's whitened coordinates."""
+        return self.whole.fit.transform[self.positions].toarray()
+
+    @property
+    def held(self) -> str | None:
+        """What was estimated, and statsmodels would take as known."""
+        fit = self.whole.fit
+        if fit.effects:
+            return "the absorbed effects"
+        if self.region is not None and self.whole.kinked:
+            return "the other pieces, which this one must meet"
+        if self.region is not None and fit.n_shared:
+            return "the shared coefficients"
+        return "the kinks' places" if len(fit.tangents) else None
 
     @property
     def is_part(self) -> bool:
@@ -92,9 +115,9 @@ def _region_record(whole: Model, r: int) -> Record:
         design=X[:, columns],
         offset=_fitted_offset(whole)[region.rows] + _shared_part(whole, X),
         weights=sample.weights[region.rows],
-        names=[whole.frame.columns[c] for c in columns],
+        names=[_name(whole, r, c) for c in columns],
         terms=dict(_terms(whole, r, {c: k for k, c in enumerate(columns)})),
-        params=region.params[own],
+        positions=region.positions[own],
         covariance=whole.covariance.of_region(region)[np.ix_(own, own)],
         scale=float(whole.scales[r]),
         df_model=len(columns) - 1,
@@ -104,7 +127,7 @@ def _region_record(whole: Model, r: int) -> Record:
 
 
 def _whole_record(whole: Model) -> Record:
-    frame, sample, coefficients = whole.frame, whole.frame.sample, whole.coefficients
+    sample, coefficients = whole.frame.sample, whole.coefficients
     free = np.sort(_free_positions(whole))
     n, size = len(sample.y), len(free)
     if n * size > MAX_CELLS:
@@ -119,7 +142,7 @@ def _whole_record(whole: Model) -> Record:
         coefficients.regions[free], coefficients.columns[free], strict=True
     ):
         owners.setdefault(r, {})[c] = len(names)
-        names.append(_in_region(r, frame.columns[c]))
+        names.append(_in_region(r, _name(whole, r, c)))
     return Record(
         whole,
         None,
@@ -133,13 +156,20 @@ def _whole_record(whole: Model) -> Record:
             for r, position in owners.items()
             for name, term in _terms(whole, r, position)
         },
-        params=coefficients.values[free],
+        positions=free,
         covariance=whole.covariance.matrix()[np.ix_(free, free)],
         scale=scale,
         df_model=whole.n_coefficients - 1,
         df_resid=whole.df_resid,
         code=partial(_code_for_whole, whole),
     )
+
+
+def _name(whole: Model, r: int, column: int) -> str:
+    """A slope that is not estimable was fitted as a change from another region's."""
+    name = whole.frame.columns[column]
+    zeros = zero_regions(whole, column) if column in whole.confounded else {}
+    return f"{name}_minus_r{zeros[r] + 1}" if r in zeros else name
 
 
 def _in_region(r: int, name: str) -> str:

@@ -1,0 +1,178 @@
+"""Standard errors that are missing, and intervals that will cover too seldom."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr
+
+from pwglm.core.lists import first_of, joined
+from pwglm.core.sample import Bools, Ints
+from pwglm.fitting import SHARED
+from pwglm.inference.coefficients import critical_values
+from pwglm.inference.shown import Shown
+from pwglm.model import Model
+
+_ALPHA = 0.05
+# The forecasts assume normal errors with the model's variances. Other errors cover a
+# point or two less, so this is what keeps real coverage over 90 %.
+_LEAST_COVERAGE = 0.915
+_MANY_UNITS = 60  # effective ones, from which their number no longer matters
+_MOST_TRIED = 12  # estimates, of those with the fewest units
+_MOST_NAMED = 4
+_FEW_TRIALS = 20  # to an absorbed level; the bias in a logit's slopes is about 1 / that
+
+
+class Forecast(NamedTuple):
+    """How one estimate's 95 % interval will do."""
+
+    coverage: float
+    row: int
+    """In the table of coefficients."""
+    df: float
+    ratio: float
+    """The mean of its estimated variance, over the true one."""
+
+
+def _units(model: Model) -> tuple[str, str]:
+    """What a sandwich sums over: one, and several."""
+    if model.dependence.cov_type == "cluster":
+        return "cluster", "clusters"
+    if model.dependence.is_serial and model.frame.sample.times is not None:
+        return "time", "times"
+    return "row", "rows"
+
+
+def _of_interest(model: Model, shown: Shown) -> Bools:
+    """An absorbed model's intercept is only the effect of its reference levels."""
+    is_nuisance = bool(model.frame.absorbed) and model.frame.sample.has_intercept
+    return (shown.columns > 0) | (not is_nuisance)
+
+
+def _named(model: Model, shown: Shown, rows: Ints) -> str:
+    names, found = shown.names, []
+    for row in rows:
+        has_region = len(model.regions) > 1 and shown.regions[row] != SHARED
+        where = f" in region {shown.regions[row] + 1}" if has_region else ""
+        found.append(f"`{names[row]}`{where}")
+    return first_of(found, _MOST_NAMED)
+
+
+def lone_units(model: Model) -> str | None:
+    if not model.dependence.is_robust:
+        return None
+    shown = Shown.of(model)
+    is_lost = model.covariance.is_lost(shown.contrasts) & _of_interest(model, shown)
+    if not is_lost.any():
+        return None
+    unit, units = _units(model)
+    names = _named(model, shown, np.flatnonzero(is_lost))
+    return (
+        f"There is no robust standard error for {names}: it is NaN. Such an estimate "
+        f"rests on one {unit}, which the fit then matches exactly, and that is too few "
+        f"{units} to show a variance. Merge rare levels, take larger regions, or "
+        "absorb a factor that is only a control; or rely on the model, with "
+        'cov_type="nonrobust".'
+    )
+
+
+def forecasts(model: Model) -> list[Forecast]:
+    """For the estimates that rest on the fewest units, worst first."""
+    influence, shown = model.covariance.influence, Shown.of(model)
+    assert influence is not None
+    contrasts = shown.contrasts
+    is_separated = np.array([region.separated for region in model.region_fits])
+    is_open = ~np.append(is_separated, is_separated.any())[shown.regions]
+    is_open &= _of_interest(model, shown) & (shown.variances > 0)
+    critical = critical_values(model.test_dfs[shown.regions], _ALPHA)
+    rows, found = np.flatnonzero(is_open), []
+    for codes in influence.ways if len(rows) else ():
+        tried = rows[:0]
+        if influence.fewest_units(codes) < _MANY_UNITS:
+            counts = np.array(
+                [influence.effective_units(contrasts[[row]], codes) for row in rows]
+            )
+            fewest = counts.argsort()[:_MOST_TRIED]
+            tried = rows[fewest[counts[fewest] < _MANY_UNITS]]
+        if model.fit.effects and not len(tried):  # small levels shrink all residuals
+            tried = rows[:1]
+        for row in tried:
+            ratio, df = influence.moments(contrasts[[row]], codes)
+            coverage = 2 * stdtr(df, critical[row] * np.sqrt(max(ratio, 0))) - 1
+            found.append(Forecast(float(coverage), int(row), df, ratio))
+    return sorted(found)
+
+
+def few_units(model: Model) -> str | None:
+    if not model.dependence.is_robust:
+        return None
+    poor = [each for each in forecasts(model) if each.coverage < _LEAST_COVERAGE]
+    if not poor:
+        return None
+    worst, rows = poor[0], np.array([*dict.fromkeys(each.row for each in poor)])
+    cause = f"too few {_units(model)[1]} bear on them"
+    if model.frame.absorbed and worst.df > _MANY_UNITS / 2:
+        cause = "with so few rows to a level, the absorbed effects shrink the residuals"
+    return (
+        f"The {model.dependence.cov_type} intervals are too short for "
+        f"{_named(model, Shown.of(model), rows)}: {cause}. A 95% interval will cover "
+        f"only about {100 * worst.coverage:.0f}% of the time at worst, where the "
+        f"variance has {worst.df:,.1f} effective degrees of freedom and is "
+        f"{worst.ratio:.2f} times the true one on average. {_remedy(model)}"
+    )
+
+
+def _remedy(model: Model) -> str:
+    dependence, remedies = model.dependence, []
+    if dependence.cov_type == "cluster":
+        if not model.uses_t and not model.options.family.is_estimated:
+            remedies.append('dispersion="pooled" (for t tests)')
+        remedies.append("smaller clusters (if those are independent)")
+    elif dependence.is_serial:
+        if not dependence.use_correction:
+            remedies.append('"use_correction" in cov_kwds')
+        if dependence.maxlags:
+            remedies.append("a smaller maxlags")
+    elif dependence.cov_type != "HC3":
+        remedies.append('cov_type="HC3"')
+    if model.structure.size:
+        remedies += ["larger regions", "shared terms"]
+    return f"Consider {joined([*remedies, 'fewer coefficients'], 'or')}."
+
+
+def _level_size(model: Model) -> float:
+    """The binary observations to an absorbed level; infinite if that does no harm."""
+    frame, sample = model.frame, model.frame.sample
+    if not (frame.absorbed and model.options.family.is_binomial):
+        return np.inf
+    return float(sample.frequencies @ sample.trials / (model.fit.n_absorbed + 1))
+
+
+def _incidental_coverage(model: Model, size: float) -> float:
+    """With T observations to a level, estimates are about T / (T - 1) times too large.
+
+    Their errors grow by only the root of that.
+    """
+    shown = Shown.of(model)
+    with np.errstate(all="ignore"):
+        statistics = np.abs(shown.values) / np.sqrt(shown.variances)
+    shift = np.nanmax(statistics[_of_interest(model, shown)], initial=0) / size
+    reach, shrinking = ndtri(1 - _ALPHA / 2), np.sqrt(max(1 - 1 / size, 0))
+    return float(ndtr(shrinking * (reach - shift)) - ndtr(shrinking * (-reach - shift)))
+
+
+def incidental_parameters(model: Model, is_grave: bool) -> str | None:
+    """A warning if the bias is large beside the errors, and otherwise a note."""
+    size = _level_size(model)
+    if size == np.inf:
+        return None
+    covers = _incidental_coverage(model, size) >= _LEAST_COVERAGE
+    if covers == is_grave or (covers and size >= _FEW_TRIALS):
+        return None
+    factor = max(model.frame.absorbed, key=lambda each: each.n_levels)
+    harm = " Here the intervals will miss too often." if is_grave else ""
+    return (
+        f"A level of {factor.name} has only {size:.1f} binary observations on average. "
+        "Estimating so many effects biases the coefficients away from zero, up to "
+        f"twofold for pairs, and more levels do not cure it.{harm} Compare with a "
+        'linear probability model, family="gaussian".'
+    )
