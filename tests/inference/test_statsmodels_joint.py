@@ -145,3 +145,56 @@ def test_an_estimated_alpha_is_the_familys():
     theirs = smf.negativebinomial(f"count ~ {OWN}", DATA).fit(method="newton", disp=0)
     assert_allclose(fit.glm.family.alpha, theirs.params.alpha, 1e-4)
     assert_allclose(fit.glm.llf, theirs.llf)
+
+
+def parts():
+    """Each has estimates in its offset, or in its design."""
+    absorbed = pwglm("y ~ x + w | z", DATA, absorb="firm", **GIVEN)
+    shared = pwglm("y ~ x + w | z", DATA, shared="w", **GIVEN)
+    kinked = pwglm("bent ~ x + w | x", DATA, kinks="x", n_change_points={"x": 1})
+    return absorbed.glm, shared.models[2], kinked.models[2], kinked.glm
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda results: results.model.fit(),
+        lambda results: results.model.fit_constrained(results.params.index[-1]),
+        lambda results: results.score_test(exog_extra=results.model.endog),
+        lambda results: results.get_influence(),
+        lambda results: results.get_prediction(which="mean", average=True),
+    ],
+)
+def test_nothing_takes_estimates_as_known(use):
+    for results in parts():
+        with pytest.raises(ValueError, match=r"update\(\)"):
+            use(results)
+
+
+@pytest.mark.parametrize("at", ["overall", "mean"])
+def test_leverages_margins_and_the_null_are_those_of_dummies(at):
+    unsplit = {"change_points": {}, "select": False}
+    data = DATA.assign(hit=1 * (DATA.y > 1.8))
+    fit = pwglm("hit ~ x + right", data, "binomial", absorb="firm", **unsplit)
+    family = sm.families.Binomial()
+    dummies = smf.glm("hit ~ C(firm) + x + right", data, family=family).fit(tol=1e-12)
+    assert_allclose(fit.glm.null_deviance, dummies.null_deviance)
+    assert_allclose(fit.glm.get_hat_matrix_diag(), dummies.get_hat_matrix_diag(), 1e-5)
+    ours, theirs = (each.get_margeff(at) for each in (fit.glm, dummies))
+    assert_allclose(ours.margeff, theirs.margeff[-2:], 1e-6)
+    assert_allclose(ours.margeff_se, theirs.margeff_se[-2:], 1e-5)
+    assert "dy/dx" in ours.summary().as_text()
+
+
+@pytest.mark.parametrize("given", [{"exposure": "t"}, {"offset": "log_t"}])
+def test_an_exposure_counts_in_predictions_and_margins(given):
+    data = DATA.assign(t=1 + 100 * DATA.w, log_t=np.log(1 + 100 * DATA.w))
+    fit = pwglm("count ~ x", data, "poisson", change_points={}, select=False, **given)
+    mean, slope = fit.fittedvalues, fit.params[1, "x"]
+    assert_allclose(fit.glm.get_prediction().predicted, mean)
+    assert_allclose(fit.glm.get_prediction().se, fit.get_prediction().se_mean)
+    # The average effect is the slope times the mean count.
+    gradient = np.array([slope * mean.mean(), (mean * (1 + slope * data.x)).mean()])
+    margins = fit.glm.get_margeff()
+    assert_allclose(margins.margeff, slope * mean.mean())
+    assert_allclose(margins.margeff_se**2, gradient @ fit.cov_params() @ gradient)

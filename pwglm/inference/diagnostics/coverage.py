@@ -16,6 +16,9 @@ _ALPHA = 0.05
 # The forecasts assume normal errors with the model's variances. Other errors cover a
 # point or two less, so this is what keeps real coverage over 90 %.
 _LEAST_COVERAGE = 0.915
+# Under HC3 one row often makes most of the variance, and a chi-square then overstates
+# how small that can be: forecasts are about three points too low.
+_LEAST_UNDER_HC3 = 0.885
 _MANY_UNITS = 60  # effective ones, from which their number no longer matters
 _MOST_TRIED = 12  # estimates, of those with the fewest units
 _MOST_NAMED = 4
@@ -105,7 +108,8 @@ def forecasts(model: Model) -> list[Forecast]:
 def few_units(model: Model) -> str | None:
     if not model.dependence.is_robust:
         return None
-    poor = [each for each in forecasts(model) if each.coverage < _LEAST_COVERAGE]
+    least = _LEAST_UNDER_HC3 if model.dependence.cov_type == "HC3" else _LEAST_COVERAGE
+    poor = [each for each in forecasts(model) if each.coverage < least]
     if not poor:
         return None
     worst, rows = poor[0], np.array([*dict.fromkeys(each.row for each in poor)])
@@ -137,6 +141,22 @@ def _remedy(model: Model) -> str:
     if model.structure.size:
         remedies += ["larger regions", "shared terms"]
     return f"Consider {joined([*remedies, 'fewer coefficients'], 'or')}."
+
+
+def low_alpha(model: Model) -> str | None:
+    """Like any variance by maximum likelihood, it is too small by about k / n."""
+    if not model.options.family.is_estimated or model.dependence.is_robust:
+        return None
+    df, n = max(model.df_resid, 1), model.sizes.sum()
+    coverage = 2 * stdtr(df, ndtri(1 - _ALPHA / 2) * np.sqrt(df / n)) - 1
+    if coverage >= _LEAST_COVERAGE:
+        return None
+    return (
+        f"With {model.n_coefficients:,} coefficients and effects for {n:,.0f} rows, "
+        "maximum likelihood makes alpha too small, and so the intervals too short: a "
+        f"95% one will cover about {100 * coverage:.0f}% of the time. Consider "
+        'cov_type="HC3", or family="quasipoisson".'
+    )
 
 
 def _level_size(model: Model) -> float:
