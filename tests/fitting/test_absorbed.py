@@ -14,8 +14,8 @@ FORMULA = "y ~ x + v | z"
 
 def both(family, factors, data, **arguments):
     made, names = FAMILIES[family][0](), " + ".join(f"C({f})" for f in factors)
-    absorbed = pwglm(FORMULA, data, made, shared="v", absorb=factors, **arguments)
-    dummies = pwglm(
+    absorbed = quietly(FORMULA, data, made, shared="v", absorb=factors, **arguments)
+    dummies = quietly(
         f"y ~ x + v + {names} | z", data, made, shared=f"v + {names}", **arguments
     )
     return absorbed, dummies
@@ -66,7 +66,10 @@ def test_agrees_with_statsmodels_on_dummies(family, factors, arguments):
         {"dispersion": "region"},
         {"cov_type": "HC1"},
         {"cov_type": "HC3", "weights": "w"},
-        {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}},
+        {
+            "cov_type": "cluster",
+            "cov_kwds": {"groups": "firm", "use_correction": False},
+        },
         {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}},
     ],
     ids=str,

@@ -123,7 +123,8 @@ def test_a_dispersion_scales_the_ratio():
     found = ratios(
         DATA["count"], np.c_[np.ones(60), DATA.d], families.Poisson(), fit.conf_int()
     )
-    assert_allclose(found, fit.scale * stats.f.ppf(0.95, 1, 58), 1e-4)
+    df = (DATA.groupby("d")["count"].transform("sum") > 0).sum() - 1
+    assert_allclose(found, fit.scale * stats.f.ppf(0.95, 1, df), 1e-4)
 
 
 def test_robust_errors_widen_and_never_narrow():

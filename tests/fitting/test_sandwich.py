@@ -39,6 +39,9 @@ def test_agrees_with_sandwich(model):
             **arguments_of(model),
         )
         expected = pd.to_numeric(expected, "coerce")  # two ways can give no variance
+        if model["design"] == "absorbed" and name in ("firm", "two_way"):
+            # vcovCL counts the 8 dummies that are nested in the clusters.
+            expected = expected * (fit.df_resid / (fit.df_resid + 8)) ** 0.5
         assert_allclose(fit.bse[slopes_of(model)], expected, 2e-6, err_msg=name)
 
 

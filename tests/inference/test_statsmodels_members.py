@@ -98,6 +98,17 @@ def lines(summary):
     ]
 
 
+def fitted_offsets(model):
+    """statsmodels leaves them out of get_prediction, and so out of dffits."""
+    exposure = None if model.exposure is None else np.exp(model.exposure)
+    return {"offset": model.offset, "exposure": exposure}
+
+
+def influence(m, extra):
+    table = m.get_influence().summary_frame()
+    return table.drop(columns="dffits_internal") if extra else table
+
+
 def square(m):
     return m.model.exog[:, -1:] ** 2
 
@@ -124,14 +135,14 @@ METHODS = {
         m.predict(m.model.exog[:3], transform=False),
     ),
     "get_prediction": lambda m, extra: (
-        m.get_prediction().summary_frame(),
+        m.get_prediction(**fitted_offsets(m.model)).summary_frame(),
         m.get_prediction(NEW, **extra).summary_frame(0.1),
         m.get_prediction(NEW, which="linear", **extra).summary_frame(),
         m.get_prediction(NEW, which="mean", average=True, **extra).summary_frame(),
     ),
     "get_distribution": lambda m, _: m.get_distribution().var(),
     "get_hat_matrix_diag": lambda m, _: m.get_hat_matrix_diag(),
-    "get_influence": lambda m, _: m.get_influence().summary_frame(),
+    "get_influence": influence,
     "get_margeff": lambda m, _: m.get_margeff(dummy=True).summary_frame(),
     "info_criteria": lambda m, _: [
         m.info_criteria(c, 2, 1) for c in ("aic", "bic", "qaic")
@@ -159,7 +170,12 @@ METHODS = {
 # The path of the iterations, and what has tests of its own.
 OTHERS = {"fit_history", "mle_settings", "initialize", "load", "save", "remove_data"}
 # What statsmodels itself fails at.
-LACKING = {"tweedie": {"get_distribution"}, "cbind": {"plot_added_variable"}}
+LACKING = {
+    "tweedie": {"get_distribution", "get_margeff"},
+    "poisson": {"get_margeff"},
+    "negbin": {"get_margeff"},
+    "cbind": {"plot_added_variable"},
+}
 
 
 def outcome(member, results, extra):

@@ -145,7 +145,8 @@ def test_an_exposure_given_as_an_array_is_passed_as_in_statsmodels():
     data = planted("poisson")
     own = pwglm("y ~ x | z", data, "poisson", exposure=1 + data.z, **GIVEN).models[1]
     rate = np.exp(own.params["Intercept"] + own.params["x"] * data.x)
-    assert np.allclose(own.predict(data), rate)
+    with pytest.warns(UserWarning, match="per unit of exposure"):
+        assert np.allclose(own.predict(data), rate)
     assert np.allclose(own.predict(data, exposure=3.0, offset=1.0), 3 * np.e * rate)
 
 

@@ -64,6 +64,7 @@ def test_auto_tells_a_kink_from_a_jump():
         ("poisson", ["v", "d"], []),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*intervals are too short")
 def test_with_jumps_and_the_other_options(family, shared, absorb):
     data = panel(family, 300, jump=2, kink=1.5)
     fit = pwglm(

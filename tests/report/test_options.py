@@ -10,6 +10,7 @@ from pwglm import pwglm
 from pwglm.inference.diagnostics import second_opinion
 from tests.report.cases import nile, panel_data
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*intervals are too short")
 CLUSTERED = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
 
 
@@ -45,7 +46,7 @@ def test_shared_terms_stand_once(compact):
     text = str(panel().summary(compact=compact))
     shared = text.partition("Shared by all regions\n")[2].partition("\n\n")[0]
     assert shared.endswith("Dropped: v\nAliased: size")
-    assert f"{panel().params[0, 'w']:.4f}" in shared
+    assert f"{panel().params[0, 'w']:.5f}" in shared
     assert len(re.findall(r"^w |: v\b|: size", text, re.M)) == 3
 
 
@@ -136,7 +137,7 @@ def test_a_change_that_the_criterion_left_out():
 def test_change_points_that_the_tests_do_not_support():
     data = panel_data().assign(y=lambda d: 9 + d.noise + 3 * (d.firm % 10 < 5))
     data["t"] = np.arange(400)
-    with pytest.warns(UserWarning, match="too few clusters in regions"):
+    with pytest.warns(UserWarning, match="no robust standard error"):
         fit = pwglm(
             "y ~ 1 | t", data, cov_type="cluster", cov_kwds={"groups": data.t // 100}
         )

@@ -26,6 +26,10 @@ FILES = sorted(
     for release in RELEASES
     for path in (SAVED / release).glob("*.p*")
 )
+CORRECTED = {
+    # A region's null model had the fitted shared terms in its offset.
+    "8851871/models-shared": ("/1/null_deviance", "/2/null_deviance"),
+}
 SCOPE = {"softplus": softplus}
 
 
@@ -65,7 +69,9 @@ def name_of(file):
 
 def assert_as_released(file, thing):
     name = name_of(file)
-    assert list(differences(read(Path(name).name, thing), ANSWERS[name])) == []
+    found = differences(read(Path(name).name, thing), ANSWERS[name])
+    corrected = CORRECTED.get(name, ())
+    assert [each for each in found if not each.startswith(corrected)] == []
 
 
 def test_no_file_is_lost():
@@ -112,6 +118,7 @@ def test_a_fit_saves_again_and_is_reported(file, tmp_path):
         *(name for name in ANSWERS if name.startswith("8851871/fit-")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*intervals are too short")
 def test_a_fit_keeps_its_arguments_for_update(name, suffix):
     is_held = name.endswith("quasi")  # its last region is at min_size
     with pytest.warns(PWGLMWarning, match="min_size") if is_held else nullcontext():

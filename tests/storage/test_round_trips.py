@@ -94,6 +94,7 @@ def test_format_1_still_opens():
     assert "1 dropped" in fit.summary().as_text()
 
 
+@pytest.mark.filterwarnings("ignore:.*intervals are too short")
 def test_format_2_still_opens():
     fit = load(FORMAT_1.with_stem("format_2"))
     expected = json.loads(FORMAT_1.with_name("format_2.json").read_text())

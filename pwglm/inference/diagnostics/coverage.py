@@ -15,7 +15,7 @@ from pwglm.model import Model
 _ALPHA = 0.05
 # The forecasts assume normal errors with the model's variances. Other errors cover a
 # point or two less, so this is what keeps real coverage over 90 %.
-_LEAST_COVERAGE = 0.915
+_LEAST_COVERAGE = 0.91
 # Under HC3 one row often makes most of the variance, and a chi-square then overstates
 # how small that can be: forecasts are about three points too low.
 _LEAST_UNDER_HC3 = 0.885

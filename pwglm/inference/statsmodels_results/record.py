@@ -51,6 +51,7 @@ class Record:
     weights: Floats
     names: list[str]
     terms: dict[str, TermColumns]
+    params: Floats
     positions: Ints
     """Where its coefficients are among the model's."""
     covariance: Floats
@@ -59,10 +60,6 @@ class Record:
     df_resid: float
     code: Callable[[pd.DataFrame, Any, Any], Coding]
     """Reads new rows, with any offset and exposure for them."""
-
-    @property
-    def params(self) -> Floats:
-        return self.whole.coefficients.values[self.positions]
 
     @property
     def transform(self) -> Floats:
@@ -117,6 +114,7 @@ def _region_record(whole: Model, r: int) -> Record:
         weights=sample.weights[region.rows],
         names=[_name(whole, r, c) for c in columns],
         terms=dict(_terms(whole, r, {c: k for k, c in enumerate(columns)})),
+        params=region.params[own],
         positions=region.positions[own],
         covariance=whole.covariance.of_region(region)[np.ix_(own, own)],
         scale=float(whole.scales[r]),
@@ -156,6 +154,7 @@ def _whole_record(whole: Model) -> Record:
             for r, position in owners.items()
             for name, term in _terms(whole, r, position)
         },
+        params=coefficients.values[free],
         positions=free,
         covariance=whole.covariance.matrix()[np.ix_(free, free)],
         scale=scale,

@@ -97,7 +97,7 @@ def test_the_moments_are_those_of_the_quadratic_form(kind, absorb):
             DATA.assign(pair=ROWS // 2),
             "gaussian",
             {"cov_type": "HC0", "absorb": "pair"},
-            "shrink the residuals.* 0.50 times",
+            "shrink the residuals.* about 83%",
         ),
         (DATA.assign(k=ROWS // 3), "negativebinomial", {"absorb": "k"}, "alpha too"),
         (

@@ -1,5 +1,7 @@
 """The warnings and notes of joint, absorbed, kinked, tested and robust fits."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,6 +99,7 @@ def test_absorbed_effects_use_up_degrees_of_freedom():
     assert not notes(fit.update(family="negativebinomial", absorb=None))
 
 
+@pytest.mark.filterwarnings("ignore:.*intervals are too short")
 def test_a_remedy_that_is_applied_is_not_offered():
     walk = series(300).assign(y=lambda d: (d.y - 5).cumsum(), block=lambda d: d.t // 9)
     fit = pwglm("y ~ 1 | t", walk)
@@ -119,7 +122,8 @@ def test_few_clusters(count, expected):
 @pytest.mark.parametrize(("size", "expected"), [(8, 1), (40, 0)])
 def test_few_binary_rows_to_a_level(size, expected):
     data = plane().assign(y=lambda d: d.y > 1.5, g=np.arange(400) // size)
-    fit = pwglm("y ~ a + b", data, "binomial", absorb="g", split_on=[])
+    with pytest.warns(PWGLMWarning, match="miss too") if expected else nullcontext():
+        fit = pwglm("y ~ a + b", data, "binomial", absorb="g", split_on=[])
     assert ["only 8.0 binary" in note for note in notes(fit)] == [True] * expected
 
 
@@ -164,10 +168,11 @@ def test_under_level_a_curve_is_named_and_a_faint_step_is_not():
 def test_a_region_with_few_clusters_is_warned_of():
     rng, site = np.random.default_rng(0), np.arange(1000) // 25
     data = pd.DataFrame({"site": site, "y": rng.normal(size=1000)})
-    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}}
-    with pytest.warns(PWGLMWarning, match=r"clusters in region 2 \(as few as 1\)"):
-        pwglm("y ~ 1 | site", data, change_points={"site": 38}, **clusters)
-    fit = pwglm("y ~ 1 | site", data, change_points={"site": 34}, **clusters)
+    errors = {"cov_type": "cluster", "cov_kwds": {"groups": "site"}, "select": False}
+    for last, words in [(38, "in region 2: it is NaN"), (35, "region 2: too few clus")]:
+        with pytest.warns(PWGLMWarning, match=words):
+            pwglm("y ~ 1 | site", data, change_points={"site": last}, **errors)
+    fit = pwglm("y ~ 1 | site", data, change_points={"site": 27}, **errors)
     assert "too few clusters" not in fit.summary().as_text()
 
 
