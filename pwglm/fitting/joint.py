@@ -151,7 +151,7 @@ def fit_jointly(
         region_of_row,
         found.linear,
         found.information,
-        np.bincount(region_of_row, idle),
+        np.bincount(region_of_row, idle).astype(float),
         shared.terms,
         effects,
         precisions,

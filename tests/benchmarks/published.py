@@ -32,7 +32,8 @@ def investment(folder):
     yield "deviance, df", "17.7816508 7338", [fit.deviance, fit.df_resid]
     yield "cf", "0.0552464 0.0862636", fit.params[:, "cf"]
     yield "its errors", "0.0053324 0.0052019", fit.bse[:, "cf"]
-    yield "by firm", "0.0092799 0.0123382", clustered.bse[:, "cf"]
+    # vcovCL's on dummies, times sqrt(7338 / 7902) for the effects nested in the firms.
+    yield "by firm", "0.0089426 0.0118897", clustered.bse[:, "cf"]
 
 
 def pima(_):

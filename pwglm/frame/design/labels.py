@@ -42,7 +42,7 @@ class Absorbed:
     @property
     def index(self) -> pd.Index:
         """The levels in the order of their codes, with a tier for each variable."""
-        codes, tiers = np.arange(self.n_levels), []
+        codes, tiers = np.arange(self.n_levels), list[pd.Index]()
         for values, pairs in zip(self.values[:0:-1], self.pairs[::-1], strict=True):
             codes, last = np.divmod(pairs.to_numpy()[codes], len(values))
             tiers.insert(0, values[last])

@@ -159,18 +159,10 @@ def low_alpha(model: Model) -> str | None:
     )
 
 
-def _level_size(model: Model) -> float:
-    """The binary observations to an absorbed level; infinite if that does no harm."""
-    frame, sample = model.frame, model.frame.sample
-    if not (frame.absorbed and model.options.family.is_binomial):
-        return np.inf
-    return float(sample.frequencies @ sample.trials / (model.fit.n_absorbed + 1))
-
-
 def _incidental_coverage(model: Model, size: float) -> float:
-    """With T observations to a level, estimates are about T / (T - 1) times too large.
+    """With T observations to a parameter, estimates are T / (T - 1) times too large.
 
-    Their errors grow by only the root of that.
+    That is approximate. Their errors grow by only the root of it.
     """
     shown = Shown.of(model)
     with np.errstate(all="ignore"):
@@ -182,13 +174,16 @@ def _incidental_coverage(model: Model, size: float) -> float:
 
 def incidental_parameters(model: Model, is_grave: bool) -> str | None:
     """A warning if the bias is large beside the errors, and otherwise a note."""
-    size = _level_size(model)
-    if size == np.inf:
+    frame = model.frame
+    if not (frame.absorbed and model.options.family.is_binomial):
         return None
-    covers = _incidental_coverage(model, size) >= _LEAST_COVERAGE
+    factor = max(frame.absorbed, key=lambda each: each.n_levels)
+    trials = float(frame.sample.frequencies @ frame.sample.trials)
+    size = trials / factor.n_levels
+    coverage = _incidental_coverage(model, trials / model.n_coefficients)
+    covers = coverage >= _LEAST_COVERAGE
     if covers == is_grave or (covers and size >= _FEW_TRIALS):
         return None
-    factor = max(model.frame.absorbed, key=lambda each: each.n_levels)
     harm = " Here the intervals will miss too often." if is_grave else ""
     return (
         f"A level of {factor.name} has only {size:.1f} binary observations on average. "

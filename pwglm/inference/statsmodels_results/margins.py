@@ -27,7 +27,7 @@ class _WithOffset(sm.GLM):
 
 
 def _holding(model: sm.GLM, offset: Floats) -> _WithOffset:
-    made = object.__new__(_WithOffset)
+    made: Any = object.__new__(_WithOffset)
     vars(made).update(vars(model), held=offset, offset=None, exposure=None)
     return made
 
