@@ -15,6 +15,7 @@ from pwglm.fitting import (
     Coefficients,
     Covariance,
     Fit,
+    Influence,
     RegionFit,
     meat,
     model_based,
@@ -22,6 +23,7 @@ from pwglm.fitting import (
 )
 from pwglm.frame import Frame
 from pwglm.kinks import BentFit, free_fit
+from pwglm.model.confounded import Confounded, confounded_columns
 from pwglm.model.finding import Task
 from pwglm.model.options import Options
 from pwglm.scoring import BaseScanner, Floors, Settings, masks_of
@@ -138,7 +140,13 @@ class Model:
         if not self.dependence.is_robust:
             return plain
         middle = meat(fit, sample, self.options.family, self.dependence)
-        return replace(plain, middle=middle)
+        influence = Influence(fit, sample, self.dependence)
+        return replace(plain, middle=middle, influence=influence)
+
+    @cached_property
+    def confounded(self) -> dict[int, Confounded]:
+        """The design columns of which only changes are estimable."""
+        return confounded_columns(self.frame, self.fit)
 
     @property
     def region_fits(self) -> tuple[RegionFit, ...]:
@@ -186,7 +194,12 @@ class Model:
 
     @property
     def df_resid(self) -> float:
-        return float(self.sizes.sum() - self.n_coefficients)
+        return float(self.sizes.sum() - self.n_coefficients - round(self._idle.sum()))
+
+    @property
+    def _idle(self) -> Floats:
+        """For each cell, what separated rows would add to an estimated dispersion's."""
+        return self.fit.idle_dfs * self.uses_t
 
     @property
     def uses_t(self) -> bool:
@@ -200,7 +213,8 @@ class Model:
         # What is shared is charged to the regions by their sizes.
         own, sizes = _own_counts(free_fit(self.fit)), self._pooled(self.sizes)
         shared = self.n_coefficients - own.sum()
-        return sizes - own[self.regions.cells] - shared * sizes / self.sizes.sum()
+        spent = (own + self._idle)[self.regions.cells]
+        return sizes - spent - shared * sizes / self.sizes.sum()
 
     @property
     def test_dfs(self) -> Floats:

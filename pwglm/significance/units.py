@@ -6,6 +6,7 @@ from math import ceil
 import numpy as np
 from scipy import sparse
 
+from pwglm.core.absorbed import is_nested
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.fitting import Fit
@@ -79,7 +80,7 @@ class Units:
             n_nested = sum(
                 len(np.unique(codes))
                 for codes in fit.effects.levels.of_rows
-                if any(_is_nested(codes, each) for each in self._groupings)
+                if any(is_nested(codes, each) for each in self._groupings)
             )
             self._crossing = max(fit.n_absorbed - n_nested, 0)
         return self._crossing
@@ -130,12 +131,6 @@ class Units:
             return None
         copies = np.maximum(np.round(self.roots**2), 1).astype(np.int64)
         return copies[np.argsort(self._ranks), None]
-
-
-def _is_nested(levels: Ints, clusters: Ints) -> bool:
-    cluster_of = np.empty(levels.max() + 1, clusters.dtype)
-    cluster_of[levels] = clusters
-    return bool((cluster_of[levels] == clusters).all())
 
 
 def _padded(matrix: sparse.csr_array, n_rows: int) -> sparse.csr_array:

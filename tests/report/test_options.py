@@ -12,6 +12,7 @@ from pwglm.inference.diagnostics import second_opinion
 from tests.cases import quietly
 from tests.report.cases import nile, panel_data
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*intervals are too short")
 CLUSTERED = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
 
 
@@ -47,7 +48,7 @@ def test_shared_terms_stand_once(compact):
     text = str(panel().summary(compact=compact))
     shared = text.partition("Shared by all regions\n")[2].partition("\n\n")[0]
     assert shared.endswith("Dropped: v\nAliased: size")
-    assert f"{panel().params[0, 'w']:.4f}" in shared
+    assert f"{panel().params[0, 'w']:.5f}" in shared
     assert len(re.findall(r"^w |: v\b|: size", text, re.M)) == 3
 
 
@@ -139,7 +140,7 @@ def test_change_points_that_too_few_clusters_cannot_test():
     data = panel_data().assign(y=lambda d: 9 + d.noise + 3 * (d.firm % 10 < 5))
     data["t"] = np.arange(400)
     groups = {"groups": data.t // 100}
-    with pytest.warns(UserWarning, match="too few clusters in regions"):
+    with pytest.warns(UserWarning, match="no robust standard error"):
         fit = pwglm("y ~ 1 | t", data, cov_type="cluster", cov_kwds=groups)
     assert len(fit.change_points["t"]) == 3
     assert "No cut of `t` leaves enough clusters" in said(fit.summary())
@@ -186,3 +187,11 @@ def test_a_tested_fit_names_the_best_change_point_that_it_left_out():
         fit.change_point_tests().p_value,
     )
     assert f"best one left out is year at 1898 (p = {p:.2f})" in text
+
+
+def test_no_penalty_shows_the_deviance_and_bic():
+    """The numbers are R's, from lm, with the change point as a parameter."""
+    fit = nile().update(n_change_points={"year": 1}, penalty=0)
+    text = " ".join(fit.summary().as_text().split())
+    assert "Deviance 1597457 2835157 -1237700 BIC 1265.48 1313.64 -48.16" in text
+    assert "MDL" not in text + repr(fit)
