@@ -90,8 +90,8 @@ def pwglm(
         The covariance behind all errors, intervals and tests.
     cov_kwds : dict
         For "cluster", ``{"groups": "firm"}``, or a list of two. For "HAC",
-        ``{"maxlags": 4}``, and "time" if the rows are not in order. Both take
-        "use_correction".
+        "maxlags", by default 4 (T / 100)^(2/9) for T times, and "time" if the rows are
+        not in order. Both take "use_correction".
     min_size : int or float
         The fewest observations in a region; below 1, a share of them. By default twice
         the number of design columns that may vary, and at least 10.

@@ -14,13 +14,13 @@ import pandas as pd
 import pytest
 
 from pwglm import PWGLMError, PWGLMWarning, load, pwglm
+from pwglm.report.plots import KINDS
 from tests.cases import FAMILIES
 from tests.panels import assert_close, panel
 
 plt.switch_backend("agg")
 
 N_SEEDS, N_QUICK = 200, 3
-PLOTS = ("partition", "fit", "coefficients", "profile", "mdl", "residuals", "search")
 NAMED = {
     "negbin": "negativebinomial",
     "quasipoisson": "quasipoisson",
@@ -70,7 +70,10 @@ def drawn(seed):
         {"cov_type": pick("HC0", "HC1", "HC2", "HC3")},
         {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(n) // 4}},
         {"cov_type": "cluster", "cov_kwds": {"groups": ["firm", "year"]}},
-        {"cov_type": "HAC", "cov_kwds": {"maxlags": 2, "time": pick(None, "z")}},
+        {
+            "cov_type": "HAC",
+            "cov_kwds": {"maxlags": pick(None, 2), "time": pick(None, "z")},
+        },
     )
     arguments |= pick({}, {"offset": "o"}, {"freq_weights": "f"}, {"weights": "f"})
     if name in ("poisson", "negbin", "quasipoisson") and pick(True, False):
@@ -115,18 +118,22 @@ def check_change_points(fit, arguments):
     points = {name: p for name, p in fit.change_points.items() if name != "g"}
     intervals = fit.change_point_intervals()
     assert intervals["estimate"].tolist() == [point for (point,) in points.values()]
-    assert all(row.lower <= row.estimate <= row.upper for row in intervals.itertuples())
+    for row in intervals.itertuples():
+        ends = [end for piece in row.pieces for end in piece]
+        assert row.lower == min(ends) <= row.estimate <= max(ends) == row.upper
     for name, (point,) in points.items():
         profile = fit.profile(name)
         assert_close(profile["mdl"] - profile["delta"], fit.mdl.total)
         if "change_points" not in arguments and is_regular(fit):
             assert abs(profile.set_index("location")["delta"][point]) < 1e-4
-    tests = fit.change_point_tests()
+    tests = fit.change_point_tests(each="level" in arguments)
+    assert (tests["lr"].dropna() >= 0).all()
     assert tests["taken"].sum() == len(fit.change_points)
     assert tests["p_value"].dropna().between(0, 1).all()
     path = fit.path(0)
     assert path.index[-1] == len(fit.change_points)
     assert path["total"].iloc[-1] <= fit.mdl.total + 1e-6
+    assert_close(path["aic"][path["chosen"]], fit.aic)
     assert (fit.differences()["a"] < fit.differences()["b"]).all()
     assert fit.split_test(2).statistic >= 0
 
@@ -165,9 +172,18 @@ def check_storage(fit, data, path):
         pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
 
 
+def check_holdout(fit, path):
+    with suppress(PWGLMError):  # a series is refused, and half may be too few rows
+        held = fit.holdout()
+        assert held.nobs < fit.nobs
+        assert "held out" in " ".join(str(held.summary()).split())
+        held.save(path)
+        assert load(path).params.index.equals(held.params.index)
+
+
 def check_plot(fit, seed):
     with suppress(PWGLMError):  # there may be nothing of that kind to draw
-        figure = fit.plot(PLOTS[seed % len(PLOTS)])
+        figure = fit.plot(KINDS[seed % len(KINDS)])
         assert figure.axes
         plt.close(figure)
 
@@ -193,4 +209,5 @@ def test_a_drawn_call(seed, tmp_path):
         check_tables(fit, seed)
         check_resamples(fit, data, seed)
         check_storage(fit, data, tmp_path / "model")
+        check_holdout(fit, tmp_path / "held")
         check_plot(fit, seed)

@@ -102,8 +102,8 @@ class Levels:
         return connected
 
 
-def is_nested(levels: Ints, clusters: Ints) -> bool:
-    """Whether all the rows of each level lie in one cluster."""
+def is_nested(levels: Ints, clusters: np.ndarray) -> bool:
+    """Whether all the rows of each level lie in one cluster, or have one value."""
     cluster_of = np.empty(levels.max() + 1, clusters.dtype)
     cluster_of[levels] = clusters
     return bool((cluster_of[levels] == clusters).all())

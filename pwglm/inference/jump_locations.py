@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import expm1, inf, log, sqrt
+from math import expm1, inf, log, log1p, sqrt
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from pwglm.scoring import BaseScanner
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
 _BEYOND = 5  # places either side of min_size's bound that show if it cuts an interval
+_MOST_DOUBTFUL = 300  # places inside an interval that get a real fit
 _EXACT_SECONDS = 10.0  # a forecast from the sizes, not a clock: results are repeatable
 
 
@@ -173,6 +174,33 @@ class JumpLine:
         ]
 
 
+def stretches(
+    lines: Sequence[JumpLine], first: int, last: int, critical: float
+) -> list[tuple[int, int]]:
+    """The first and last cut of each run that some line accepts, between those two.
+
+    Real fits decide the places whose forecasts are nearest to the critical value.
+    """
+    cuts, scanner = np.arange(first, last + 1), lines[0].scanner
+    ratios = _forecast_ratios(lines, cuts)
+    if not scanner.is_exact:
+        count = min(affordable(scanner), _MOST_DOUBTFUL)
+        for i in np.argsort(np.abs(np.log1p(ratios.clip(0)) - log1p(critical)))[:count]:
+            is_accepted = any(line.ratio(int(cuts[i])) <= critical for line in lines)
+            ratios[i] = 0 if is_accepted else inf
+    is_inside = (ratios <= critical) | np.isin(cuts, [first, last])
+    edges = np.flatnonzero(np.diff(np.r_[False, is_inside, False])) + first
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def _forecast_ratios(lines: Sequence[JumpLine], cuts: Ints) -> Floats:
+    forecasts = [
+        line.scale.ratio(line.rough(cuts) - line.residuals(line.centre))
+        for line in lines
+    ]
+    return np.min(forecasts, axis=0)
+
+
 def ratio_table(
     lines: Sequence[JumpLine], first: int, last: int, critical: float
 ) -> pd.DataFrame:
@@ -180,11 +208,7 @@ def ratio_table(
     centre, scanner = lines[0].point[1], lines[0].scanner
     ends = [lines[0].around(end, _COARSE // 20) for end in (first, last)]
     cuts = np.union1d(lines[0].spaced(), np.concatenate(ends))
-    forecasts = [
-        line.scale.ratio(line.rough(cuts) - line.residuals(line.centre))
-        for line in lines
-    ]
-    ratios = np.min(forecasts, axis=0)
+    ratios = _forecast_ratios(lines, cuts)
     is_kept = (ratios < np.inf) | np.isin(cuts, [first, centre, last])
     cuts, ratios = cuts[is_kept], ratios[is_kept]
     inside = (first <= cuts) & (cuts <= last)

@@ -1,10 +1,11 @@
 """How well a kink is located. It converges at root n, so its ratio is a chi-square."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import inf, sqrt
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import bisect, brentq
 from scipy.special import stdtrit
 
 from pwglm.core.sample import Floats
@@ -16,6 +17,7 @@ from pwglm.structure import Structures
 
 _PLACES = 200  # on which forecasts rule out the distant places
 _SLACK = 3.0  # by which a forecast may overstate a ratio
+_EDGE = 1e-5  # of an interval's length: how closely a gap's ends are found
 _MOST_TRIED = 15  # plausible places on one side that get a real fit
 
 
@@ -98,6 +100,18 @@ class KinkLine:
         ]
         return min(ends[0], self.place), max(ends[1], self.place)
 
+    def turns(self, critical: float) -> list[float]:
+        """The places at which a gap in the accepted set, or its end, could show."""
+        if self._is_rugged:
+            return self.places[:: len(self.places) // (2 * _MOST_TRIED) + 1].tolist()
+        least = critical * self.scale.divisor / self._slack()
+        bends = np.diff(np.sign(np.diff(self.forecasts)))
+        peaks, troughs = np.flatnonzero(bends < 0) + 1, np.flatnonzero(bends > 0) + 1
+        peaks = peaks[self.forecasts[peaks] > least]
+        if not len(peaks):
+            return []
+        return self.places[np.union1d(peaks, troughs)].tolist()
+
     def _end(
         self, outwards: list[float], is_plausible: np.ndarray, critical: float
     ) -> float:
@@ -113,3 +127,26 @@ class KinkLine:
                 bracket, span = outwards[outer - 1 : outer + 1], self.high - self.low
                 return float(brentq(excess, *bracket, xtol=1e-9 * span))
         return outwards[-1]
+
+
+def stretches(
+    lines: Sequence[KinkLine], low: float, high: float, critical: float
+) -> list[tuple[float, float]]:
+    """The ends of each stretch that some line accepts, between those two places.
+
+    A gap lies around a peak of the ratio. So real fits try the forecast's peaks that
+    may pass the critical value, and the troughs between them.
+    """
+
+    def side(place: float) -> int:
+        is_end = place in (low, high)
+        return -1 if is_end or any(a.ratio(place) <= critical for a in lines) else 1
+
+    tried = [low, *(p for p in lines[0].turns(critical) if low < p < high), high]
+    edges = [
+        float(bisect(side, a, b, xtol=_EDGE * (high - low)))
+        for a, b in pairwise(tried)
+        if side(a) != side(b)
+    ]
+    ends = [low, *edges, high]
+    return list(zip(ends[::2], ends[1::2], strict=True))

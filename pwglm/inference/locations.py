@@ -33,12 +33,15 @@ class Interval:
     estimate: object
     lower: object
     upper: object
+    pieces: list[tuple]
+    """The ends of each accepted stretch."""
     cut_off: str | None = None
     """The end that `min_size` set, and not the data: "lower", "upper" or "both"."""
     scaled_by: float = 1.0
     """What the ratio was divided by, beyond the dispersion."""
     shown: tuple[object, object, object] | None = None
     """A kink's estimate and ends, with the digits to print."""
+    shown_pieces: list[tuple] | None = None
 
 
 class _Lines:
@@ -175,10 +178,13 @@ def _of_jumps(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
     ):
         some = lines.of_jump((variable, cut))
         first, last = _span([line.accepted(critical) for line in some])
-        lower, upper = jump_ends(model.frame.splits[variable], first, last)
+        split = model.frame.splits[variable]
+        lower, upper = jump_ends(split, first, last)
+        runs = jump_locations.stretches(some, first, last, critical)
+        pieces = [tuple(jump_ends(split, *run)) for run in runs]
         ends = {end for line in some for end in line.cut_off(first, last, critical)}
         yield Interval(
-            variable, estimate, lower, upper, _named(ends), some[0].scale.extra
+            variable, estimate, lower, upper, pieces, _named(ends), some[0].scale.extra
         )
 
 
@@ -195,11 +201,13 @@ def _of_kinks(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
         some = lines.of_kink(i)
         low, high = _span([line.accepted(critical) for line in some])
         at_ends = {"lower": low == some[0].low, "upper": high == some[0].high}
+        runs = kink_locations.stretches(some, low, high, critical)
         yield Interval(
             variable,
             model.points[variable][k],
             ruler.point(low),
             ruler.point(high),
+            [tuple(map(ruler.point, run)) for run in runs],
             _named({end for end in at_ends if at_ends[end]}),
             some[0].scale.extra,
             (
@@ -207,6 +215,7 @@ def _of_kinks(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
                 ruler.shown(low),
                 ruler.shown(high),
             ),
+            [tuple(map(ruler.shown, run)) for run in runs],
         )
 
 
@@ -214,6 +223,7 @@ def interval_table(model: Model, alpha: float) -> pd.DataFrame:
     found, splits = intervals(model, alpha), model.frame.splits
     rows = [(splits[i.variable].name, i.estimate, i.lower, i.upper) for i in found]
     table = pd.DataFrame(rows, columns=["variable", "estimate", "lower", "upper"])
+    table["pieces"] = pd.Series([interval.pieces for interval in found], dtype=object)
     table.attrs["cut_off"] = [interval.cut_off for interval in found]
     return table
 

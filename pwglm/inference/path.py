@@ -1,23 +1,45 @@
 """The best partition for each total number of change points."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
 import pandas as pd
 
 from pwglm.core import checks
+from pwglm.core.criterion import CodeLength
 from pwglm.core.progress import Progress, Wanted
 from pwglm.model import Model
 from pwglm.model.finding import Found, NoFit, Task, find
-from pwglm.model.overdispersion import length_from
+from pwglm.model.overdispersion import length_from, settled
 from pwglm.scoring import interruptible
 from pwglm.search import Outcome, best_step, search
 from pwglm.structure import Structure, Structures
 
 
+class Entry(NamedTuple):
+    """The best structure of one size."""
+
+    structure: Structure
+    length: CodeLength
+    found: Found | None = None
+    """None for the fitted model itself."""
+
+
 @interruptible()
-def path(
+def path(model: Model, beyond: int, progress: Wanted) -> pd.DataFrame:
+    best = best_by_count(model, beyond, progress)
+    rivals = (_as_model(model, entry) for entry in best.values())
+    statistics = [(each.deviance, each.aic, each.bic) for each in rivals]
+    table = criterion_table(model, best)
+    table[["deviance", "aic", "bic"]] = statistics
+    return table
+
+
+@interruptible()
+def best_by_count(
     model: Model, beyond: int, progress: Wanted, by_steps: bool = False
-) -> pd.DataFrame:
+) -> dict[int, Entry]:
     """`by_steps` takes each set of jumps from its neighbour, without a search."""
     options = model.options
     structures = model.structures()
@@ -30,7 +52,7 @@ def path(
     )
     plan = replace(model.task.plan, method=options.search if is_free else "auto")
     last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(limits.most))
-    best = {chosen: (model.structure, model.code_length)}
+    best = {chosen: Entry(model.structure, model.code_length)}
     # Outwards from the chosen count, so that each search starts from its neighbour's.
     counts = [*range(chosen - 1, -1, -1), *range(chosen + 1, last + 1)]
     if not (is_free or by_steps) and options.level is None:
@@ -38,33 +60,48 @@ def path(
     with Progress(progress, "Numbers of change points", len(counts)) as bar:
         for done, count in enumerate(counts):
             bar.show(done)
-            nearest = best[min(best, key=lambda known: abs(known - count))][0]
+            nearest = best[min(best, key=lambda known: abs(known - count))].structure
             limited = replace(plan, limits=replace(limits, total=count))
             task = replace(model.task, plan=limited, given=None, level=None)
-            if (
-                found := (_stepped if by_steps else _best)(structures, task, nearest)
-            ) is None:
+            found = (_stepped if by_steps else _best)(structures, task, nearest)
+            if found is None:
                 continue
             length = found.selection.code_length
             if options.family.is_estimated:
+                found = settled(found)
                 length = length_from(model.code_length.residuals + model.llf, found)
-            if count not in best or length.total < best[count][1].total - 1e-6:
-                best[count] = found.structure, length
-    least = min(length.total for _, length in best.values())
-    rows = {}
-    for count, (structure, length) in sorted(best.items()):
+            if count not in best or length.total < best[count].length.total - 1e-6:
+                best[count] = Entry(found.structure, length, found)
+    return dict(sorted(best.items()))
+
+
+def criterion_table(model: Model, best: Mapping[int, Entry]) -> pd.DataFrame:
+    least, rows = min(entry.length.total for entry in best.values()), []
+    for structure, length, _ in best.values():
         regions = model.regions_of(structure)
-        rows[count] = {
-            "splits": regions.describe(),
-            "n_regions": len(regions),
-            **asdict(length),
-            "total": length.total,
-            "delta": length.total - least,
-            "chosen": structure == model.structure,
-            "partition": regions.named_points(),
-        }
-    return pd.DataFrame(
-        list(rows.values()), index=pd.Index(rows, name="n_change_points")
+        rows.append(
+            {
+                "splits": regions.describe(),
+                "n_regions": len(regions),
+                **asdict(length),
+                "total": length.total,
+                "delta": length.total - least,
+                "chosen": structure == model.structure,
+                "partition": regions.named_points(),
+            }
+        )
+    return pd.DataFrame(rows, index=pd.Index(list(best), name="n_change_points"))
+
+
+def _as_model(model: Model, entry: Entry) -> Model:
+    if entry.found is None:
+        return model
+    return replace(
+        model,
+        options=replace(model.options, family=entry.found.structures.settings.family),
+        regions=model.regions_of(entry.structure),
+        fit=entry.found.fit(firth=model.task.firth),
+        code_length=entry.length,
     )
 
 

@@ -1,24 +1,28 @@
 """The robust tests of a model's change points, and of the best that it left out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pwglm.core import checks
 from pwglm.core.lists import joined
 from pwglm.core.partition import ChangePoint
 from pwglm.core.progress import Progress
 from pwglm.errors import warn
+from pwglm.inference.ratios import fall_over_dispersion
 from pwglm.model import Model
 from pwglm.scoring import Problem, interruptible
 from pwglm.search import Recoded
 from pwglm.search.space import Clock
 from pwglm.significance import (
     FEWEST_CLUSTERS,
+    Curve,
     Stepwise,
+    Terms,
     Test,
     Tester,
     Verdict,
@@ -50,6 +54,8 @@ class PointTest:
     """Where the statistic is largest, if that is far from the location."""
     n_sampled: int | None = None
     """The rows that were tested, if those were only some."""
+    lr: float = np.nan
+    """The likelihood ratio at the location, if that was asked for."""
 
 
 class _Tests:
@@ -61,8 +67,12 @@ class _Tests:
         structures: Structures,
         structure: Structure,
         recoded: Recoded | None = None,
+        *,
+        with_ratios: bool = False,
     ) -> None:
+        """Ratios take two more fits for each test."""
         self.model, self.structure, self.recoded = model, structure, recoded
+        self.with_ratios = with_ratios
         task, self.level = model.task, model.options.level or USUAL_LEVEL
         limits, seed = model.options.limits(model.frame), task.plan.seed
         self.tester = Tester(structures, model.kinkable, limits, task.dependence, seed)
@@ -75,20 +85,44 @@ class _Tests:
             test = partial(self.tester.present, self.structure, i, self.varying, level)
             if only_doubted and test(only_decides=True).pvalue <= level:
                 continue
-            yield self._row(regions, cut, test(only_decides=False), is_taken=True)
+            row = self._row(regions, cut, test(only_decides=False), is_taken=True)
+            if self.with_ratios:
+                fewer = self.tester.without(self.structure, i, self.varying)
+                row = replace(row, lr=self._ratio(fewer, self.structure, self.varying))
+            yield row
 
-    def left_out(self, *, only_significant: bool = False) -> PointTest | None:
-        """The test of the best further change point."""
+    def left_out(
+        self, variable: int | None = None, *, only_significant: bool = False
+    ) -> PointTest | None:
+        """The test of the best further change point, of one variable or of any."""
         structure, varying, level = self.structure, self.varying, self.level
-        verdict = self.tester.further(structure, varying, level, only_decides=False)
+        verdict = self.tester.further(
+            structure, varying, level, only_decides=False, variable=variable
+        )
         if verdict.test is None or (only_significant and verdict.pvalue > level):
             return None
         run = Stepwise(self.tester, level, Clock(Progress(False, ""), None))
-        new = run.located(structure, varying, verdict.test)
+        new, grown, wider = run.located(structure, varying, verdict.test)
         if self.recoded:
             new = new.with_jumps(self.recoded.restore(new.jumps))
         regions = self.model.regions_of(new)
-        return self._row(regions, regions.cuts[0], verdict, is_taken=False)
+        row = self._row(regions, regions.cuts[0], verdict, is_taken=False)
+        if self.with_ratios and grown != structure:
+            return replace(row, lr=self._ratio(structure, grown, wider))
+        return row
+
+    def untested(self, variable: int) -> PointTest:
+        """The row of a variable that has no further cut to test."""
+        is_kink = variable in self.tester.kinked
+        return PointTest(variable, None, None, is_kink, False, np.nan, 0, np.nan)
+
+    def _ratio(self, smaller: Structure, larger: Structure, varying: Terms) -> float:
+        """`varying` is the larger model's, which can have more."""
+        before, after = map(self.tester.likelihood, (self.varying, varying))
+        rise = before.total(smaller) - after.total(larger)
+        if not np.isfinite(rise):
+            return np.nan
+        return fall_over_dispersion(after, larger, varying, max(rise, 0.0))
 
     def _row(
         self, regions: Regions, cut: ChangePoint, verdict: Verdict, *, is_taken: bool
@@ -175,10 +209,26 @@ def _too_few_rows(model: Model) -> str | None:
     )
 
 
-def change_point_tests(model: Model) -> pd.DataFrame:
+@interruptible()
+def curves(model: Model, level: float) -> tuple[list[Curve], list[Curve]]:
+    """Those behind the tests of the model's change points, and of a further one."""
+    tests = _Tests(model, model.structures(), model.structure)
+    of = partial(tests.tester.curves, model.structure, varying=tests.varying)
+    taken = [c for i in range(model.structure.size) for c in of(i, level=level)]
+    return taken, of(None, level=level)
+
+
+@interruptible()
+def change_point_tests(model: Model, each: bool) -> pd.DataFrame:
+    each, splits = checks.flag("each", each), model.frame.splits
     if sentence := powerless(model):
         warn(sentence)
-    splits, found = model.frame.splits, every_test(model)
+    tests = _Tests(model, model.structures(), model.structure, with_ratios=True)
+    found = sorted(tests.taken(), key=lambda test: test.variable)
+    if each:
+        found += [tests.left_out(v) or tests.untested(v) for v in range(len(splits))]
+    elif further := tests.left_out():
+        found.append(further)
     rows = [
         (
             splits[t.variable].name,
@@ -188,11 +238,12 @@ def change_point_tests(model: Model) -> pd.DataFrame:
             t.statistic,
             t.df,
             t.pvalue,
+            t.lr,
         )
         for t in found
     ]
     columns = ["variable", "location", "kind", "taken", "statistic", "df", "p_value"]
-    table = pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=[*columns, "lr"])
     table.attrs["is_bound"] = [test.is_bound for test in found]
     table.attrs["peak"] = [test.peak for test in found]
     if len({type(row[1]) for row in rows}) > 1:  # or whole numbers would become floats

@@ -5,6 +5,7 @@ far from the dispersion where events are rare, or where many coefficients were f
 So a ratio is the rise over the dispersion that the standard errors use.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, log1p
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pwglm.model import Model
+from pwglm.structure import Structure, Structures
 
 _MANY_COEFFICIENTS = 0.05  # for each observation: with fewer, their bias is negligible
 _BARTLETT_DFS = 1.5  # of a long-run variance, for each maxlags + 1 times
@@ -43,6 +45,29 @@ class RatioScale:
         if self.n == inf:
             return ratio * self.divisor / 2
         return self.n / 2 * log1p(ratio * self.divisor / self.n)
+
+
+def fall_over_dispersion(
+    likelihood: Structures, larger: Structure, varying: Sequence[int], gain: float
+) -> float:
+    """The fall in the deviance, over the larger model's Pearson dispersion.
+
+    `gain` is the fall in the criterion's `residuals`, with all the terms. Gaussian
+    regions with their own variances have no one dispersion, and get twice that.
+    """
+    settings, sample = likelihood.settings, likelihood.sample
+    is_own_scale = settings.dispersion.is_by_region and settings.family.is_gaussian
+    if settings.dispersion.is_fixed or is_own_scale or not gain:
+        return 2 * gain
+    fit = likelihood.fit(larger, likelihood.all_terms(larger, varying), firth=False)
+    n = float(sample.frequencies.sum())
+    deviance = sum(region.deviance for region in fit.regions)
+    pearson = sum(region.pearson for region in fit.regions)
+    if deviance <= n * likelihood.scanner(larger.kinks).problem.floors.rounding:
+        return 2 * gain  # an exact fit has no dispersion
+    dispersion = pearson / max(n - fit.n_free - fit.n_absorbed, 1)
+    pooled = n if settings.dispersion.is_pooled else inf
+    return float(RatioScale(pooled, dispersion * n / deviance).ratio(gain))
 
 
 def pearson_over_deviance(model: Model) -> float:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from pwglm.core.sample import Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import draw_response
 from pwglm.inference.drawing import warn_of_independence
-from pwglm.inference.ratios import RatioScale
+from pwglm.inference.ratios import fall_over_dispersion
 from pwglm.inference.replicates import replicate
 from pwglm.model import Model
 from pwglm.model.finding import Task
@@ -47,11 +46,12 @@ class SplitTest:
     simulated: Floats = field(repr=False)
 
     def __repr__(self) -> str:
+        is_bound = self.statistic > self.simulated.max()
         return (
             "Test of no change against one split\n"
             f"Largest likelihood ratio: {self.statistic:.2f}, at {self.rule}\n"
-            f"p-value: {self.pvalue:.3g}, from {len(self.simulated):,} simulations of "
-            "the unsplit model"
+            f"p-value: {'<' * is_bound}{self.pvalue:.3g}, from {len(self.simulated):,} "
+            "simulations of the unsplit model"
         )
 
 
@@ -101,28 +101,10 @@ def _largest_ratio(
         if bent := with_kink(structures, Structure(), variable):
             gains[bent] = structures.total(Structure()) - structures.total(bent)
     best = max(gains, key=lambda each: (each.size, gains[each]))
-    return best, _scaled(structures, best, max(2 * gains[best], 0.0))
-
-
-def _scaled(structures: Structures, split: Structure, ratio: float) -> float:
-    """The fall in the deviance over the split model's Pearson dispersion.
-
-    The criterion's `ratio` takes deviance / n for the dispersion. That is the
-    likelihood's own estimate only in the Gaussian family.
-    """
-    settings, sample = structures.settings, structures.sample
-    if settings.dispersion.is_fixed or settings.family.is_gaussian or not ratio:
-        return ratio
-    masks = structures.all_terms(split, structures.varying(split))
-    fit = structures.fit(split, masks, firth=False)
-    n = float(sample.frequencies.sum())
-    deviance = sum(region.deviance for region in fit.regions)
-    pearson = sum(region.pearson for region in fit.regions)
-    if deviance <= n * structures.scanner(split.kinks).problem.floors.rounding:
-        return ratio  # an exact fit has no dispersion
-    dispersion = pearson / max(n - fit.n_free - fit.n_absorbed, 1)
-    pooled = n if settings.dispersion.is_pooled else inf
-    return float(RatioScale(pooled, dispersion * n / deviance).ratio(ratio / 2))
+    gain = max(gains[best], 0.0)
+    if structures.settings.family.is_gaussian:  # the likelihood has its own variance
+        return best, 2 * gain
+    return best, fall_over_dispersion(structures, best, structures.varying(best), gain)
 
 
 def _simulate(

@@ -1,6 +1,7 @@
 """The arguments `cov_type` and `cov_kwds`, checked."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pwglm.core import checks
@@ -16,7 +17,7 @@ _KEYS = {
     "cluster": ("groups", "use_correction"),
     "HAC": ("maxlags", "time", "use_correction"),
 }
-_EXAMPLES = {"cluster": '{"groups": "firm"}', "HAC": '{"maxlags": 4}'}
+_EXAMPLE = '{"groups": "firm"}'
 
 
 def read_cov_type(cov_type: Any) -> str:
@@ -31,7 +32,7 @@ def read_cov_kwds(cov_type: Any, cov_kwds: Any) -> dict[str, Any]:
     cov_type, given = read_cov_type(cov_type), {} if cov_kwds is None else cov_kwds
     if not isinstance(given, Mapping):
         raise InputTypeError(
-            f"cov_kwds must be a dict such as {_EXAMPLES['cluster']}; got {given!r}."
+            f"cov_kwds must be a dict such as {_EXAMPLE}; got {given!r}."
         )
     given = {key: value for key, value in given.items() if value is not None}
     keys = _KEYS.get(cov_type, ())
@@ -44,10 +45,9 @@ def read_cov_kwds(cov_type: Any, cov_kwds: Any) -> dict[str, Any]:
             f'cov_type="{cov_type}" takes no {key!r} in cov_kwds. '
             + (advice or f"It takes {', '.join(map(repr, keys)) or 'none'}.")
         )
-    if keys and keys[0] not in given:
+    if cov_type == "cluster" and "groups" not in given:
         raise InputError(
-            f'cov_type="{cov_type}" needs {keys[0]!r}, as in '
-            f"cov_kwds={_EXAMPLES[cov_type]}."
+            f"cov_type=\"cluster\" needs 'groups', as in cov_kwds={_EXAMPLE}."
         )
     if "maxlags" in given:
         given["maxlags"] = checks.whole_number("maxlags", given["maxlags"], 0)
@@ -63,6 +63,8 @@ def dependence_of(
     is_corrected = cov_kwds.get("use_correction", cov_type == "cluster")
     dependence = Dependence(cov_type, cov_kwds.get("maxlags", 0), is_corrected)
     n_units = dependence.n_units(sample)
+    if dependence.is_serial and "maxlags" not in cov_kwds:
+        dependence = replace(dependence, maxlags=_usual_lags(n_units))
     if cov_type == "cluster" and n_units < 2:
         raise InputError(
             "cov_kwds['groups'] has one cluster, and errors need two or more."
@@ -73,3 +75,8 @@ def dependence_of(
             f"got {dependence.maxlags}."
         )
     return dependence
+
+
+def _usual_lags(n_times: int) -> int:
+    """Newey and West's rule, which is statsmodels' default."""
+    return min(int(4 * (n_times / 100) ** (2 / 9)), n_times - 1)

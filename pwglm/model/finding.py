@@ -1,6 +1,6 @@
 """A model's change points and terms, on any sample: given, searched or tested."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, prod
@@ -65,6 +65,8 @@ class Found:
     """Those that scored it. They have any alpha or terms that the search settled."""
     kinks: Kinks
     outcome: Outcome
+    held_masks: Sequence[int] | None = None
+    """The terms, if they were given and not selected."""
 
     @property
     def selection(self) -> Selection:
@@ -187,7 +189,7 @@ class _Finder:
     def _with(self, kinked: Kinked) -> Found:
         if kinked not in self._found:
             if self.task.given is not None:
-                found = self._given(self.task.given.structure(kinked))
+                found = self._given(self.task.given, kinked)
             elif self.task.level is not None:
                 found = self._tested(kinked, self.task.level)
             else:
@@ -195,12 +197,14 @@ class _Finder:
             self._found[kinked] = found
         return self._found[kinked]
 
-    def _given(self, structure: Structure) -> Found:
-        selection = self.structures.select(structure)
+    def _given(self, given: Given, kinked: Kinked) -> Found:
+        structure = given.structure(kinked)
+        selection = self.structures.select(structure, given.masks)
         if selection is None:
             is_out_of_range = self.structures.total(Structure()) == inf
             raise NoFit(NoFit.RANGE if is_out_of_range else NoFit.SIZE)
-        return Found(self.structures, structure.kinks, Outcome(selection, "fixed"))
+        outcome = Outcome(selection, "fixed")
+        return Found(self.structures, structure.kinks, outcome, given.masks)
 
     def _searched(self, kinked: Kinked) -> Found:
         run = KinkSearch(self.structures, kinked, self.task.plan, self.clock)

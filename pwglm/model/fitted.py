@@ -1,5 +1,6 @@
 """A fitted model: what the reports, the inference and the storage all read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -42,6 +43,19 @@ class SearchRecord:
     stopped_by: str | None
 
 
+@dataclass(frozen=True)
+class Holdout:
+    """What a search of other rows found, beside the whole data's change points."""
+
+    masks: Sequence[int]
+    """The terms that it selected."""
+    searched: str
+    """How much it saw, in words."""
+    came_back: Sequence[str]
+    missed: Sequence[str]
+    new: Sequence[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A frame's regions, and one fit of them all."""
@@ -54,6 +68,8 @@ class Model:
     unsplit: CodeLength
     search: SearchRecord
     floors: Floors
+    holdout: Holdout | None = None
+    """How its change points and terms were found, if that was on other rows."""
 
     @cached_property
     def task(self) -> Task:
@@ -61,7 +77,10 @@ class Model:
         task = self.options.task(self.frame)
         if self.search.method != "fixed":
             return task
-        return replace(task, given=self.regions.as_given(task.rulers))
+        given = self.regions.as_given(task.rulers)
+        if self.holdout:
+            given = given._replace(masks=self.holdout.masks)
+        return replace(task, given=given)
 
     @property
     def settings(self) -> Settings:
@@ -261,7 +280,15 @@ class Model:
         held_back = np.array([region.held_back for region in self.region_fits])
         return float(at_estimates + (held_back / (2 * scales)).sum())
 
-    def information_criterion(self, per_parameter: float) -> float:
+    @property
+    def aic(self) -> float:
+        return self._information_criterion(2)
+
+    @property
+    def bic(self) -> float:
+        return self._information_criterion(np.log(self.sizes.sum()))
+
+    def _information_criterion(self, per_parameter: float) -> float:
         """-2 llf, plus a price for each coefficient, change point and extra scale."""
         count = self.n_coefficients + self.structure.size
         if isinstance(self.fit, BentFit):  # estimated places are in both counts

@@ -6,8 +6,7 @@ constant within each level of a factor that has its own effects, it explains not
 
 from collections.abc import Collection, Iterator
 
-import numpy as np
-
+from pwglm.core.absorbed import is_nested
 from pwglm.core.sample import Ints
 from pwglm.frame import Frame
 
@@ -23,13 +22,13 @@ def hidden_variables(frame: Frame, kinked: Collection[int]) -> dict[int, str]:
     # Beside a jump on another variable, a kink can differ between its regions.
     has_jumps = len(kinked) < len(frame.splits)
     for name, levels in _fixed_effects(frame):
-        hides_jumps = bool(varying) and all(_is_nested(x, levels) for x in varying)
+        hides_jumps = bool(varying) and all(is_nested(levels, x) for x in varying)
         for variable, codes in enumerate(sample.codes):
             if variable in kinked:
                 is_hidden = not has_jumps or _has_shared_slope(frame, variable)
             else:
                 is_hidden = hides_jumps
-            if is_hidden and codes.any() and _is_nested(codes, levels):
+            if is_hidden and codes.any() and is_nested(levels, codes):
                 found.setdefault(variable, name)
     return found
 
@@ -56,10 +55,3 @@ def _fixed_effects(frame: Frame) -> Iterator[tuple[str, Ints]]:
 def _has_shared_slope(frame: Frame, variable: int) -> bool:
     name = frame.splits[variable].name
     return any(frame.sample.terms[t].name == name for t in frame.shared)
-
-
-def _is_nested(values: np.ndarray, levels: Ints) -> bool:
-    """Whether the rows of each level have one value."""
-    of_level = np.empty(levels.max() + 1, values.dtype)
-    of_level[levels] = values
-    return bool((of_level[levels] == values).all())

@@ -52,8 +52,7 @@ def unsplit_length(found: Found) -> CodeLength:
 
 
 def length_from(saturated: float, found: Found) -> CodeLength:
-    """With its own alpha, and `residuals` measured from that log-likelihood."""
-    found = _settled(found)
+    """With `residuals` measured from that log-likelihood."""
     residuals = saturated - _log_likelihood(found)
     return replace(found.selection.code_length, residuals=residuals)
 
@@ -89,10 +88,10 @@ def _unsplit(structures: Structures) -> Found:
     structures = _at(structures, 1.0)
     if (selection := structures.select(Structure())) is None:
         raise NoFit(NoFit.RANGE)
-    return _settled(Found(structures, (), Outcome(selection, "fixed")))
+    return settled(Found(structures, (), Outcome(selection, "fixed")))
 
 
-def _settled(found: Found) -> Found:
+def settled(found: Found) -> Found:
     """The same change points, with their own alpha and the terms that go with it."""
     for _ in range(_MOST_FITS):
         structures, linear = found.structures, found.fit(firth=False).linear
@@ -101,18 +100,18 @@ def _settled(found: Found) -> Found:
         if isclose(alpha, _alpha(found), rel_tol=1e-9, abs_tol=1e-9):
             break
         structures = _at(structures, alpha)
-        selection = structures.select(found.structure)
+        selection = structures.select(found.structure, found.held_masks)
         if selection is None:
             break
         outcome = replace(found.outcome, selection=selection)
-        found = Found(structures, found.kinks, outcome)
+        found = replace(found, structures=structures, outcome=outcome)
     return found
 
 
 def _alternated(structures: Structures, task: Task, progress: Wanted) -> Found:
     """Search, estimate alpha, and search again at that alpha, until it stays."""
     for _ in range(_MOST_SEARCHES):
-        found = _settled(find(structures, task, progress))
+        found = settled(find(structures, task, progress))
         searched_at = structures.settings.family.parameter
         if isclose(_alpha(found), searched_at, rel_tol=_SAME_SEARCH):
             break

@@ -11,7 +11,7 @@ from pwglm.errors import InputError
 from pwglm.frame import Frame
 from pwglm.kinks import free_fit
 from pwglm.model.finding import NoFit, Task
-from pwglm.model.fitted import Model, SearchRecord
+from pwglm.model.fitted import Holdout, Model, SearchRecord
 from pwglm.model.hidden import why_hidden
 from pwglm.model.options import Options, check_counts
 from pwglm.model.overdispersion import find_model, unsplit_length
@@ -23,7 +23,9 @@ _LARGEST = 1e100  # the cube of a larger value would overflow
 
 
 @interruptible()
-def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
+def estimate(
+    frame: Frame, options: Options, progress: Wanted, holdout: Holdout | None = None
+) -> Model:
     _check_sizes(frame)
     task, given = options.task(frame), None
     if options.n_change_points is not None:
@@ -32,8 +34,9 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
         for variable in task.rulers:
             refuse_other_slopes(frame, variable)
     if options.change_points is not None:
-        given = _given_regions(frame, options, task)
-        task = replace(task, given=given.as_given(task.rulers))
+        given = given_regions(frame, options, task)
+        masks = holdout.masks if holdout else None
+        task = replace(task, given=given.as_given(task.rulers)._replace(masks=masks))
     try:
         found = find_model(frame.sample, task, progress=progress)
     except NoFit as error:
@@ -71,6 +74,7 @@ def estimate(frame: Frame, options: Options, progress: Wanted) -> Model:
         unsplit_length(found) if structure.size else code_length,
         record,
         problem.floors,
+        holdout,
     )
 
 
@@ -123,7 +127,7 @@ def _refusal(reason: str, options: Options, task: Task) -> InputError:
     )
 
 
-def _given_regions(frame: Frame, options: Options, task: Task) -> Regions:
+def given_regions(frame: Frame, options: Options, task: Task) -> Regions:
     """Those of the argument `change_points`, checked, with each taken as a jump."""
     cuts, points = Partition(), {}
     for name, given in (options.change_points or {}).items():

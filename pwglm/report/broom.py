@@ -1,7 +1,5 @@
 """The three data frames of R's broom."""
 
-from math import log
-
 import numpy as np
 import pandas as pd
 
@@ -57,8 +55,8 @@ def glance(model: Model) -> pd.DataFrame:
         "mdl": model.code_length.total,
         "mdl_unsplit": model.unsplit.total,
         "llf": model.llf,
-        "aic": model.information_criterion(2),
-        "bic": model.information_criterion(log(model.sizes.sum())),
+        "aic": model.aic,
+        "bic": model.bic,
         "deviance": model.deviance,
         "null_deviance": model.null_deviance,
         "df_resid": round(model.df_resid),

@@ -1,6 +1,6 @@
 """A summary's table of change points, with what the robust tests say of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from pwglm.report.table import Column, Table, named_values, words
 from pwglm.report.text import level
 
 _CUT_OFF = {"lower": "below", "upper": "above", "both": "at both ends"}
-_MOST_NAMED = 4  # unsupported change points, in one line
+_MOST_NAMED = 4  # unsupported change points, or stretches of an interval, in one line
 
 
 class _Row(NamedTuple):
@@ -31,6 +31,7 @@ class _Row(NamedTuple):
     shown: tuple[Any, Any, Any]
     cut_off: str | None = None
     scaled_by: float = 1.0
+    pieces: Sequence[tuple] = ()
 
 
 def change_points(
@@ -80,7 +81,10 @@ def _rows(model: Model, alpha: float) -> Iterator[_Row]:
                 ends = next(found)
                 values = point, ends.lower, ends.upper
                 shown = ends.shown or values
-                yield _Row(variable, values, shown, ends.cut_off, ends.scaled_by)
+                pieces = ends.shown_pieces or ends.pieces
+                yield _Row(
+                    variable, values, shown, ends.cut_off, ends.scaled_by, pieces
+                )
 
 
 def _table(
@@ -103,7 +107,7 @@ def _table(
         )
     if any(ranges):
         columns.append(words(f"{level(alpha)} interval", ranges))
-        notes += _scaling(model, rows)
+        notes += [*_broken(model, rows), *_scaling(model, rows)]
     if any(row.cut_off for row in rows):
         ends = [_CUT_OFF.get(row.cut_off or "", "") for row in rows]
         columns.append(words("Cut off", ends))
@@ -118,6 +122,21 @@ def _table(
     elif "p_value" in numbers:
         notes.append("For their p-values, see .change_point_tests().")
     return Table(_title(model), columns, notes)
+
+
+def _broken(model: Model, rows: list[_Row]) -> Iterator[str]:
+    for row in (row for row in rows if len(row.pieces) > 1):
+        split = model.frame.splits[row.variable]
+        point = f"{split.name} at {split.label(row.shown[0])}"
+        if len(row.pieces) > _MOST_NAMED:
+            yield (
+                f"The interval of {point} is broken into {len(row.pieces):,} "
+                "stretches: see .change_point_intervals()."
+            )
+        else:
+            ends = (map(split.label, piece) for piece in row.pieces)
+            pieces = [a if a == b else f"[{a}, {b}]" for a, b in ends]
+            yield f"The interval of {point} is broken, into {joined(pieces)}."
 
 
 def _scaling(model: Model, rows: list[_Row]) -> Iterator[str]:
@@ -138,6 +157,8 @@ def _listed(model: Model) -> Table:
 
 
 def _title(model: Model) -> str:
+    if model.holdout:
+        return "Change points (found on other rows)"
     return "Change points" + " (given)" * (model.search.method == "fixed")
 
 

@@ -22,7 +22,7 @@ _METHODS = {
     "exact": "exact",
     "bpso": "particle swarm (BPSO)",
     "kinks": "stepwise, with each kink placed by likelihood",
-    "tests": "stepwise, by robust score tests at level {:g}",
+    "tests": "stepwise, by robust tests at level {:g}",
 }
 
 
@@ -141,6 +141,8 @@ def rows(model: Model) -> str:
 
 def search(model: Model) -> str:
     record = model.search
+    if model.holdout:
+        return f"on {model.holdout.searched}; these were held out"
     if record.method == "fixed":
         return "none; the partition was given"
     if nothing_to_split(model):

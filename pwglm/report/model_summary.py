@@ -5,11 +5,14 @@ from dataclasses import asdict
 import pandas as pd
 
 from pwglm.core import checks
+from pwglm.core.lists import first_of
 from pwglm.errors import InputError
 from pwglm.inference import diagnostics
 from pwglm.inference.coefficients import region_table
+from pwglm.inference.holdout import why_refused
 from pwglm.kinks import BentFit
 from pwglm.model import Model
+from pwglm.model.fitted import Holdout
 from pwglm.model.pipeline import unsplit_model
 from pwglm.report import facts
 from pwglm.report.broom import glance, ratio_of, tidy
@@ -66,18 +69,44 @@ def summarise(
 
 
 def _conditions(model: Model) -> str:
-    opening = "Standard errors and p-values are conditional on"
+    if model.holdout:
+        return _on_holdout(model.holdout)
+    sentence = (
+        f"Standard errors and p-values are conditional on {_taken_as_known(model)}."
+    )
+    was_searched = model.structure.jumps and model.search.method != "fixed"
+    if was_searched and not why_refused(model):
+        return f"{sentence} For ones that allow for the search, see .holdout()."
+    return sentence
+
+
+def _taken_as_known(model: Model) -> str:
     if not isinstance(model.fit, BentFit):
-        return f"{opening} the partition and the selection."
+        return "the partition and the selection"
     if not model.fit.placed:
-        return f"{opening} the partition, with the kinks' places, and the selection."
+        return "the partition, with the kinks' places, and the selection"
     places = "their estimated places"
     if len(model.fit.placed) < len(model.structure.kinks):
         places = "the estimated places of those that the data locate"
     elif len(model.fit.placed) == 1:
         places = "the kink's estimated place"
     held = "the jumps, " * bool(model.jumps) + "the selection and the number of kinks"
-    return f"{opening} {held}, but allow for {places}."
+    return f"{held}, but allow for {places}"
+
+
+def _on_holdout(record: Holdout) -> str:
+    sentences = [
+        f"These rows were held out. The change points and terms were found on "
+        f"{record.searched}, so the errors and p-values hold as they stand."
+    ]
+    for opening, points in (
+        ("Of the whole fit's change points, these came back", record.came_back),
+        ("These of the whole fit did not come back", record.missed),
+        ("These are new", record.new),
+    ):
+        if points:
+            sentences.append(f"{opening}: {first_of(points, MOST_SHOWN, '; ')}.")
+    return " ".join(sentences)
 
 
 def _call(model: Model, digits: int) -> Table:

@@ -28,6 +28,8 @@ def overview(model: Model) -> Summary:
     points = model.regions.describe(MOST_SHOWN)
     if is_tested := model.options.level is not None:
         points += f" (by tests at level {model.options.level:g})"
+    if model.holdout:
+        points += f" (found on {model.holdout.searched})"
     about = {
         "Formula": facts.formula(model),
         "Family": facts.family(model),

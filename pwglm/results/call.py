@@ -10,6 +10,7 @@ from pwglm.core.progress import Wanted, check_progress
 from pwglm.core.threads import READING
 from pwglm.errors import warn
 from pwglm.frame import (
+    Frame,
     build_frame,
     check_magnitudes,
     snapshot,
@@ -19,8 +20,12 @@ from pwglm.frame import (
 from pwglm.inference.diagnostics import alerts
 from pwglm.model import Model
 from pwglm.model.covariances import LABELS, read_cov_kwds, read_cov_type
+from pwglm.model.fitted import Holdout
 from pwglm.model.options import Options
 from pwglm.model.pipeline import estimate
+
+_LEAVE_THE_MODEL = {"cov_type", "separation", "seed", "progress"}
+"""Arguments that can change while a fit of held-out rows stays one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,8 @@ class Call:
     inputs: Inputs
     options: Options
     progress: Wanted = "auto"
+    holdout: Holdout | None = None
+    """If its change points and terms were found on other rows."""
 
     @classmethod
     def made(cls, formula: str, arguments: Mapping[str, Any]) -> "Call":
@@ -60,9 +67,8 @@ class Call:
     def of(cls, model: Model) -> "Call":
         """The call that makes a model from the data that it kept."""
         frame = model.frame
-        return cls(
-            frame.formula, Inputs(frame.data, **frame.arguments()), model.options
-        )
+        inputs = Inputs(frame.data, **frame.arguments())
+        return cls(frame.formula, inputs, model.options, holdout=model.holdout)
 
     def changed(self, formula: str | None, changes: Mapping[str, Any]) -> "Call":
         arguments: dict[str, Any] = (
@@ -75,29 +81,36 @@ class Call:
         arguments["cov_kwds"] = (
             (arguments["cov_kwds"] or {}) | labels if is_same else None
         )
-        return Call.made(
+        call = Call.made(
             self.formula if formula is None else update_formula(self.formula, formula),
             arguments | dict(changes),
         )
+        is_same_model = formula is None and changes.keys() <= _LEAVE_THE_MODEL
+        if is_same_model and cov_type != "HAC":
+            return replace(call, holdout=self.holdout)
+        return call
 
     def run(self, *scopes: Mapping[str, Any]) -> tuple[Model, "Call"]:
         """The fitted model, and this call made safe from changes to its data."""
         options, progress = self.options, check_progress(self.progress)
         with READING:
-            frame = build_frame(
-                self.formula,
-                family=options.family,
-                missing=options.missing,
-                is_serial=options.cov_type == "HAC",
-                scope=ChainMap(*scopes),  # type: ignore[arg-type]
-                **vars(self.inputs),
-            )
-            data = snapshot(self.inputs.data)
+            frame, data = self.frame(*scopes), snapshot(self.inputs.data)
         check_magnitudes(frame.sample, options.family)
         warn_of_sampling_weights(frame.sample, options.family, options.dispersion)
         kept = [frame.sample.terms[t].name for t in frame.keep_terms(options.keep)]
-        model = estimate(frame, replace(options, keep=kept or None), progress)
+        options = replace(options, keep=kept or None)
+        model = estimate(frame, options, progress, self.holdout)
         for sentence in alerts(model):
             warn(sentence)
         inputs = replace(self.inputs, data=data)
-        return model, Call(frame.formula, inputs, model.options, progress)
+        return model, Call(frame.formula, inputs, model.options, progress, self.holdout)
+
+    def frame(self, *scopes: Mapping[str, Any]) -> Frame:
+        return build_frame(
+            self.formula,
+            family=self.options.family,
+            missing=self.options.missing,
+            is_serial=self.options.cov_type == "HAC",
+            scope=ChainMap(*scopes),  # type: ignore[arg-type]
+            **vars(self.inputs),
+        )

@@ -22,6 +22,7 @@ from pwglm.inference.split_test import SplitTest, split_test
 from pwglm.model import Model
 from pwglm.results.bootstrap import Bootstrap
 from pwglm.results.call import Call
+from pwglm.results.holdout import holdout_call
 from pwglm.results.statistics import Statistics
 
 if TYPE_CHECKING:
@@ -161,22 +162,32 @@ class PWGLMResults(Statistics):
     def change_point_intervals(self, alpha: float = 0.05) -> pd.DataFrame:
         """A likelihood-ratio interval for each change point of an ordered variable.
 
-        The columns are `variable`, `estimate`, `lower` and `upper`. For a jump the
-        critical value is Hansen's (2000), and the upper end is the next observed value,
-        or the last accepted one if none can lie between, as with years. For a kink it
-        is the ordinary chi-square or F value. For each row,
-        `.attrs["cut_off"]` has the end that `min_size` set: "lower", "upper", "both" or
-        None.
+        The columns are `variable`, `estimate`, `lower`, `upper` and `pieces`: the ends
+        of each accepted stretch, of which `lower` and `upper` are the hull. For a jump
+        the critical value is Hansen's (2000), and an upper end is the next observed
+        value, or the last accepted one if none can lie between, as with years. For a
+        kink it is the ordinary chi-square or F value. For each row, `.attrs["cut_off"]`
+        has the end that `min_size` set: "lower", "upper", "both" or None.
         """
         return locations.interval_table(self._model, alpha)
 
-    def change_point_tests(self) -> pd.DataFrame:
+    def change_point_tests(self, each: bool = False) -> pd.DataFrame:
         """A robust test of each change point, and of the best one that was not taken.
 
-        Each is a score test given all the others, under `cov_type` and with all the
-        terms, and its p-value allows for the search over variables and places. The
-        columns are `variable`, `location`, `kind` ("jump" or "kink"), `taken`,
-        `statistic`, `df` and `p_value`. Below 0.001 a p-value may be an upper bound.
+        Each is given all the others, under `cov_type` and with all the terms. Its
+        p-value rests on a robust score and on a likelihood ratio, and allows for the
+        search over variables and places. Below 0.001 it may be an upper bound.
+
+        The columns are `variable`, `location`, `kind` ("jump" or "kink"), `taken`,
+        `statistic` (the score's), `df`, `p_value` and `lr`: the fall in the deviance
+        over the larger model's dispersion, which is supF. For each row,
+        `.attrs["is_bound"]` says whether no draw reached the statistic, and
+        `.attrs["peak"]` where it is largest, if that is far from the location.
+
+        Parameters
+        ----------
+        each : bool
+            Give the best further change point of every variable, and not only of all.
 
         Examples
         --------
@@ -186,7 +197,7 @@ class PWGLMResults(Statistics):
         >>> (fit.change_point_tests()["p_value"] < 0.05).tolist()
         [True, False]
         """
-        return change_point_tests(self._model)
+        return change_point_tests(self._model, each)
 
     def differences(
         self, a: int | None = None, b: int | None = None, *, alpha: float = 0.05
@@ -208,6 +219,7 @@ class PWGLMResults(Statistics):
         It runs from none to `beyond` more than were chosen, and gives the five parts
         of the criterion, their `total`, and its distance `delta` from the best.
         `splits` is the partition in words, `partition` as `change_points` takes it.
+        `deviance`, `aic` and `bic` are those of its fit.
         """
         return path(self._model, beyond, progress)
 
@@ -251,6 +263,31 @@ class PWGLMResults(Statistics):
         progress : bool or "auto"
         """
         return Bootstrap(resample(self._model, n, kind, seed, n_jobs, progress))
+
+    def holdout(self, share: float = 0.5, *, seed: Any = 0) -> "PWGLMResults":
+        """Search some rows, and estimate on the rest, so that intervals hold.
+
+        The call is repeated on a random part of the data, by whole clusters if there
+        are any. The result is an ordinary fit of the other rows, at the change points
+        and terms that it found. Its summary says which of this fit's came back. A
+        series, under HAC or with `lag()`, cannot be divided so.
+
+        Parameters
+        ----------
+        share : float
+            Of the rows or clusters, to estimate on.
+        seed : int
+            Decides the parts. Choose it before you look at any result.
+
+        Examples
+        --------
+        >>> from pwglm import pwglm, simulate
+        >>> data, truth = simulate.regression(2, n=400)
+        >>> pwglm(truth.formula, data).holdout().nobs
+        200
+        """
+        call = holdout_call(self._model, share, seed)
+        return PWGLMResults(*call.run(self._model.frame.objects))
 
     def summary(
         self,
@@ -315,8 +352,8 @@ class PWGLMResults(Statistics):
         Parameters
         ----------
         kind : str
-            "partition", "fit", "coefficients", "profile", "mdl", "residuals" or
-            "search".
+            "partition", "fit", "coefficients", "profile", "tests", "mdl", "residuals"
+            or "search".
         variable : str or list of str, optional
             The variables or terms, or for "coefficients" the design columns, to show.
         ax : matplotlib Axes, optional

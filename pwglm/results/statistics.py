@@ -1,7 +1,6 @@
 """The half of the results that reads like statsmodels' own."""
 
 from collections.abc import Iterator, Mapping
-from math import log
 from typing import Any
 
 import pandas as pd
@@ -138,12 +137,12 @@ class Statistics:
     @property
     def aic(self) -> float:
         """Akaike's criterion, with each change point counted as a parameter."""
-        return self._model.information_criterion(2)
+        return self._model.aic
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, from `llf`, with each change point as a parameter."""
-        return self._model.information_criterion(log(self._model.sizes.sum()))
+        return self._model.bic
 
     @property
     def deviance(self) -> float:

@@ -99,6 +99,10 @@ class BaseScorer(ABC):
         """
 
     @abstractmethod
+    def held_selection(self, partition: Partition, masks: Sequence[int]) -> Selection:
+        """The criterion of a feasible partition, with the subsets held."""
+
+    @abstractmethod
     def solutions(
         self, partition: Partition, masks: Sequence[int]
     ) -> list[Solution]: ...

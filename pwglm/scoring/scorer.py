@@ -96,6 +96,15 @@ class Scorer(BaseScorer):
         )
         return Selection(partition, masks, sum(deviances), length, scale, is_proved)
 
+    def held_selection(self, partition: Partition, masks: Sequence[int]) -> Selection:
+        found = self.solutions(partition, masks)
+        deviances, counts = [s.deviance for s in found], [s.nobs for s in found]
+        sizes = [len(solution.columns) for solution in found]
+        length = self.criterion.code_length(partition, deviances, sizes, counts)
+        total = sum(deviances)
+        scale = self.criterion.scale(total)
+        return Selection(partition, tuple(masks), total, length, scale, False)
+
     def solutions(self, partition: Partition, masks: Sequence[int]) -> list[Solution]:
         problem = self.problem
 

@@ -10,7 +10,7 @@ With a the units' terms of a candidate's score, and G the information in its col
 Under the null, both are as likely with the sign of each term flipped at random.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from math import ceil
 from typing import NamedTuple
@@ -64,7 +64,7 @@ class Candidates:
         self._is_standard = shape[1] == 1 and not is_summed
 
     def _overall(self, values: Floats) -> float:
-        return float(values.sum() if self._is_summed else values.max())
+        return float(self.pooled(values).max())
 
     # The score statistic
 
@@ -96,9 +96,7 @@ class Candidates:
         """Bonferroni's bound on the chance of so much evidence."""
         if not self._is_standard:  # a sum of correlated chi-squares has no such bound
             return np.inf
-        variance = 2 / (9 * self.df)
-        statistic = self.df * max(evidence * variance**0.5 + 1 - variance, 0) ** 3
-        return _PINELIS * self._count * chdtrc(self.df, statistic)
+        return _PINELIS * self._count * chdtrc(self.df, self.statistic_at(evidence))
 
     # The likelihood ratio
 
@@ -147,6 +145,15 @@ class Candidates:
         variance = 2 / (9 * self.df)
         return (np.cbrt(statistics / self.df) - 1 + variance) / variance**0.5
 
+    def statistic_at(self, evidence: float) -> float:
+        """The statistic that has a given normal score."""
+        variance = 2 / (9 * self.df)
+        return self.df * max(evidence * variance**0.5 + 1 - variance, 0) ** 3
+
+    def pooled(self, values: Floats) -> Floats:
+        """A value for each candidate; or their sum, if that is what is tested."""
+        return values.sum(keepdims=True) if self._is_summed else values
+
 
 def _squared(whitening: Floats, totals: Floats) -> Floats:
     return ((whitening @ totals) ** 2).sum(axis=(1, 2, 3))
@@ -184,16 +191,10 @@ def p_values(
     Only the smaller is known well. If it `only_decides`, even that may be rough.
     """
     bound = sum(each.bound(evidence) for each in groups) / SCORE_SHARE
-    draws = max(_DRAWS, ceil(_DRAWS_BEYOND / level))
-    if bound < (level if only_decides else 1 / draws):
+    if bound < (level if only_decides else 1 / _n_draws(level)):
         return PValue(bound, is_bound=True), PValue(np.inf)
     observed, beyond = np.array([[evidence], [ratio_evidence]]), np.zeros(2, int)
-    for batch in range(ceil(draws / _BATCH)):
-        signs = process.units.signs(batch, _BATCH)
-        dispersions = process.simulated_dispersions(signs)
-        largest = np.max(
-            [each.simulated(signs, dispersions) for each in groups], axis=0
-        )
+    for batch, largest in enumerate(_simulated_maxima(groups, process, level)):
         beyond += (largest >= observed - _TIE).sum(axis=1)
         shares = (beyond + 1) / (_BATCH * (batch + 1) + 1)
         score, ratio = (shares / [SCORE_SHARE, 1 - SCORE_SHARE]).tolist()
@@ -201,3 +202,31 @@ def p_values(
         if is_known and min(score, ratio) > _FAR * level:
             break
     return PValue(min(score, bound), not beyond[0]), PValue(ratio, not beyond[1])
+
+
+def critical_evidence(
+    groups: Sequence[Candidates], process: Process, level: float
+) -> tuple[float, float]:
+    """What the score, and the ratio, must exceed for a p-value within the level."""
+    maxima = np.hstack(list(_simulated_maxima(groups, process, level)))
+    scores, ratios = np.sort(maxima)[:, ::-1]
+
+    def critical(falling: Floats, share: float) -> float:
+        allowed = int(share * level * (len(falling) + 1) + 1e-9)
+        return float(falling[allowed - 1] + _TIE)
+
+    return critical(scores, SCORE_SHARE), critical(ratios, 1 - SCORE_SHARE)
+
+
+def _n_draws(level: float) -> int:
+    return max(_DRAWS, ceil(_DRAWS_BEYOND / level))
+
+
+def _simulated_maxima(
+    groups: Sequence[Candidates], process: Process, level: float
+) -> Iterator[Floats]:
+    """(2, draws) The largest evidence of each kind, a batch of draws at a time."""
+    for batch in range(ceil(_n_draws(level) / _BATCH)):
+        signs = process.units.signs(batch, _BATCH)
+        dispersions = process.simulated_dispersions(signs)
+        yield np.max([each.simulated(signs, dispersions) for each in groups], axis=0)

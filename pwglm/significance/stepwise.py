@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 from pwglm.core.caches import Cache
 from pwglm.core.partition import Partition
@@ -20,6 +21,15 @@ _JOINT_SHARE = 0.1
 The proposal is a second look at the same data, so it gets little of the level.
 """
 _REGROUPINGS = 20  # of a factor, by forecast, that are fitted beside the test's own
+
+
+class Located(NamedTuple):
+    """A further change point."""
+
+    alone: Structure
+    whole: Structure
+    """With the others too; or without it, if it cannot be fitted."""
+    varying: Terms
 
 
 class Stepwise:
@@ -123,18 +133,18 @@ class Stepwise:
             jumps = space.better(jumps, *halved)
         return structure.with_jumps(jumps) if space.score(jumps) < inf else structure
 
-    def located(self, structure: Structure, varying: Terms, test: Test) -> Structure:
-        """The change point that a test found, alone, where likelihood would put it."""
+    def located(self, structure: Structure, varying: Terms, test: Test) -> Located:
+        """The change point that a test found, where likelihood would put it."""
         variable, varying = test.variable, tuple(sorted({*varying, *test.terms}))
         grown, sample = self._grown(structure, varying, test), self.structures.sample
         if variable in self.tester.kinked:
             place = self._new_place(structure, grown, test)
-            return Structure(kinks=((variable, place),))
+            return Located(Structure(kinks=((variable, place),)), grown, varying)
         jumps, point = grown.jumps, (variable, test.cut)
         if point in jumps and not sample.unordered[variable]:
             jumps = relocate(self._space(structure, varying), jumps, point)
         new = min(set(jumps) - set(structure.jumps), default=point)
-        return Structure(Partition([new]))
+        return Located(Structure(Partition([new])), grown.with_jumps(jumps), varying)
 
     def _new_place(self, before: Structure, grown: Structure, test: Test) -> float:
         """Adding a kink moves the others, so the new one is the farthest from them."""

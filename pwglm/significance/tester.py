@@ -9,9 +9,9 @@ from typing import NamedTuple
 from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
-from pwglm.fitting import Fit
 from pwglm.search import MOST_REGIONS, Limits
-from pwglm.significance.maximum import p_values
+from pwglm.significance.curves import Curve, curves_of
+from pwglm.significance.maximum import critical_evidence, p_values
 from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
 from pwglm.significance.units import Units
@@ -72,13 +72,20 @@ class Tester:
         )
 
     def further(
-        self, structure: Structure, varying: Terms, level: float, *, only_decides: bool
+        self,
+        structure: Structure,
+        varying: Terms,
+        level: float,
+        *,
+        only_decides: bool,
+        variable: int | None = None,
     ) -> Verdict:
-        """The best change point that is not there."""
+        """The best change point that is not there, on one variable or on any."""
         scan = self._scan(structure, varying)
         if scan is None:
             return Verdict(None, 1.0)
-        return self._verdict(scan, scan.every_test(), level, only_decides=only_decides)
+        tests = [t for t in scan.every_test() if variable in (None, t.variable)]
+        return self._verdict(scan, tests, level, only_decides=only_decides)
 
     def present(
         self,
@@ -90,17 +97,44 @@ class Tester:
         only_decides: bool,
     ) -> Verdict:
         """Without change point i, the test of the best between its neighbours."""
-        variable, cut = self.cuts(structure)[i]
-        scan = self._scan(self.without(structure, i, varying), varying)
-        if scan is None or variable not in scan.variables:
+        scan, own = self._between_neighbours(structure, i, varying)
+        if scan is None or not own:
             return Verdict(None, 1.0)
-        code = min(codes_in(cut)) if scan.problem.axes[variable].unordered else cut
-        own = [test for test in scan.tests(variable) if code in test.codes]
-        if only_decides and own:  # the other variables may need no scan
+        if only_decides:  # the other variables may need no scan
             best = scan.best(own)
             if best.candidates.bound(best.evidence) < _FAR_BEYOND * level:
                 return Verdict(best, 0.0, is_bound=True)
         return self._verdict(scan, own, level, only_decides=only_decides)
+
+    def _between_neighbours(
+        self, structure: Structure, i: int, varying: Terms
+    ) -> tuple[Scan | None, list[Test]]:
+        variable, cut = self.cuts(structure)[i]
+        scan = self._scan(self.without(structure, i, varying), varying)
+        if scan is None or variable not in scan.variables:
+            return None, []
+        code = min(codes_in(cut)) if scan.problem.axes[variable].unordered else cut
+        return scan, [test for test in scan.tests(variable) if code in test.codes]
+
+    def curves(
+        self, structure: Structure, i: int | None, varying: Terms, level: float
+    ) -> list[Curve]:
+        """What is behind the test of change point i, or with None of a further one."""
+        if i is None:
+            scan = self._scan(structure, varying)
+            tests = scan.every_test() if scan else []
+        else:
+            scan, tests = self._between_neighbours(structure, i, varying)
+        if scan is None or not tests:
+            return []
+        rivals = [test.candidates for test in scan.every_test()]
+        score, ratio = critical_evidence(rivals, scan.process, level)
+        if self._dependence.is_serial:
+            process = self._around(scan, scan.best_by_ratio(tests))
+            again = critical_evidence(scan.candidates_under(process), process, level)[1]
+            least = critical_evidence(rivals, scan.process, _WORTH_REFITTING)[1]
+            ratio = min(ratio, max(again, least))
+        return curves_of(scan, tests, score, ratio)
 
     def cuts(self, structure: Structure) -> list[ChangePoint]:
         """The cut of each of a structure's `change_points`, in their order."""
@@ -141,9 +175,7 @@ class Tester:
         score, ratio = compare(by_score.evidence, observed, rivals, scan.process)
         may_gain = not ratio.is_bound and ratio.value <= _WORTH_REFITTING
         if self._dependence.is_serial and may_gain and not score.is_bound:
-            # A break leaves long runs in the null model's residuals, and windows keep
-            # them. So the ratio is tried again on the residuals that the break leaves.
-            process = scan.process.around(self._fit_with(scan, by_ratio))
+            process = self._around(scan, by_ratio)
             again = compare(-inf, observed, scan.candidates_under(process), process)[1]
             ratio = min(ratio, again)
         best, found = (
@@ -151,15 +183,18 @@ class Tester:
         )
         return Verdict(best, min(found.value, 1.0), found.is_bound)
 
-    def _fit_with(self, scan: Scan, test: Test) -> Fit:
-        """The fit with one more change point, just where a test has it."""
+    def _around(self, scan: Scan, test: Test) -> Process:
+        """With the residuals that a change point leaves, just where a test has it.
+
+        A break leaves long runs in the null model's residuals, and HAC's windows keep
+        them. So the ratio gets a second try on these.
+        """
         varying = tuple(sorted({*scan.sets[0], *test.terms}))
-        likelihood, grown = (
-            self.likelihood(varying),
-            self.with_cut(scan.structure, test),
-        )
+        likelihood = self.likelihood(varying)
+        grown = self.with_cut(scan.structure, test)
         masks = likelihood.all_terms(grown, varying)
-        return likelihood.fit(grown, masks, firth=False, is_placed=False)
+        fit = likelihood.fit(grown, masks, firth=False, is_placed=False)
+        return scan.process.around(fit)
 
     def with_cut(self, structure: Structure, test: Test) -> Structure:
         """With a change point at a test's best cut."""

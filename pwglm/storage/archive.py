@@ -15,7 +15,7 @@ import numpy as np
 from pwglm.errors import FileError, InputError, InputTypeError, PWGLMError
 from pwglm.model import Model
 from pwglm.storage.codec import as_json
-from pwglm.storage.required import first_fault
+from pwglm.storage.required import first_fault, sealed
 from pwglm.storage.state import State, check_format, pack, unpack
 
 _HEADER = "pwglm.json"
@@ -43,7 +43,7 @@ def save(model: Model, path: Any) -> None:
 def _write(state: State, file: BinaryIO) -> None:
     meta, arrays = state
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr(_HEADER, as_json(meta))
+        archive.writestr(_HEADER, as_json(sealed(meta)))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)

@@ -1,19 +1,22 @@
 """What a file must hold. Without this check, a default would stand in for a lost key.
 
-The keys are those that every release wrote in each format, so none is ever removed.
+From format 3, a file holds a digest of its header. For the earlier formats, the keys
+here are those that every release wrote, so none is ever removed.
 """
 
 import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from hashlib import sha256
 from typing import Any
 
+from pwglm.storage.codec import as_json
 from pwglm.storage.state import State
 
 # For each place, its keys. One that may be null ends in a question mark.
 _LENGTHS = "split_variables change_points regions coefficients residuals"
-_EVERY_FORMAT = {
+_FORMATS_1_AND_2 = {
     "": "frame options partition points mdl mdl_unsplit search",
     "frame": "formula split_on? names arrays columns index constants functions removed "
     "n_missing n_ignored design checks",
@@ -35,6 +38,13 @@ _FORMAT_2 = {
 }
 
 
+def sealed(meta: Mapping[str, Any]) -> dict[str, Any]:
+    """A header with its digest, by which any lost or altered key shows."""
+    plain = json.loads(as_json({key: meta[key] for key in meta if key != "digest"}))
+    digest = sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+    return plain | {"digest": digest}
+
+
 def first_fault(state: State) -> str | None:
     """What is wrong with a state that was read from a file, if anything."""
     return next(_faults(state), None)
@@ -43,7 +53,11 @@ def first_fault(state: State) -> str | None:
 def _faults(state: State) -> Iterator[str]:
     """Each check relies on those before it having passed."""
     meta, arrays = state
-    yield from _absent(meta, _EVERY_FORMAT)
+    if meta["format"] >= 3:
+        if meta.get("digest") != sealed(meta)["digest"]:
+            yield "its header is not the one that was saved"
+        return
+    yield from _absent(meta, _FORMATS_1_AND_2)
     yield from _absent(meta, _FORMAT_1 if meta["format"] == 1 else _FORMAT_2)
     frame, options = meta["frame"], meta["options"]
     cuts = Counter(variable for variable, _ in meta["partition"])

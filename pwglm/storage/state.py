@@ -10,6 +10,7 @@ to what is stored takes a new format number, and a migration from the old one.
 | kinks | each kink's split variable and place, in the design's units |
 | masks | the selected terms, as `scoring.base` describes them, in hexadecimal |
 | mdl, mdl_unsplit, search | what the search reported |
+| holdout | if it was on other rows, what it found there; from format 3 |
 """
 
 from collections.abc import Mapping
@@ -24,13 +25,14 @@ from pwglm.core.sample import Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
 from pwglm.model import Model, SearchRecord
+from pwglm.model.fitted import Holdout
 from pwglm.model.options import Options
 from pwglm.scoring import interruptible
 from pwglm.search import Control
 from pwglm.storage.frames import pack_frame, pack_points, unpack_frame, unpack_points
 from pwglm.structure import Regions, Structure, named
 
-FORMAT = 2
+FORMAT = 3
 
 State = tuple[dict[str, Any], dict[str, np.ndarray]]
 
@@ -57,6 +59,7 @@ def pack(model: Model) -> State:
         "mdl": asdict(model.code_length),
         "mdl_unsplit": asdict(model.unsplit),
         "search": asdict(model.search),
+        "holdout": model.holdout and asdict(replace(model.holdout, masks=())),
     }
     return meta, arrays
 
@@ -94,6 +97,7 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
         CodeLength(**meta["mdl_unsplit"]),
         SearchRecord(**record | lists),
         structures.scanner(kinks).problem.floors,
+        Holdout(**held | {"masks": masks}) if (held := meta.get("holdout")) else None,
     )
 
 

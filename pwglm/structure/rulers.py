@@ -15,7 +15,8 @@ from pwglm.frame import Frame
 from pwglm.kinks.movable import SHORT
 from pwglm.structure.slopes import refuse_other_slopes
 
-_KEPT, _SHOWN = 8, 4  # significant digits of the span, in a place and in its print
+_KEPT, SHOWN_DIGITS = 8, 4
+"""Significant digits of the span, in a place and in its print."""
 _HAIR = 10 * SHORT  # of the span: where min_size stops a kink, once that is rounded
 _FEWEST_VALUES = 3  # through two, a broken line is no different from a straight one
 _PLUS = re.compile(r"\s*\+\s*(?![^(]*\))")  # outside any brackets
@@ -77,9 +78,9 @@ class Ruler:
         cut, span = self.cut(place), self.marks[-1] - self.marks[0]
         if 0 < self.marks[cut + 1] - self.rounded(place) < _HAIR * span:
             high = self.values[cut + 1 : cut + 2].tolist()[0]
-            if not self._is_number or round(high, self._decimals(_SHOWN)) == high:
+            if not self._is_number or round(high, self._decimals(SHOWN_DIGITS)) == high:
                 return high
-        return self.point(place, _SHOWN)
+        return self.point(place, SHOWN_DIGITS)
 
     def _decimals(self, digits: int) -> int:
         """Those that give the span so many significant digits."""

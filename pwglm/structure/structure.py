@@ -1,6 +1,6 @@
 """Where a model changes: its jumps and its kinks."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from pwglm.core.partition import Partition
@@ -68,6 +68,8 @@ class Given(NamedTuple):
     """All of them."""
     places: Kinks
     """Those on variables that may be kinked."""
+    masks: Sequence[int] | None = None
+    """The terms, if those are given too."""
 
     def structure(self, kinked: Collection[int]) -> Structure:
         kinks = tuple(kink for kink in self.places if kink[0] in kinked)

@@ -132,20 +132,28 @@ class Structures:
 
     # Scores
 
-    def select(self, structure: Structure) -> Selection | None:
-        """The best terms and their criterion; None if the structure is not feasible."""
-        return self._select(structure) if structure.size else self._unsplit
+    def select(
+        self, structure: Structure, masks: Sequence[int] | None = None
+    ) -> Selection | None:
+        """The best terms, or those given, and their criterion; None if not feasible."""
+        if structure.size or masks is not None:
+            return self._select(structure, masks)
+        return self._unsplit
 
     @cached_property
     def _unsplit(self) -> Selection | None:
-        return self._select(Structure())
+        return self._select(Structure(), None)
 
-    def _select(self, structure: Structure) -> Selection | None:
-        scorer = self.searcher(structure.kinks).scorer
+    def _select(
+        self, structure: Structure, masks: Sequence[int] | None
+    ) -> Selection | None:
+        scorer, jumps = self.searcher(structure.kinks).scorer, structure.jumps
         has_rows_between_kinks = len(scorer.criterion.kinks) == len(structure.kinks)
-        if has_rows_between_kinks and scorer.score(structure.jumps)[0] < inf:
-            return scorer.select(structure.jumps)
-        return None
+        if not (has_rows_between_kinks and scorer.score(jumps)[0] < inf):
+            return None
+        if masks is None:
+            return scorer.select(jumps)
+        return scorer.held_selection(jumps, masks)
 
     def total(self, structure: Structure) -> float:
         selection = self.select(structure)

@@ -13,7 +13,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-KINDS = ("partition", "fit", "coefficients", "profile", "mdl", "residuals", "search")
+KINDS = (
+    "partition",
+    "fit",
+    "coefficients",
+    "profile",
+    "tests",
+    "mdl",
+    "residuals",
+    "search",
+)
 
 
 def draw(

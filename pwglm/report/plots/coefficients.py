@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pwglm.errors import InputError
 from pwglm.frame.data.names import suggestion
-from pwglm.inference.coefficients import coefficient_table
+from pwglm.inference.coefficients import coefficient_table, shown_columns
+from pwglm.inference.shown import change_name
 from pwglm.model import Model
 from pwglm.report.plots.canvas import (
     GREY,
@@ -35,7 +36,7 @@ _REASONS = {
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     table, n_regions = coefficient_table(model, alpha).reset_index(), len(model.regions)
     shared = set(table["term"][table["region"] == 0])
-    used = [name for name in model.frame.columns if name in set(table["term"])]
+    used = [name for name in shown_columns(model) if name in set(table["term"])]
     used.sort(key=lambda name: name in shared)
     shown = _columns(model, names) or used[:MOST_PANELS]
     if not shown:
@@ -61,7 +62,8 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         else:
             _estimates(panel, model, rows)
         _label_axes(panel)
-        reasons |= _mark_missing(panel, model, model.frame.columns.index(name))
+        if name in model.frame.columns:  # or else it is a change, from one region
+            reasons |= _mark_missing(panel, model, model.frame.columns.index(name))
         panel.set_title(
             label(name + " (shared)" * (name in shared), 24), fontsize="medium"
         )
@@ -85,7 +87,7 @@ def _columns(model: Model, names: list[str]) -> list[str]:
     """A term's name stands for all its columns."""
     columns = model.frame.columns
     known = {t.name: [columns[c] for c in t.columns] for t in model.frame.sample.terms}
-    known |= {name: [name] for name in columns}
+    known |= {name: [name] for name in shown_columns(model)}
     for name in names:
         if name not in known:
             hint = suggestion(name, list(known), "terms and design columns")
@@ -94,7 +96,8 @@ def _columns(model: Model, names: list[str]) -> list[str]:
 
 
 def _left_out(model: Model, used: list[str]) -> list[str]:
-    never = [name for name in model.frame.columns if name not in used]
+    columns = model.frame.columns
+    never = [name for name in columns if {name, change_name(name)}.isdisjoint(used)]
     notes = [f"In no region: {', '.join(never)}."] if never else []
     if len(used) > MOST_PANELS:
         notes.insert(0, f"These are the first {MOST_PANELS} of {len(used)} columns.")

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pwglm.core import switches
-from pwglm.inference.path import path
+from pwglm.inference.path import best_by_count, criterion_table
 from pwglm.model import Model
 from pwglm.report.plots.canvas import PALETTE, Canvas
 
@@ -16,7 +16,8 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     by_steps = (
         len(model.frame.index) > switches.SEARCHED_PATH_ROWS and not model.task.rulers
     )
-    table, canvas = path(model, 2, "auto", by_steps), Canvas(ax)
+    table = criterion_table(model, best_by_count(model, 2, "auto", by_steps))
+    canvas = Canvas(ax)
     (panel,), least = canvas.panels, table["residuals"].min()
     parts = table[list(_PARTS)].assign(residuals=table["residuals"] - least)
     tops, bars = np.zeros(len(table)), []

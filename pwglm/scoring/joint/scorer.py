@@ -86,6 +86,13 @@ class JointScorer(BaseScorer):
     def held(self, partition: Partition, masks: Sequence[int]) -> JointTrial:
         return self.fitter(partition).fit(self.layouts.choice_of(masks))
 
+    def held_selection(self, partition: Partition, masks: Sequence[int]) -> Selection:
+        trial = self.held(partition, masks)
+        parts = self._selector(partition).parts(trial)
+        length = CodeLength(*self.criterion.grid_parts(partition), *parts)
+        scale = self.criterion.scale(trial.misfit)
+        return Selection(partition, tuple(masks), trial.deviance, length, scale, False)
+
     def held_residuals(self, partition: Partition, masks: Sequence[int]) -> float:
         return float(self.criterion.residuals(self.held(partition, masks).misfit))
 

@@ -1,0 +1,106 @@
+"""The call that fits the rows held out, at what the search of the others found."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pwglm.core.sample import Floats, Ints
+from pwglm.core.threads import READING
+from pwglm.errors import InputError, silenced
+from pwglm.families.ranges import informative
+from pwglm.frame import Frame
+from pwglm.inference.holdout import search_part
+from pwglm.model import Model
+from pwglm.model.pipeline import given_regions
+from pwglm.results.call import Call, Inputs
+from pwglm.structure import Regions
+from pwglm.structure.rulers import SHOWN_DIGITS
+
+
+def holdout_call(model: Model, share: float, seed: Any) -> Call:
+    held, regions, record = search_part(model, share, seed)
+    rows = _usable_rows(model, held)
+    sample = replace(model.frame.sample.take(rows), frequencies=held[rows])
+    counts = model.settings.counts(sample)
+    sizes = np.bincount(regions.of_rows[rows], counts, len(regions))
+    if not sizes.all():
+        raise InputError(
+            f"No row held out lies in the region {regions.rules[sizes.argmin()]}, "
+            "which the search of the others found. Raise min_size, or share."
+        )
+    options = replace(
+        model.options,
+        change_points=_as_given(model, regions, rows),
+        n_change_points=None,
+        level=None,
+        select=model.options.selects,
+        kinks=[model.frame.splits[v].name for v in regions.structure.kinked],
+        # With room to spare, since a resample has only some of a region's rows.
+        min_size=max(int(min(model.settings.min_size, sizes.min() / 2)), 1),
+    )
+    call = Call(model.frame.formula, _inputs(model.frame, rows, held[rows]), options)
+    masks = list(record.masks)
+    for before, after in _renumbered_cells(call, regions, rows).items():
+        masks[after] = record.masks[before]
+    return replace(call, holdout=replace(record, masks=tuple(masks)))
+
+
+def _usable_rows(model: Model, held: Floats) -> Ints:
+    """Without those that their absorbed effects would now fit exactly."""
+    rows = np.flatnonzero(held)
+    sample = replace(model.frame.sample.take(rows), frequencies=held[rows])
+    return rows[informative(model.options.family, sample)] if sample.absorbed else rows
+
+
+def _as_given(model: Model, regions: Regions, rows: Ints) -> dict[str, list]:
+    """The change points as a user would give them for these rows.
+
+    A number has only the digits that keep each row on its side, and a factor's groups
+    have only the levels that these rows have.
+    """
+    frame, given = model.frame, {}
+    for variable, points in regions.points.items():
+        split, is_found = frame.splits[variable], model.task.given is None
+        if split.unordered:
+            seen = split.values[np.unique(frame.sample.codes[variable][rows])]
+            points = [[level for level in group if level in seen] for group in points]
+        elif is_found and variable in regions.structure.kinked:
+            ruler, kinks = model.task.rulers[variable], regions.structure.on(variable)
+            points = [ruler.point(place, SHOWN_DIGITS) for _, place in kinks]
+        elif is_found and split.values.dtype == np.float64:
+            points = [float(split.label(point)) for point in points]
+        given[split.name] = points
+    return given
+
+
+def _inputs(frame: Frame, rows: Ints, frequencies: Floats) -> Inputs:
+    arguments = frame.arguments()
+    for key, value in arguments.items():
+        if isinstance(value, pd.DataFrame):
+            arguments[key] = value.iloc[rows]
+        elif not (value is None or isinstance(value, str | list)):
+            arguments[key] = value[rows]
+    if (frequencies != frame.sample.frequencies[rows]).any():
+        arguments["freq_weights"] = frequencies
+    return Inputs(pd.DataFrame(frame.data).iloc[rows], **arguments)
+
+
+def _renumbered_cells(call: Call, found: Regions, rows: Ints) -> dict[int, int]:
+    """Each cell's number among the held rows, which may lack a first level."""
+    with READING, silenced():
+        frame = call.frame(found.frame.objects)
+    splits = found.frame.splits
+    for variable, values in found.frame.split_values(found.variables).items():
+        own = frame.split_values([variable])[variable]
+        if own.tolist() != values.iloc[rows].tolist():
+            raise InputError(
+                f"`{splits[variable].name}` depends on all the rows, so its change "
+                "points mean something else in those held out. Make it a column of "
+                "the data first."
+            )
+    regions = given_regions(frame, call.options, call.options.task(frame))
+    is_kink = set(found.structure.kinked)
+    cells = regions.along([v for v in regions.variables if v not in is_kink]).of_rows
+    return dict(zip(found.cell_of_rows[rows].tolist(), cells.tolist(), strict=True))
