@@ -12,7 +12,6 @@ from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
 from pwglm.inference.bands import Prediction, get_prediction
 from pwglm.inference.coefficients import region_table
-from pwglm.inference.differences import differences
 from pwglm.inference.path import path
 from pwglm.inference.point_tests import change_point_tests
 from pwglm.inference.prediction import Extrapolation, Query
@@ -23,7 +22,7 @@ from pwglm.model import Model
 from pwglm.results.bootstrap import Bootstrap
 from pwglm.results.call import Call
 from pwglm.results.holdout import holdout_call
-from pwglm.results.statistics import Statistics
+from pwglm.results.reports import Reports
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +32,7 @@ ProgressOption = bool | Literal["auto"]
 
 
 @explain_methods
-class PWGLMResults(Statistics):
+class PWGLMResults(Reports):
     """A fitted partition-wise model. Made by `pwglm` and `load`, and read-only.
 
     Examples
@@ -199,18 +198,6 @@ class PWGLMResults(Statistics):
         """
         return change_point_tests(self._model, each)
 
-    def differences(
-        self, a: int | None = None, b: int | None = None, *, alpha: float = 0.05
-    ) -> pd.DataFrame:
-        """Each coefficient of region `b` less that of `a`, or of all neighbours.
-
-        The row "(jump)" is the difference in the linear predictor at their change
-        point, with the other predictors at their means over both. A dropped term counts
-        as zero. If the change points were searched, the p-values are too small, and it
-        warns so: use `change_point_tests`.
-        """
-        return differences(self._model, a, b, alpha)
-
     def path(
         self, beyond: int = 2, *, progress: ProgressOption = "auto"
     ) -> pd.DataFrame:
@@ -289,55 +276,6 @@ class PWGLMResults(Statistics):
         call = holdout_call(self._model, share, seed)
         return PWGLMResults(*call.run(self._model.frame.objects))
 
-    def summary(
-        self,
-        *,
-        digits: int = 4,
-        alpha: float = 0.05,
-        exponentiate: bool = False,
-        compact: bool = False,
-        full: bool = False,
-    ) -> report.Summary:
-        """The model as tables, to print or to export as Markdown, HTML or LaTeX.
-
-        Parameters
-        ----------
-        digits : int
-            Significant digits.
-        alpha : float
-            One minus the level of the intervals.
-        exponentiate : bool
-            Show odds or rate ratios, with intervals.
-        compact : bool
-            Put the regions side by side, each estimate over its standard error.
-        full : bool
-            Print every region and change point. Otherwise more than a dozen regions
-            are condensed to a page or two. `tables` is always complete.
-        """
-        model = self._model
-        return report.summarise(model, digits, alpha, exponentiate, compact, full)
-
-    def tidy(self, *, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
-        """A row for each coefficient, as broom's `tidy`. Warns of empty regions."""
-        table = report.tidy(self._model, alpha, exponentiate)
-        report.warn_of_empty_regions(self._model)
-        return table
-
-    def glance(self) -> pd.DataFrame:
-        """One row for the whole model, as broom's `glance`."""
-        return report.glance(self._model)
-
-    def augment(
-        self,
-        data: Any = None,
-        *,
-        offset: Any = None,
-        exposure: Any = None,
-        extrapolate: Extrapolation = "linear",
-    ) -> pd.DataFrame:
-        """The data with each row's region, fit, residual and leverage."""
-        return report.augment(self._model, Query(data, offset, exposure, extrapolate))
-
     def plot(
         self,
         kind: str = "partition",
@@ -382,9 +320,3 @@ class PWGLMResults(Statistics):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, for `load`. The file holds the data it used."""
         storage.save(self._model, path)
-
-    def __repr__(self) -> str:
-        return report.overview(self._model).as_text()
-
-    def _repr_html_(self) -> str:
-        return report.overview(self._model).as_html()
