@@ -72,6 +72,13 @@ def found(seed, case):
     if case == "a jump of 1 sd":
         data, formula, wanted = unchanging(seed, "normal"), "y ~ a + b + c", {"a"}
         data["y"] += data.a > 0
+    elif case.startswith("a 3 sd break"):
+        t, wanted = np.arange(120), {"t"}
+        noise = lfilter(
+            [0.75**0.5], [1, -0.5], np.random.default_rng(seed).normal(size=170)
+        )
+        data, formula = {"t": t, "y": noise[50:] + 3 * (t >= 60)}, "y ~ 1 | t"
+        keywords = NULLS["AR(0.5), HAC with 8 lags"]
     elif case == "a three-way checkerboard":
         data, formula, wanted = checkerboard(seed), "y ~ a + b + c", set("abc")
     else:
@@ -114,6 +121,7 @@ def rates(n_trials, n_cells, n_trees):
         "a jump of 1 sd": 2 * n_trials // 3,
         "a slope change of 0.4, 12 controls shared": n_trials // 3,
         "a three-way checkerboard": n_trials // 6,
+        "a 3 sd break in AR(0.5), n = 120, 8 lags": 2 * n_trials // 3,
     }
     rows = [
         [case, n, *map(percent, np.transpose(trials(found, n, case)))]

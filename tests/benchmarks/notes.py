@@ -9,6 +9,7 @@ import pandas as pd
 from pwglm import Control, Gamma, Log, pwglm, simulate
 from pwglm.inference.diagnostics import alerts
 from tests.benchmarks.common import FAMILIES, percent, show, start, trials
+from tests.benchmarks.level import NULLS, unchanging
 from tests.benchmarks.simulations import PAPER
 
 PHRASES = {
@@ -18,6 +19,14 @@ PHRASES = {
     "curve": "cut into pieces",
     "nothing": "There is nothing to split on",
     "tiny": "allows regions so small",
+}
+UNDER_LEVEL = {
+    "carried": "A change point (",
+    "held": PHRASES["held"],
+    "peak": "peaks at",
+    "few clusters": "leaves enough clusters",
+    "hidden": "would take up any change point",
+    "short intervals": "too short",
 }
 
 
@@ -42,6 +51,15 @@ def paper(seed, setting, noise, n):
     alerts(fit._model)
     checked = process_time()
     return given(fit), fitted - began, checked - fitted
+
+
+def clean_under_level(seed, noise):
+    """Which notes a true jump gets, beside each kind of noise."""
+    data = unchanging(seed, noise)
+    size = 1.5 * (data.y - data.a + data.b).std()
+    data["y"] += size * (data.c > 0)
+    text = said(pwglm("y ~ a + b + c", data, level=0.05, **NULLS[noise]))
+    return [phrase in text for phrase in UNDER_LEVEL.values()]
 
 
 # Each case returns a fit, and the words that the note must have to be right.
@@ -136,6 +154,18 @@ def one_row_each(rng):
     return fit, PHRASES["tiny"]
 
 
+def three_giants(rng):
+    x = np.r_[rng.uniform(0, 8, 60), 9.5, 10, 11]
+    y = x + 0.7 * rng.normal(size=63) - 5 * (x > 9)
+    return pwglm("y ~ x", {"x": x, "y": y}, kinks="x", level=0.05), "rests on row"
+
+
+def by_firm(rng, formula, words, **options):
+    data = plane(rng).assign(firm=np.arange(400) // 50)
+    data["y"] += rng.normal(size=8)[data.firm]
+    return pwglm(formula, data, level=0.05, **options), UNDER_LEVEL[words]
+
+
 CASES = {
     "held: a 20 sd step after row 55 of 60": late_step,
     "held: after row 57, too late for any split": partial(late_step, after=57),
@@ -157,6 +187,18 @@ VARIANTS = {
     'one row: `dispersion="region"`': partial(wild_row, dispersion="region"),
     "one row: Poisson": partial(wild_row, family="poisson"),
     "one row: Gamma": partial(wild_row, family=Gamma(Log())),
+    "held: under `level`": partial(late_step, level=0.05),
+    "carried: three rows make a kink under `level`": three_giants,
+    "nothing: eight clusters to divide": partial(
+        by_firm,
+        formula="y ~ a | factor(firm)",
+        words="few clusters",
+        cov_type="cluster",
+        cov_kwds={"groups": "firm"},
+    ),
+    "nothing: a split variable that is absorbed": partial(
+        by_firm, formula="y ~ 1 | firm", words="hidden", absorb="firm"
+    ),
     "curve: seasonal counts by date": season,
     "curve: a logarithm": partial(faint, shape=lambda x: 2 * np.log(x + 0.01)),
     "curve: a faint sine": partial(faint, shape=lambda x: 1.5 * np.sin(2 * np.pi * x)),
@@ -172,7 +214,7 @@ def case(seed, name):
 
 
 def main():
-    sizes = start(__doc__, fits=50, cases=200, variants=50)
+    sizes = start(__doc__, fits=50, tested=50, cases=200, variants=50)
     rows, everything = [], []
     for setting, noise, n in PAPER if sizes.fits else ():
         results = trials(paper, sizes.fits, setting, noise, n)
@@ -189,6 +231,18 @@ def main():
         rows.append(["% of all", *map(percent, np.transpose(everything)), ""])
         headers = ["cell", *PHRASES, "checks, % of a fit's time"]
         show(f"Fits of {sizes.fits} that get each note", headers, rows)
+    noises = [
+        "normal",
+        "t2",
+        "unequal variances",
+        "30 clusters",
+        "absorbed pairs of rows",
+    ]
+    rows = [
+        [noise, *np.sum(trials(clean_under_level, sizes.tested, noise), axis=0)]
+        for noise in (noises if sizes.tested else ())
+    ]
+    show(f"Of {sizes.tested} true jumps under level", ["noise", *UNDER_LEVEL], rows)
     rows = []
     for names, n in ((CASES, sizes.cases), (VARIANTS, sizes.variants)):
         for name in names if n else ():

@@ -72,6 +72,26 @@ def real_interest(_):
         cov_kwds={"maxlags": 4},
     )
     yield "Newey-West errors", "0.178516 0.457810 0.508531", fit.bse
+    unsplit = fit.update(change_points={}, min_size=15)
+    yield "supF", "89.245", unsplit.change_point_tests()["lr"]
+    path = fit.update(change_points=None, min_size=15).path(1)
+    yield "RSS, 0 to 3 breaks", "1214.9 645.0 456.0 445.2", path["deviance"]
+    yield "least BIC", "2", [path["bic"].idxmin()]
+    tested = [
+        unsplit.update(change_points=None, level=0.05, cov_kwds={"maxlags": lags})
+        for lags in range(2, 9)
+    ]
+    found = [each.change_points == fit.change_points for each in tested]
+    yield "of maxlags 2 to 8, those that find both", "7", [sum(found)]
+
+
+def german_money(folder):
+    formula = "dm ~ dy2 + dR + dR1 + dp + ecm.res + season | t"
+    fit = pwglm(
+        formula, pd.read_csv(folder / "german_m1.csv"), min_size=0.1, level=0.05
+    )
+    yield "break", "1990.50", fit.change_points["t"]
+    yield "supF", "95.653", fit.change_point_tests()["lr"][:1]
 
 
 def down(_):
@@ -99,7 +119,7 @@ def chicago(folder):
 
 def main():
     folder, rows = start(__doc__, data=True).data, []
-    for study in (investment, pima, real_interest, down, chicago):
+    for study in (investment, pima, real_interest, german_money, down, chicago):
         for name, expected, found in study(folder):
             digits = [len(each.partition(".")[2]) for each in expected.split()]
             pairs = zip(np.asarray(found, float), digits, strict=True)

@@ -28,6 +28,7 @@ from tests.benchmarks.search_quality import minima
 
 RELEASE, TOP = "8851871", Path(__file__).resolve().parents[2]
 MODES = ("accelerated", "plain")
+_REPEATS = 5  # of a short fit, of which the quickest counts
 _SAME_TOTAL = 1e-4  # of code length; rounding moves a total by less
 FIRST_FITS = {
     "the quickstart": (TOP / "vignettes" / "quickstart.py").read_text("utf-8"),
@@ -77,6 +78,13 @@ def calls(folder):
         yield f"{n:,} x {p}, {family}", [call]
     yield "randhie", [("mdvis ~ .", randhie.load_pandas().data, {"family": "poisson"})]
     yield "flights", [(FLIGHTS, flights(), binary)]
+    tested = {"level": 0.05}
+    yield "probit 1, n = 400, level", [("y ~ .", d, probit | tested) for d, _ in sets]
+    for n, count in (400, 10), (100_000, 1):
+        tables = [simulate.regression(1, n, sigma=4, seed=s)[0] for s in range(count)]
+        yield f"regression 1, n = {n:,}, level", [("y ~ .", d, tested) for d in tables]
+    serial = tested | {"cov_type": "HAC", "cov_kwds": {"maxlags": 4}}
+    yield "concrete, level, HAC", [(CONCRETE, concrete, serial)]
 
 
 def serve(folder):
@@ -86,9 +94,12 @@ def serve(folder):
         for formula, data, arguments in group:
             input()
             pwglm(formula, data.head(1100), **arguments)
-            began = perf_counter()
-            fit = pwglm(formula, data, **arguments)
-            found = perf_counter() - began, fit.mdl.total, str(fit.change_points)
+            times = []
+            while len(times) < _REPEATS and sum(times) < 1:
+                began = perf_counter()
+                fit = pwglm(formula, data, **arguments)
+                times.append(perf_counter() - began)
+            found = min(times), fit.mdl.total, str(fit.change_points)
             print(json.dumps(found), flush=True)
 
 
@@ -157,7 +168,7 @@ def warm_fits(old, new, cache, folder):
 
 
 def main():
-    folder = start(__doc__, data=True).data.resolve()
+    given = start(__doc__ + " cold=0 skips the first fits.", data=True, cold=1)
     with TemporaryDirectory() as scratch:
         old, new, caches = (Path(scratch, name) for name in ("old", "new", "caches"))
         shutil.copytree(TOP / "pwglm", new / "pwglm")
@@ -167,8 +178,9 @@ def main():
         for top in old, new:
             compile_dir(top, quiet=1)  # to bytecode, as installing does
             Path(top, "tests").symlink_to(TOP / "tests")
-        new_processes(old, new, caches)
-        warm_fits(old, new, caches / "warm", folder)
+        if given.cold:
+            new_processes(old, new, caches)
+        warm_fits(old, new, caches / "warm", given.data.resolve())
 
 
 if __name__ == "__main__":

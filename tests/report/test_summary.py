@@ -52,9 +52,8 @@ def test_tables_hold_the_numbers_in_one_order(compact):
     statistics, estimates, points, regions, mdl = fit.summary(compact=compact).tables
     assert statistics.aic[0] == fit.aic
     pd.testing.assert_series_equal(estimates.estimate, fit.params, check_names=False)
-    assert (
-        points.to_numpy().tolist() == fit.change_point_intervals().to_numpy().tolist()
-    )
+    intervals = fit.change_point_intervals().drop(columns="pieces")
+    assert points.to_numpy().tolist() == intervals.to_numpy().tolist()
     assert points.estimate[0] == pd.Timestamp("2020-02-29")
     pd.testing.assert_frame_equal(regions, fit.regions)
     assert mdl.loc["total"].tolist() == [fit.mdl.total, fit.mdl_unsplit.total]

@@ -1,0 +1,56 @@
+"""A treatment's effect in searched subgroups: conditional intervals, and `holdout`'s."""
+
+import numpy as np
+import pandas as pd
+
+from pwglm import pwglm
+from tests.benchmarks.common import percent, show, start, trials
+
+N = 400
+CHANGES = {"none": 0.0, "weak": 0.4, "strong": 1.2}  # of the effect, in noise sds
+
+
+def trial(seed, change):
+    """The effect is 0.3, and more where a > 0.5. Three other covariates are idle."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.random((N, 4)), columns=list("abcd"))
+    data["treated"] = rng.permutation(N) % 2
+    data["effect"] = 0.3 + change * (data.a > 0.5)
+    return data.assign(y=data.b + data.effect * data.treated + rng.normal(size=N))
+
+
+def judged(fit, data):
+    """For each subgroup, whether its interval holds its rows' mean effect; its width."""
+    truth = data.effect.groupby(fit.predict(data, "region")).mean().to_numpy()
+    low, high = fit.conf_int().xs("treated", level="term").to_numpy().T
+    return np.c_[(low <= truth) & (truth <= high), high - low]
+
+
+def both(seed, change):
+    data = trial(seed, change)
+    fit = pwglm(
+        "y ~ treated + b | a + b + c + d",
+        data,
+        shared="Intercept + b",
+        select=False,
+        min_size=0.1,
+        max_regions=2,
+        penalty=1e-6,  # so that the best split of all is always taken
+    )
+    return judged(fit, data), judged(fit.holdout(seed=seed), data)
+
+
+def main():
+    count, rows = start(__doc__, trials=500).trials, []
+    for name, change in CHANGES.items():
+        row = [name]
+        for found in zip(*trials(both, count, change), strict=True):
+            is_covered, widths = np.vstack(found).T
+            row += [percent(is_covered), f"{np.median(widths):.2f}"]
+        rows.append(row)
+    headers = ["difference", "conditional: covers %", "width", "holdout: covers %"]
+    show(f"{count} trials", [*headers, "width"], rows)
+
+
+if __name__ == "__main__":
+    main()
