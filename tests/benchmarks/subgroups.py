@@ -1,4 +1,4 @@
-"""A treatment's effect in searched subgroups: conditional intervals, and `holdout`'s."""
+"""A treatment's effect in searched subgroups: conditional and held-out intervals."""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ def trial(seed, change):
 
 
 def judged(fit, data):
-    """For each subgroup, whether its interval holds its rows' mean effect; its width."""
+    """Whether each subgroup's interval holds its rows' mean effect, and its width."""
     truth = data.effect.groupby(fit.predict(data, "region")).mean().to_numpy()
     low, high = fit.conf_int().xs("treated", level="term").to_numpy().T
     return np.c_[(low <= truth) & (truth <= high), high - low]
