@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -13,13 +14,13 @@ from pwglm.fitting import RegionFit
 from pwglm.inference.coefficients import shown_columns
 from pwglm.inference.shown import change_name, zero_regions
 from pwglm.model import Model
-from pwglm.report import numerals
+from pwglm.report import folding, numerals
 from pwglm.report.numerals import aligned, decimals, number, p_value, stars
 from pwglm.report.table import Column, Table, words
 from pwglm.report.text import counted, level
 
 SHARED_TITLE = "Shared by all regions"
-_FLAGS = {
+FLAGS = {
     "(F)": "Separated: the estimates are Firth's.",
     "(S)": "Separated: the estimates are on their way to infinity.",
 }
@@ -34,11 +35,16 @@ class CoefficientTables:
     alpha: float
     ratio: str | None
     """What the estimates are ratios of, if they are exponentiated."""
+    folded: folding.Folding
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        return self.folded.lines(self.estimates)
 
     def by_region(self) -> Iterator[Table]:
         yield from self.shared()
         for r, region in enumerate(self.model.region_fits):
-            rows = self.estimates[self.estimates["region"] == r + 1]
+            rows = self.lines[self.lines["region"] == r + 1]
             notes = list(self._remarks(r, region))
             title = f"Region {r + 1}: {self.model.regions.rules[r]}"
             columns = self._columns(rows) if len(rows) else []
@@ -53,7 +59,7 @@ class CoefficientTables:
         model, shared = self.model, shared_columns(self.model)
         names = [name for name in shown_columns(model) if name not in shared]
         used = set(self.estimates["term"])
-        terms = [name for name in names if name in used]
+        terms = self.folded.names(name for name in names if name in used)
         explained = {model.frame.columns[c] for c in model.confounded}
         explained |= set(map(change_name, explained))
         never = [name for name in names if name not in used | explained]
@@ -66,8 +72,8 @@ class CoefficientTables:
             if (names := _aliased(model, r - 1, _own_terms(model)))
         ]
         notes += predictions(model, len(model.regions))
-        flags = {_flag(region) for region in model.region_fits}
-        notes += [f"{flag} {_FLAGS[flag]}" for flag in _FLAGS if flag in flags]
+        flags = {flag_of(region) for region in model.region_fits}
+        notes += [f"{flag} {FLAGS[flag]}" for flag in FLAGS if flag in flags]
         title = "Estimates (standard errors); a blank is a dropped term"
         if self.ratio:
             intervals = f"[{level(self.alpha)} intervals]"
@@ -78,13 +84,13 @@ class CoefficientTables:
         yield Table(title, columns if terms else [], notes + self.legend(), True)
 
     def shared(self, most: int | None = None) -> Iterator[Table]:
-        model, rows = self.model, self.estimates[self.estimates["region"] == 0]
+        model, rows = self.model, self.lines[self.lines["region"] == 0]
         if not (terms := shared_terms(model)):
             return
         shown = rows.iloc[:most]
         columns = self._columns(shown) if len(shown) else []
         notes = list(_missing(model, 0, terms))
-        if more := len(rows) - len(shown):
+        if more := rows["n_folded"].iloc[len(shown) :].clip(lower=1).sum():
             notes.insert(0, f"And {counted(more, 'more column')}.")
         yield Table(SHARED_TITLE, columns, notes)
 
@@ -98,20 +104,26 @@ class CoefficientTables:
                 "conf_high": level(self.alpha / 2),
             }
         places, p_values = min(max(digits - 2, 1), 5), rows["p_value"]
+        cells = aligned([rows[name] for name in headers], digits)
+        statistics = [decimals(t, places) for t in rows["statistic"]]
+        tails = [p_value(p, digits) for p in p_values]
+        for k in np.flatnonzero(rows["n_folded"]):
+            for column in cells:
+                column[k] = ""
+            cells[0][k] = counted(rows["n_folded"].iloc[k], "column")
+            statistics[k] = f"{'F' if self.model.uses_t else 'Chisq'} = {statistics[k]}"
+            if np.isnan(p_values.iloc[k]):
+                statistics[k] = tails[k] = ""
         return [
             words("", rows["term"]),
-            *map(Column, headers.values(), aligned([rows[n] for n in headers], digits)),
-            Column(f"{letter} value", [decimals(t, places) for t in rows["statistic"]]),
-            Column(
-                f"Pr(>|{letter}|)",
-                [p_value(p, digits) for p in p_values],
-                marks=list(map(stars, p_values)),
-            ),
+            *map(Column, headers.values(), cells),
+            Column(f"{letter} value", statistics),
+            Column(f"Pr(>|{letter}|)", tails, marks=list(map(stars, p_values))),
         ]
 
     def _stacked(self, r: int, terms: list[str]) -> Column:
         cells, marks = dict.fromkeys(terms, ("", "")), dict.fromkeys(terms, ("", ""))
-        for row in self.estimates[self.estimates["region"] == r + 1].itertuples():
+        for row in self.lines[self.lines["region"] == r + 1].itertuples():
             estimate, error, low, high = (
                 number(value, self.digits)
                 for value in (row.estimate, row.std_error, row.conf_low, row.conf_high)
@@ -120,8 +132,11 @@ class CoefficientTables:
                 estimate,
                 f"[{low}, {high}]" if self.ratio else f"({error})",
             )
+            if row.n_folded:
+                size = counted(row.n_folded, "column")
+                cells[row.term] = size, numerals.p_in_words(row.p_value)
             marks[row.term] = stars(row.p_value), ""
-        header = f"Region {r + 1} {_flag(self.model.region_fits[r])}".rstrip()
+        header = f"Region {r + 1} {flag_of(self.model.region_fits[r])}".rstrip()
         return Column(
             header, list(chain(*cells.values())), marks=list(chain(*marks.values()))
         )
@@ -137,18 +152,28 @@ class CoefficientTables:
         elif not model.n_params[r]:
             yield "No coefficients of its own."
         yield from _missing(model, r, _own_terms(model))
-        if flag := _flag(region):
-            yield _FLAGS[flag]
+        if flag := flag_of(region):
+            yield FLAGS[flag]
         if model.settings.dispersion.is_by_region:
             scale = number(model.scales[r], self.digits)
             yield f"Dispersion: {scale} on {model.dfs[r]:,.0f} degrees of freedom"
 
     def legend(self) -> list[str]:
-        lines = [numerals.LEGEND]
-        if self.ratio and self.model.frame.sample.has_intercept:
-            baseline = "cumulative hazard" if self.ratio == "hazard" else self.ratio
-            lines.insert(0, f"An Intercept is the baseline {baseline}, not a ratio.")
-        return changes(self.model) + reference_levels(self.model) + lines
+        return [
+            *changes(self.model),
+            *reference_levels(self.model),
+            *baseline(self.model, self.ratio),
+            *folding.legend([self.folded]),
+            numerals.LEGEND,
+        ]
+
+
+def baseline(model: Model, ratio: str | None) -> list[str]:
+    """A line on what the exponential of an intercept is."""
+    if not ratio or not model.frame.sample.has_intercept:
+        return []
+    name = "cumulative hazard" if ratio == "hazard" else ratio
+    return [f"An Intercept is the baseline {name}, not a ratio."]
 
 
 def shared_terms(model: Model) -> list[int]:
@@ -282,7 +307,7 @@ def how_to_keep(model: Model) -> str:
     return f' For an estimate, refit with keep="{terms[0].name}".' if terms else ""
 
 
-def _flag(region: RegionFit) -> str:
+def flag_of(region: RegionFit) -> str:
     return ("(F)" if region.penalised else "(S)") if region.separated else ""
 
 

@@ -68,8 +68,9 @@ def digest(coefficients: CoefficientTables) -> Iterator[Table]:
 
 
 def _over_regions(coefficients: CoefficientTables) -> Table:
-    estimates, names = coefficients.estimates, shown_columns(coefficients.model)
-    by_term = estimates[estimates["region"] > 0].groupby("term")["estimate"]
+    lines, names = coefficients.lines, shown_columns(coefficients.model)
+    own = lines[lines["region"] > 0]
+    by_term = own[own["n_folded"] == 0].groupby("term")["estimate"]
     table = by_term.agg(["size", "min", "median", "max"])
     table = table.reindex([name for name in names if name in table.index])
     shown = table.iloc[np.sort(np.argsort(-table["size"], kind="stable")[:_MOST_ROWS])]
@@ -82,5 +83,10 @@ def _over_regions(coefficients: CoefficientTables) -> Table:
     ]
     more = len(table) - len(shown)
     notes = [f"And {counted(more, 'more column')}, kept no more often."] * bool(more)
+    for term, sizes in own[own["n_folded"] > 0].groupby("term", sort=False)["n_folded"]:
+        notes.append(
+            f"Folded: {term}, with up to {counted(sizes.max(), 'column')} in "
+            f"{counted(len(sizes), 'region')}."
+        )
     title = f"{what} over the regions that keep them"
-    return Table(title, columns, notes) if len(shown) else Table("", [])
+    return Table(title, columns, notes) if len(shown) else Table("", [], notes)

@@ -19,6 +19,7 @@ from pwglm.report.broom import glance, ratio_of, tidy
 from pwglm.report.change_points import change_points
 from pwglm.report.coefficients import CoefficientTables
 from pwglm.report.digest import MOST_SHOWN, digest, with_dispersions
+from pwglm.report.folding import Fold, foldings
 from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
@@ -39,12 +40,14 @@ def summarise(
     exponentiate: bool,
     compact: bool,
     full: bool,
+    fold: Fold,
 ) -> Summary:
     digits, compact = check_digits(digits), checks.flag("compact", compact)
     is_brief = not checks.flag("full", full) and len(model.regions) > MOST_SHOWN
+    [folded] = foldings([model], fold)
     estimates = tidy(model, alpha, exponentiate)
     ratio = ratio_of(model) if exponentiate else None
-    coefficients = CoefficientTables(model, estimates, digits, alpha, ratio)
+    coefficients = CoefficientTables(model, estimates, digits, alpha, ratio, folded)
     statistics, (points, shown) = glance(model), change_points(model, alpha, is_brief)
     regions, mdl = region_table(model), _mdl(model)
     tables = [_call(model, digits), shown]
@@ -62,18 +65,27 @@ def summarise(
     tables.append(_fit(model, statistics.iloc[0], digits))
     notes = [*diagnostics.notes(model), _conditions(model)]
     by_term = estimates.drop(columns="rule").set_index(["region", "term"])
-    return Summary(
-        Page(TITLE, tables, [*model.frame.notes_on(model.points), *notes]),
-        [statistics, by_term, points.infer_objects(), regions, mdl],
-    )
+    frames = [statistics, by_term, points.infer_objects(), regions, mdl]
+    if fold is not None and fold is not False:
+        frames.append(folded.tests)
+    page = Page(TITLE, tables, [*model.frame.notes_on(model.points), *notes])
+    return Summary(page, frames)
+
+
+def conditioning(model: Model) -> str:
+    """What the errors take as known."""
+    if model.holdout:
+        return (
+            "These rows were held out. The change points and terms were found on "
+            f"{model.holdout.searched}, so the errors and p-values hold as they stand."
+        )
+    return f"Standard errors and p-values are conditional on {_taken_as_known(model)}."
 
 
 def _conditions(model: Model) -> str:
+    sentence = conditioning(model)
     if model.holdout:
-        return _on_holdout(model.holdout)
-    sentence = (
-        f"Standard errors and p-values are conditional on {_taken_as_known(model)}."
-    )
+        return " ".join([sentence, *_what_came_back(model.holdout)])
     was_searched = model.structure.jumps and model.search.method != "fixed"
     if was_searched and not why_refused(model):
         return f"{sentence} For ones that allow for the search, see .holdout()."
@@ -94,11 +106,8 @@ def _taken_as_known(model: Model) -> str:
     return f"{held}, but allow for {places}"
 
 
-def _on_holdout(record: Holdout) -> str:
-    sentences = [
-        f"These rows were held out. The change points and terms were found on "
-        f"{record.searched}, so the errors and p-values hold as they stand."
-    ]
+def _what_came_back(record: Holdout) -> list[str]:
+    sentences = []
     for opening, points in (
         ("Of the whole fit's change points, these came back", record.came_back),
         ("These of the whole fit did not come back", record.missed),
@@ -106,7 +115,7 @@ def _on_holdout(record: Holdout) -> str:
     ):
         if points:
             sentences.append(f"{opening}: {first_of(points, MOST_SHOWN, '; ')}.")
-    return " ".join(sentences)
+    return sentences
 
 
 def _call(model: Model, digits: int) -> Table:

@@ -7,6 +7,7 @@ LEGEND = "Signif. codes: 0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
 _STARS = {0.001: "***", 0.01: "**", 0.05: "*", 0.1: "."}
 _FIXED_EXPONENTS = range(-4, 7)
+_MOST_DIGITS = 6  # by which an error may be less than its estimate, and share decimals
 _LEAST_SIMULATED = 0.001  # a smaller p-value is itself only a bound
 
 
@@ -34,6 +35,37 @@ def aligned(columns: Sequence[Sequence[float]], digits: int) -> list[list[str]]:
     return [[number(value, digits) for value in values]]
 
 
+def with_error(estimate: float, error: float, digits: int) -> list[str]:
+    """Both to the decimals at which the error has `digits` significant digits."""
+    larger = max(abs(estimate), error)
+    if not (_are_plain([larger], digits) and error > larger * 10.0**-_MOST_DIGITS):
+        return [number(estimate, digits), number(error, digits)]
+    places = max(digits - 1 - _exponent(error, digits), 0)
+    return [decimals(estimate, places), decimals(error, places)]
+
+
+def with_interval(ratio: float, low: float, high: float, digits: int) -> list[str]:
+    """A ratio and its ends, with decimals enough to tell 1.001 from 1.002."""
+    values, reach = [ratio, low, high], (high - low) / 2
+    if not _are_plain(values, digits) or not reach > 0:
+        return [number(value, digits) for value in values]
+    places = max(
+        digits - 1 - _exponent(ratio, digits),
+        digits - 2 - _exponent(reach, digits),
+        -_exponent(low, digits),
+        0,
+    )
+    return [decimals(value, places) for value in values]
+
+
+def _are_plain(values: Sequence[float], digits: int) -> bool:
+    """Whether all are positive, and would be printed without an exponent."""
+    return all(
+        isfinite(value) and value > 0 and _exponent(value, digits) in _FIXED_EXPONENTS
+        for value in values
+    )
+
+
 def decimals(value: float, places: int) -> str:
     """For statistics and criteria, where differences matter more than ratios."""
     return f"{value:z.{places}f}" if abs(value) < 1e10 else number(value, places + 2)
@@ -41,6 +73,13 @@ def decimals(value: float, places: int) -> str:
 
 def p_value(p: float, digits: int) -> str:
     return "<2e-16" if p < 2e-16 else number(p, max(digits - 1, 1))
+
+
+def p_in_words(p: float) -> str:
+    """As a paper gives it. Nothing, if there is no test."""
+    if isnan(p):
+        return ""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
 def simulated_p_value(p: float, *, is_bound: bool) -> str:

@@ -1,4 +1,4 @@
-"""The object that `summary()` returns."""
+"""The object that `summary()` and `compare()` return."""
 
 from collections.abc import Sequence
 
@@ -37,8 +37,8 @@ class Summary:
 
         A model has five: 0, the fit statistics of `glance`; 1, the coefficients by
         (region, term), as in statsmodels; 2, the change points; 3, the regions; and 4,
-        the parts of the MDL. A bootstrap has two: 0, how often each variable was
-        split; and 1, where.
+        the parts of the MDL. With `fold`, a sixth has the joint tests. A bootstrap has
+        two: 0, how often each variable was split; and 1, where. `compare` lists its own.
         """
         return [frame.copy() for frame in self._frames]
 
@@ -66,3 +66,11 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+    def _repr_markdown_(self) -> str:
+        """For Quarto, which takes Markdown for every output but HTML.
+
+        Notebooks prefer the HTML. There is no `_repr_latex_`: Quarto would pass it
+        over, and VS Code would give it to a screen reader as if it were an equation.
+        """
+        return formats.as_markdown(self._page, has_heading=False)

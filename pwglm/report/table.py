@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby, zip_longest
 
 from pwglm.report.text import printable, width
 
@@ -20,6 +21,13 @@ class Column:
     """Stars, which hang to the right of the cells."""
     limit: int | None = None
     """The width at which the text wraps, if it has to."""
+    group: str = ""
+    """A label over this column and its neighbours with the same. All are centred."""
+    subheader: str = ""
+    foot: Sequence[str] = ()
+    """The group's cells below the column's own. In the first column, their names."""
+    least: int = 0
+    """The width that the group's label and foot need of this column."""
 
     @property
     def mark_width(self) -> int:
@@ -27,8 +35,12 @@ class Column:
 
     @property
     def width(self) -> int:
-        texts = (self.header, *self.cells)
-        return self.limit or max(width(printable(t)) for t in texts) + self.mark_width
+        if self.limit:
+            return self.limit
+        if self.group:  # a star follows its cell, and has no room set aside
+            marked = map("".join, zip_longest(self.cells, self.marks, fillvalue=""))
+            return max(self.least, _widest([self.header, self.subheader, *marked]))
+        return _widest([self.header, *self.cells, *self.foot]) + self.mark_width
 
     def within(self, limit: int) -> "Column":
         return replace(self, limit=limit) if self.width > limit else self
@@ -46,8 +58,15 @@ class Table:
     def has_header(self) -> bool:
         return any(column.header for column in self.columns)
 
+    @property
+    def has_groups(self) -> bool:
+        return any(column.group for column in self.columns)
+
     def pieces(self, page: int = PAGE) -> list[list[Column]]:
-        """Groups of columns that fit the page. Each begins with the first column."""
+        """Runs of columns that fit the page. Each begins with the first column.
+
+        A group is divided only if it is too wide for a piece of its own.
+        """
         if not self.columns:
             return []
         if not self.side_by_side and (squeezed := self._squeezed(page)):
@@ -55,11 +74,13 @@ class Table:
         first, *others = self.columns
         first = first.within(page // 3)
         pieces = [[first]]
-        for column in others:
-            column = column.within(page - first.width - GAP)
-            if total_width([*pieces[-1], column]) > page:
+        for group in groups_of([c.within(page - first.width - GAP) for c in others]):
+            if len(pieces[-1]) > 1 and total_width([*pieces[-1], *group]) > page:
                 pieces.append([first])
-            pieces[-1].append(column)
+            for column in group:
+                if total_width([*pieces[-1], column]) > page:
+                    pieces.append([first])
+                pieces[-1].append(column)
         return pieces
 
     def flowing_pieces(self) -> list[list[Column]]:
@@ -82,12 +103,25 @@ class Page:
     """What every format is made from."""
 
     title: str
+    """Empty for a table that is to go under the reader's own caption."""
     tables: Sequence[Table]
     notes: Sequence[str] = ()
 
 
+def _widest(texts: Sequence[str]) -> int:
+    return max(width(printable(text)) for text in texts)
+
+
 def total_width(columns: Sequence[Column]) -> int:
     return sum(column.width + GAP for column in columns) - GAP
+
+
+def groups_of(columns: Sequence[Column]) -> list[list[Column]]:
+    """The columns of each group. One that is in no group stands alone."""
+    groups: list[list[Column]] = []
+    for label, run in groupby(columns, lambda column: column.group):
+        groups += [list(run)] if label else [[column] for column in run]
+    return groups
 
 
 def words(header: str, cells: Sequence[str]) -> Column:

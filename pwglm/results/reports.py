@@ -22,6 +22,7 @@ class Reports(Effects):
         exponentiate: bool = False,
         compact: bool = False,
         full: bool = False,
+        fold: report.Fold = None,
     ) -> report.Summary:
         """The model as tables, to print or to export as Markdown, HTML or LaTeX.
 
@@ -38,9 +39,14 @@ class Reports(Effects):
         full : bool
             Print every region and change point. Otherwise more than a dozen regions
             are condensed to a page or two. `tables` is always complete.
+        fold : str, list of str or True
+            Terms to print as one line, such as a spline or a large factor: the number
+            of columns, and Wald's test that all are zero. True folds every term of
+            several columns.
         """
-        model = self._model
-        return report.summarise(model, digits, alpha, exponentiate, compact, full)
+        return report.summarise(
+            self._model, digits, alpha, exponentiate, compact, full, fold
+        )
 
     def tidy(self, *, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
         """A row for each coefficient, as broom's `tidy`. Warns of empty regions."""
@@ -68,3 +74,6 @@ class Reports(Effects):
 
     def _repr_html_(self) -> str:
         return report.overview(self._model).as_html()
+
+    def _repr_markdown_(self) -> str:
+        return report.overview(self._model)._repr_markdown_()

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from pwglm.report.table import Column, Page, Table
+from pwglm.report.formats.groups import Cell, Row, rows_of
+from pwglm.report.table import Column, Page, Table, total_width
 from pwglm.report.text import printable
 
 # Styles are inline because notebooks and repository pages remove style sheets.
@@ -16,11 +17,15 @@ _CELL = "border:none;vertical-align:top;padding:.15em .6em"
 _TEXT = "text-align:left;overflow-wrap:anywhere"
 _NUMBER = "text-align:right;white-space:nowrap"
 _MARK = "text-align:left;white-space:nowrap;padding-left:0"
+_CENTRED = "text-align:center;padding:.15em 1.1em"
+_HANGING = "display:inline-block;width:0;white-space:nowrap"
 _SMALL = "margin:.2em 0;font-size:.92em"
+_WIDE_PAGE = 120  # characters of a comparison that the fragment's 60 em hold
 
 
 def as_html(page: Page) -> str:
-    parts = [f'<p style="margin:0 0 .5em;font-size:1.15em"><b>{page.title}</b></p>']
+    heading = f'<p style="margin:0 0 .5em;font-size:1.15em"><b>{page.title}</b></p>'
+    parts = [heading] if page.title else []
     parts += [part for table in page.tables for part in _parts(table)]
     if page.notes:
         items = "".join(f"<li>{_escape(note)}</li>" for note in page.notes)
@@ -44,10 +49,42 @@ def _title(text: str) -> str:
 def _parts(table: Table) -> Iterator[str]:
     if table.title:
         yield _title(table.title)
-    for columns in table.flowing_pieces():
-        yield _piece(columns, table.has_header)
+    if table.has_groups:
+        yield from map(_grouped, table.pieces(_WIDE_PAGE))
+    else:
+        for columns in table.flowing_pieces():
+            yield _piece(columns, table.has_header)
     for note in table.notes:
         yield f'<p style="{_SMALL}">{_escape(note)}</p>'
+
+
+def _grouped(columns: Sequence[Column]) -> str:
+    rows = rows_of(columns)
+    head = [_row(rows.labels, "th", is_underlined=bool(rows.headers))]
+    head += [_row(row, "th") for row in rows.headers]
+    parts = [f'<thead style="border-bottom:{_RULE}">', *head, "</thead>"]
+    for part in filter(None, (rows.body, rows.foot)):
+        lines = [_row(row, "td") for row in part]
+        parts += [f'<tbody style="border-bottom:{_RULE}">', *lines, "</tbody>"]
+    opening = f'<table style="{_TABLE};border-top:{_RULE}">'
+    return "\n".join([opening, *parts, "</table>"])
+
+
+def _row(row: Row, tag: str, *, is_underlined: bool = False) -> str:
+    cells = [_cell(tag, _TEXT, row[0].text)]
+    cells += [_centred(cell, tag, is_underlined) for cell in row[1:]]
+    return f'<tr style="background:none">{"".join(cells)}</tr>'
+
+
+def _centred(cell: Cell, tag: str, is_underlined: bool) -> str:
+    style, text = f"{_CELL};{_CENTRED}", _escape(cell.text)
+    if cell.mark:
+        text += f'<span style="{_HANGING}">{cell.mark}</span>'
+    if is_underlined:  # inside the padding, so that each group's line is its own
+        text = f'<div style="border-bottom:{_RULE}">{text}</div>'
+    elif len(cell.text) <= total_width(cell.columns):
+        style += ";white-space:nowrap"
+    return f'<{tag} colspan="{len(cell.columns)}" style="{style}">{text}</{tag}>'
 
 
 def _piece(columns: Sequence[Column], has_header: bool) -> str:

@@ -4,12 +4,14 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from pwglm.report.table import PAGE, Column, Page, Table
+from pwglm.report.formats.groups import Cell, Row, rows_of
+from pwglm.report.table import GAP, PAGE, Column, Page, Table, total_width
 from pwglm.report.text import width, wrap
 
 
 def as_text(page: Page) -> str:
-    parts = [f"{page.title}\n{'=' * len(page.title)}", *map(_table, page.tables)]
+    parts = [f"{page.title}\n{'=' * len(page.title)}"] if page.title else []
+    parts += map(_table, page.tables)
     if page.notes:
         notes = ["- " + "\n  ".join(wrap(note, PAGE - 2)) for note in page.notes]
         parts.append("\n".join(["Notes", *notes]))
@@ -17,9 +19,46 @@ def as_text(page: Page) -> str:
 
 
 def _table(table: Table) -> str:
-    body = "\n\n".join(_piece(piece, table.has_header) for piece in table.pieces())
+    body = "\n\n".join(
+        _grouped(piece) if table.has_groups else _piece(piece, table.has_header)
+        for piece in table.pieces()
+    )
     notes = [line for note in table.notes for line in wrap(note, PAGE)]
     return "\n".join(filter(None, [*wrap(table.title, PAGE), body, *notes]))
+
+
+def _grouped(columns: Sequence[Column]) -> str:
+    rows, rule = rows_of(columns), "-" * total_width(columns)
+    lines = [rule, *_lines(rows.labels)]
+    if rows.headers:
+        under = ("-" * total_width(cell.columns) for cell in rows.labels[1:])
+        lines.append((" " * GAP).join([" " * columns[0].width, *under]))
+    for part in (rows.headers, *filter(None, (rows.body, rows.foot))):
+        lines += [*(line for row in part for line in _lines(row)), rule]
+    return "\n".join(lines)
+
+
+def _lines(row: Row) -> list[str]:
+    widths = [total_width(cell.columns) for cell in row]
+    return [
+        (" " * GAP)
+        .join(t + " " * (w - width(t)) for t, w in zip(line, widths, strict=True))
+        .rstrip(" ")
+        for line in zip_longest(*map(_placed, row), fillvalue="")
+    ]
+
+
+def _placed(cell: Cell) -> list[str]:
+    """A cell's lines. In a group they are centred, as far as the stars allow."""
+    room = total_width(cell.columns)
+    lines = wrap(cell.text, room)
+    if not cell.columns[0].group:
+        return lines
+    spares = [room - width(line) for line in lines]
+    return [
+        " " * min(spare // 2, spare - len(cell.mark)) + line + cell.mark
+        for line, spare in zip(lines, spares, strict=True)
+    ]
 
 
 def _piece(columns: Sequence[Column], has_header: bool) -> str:
