@@ -111,7 +111,7 @@ class CoefficientTables:
             for column in cells:
                 column[k] = ""
             cells[0][k] = counted(rows["n_folded"].iloc[k], "column")
-            statistics[k] = f"{'F' if self.model.uses_t else 'Chisq'} = {statistics[k]}"
+            statistics[k] = f"{'F' if letter == 't' else 'Chisq'} = {statistics[k]}"
             if np.isnan(p_values.iloc[k]):
                 statistics[k] = tails[k] = ""
         return [

@@ -38,7 +38,8 @@ class Summary:
         A model has five: 0, the fit statistics of `glance`; 1, the coefficients by
         (region, term), as in statsmodels; 2, the change points; 3, the regions; and 4,
         the parts of the MDL. With `fold`, a sixth has the joint tests. A bootstrap has
-        two: 0, how often each variable was split; and 1, where. `compare` lists its own.
+        two: 0, how often each variable was split; and 1, where. For a comparison, see
+        `compare`.
         """
         return [frame.copy() for frame in self._frames]
 
@@ -73,4 +74,4 @@ class Summary:
         Notebooks prefer the HTML. There is no `_repr_latex_`: Quarto would pass it
         over, and VS Code would give it to a screen reader as if it were an equation.
         """
-        return formats.as_markdown(self._page, has_heading=False)
+        return formats.as_cell_output(self._page)

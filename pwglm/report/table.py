@@ -27,7 +27,7 @@ class Column:
     foot: Sequence[str] = ()
     """The group's cells below the column's own. In the first column, their names."""
     least: int = 0
-    """The width that the group's label and foot need of this column."""
+    """A width that it needs beyond its cells', as for its group's label and foot."""
 
     @property
     def mark_width(self) -> int:
@@ -40,7 +40,8 @@ class Column:
         if self.group:  # a star follows its cell, and has no room set aside
             marked = map("".join, zip_longest(self.cells, self.marks, fillvalue=""))
             return max(self.least, _widest([self.header, self.subheader, *marked]))
-        return _widest([self.header, *self.cells, *self.foot]) + self.mark_width
+        widest = _widest([self.header, *self.cells, *self.foot])
+        return max(self.least, widest + self.mark_width)
 
     def within(self, limit: int) -> "Column":
         return replace(self, limit=limit) if self.width > limit else self
@@ -120,7 +121,8 @@ def groups_of(columns: Sequence[Column]) -> list[list[Column]]:
     """The columns of each group. One that is in no group stands alone."""
     groups: list[list[Column]] = []
     for label, run in groupby(columns, lambda column: column.group):
-        groups += [list(run)] if label else [[column] for column in run]
+        members = list(run)
+        groups += [members] if label else [[column] for column in members]
     return groups
 
 

@@ -32,33 +32,41 @@ def has_long_rules(entry: Entry) -> bool:
 
 
 def columns(
-    entry: Entry, terms: Sequence[str], digits: int, stars: bool
+    entry: Entry,
+    terms: Sequence[str],
+    digits: int,
+    *,
+    stars: bool,
+    is_beside_regions: bool,
 ) -> list[Column]:
     found = []
-    for header, subheader, regions in _headers(entry):
+    for header, subheader, regions in _headers(entry, is_beside_regions):
         lines = entry.lines[entry.lines["region"].isin(regions)]
         by_term = {line.term: line for line in lines.itertuples()}
-        cells, marks = [], []
+        cells: list[str] = []
+        marks: list[str] = []
         for term in terms:
             line = by_term.get(term)
             cells += _cells(line, entry, digits) if line else ("", "")
-            is_starred = stars and line and not line.n_folded
-            marks += [_stars(line.p_value) if is_starred else "", ""]
+            marks += [_stars(line) if line and stars else "", ""]
         found.append(Column(header, cells, marks=marks, subheader=subheader))
     return found
 
 
-def _headers(entry: Entry) -> Iterator[tuple[str, str, list[int]]]:
+def _headers(
+    entry: Entry, is_beside_regions: bool
+) -> Iterator[tuple[str, str, list[int]]]:
     """A column's header and subheader, and the regions in it; 0 is the shared."""
     model = entry.model
     if not entry.is_split:
-        yield flag_of(model.region_fits[0]), "", [0, 1]
+        name = "all rows" if is_beside_regions else ""
+        yield f"{name} {flag_of(model.region_fits[0])}".strip(), "", [0, 1]
         return
     if (entry.lines["region"] == 0).any():
-        yield "Shared", "", [0]
+        yield "shared", "", [0]
     is_numbered = has_long_rules(entry)
     for r, region in enumerate(model.region_fits):
-        name = f"Region {r + 1}" if is_numbered else model.regions.rules[r]
+        name = f"region {r + 1}" if is_numbered else model.regions.rules[r]
         yield f"{name} {flag_of(region)}".rstrip(), f"n = {region.nobs:,.0f}", [r + 1]
 
 
@@ -74,6 +82,6 @@ def _cells(line: Any, entry: Entry, digits: int) -> tuple[str, str]:
     return estimate, f"({error})"
 
 
-def _stars(p: float) -> str:
-    """Without the summary's dot, which a printed page would pass for a full stop."""
-    return numerals.stars(p).strip(".")
+def _stars(line: Any) -> str:
+    """A folded term has its p-value instead. The summary's dot is not used in print."""
+    return "" if line.n_folded else numerals.stars(line.p_value).strip(".")

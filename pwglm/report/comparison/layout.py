@@ -48,8 +48,11 @@ def compare(
     rows = foot.rows(entries, points, digits)
     names = [line for term in terms for line in (term, "")]
     columns = [Column("", names, numeric=False, foot=[row.name for row in rows])]
+    is_any_split = any(entry.is_split for entry in entries)
     for k, entry in enumerate(entries):
-        own = estimates.columns(entry, terms, digits, stars)
+        own = estimates.columns(
+            entry, terms, digits, stars=stars, is_beside_regions=is_any_split
+        )
         columns += _grouped(own, entry.label, [row.cells[k] for row in rows])
     has_blanks = not all(cell for each in columns[1:] for cell in each.cells[::2])
     below = notes(entries, points, stars=stars, has_blanks=has_blanks)
@@ -62,8 +65,8 @@ def _ratio(label: str, model: Model) -> str:
         return ratio_of(model)
     except InputError as error:
         raise InputError(
-            f"Model {label} has no ratios: {error} Leave that model out, or compare "
-            "them all without exponentiate."
+            f"Model {label} has no ratios: {error} Or compare the others without "
+            "that model."
         ) from None
 
 

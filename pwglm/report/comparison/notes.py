@@ -25,9 +25,8 @@ def notes(
     key += folding.legend([entry.folding for entry in entries])
     flags = {coefficients.flag_of(r) for e in entries for r in e.model.region_fits}
     key += [f"{f} {meaning}" for f, meaning in coefficients.FLAGS.items() if f in flags]
-    if stars:
-        key.append(STARS)
-    return [" ".join(key), *_by_models(entries), *_incomparable(entries)]
+    paragraphs = [" ".join(key), *_by_models(entries), *_incomparable(entries)]
+    return [STARS, *paragraphs] if stars else paragraphs
 
 
 def _brackets(entries: Sequence[Entry]) -> str:

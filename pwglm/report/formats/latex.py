@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pwglm.report.formats.groups import Cell, Row, rows_of
 from pwglm.report.table import Column, Page, Table, total_width
@@ -9,7 +10,8 @@ from pwglm.report.text import printable, width, wrap
 
 _PAGE = 78  # digits across an article's text, in footnote size
 _PAGE_OF_NUMBERS = 88  # characters, since points, brackets and stars are narrow
-_NARROWING = _PAGE / _PAGE_OF_NUMBERS
+_NARROWING = 0.8  # of a box among such numbers, since it does not shrink with the font
+_POWER_WIDTH = 2  # digits
 _MOST_LINES = 40  # a tabular cannot break across pages
 _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -77,10 +79,18 @@ def _parts(table: Table) -> Iterator[str]:
         for columns in table.pieces(_PAGE_OF_NUMBERS):
             yield from _grouped(columns)
     else:
-        for columns in table.pieces(_PAGE):
+        widened = replace(table, columns=list(map(_with_room, table.columns)))
+        for columns in widened.pieces(_PAGE):
             yield from _tabulars(columns, table.has_header)
     for note in table.notes:
         yield r"\nopagebreak\smallskip " + _escape(note) + r"\par"
+
+
+def _with_room(column: Column) -> Column:
+    """For powers of ten, which are wider than the e that they replace."""
+    if column.numeric and any(re.search(r"\de[-+]", cell) for cell in column.cells):
+        return replace(column, least=column.width + _POWER_WIDTH)
+    return column
 
 
 def _grouped(columns: Sequence[Column]) -> Iterator[str]:

@@ -14,7 +14,7 @@ _SPECIAL = re.compile(
     r"[\\`*_\[|$~^@]|<(?=[^\s=])|&(?=\S)|^[>#]|(?<=-)-|(?<=\.)\.|(?<=\{\{)<"
 )
 # What would make a list, a caption or a div of a paragraph that began with it.
-_OPENING = re.compile(r"^(\(?\w+(?=[.)](?: |$))|(?=[-+:]))")
+_OPENING = re.compile(r"^(\(?(?:\d+|[a-z]|[ivxlcdm]+)(?=[.)](?: |$))|(?=[-+:]))", re.I)
 _ENTITIES = {"<": "&lt;", "&": "&amp;"}
 
 
@@ -24,7 +24,10 @@ def as_markdown(page: Page, *, has_heading: bool = True) -> str:
     parts = [title] if page.title else []
     parts += [part for table in page.tables for part in _parts(table)]
     if page.notes:
-        parts += ["**Notes**", "\n".join(f"- {_paragraph(note)}" for note in page.notes)]
+        parts += [
+            "**Notes**",
+            "\n".join(f"- {_paragraph(note)}" for note in page.notes),
+        ]
     return "\n\n".join(parts) + "\n"
 
 
