@@ -27,7 +27,7 @@ from statsmodels.genmod.families.links import (
 from pwglm import simulate
 from pwglm.api import load, pwglm
 from pwglm.errors import PWGLMError, PWGLMWarning
-from pwglm.results import PWGLMResults
+from pwglm.results import PWGLMResults, compare
 from pwglm.search import Control
 
 __version__ = "0.2.0"
@@ -56,6 +56,7 @@ __all__ = [
     "Probit",
     "Sqrt",
     "Tweedie",
+    "compare",
     "load",
     "pwglm",
     "simulate",

@@ -46,7 +46,7 @@ class SplitTest:
     simulated: Floats = field(repr=False)
 
     def __repr__(self) -> str:
-        is_bound = self.statistic > self.simulated.max()
+        is_bound = bool(self.statistic > self.simulated.max())
         return (
             "Test of no change against one split\n"
             f"Largest likelihood ratio: {self.statistic:.2f}, at {self.rule}\n"

@@ -142,3 +142,6 @@ class Bootstrap:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+    def _repr_markdown_(self) -> str:
+        return self.summary()._repr_markdown_()
