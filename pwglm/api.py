@@ -25,7 +25,7 @@ def pwglm(
     max_regions: int | None = None,
     shared: str | Iterable[str] | None = None,
     absorb: str | Iterable[str] | None = None,
-    kinks: str | Iterable[str] | None = None,
+    kinks: str | Iterable[str] | Mapping[str, Any] | None = None,
     level: float | None = None,
     cov_type: str = "nonrobust",
     cov_kwds: Mapping[str, Any] | None = None,
@@ -38,6 +38,7 @@ def pwglm(
     freq_weights: Any = None,
     offset: Any = None,
     exposure: Any = None,
+    sampling_weights: Any = None,
     missing: Literal["drop", "raise"] = "drop",
     separation: Literal["firth", "mle"] = "firth",
     search: Literal["auto", "bpso", "exact"] = "auto",
@@ -66,6 +67,8 @@ def pwglm(
         terms named as shared.
     change_points : dict
         Fixes the partition: ``{"age": [7, 28]}``, or ``{}`` for the unsplit model.
+        With `n_change_points` or `level`, the given ones are held and count, and the
+        rest are searched.
     n_change_points : dict
         Fixes the counts, 0 for variables not named. Only the locations are searched.
     max_change_points : int or dict
@@ -79,10 +82,11 @@ def pwglm(
     absorb : str or list of str
         Factors whose levels have shared fixed effects: ``"firm + year"``. They are
         never made into columns, so may have any number of levels.
-    kinks : str or list of str
+    kinks : str, list of str or dict
         Split variables along which only their own slope changes, and the pieces meet.
         With "auto" the criterion chooses kinks or jumps for each numeric or date term.
-        Selection may make a piece flat; ``select=False`` keeps every slope.
+        Selection may make a piece flat; ``select=False`` keeps every slope. A dict
+        gives each variable a `Kink`, as in ``{"dose": Kink(flat="last")}``.
     level : float
         Robust tests at this level, such as 0.05, decide which change points there are,
         in place of the criterion. Clusters or serial correlation need `cov_type` too.
@@ -91,7 +95,9 @@ def pwglm(
     cov_kwds : dict
         For "cluster", ``{"groups": "firm"}``, or a list of two. For "HAC",
         "maxlags", by default 4 (T / 100)^(2/9) for T times, and "time" if the rows are
-        not in order. Both take "use_correction".
+        not in order. Both take "use_correction". A survey's clusters are nested in its
+        strata: ``{"groups": "psu", "strata": "stratum"}``. With strata alone, the rows
+        are the units that were drawn.
     min_size : int or float
         The fewest observations in a region; below 1, a share of them. By default twice
         the number of design columns that may vary, and at least 10.
@@ -107,6 +113,10 @@ def pwglm(
         the binomial, Poisson and negative binomial families, and otherwise pooled.
     weights, freq_weights, offset, exposure : str or array
         A column name, or a value for each row. `weights` are R's prior weights.
+    sampling_weights : str or array
+        A survey's weights. Their scale means nothing, a row counts as one observation,
+        and errors are robust: HC1, unless `cov_type` says more. The criterion's penalty
+        grows by Kish's design effect. For a subpopulation, give the other rows 0.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
     separation : {"firth", "mle"}

@@ -12,9 +12,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 C = TypeVar("C", bound=type)
 
 SURVEY_ADVICE = (
-    "For a survey, cluster by the sampling units within their strata: "
-    'cov_type="cluster", cov_kwds={"groups": "strata:psu"}. That leaves out the gain '
-    "from stratifying, so the errors tend to be a little large."
+    'For a survey, write sampling_weights="weight", cov_type="cluster", '
+    'cov_kwds={"groups": "psu", "strata": "stratum"}.'
 )
 
 # Some of R's keywords, the argument that the function must have for the advice to
@@ -49,13 +48,8 @@ _ADVICE = (
         'Write cov_type="cluster", cov_kwds={"groups": "firm"}.',
     ),
     ("groups time maxlags", "cov_kwds", "It goes in cov_kwds=, with cov_type=."),
-    ("strata stratum psu ids design", "cov_type", SURVEY_ADVICE),
-    (
-        "sampling_weights survey_weights pweights pweight",
-        "cov_type",
-        "Give them as weights=, divided by their mean, with level=0.05 and "
-        'cov_type="HC1" or "cluster".',
-    ),
+    ("strata stratum psu ids design nest", "cov_type", SURVEY_ADVICE),
+    ("survey_weights pweights pweight", "cov_type", "Write sampling_weights=."),
     (
         "index panel_id",
         "absorb",

@@ -40,7 +40,7 @@ class Sample:
     """(n, p) in Fortran order. The intercept, if there is one, is column and term 0."""
     terms: tuple[Term, ...]
     weights: Floats
-    """(n,) Prior weights, binomial trials included: statsmodels' `var_weights`."""
+    """(n,) Prior weights, with binomial trials and `sampling`: `var_weights`."""
     frequencies: Floats
     """(n,) How many observations each row stands for: statsmodels' `freq_weights`."""
     trials: Floats
@@ -61,6 +61,13 @@ class Sample:
     """(n,) The rank of each row's time, if HAC errors were given one."""
     resolves_collinear: bool = True
     """False for a model of release 0.1.0, which aliased nearly collinear columns."""
+    sampling: Floats | None = None
+    """(n,) A survey's sampling weights, scaled to a mean of 1."""
+    strata: Ints | None = None
+    """(n,) Each row's stratum. There is then one way of clustering, whose codes run
+    stratum by stratum; where rows were drawn singly, each is a cluster."""
+    stratum_sizes: Ints | None = None
+    """For each stratum, the clusters that were drawn, with or without rows here."""
 
     def __post_init__(self) -> None:
         if not self.n_levels:
@@ -77,6 +84,22 @@ class Sample:
         return self.weights * self.frequencies
 
     @property
+    def prior_weights(self) -> Floats:
+        """(n,) The part of the weights that says how precise a row is."""
+        return self.weights if self.sampling is None else self.weights / self.sampling
+
+    @property
+    def is_survey(self) -> bool:
+        return self.sampling is not None or self.strata is not None
+
+    @property
+    def weighting_effect(self) -> float:
+        """Kish's design effect: how far sampling weights inflate a likelihood ratio."""
+        if self.sampling is None:
+            return 1.0
+        return float(np.mean(self.sampling**2) / np.mean(self.sampling) ** 2)
+
+    @property
     def is_binary(self) -> bool:
         """Whether every response is 0 or 1, whatever its weight."""
         return is_binary(self.y)
@@ -84,7 +107,8 @@ class Sample:
     @property
     def copies(self) -> Floats:
         """How many independent outcomes, all alike, each row stands for."""
-        return self.frequencies * (self.trials if self.is_binary else 1)
+        is_table = self.is_binary and not self.is_survey
+        return self.frequencies * (self.trials if is_table else 1)
 
     def take(self, rows: Ints) -> "Sample":
         """The given rows. They keep their codes, so some codes may go unused."""
@@ -100,6 +124,8 @@ class Sample:
             absorbed=tuple(codes[rows] for codes in self.absorbed),
             clusters=tuple(codes[rows] for codes in self.clusters),
             times=None if self.times is None else self.times[rows],
+            sampling=None if self.sampling is None else self.sampling[rows],
+            strata=None if self.strata is None else self.strata[rows],
         )
 
     def with_terms(self, positions: Sequence[int]) -> "Sample":

@@ -14,6 +14,7 @@ from scipy import sparse
 from pwglm.core.absorbed import Absorber
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.strata import Strata
 from pwglm.fitting.fit import Fit
 from pwglm.fitting.sandwich import POWERS, by_coordinate, correction
 
@@ -111,7 +112,9 @@ class Influence:
     def fewest_units(self, codes: Ints) -> float:
         """A bound that `effective_units` cannot go under, for any estimate."""
         most = np.bincount(codes, self._own / self._copies).max()
-        return 1 / most / (self.dependence.maxlags + 1)
+        if (sampling := self.sample.sampling) is not None:
+            most *= sampling.max() / sampling.min()
+        return self._independent_share / most
 
     def effective_units(self, weights: sparse.csr_array, codes: Ints) -> float:
         """The number of equal units that would share an estimate's variance as evenly.
@@ -120,7 +123,14 @@ class Influence:
         """
         squares = self._pull(weights) ** 2
         spread = (np.bincount(codes, squares / np.sqrt(self._copies)) ** 2).sum()
-        return 1 / spread / (self.dependence.maxlags + 1)
+        return self._independent_share / spread
+
+    @cached_property
+    def _independent_share(self) -> float:
+        """Of the units: a window of times counts once, and each stratum costs one."""
+        if strata := Strata.of(self.sample):
+            return max(strata.df, 1) / max(len(strata.of_cluster) - 1, 1)
+        return 1 / (self.dependence.maxlags + 1)
 
     def moments(self, weights: sparse.csr_array, codes: Ints) -> tuple[float, float]:
         """A sandwich's mean over the true variance, and its degrees of freedom.
@@ -141,11 +151,16 @@ class Influence:
         mean = C.power(2).sum() - P.power(2).sum()
         square = (C @ C.T * S).sum() - 2 * (S @ P * P).sum() + _gram(P).power(2).sum()
         factor = correction(self.fit, self.sample, self.dependence, codes)
-        return float(factor * mean), float(max(mean**2 / square, 1.0))
+        df = mean**2 / square
+        if self.sample.strata is not None:
+            df *= self._independent_share
+        return float(factor * mean), float(max(df, 1.0))
 
     def _pull(self, weights: sparse.csr_array) -> Floats:
         """Each row's part in an estimate, scaled to a variance of 1."""
         pull = self._columns[:, weights.indices] @ weights.data
+        if self.sample.sampling is not None:  # a heavier row is no more precise
+            pull *= np.sqrt(self.sample.sampling)
         return pull / np.linalg.norm(pull)
 
     @cached_property

@@ -6,6 +6,7 @@ from scipy import sparse
 from pwglm.core.absorbed import Levels, is_nested
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.strata import Strata
 from pwglm.families import FamilySpec, derivatives
 from pwglm.fitting.fit import Fit
 
@@ -37,6 +38,8 @@ def meat(
         rest = 1 - fit.leverages(sample) / sample.frequencies
         gradients /= np.where(rest > 1e-10, rest, np.inf) ** power
     scores = by_coordinate(fit, sample, gradients)
+    if strata := Strata.of(sample):
+        return strata.variance(scores)
 
     def one_way(codes: Ints | None) -> Floats:
         sums = scores if codes is None else summing(codes) @ scores
@@ -63,6 +66,8 @@ def correction(
     if codes is None or dependence.cov_type != "cluster":
         return float(n / df)
     count = codes.max() + 1
+    if sample.strata is not None:  # about what centring within the strata comes to
+        return float(count / (count - 1))
     return float((n - 1) / df * count / (count - 1))
 
 

@@ -1,14 +1,13 @@
 """From a formula and data to a frame."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Bools, Floats, Sample
+from pwglm.core.sample import Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
 from pwglm.frame import edition
@@ -22,24 +21,17 @@ from pwglm.frame.data.arguments import (
     read_labels,
     read_names,
 )
-from pwglm.frame.data.columns import plain
-from pwglm.frame.data.dataset import Dataset, Rows, column_array
+from pwglm.frame.data.dataset import Dataset, Rows
 from pwglm.frame.data.history import as_table, with_history
 from pwglm.frame.data.strays import quoting_strays, refuse_strays
-from pwglm.frame.design.labels import (
-    cluster_codes,
-    crossed_name,
-    learn_labels,
-    time_ranks,
-    warn_of_strata,
-    warn_of_twin_labels,
-)
 from pwglm.frame.design.matrix import Design, plan_design
 from pwglm.frame.design.naming import shared_positions
 from pwglm.frame.design.predictors import Categorical, Numeric, learn_predictor
 from pwglm.frame.design.response import binomial_weights
+from pwglm.frame.design.survey import with_sampling_weights
 from pwglm.frame.formula.terms import split_formula
 from pwglm.frame.frame import Factor, Frame
+from pwglm.frame.labelling import Labelling, check_labels
 from pwglm.frame.lags import Lag, LagResolver, history, lagged_columns
 from pwglm.frame.lags.order import RowOrder
 from pwglm.frame.newdata import Recipe
@@ -59,10 +51,13 @@ def build_frame(
     freq_weights: Any = None,
     offset: Any = None,
     exposure: Any = None,
+    sampling_weights: Any = None,
     shared: Any = None,
     absorb: Any = None,
     groups: Any = None,
     time: Any = None,
+    strata: Any = None,
+    drawn: Floats | None = None,
     missing: str = "drop",
     is_serial: bool = False,
     scope: Mapping[str, Any] = MappingProxyType({}),
@@ -72,17 +67,22 @@ def build_frame(
     Rows that are missing, carry no weight or are uninformative go first, so that no
     transform sees them. `scope` holds the caller's functions and constants.
     `is_serial` says that the errors are HAC, for which the order of the rows matters.
+    `drawn` is a `Frame.drawn`, if the data are only the rows that a frame kept.
     """
     formula = formula_text(formula)
     split_formula(formula)
     _check_exposure(exposure, family)
     dataset, split_on = Dataset(data), read_names("split_on", split_on, "z1 + z2")
     shared = read_names("shared", shared, ". - x")
-    named, numbers = _read_numbers(dataset, weights, freq_weights, offset, exposure)
-    labelled, arrays = _read_labels(dataset, absorb, groups, time)
+    named, numbers = _read_numbers(
+        dataset, weights, freq_weights, offset, exposure, sampling_weights
+    )
+    labelled, arrays = _read_labels(dataset, absorb, groups, time, strata)
     given = Given(numbers, arrays)
     resolver = LagResolver(dataset, scope)
     variables = bind(formula, split_on, named, labelled, resolver)
+    labelling = Labelling(variables, given, dataset)
+    labelling.check_design(is_serial=is_serial)
     lags = tuple(resolver.lags.values())
     lagged = lagged_columns(lags)
     _check_lagged_text(variables, dataset, lagged)
@@ -97,8 +97,8 @@ def build_frame(
             variables.splits, used.rows, variables.declared_factors, checked
         )
         sample = _sample(variables, used, design, encoded, splits, codes)
-    labels = {key: _used_labels(key, arrays[key], used.keep) for key in arrays}
-    _check_labels(variables, lags, labels, dataset, used.rows)
+    labels = labelling.arrays(used.keep)
+    check_labels(variables, lags, labels, dataset, used.rows)
     errors_trust_order = is_serial and time is None
     if errors_trust_order or any(lag.time is None for lag in lags):
         order = RowOrder(variables, labels, dataset, used.rows)
@@ -108,7 +108,7 @@ def build_frame(
     kept = {key: used.arguments[key].copy() for key in numbers}
     names = labelled if shared is None else {**labelled, "shared": shared}
     return Frame(
-        sample=_with_labels(sample, variables, labels, used.rows),
+        sample=labelling.applied(sample, used, drawn),
         formula=formula,
         response=variables.response.name,
         success=used.response.success,
@@ -162,7 +162,7 @@ def _read_numbers(
 def _read_labels(
     dataset: Dataset, absorb: Any, *values: Any
 ) -> tuple[dict[str, Names], dict[str, list[pd.Series]]]:
-    """The same for absorb, groups and time."""
+    """The same for absorb, groups, time and strata."""
     named, arrays = {"absorb": read_names("absorb", absorb, "firm + year")}, {}
     for (key, title), value in zip(LABEL_ARGUMENTS.items(), values, strict=True):
         if is_named(value, dataset):
@@ -170,11 +170,6 @@ def _read_labels(
         elif value is not None:
             arrays[key] = read_labels(title, value, dataset)
     return {key: names for key, names in named.items() if names is not None}, arrays
-
-
-def _used_labels(key: str, columns: list[pd.Series], keep: Bools) -> list[pd.Series]:
-    title = LABEL_ARGUMENTS[key]
-    return [plain(column_array(each)[keep], title, key == "groups") for each in columns]
 
 
 def _check_lagged_text(
@@ -187,48 +182,6 @@ def _check_lagged_text(
         is_bare_lag = each.is_column and each.name in lagged
         if is_bare_lag and each.name not in variables.declared_factors:
             refuse_strays(dataset, each.name, lagged[each.name])
-
-
-def _check_labels(
-    variables: Variables,
-    lags: tuple[Lag, ...],
-    arrays: Mapping[str, list[pd.Series]],
-    dataset: Dataset,
-    rows: Rows,
-) -> None:
-    """Those of absorbed factors, of clusters, and of the groups of lags."""
-    groups = variables.labels.get("groups", ())
-    warn_of_strata([crossed_name(factor) for factor in groups])
-    columns = {
-        each.expression.name: dataset.whole[each.expression.name]
-        for lag in lags
-        for each in lag.by
-        if each.expression.is_column
-    }
-    for factor in (*variables.labels.get("absorb", ()), *groups):
-        columns |= {e.name: rows.columns[e.name] for e in factor if e.is_column}
-    checked = {each.name for each in (*variables.predictors, *variables.splits)}
-    for name, column in columns.items():
-        if name not in checked and name not in variables.declared_factors:
-            warn_of_twin_labels(name, column)
-    for column in arrays.get("groups", ()):
-        warn_of_twin_labels(LABEL_ARGUMENTS["groups"], column, is_column=False)
-
-
-def _with_labels(
-    sample: Sample,
-    variables: Variables,
-    labels: Mapping[str, list[pd.Series]],
-    rows: Rows,
-) -> Sample:
-    found = {key: [[column] for column in labels[key]] for key in labels}
-    for key in LABEL_ARGUMENTS.keys() & variables.labels.keys():
-        found[key] = [learn_labels(factor, rows) for factor in variables.labels[key]]
-    return replace(
-        sample,
-        clusters=cluster_codes(found["groups"]) if "groups" in found else (),
-        times=time_ranks(found["time"]) if "time" in found else None,
-    )
 
 
 def _learn_design(variables: Variables, rows: Rows) -> tuple[Design, list[np.ndarray]]:
@@ -261,7 +214,7 @@ def _sample(
         offset += np.log(arguments["exposure"])
     X = design.matrix(encoded, n)
     _check_products(X, design, rows)
-    return Sample(
+    sample = Sample(
         y=used.y,
         X=X,
         terms=design.terms,
@@ -274,6 +227,9 @@ def _sample(
         absorbed=used.absorbed_codes,
         resolves_collinear=not edition.is_first(),
     )
+    if "sampling_weights" in arguments:
+        return with_sampling_weights(sample, arguments["sampling_weights"])
+    return sample
 
 
 def _check_products(X: Floats, design: Design, rows: Rows) -> None:

@@ -73,7 +73,7 @@ class Frame:
         return [k for k in self.data if self.objects.get(k) is Placeholder.INDEX_LEVEL]
 
     def label_names(self, argument: str) -> list[str]:
-        """What to print for each column of "groups" or of "time"; none if not given."""
+        """What to print for each column of "groups", "strata" or "time", if given."""
         factors = self.recipe.variables.labels.get(argument, ())
         n_arrays = len(self.recipe.labels.get(argument, ()))
         return [*map(crossed_name, factors), *["(array)"] * n_arrays]
@@ -140,7 +140,13 @@ class Frame:
             key: value if value is None or isinstance(value, str) else value.copy()
             for key, value in given.items()
         }
-        return {key: copies.get(key) for key in _ARGUMENTS}
+        return {key: copies.get(key) for key in _ARGUMENTS} | {"drawn": self.drawn}
+
+    @property
+    def drawn(self) -> Floats | None:
+        """For each row, the clusters that a survey drew in its stratum."""
+        strata, sizes = self.sample.strata, self.sample.stratum_sizes
+        return None if strata is None or sizes is None else sizes[strata].astype(float)
 
     def keep_terms(self, keep: Any) -> tuple[int, ...]:
         """The positions of the terms named: None, one name or several."""

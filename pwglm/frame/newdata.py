@@ -49,11 +49,11 @@ class Recipe:
     rows: Rows
     split_on: str | list[str] | None
     given: Mapping[str, str | Floats]
-    """weights, freq_weights, offset and exposure: a name, or the used rows' values."""
+    """Weights and the like: a name, or the used rows' values."""
     names: Mapping[str, Names] = field(default_factory=dict)
-    """Those of shared, absorb, groups and time that were given as names."""
+    """Those of shared, absorb, groups, strata and time that were given as names."""
     labels: Mapping[str, list[pd.Series]] = field(default_factory=dict)
-    """Those of groups and time that were given as arrays: the used rows' values."""
+    """Those of groups, strata and time that came as arrays: the used rows' values."""
     lags: tuple[Lag, ...] = ()
 
     @property

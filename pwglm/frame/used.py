@@ -77,12 +77,29 @@ def _gaps(variables: Variables, given: Given, dataset: Dataset) -> dict[str, Boo
     return gaps
 
 
+def _refuse_missing_weights(
+    variables: Variables, gaps: Mapping[str, Bools], dataset: Dataset
+) -> None:
+    """To drop such rows would leave out an unknown share of the population."""
+    names = ["sampling_weights"]
+    if named := variables.named.get("sampling_weights"):
+        names = [f"`{name}`" for name in (*named.columns, named.name)]
+    for gap in (gaps[name] for name in names if name in gaps):
+        if gap.any():
+            first = row_name(dataset.index, gap.argmax())
+            raise InputError(
+                f"sampling_weights is missing in {first} ({gap.sum()} of {len(gap)} "
+                "rows). Fill those in, with 0 for rows that are not to be used."
+            )
+
+
 def complete_rows(
     variables: Variables, given: Given, dataset: Dataset, missing: str
 ) -> Bools:
     if not len(dataset):
         raise InputError("The data have no rows.")
     gaps = _gaps(variables, given, dataset)
+    _refuse_missing_weights(variables, gaps, dataset)
     complete = np.ones(len(dataset), dtype=bool)
     for name, gap in gaps.items():
         if missing == "raise" and gap.any():

@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from pwglm.core import checks
 from pwglm.core.dependence import summing
 from pwglm.core.partition import ChangePoint
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.core.strata import Strata, of_part
 from pwglm.errors import InputError
 from pwglm.families.ranges import informative
 from pwglm.model import Model
@@ -37,6 +38,8 @@ class Halves(NamedTuple):
     regions: Regions
     """In the whole frame."""
     record: Holdout
+    survey: Sample | None = None
+    """The held rows with their own weights and strata, if the whole has strata."""
 
 
 def why_refused(model: Model) -> str | None:
@@ -54,9 +57,19 @@ def search_part(model: Model, share: float, seed: Any) -> Halves:
             "change_point_tests() allows for the search in a series."
         )
     share, sample = checks.number("share", share, high=1), model.frame.sample
-    held, searched = _divided(model, share, np.random.default_rng(checks.seed(seed)))
+    rng, survey = np.random.default_rng(checks.seed(seed)), None
+    if model.strata:
+        is_held, counts = _divided_in_strata(model.strata, share, rng)
+        held = is_held[model.strata.cluster_of_row].astype(float)
+        survey = of_part(sample, is_held, counts)
+        rest = of_part(sample, ~is_held, model.strata.sizes - counts)
+        units = "rows" if len(is_held) == len(held) else "clusters"
+        searched = f"{(~is_held).sum():,} other {units}"
+    else:
+        held, searched = _divided(model, share, rng)
+        rest = _remaining(sample, sample.frequencies - held)
     try:
-        structure, masks = _search(model, sample.frequencies - held)
+        structure, masks = _search(model, rest)
     except NoFit as error:
         raise InputError(
             f"holdout() found no model on the {searched} that it searched: {error}. "
@@ -67,7 +80,7 @@ def search_part(model: Model, share: float, seed: Any) -> Halves:
     else:  # only their kinds can differ
         regions = replace(model.regions, structure=structure)
     record = Holdout(masks, searched, *_compared(model.regions, regions))
-    return Halves(held, regions, record)
+    return Halves(held, regions, record, survey)
 
 
 def _divided(
@@ -86,6 +99,33 @@ def _divided(
     count = _count(share, total, _FEWEST_CLUSTERS, "independent clusters")
     is_held = rng.permutation(total) < count
     return frequencies * is_held[clusters], f"{total - count:,} other clusters"
+
+
+def _divided_in_strata(
+    strata: Strata, share: float, rng: np.random.Generator
+) -> tuple[Bools, Ints]:
+    """Which clusters are held out, and how many of those drawn in each stratum.
+
+    Each part gets at least one from every stratum, so both stand for the population.
+    """
+    _count(share, len(strata.of_cluster), _FEWEST_CLUSTERS, "independent clusters")
+    # Rounding the running total keeps the whole share right.
+    ends = np.floor(share * strata.sizes.cumsum() + rng.random())
+    counts = np.diff(ends, prepend=0).astype(np.intp).clip(1, strata.sizes - 1)
+    is_held = strata.shuffled(rng) < counts[strata.of_cluster]
+    _count(is_held.mean(), len(is_held), _FEWEST_CLUSTERS, "independent clusters")
+    return is_held, counts
+
+
+def _remaining(whole: Sample, frequencies: Floats) -> Sample:
+    rows = np.flatnonzero(frequencies)
+    sample = replace(whole.take(rows), frequencies=frequencies[rows])
+    if sample.sampling is None:
+        return sample
+    mean = sample.sampling.mean()
+    return replace(
+        sample, weights=sample.weights / mean, sampling=sample.sampling / mean
+    )
 
 
 def _count(share: float, total: int, fewest: int, units: str) -> int:
@@ -113,11 +153,9 @@ def _outermost_clusters(model: Model) -> Ints:
     return component[first]
 
 
-def _search(model: Model, frequencies: Floats) -> tuple[Structure, tuple[int, ...]]:
+def _search(model: Model, sample: Sample) -> tuple[Structure, tuple[int, ...]]:
     """The call's own search, on these observations, in the whole frame's codes."""
-    task, whole = model.task, model.frame.sample
-    rows = np.flatnonzero(frequencies)
-    sample = replace(whole.take(rows), frequencies=frequencies[rows])
+    task = model.task
     if sample.absorbed:
         sample = sample.take(np.flatnonzero(informative(task.settings.family, sample)))
     if not len(sample.y):

@@ -71,20 +71,28 @@ def _eta_squared(model: Model, gaps: Floats) -> float:
     The few rows nearest a jump may each be in another cluster, so the variance of
     independent rows counts where it is the larger.
     """
-    dependence, sample, fit = model.dependence, model.frame.sample, model.fit
+    sample, fit = model.frame.sample, model.fit
     scales = model.scales[fit.region_of_row]
     if fit.precisions is not None:
         scales = scales * fit.precisions[fit.region_of_row]
     if not (scales > 0).all():  # an exact fit
         return 1.0
     terms = gaps * gradients_of(fit, sample, model.options.family) / scales
-    sums = [summing(each) @ terms for each in dependence.groupings(sample)]
-    if dependence.is_serial:
-        sums = [windows(len(sums[0]), dependence.maxlags) @ sums[0]]
     alone = terms**2 @ (1 / sample.frequencies) * _shrinkage(model)
-    robust = max([float(alone), *(float(each @ each) for each in sums)])
+    robust = max([float(alone), *_grouped_variances(model, terms)])
     ratio = robust / max(float(gaps**2 @ (fit.information / scales)), 1e-300)
     return ratio if ratio < inf else 1.0
+
+
+def _grouped_variances(model: Model, terms: Floats) -> list[float]:
+    """Those of the terms' total, for each way in which rows depend on each other."""
+    if model.strata:
+        return [model.strata.variance(terms[:, None]).item()]
+    dependence = model.dependence
+    sums = [summing(each) @ terms for each in dependence.groupings(model.frame.sample)]
+    if dependence.is_serial:
+        sums = [windows(len(sums[0]), dependence.maxlags) @ sums[0]]
+    return [float(each @ each) for each in sums]
 
 
 def of_kink(model: Model, i: int) -> float:

@@ -101,7 +101,9 @@ def overfitting(model: Model) -> float:
 def scaled_for(model: Model) -> str | None:
     """What the ratios allow for beyond the dispersion, in words."""
     causes = []
-    if model.dependence.is_robust:
+    if model.strata:
+        causes.append("the survey's design")
+    elif model.dependence.is_robust:
         causes.append(f"{model.dependence.cov_type} errors")
     elif model.options.level is not None and model.jumps:
         causes.append("unequal variances near a jump")
@@ -120,6 +122,8 @@ def ratio_df(model: Model) -> float:
     if dependence.is_serial:
         n_times = dependence.n_units(model.frame.sample)
         df = min(df, _BARTLETT_DFS * n_times / (dependence.maxlags + 1))
+    elif model.strata:
+        df = min(df, model.strata.df)
     elif dependence.cov_type == "cluster":
         df = min(df, model.n_clusters - 1)
     return max(df, 1.0)

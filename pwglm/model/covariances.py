@@ -10,11 +10,11 @@ from pwglm.core.keywords import SURVEY_ADVICE
 from pwglm.core.sample import Sample
 from pwglm.errors import InputError, InputTypeError
 
-LABELS = ("groups", "time")
+LABELS = ("groups", "strata", "time")
 """The keys of `cov_kwds` that label rows, and so are read with the data."""
 
 _KEYS = {
-    "cluster": ("groups", "use_correction"),
+    "cluster": ("groups", "strata", "use_correction"),
     "HAC": ("maxlags", "time", "use_correction"),
 }
 _EXAMPLE = '{"groups": "firm"}'
@@ -28,6 +28,18 @@ def read_cov_type(cov_type: Any) -> str:
     return checks.one_of("cov_type", cov_type, COV_TYPES)
 
 
+def implied_cov_type(cov_type: Any, cov_kwds: Any, *, is_weighted: bool) -> str:
+    """A survey's strata, or its clusters, need no `cov_type` to be understood."""
+    cov_type = read_cov_type(cov_type)
+    given = cov_kwds if isinstance(cov_kwds, Mapping) else {}
+    has_groups, has_strata = (given.get(k) is not None for k in ("groups", "strata"))
+    if cov_type == "nonrobust" and (has_strata or (has_groups and is_weighted)):
+        return "cluster"
+    if cov_type == "HC1" and has_strata and not has_groups:
+        return "cluster"
+    return cov_type
+
+
 def read_cov_kwds(cov_type: Any, cov_kwds: Any) -> dict[str, Any]:
     cov_type, given = read_cov_type(cov_type), {} if cov_kwds is None else cov_kwds
     if not isinstance(given, Mapping):
@@ -39,13 +51,13 @@ def read_cov_kwds(cov_type: Any, cov_kwds: Any) -> dict[str, Any]:
     for key in given.keys() - keys:
         owner = next((name for name in _KEYS if key in _KEYS[name]), None)
         advice = f'It goes with cov_type="{owner}".' if owner else ""
-        if key in ("strata", "psu"):
+        if key in ("psu", "ids", "stratum", "weights"):
             advice = SURVEY_ADVICE
         raise InputError(
             f'cov_type="{cov_type}" takes no {key!r} in cov_kwds. '
             + (advice or f"It takes {', '.join(map(repr, keys)) or 'none'}.")
         )
-    if cov_type == "cluster" and "groups" not in given:
+    if cov_type == "cluster" and not given.keys() & {"groups", "strata"}:
         raise InputError(
             f"cov_type=\"cluster\" needs 'groups', as in cov_kwds={_EXAMPLE}."
         )
@@ -60,7 +72,14 @@ def dependence_of(
     cov_type: str, cov_kwds: Mapping[str, Any], sample: Sample
 ) -> Dependence:
     """As in statsmodels, clusters are corrected for their number, and lags are not."""
+    if cov_type == "nonrobust" and sample.sampling is not None:
+        cov_type = "HC1"
     is_corrected = cov_kwds.get("use_correction", cov_type == "cluster")
+    if sample.strata is not None and not is_corrected:
+        raise InputError(
+            "use_correction=False cannot be used with strata or sampling_weights: "
+            "the correction is a part of a survey's variance. Leave it out."
+        )
     dependence = Dependence(cov_type, cov_kwds.get("maxlags", 0), is_corrected)
     n_units = dependence.n_units(sample)
     if dependence.is_serial and "maxlags" not in cov_kwds:

@@ -10,6 +10,7 @@ from pwglm.core.criterion import CodeLength
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.strata import Strata
 from pwglm.families import inverse_link, log_likelihood
 from pwglm.fitting import (
     SHARED,
@@ -29,6 +30,10 @@ from pwglm.model.finding import Task
 from pwglm.model.options import Options
 from pwglm.scoring import BaseScanner, Floors, Settings, masks_of
 from pwglm.structure import Points, Regions, Structure, Structures
+
+_ENOUGH_DFS = 10
+"""A survey's degrees of freedom that further regions leave to its t tests. With fewer,
+the intervals of a few regions would be far too long, or not be defined."""
 
 
 @dataclass(frozen=True)
@@ -239,9 +244,30 @@ class Model:
     def test_dfs(self) -> Floats:
         """Those of each region's t tests, and last of the shared; inf for z tests."""
         dfs = np.append(self.dfs, self.df_resid)
+        if not self.uses_t:  # no region has a dispersion of its own
+            dfs[:] = self.df_resid
+        if self.strata:
+            return np.full(len(dfs), self._survey_df(self.strata))
         if self.dependence.cov_type == "cluster":
             dfs = np.minimum(dfs, self.n_clusters - 1)
-        return dfs if self.uses_t else np.full(len(dfs), np.inf)
+        return dfs if self.has_t_tests else np.full(len(dfs), np.inf)
+
+    @property
+    def has_t_tests(self) -> bool:
+        """A survey's variance is estimated, whatever the family."""
+        return self.uses_t or self.frame.sample.is_survey
+
+    @cached_property
+    def strata(self) -> Strata | None:
+        return Strata.of(self.frame.sample)
+
+    def _survey_df(self, strata: Strata) -> float:
+        """As in R's svyglm: the design's, less the coefficients but one."""
+        own = _own_counts(free_fit(self.fit))
+        whole = strata.df + 1 - self.fit.n_free
+        one_region = whole + own.sum() - own.max()
+        df = max(whole, min(one_region, _ENOUGH_DFS))
+        return float(max(min(df, strata.df, self.df_resid), 1))
 
     @cached_property
     def n_clusters(self) -> int:
@@ -297,7 +323,8 @@ class Model:
             count += self.jumps.n_regions - 1
         if self.options.family.is_estimated:
             count += 1
-        return float(per_parameter * count - 2 * self.llf)
+        price = per_parameter * self.frame.sample.weighting_effect
+        return float(price * count - 2 * self.llf)
 
 
 def _own_counts(fit: Fit) -> Ints:

@@ -18,6 +18,7 @@ DEFAULTS = {
     for field in fields(Options)
     if field.name not in ("family", "change_points", "control")
 }
+_SLIGHT_EFFECT = 1.005  # a design effect that would print as 1.00
 _METHODS = {
     "exact": "exact",
     "bpso": "particle swarm (BPSO)",
@@ -98,10 +99,16 @@ def clusters(model: Model) -> str:
     """Each way of clustering, with its number of clusters."""
     names = model.frame.label_names("groups")
     groupings = model.dependence.groupings(model.frame.sample)
-    return " and ".join(
-        f"{name.replace('(array)', 'an array')} ({counted(codes.max() + 1, 'cluster')})"
-        for name, codes in zip(names, groupings, strict=True)
+    unit = "cluster" if names else "unit"
+    ways = " and ".join(
+        f"{name.replace('(array)', 'an array')} ({counted(codes.max() + 1, unit)})"
+        for name, codes in zip(names or ["row"], groupings, strict=True)
     )
+    if not (model.strata and (names := model.frame.label_names("strata"))):
+        return ways
+    count = len(model.strata.sizes)
+    strata = "1 stratum" if count == 1 else f"{count:,} strata"
+    return f"{ways} within {names[0].replace('(array)', 'an array')} ({strata})"
 
 
 def times(model: Model) -> str:
@@ -116,12 +123,20 @@ def errors(model: Model) -> str:
     dependence = model.dependence
     if dependence.is_serial:
         return f"HAC, with {counted(dependence.maxlags, 'lag')} {times(model)}"
+    if model.strata:
+        return (
+            f"a survey's, by {clusters(model)}; the design has "
+            f"{counted(model.strata.df, 'degree')} of freedom, and t tests "
+            f"{model.test_dfs[0]:,.0f}"
+        )
     if dependence.cov_type == "cluster":
         df = model.n_clusters - 1
         tests = f"; t on {counted(df, 'degree')} of freedom"
         return f"clustered by {clusters(model)}" + tests * all(model.test_dfs == df)
     if model.options.level is not None and not dependence.is_robust:
         return "model-based, unlike the tests of change points; see cov_type"
+    if model.frame.sample.sampling is not None:
+        return f"{dependence.cov_type}, for the sampling weights"
     return f"{dependence.cov_type}, robust to unequal variances" * dependence.is_robust
 
 
@@ -130,6 +145,8 @@ def rows(model: Model) -> str:
     parts = [f"{used:,} used"]
     if round(model.nobs) != used:
         parts[0] += f", standing for {counted(model.nobs, 'observation')}"
+    if (effect := frame.sample.weighting_effect) > _SLIGHT_EFFECT:
+        parts[0] += f", with weights whose design effect is {effect:,.2f}"
     if frame.n_missing:
         parts.append(f"{frame.n_missing:,} dropped for missing values")
     if frame.n_ignored:

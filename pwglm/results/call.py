@@ -19,7 +19,12 @@ from pwglm.frame import (
 )
 from pwglm.inference.diagnostics import alerts
 from pwglm.model import Model
-from pwglm.model.covariances import LABELS, read_cov_kwds, read_cov_type
+from pwglm.model.covariances import (
+    LABELS,
+    implied_cov_type,
+    read_cov_kwds,
+    read_cov_type,
+)
 from pwglm.model.fitted import Holdout
 from pwglm.model.options import Options
 from pwglm.model.pipeline import estimate
@@ -42,6 +47,17 @@ class Inputs:
     absorb: Any = None
     groups: Any = None
     time: Any = None
+    sampling_weights: Any = None
+    strata: Any = None
+    drawn: Any = None
+    """Where `data` are only the rows that a fit kept, its frame's `drawn`."""
+
+    def has_labels_of(self, other: "Inputs") -> bool:
+        """Whether the clusters and strata are the same names, or the same arrays."""
+        return all(
+            a is b or (isinstance(a, str) and isinstance(b, str) and a == b)
+            for a, b in ((self.groups, other.groups), (self.strata, other.strata))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +72,12 @@ class Call:
     @classmethod
     def made(cls, formula: str, arguments: Mapping[str, Any]) -> "Call":
         """From every argument of `pwglm` but the formula."""
-        given = dict(arguments)
+        given = {**arguments, "drawn": None}
+        given["cov_type"] = implied_cov_type(
+            given["cov_type"],
+            given["cov_kwds"],
+            is_weighted=given["sampling_weights"] is not None,
+        )
         keywords = read_cov_kwds(given["cov_type"], given["cov_kwds"])
         given |= {key: keywords.pop(key, None) for key in LABELS}
         inputs = Inputs(**{each.name: given.pop(each.name) for each in fields(Inputs)})
@@ -75,6 +96,7 @@ class Call:
             vars(self.inputs) | vars(self.options) | {"progress": self.progress}
         )
         labels = {key: arguments.pop(key) for key in LABELS}
+        drawn = arguments.pop("drawn")
         check_keywords("pwglm", changes, arguments)
         cov_type = read_cov_type(changes.get("cov_type", self.options.cov_type))
         is_same = cov_type == self.options.cov_type
@@ -85,6 +107,8 @@ class Call:
             self.formula if formula is None else update_formula(self.formula, formula),
             arguments | dict(changes),
         )
+        if "data" not in changes and call.inputs.has_labels_of(self.inputs):
+            call = replace(call, inputs=replace(call.inputs, drawn=drawn))
         is_same_model = formula is None and changes.keys() <= _LEAVE_THE_MODEL
         if is_same_model and cov_type != "HAC":
             return replace(call, holdout=self.holdout)

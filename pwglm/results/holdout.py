@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.core.threads import READING
 from pwglm.errors import InputError, silenced
 from pwglm.families.ranges import informative
@@ -20,7 +20,7 @@ from pwglm.structure.rulers import SHOWN_DIGITS
 
 
 def holdout_call(model: Model, share: float, seed: Any) -> Call:
-    held, regions, record = search_part(model, share, seed)
+    held, regions, record, survey = search_part(model, share, seed)
     rows = _usable_rows(model, held)
     sample = replace(model.frame.sample.take(rows), frequencies=held[rows])
     counts = model.settings.counts(sample)
@@ -40,7 +40,11 @@ def holdout_call(model: Model, share: float, seed: Any) -> Call:
         # With room to spare, since a resample has only some of a region's rows.
         min_size=max(int(min(model.settings.min_size, sizes.min() / 2)), 1),
     )
-    call = Call(model.frame.formula, _inputs(model.frame, rows, held[rows]), options)
+    inputs = _inputs(model.frame, rows, held[rows])
+    if survey is not None:
+        usable = survey.take(np.flatnonzero(held).searchsorted(rows))
+        inputs = _with_design(inputs, model.frame.sample.take(rows), usable)
+    call = Call(model.frame.formula, inputs, options)
     masks = list(record.masks)
     for before, after in _renumbered_cells(call, regions, rows).items():
         masks[after] = record.masks[before]
@@ -85,6 +89,22 @@ def _inputs(frame: Frame, rows: Ints, frequencies: Floats) -> Inputs:
     if (frequencies != frame.sample.frequencies[rows]).any():
         arguments["freq_weights"] = frequencies
     return Inputs(pd.DataFrame(frame.data).iloc[rows], **arguments)
+
+
+def _with_design(inputs: Inputs, before: Sample, after: Sample) -> Inputs:
+    """The held rows' own design. What is as it was keeps its name."""
+    assert before.strata is not None
+    assert after.strata is not None
+    assert after.stratum_sizes is not None
+    assert after.sampling is not None
+    inputs = replace(inputs, drawn=after.stratum_sizes[after.strata].astype(float))
+    growth = after.weights / before.weights
+    if not np.allclose(growth, growth[0], rtol=1e-9):
+        inputs = replace(inputs, sampling_weights=after.sampling)
+    if len(np.unique(after.strata)) < len(np.unique(before.strata)):
+        groups = None if inputs.groups is None else after.clusters[0]
+        inputs = replace(inputs, strata=after.strata, groups=groups)
+    return inputs
 
 
 def _renumbered_cells(call: Call, found: Regions, rows: Ints) -> dict[int, int]:

@@ -104,7 +104,7 @@ class Statistics:
 
     @property
     def tvalues(self) -> pd.Series:
-        """Wald statistics: z under a fixed dispersion, and otherwise t."""
+        """Wald statistics: t, or z under a fixed dispersion outside a survey."""
         return self._by_term("statistic")
 
     @property
@@ -131,12 +131,19 @@ class Statistics:
 
     @property
     def llf(self) -> float:
-        """The log-likelihood; under separation, its supremum."""
+        """The log-likelihood; under separation, its supremum.
+
+        Sampling weights enter it as prior weights with a mean of 1.
+        """
         return self._model.llf
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, with each change point counted as a parameter."""
+        """Akaike's criterion, with each change point counted as a parameter.
+
+        Under sampling weights, here and in `bic`, a parameter's price is multiplied by
+        Kish's design effect.
+        """
         return self._model.aic
 
     @property

@@ -21,6 +21,7 @@ from scipy.special import chdtrc
 
 from pwglm.core.sample import Floats
 from pwglm.significance.process import Process, Scores
+from pwglm.significance.stratified import for_uneven_terms
 
 SCORE_SHARE = 0.9
 """The share of the level that the score statistic gets. The ratio gets the rest.
@@ -91,6 +92,12 @@ class Candidates:
         sizes = (self._sizes + expected.sizes.reshape(self._sizes.shape)) / 2
         tempered = _squared(_whitening(variances, sizes), self._totals)
         self.statistics = np.minimum(self.raw_statistics, tempered) * share_left
+
+    def allow_for_strata(self) -> None:
+        """Lower the statistics whose variances rest on few of the strata."""
+        terms = self._terms.reshape(*self._sizes.shape, -1).astype(float)
+        lowered = for_uneven_terms(terms).sum(axis=1)
+        self.statistics = np.minimum(self.statistics, lowered)
 
     def bound(self, evidence: float) -> float:
         """Bonferroni's bound on the chance of so much evidence."""

@@ -114,6 +114,8 @@ class Process:
         each region's skew, and at least what a discrete family itself implies.
         """
         twin, (residuals, terms, weights) = copy(self), self._rows
+        if self.sample.sampling is not None:  # which multiplies a residual as it is
+            weights = weights * self.sample.sampling
         least = (
             min(terms @ terms / weights.sum(), 1.0)
             if self._family.has_mass_at_zero

@@ -9,8 +9,10 @@ from scipy import sparse
 from pwglm.core.absorbed import is_nested
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.strata import Strata
 from pwglm.fitting import Fit
 from pwglm.search.coarse import projection
+from pwglm.significance.stratified import StratifiedUnits
 
 MOST_UNITS = 1000
 """Beyond this many, units are pooled. That keeps the test valid, and its cost fixed."""
@@ -28,7 +30,17 @@ class Units:
         self._windows: sparse.csr_array | None = None
         self.roots = np.ones(n)
         """What a row's residual is divided by, if it stands for independent copies."""
-        if dependence.is_serial:
+        self.stratified: StratifiedUnits | None = None
+        strata = Strata.of(sample)
+        is_by_row = strata is not None and len(strata.of_cluster) == n
+        if strata and len(strata.sizes) > 1:
+            rng = np.random.default_rng([seed, 2])
+            self.stratified = StratifiedUnits(strata, MOST_UNITS, rng)
+            clusters = strata.cluster_of_row
+            if is_by_row:  # numbered so that the order of the rows changes nothing
+                clusters = np.lexsort((self._ranks, sample.strata)).argsort()
+            self.codes = [self.stratified.of_cluster[clusters]]
+        elif dependence.is_serial:
             block = int(groupings[0].max()) // MOST_UNITS + 1
             self.codes = [groupings[0] // block]
             n_blocks = int(self.codes[0].max()) + 1
@@ -38,10 +50,12 @@ class Units:
         else:
             self.codes = [self._ranks % MOST_UNITS]
             self.roots = np.sqrt(sample.copies)
-        self._groupings = groupings
+        self._groupings = [] if is_by_row else groupings
         self.clusters = [] if dependence.is_serial or not groupings else self.codes
         """The `codes`, if the units are clusters."""
         self.count = max(int(codes.max()) for codes in self.codes) + 1
+        if self.stratified:  # which has the clusters without rows too
+            self.count = self.stratified.count
         self.sums = [_padded(summing(codes), self.count) for codes in self.codes]
         """For each way, the matrix that adds up each unit's rows."""
         self._crossing: int | None = None
@@ -100,6 +114,8 @@ class Units:
         Two ways of clustering are added. That counts their overlap twice, and so is
         conservative.
         """
+        if self.stratified:
+            return self.stratified.terms(ways[0])
         if self._windows is None:
             return ways[0] if len(ways) == 1 else np.concatenate(ways, axis=-1)
         (sums,) = ways
@@ -111,7 +127,9 @@ class Units:
 
         A row that stands for copies gets the scaled sum of a sign for each.
         """
-        if self._windows is None:
+        if self.stratified:
+            n_terms = self.stratified.n_terms
+        elif self._windows is None:
             n_terms = self.count * len(self.codes)
         else:
             n_terms = self._windows.shape[0]

@@ -84,7 +84,8 @@ def weights_of(sample_weight: Any, y: np.ndarray) -> dict[str, np.ndarray]:
             warn(
                 "sample_weight has whole numbers, which count as repeats of the rows, "
                 f"here {weights.sum():,.0f} observations in all. If they are survey or "
-                "precision weights, divide them by their mean."
+                "precision weights, divide them by their mean. For a survey's errors, "
+                "call pwglm() with sampling_weights=."
             )
         return {"freq_weights": weights}
     return {"weights": weights / weights[weights > 0].mean()}

@@ -4,8 +4,9 @@
 |---|---|
 | formula, split_on | as they were given |
 | edition | that of the formula language; the first if it is absent |
-| names | weights and the like, shared, absorb, groups and time, if given as names |
-| arrays, labels | weights and the like, and groups and time, if given as values |
+| names | weights and the like, shared, absorb, and the labels in cov_kwds, if named |
+| arrays, labels | weights and the like, and those labels, if given as values |
+| drawn | for each row of a survey, the clusters in its stratum; none if absent |
 | columns, index | the used rows of the used columns, as `codec` describes them |
 | history | all the rows of the columns that lags read, and which rows are used |
 | constants | the caller's plain values that the formula uses |
@@ -73,6 +74,7 @@ def pack_frame(frame: Frame) -> tuple[dict[str, Any], Arrays]:
             [name, pack_column(_stored_form(frame, name), arrays)]
             for name in frame.data
         ],
+        "drawn": None if frame.drawn is None else pack_column(frame.drawn, arrays),
         "index": pack_index(frame.index, arrays),
         "history": _pack_history(history_of(frame.data), arrays),
         **_pack_objects(frame.objects),
@@ -103,6 +105,8 @@ def unpack_frame(
     given = {k: unpack_column(v, arrays).to_numpy() for k, v in meta["arrays"].items()}
     for key, packed in meta.get("labels", {}).items():
         given[key] = [unpack_column(column, arrays) for column in packed]
+    if drawn := meta.get("drawn"):
+        given["drawn"] = unpack_column(drawn, arrays).to_numpy()
     # Whatever there was to warn of was said when the model was fitted.
     with silenced(), edition.reading(written_in):
         frame = build_frame(

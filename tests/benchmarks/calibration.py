@@ -1,6 +1,6 @@
 """False splits, and the coverage of intervals, with the options crossed.
 
-A new option joins `crossed.OPTIONS`, and the covering sample of cells grows to hold it.
+A new value joins `crossed.OPTIONS` and `crossed.ADDED`, and cells are appended for it.
 """
 
 import warnings
@@ -87,13 +87,17 @@ def measured(cell, first, most, parts):
 
 def main():
     given = start(
-        __doc__ + " parts: 1 for tests, 2 for intervals.",
+        __doc__ + " parts: 1 for tests, 2 for intervals. "
+        "only: the value of an option, such as survey, that a cell must have.",
         trials=200,
         most=600,
         parts=3,
         rows=0,
+        only="",
     )
     cells = [cell for cell in covering() if given.rows in (0, cell.n)]
+    if given.only:
+        cells = [cell for cell in cells if given.only in map(str, cell)]
     rows = [measured(cell, given.trials, given.most, given.parts) for cell in cells]
     headers = list(OPTIONS)
     if given.parts & 1:

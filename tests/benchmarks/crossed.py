@@ -21,14 +21,20 @@ OPTIONS = {
     "kind": ("jump", "kink"),
     "split": ("numeric", "whole", "factor"),
     "terms": ("own", "shared", "absorbed"),
-    "cov_type": ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"),
+    "cov_type": ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "survey"),
     "n": (25, 100, 1000),
 }
+ADDED = ("survey",)
+"""Values that came later, in order. Each appends cells, and changes no earlier one."""
 CLUSTER_SIZES = {25: 5, 100: 5, 1000: 20}
 MAXLAGS = {25: 2, 100: 4, 1000: 8}
 CORRELATION = 0.5  # of neighbouring rows, in one cluster or along time
 TRIALS = 10  # in each quasi-binomial row
 SLOPE = 0.5  # of x, in units of the noise
+SURVEY_CLUSTER_SIZES = {25: 2, 100: 4, 1000: 16}
+STRATUM_SIZES = (2, 2, 5)  # in clusters, over and over
+STRATUM_SHIFT = 0.3  # of the noise, up and down by turns
+TILT = 0.4  # a survey draws a row in proportion to exp(TILT * its noise)
 PLACE = 0.45  # of the change, on z from 0 to 1
 
 
@@ -44,22 +50,36 @@ class Cell(NamedTuple):
     def is_possible(self):
         return (self.kind, self.split) != ("kink", "factor")
 
+    @property
+    def is_clustered(self):
+        return self.cov_type in ("cluster", "survey")
+
 
 def covering(seed=0, tries=300):
     """Cells that between them hold every possible pair of options, chosen greedily."""
     rng, cells = np.random.default_rng(seed), []
+    for count in range(len(ADDED) + 1):
+        options = [
+            [value for value in values if value not in ADDED[count:]]
+            for values in OPTIONS.values()
+        ]
+        cells += _further_cells(options, cells, rng, tries)
+    return cells
 
+
+def _further_cells(options, earlier, rng, tries):
     def pairs(cell):
         return set(combinations(enumerate(cell), 2))
 
     def drawn(count):
         found = (
-            Cell(*(each[rng.integers(len(each))] for each in OPTIONS.values()))
+            Cell(*(each[rng.integers(len(each))] for each in options))
             for _ in range(count)
         )
         return [cell for cell in found if cell.is_possible]
 
-    wanted = set().union(*map(pairs, drawn(10_000)))
+    wanted = set().union(*map(pairs, drawn(10_000))).difference(*map(pairs, earlier))
+    cells = []
     while wanted:
         best = max(drawn(tries), key=lambda cell: len(pairs(cell) & wanted))
         if pairs(best) & wanted:
@@ -68,10 +88,28 @@ def covering(seed=0, tries=300):
     return sorted(cells, key=lambda cell: (cell.n, *cell))
 
 
+def _cluster_size(cell):
+    sizes = SURVEY_CLUSTER_SIZES if cell.cov_type == "survey" else CLUSTER_SIZES
+    return sizes[cell.n]
+
+
+def _survey(rng, firm, noise):
+    """The noise of the rows that were drawn, and their strata and weights."""
+    sizes = np.resize(STRATUM_SIZES, firm[-1] + 1)
+    strata = np.repeat(np.arange(len(sizes)), sizes)[firm]
+    if len(set(firm[strata == strata[-1]])) == 1:
+        strata = np.minimum(strata, strata[-1] - 1)
+    weights = np.exp(-TILT * noise + rng.normal(0, 0.4, len(firm)))
+    noise = (1 - STRATUM_SHIFT**2) ** 0.5 * (noise + TILT)
+    return noise + STRATUM_SHIFT * (-1) ** strata, {"stratum": strata, "w": weights}
+
+
 def _series(rng, cell):
     """Standard normal values: AR(1) along time or within clusters, or independent."""
     values = rng.normal(size=cell.n)
-    run = {"HAC": cell.n, "cluster": CLUSTER_SIZES[cell.n]}.get(cell.cov_type, 1)
+    run = _cluster_size(cell) if cell.is_clustered else 1
+    if cell.cov_type == "HAC":
+        run = cell.n
     for i in np.flatnonzero(np.arange(cell.n) % run):
         values[i] = (
             CORRELATION * values[i - 1] + (1 - CORRELATION**2) ** 0.5 * values[i]
@@ -87,7 +125,7 @@ def _split_variable(rng, cell, firm):
         return (ranks + rng.random(n)) / n
     if cell.split == "whole":
         return (ranks * 12 // n + 0.5) / 12
-    return ((firm if cell.cov_type == "cluster" else ranks) % 4 + 0.5) / 4
+    return ((firm if cell.is_clustered else ranks) % 4 + 0.5) / 4
 
 
 def _response(cell, linear, quantiles, spread):
@@ -114,7 +152,7 @@ def _response(cell, linear, quantiles, spread):
 def made(cell, seed, has_change):
     """The arguments of a call, the true place in z's units, and x's true slope."""
     rng, n = np.random.default_rng([seed, has_change]), cell.n
-    firm = np.arange(n) // CLUSTER_SIZES[n]
+    firm = np.arange(n) // _cluster_size(cell)
     if cell.cov_type == "HAC":  # a season, since blocks of time would take up a break
         firm = np.arange(n) % 4
     x, v, z = _series(rng, cell), rng.normal(size=n), _split_variable(rng, cell, firm)
@@ -127,8 +165,11 @@ def made(cell, seed, has_change):
     else:  # a slope changes too, which no absorbed effect can take up
         linear += size * ((z > PLACE) * (1 + x / 4) - 0.5)
     spread = np.exp(x / 3) if cell.cov_type.startswith("HC") else 1.0
-    y = _response(cell, linear, stats.norm.cdf(_series(rng, cell)), spread)
-    data = pd.DataFrame({"y": y, "x": x, "v": v, "z": z, "firm": firm})
+    noise, design = _series(rng, cell), {}
+    if cell.cov_type == "survey":
+        noise, design = _survey(rng, firm, noise)
+    y = _response(cell, linear, stats.norm.cdf(noise), spread)
+    data = pd.DataFrame({"y": y, "x": x, "v": v, "z": z, "firm": firm, **design})
     place = PLACE if cell.kind == "kink" else z[z <= PLACE].max()
     if cell.split == "whole":
         data["z"], place = (
@@ -156,6 +197,9 @@ def _call(cell, data):
         call["absorb"] = "firm"
     if cell.cov_type == "cluster":
         call["cov_kwds"] = {"groups": "firm"}
+    if cell.cov_type == "survey":
+        call |= {"cov_type": "cluster", "sampling_weights": "w"}
+        call["cov_kwds"] = {"groups": "firm", "strata": "stratum"}
     if cell.cov_type == "HAC":
         call["cov_kwds"] = {"maxlags": MAXLAGS[cell.n], "time": np.arange(cell.n)}
     return call

@@ -13,8 +13,8 @@ from pwglm.frame.data.columns import floats, is_missing, plain
 from pwglm.frame.data.dataset import Dataset, as_dataframe, row_name
 from pwglm.frame.data.foreign import has_wide_integers, is_polars, python_objects
 
-ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure")
-LABEL_ARGUMENTS = {"groups": 'cov_kwds["groups"]', "time": 'cov_kwds["time"]'}
+ROW_ARGUMENTS = ("weights", "freq_weights", "offset", "exposure", "sampling_weights")
+LABEL_ARGUMENTS = {key: f'cov_kwds["{key}"]' for key in ("groups", "time", "strata")}
 """The arguments of robust errors, each with the name that the caller knows it by."""
 
 Names = str | list[str]
@@ -84,7 +84,7 @@ def check_values(argument: str, values: Floats, index: pd.Index) -> None:
     wrong, needed = np.isinf(values), "finite"
     if argument == "exposure":
         wrong, needed = wrong | (values <= 0), "finite and above 0"
-    elif argument == "weights":
+    elif argument in ("weights", "sampling_weights"):
         wrong, needed = wrong | (values < 0), "finite and not negative"
     elif argument == "freq_weights":
         wrong |= (values < 0) | (values > np.floor(values))

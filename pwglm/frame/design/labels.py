@@ -15,7 +15,7 @@ from pwglm.frame.data.conform import conform
 from pwglm.frame.data.dataset import Rows
 from pwglm.frame.data.levels import factorize, level_text, positions_among, rank_levels
 from pwglm.frame.data.narrow import as_fitted
-from pwglm.frame.data.text import in_formula, warn_of_twins
+from pwglm.frame.data.text import warn_of_twins
 from pwglm.frame.variables.expression import Expression, one_column
 
 MISSING, UNSEEN = -1, -2
@@ -121,12 +121,12 @@ def warn_of_twin_labels(name: str, column: pd.Series, is_column: bool = True) ->
 def warn_of_strata(names: Sequence[str]) -> None:
     """Two ways of clustering make each stratum a cluster, which no survey means."""
     strata = [name for name in names if re.search("strat(a|um)|sdmvstra", name.lower())]
-    if len(names) == 2 and len(strata) == 1:
-        crossed = ":".join(map(in_formula, names))
+    if len(set(names)) == len(names) == 2 and len(strata) == 1:
+        (groups,) = (name for name in names if name not in strata)
         warn(
             f"The errors are clustered in two ways, so each level of `{strata[0]}` "
             "is a cluster. For a survey's sampling units within their strata, write "
-            f'cov_kwds={{"groups": "{crossed}"}}.'
+            f'cov_kwds={{"groups": "{groups}", "strata": "{strata[0]}"}}.'
         )
 
 

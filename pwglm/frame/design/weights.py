@@ -61,6 +61,8 @@ def warn_of_sampling_weights(
     """A fixed dispersion takes the size of the weights as the amount of evidence."""
     if not family.is_discrete or dispersion not in (None, "fixed"):
         return
+    if sample.sampling is not None:
+        return
     # Proportions and rates are rightly weighted by their trials and exposures.
     if (sample.y != np.round(sample.y)).any():
         return
@@ -74,9 +76,9 @@ def warn_of_sampling_weights(
         warn(
             f"The weights average {mean:,.1f} and look like sampling weights, but each "
             "row is taken as that many observations, so change points are found in "
-            "noise and intervals are far too short. Divide the weights by their mean, "
-            'and give level=0.05 with cov_type="HC1", or "cluster" for a clustered '
-            "sample. If the rows do stand for repeated observations, use freq_weights=."
+            "noise and intervals are far too short. Give a survey's weights as "
+            "sampling_weights=. If the rows do stand for repeated observations, use "
+            "freq_weights=."
         )
 
 

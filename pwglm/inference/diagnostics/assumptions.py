@@ -28,11 +28,14 @@ def curves_or_correlation(found: Findings) -> Iterator[str]:
         if curve and (not correlation or curve.gain > lag_gain):
             yield curve.sentence(model)
         elif correlation and not correlated and not model.dependence.is_serial:
+            remedy = (
+                "" if model.frame.sample.is_survey else f", or {_robust(model, 'HAC')}"
+            )
             correlated = (
                 f"Neighbours along {model.frame.splits[variable].name} have correlated "
                 f"residuals ({correlation:.2f}). Serial correlation passes for change, "
                 "and makes intervals too narrow; consider lag() of the response as a "
-                f"predictor, or {_robust(model, 'HAC')}."
+                f"predictor{remedy}."
             )
     if correlated:
         yield correlated

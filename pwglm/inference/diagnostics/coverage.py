@@ -38,7 +38,7 @@ class Forecast(NamedTuple):
 
 def _units(model: Model) -> tuple[str, str]:
     """What a sandwich sums over: one, and several."""
-    if model.dependence.cov_type == "cluster":
+    if model.frame.label_names("groups"):
         return "cluster", "clusters"
     if model.dependence.is_serial and model.frame.sample.times is not None:
         return "time", "times"
@@ -68,13 +68,14 @@ def lone_units(model: Model) -> str | None:
     if not is_lost.any():
         return None
     unit, units = _units(model)
+    rely = '; or rely on the model, with cov_type="nonrobust"'
     names = _named(model, shown, np.flatnonzero(is_lost))
     return (
         f"There is no robust standard error for {names}: it is NaN. Such an estimate "
         f"rests on one {unit}, which the fit then matches exactly, and that is too few "
         f"{units} to show a variance. Merge rare levels, take larger regions, or "
-        "absorb a factor that is only a control; or rely on the model, with "
-        'cov_type="nonrobust".'
+        "absorb a factor that is only a control"
+        + ("." if model.frame.sample.is_survey else f"{rely}.")
     )
 
 
@@ -127,8 +128,10 @@ def few_units(model: Model) -> str | None:
 
 def _remedy(model: Model) -> str:
     dependence, remedies = model.dependence, []
-    if dependence.cov_type == "cluster":
-        if not model.uses_t and not model.options.family.is_estimated:
+    if model.strata:  # a survey's clusters are not the analyst's to choose
+        remedies.append("merging rare levels")
+    elif dependence.cov_type == "cluster":
+        if not model.has_t_tests and not model.options.family.is_estimated:
             remedies.append('dispersion="pooled" (for t tests)')
         remedies.append("smaller clusters (if those are independent)")
     elif dependence.is_serial:

@@ -9,6 +9,7 @@ from pwglm.model import Model
 
 _ILL_CONDITIONED = 100.0
 _FEW_CLUSTERS = 30  # below which clustered errors are commonly too small
+_FEW_DFS = 10  # of a survey's t tests: with fewer, an interval is over 14 % longer
 
 
 def residual_dfs(model: Model, sizes: Floats | None = None) -> Floats:
@@ -110,6 +111,12 @@ def conditioning(model: Model, is_explained: Bools) -> str | None:
 
 
 def few_clusters(model: Model) -> str | None:
+    if model.strata and model.test_dfs[0] < _FEW_DFS:
+        return (
+            f"The design has only {model.strata.df} degrees of freedom, of which the "
+            f"coefficients leave {model.test_dfs[0]:.0f} to the t tests. So intervals "
+            "are long, and tests of change points have little power."
+        )
     if model.dependence.cov_type != "cluster" or model.n_clusters >= _FEW_CLUSTERS:
         return None
     return (
