@@ -114,7 +114,9 @@ class Influence:
         most = np.bincount(codes, self._own / self._copies).max()
         if (sampling := self.sample.sampling) is not None:
             most *= sampling.max() / sampling.min()
-        return self._independent_share / most
+        if self.sample.strata is not None:  # pairs of clusters count as one
+            most *= 2
+        return 1 / most / (self.dependence.maxlags + 1)
 
     def effective_units(self, weights: sparse.csr_array, codes: Ints) -> float:
         """The number of equal units that would share an estimate's variance as evenly.
@@ -123,14 +125,23 @@ class Influence:
         """
         squares = self._pull(weights) ** 2
         spread = (np.bincount(codes, squares / np.sqrt(self._copies)) ** 2).sum()
-        return self._independent_share / spread
+        return self._left_by_strata(squares) / spread / (self.dependence.maxlags + 1)
 
     @cached_property
-    def _independent_share(self) -> float:
-        """Of the units: a window of times counts once, and each stratum costs one."""
-        if strata := Strata.of(self.sample):
-            return max(strata.df, 1) / max(len(strata.of_cluster) - 1, 1)
-        return 1 / (self.dependence.maxlags + 1)
+    def _strata(self) -> Strata | None:
+        return Strata.of(self.sample)
+
+    def _left_by_strata(self, variances: Floats) -> float:
+        """The share of the degrees of freedom that centring within strata leaves.
+
+        It is Satterthwaite's, for rows with these variances.
+        """
+        if (strata := self._strata) is None or len(strata.sizes) == 1:
+            return 1.0
+        own, m = np.bincount(strata.cluster_of_row, variances), strata.sizes
+        sums, squares = (np.bincount(strata.of_cluster, own**k) for k in (1, 2))
+        spread = (m * (m - 2) * squares + sums**2) / (m - 1) ** 2
+        return float(squares.sum() / spread.sum())
 
     def moments(self, weights: sparse.csr_array, codes: Ints) -> tuple[float, float]:
         """A sandwich's mean over the true variance, and its degrees of freedom.
@@ -151,9 +162,7 @@ class Influence:
         mean = C.power(2).sum() - P.power(2).sum()
         square = (C @ C.T * S).sum() - 2 * (S @ P * P).sum() + _gram(P).power(2).sum()
         factor = correction(self.fit, self.sample, self.dependence, codes)
-        df = mean**2 / square
-        if self.sample.strata is not None:
-            df *= self._independent_share
+        df = mean**2 / square * self._left_by_strata(pull**2)
         return float(factor * mean), float(max(df, 1.0))
 
     def _pull(self, weights: sparse.csr_array) -> Floats:

@@ -1,5 +1,6 @@
 """The call that fits the rows held out, at what the search of the others found."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from pwglm.core.threads import READING
 from pwglm.errors import InputError, silenced
 from pwglm.families.ranges import informative
 from pwglm.frame import Frame
+from pwglm.frame.variables.binding import columns_of
 from pwglm.inference.holdout import search_part
 from pwglm.model import Model
 from pwglm.model.pipeline import given_regions
@@ -44,6 +46,7 @@ def holdout_call(model: Model, share: float, seed: Any) -> Call:
     if survey is not None:
         usable = survey.take(np.flatnonzero(held).searchsorted(rows))
         inputs = _with_design(inputs, model.frame.sample.take(rows), usable)
+    inputs = _without_spare_columns(inputs, model.frame)
     call = Call(model.frame.formula, inputs, options)
     masks = list(record.masks)
     for before, after in _renumbered_cells(call, regions, rows).items():
@@ -107,11 +110,36 @@ def _with_design(inputs: Inputs, before: Sample, after: Sample) -> Inputs:
     return inputs
 
 
+def _without_spare_columns(inputs: Inputs, frame: Frame) -> Inputs:
+    """Where an array has replaced a name, a dot in the formula would take the column."""
+    variables = frame.recipe.variables
+
+    def still_named(arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            key: value
+            for key, value in arguments.items()
+            if isinstance(getattr(inputs, key), str | list)
+        }
+
+    left = replace(
+        variables,
+        named=still_named(variables.named),
+        labels=still_named(variables.labels),
+    )
+    spare = set(columns_of(variables.expressions)) - set(columns_of(left.expressions))
+    return replace(inputs, data=inputs.data.drop(columns=list(spare)))
+
+
 def _renumbered_cells(call: Call, found: Regions, rows: Ints) -> dict[int, int]:
     """Each cell's number among the held rows, which may lack a first level."""
     with READING, silenced():
         frame = call.frame(found.frame.objects)
     splits = found.frame.splits
+    if len(frame.sample.terms) > len(found.frame.sample.terms):
+        raise InputError(
+            "The rows held out get weights or strata of their own, which changes what "
+            "the . in the formula stands for. Name the predictors."
+        )
     for variable, values in found.frame.split_values(found.variables).items():
         own = frame.split_values([variable])[variable]
         if own.tolist() != values.iloc[rows].tolist():

@@ -1,5 +1,6 @@
 """Habits from other packages, and slips in data: the advice given does work."""
 
+import json
 import re
 from io import StringIO
 
@@ -66,18 +67,20 @@ def test_the_functions_of_panel_packages(term, expected):
 
 
 def test_a_surveys_strata():
+    data = DATA.rename(columns={"strata": "stratum"})
     clustered = {"cov_type": "cluster", **PLAIN}
-    pattern = '"groups": "(.*)"'
+    pattern = "cov_kwds=({.*})"
     with pytest.warns(PWGLMWarning, match="two ways") as caught:
-        build("y ~ x", DATA, groups=["strata", "psu"])
-    (groups,) = {
+        build("y ~ x", data, groups=["stratum", "psu"])
+    (keywords,) = {
         re.search(pattern, str(caught[0].message))[1],
         advice(pattern, "y ~ x", DATA, strata="strata"),
-        advice(pattern, "y ~ x", DATA, cov_kwds={"strata": "strata"}, **clustered),
+        advice(pattern, "y ~ x", DATA, cov_kwds={"psu": "psu"}, **clustered),
     }
-    fit = pwglm("y ~ x", DATA, cov_kwds={"groups": groups}, **clustered)
-    expected = smf.ols("y ~ x", DATA).fit("pinv", "cluster", {"groups": DATA.firm})
-    assert_allclose(fit.bse, expected.bse)
+    fit = pwglm("y ~ 1", data, cov_kwds=json.loads(keywords), **clustered)
+    totals = (data.y - data.y.mean()).groupby([data.stratum, data.psu]).sum()
+    variance = totals.groupby("stratum").agg(lambda t: len(t) * t.var()).sum()
+    assert_allclose(fit.bse, variance**0.5 / len(data))
 
 
 @pytest.mark.parametrize("row", [0, 2, 5], ids=["first", "middle", "last"])

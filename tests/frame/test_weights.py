@@ -31,7 +31,7 @@ def test_sampling_weights_are_warned_of_and_the_advice_works(response, family, w
     with pytest.warns(PWGLMWarning, match="look like sampling weights"):
         fit = pwglm(formula, DATA, family, weights=weights, n_change_points={"z": 1})
     assert fit.mdl.total < fit.mdl_unsplit.total  # though the response is noise
-    advised = {"weights": weights / weights.mean(), "level": 0.05, "cov_type": "HC1"}
+    advised = {"weights": None, "sampling_weights": weights}
     assert fit.update(n_change_points=None, **advised).change_points == {}
 
 

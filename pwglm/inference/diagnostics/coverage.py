@@ -117,8 +117,9 @@ def few_units(model: Model) -> str | None:
     cause = f"too few {_units(model)[1]} bear on them"
     if model.frame.absorbed and worst.df > _MANY_UNITS / 2:
         cause = "with so few rows to a level, the absorbed effects shrink the residuals"
+    kind = "survey's" if model.strata else model.dependence.cov_type
     return (
-        f"The {model.dependence.cov_type} intervals are too short for "
+        f"The {kind} intervals are too short for "
         f"{_named(model, Shown.of(model), rows)}: {cause}. A 95% interval will cover "
         f"only about {100 * worst.coverage:.0f}% of the time at worst, where the "
         f"variance has {worst.df:,.1f} effective degrees of freedom and is "
