@@ -115,8 +115,9 @@ def pwglm(
         A column name, or a value for each row. `weights` are R's prior weights.
     sampling_weights : str or array
         A survey's weights. Their scale means nothing, a row counts as one observation,
-        and errors are robust: HC1, unless `cov_type` says more. The criterion's penalty
-        grows by Kish's design effect. For a subpopulation, give the other rows 0.
+        and errors are robust: HC1, unless `cov_type` says more. Where Kish's design
+        effect is over 2, `penalty` is multiplied by half of it. For a subpopulation,
+        give the other rows 0.
     missing : {"drop", "raise"}
         What to do with rows that have a missing value.
     separation : {"firth", "mle"}

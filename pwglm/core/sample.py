@@ -11,6 +11,9 @@ Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 
 INTERCEPT = "Intercept"
+_HARMLESS_EFFECT = 2.0
+"""The design effect that the criterion's own margin bears. Left alone, it splits a
+fifth of the data sets with no change at an effect of 3.5, and most of them at 9."""
 
 
 def is_binary(y: Floats) -> bool:
@@ -98,6 +101,11 @@ class Sample:
         if self.sampling is None:
             return 1.0
         return float(np.mean(self.sampling**2) / np.mean(self.sampling) ** 2)
+
+    @property
+    def penalty_factor(self) -> float:
+        """What keeps the criterion from splitting noise under very unequal weights."""
+        return max(self.weighting_effect / _HARMLESS_EFFECT, 1.0)
 
     @property
     def is_binary(self) -> bool:

@@ -104,10 +104,12 @@ def clusters(model: Model) -> str:
         f"{name.replace('(array)', 'an array')} ({counted(codes.max() + 1, unit)})"
         for name, codes in zip(names or ["row"], groupings, strict=True)
     )
-    if not (model.strata and (names := model.frame.label_names("strata"))):
+    if not model.strata or len(model.strata.sizes) == 1:
         return ways
-    count = len(model.strata.sizes)
-    strata = "1 stratum" if count == 1 else f"{count:,} strata"
+    names, strata = (
+        model.frame.label_names("strata"),
+        f"{len(model.strata.sizes):,} strata",
+    )
     return f"{ways} within {names[0].replace('(array)', 'an array')} ({strata})"
 
 

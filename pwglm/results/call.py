@@ -72,7 +72,7 @@ class Call:
     @classmethod
     def made(cls, formula: str, arguments: Mapping[str, Any]) -> "Call":
         """From every argument of `pwglm` but the formula."""
-        given = {**arguments, "drawn": None}
+        given: dict[str, Any] = {**arguments, "drawn": None}
         given["cov_type"] = implied_cov_type(
             given["cov_type"],
             given["cov_kwds"],

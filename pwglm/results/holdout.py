@@ -111,7 +111,7 @@ def _with_design(inputs: Inputs, before: Sample, after: Sample) -> Inputs:
 
 
 def _without_spare_columns(inputs: Inputs, frame: Frame) -> Inputs:
-    """Where an array has replaced a name, a dot in the formula would take the column."""
+    """Where an array has replaced a name, a formula's dot would take the column."""
     variables = frame.recipe.variables
 
     def still_named(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -66,7 +66,9 @@ def testable_cuts(
     fewest = [min(FEWEST_CLUSTERS, int(each.max()) + 1) for each in clusters]
     sides = [
         _Side(
-            np.bincount(axis.codes[rows], problem.sizes[rows], axis.n_levels) * 1.0,
+            np.bincount(axis.codes[rows], problem.sizes[rows], axis.n_levels).astype(
+                float
+            ),
             axis.codes[rows],
             [(each[rows], count) for each, count in zip(clusters, fewest, strict=True)],
         )

@@ -38,7 +38,9 @@ class Units:
             self.stratified = StratifiedUnits(strata, MOST_UNITS, rng)
             clusters = strata.cluster_of_row
             if is_by_row:  # numbered so that the order of the rows changes nothing
-                clusters = np.lexsort((self._ranks, sample.strata)).argsort()
+                clusters = np.lexsort(
+                    (self._ranks, strata.of_cluster[clusters])
+                ).argsort()
             self.codes = [self.stratified.of_cluster[clusters]]
         elif dependence.is_serial:
             block = int(groupings[0].max()) // MOST_UNITS + 1
