@@ -14,6 +14,7 @@ from scipy import sparse
 from pwglm.core.absorbed import Absorber
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.strata import Strata
 from pwglm.fitting.fit import Fit
 from pwglm.fitting.sandwich import POWERS, by_coordinate, correction
 
@@ -111,6 +112,10 @@ class Influence:
     def fewest_units(self, codes: Ints) -> float:
         """A bound that `effective_units` cannot go under, for any estimate."""
         most = np.bincount(codes, self._own / self._copies).max()
+        if (sampling := self.sample.sampling) is not None:
+            most *= sampling.max() / sampling.min()
+        if self.sample.strata is not None:  # pairs of clusters count as one
+            most *= 2
         return 1 / most / (self.dependence.maxlags + 1)
 
     def effective_units(self, weights: sparse.csr_array, codes: Ints) -> float:
@@ -120,7 +125,23 @@ class Influence:
         """
         squares = self._pull(weights) ** 2
         spread = (np.bincount(codes, squares / np.sqrt(self._copies)) ** 2).sum()
-        return 1 / spread / (self.dependence.maxlags + 1)
+        return self._left_by_strata(squares) / spread / (self.dependence.maxlags + 1)
+
+    @cached_property
+    def _strata(self) -> Strata | None:
+        return Strata.of(self.sample)
+
+    def _left_by_strata(self, variances: Floats) -> float:
+        """The share of the degrees of freedom that centring within strata leaves.
+
+        It is Satterthwaite's, for rows with these variances.
+        """
+        if (strata := self._strata) is None or len(strata.sizes) == 1:
+            return 1.0
+        own, m = np.bincount(strata.cluster_of_row, variances), strata.sizes
+        sums, squares = (np.bincount(strata.of_cluster, own**k) for k in (1, 2))
+        spread = (m * (m - 2) * squares + sums**2) / (m - 1) ** 2
+        return float(squares.sum() / spread.sum())
 
     def moments(self, weights: sparse.csr_array, codes: Ints) -> tuple[float, float]:
         """A sandwich's mean over the true variance, and its degrees of freedom.
@@ -141,11 +162,14 @@ class Influence:
         mean = C.power(2).sum() - P.power(2).sum()
         square = (C @ C.T * S).sum() - 2 * (S @ P * P).sum() + _gram(P).power(2).sum()
         factor = correction(self.fit, self.sample, self.dependence, codes)
-        return float(factor * mean), float(max(mean**2 / square, 1.0))
+        df = mean**2 / square * self._left_by_strata(pull**2)
+        return float(factor * mean), float(max(df, 1.0))
 
     def _pull(self, weights: sparse.csr_array) -> Floats:
         """Each row's part in an estimate, scaled to a variance of 1."""
         pull = self._columns[:, weights.indices] @ weights.data
+        if self.sample.sampling is not None:  # a heavier row is no more precise
+            pull *= np.sqrt(self.sample.sampling)
         return pull / np.linalg.norm(pull)
 
     @cached_property

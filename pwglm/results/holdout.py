@@ -1,16 +1,18 @@
 """The call that fits the rows held out, at what the search of the others found."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.core.threads import READING
 from pwglm.errors import InputError, silenced
 from pwglm.families.ranges import informative
 from pwglm.frame import Frame
+from pwglm.frame.variables.binding import columns_of
 from pwglm.inference.holdout import search_part
 from pwglm.model import Model
 from pwglm.model.pipeline import given_regions
@@ -20,7 +22,7 @@ from pwglm.structure.rulers import SHOWN_DIGITS
 
 
 def holdout_call(model: Model, share: float, seed: Any) -> Call:
-    held, regions, record = search_part(model, share, seed)
+    held, regions, record, survey = search_part(model, share, seed)
     rows = _usable_rows(model, held)
     sample = replace(model.frame.sample.take(rows), frequencies=held[rows])
     counts = model.settings.counts(sample)
@@ -40,7 +42,12 @@ def holdout_call(model: Model, share: float, seed: Any) -> Call:
         # With room to spare, since a resample has only some of a region's rows.
         min_size=max(int(min(model.settings.min_size, sizes.min() / 2)), 1),
     )
-    call = Call(model.frame.formula, _inputs(model.frame, rows, held[rows]), options)
+    inputs = _inputs(model.frame, rows, held[rows])
+    if survey is not None:
+        usable = survey.take(np.flatnonzero(held).searchsorted(rows))
+        inputs = _with_design(inputs, model.frame.sample.take(rows), usable)
+    inputs = _without_spare_columns(inputs, model.frame)
+    call = Call(model.frame.formula, inputs, options)
     masks = list(record.masks)
     for before, after in _renumbered_cells(call, regions, rows).items():
         masks[after] = record.masks[before]
@@ -87,11 +94,52 @@ def _inputs(frame: Frame, rows: Ints, frequencies: Floats) -> Inputs:
     return Inputs(pd.DataFrame(frame.data).iloc[rows], **arguments)
 
 
+def _with_design(inputs: Inputs, before: Sample, after: Sample) -> Inputs:
+    """The held rows' own design. What is as it was keeps its name."""
+    assert before.strata is not None
+    assert after.strata is not None
+    assert after.stratum_sizes is not None
+    assert after.sampling is not None
+    inputs = replace(inputs, drawn=after.stratum_sizes[after.strata].astype(float))
+    growth = after.weights / before.weights
+    if not np.allclose(growth, growth[0], rtol=1e-9):
+        inputs = replace(inputs, sampling_weights=after.sampling)
+    if len(np.unique(after.strata)) < len(np.unique(before.strata)):
+        groups = None if inputs.groups is None else after.clusters[0]
+        inputs = replace(inputs, strata=after.strata, groups=groups)
+    return inputs
+
+
+def _without_spare_columns(inputs: Inputs, frame: Frame) -> Inputs:
+    """Where an array has replaced a name, a formula's dot would take the column."""
+    variables = frame.recipe.variables
+
+    def still_named(arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            key: value
+            for key, value in arguments.items()
+            if isinstance(getattr(inputs, key), str | list)
+        }
+
+    left = replace(
+        variables,
+        named=still_named(variables.named),
+        labels=still_named(variables.labels),
+    )
+    spare = set(columns_of(variables.expressions)) - set(columns_of(left.expressions))
+    return replace(inputs, data=inputs.data.drop(columns=list(spare)))
+
+
 def _renumbered_cells(call: Call, found: Regions, rows: Ints) -> dict[int, int]:
     """Each cell's number among the held rows, which may lack a first level."""
     with READING, silenced():
         frame = call.frame(found.frame.objects)
     splits = found.frame.splits
+    if len(frame.sample.terms) > len(found.frame.sample.terms):
+        raise InputError(
+            "The rows held out get weights or strata of their own, which changes what "
+            "the . in the formula stands for. Name the predictors."
+        )
     for variable, values in found.frame.split_values(found.variables).items():
         own = frame.split_values([variable])[variable]
         if own.tolist() != values.iloc[rows].tolist():
