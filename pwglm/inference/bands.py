@@ -84,7 +84,7 @@ def get_prediction(model: Model, query: Query) -> Prediction:
             "so selection set that mean, and nothing estimated it. To estimate it, fit "
             f"with keep={model.frame.sample.terms[0].name!r}, or with select=False."
         )
-    weights = model.frame.sample.weights if query.data is None else 1.0
+    weights = model.frame.sample.prior_weights if query.data is None else 1.0
     return with_errors(model, predicted, weights)
 
 

@@ -144,7 +144,7 @@ class Options:
         settings = Settings(
             self.family,
             self._dispersion,
-            self.penalty,
+            self.penalty * sample.penalty_factor,
             min_size=1,
             keep=keep if self.selects else every,
             shared=frame.shared,

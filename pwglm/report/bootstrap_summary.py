@@ -59,6 +59,8 @@ def _drawn(model: Model, kind: str) -> str:
         n_times = dependence.n_units(model.frame.sample)
         length = block_length(n_times, dependence.maxlags)
         return f"of blocks of length {length:,}, {facts.times(model)}"
+    if model.strata:
+        return f"Rao and Wu's, by {facts.clusters(model)}"
     if dependence.cov_type == "cluster":
         return f"of whole clusters, by {facts.clusters(model)}"
     return "of the rows"

@@ -95,7 +95,7 @@ class CoefficientTables:
         yield Table(SHARED_TITLE, columns, notes)
 
     def _columns(self, rows: pd.DataFrame) -> list[Column]:
-        digits, letter = self.digits, "t" if self.model.uses_t else "z"
+        digits, letter = self.digits, "t" if self.model.has_t_tests else "z"
         headers = {"estimate": "Estimate", "std_error": "Std. Error"}
         if self.ratio:
             headers = {

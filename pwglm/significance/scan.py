@@ -125,6 +125,8 @@ class Scan:
             share_left = self.process.units.share_left(self.process.fit)
             for test, twin in zip(self._tests[best.variable], twins, strict=True):
                 test.candidates.temper(twin.scores, share_left)
+                if self.process.units.stratified:
+                    test.candidates.allow_for_strata()
 
     def best_by_ratio(self, tests: list[Test]) -> Test:
         scale = self.process.dispersion

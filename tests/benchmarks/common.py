@@ -29,7 +29,7 @@ def start(description, data=False, **numbers):
         parser.add_argument("data", type=Path, help="the folder with the CSV files")
     for name, default in numbers.items():
         parser.add_argument(
-            f"--{name}", type=int, default=default, help=f"default {default}"
+            f"--{name}", type=type(default), default=default, help=f"default {default}"
         )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", PWGLMWarning)

@@ -65,7 +65,8 @@ def build(record: Record) -> GLMResultsWrapper:
         errors = np.sqrt(record.covariance.diagonal())
         results.known |= {"bse": np.where(is_lost, np.nan, errors)}
         results.cov_kwds = {"description": "The covariance is the whole fit's."}
-        if whole.uses_t:
+        if whole.has_t_tests:
+            results.use_t = True
             r = -1 if record.region is None else record.region
             results.df_resid_inference = float(whole.test_dfs[r])
     if whole.dependence.is_robust or not record.scale > 0:
