@@ -40,6 +40,16 @@ def region_table(model: Model) -> pd.DataFrame:
     return pd.DataFrame(table, index=region_index(model))
 
 
+def coefficient(model: Model, r: int, column: int) -> tuple[float, Floats]:
+    """A region's, with its weights on the whitened coordinates. Zero if it has none."""
+    region, weights = model.region_fits[r], np.zeros(model.fit.n_free)
+    if column not in region.columns:
+        return 0.0, weights
+    at = region.columns.index(column)
+    weights[region.coordinates] = region.basis.transform[at]
+    return float(region.params[at]), weights
+
+
 def critical_values(dfs: Floats, alpha: float) -> Floats:
     """The t quantiles of two-sided intervals; z, for infinite degrees of freedom."""
     distinct, which = np.unique(np.where(dfs > 0, dfs, np.nan), return_inverse=True)

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwglm.core import checks
 from pwglm.core.partition import ChangePoint
 from pwglm.core.sample import Floats, Ints
 from pwglm.core.threads import READING
 from pwglm.errors import InputError, silenced, warn
 from pwglm.fitting import SHARED, RegionFit
-from pwglm.inference.coefficients import wald_columns, without_negatives
+from pwglm.inference.coefficients import coefficient, wald_columns, without_negatives
 from pwglm.inference.estimable import aliased_columns
+from pwglm.inference.references import region_number
+from pwglm.inference.scales import Scale
 from pwglm.model import Model
 from pwglm.model.confounded import comparable_levels
 
@@ -21,7 +22,10 @@ JUMP = "(jump)"
 _MOST_ROWS = 5000  # over which the other predictors are averaged
 
 
-def differences(model: Model, a: Any, b: Any, alpha: float) -> pd.DataFrame:
+def differences(
+    model: Model, a: Any, b: Any, alpha: float, exponentiate: bool = False
+) -> pd.DataFrame:
+    scale = Scale.exponentiated(model, exponentiate)
     borders = {
         pair: point
         for point, pairs in model.regions.neighbours.items()
@@ -48,25 +52,28 @@ def differences(model: Model, a: Any, b: Any, alpha: float) -> pd.DataFrame:
     )
     variances = without_negatives(model, variances, "differences")
     estimates, dfs = (table.pop(name).to_numpy(float) for name in ("estimate", "df"))
-    if rows and model.search.method != "fixed":
+    if rows:
+        warn_of_search(model)
+    columns = wald_columns(estimates, variances, dfs, alpha)
+    return table.assign(**columns | scale.columns(columns))
+
+
+def warn_of_search(model: Model) -> None:
+    if model.search.method != "fixed":
         warn(
             "These p-values are too small, and the intervals too short: the change "
             "points were placed where the regions differ most. change_point_tests() "
             "allows for that."
         )
-    return table.assign(**wald_columns(estimates, variances, dfs, alpha))
 
 
 def _pairs(
     model: Model, a: Any, b: Any, borders: list[tuple[int, int]]
 ) -> list[tuple[int, int]]:
     """With one region named, it and each of its neighbours."""
-    count = len(model.regions)
     for name, number in (("a", a), ("b", b)):
-        if number is not None and checks.whole_number(name, number, 1) > count:
-            raise InputError(
-                f"The regions are numbered 1 to {count}; got {name}={number}."
-            )
+        if number is not None:
+            region_number(model, name, number)
     if a is not None and a == b:
         raise InputError(f"a and b must be two regions; both are {a}.")
     if a is not None and b is not None:
@@ -105,7 +112,7 @@ def _contrasts(
     slopes = {0, *(model.task.rulers[v].column for v in model.kinked)}
     for column in sorted(set(own.tolist()) & slopes if kinked else set(own.tolist())):
         (low, from_low), (high, from_high) = (
-            _coefficient(model, r, column) for r in (first, second)
+            coefficient(model, r, column) for r in pair
         )
         if not np.array_equal(from_low, from_high):
             unknown = np.nan if column in lost else 0.0
@@ -124,15 +131,6 @@ def _contrasts(
         unknown = np.nan if is_lost or is_level_lost else 0.0
         jump = second.linear_predictor(X)[0] - first.linear_predictor(X)[0]
         yield JUMP, jump + unknown, contrast + unknown
-
-
-def _coefficient(model: Model, region: RegionFit, column: int) -> tuple[float, Floats]:
-    weights = np.zeros(model.fit.n_free)
-    if column not in region.columns:
-        return 0.0, weights
-    at = region.columns.index(column)
-    weights[region.coordinates] = region.basis.transform[at]
-    return region.params[at], weights
 
 
 def _at_change_point(model: Model, point: ChangePoint, *regions: RegionFit) -> Floats:

@@ -55,6 +55,14 @@ class Aliases:
         spread = np.abs(X[:, self.columns] - self.centre) @ np.abs(self.relations)
         return self.gaps(X, absorbed) > self.slack + _SHARE_OF_SPREAD * spread
 
+    def broken_by_step(self, step: Floats) -> bool:
+        """Whether adding this to a row that obeys the relations would break one."""
+        step = step[self.columns]
+        slack = 2 * self.slack + _SHARE_OF_SPREAD * np.abs(step) @ np.abs(
+            self.relations
+        )
+        return bool((np.abs(step @ self.relations) > slack).any())
+
 
 def aliased_columns(
     sample: Sample, region: RegionFit, keep: Collection[int]

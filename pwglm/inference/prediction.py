@@ -93,7 +93,7 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
     if new.clipper:
         new = replace(new, X=Clipping(model, new).of_model)
     predicted = predict_in(model, new, region)
-    _warn_of_extrapolation(model, predicted)
+    warn_of_extrapolation(model, predicted, advises=new.clipper is None)
     if for_means:
         _warn_of_impossible_means(model, predicted)
     return predicted
@@ -172,7 +172,8 @@ def count_rows(n: int) -> str:
     return "1 row" if n == 1 else f"{n:,} rows"
 
 
-def _warn_of_extrapolation(model: Model, predicted: Predicted) -> None:
+def warn_of_extrapolation(model: Model, predicted: Predicted, *, advises: bool) -> None:
+    """`advises` says whether clipping is a remedy that the caller could ask for."""
     new, excess = predicted.new, np.zeros(len(predicted.region))
     region = np.where(np.isnan(predicted.linear), -1, predicted.region)
     for r in np.unique(region[region >= 0]):
@@ -185,7 +186,7 @@ def _warn_of_extrapolation(model: Model, predicted: Predicted) -> None:
             f"Extrapolation in {count_rows(n_far)}, far outside the data that the "
             f"region was fitted on. Row {new.index[worst]} has {excess[worst]:,.1f} "
             "times the largest leverage among the fitted rows of region "
-            f"{region[worst] + 1}." + _CLIP_ADVICE * (new.clipper is None)
+            f"{region[worst] + 1}." + (_CLIP_ADVICE if advises else "")
         )
 
 

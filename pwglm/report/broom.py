@@ -3,41 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from pwglm.core import checks
 from pwglm.core.sample import Floats
-from pwglm.errors import InputError, warn
+from pwglm.errors import warn
 from pwglm.families import inverse_link
 from pwglm.frame import as_dataframe
 from pwglm.inference.coefficients import coefficient_table
 from pwglm.inference.diagnostics import empty_regions
 from pwglm.inference.prediction import Query, predict_linear
 from pwglm.inference.residuals import leverages
+from pwglm.inference.scales import Scale, require_ratio
 from pwglm.model import Model
 from pwglm.report.coefficients import how_to_keep
 
 
 def ratio_of(model: Model) -> str:
     """What the exponential of a coefficient is a ratio of."""
-    family = model.options.family
-    if family.ratio is None:
-        raise InputError(
-            "exponentiate needs a log, logit, cloglog or logc link, where the "
-            f"exponential of a coefficient is a ratio. This model is {family}."
-        )
-    return family.ratio
+    return require_ratio(model, "exponentiate", "Leave it out.")
 
 
 def tidy(model: Model, alpha: float, exponentiate: bool) -> pd.DataFrame:
     """As in broom, exponentiating leaves the standard errors on the link's scale."""
+    scale = Scale.exponentiated(model, exponentiate)
     table = coefficient_table(model, alpha).reset_index()
     rules = ["all regions", *model.regions.rules]
     table.insert(1, "rule", [rules[r] for r in table["region"]])
-    if checks.flag("exponentiate", exponentiate):
-        ratio_of(model)
-        with np.errstate(over="ignore"):
-            for name in ("estimate", "conf_low", "conf_high"):
-                table[name] = np.exp(table[name].to_numpy())
-    return table
+    return table.assign(**scale.columns(table))
 
 
 def warn_of_empty_regions(model: Model) -> None:

@@ -11,6 +11,7 @@ from pwglm.core.keywords import explain_methods
 from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
 from pwglm.inference.bands import Prediction, get_prediction
+from pwglm.inference.bounds import bounds_table
 from pwglm.inference.coefficients import region_table
 from pwglm.inference.path import path
 from pwglm.inference.point_tests import change_point_tests
@@ -19,6 +20,7 @@ from pwglm.inference.records import MDL, Search, describe_search
 from pwglm.inference.resampling import resample
 from pwglm.inference.split_test import SplitTest, split_test
 from pwglm.model import Model
+from pwglm.report.plots import PlotOptions
 from pwglm.results.bootstrap import Bootstrap
 from pwglm.results.call import Call
 from pwglm.results.holdout import holdout_call
@@ -88,6 +90,15 @@ class PWGLMResults(Reports):
     def regions(self) -> pd.DataFrame:
         """Each region's `rule`, `nobs`, `n_params`, `deviance` and `separated`."""
         return region_table(self._model)
+
+    @property
+    def bounds(self) -> pd.DataFrame:
+        """A row for each `region` and split `variable`, for SQL or a spreadsheet.
+
+        The region has `lower` < x <= `upper`, where a missing end is open. For a
+        factor, `levels` lists those that it has.
+        """
+        return bounds_table(self._model)
 
     @property
     def mdl(self) -> MDL:
@@ -284,14 +295,17 @@ class PWGLMResults(Reports):
         ax: "Axes | None" = None,
         alpha: float = 0.05,
         partial: bool = True,
+        reference: Any = None,
+        counterfactual: int | None = None,
+        scale: str | None = None,
     ) -> "Figure":
         """Draw the model. Needs matplotlib.
 
         Parameters
         ----------
         kind : str
-            "partition", "fit", "coefficients", "profile", "tests", "mdl", "residuals"
-            or "search".
+            "partition", "fit", "effect", "forest", "coefficients", "profile", "tests",
+            "mdl", "residuals" or "search".
         variable : str or list of str, optional
             The variables or terms, or for "coefficients" the design columns, to show.
         ax : matplotlib Axes, optional
@@ -301,8 +315,16 @@ class PWGLMResults(Reports):
         partial : bool
             "fit" holds the other predictors at one reference point. Its points are
             partial residuals, adjusted to that point; or if False, as observed.
+        reference : optional
+            The value that "effect" compares with; by default the median or first level.
+        counterfactual : int, optional
+            A region whose model "fit" continues through the others.
+        scale : str, optional
+            For "fit", "response" or "link". For "effect" and "forest", a scale of
+            `contrast` and of `effects`; by default "ratio", if the model has one.
         """
-        return report.draw(self._model, kind, variable, ax, alpha, partial)
+        options = PlotOptions(partial, reference, counterfactual, scale)
+        return report.draw(self._model, kind, variable, ax, alpha, options)
 
     def update(self, formula: str | None = None, **changes: Any) -> "PWGLMResults":
         """Fit again with some arguments changed. A dot in `formula` is the old side.

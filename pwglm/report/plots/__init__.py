@@ -1,9 +1,10 @@
 """Plots, a file for each kind. matplotlib is imported only when one is drawn."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pwglm.core import checks
+from pwglm.core.lists import joined
 from pwglm.errors import InputError, InputTypeError, MissingExtraError
 from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.resampling import Resamples
@@ -22,7 +23,27 @@ KINDS = (
     "mdl",
     "residuals",
     "search",
+    "effect",
+    "forest",
 )
+_OF_ONE_VARIABLE = ("fit", "residuals", "effect", "forest")
+
+
+class PlotOptions(NamedTuple):
+    """The arguments that only some kinds take."""
+
+    partial: bool = True
+    reference: Any = None
+    counterfactual: int | None = None
+    scale: str | None = None
+
+
+_TAKEN_BY = {
+    "partial": ["fit"],
+    "reference": ["effect"],
+    "counterfactual": ["fit"],
+    "scale": ["fit", "effect", "forest"],
+}
 
 
 def draw(
@@ -31,17 +52,23 @@ def draw(
     variable: Any,
     ax: "Axes | None",
     alpha: float,
-    partial: bool,
+    options: PlotOptions,
 ) -> "Figure":
     kind, names = checks.one_of("kind", kind, KINDS), _names(variable)
     if names and kind in ("mdl", "search"):
         raise InputError(f'The "{kind}" plot takes no variable; got {variable!r}.')
-    if len(names) > 1 and kind in ("fit", "residuals"):
+    if len(names) > 1 and kind in _OF_ONE_VARIABLE:
         raise InputError(f'The "{kind}" plot takes one variable; got {variable!r}.')
-    options = {} if checks.flag("partial", partial) else {"partial": False}
-    if options and kind != "fit":
-        raise InputError(f'partial= is for the "fit" plot, not the "{kind}" plot.')
-    return _module(kind).draw(model, names, ax, check_alpha(alpha), **options)
+    given = {
+        key: value for key, value in options._asdict().items() if value is not None
+    }
+    if checks.flag("partial", options.partial):
+        del given["partial"]
+    for key in given:
+        if kind not in _TAKEN_BY[key]:
+            kinds = joined([f'"{each}"' for each in _TAKEN_BY[key]], "or")
+            raise InputError(f'{key}= is for the {kinds} plot, not the "{kind}" plot.')
+    return _module(kind).draw(model, names, ax, check_alpha(alpha), **given)
 
 
 def draw_bootstrap(resamples: Resamples, ax: "Axes | None") -> "Figure":

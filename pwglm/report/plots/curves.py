@@ -48,32 +48,44 @@ class Curves:
 
     def mean(self, r: int) -> tuple[Floats, Floats]:
         """Places across the region's own range of x, and the mean there."""
-        places, _, linear = self._across(r)
-        return places, inverse_link(self.model.options.family, linear)
+        places, predicted = self.across(r)
+        return places, inverse_link(self.model.options.family, predicted.linear)
 
-    def _across(self, r: int) -> tuple[Floats, NewData, Floats]:
-        """The places, their design and their linear predictor."""
+    def across(self, r: int, rows: Ints | None = None) -> tuple[Floats, Predicted]:
+        """Places over the region's rows or over others, and its predictions there."""
         region, point = self.model.region_fits[r], self._reference.points[r]
-        places, new = self._sweep.across(region.rows, point)
-        linear = self._linear(r, new)
+        rows = region.rows if rows is None else rows
+        places, new = self._sweep.across(rows, point)
+        predicted = self._predicted(r, new)
         if region.columns:  # across a gap in the region's x, a spline can go anywhere
-            own = self._sweep.at_rows(spanning_rows(self.x, region.rows), point)
+            own = self._sweep.at_rows(spanning_rows(self.x, rows), point)
             reach = max(region.max_distance, region.distance(own.X).max())
-            linear[region.distance(new.X) > FAR * reach] = np.nan
-        return places, new, linear
+            predicted.linear[region.distance(new.X) > FAR * reach] = np.nan
+        return places, predicted
 
-    def band(self, r: int, alpha: float) -> pd.DataFrame:
-        """The mean and its interval, indexed by those places.
+    def at(self, r: int, place: float, copies: int) -> Predicted:
+        """The region's prediction at one place, repeated."""
+        new = self._sweep.at_place(place, self._reference.points[r])
+        codes = tuple(each.repeat(copies) for each in new.factor_codes)
+        X, index = new.X.repeat(copies, axis=0), pd.RangeIndex(copies)
+        return self._predicted(r, replace(new, X=X, index=index, factor_codes=codes))
+
+    def _predicted(self, r: int, new: NewData) -> Predicted:
+        n = len(new.X)
+        new = replace(new, offset=np.full(n, self._rest))
+        return Predicted(new, np.full(n, r), self._linear(r, new))
+
+    def band(self, r: int, alpha: float, by: int | None = None) -> pd.DataFrame:
+        """The mean and its interval, indexed by those places; or `by` another's model.
 
         Both are NaN where there is no estimate, and the interval if there is no term.
         """
-        model, region = self.model, self.model.region_fits[r]
-        places, new, linear = self._across(r)
+        model, (places, predicted) = self.model, self.across(r)
+        if by is not None:
+            predicted = self._predicted(by, predicted.new)
         table = pd.DataFrame(np.nan, places, ["mean", *_BAND])
-        table["mean"] = inverse_link(model.options.family, linear)
-        if region.columns:
-            new = replace(new, offset=np.full(len(linear), self._rest))
-            predicted = Predicted(new, np.full(len(linear), r), linear)
+        table["mean"] = inverse_link(model.options.family, predicted.linear)
+        if model.region_fits[r if by is None else by].columns:
             ends = with_errors(model, predicted).summary_frame(alpha)[_BAND]
             table[_BAND] = ends.to_numpy()
         return table

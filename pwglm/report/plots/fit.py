@@ -1,5 +1,7 @@
 """The response against one variable, with each region's fit and band."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,7 +16,6 @@ from pwglm.report.plots.canvas import (
     PALETTE,
     Canvas,
     ink,
-    label,
     region_colours,
     region_legend,
 )
@@ -28,29 +29,49 @@ from pwglm.report.plots.dimension import (
 )
 from pwglm.report.plots.facets import Facet, facet_canvas, facets
 from pwglm.report.plots.labels import RegionNumbers
+from pwglm.report.plots.marks import (
+    Continued,
+    continuation,
+    continued_region,
+    draw_intervals,
+)
 from pwglm.report.plots.points import Points
-from pwglm.report.plots.response import response
 from pwglm.report.plots.sweep import Sweep, kept_predictors
+from pwglm.report.plots.view import View
 from pwglm.report.text import level
 
 _MOST_OVERLAID = 3
 _SHADE = 0.72  # of a region's colour, so that its curve shows among its points
+_BESIDE = 0.2  # of the room for a level: from its estimate to its counterfactual
 MOST_NUMBERED = 100  # regions in one panel
 
 
 def draw(
-    model: Model, names: list[str], ax: Axes | None, alpha: float, partial: bool = True
+    model: Model,
+    names: list[str],
+    ax: Axes | None,
+    alpha: float,
+    partial: bool = True,
+    counterfactual: Any = None,
+    scale: Any = "response",
 ) -> Figure:
+    view = View.named(model, scale)
+    continued = (
+        None if counterfactual is None else continued_region(model, counterfactual)
+    )
+    if not names and continued is not None:
+        names = [model.frame.splits[_time_of(model)].name]
     sweep = Sweep(model, named(model, names[0]) if names else default_axis(model))
     if sweep.refusal:
         raise sweep.refusal
     x, curves = sweep.x, Curves(sweep)
+    rival = None if continued is None else continuation(curves, continued, alpha)
     cells = _cells(model, x, ax)
     canvas = facet_canvas(ax, len(cells), "", (x.inches, 0))
-    draw_fits(
-        canvas, dict(zip(cells, canvas.panels, strict=True)), curves, alpha, partial
-    )
+    panels = dict(zip(cells, canvas.panels, strict=True))
+    draw_fits(canvas, panels, curves, alpha, partial, view, rival)
     canvas.notes += curves.notes()
+    draw_intervals(canvas, canvas.panels, model, x, alpha)
     for i, panel in enumerate(canvas.panels):
         x.draw_edges(panel, labelled=i < canvas.across)
     canvas.label_outer()
@@ -59,17 +80,25 @@ def draw(
     return canvas.finish()
 
 
+def _time_of(model: Model) -> int:
+    """The split variable to continue a region along: the first that has an order."""
+    return min(model.points, key=lambda v: model.frame.splits[v].unordered)
+
+
 def draw_fits(
     canvas: Canvas,
     panels: dict[Facet, Axes],
     curves: Curves,
     alpha: float,
     partial: bool = True,
+    view: View | None = None,
+    rival: Continued | None = None,
 ) -> None:
     """The points, curves and bands of each facet's regions, in its panel."""
     model, x = curves.model, curves.x
     bands = [curves.band(r, alpha) for r in range(len(model.regions))]
-    canvas.notes += _notes(model, bands, alpha)
+    view = view or View(model)
+    canvas.notes += _notes(view, bands, alpha)
     if x.tails:
         canvas.notes.append("An asinh scale shortens long tails, and bends lines.")
     is_along = len(bands) == len(panels) * (len(x.edges) + 1)
@@ -77,15 +106,22 @@ def draw_fits(
     for cell in panels if x.has_levels and not is_along else ():
         shifts[cell.regions] = np.linspace(-0.4, 0.4, len(cell.regions) + 2)[1:-1]
     adjusted = curves if partial and curves.holds_anything else None
-    Points(canvas, panels, model, x, adjusted, shifts).draw(pd.concat(bands))
+    every = pd.concat([*bands, *(rival.bands if rival else [])])
+    Points(canvas, panels, model, x, adjusted, shifts, view).draw(every)
     if curves.holds_anything and not partial:
         canvas.notes.append("The points are as observed.")
     colours = region_colours(model)
     for cell, panel in panels.items():
-        shown = {r: bands[r].set_axis(bands[r].index + shifts[r]) for r in cell.regions}
+        view.label_axis(panel)
+        shown = {r: _as_drawn(bands[r], view, shifts[r]) for r in cell.regions}
         for r, band in shown.items():
-            _draw_curve(panel, band, x, colours[r])
-        panel.set_ylabel(label(response(model)[1], 40, 2))
+            draw_curve(panel, band, x, colours[r])
+        if rival and rival.region in shown:
+            for band in rival.bands:
+                band = _as_drawn(band, view, _BESIDE if x.has_levels else 0.0)
+                draw_curve(panel, band, x, colours[rival.region], is_continued=True)
+            mark = "Hollow points are" if x.has_levels else "The dashed line is"
+            canvas.notes.append(f"{mark} region {rival.region + 1}'s model, continued.")
         x.label_axis(panel)
         cell.label(panel)
         has_legend = len(panels) == 1 and len(bands) <= len(PALETTE)
@@ -95,6 +131,10 @@ def draw_fits(
             number_slabs(panel, x, cell.regions)
         else:
             _number_curves(panel, shown)
+
+
+def _as_drawn(band: pd.DataFrame, view: View, shift: float) -> pd.DataFrame:
+    return pd.DataFrame(view.of(band), band.index + shift, band.columns)
 
 
 def default_axis(model: Model) -> Dimension:
@@ -127,8 +167,8 @@ def default_axis(model: Model) -> Dimension:
     return named(model, first_name)
 
 
-def _notes(model: Model, bands: list[pd.DataFrame], alpha: float) -> list[str]:
-    note = f"Fitted means with {level(alpha)} intervals"
+def _notes(view: View, bands: list[pd.DataFrame], alpha: float) -> list[str]:
+    model, note = view.model, f"Fitted {view.fitted} with {level(alpha)} intervals"
     notes = [
         f"{note}, given the partition."
         if model.points
@@ -150,21 +190,35 @@ def _cells(model: Model, x: Dimension, ax: Axes | None) -> list[Facet]:
     return facets(model, [] if is_one else others)
 
 
-def _draw_curve(panel: Axes, band: pd.DataFrame, x: Dimension, colour: str) -> None:
+def draw_curve(
+    panel: Axes,
+    band: pd.DataFrame,
+    x: Dimension,
+    colour: str,
+    *,
+    is_continued: bool = False,
+) -> None:
+    """`band` has an estimate and the ends of its interval, indexed by place."""
     # An infinite end would not be drawn at all, so it stops well off the panel.
     bottom, top = panel.get_ylim()
     places, far = band.index.to_numpy(), 100 * (top - bottom)
     mean, low, high = band.to_numpy().T.clip(bottom - far, top + far)
+    line, fill = ("continued", "continued band") if is_continued else ("fit", "band")
     if x.has_levels or len(places) == 1:
-        panel.vlines(places, low, high, color=ink(), linewidth=1.2, gid="band")
-        panel.plot(places, mean, "o", color=colour, markeredgecolor=ink(), gid="fit")
+        face = panel.get_facecolor() if is_continued else colour
+        panel.vlines(places, low, high, color=ink(), linewidth=1.2, gid=fill)
+        panel.plot(places, mean, "o", color=face, markeredgecolor=ink(), gid=line)
     else:
+        opacity = 0.12 if is_continued else 0.25
         panel.fill_between(
-            places, low, high, color=colour, alpha=0.25, lw=0, gid="band"
+            places, low, high, color=colour, alpha=opacity, lw=0, gid=fill
         )
         halo = [withStroke(linewidth=3.2, foreground=panel.get_facecolor())]
+        style: dict[str, Any] = {"linewidth": 2, "path_effects": halo}
+        if is_continued:
+            style = {"linewidth": 1.6, "linestyle": "--"}
         shade = tuple(_SHADE * part for part in to_rgb(colour))
-        panel.plot(places, mean, color=shade, linewidth=2, path_effects=halo, gid="fit")
+        panel.plot(places, mean, color=shade, gid=line, **style)
 
 
 def number_slabs(panel: Axes, x: Dimension, regions: Ints) -> None:

@@ -48,6 +48,11 @@ def _small() -> float:
     return FontProperties(size="small").get_size_in_points()
 
 
+def small_width(text: str) -> float:
+    """In points, at the size of tick labels."""
+    return _width(text, _small())
+
+
 def _spread(wanted: Floats, sizes: Floats, length: float) -> Floats:
     """The centres nearest to those wanted, in order, at which no two labels overlap."""
     packed = sizes.cumsum() - sizes / 2

@@ -26,10 +26,12 @@ from pwglm.report.plots.response import (
     shares,
     spread_response,
 )
+from pwglm.report.plots.view import View
 
 _MOST_BOLD = 100  # points; more are faded, so that the curves stand out
 _EXTREME = 0.01  # of the weight, at each end: what may lie off the axis
 _ROOM = 0.25  # of the points' range: how far a band may stretch the axis
+_BEYOND = 1e100  # higher than any axis
 _FENCE = 1.0  # ranges of the other points: how far beyond them the axis will reach
 
 
@@ -44,6 +46,7 @@ class Points:
     adjusted: Curves | None
     shifts: Floats
     """How far each region is moved to one side of a level."""
+    view: View
 
     def draw(self, bands: pd.DataFrame) -> None:
         """The limits are set too, with room for the fits."""
@@ -52,8 +55,9 @@ class Points:
         regions = model.region_of_row[rows]
         colours = region_colours(model)[regions]
         masks = {ax: np.isin(regions, cell.regions) for cell, ax in self.panels.items()}
-        if is_sparse(model):
-            heights = np.zeros(1)  # the axis starts at zero
+        view = self.view
+        if is_sparse(model) or (view.kind == "link" and is_binary(model)):
+            heights = np.zeros(0 if view.kind == "link" else 1)  # a mean's starts at 0
             for panel, inside in masks.items():
                 rug(self.canvas, panel, across[inside], colours[inside])
         else:
@@ -61,18 +65,28 @@ class Points:
             is_faint = len(rows) > _MOST_BOLD
             for panel, inside in masks.items():
                 style = {"c": colours[inside], "s": areas[inside]}
-                drawn.append(
-                    dots(panel, across[inside], heights[inside], is_faint, **style)
-                )
+                up = _finite(view.of(heights[inside]))
+                drawn.append(dots(panel, across[inside], up, is_faint, **style))
         if is_binned(model):
             heights = np.r_[heights, self._draw_bins()]
         elif self.adjusted or is_rate(model):
             heights = without_far(model, rows, heights)
         # A level's bin lies on its estimate, so it leaves no room for the interval.
         room = 1.0 if is_sparse(model) and self.x.has_levels else _ROOM
-        limit_heights(next(iter(masks)), heights, bands.to_numpy(), room)
+        self._limit(next(iter(masks)), heights, bands.to_numpy(), room)
         for each in drawn:
             mark_far(self.canvas, each)
+
+    def _limit(self, panel: Axes, heights: Floats, fits: Floats, room: float) -> None:
+        """The margins are taken on the link's scale, unless means are drawn."""
+        view = self.view
+        if view.kind == "link":
+            heights, fits = view.of(heights), view.of(fits)
+            heights = np.r_[heights, fits[:, 0]]
+        if view.kind != "unlogged":
+            limit_heights(panel, heights, fits, room)
+        elif ends := _limits(heights, fits, room):
+            panel.set_ylim(*np.sort(view.of(ends)))
 
     def _across(self, rows: Ints) -> Floats:
         """Ties are spread out, unless that could take them over a change point."""
@@ -108,8 +122,16 @@ class Points:
         for cell, panel in self.panels.items():
             inside = np.isin(regions, cell.regions)
             edges = region_colours(model)[regions[inside]].tolist()
-            panel.scatter(across[inside], up[inside], edgecolors=edges, **style)
+            heights = self.view.of(up[inside])
+            panel.scatter(across[inside], heights, edgecolors=edges, **style)
+        if np.isinf(self.view.of(up)).any():
+            self.canvas.notes.append("Circles at an infinite predictor are left out.")
         return up
+
+
+def _finite(heights: Floats) -> Floats:
+    """An infinite point would not be drawn, nor marked as beyond the axis."""
+    return heights.clip(-_BEYOND, _BEYOND)
 
 
 def rug(canvas: Canvas, panel: Axes, places: Floats, colours: Any) -> None:
@@ -151,13 +173,19 @@ def _is_near(heights: Floats, weights: Floats, share: float) -> Bools:
 def limit_heights(
     panel: Axes, heights: Floats, fits: Floats, room: float = _ROOM
 ) -> None:
+    if ends := _limits(heights, fits, room):
+        panel.set_ylim(*ends)
+
+
+def _limits(heights: Floats, fits: Floats, room: float) -> tuple[float, float] | None:
     """A band can run off towards infinity, and must not take the axis with it."""
     heights = heights[np.isfinite(heights)]
-    if len(heights) and (reach := room * np.ptp(heights)):
-        near = fits[~np.isnan(fits)].clip(heights.min() - reach, heights.max() + reach)
-        shown = np.r_[heights, near]
-        margin = 0.05 * np.ptp(shown)
-        panel.set_ylim(shown.min() - margin, shown.max() + margin)
+    if not len(heights) or not (reach := room * np.ptp(heights)):
+        return None
+    near = fits[~np.isnan(fits)].clip(heights.min() - reach, heights.max() + reach)
+    shown = np.r_[heights, near]
+    margin = 0.05 * np.ptp(shown)
+    return shown.min() - margin, shown.max() + margin
 
 
 def mark_far(canvas: Canvas, drawn: Any) -> None:

@@ -100,6 +100,12 @@ class Sweep:
             and set(each.expression.columns) <= set(names)
         ]
 
+    def moving_terms(self) -> list[int]:
+        """The terms that change with x, whether or not they are kept."""
+        members = self.model.frame.recipe.design.members
+        moving = {self._predictors.index(each) for each in self._moving}
+        return [t for t, own in enumerate(members) if not moving.isdisjoint(own)]
+
     def design_columns(self, names: list[str]) -> list[int]:
         """Those of the regions' own terms that are such a predictor by itself."""
         design = self.model.frame.recipe.design
@@ -142,16 +148,33 @@ class Sweep:
         return np.concatenate(places), _rows_of(X, map(np.concatenate, codes))
 
     def _at_kink(self, i: int, point: HeldValues) -> tuple[Floats, NewData]:
+        x = self.x
+        cut = np.flatnonzero(x.slabs <= i)[-1]
+        return x.edges[i : i + 1], self._past(cut, x.edges[i], point)
+
+    def at_place(self, place: float, point: HeldValues) -> NewData:
+        """One row, with x anywhere in its range."""
+        x = self.x
+        if (codes := np.flatnonzero(x.places == place)).size:
+            return self.at_rows(np.array([(x.codes == codes[0]).argmax()]), point)
+        if any(isinstance(each, Categorical) for each in self._moving):
+            raise InputError(
+                f"`{x.name}` enters the model through a factor, so reference must be "
+                "one of its values in the data."
+            )
+        if x.is_number and not x.expression:
+            return self._design({x.name: pd.Series([place])}, 1, point)
+        return self._past(int(x.places.searchsorted(place)) - 1, place, point)
+
+    def _past(self, cut: int, place: float, point: HeldValues) -> NewData:
         """No row need lie there, so the design is between those on either side."""
-        x, cut = self.x, np.flatnonzero(self.x.slabs <= i)[-1]
+        x = self.x
         new = self.at_rows(
             np.array([(x.codes == c).argmax() for c in (cut, cut + 1)]), point
         )
-        share = np.interp(x.edges[i], x.places[cut : cut + 2], [0, 1])
+        share = np.interp(place, x.places[cut : cut + 2], [0, 1])
         X = new.X[:1] + share * np.diff(new.X, axis=0)
-        return x.edges[i : i + 1], _rows_of(
-            X, (codes[:1] for codes in new.factor_codes)
-        )
+        return _rows_of(X, (codes[:1] for codes in new.factor_codes))
 
     def _between(self, rows: Ints, point: HeldValues) -> tuple[Floats, NewData]:
         """The same, from the least of these rows to the greatest."""
