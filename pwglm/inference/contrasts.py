@@ -14,6 +14,7 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.errors import InputError, InputTypeError, silenced, warn
 from pwglm.families import inverse_link
 from pwglm.families.ranges import impossible_means
+from pwglm.frame import NewData
 from pwglm.inference.coefficients import check_alpha, wald_columns, without_negatives
 from pwglm.inference.differences import warn_of_search
 from pwglm.inference.prediction import (
@@ -61,23 +62,7 @@ class Contrast:
 
     @cached_property
     def is_confounded(self) -> Bools:
-        """The rows whose difference the absorbed or shared effects could take up."""
-        model, own, other = self.model, self.own, self.other
-        found = np.zeros(len(own.linear), bool)
-        if model.frame.sample.has_intercept and (own.region != other.region).any():
-            labels = comparable_levels(model.frame, model.fit)
-            found = labels[own.region] != labels[other.region]
-            # A row that is moved to another level takes that level's effect with it.
-            for a, b in zip(own.new.factor_codes, other.new.factor_codes, strict=True):
-                found &= a == b
-        for column, confounded in model.confounded.items():
-            for base in np.unique(confounded.bases[confounded.bases >= 0]):
-                a, b = (
-                    each.new.X[:, column] * (confounded.bases[each.region] == base)
-                    for each in (own, other)
-                )
-                found |= np.abs(a - b) > _SAME * np.abs(a)
-        return found
+        return _confounded(self.model, self.own, self.other.new, self.other.region)
 
     @property
     def dfs(self) -> Floats:
@@ -156,6 +141,24 @@ class Contrast:
             return wald_columns(self.values, variances, self.dfs, alpha)
 
 
+def _confounded(model: Model, own: Predicted, new: NewData, region: Ints) -> Bools:
+    """The rows whose move to `new` the absorbed or shared effects could take up."""
+    found = np.zeros(len(region), bool)
+    if model.frame.sample.has_intercept and (own.region != region).any():
+        labels = comparable_levels(model.frame, model.fit)
+        found = labels[own.region] != labels[region]
+        # A row that is moved to another level takes that level's effect with it.
+        for a, b in zip(own.new.factor_codes, new.factor_codes, strict=True):
+            found &= a == b
+    for column, confounded in model.confounded.items():
+        bases = confounded.bases
+        for base in np.unique(bases[bases >= 0]):
+            a = own.new.X[:, column] * (bases[own.region] == base)
+            b = new.X[:, column] * (bases[region] == base)
+            found |= np.abs(a - b) > _SAME * np.abs(a)
+    return found & ~np.isnan(own.linear) & (region >= 0)
+
+
 def contrast(
     model: Model, reference: Any, data: Any, scale: Any, total: Any, alpha: float
 ) -> pd.DataFrame:
@@ -175,7 +178,8 @@ def contrast(
     own, other = _sides(model, reference, data)
     found = Contrast(model, own, other, of_means)
     _check_estimable(found, reference)
-    if (model.regions.cells[own.region] != model.regions.cells[other.region]).any():
+    cells = model.regions.cells
+    if (cells[own.region] != cells[other.region])[~np.isnan(found.values)].any():
         warn_of_search(model)
     means = {
         name: inverse_link(family, side.linear + (np.nan if arrays else 0.0))
@@ -203,22 +207,22 @@ def _sides(model: Model, reference: Any, data: Any) -> tuple[Predicted, Predicte
         region = model.regions.locate(new.split_values, n)
     else:
         region = np.full(n, region_number(model, "reference", reference))
-    # Rows that have no prediction of their own were warned of once.
-    region = np.where(np.isnan(own.linear), -1, region)
-    return own, predict_in(model, new, region)
+    # These rows are NaN whatever their prediction, so it needs no warning.
+    is_lost = np.isnan(own.linear) | _confounded(model, own, new, region)
+    linear = predict_in(model, new, np.where(is_lost, -1, region)).linear
+    return own, Predicted(new, region, linear)
 
 
 def _check_estimable(found: Contrast, reference: Any) -> None:
     """An error if the reference leaves nothing to compare, and else any warnings."""
     own, other = found.own, found.other
-    has_both = ~np.isnan(own.linear + other.linear)
     reasons = []
-    if (rows := has_both & found.is_confounded).any():
+    if (rows := found.is_confounded).any():
         reasons.append(
             f"In {count_rows(rows.sum())}, the contrast cannot be told from the "
             "absorbed or shared effects. differences() has the changes that can."
         )
-    if found.of_means and (rows := has_both & found.is_impossible).any():
+    if found.of_means and (rows := found.is_impossible).any():
         reasons.append(
             f"In {count_rows(rows.sum())}, a mean is outside the family's range. Use "
             'scale="link", or a link that cannot leave the range.'

@@ -15,7 +15,7 @@ from pwglm.frame.functions.built_in import BUILT_IN
 from pwglm.model import Model
 
 LINK_SCALES = ("link", "ratio", "percent")
-_BASES = ((BUILT_IN["log"], e), (np.log, e), (np.log2, 2), (np.log10, 10))
+_BASES = {"log": e, "log2": 2, "log10": 10}
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Logged:
 
 def logged_response(model: Model) -> Logged | None:
     function, arguments = _response_call(model)
-    base = next((base for known, base in _BASES if function is known), None)
+    base = next((base for name, base in _BASES.items() if _is(function, name)), None)
     if base is None or model.options.family.link != "Identity":
         return None
     inner, *others = arguments
@@ -42,6 +42,11 @@ def logged_response(model: Model) -> Logged | None:
             return None
         base = float(given[0].text.rstrip("L"))
     return Logged(source(inner), log(base))
+
+
+def _is(function: Any, name: str) -> bool:
+    """Whether it is the formulas' function of that name, or numpy's."""
+    return function is BUILT_IN[name] or function is getattr(np, name)
 
 
 def _response_call(model: Model) -> tuple[Any, list[Tokens]]:
@@ -76,7 +81,7 @@ def require_ratio(model: Model, asked: str, instead: str) -> str:
     if name := ratio_name(model):
         return name
     function, arguments = _response_call(model)
-    if function is np.log1p and model.options.family.link == "Identity":
+    if _is(function, "log1p") and model.options.family.link == "Identity":
         y = source(arguments[0])
         raise InputError(
             f"{asked} would give ratios of 1 + {y}, and not of {y}. If those are "

@@ -106,8 +106,8 @@ def draw_fits(
     for cell in panels if x.has_levels and not is_along else ():
         shifts[cell.regions] = np.linspace(-0.4, 0.4, len(cell.regions) + 2)[1:-1]
     adjusted = curves if partial and curves.holds_anything else None
-    every = pd.concat([*bands, *(rival.bands if rival else [])])
-    Points(canvas, panels, model, x, adjusted, shifts, view).draw(every)
+    points = Points(canvas, panels, model, x, adjusted, shifts, view)
+    points.draw(pd.concat(bands), rival.bands if rival else [])
     if curves.holds_anything and not partial:
         canvas.notes.append("The points are as observed.")
     colours = region_colours(model)

@@ -1,5 +1,6 @@
 """A term's effect in each subgroup, as a table around its intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from pwglm.errors import InputError
 from pwglm.frame.data.levels import level_text
 from pwglm.inference.effects import DROPPED, Effect, effect_table, every_effect
 from pwglm.inference.scales import Scale, ratio_name
-from pwglm.inference.terms import Asked, dividing
+from pwglm.inference.terms import Asked, dividing, kinked_along
 from pwglm.model import Model
 from pwglm.report.numerals import decimals, number
 from pwglm.report.plots.canvas import GREY, Canvas, ink, label
@@ -34,7 +35,8 @@ _PITCH, _LINE = 0.25, 0.15  # inches: a row of one line, and each further line
 _GAP = 12.0  # points between columns
 _PLOT = 2.6  # inches across, for the intervals
 _ROOM = 2.0  # of the estimates' range: how far an interval may stretch the axis
-_SIDES = (3.5, 9.0)  # points: the least square that shows, and the most that fits
+_SIDES = (3.5, 7.0)  # points: the least square that shows, and the most that fits
+_SHORT_TITLE = 12  # letters, as in "Hazard ratio": its level fits on the same line
 _YEAR = 365.25  # days
 
 
@@ -65,7 +67,9 @@ def draw(
             "draw. effects() says why."
         )
     rows, title = _rows(asked, found), _title(asked, shown)
-    left, right = _columns(rows, found, table, shown, f"{title} ({level(alpha)} CI)")
+    header, interval = label(title, 26, 3), f"({level(alpha)} CI)"
+    header += ("\n" if len(title) > _SHORT_TITLE else " ") + label(interval)
+    left, right = _columns(rows, found, table, shown, header)
     sizes = [_PITCH + _LINE * row.text.count("\n") for row in rows]
     heights = -(np.cumsum(sizes) - np.divide(sizes, 2))
     width = sum(_width(column) + _GAP for column in (*left, right)) / 72 + _PLOT
@@ -80,13 +84,13 @@ def draw(
     places = {row.at: y for row, y in zip(rows, heights, strict=True)}
     _draw_effects(canvas, found, table, shown, [places[i] for i in range(len(found))])
     _write(panel, rows, heights, left, right)
-    of = "" if is_level else f" for {_subject(asked)}{unit}"
-    panel.set_xlabel(label(title + of, 44, 3), fontsize="small")
+    subject = "" if is_level else f"{unit} {_subject(asked, asked.columns)}"
+    panel.set_xlabel(label(title + subject, 48, 3), fontsize="small")
     return canvas.finish()
 
 
 def _default_term(model: Model) -> Asked:
-    """The first that changes between regions, and else the first; the intercept last."""
+    """The first that changes between regions, or else the first predictor."""
     terms = [Asked.whole(model, t) for t in range(len(model.frame.sample.terms))]
     if not (terms := [each for each in terms if not each.is_basis]):
         raise InputError('No term has one effect for each unit. Use plot("effect").')
@@ -94,11 +98,11 @@ def _default_term(model: Model) -> Asked:
 
 
 def _unit(asked: Asked) -> tuple[float, str]:
-    """A day's effect in a series of years would be too small to read."""
+    """With its words. A day's effect in a series of years is too small to read."""
     if not asked.is_time:
-        return 1.0, ", per unit" if _is_measured(asked) else ""
+        return 1.0, " per unit of" if _is_measured(asked) else " for"
     is_long = np.ptp(asked.model.frame.sample.X[:, asked.columns]) > 2 * _YEAR
-    return (_YEAR, ", per year") if is_long else (1.0, ", per day")
+    return (_YEAR, " per year of") if is_long else (1.0, " per day of")
 
 
 def _is_measured(asked: Asked) -> bool:
@@ -107,10 +111,10 @@ def _is_measured(asked: Asked) -> bool:
     return bool(asked.numbers) and not np.isin(X, (0, 1)).all()
 
 
-def _subject(asked: Asked) -> str:
+def _subject(asked: Asked, columns: Sequence[int]) -> str:
     """As "arm: drug against placebo", where the design compares levels so."""
     frame = asked.model.frame
-    names = [frame.columns[c] for c in asked.columns]
+    names = [frame.columns[c] for c in columns]
     factors = [each for each in frame.factors if each.name == asked.name]
     if factors and names[0].startswith(f"{asked.name}[T."):
         every = {frame.columns[c] for c in frame.sample.terms[asked.term].columns}
@@ -139,9 +143,9 @@ def _rows(asked: Asked, found: list[Effect]) -> list[_Row]:
     rows = []
     for column in asked.columns:
         if len(asked.columns) > 1:
-            rows.append(_Row(label(asked.model.frame.columns[column], 44, 2)))
+            rows.append(_Row(label(_subject(asked, [column]), 52, 2)))
         own = [i for i, each in enumerate(found) if each.column == column]
-        rows += [_Row(label(_name(found[i]), 44, 4), i) for i in own]
+        rows += [_Row(label(_name(found[i]), 52, 4), i) for i in own]
     return rows
 
 
@@ -171,14 +175,15 @@ def _columns(
     places = int(np.ceil(1 - np.log10(shortest))) if shortest < np.inf else 2
     places = max(places, 2 if scale.name == "ratio" else 0)
     texts = [_cell(e, row, places) for e, row in zip(found, values, strict=True)]
-    return left, column(label(title, 26, 3), texts)
+    return left, column(title, texts)
 
 
 def _cell(effect: Effect, values: Any, places: int) -> str:
     if np.isnan(values[0]):
         return "not estimable"
     if effect.note == DROPPED:
-        return f"{values[0]:zg} (dropped)"
+        is_piece = kinked_along(effect.model, [effect.column])
+        return f"{values[0]:zg} ({'flat' if is_piece else 'dropped'})"
     estimate, low, high = (
         decimals(each, places) if places < 7 and abs(each) < 1e7 else number(each, 3)
         for each in values
@@ -242,7 +247,8 @@ def _draw_effects(
     """Squares for the parts, with areas as their counts, and diamonds for the rest."""
     (panel,), values = canvas.panels, np.transpose(list(scale.columns(table).values()))
     first, last = panel.get_xlim()
-    sides = np.sqrt(table["nobs"] / table["nobs"].max()) * _SIDES[1]
+    sizes = table["nobs"] * [each.kind == "part" for each in found]
+    sides = np.sqrt(sizes / max(sizes.max(), 1)) * _SIDES[1]
     for effect, row, y, side in zip(found, values, ys, sides, strict=True):
         if np.isnan(row[0]):
             continue

@@ -86,7 +86,7 @@ def draw_intervals(
                 panel.plot(ends, heights, lw=2, solid_capstyle="butt", **style)
     if found:
         canvas.notes.append(
-            f"Bars at the foot are {level(alpha)} intervals for the change points."
+            f"Black bars are {level(alpha)} intervals for the change points."
         )
     if any(each.cut_off for each in found):
         canvas.notes.append("min_size cuts an interval short.")

@@ -1,5 +1,6 @@
 """The data that go with fitted curves: single rows, or bins of neighbours."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,8 +49,8 @@ class Points:
     """How far each region is moved to one side of a level."""
     view: View
 
-    def draw(self, bands: pd.DataFrame) -> None:
-        """The limits are set too, with room for the fits."""
+    def draw(self, bands: pd.DataFrame, continued: Sequence[pd.DataFrame]) -> None:
+        """The limits are set too, with room for the fits and any counterfactual."""
         model, rows = self.model, self.canvas.thinned(self.model.region_of_row)
         across, drawn = self._across(rows), []
         regions = model.region_of_row[rows]
@@ -71,6 +72,8 @@ class Points:
             heights = np.r_[heights, self._draw_bins()]
         elif self.adjusted or is_rate(model):
             heights = without_far(model, rows, heights)
+        heights = np.concatenate([heights, *(band["mean"] for band in continued)])
+        bands = pd.concat([bands, *continued])
         # A level's bin lies on its estimate, so it leaves no room for the interval.
         room = 1.0 if is_sparse(model) and self.x.has_levels else _ROOM
         self._limit(next(iter(masks)), heights, bands.to_numpy(), room)

@@ -10,9 +10,10 @@ from pwglm.core.sample import Floats
 from pwglm.inference.scales import Scale, logged_response, ratio_name
 from pwglm.model import Model
 from pwglm.report.plots.labels import Side
+from pwglm.report.plots.response import is_binary
 
 _NARROW = 4.0  # the top of an axis over its bottom: under it, ticks are evenly spaced
-_WIDE = 200.0  # over it, ticks are at powers of ten alone
+_WIDE = 500.0  # over it, ticks are at powers of ten alone
 _MOST_TICKS = 6
 
 
@@ -25,7 +26,7 @@ class _RoundRatios(ticker.Locator):
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         if vmin <= 0 or vmax < _NARROW * vmin:
-            even = ticker.MaxNLocator(_MOST_TICKS - 1, steps=[1, 2, 5, 10])
+            even = ticker.MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10])
             return [tick for tick in even.tick_values(vmin, vmax) if tick > 0]
         powers = np.arange(np.floor(np.log10(vmin)), np.ceil(np.log10(vmax)) + 1)
         if vmax < _WIDE * vmin:
@@ -72,6 +73,8 @@ def effect_name(model: Model, scale: Scale, response: str) -> str:
         return f"Percent change in {logged.inner if logged else f'the {ratio}'}"
     if scale.name == "link":
         response = linear_name(model, response)
+    elif is_binary(model):
+        response = f"the probability of {response}"
     return f"Difference in {response}"
 
 

@@ -70,8 +70,8 @@ def cautions(asked: Asked, found: list[Effect]) -> list[str]:
     model, notes = asked.model, []
     if any(each.note == DROPPED for each in found):
         notes.append(
-            "A dropped effect was set to zero, not estimated; "
-            f"keep={asked.name!r} overrides selection."
+            "A cross marks an effect that was set, not estimated, which any test takes "
+            f"as given. keep={asked.name!r} overrides selection."
         )
     if any(region.penalised for region in model.region_fits):
         notes.append("Separated subgroups have Firth's estimates.")
