@@ -55,7 +55,7 @@ def _given(model: Model, found: list[Effect]) -> list[str]:
 def _result(model: Model, test: PointTest) -> str:
     split = model.frame.splits[test.variable]
     where = "in" if split.unordered else "kink at" if test.is_kink else "at"
-    result = _p(test.pvalue, is_bound=test.is_bound)
+    result = _p(test.pvalue, is_bound=test.is_bound) if test.df else "not tested"
     return f"{split.name} {where} {split.label(test.shown)}: {result}"
 
 
@@ -71,7 +71,7 @@ def cautions(asked: Asked, found: list[Effect]) -> list[str]:
     if any(each.note == DROPPED for each in found):
         notes.append(
             "A cross marks an effect that was set, not estimated, which any test takes "
-            f"as given. keep={asked.name!r} overrides selection."
+            f"as given. If selection set it, keep={asked.name!r} prevents that."
         )
     if any(region.penalised for region in model.region_fits):
         notes.append("Separated subgroups have Firth's estimates.")
