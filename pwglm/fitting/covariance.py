@@ -90,6 +90,12 @@ class Covariance:
         variances = np.einsum("ij,ij->i", contrasts @ self.middle, contrasts)
         return np.where(self.is_lost(contrasts), np.nan, variances)
 
+    def with_levels(self, contrasts: Floats, own: Floats) -> Floats:
+        """As `of_contrasts`, plus the absorbed levels' `own` at dispersion 1."""
+        along = contrasts @ self._reference
+        rest = contrasts - np.outer(along, self._reference)
+        return self.of_contrasts(rest) + self.level_scale * (own + along**2)
+
     def of_sums(self, sample: Sample, by_row: Floats, contrasts: Floats) -> Floats:
         """The (m, m) covariance of by_row' @ linear + contrasts @ coordinates."""
         contrasts, own = contrasts.copy(), np.zeros((len(contrasts),) * 2)

@@ -77,9 +77,8 @@ class CoefficientTables:
         title = "Estimates (standard errors); a blank is a dropped term"
         if self.ratio:
             intervals = f"[{level(self.alpha)} intervals]"
-            title = (
-                f"{self.ratio.title()} ratios {intervals}; a blank is a dropped term"
-            )
+            title = f"{self.ratio.capitalize()} ratios {intervals}"
+            title += "; a blank is a dropped term"
         title *= bool(terms or not shared)
         yield Table(title, columns if terms else [], notes + self.legend(), True)
 
@@ -99,7 +98,7 @@ class CoefficientTables:
         headers = {"estimate": "Estimate", "std_error": "Std. Error"}
         if self.ratio:
             headers = {
-                "estimate": f"{self.ratio.title()} ratio",
+                "estimate": f"{self.ratio.capitalize()} ratio",
                 "conf_low": f"{50 * self.alpha:.10g}%",
                 "conf_high": level(self.alpha / 2),
             }

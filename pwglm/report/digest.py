@@ -75,7 +75,11 @@ def _over_regions(coefficients: CoefficientTables) -> Table:
     table = table.reindex([name for name in names if name in table.index])
     shown = table.iloc[np.sort(np.argsort(-table["size"], kind="stable")[:_MOST_ROWS])]
     figures = aligned([shown[name] for name in table.columns[1:]], coefficients.digits)
-    what = f"{coefficients.ratio.title()} ratios" if coefficients.ratio else "Estimates"
+    what = (
+        f"{coefficients.ratio.capitalize()} ratios"
+        if coefficients.ratio
+        else "Estimates"
+    )
     columns = [
         words("", shown.index),
         Column("Regions", [f"{size:,}" for size in shown["size"]]),

@@ -115,6 +115,8 @@ class Canvas:
         if not np.ptp(sizes):
             return np.full(len(rows), area)
         parts = {"trials": sample.trials, "frequencies": sample.frequencies}
+        if sample.sampling is not None:
+            parts["sampling weights"] = sample.sampling
         what = " times the ".join(name for name in parts if np.ptp(parts[name]))
         self.notes.append(f"The points' areas show the {what}.")
         unit = min(2 * area / sizes.mean(), _AREAS[1] / sizes.max())
@@ -199,7 +201,9 @@ def ink() -> str:
 
 def counts(model: Model) -> Floats:
     """How many observations each row stands for."""
-    return model.frame.sample.trials * model.frame.sample.frequencies
+    sample = model.frame.sample
+    sampling = 1.0 if sample.sampling is None else sample.sampling
+    return sample.trials * sample.frequencies * sampling
 
 
 def point_area(count: int) -> float:
