@@ -33,7 +33,7 @@ class Reports(Effects):
         alpha : float
             One minus the level of the intervals.
         exponentiate : bool
-            Show odds or rate ratios, with intervals.
+            Show ratios, with intervals: of odds or rates, or of geometric means.
         compact : bool
             Put the regions side by side, each estimate over its standard error.
         full : bool
