@@ -134,7 +134,7 @@ class JumpLine:
                 coarse[max(near[0] - 1, 0)], coarse[: near[-1] + 2][-1] + 1
             )
         forecasts = self.rough(cuts)
-        if self.model.search.method == "fixed":  # it need not be anywhere near the best
+        if self.model.is_given(self.point):  # it need not be anywhere near the best
             centre = min(centre, int(cuts[forecasts.argmin()]), key=self.residuals)
         self.centre, gaps = centre, 2 * (forecasts - forecasts[cuts == centre])
         plausible = cuts[gaps <= self._slack() * reach]

@@ -29,7 +29,7 @@ def critical_ratio(model: Model, alpha: float) -> float:
 class KinkLine:
     """The places that one kink can take between its neighbours, with some terms.
 
-    The other kinks follow it, to their best places nearby.
+    The other kinks follow it to their best places nearby, unless they were given.
     """
 
     def __init__(
@@ -46,8 +46,8 @@ class KinkLine:
         self.places = np.union1d(
             line.mesh(self.low, self.high, _PLACES), [self.low, self.place]
         )
-        is_free = model.search.method != "fixed" and len(kinks) > 1
-        self._is_rugged = is_free and len(line.values) <= FEW_VALUES
+        self._followers = [k for k in model.found_kinks if k != i]
+        self._is_rugged = bool(self._followers) and len(line.values) <= FEW_VALUES
         """Among few values, steps and forecasts do not find where the others go."""
         self.forecasts = self._forecasts()
         best = float(self.places[self.forecasts.argmin()])
@@ -61,7 +61,7 @@ class KinkLine:
         if place not in self._known:
             placer = self.placer
             placed = placer.at(self.moved(place), placer.start)
-            if self.model.search.method != "fixed":
+            if self._followers:
                 placed = placer.together(placed, held=[self.i])
             if self._is_rugged:
                 placed = placer.followed(placed, self.i)
@@ -72,8 +72,7 @@ class KinkLine:
 
     def _forecasts(self) -> Floats:
         """The ratio at each place, roughly."""
-        placer, is_free = self.placer, self.model.search.method != "fixed"
-        loose = [k for k in range(len(placer.start.kinks)) if k != self.i and is_free]
+        placer, loose = self.placer, self._followers
         hinges = placer.hinges(placer.start, self.variable, [self.i], loose=loose)
         if hinges is None:  # the pieces on both sides are flat
             return np.zeros(len(self.places))

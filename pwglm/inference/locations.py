@@ -4,7 +4,7 @@ Selected terms suit the estimate, and so would shorten its interval. A place is
 therefore accepted if it is with those terms, or with all of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -157,35 +157,40 @@ def _named(ends: set[str]) -> str | None:
 
 
 @interruptible()
-def intervals(model: Model, alpha: float) -> list[Interval]:
-    """An interval for each change point of an ordered variable."""
-    alpha, splits = check_alpha(alpha), model.frame.splits
-    ordered = [v for v in model.points if not splits[v].unordered]
-    if not ordered:
+def intervals(
+    model: Model, alpha: float, *, only_found: bool = False
+) -> list[Interval]:
+    """An interval for each change point of an ordered variable.
+
+    That of a given one is of the places that the data would accept for it.
+    """
+    alpha = check_alpha(alpha)
+    cuts = _ordered(model, model.found_cuts if only_found else model.regions.cuts)
+    if not cuts:
         return []
     lines = _Lines(model)
     return [
-        interval
-        for v in ordered
-        for interval in (_of_kinks if v in model.kinked else _of_jumps)(lines, v, alpha)
+        (_of_kink if cut[0] in model.kinked else _of_jump)(lines, cut, alpha)
+        for cut in cuts
     ]
 
 
-def _of_jumps(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
+def _ordered(model: Model, cuts: Iterable[ChangePoint]) -> list[ChangePoint]:
+    return [cut for cut in cuts if not model.frame.splits[cut[0]].unordered]
+
+
+def _of_jump(lines: _Lines, cut: ChangePoint, alpha: float) -> Interval:
     model, critical = lines.model, jump_locations.critical_ratio(lines.model, alpha)
-    for cut, estimate in zip(
-        model.jumps.cuts()[variable], model.points[variable], strict=True
-    ):
-        some = lines.of_jump((variable, cut))
-        first, last = _span([line.accepted(critical) for line in some])
-        split = model.frame.splits[variable]
-        lower, upper = jump_ends(split, first, last)
-        runs = jump_locations.stretches(some, first, last, critical)
-        pieces = [tuple(jump_ends(split, *run)) for run in runs]
-        ends = {end for line in some for end in line.cut_off(first, last, critical)}
-        yield Interval(
-            variable, estimate, lower, upper, pieces, _named(ends), some[0].scale.extra
-        )
+    variable, estimate, some = cut[0], model.regions.value_of(cut), lines.of_jump(cut)
+    first, last = _span([line.accepted(critical) for line in some])
+    split = model.frame.splits[variable]
+    lower, upper = jump_ends(split, first, last)
+    runs = jump_locations.stretches(some, first, last, critical)
+    pieces = [tuple(jump_ends(split, *run)) for run in runs]
+    ends = {end for line in some for end in line.cut_off(first, last, critical)}
+    return Interval(
+        variable, estimate, lower, upper, pieces, _named(ends), some[0].scale.extra
+    )
 
 
 def jump_ends(split: SplitVariable, first: int, last: int) -> list:
@@ -194,29 +199,25 @@ def jump_ends(split: SplitVariable, first: int, last: int) -> list:
     return split.decode([first, last if is_final else last + 1])
 
 
-def _of_kinks(lines: _Lines, variable: int, alpha: float) -> Iterator[Interval]:
+def _of_kink(lines: _Lines, cut: ChangePoint, alpha: float) -> Interval:
     model, critical = lines.model, kink_locations.critical_ratio(lines.model, alpha)
-    ruler = model.task.rulers[variable]
-    for k, i in enumerate(lines.kinks_on(variable)):
-        some = lines.of_kink(i)
-        low, high = _span([line.accepted(critical) for line in some])
-        at_ends = {"lower": low == some[0].low, "upper": high == some[0].high}
-        runs = kink_locations.stretches(some, low, high, critical)
-        yield Interval(
-            variable,
-            model.points[variable][k],
-            ruler.point(low),
-            ruler.point(high),
-            [tuple(map(ruler.point, run)) for run in runs],
-            _named({end for end in at_ends if at_ends[end]}),
-            some[0].scale.extra,
-            (
-                model.regions.shown_points[variable][k],
-                ruler.shown(low),
-                ruler.shown(high),
-            ),
-            [tuple(map(ruler.shown, run)) for run in runs],
-        )
+    variable, regions = cut[0], model.regions
+    ruler, own = model.task.rulers[variable], regions.cuts.cuts()[variable]
+    some = lines.of_kink(lines.kinks_on(variable)[own.index(cut[1])])
+    low, high = _span([line.accepted(critical) for line in some])
+    at_ends = {"lower": low == some[0].low, "upper": high == some[0].high}
+    runs = kink_locations.stretches(some, low, high, critical)
+    return Interval(
+        variable,
+        regions.value_of(cut),
+        ruler.point(low),
+        ruler.point(high),
+        [tuple(map(ruler.point, run)) for run in runs],
+        _named({end for end in at_ends if at_ends[end]}),
+        some[0].scale.extra,
+        (regions.value_of(cut, shown=True), ruler.shown(low), ruler.shown(high)),
+        [tuple(map(ruler.shown, run)) for run in runs],
+    )
 
 
 def interval_table(model: Model, alpha: float) -> pd.DataFrame:
@@ -224,6 +225,8 @@ def interval_table(model: Model, alpha: float) -> pd.DataFrame:
     rows = [(splits[i.variable].name, i.estimate, i.lower, i.upper) for i in found]
     table = pd.DataFrame(rows, columns=["variable", "estimate", "lower", "upper"])
     table["pieces"] = pd.Series([interval.pieces for interval in found], dtype=object)
+    if model.held.cuts:
+        table["given"] = list(map(model.is_given, _ordered(model, model.regions.cuts)))
     table.attrs["cut_off"] = [interval.cut_off for interval in found]
     return table
 

@@ -1,4 +1,4 @@
-"""The best partition for each total number of change points."""
+"""The best partition for each total number of change points, from the held ones on."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -52,9 +52,10 @@ def best_by_count(
     )
     plan = replace(model.task.plan, method=options.search if is_free else "auto")
     last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(limits.most))
+    fewest = len(limits.held)
     best = {chosen: Entry(model.structure, model.code_length)}
     # Outwards from the chosen count, so that each search starts from its neighbour's.
-    counts = [*range(chosen - 1, -1, -1), *range(chosen + 1, last + 1)]
+    counts = [*range(chosen - 1, fewest - 1, -1), *range(chosen + 1, last + 1)]
     if not (is_free or by_steps) and options.level is None:
         counts.insert(0, chosen)
     with Progress(progress, "Numbers of change points", len(counts)) as bar:

@@ -56,6 +56,7 @@ class PointTest:
     """The rows that were tested, if those were only some."""
     lr: float = np.nan
     """The likelihood ratio at the location, if that was asked for."""
+    is_given: bool = False
 
 
 class _Tests:
@@ -78,10 +79,18 @@ class _Tests:
         self.tester = Tester(structures, model.kinkable, limits, task.dependence, seed)
         self.varying = model.structures().varying(model.structure, model.masks)
 
-    def taken(self, *, only_doubted: bool = False) -> Iterator[PointTest]:
-        """The tests of the model's change points, or of those that do not pass."""
+    def taken(
+        self, *, only_doubted: bool = False, only_found: bool = False
+    ) -> Iterator[PointTest]:
+        """The tests of the model's change points, or of those that do not pass.
+
+        With `only_found`, one that was given has a row but no test.
+        """
         regions, level = self.model.regions, self.level
         for i, cut in enumerate(self.tester.cuts(self.structure)):
+            if only_found and self.model.is_given(cut):
+                yield self._row(regions, cut, Verdict(None, np.nan), is_taken=True)
+                continue
             test = partial(self.tester.present, self.structure, i, self.varying, level)
             if only_doubted and test(only_decides=True).pvalue <= level:
                 continue
@@ -140,6 +149,7 @@ class _Tests:
             is_bound=verdict.is_bound,
             peak=self._peak(cut, verdict.test) if verdict.test else None,
             n_sampled=len(self.recoded.sample.y) if self.recoded else None,
+            is_given=is_taken and self.model.is_given(cut),
         )
 
     def _peak(self, cut: ChangePoint, test: Test) -> Any:
@@ -159,9 +169,10 @@ class _Tests:
 
 @interruptible()
 def every_test(model: Model) -> list[PointTest]:
-    """Those of its change points, and last of the best that it left out."""
+    """Those of the change points that it found, and last of the best left out."""
     tests = _Tests(model, model.structures(), model.structure)
-    found = [*sorted(tests.taken(), key=lambda test: test.variable), tests.left_out()]
+    taken = sorted(tests.taken(only_found=True), key=lambda test: test.variable)
+    found = [*taken, tests.left_out()]
     return [test for test in found if test]
 
 
@@ -244,6 +255,8 @@ def change_point_tests(model: Model, each: bool) -> pd.DataFrame:
     ]
     columns = ["variable", "location", "kind", "taken", "statistic", "df", "p_value"]
     table = pd.DataFrame(rows, columns=[*columns, "lr"])
+    if model.held.cuts:
+        table["given"] = [test.is_given for test in found]
     table.attrs["is_bound"] = [test.is_bound for test in found]
     table.attrs["peak"] = [test.peak for test in found]
     if len({type(row[1]) for row in rows}) > 1:  # or whole numbers would become floats

@@ -10,14 +10,16 @@ from pwglm.core.progress import Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.errors import InputError
 from pwglm.families import draw_response
+from pwglm.fitting import Fit
 from pwglm.inference.drawing import warn_of_independence
 from pwglm.inference.ratios import fall_over_dispersion
 from pwglm.inference.replicates import replicate
+from pwglm.kinks import free_fit
 from pwglm.model import Model
 from pwglm.model.finding import Task
-from pwglm.model.overdispersion import at_unsplit_alpha
+from pwglm.model.overdispersion import at_alpha_of
 from pwglm.scoring import interruptible
-from pwglm.search import best_single_split
+from pwglm.search import HeldPoints, best_single_split
 from pwglm.structure import Structure, Structures, with_kink
 
 
@@ -36,6 +38,8 @@ class SplitTest:
         Where the largest ratio is. For a factor, `location` is its two groups.
     simulated : ndarray
         The statistic of each simulated data set.
+    given : str or None
+        The change points that the fit held, if any. Both models have them.
     """
 
     statistic: float
@@ -44,14 +48,19 @@ class SplitTest:
     location: Any
     rule: str
     simulated: Floats = field(repr=False)
+    given: str | None = None
 
     def __repr__(self) -> str:
         is_bound = self.statistic > self.simulated.max()
+        title, null = "Test of no change against one split", "the unsplit model"
+        if self.given:
+            title = f"Test of the given change points ({self.given}) against one more"
+            null = "the model with the given ones"
         return (
-            "Test of no change against one split\n"
+            f"{title}\n"
             f"Largest likelihood ratio: {self.statistic:.2f}, at {self.rule}\n"
             f"p-value: {'<' * is_bound}{self.pvalue:.3g}, from {len(self.simulated):,} "
-            "simulations of the unsplit model"
+            f"simulations of {null}"
         )
 
 
@@ -62,44 +71,62 @@ def split_test(
     frame, sample, task = model.frame, model.frame.sample, model.task
     warn_of_independence(model, "split_test()", "change_point_tests() allows for it")
     every = [t for t in range(len(sample.terms)) if t not in frame.shared]
-    structures = at_unsplit_alpha(model.structures().likelihood(every))
-    found, statistic = _largest_ratio(structures, kinked := model.kinkable)
-    if not found.size:
+    held, kinked = task.plan.limits.held, model.kinkable
+    start = Structure.of_held(held, kinked)
+    structures = at_alpha_of(model.structures().likelihood(every), start)
+    found, statistic = _largest_ratio(structures, held, kinked)
+    if found == start:
         raise InputError(
             "There is no split to test: no candidate split variable can leave "
             f"min_size = {task.settings.min_size} observations on both sides."
         )
-    null = structures.fit(
-        Structure(), structures.all_terms(Structure(), every), firth=True
-    )
-    df = max(sample.frequencies.sum() - null.n_free - null.n_absorbed, 1)
-    scale = null.regions[0].pearson / df if model.uses_t else 1.0
+    null = structures.fit(start, structures.all_terms(start, every), firth=True)
     job = partial(
         _simulate,
         sample,
         replace(task, settings=structures.settings),
         kinked,
         null.linear,
-        scale,
+        _dispersions(model, null),
     )
     simulated = np.array(replicate(job, n, seed, n_jobs, progress, "Simulations"))
     pvalue = (1 + (simulated >= statistic - 1e-6).sum()) / (1 + n)
     regions = model.regions_of(found)
-    ((variable, points),) = regions.points.items()
-    split = frame.splits[variable]
-    location = points if split.unordered else points[0]
-    rule = f"{regions.rules[0]} (a kink)" if found.kinks else regions.rules[0]
-    return SplitTest(statistic, float(pvalue), split.name, location, rule, simulated)
+    (cut,) = held.free(regions.cuts)
+    variable, split = cut[0], frame.splits[cut[0]]
+    along, own = regions.along([variable]), regions.cuts.cuts()[variable]
+    # The slab on its left; of a factor, the first group or the one that was parted.
+    slab = own.index(cut[1]) + (variable in held.factors)
+    rule = along.rules[slab] + (" (a kink)" if variable in kinked else "")
+    location = along.points[variable] if split.unordered else regions.value_of(cut)
+    given = model.regions_of(start).describe() if held else None
+    return SplitTest(
+        float(statistic), float(pvalue), split.name, location, rule, simulated, given
+    )
+
+
+def _dispersions(model: Model, null: Fit) -> Floats:
+    """Each row's, under the null model: Pearson's, pooled or by region."""
+    sample, fit = model.frame.sample, free_fit(null)
+    if not model.uses_t:
+        return np.ones(len(sample.y))
+    pearson = np.array([region.pearson for region in fit.regions])
+    sizes = np.bincount(fit.region_of_row, sample.frequencies)
+    df = max(sizes.sum() - null.n_free - null.n_absorbed, 1)
+    if model.settings.dispersion.is_pooled:
+        return np.full(len(sample.y), pearson.sum() / df)
+    return (pearson / (df * sizes / sizes.sum()))[fit.region_of_row]
 
 
 def _largest_ratio(
-    structures: Structures, kinked: list[int]
+    structures: Structures, held: HeldPoints, kinked: list[int]
 ) -> tuple[Structure, float]:
-    jumps, gain = best_single_split(structures.scanner(), barred=kinked)
-    gains = {Structure(jumps): gain}
+    start = Structure.of_held(held, kinked)
+    jumps, gain = best_single_split(structures.scanner(start.kinks), held, kinked)
+    gains = {start.with_jumps(jumps): gain}
     for variable in kinked:
-        if bent := with_kink(structures, Structure(), variable):
-            gains[bent] = structures.total(Structure()) - structures.total(bent)
+        if bent := with_kink(structures, start, variable):
+            gains[bent] = structures.total(start) - structures.total(bent)
     best = max(gains, key=lambda each: (each.size, gains[each]))
     gain = max(gains[best], 0.0)
     if structures.settings.family.is_gaussian:  # the likelihood has its own variance
@@ -112,8 +139,8 @@ def _simulate(
     task: Task,
     kinked: list[int],
     linear: Floats,
-    scale: float,
+    scale: Floats,
     rng: np.random.Generator,
 ) -> float:
     drawn = draw_response(task.settings.family, sample, linear, scale, rng)
-    return _largest_ratio(task.structures(drawn), kinked)[1]
+    return _largest_ratio(task.structures(drawn), task.plan.limits.held, kinked)[1]

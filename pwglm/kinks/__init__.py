@@ -6,7 +6,7 @@ scored and fitted as any joint model is. `movable` refits it at other places, an
 number of kinks, and `pieces` turns the fit back into regions.
 """
 
-from pwglm.kinks.bending import Bent, Kinks, moved_to, places_of
+from pwglm.kinks.bending import Bend, Bent, Kinks, moved_to, places_of
 from pwglm.kinks.hinges import Line
 from pwglm.kinks.movable import Placed
 from pwglm.kinks.pieces import BentFit, free_fit, in_pieces, undivided_columns
@@ -14,6 +14,7 @@ from pwglm.kinks.placing import FEW_VALUES, Placer
 
 __all__ = [
     "FEW_VALUES",
+    "Bend",
     "Bent",
     "BentFit",
     "Kinks",

@@ -1,7 +1,7 @@
 """A sample with a column for each piece of each kinked predictor."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,16 @@ from pwglm.scoring import Settings
 
 Kinks = tuple[tuple[int, float], ...]
 """Each kink's split variable and place, in the design's units, sorted."""
+
+
+@dataclass(frozen=True)
+class Bend:
+    """How one split variable may be kinked."""
+
+    column: int
+    """Its column of the design."""
+    held: tuple[float, ...] = ()
+    """The places of kinks that were given: they do not move, and are no parameters."""
 
 
 def places_of(kinks: Kinks) -> dict[int, list[float]]:
@@ -37,9 +47,9 @@ def pieces(x: Floats, places: Sequence[float]) -> Floats:
 class Bent:
     """Each piece is a term, which takes its predictor's place in every rule."""
 
-    def __init__(self, plain: Sample, columns: Mapping[int, int], kinks: Kinks) -> None:
-        """`columns` gives the design column of each variable that may be kinked."""
-        self.plain, self.columns, self.kinks = plain, columns, kinks
+    def __init__(self, plain: Sample, bends: Mapping[int, Bend], kinks: Kinks) -> None:
+        self.plain, self.bends, self.kinks = plain, bends, kinks
+        self.columns = columns = {v: bend.column for v, bend in bends.items()}
         self.places = places_of(kinks)
         repeats = np.ones(plain.X.shape[1], np.intp)
         for variable, places in self.places.items():

@@ -59,6 +59,13 @@ class Movable:
         )
         return Placed(kinks, moved, moved.fit(near.trial.choice, near.trial.position))
 
+    def is_held(self, kink: tuple[int, float]) -> bool:
+        return kink[1] in self.bent.bends[kink[0]].held
+
+    def free(self, kinks: Kinks) -> list[int]:
+        """The positions of those that may move."""
+        return [i for i, kink in enumerate(kinks) if not self.is_held(kink)]
+
     def scale(self, placed: Placed) -> float:
         """The dispersion, in which differences in the deviance are measured."""
         return self.problem.criterion.scale(placed.trial.deviance)
@@ -85,9 +92,12 @@ class Movable:
         return self.falls(placed, i)[self.fitter.cells] * is_beyond
 
     def identified_tangents(self) -> dict[int, Floats]:
-        """Those that the design does not span, as it does if a piece has one value."""
+        """Those of the free kinks, unless the design spans them.
+
+        It does where a piece has one value.
+        """
         found, design, weights = {}, self._design(self.start), self.problem.weights
-        for i in range(len(self.start.kinks)):
+        for i in self.free(self.start.kinks):
             tangent = self.tangent(self.start, i)
             projection = Projection(design, weights, self.fitter.design.absorber)
             (left,) = projection.residuals(tangent[None])

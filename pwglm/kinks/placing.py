@@ -83,6 +83,8 @@ class Placer(Movable):
             at, stop = line.values.searchsorted((first, second), "right")
             if variable != other or stop != at + 1:
                 continue
+            if any(map(self.is_held, placed.kinks[i : i + 2])):
+                continue
             low, high = line.values[[at - 1, stop]].tolist()
             for k, place in (i, low), (i + 1, high), (i + 1, high - SHORT * line.span):
                 kinks = moved_to(placed.kinks, k, place)
@@ -109,6 +111,8 @@ class Placer(Movable):
             closer = moved_to(kinks, i, line.values[at])
             if variable != other or self.is_feasible(closer):
                 continue
+            if any(map(self.is_held, kinks[i : i + 2])):
+                continue
             for step in range(-min(_SLIDE, at - 1), min(_SLIDE, len(line.values) - to)):
                 low, high = line.values[[at + step, to - 1 + step]].tolist()
                 slid = moved_to(
@@ -121,6 +125,8 @@ class Placer(Movable):
         self, placed: Placed, i: int, *, n_rivals: int = 1, keeps_order: bool = False
     ) -> Placed:
         """One kink to its best place, with the others held."""
+        if self.is_held(placed.kinks[i]):
+            return placed
         variable, now = placed.kinks[i]
         others = placed.kinks[:i] + placed.kinks[i + 1 :]
         hinges = self.hinges(placed, variable, [i])
@@ -146,7 +152,9 @@ class Placer(Movable):
     def _leading(self, placed: Placed, i: int) -> Placed:
         """One kink to a place that is better only if the others then follow it."""
         (variable, now), kinks = placed.kinks[i], placed.kinks
-        rest = [k for k in range(len(kinks)) if k != i]
+        if self.is_held(kinks[i]):
+            return placed
+        rest = [k for k in self.free(kinks) if k != i]
         hinges = self.hinges(placed, variable, [i], loose=rest)
         if hinges is None:
             return placed
@@ -173,7 +181,9 @@ class Placer(Movable):
             free = [
                 i
                 for i, (variable, place) in enumerate(placed.kinks)
-                if i not in held and not _is_among(place, self.lines[variable].values)
+                if i not in held
+                and not self.is_held((variable, place))
+                and not _is_among(place, self.lines[variable].values)
             ]
             if not free or placed.misfit == np.inf:
                 break

@@ -10,9 +10,9 @@ from pwglm.core.dependence import Dependence
 from pwglm.core.progress import Progress, Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.fitting import Fit
-from pwglm.kinks import Kinks
+from pwglm.kinks import Bend, Kinks, places_of
 from pwglm.scoring import Selection, Settings
-from pwglm.search import Limits, Outcome, Plan, search
+from pwglm.search import Limits, Outcome, Plan, Recoded, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
 from pwglm.significance import Stepwise, Tester
 from pwglm.structure import (
@@ -48,13 +48,26 @@ class Task:
     """For the variables whose change points are kinks, or may be."""
     chooses_kinks: bool = False
     given: Given | None = None
+    """The whole partition. Change points that a search holds are in its limits."""
     level: float | None = None
     dependence: Dependence = field(default_factory=Dependence)
     firth: bool = True
 
     def structures(self, sample: Sample, sizes: Floats | None = None) -> Structures:
-        columns = {v: ruler.column for v, ruler in self.rulers.items()}
-        return Structures(sample, self.settings, columns, sizes)
+        held = places_of(self.plan.limits.held.places)
+        bends = {
+            v: Bend(ruler.column, tuple(held.get(v, ())))
+            for v, ruler in self.rulers.items()
+        }
+        return Structures(sample, self.settings, bends, sizes)
+
+    def on_rows(self, taken: Sample) -> tuple[Recoded, "Task"]:
+        """Some rows in their own codes, and this task with its held points in those."""
+        recoded = Recoded(taken, self.plan.limits.held)
+        if recoded.held is None:
+            raise NoFit(NoFit.SIZE)
+        limits = replace(self.plan.limits, held=recoded.held)
+        return recoded, replace(self, plan=replace(self.plan, limits=limits))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +105,8 @@ def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
     limits = task.plan.limits
     if task.given is None and structures.total(Structure()) == inf:
         raise NoFit(NoFit.RANGE)
+    if limits.held and structures.total(Structure(limits.held.cuts)) == inf:
+        raise NoFit(NoFit.SIZE)
     if task.rulers and limits.total == sum(limits.most):  # spare a hopeless search
         n_regions = prod(count + 1 for count in limits.most)
         if n_regions > structures.scanner().scorer.most_regions:
@@ -265,14 +280,20 @@ class _Finder:
         stopped_by: str | None,
     ) -> Found:
         """Kinks go to places that their printed values give again, if those fit."""
-        kinks = tuple((v, self.task.rulers[v].rounded(k)) for v, k in structure.kinks)
+        limits = self.task.plan.limits
+        kinks = tuple(
+            (v, k if (v, k) in limits.held.places else self.task.rulers[v].rounded(k))
+            for v, k in structure.kinks
+        )
         selection = structures.select(structure.with_kinks(kinks))
         if selection is None:
             kinks, selection = structure.kinks, structures.select(structure)
         assert selection is not None
         history = [*history, ("selection", selection.code_length.total)]
-        if not self.task.plan.limits.total:  # or else the unsplit model is no rival
-            history.insert(0, ("unsplit", self.structures.total(Structure())))
+        if limits.has_right_total(len(limits.held)):  # or else the start is no rival
+            start = Structure.of_held(limits.held, structure.kinked)
+            stage = "given" if limits.held else "unsplit"
+            history.insert(0, (stage, self.structures.total(start)))
         outcome = Outcome(
             selection, method, history=history, n_scored=n_scored, stopped_by=stopped_by
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from math import ceil, prod
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from pwglm.core.dispersion import Dispersion
 from pwglm.errors import InputError, InputTypeError
 from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
+from pwglm.model.counts import check_counts, counts_asked, counts_of
 from pwglm.model.covariances import dependence_of, read_cov_type
 from pwglm.model.finding import Task
 from pwglm.model.hidden import hidden_variables
 from pwglm.scoring import Settings
 from pwglm.search import METHODS, MOST_REGIONS, NO_LIMIT, Control, Limits, Plan
-from pwglm.structure import rulers_of
+from pwglm.structure import Regions, rulers_of
 
 _LEAST_LEVEL = 1e-5  # a test draws 10 / level sets of signs
 _MOST_PENALTY = 1e100  # beyond which a code length could overflow
@@ -91,22 +92,16 @@ class Options:
         self._check_together()
 
     def _check_together(self) -> None:
-        deciders = ("change_points", "n_change_points", "level")
-        given = [name for name in deciders if getattr(self, name) is not None]
-        if len(given) > 1:
-            fixed = "the partition" if given[0] == "change_points" else "the counts"
-            message = (
-                f"{given[0]} fixes {fixed}, so {given[1]} cannot be given too. "
-                "Set one of them to None."
-            )
-            if "level" in given:
-                message += " change_point_tests() tests those of any fit."
-            raise InputError(message)
-        is_counted = self.change_points is not None or self.n_change_points is not None
-        if self.penalty == 0 and not is_counted:
+        if self.n_change_points is not None and self.level is not None:
             raise InputError(
-                "penalty must be above 0, unless n_change_points or change_points is "
-                "given: with no penalty, more change points always fit better."
+                "n_change_points fixes the counts, so level cannot be given too. Set "
+                "one of them to None. change_point_tests() tests those of any fit."
+            )
+        if self.penalty == 0 and not self._is_counted:
+            raise InputError(
+                "penalty must be above 0, unless n_change_points or change_points "
+                "fixes the counts: with no penalty, more change points always fit "
+                "better."
             )
         if self.level is not None and self.search != "auto":
             raise InputError(
@@ -126,6 +121,21 @@ class Options:
             )
 
     @property
+    def fixes_partition(self) -> bool:
+        """Beside counts or a level, given change points are only held."""
+        has_search = self.n_change_points is not None or self.level is not None
+        return self.change_points is not None and not has_search
+
+    @property
+    def _is_counted(self) -> bool:
+        return self.fixes_partition or self.n_change_points is not None
+
+    def held(self, frame: Frame) -> Regions:
+        """Those of the given change points that a search is to hold."""
+        given = {} if self.fixes_partition else self.change_points
+        return Regions.read(frame, given or {})
+
+    @property
     def selects(self) -> bool:
         """With no penalty, no term is worth dropping."""
         wanted = self.level is None if self.select is None else self.select
@@ -138,7 +148,7 @@ class Options:
         return Dispersion(self.dispersion)
 
     def task(self, frame: Frame) -> Task:
-        """What to find on this frame, but for any change points that are given."""
+        """What to find on this frame, but for a partition that is given whole."""
         rulers, sample = rulers_of(frame, self.kinks), frame.sample
         keep, every = frame.keep_terms(self.keep), tuple(range(len(sample.terms)))
         settings = Settings(
@@ -179,47 +189,28 @@ class Options:
     def _plan(self, frame: Frame) -> Plan:
         limits = self.limits(frame)
         if self.n_change_points is not None:
-            counts = _in_order(frame, self.n_change_points, 0)
+            counts = counts_asked(frame, self.n_change_points, limits)
             check_counts(frame, counts, limits, "n_change_points")
             limits = replace(limits, most=counts, total=sum(counts))
         return Plan(self.search, limits, self.control, self.seed)
 
     def limits(self, frame: Frame) -> Limits:
-        """The caps alone, whatever counts or change points are given."""
+        """The caps and the held points, whatever counts or partition are given."""
         most, regions = self.max_change_points, self.max_regions or NO_LIMIT
         if isinstance(most, Mapping):
             caps = _in_order(frame, most, MOST_REGIONS)
         else:
             caps = (MOST_REGIONS if most is None else most,) * len(frame.splits)
         limits = Limits(tuple(min(cap, regions - 1) for cap in caps), regions=regions)
-        if self.change_points is None and self.n_change_points is None:
-            return limits.without(self.hidden(frame))
-        return limits
+        if (held := self.held(frame)).cuts:
+            check_counts(frame, counts_of(held), limits, "change_points")
+            limits = replace(limits, held=held.as_held(rulers_of(frame, self.kinks)))
+        return limits if self._is_counted else limits.closing(self.hidden(frame))
 
     def hidden(self, frame: Frame) -> dict[int, str]:
         """The split variables whose change points fixed effects would take up."""
         kinked = {} if self.kinks == "auto" else rulers_of(frame, self.kinks)
         return hidden_variables(frame, kinked)
-
-
-def check_counts(
-    frame: Frame, counts: tuple[int, ...], limits: Limits, argument: str
-) -> None:
-    """Refuse counts of change points that no partition may have."""
-    n_regions = prod(count + 1 for count in counts)
-    made = f"{argument} makes {n_regions:,} regions"
-    if n_regions > limits.regions:
-        raise InputError(f"{made}, but max_regions allows {limits.regions}.")
-    if n_regions > MOST_REGIONS:
-        raise InputError(f"{made}; the limit is {MOST_REGIONS:,}.")
-    for variable, count, cap in zip(frame.splits, counts, limits.most, strict=True):
-        asked = f"{argument} gives {variable.name} {count} change point(s)"
-        if count > cap:
-            raise InputError(f"{asked}, but max_change_points allows {cap}.")
-        if count >= len(variable.values):
-            raise InputError(
-                f"{asked}, but it has {len(variable.values)} distinct value(s)."
-            )
 
 
 def _kinks(value: Any) -> str | list[str] | None:

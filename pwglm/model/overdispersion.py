@@ -31,7 +31,7 @@ def find_model(
     structures = task.structures(sample, sizes)
     if not task.settings.family.is_estimated:
         return find(structures, task, progress)
-    alpha = _alpha(_unsplit(structures))
+    alpha = _alpha(_settled_at(structures, Structure()))
     starts = [alpha]
     if task.given is None and task.level is None and alpha > LEAST_ALPHA:
         starts.append(_SECOND_START * alpha)
@@ -48,7 +48,7 @@ def unsplit_length(found: Found) -> CodeLength:
             selection = structures.scanner().scorer.select(Partition())
         return selection.code_length
     saturated = found.selection.code_length.residuals + _log_likelihood(found)
-    return length_from(saturated, _unsplit(structures))
+    return length_from(saturated, _settled_at(structures, Structure()))
 
 
 def length_from(saturated: float, found: Found) -> CodeLength:
@@ -57,11 +57,11 @@ def length_from(saturated: float, found: Found) -> CodeLength:
     return replace(found.selection.code_length, residuals=residuals)
 
 
-def at_unsplit_alpha(structures: Structures) -> Structures:
-    """With the alpha of the model with one region, if it is to be estimated."""
+def at_alpha_of(structures: Structures, structure: Structure) -> Structures:
+    """With the alpha of the model with these change points, if it is estimated."""
     if not structures.settings.family.is_estimated:
         return structures
-    return _unsplit(structures).structures
+    return _settled_at(structures, structure).structures
 
 
 def _at(structures: Structures, alpha: float) -> Structures:
@@ -84,11 +84,11 @@ def _log_likelihood(found: Found) -> float:
     return log_likelihood(family, sample, found.fit(firth=False).linear, 1.0)
 
 
-def _unsplit(structures: Structures) -> Found:
+def _settled_at(structures: Structures, structure: Structure) -> Found:
     structures = _at(structures, 1.0)
-    if (selection := structures.select(Structure())) is None:
+    if (selection := structures.select(structure)) is None:
         raise NoFit(NoFit.RANGE)
-    return settled(Found(structures, (), Outcome(selection, "fixed")))
+    return settled(Found(structures, structure.kinks, Outcome(selection, "fixed")))
 
 
 def settled(found: Found) -> Found:

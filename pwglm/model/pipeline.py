@@ -5,18 +5,18 @@ from math import inf
 
 import numpy as np
 
-from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.errors import InputError
 from pwglm.frame import Frame
 from pwglm.kinks import free_fit
+from pwglm.model.counts import check_counts, counts_of
 from pwglm.model.finding import NoFit, Task
 from pwglm.model.fitted import Holdout, Model, SearchRecord
 from pwglm.model.hidden import why_hidden
-from pwglm.model.options import Options, check_counts
+from pwglm.model.options import Options
 from pwglm.model.overdispersion import find_model, unsplit_length
 from pwglm.scoring import interruptible
-from pwglm.structure import Regions, Structure
+from pwglm.structure import Regions
 from pwglm.structure.slopes import refuse_other_slopes
 
 _LARGEST = 1e100  # the cube of a larger value would overflow
@@ -33,7 +33,9 @@ def estimate(
     if not task.chooses_kinks:  # or else a jump, which changes every term, is its rival
         for variable in task.rulers:
             refuse_other_slopes(frame, variable)
-    if options.change_points is not None:
+    held = options.held(frame)
+    _check_room(held, task)
+    if options.fixes_partition:
         given = given_regions(frame, options, task)
         masks = holdout.masks if holdout else None
         task = replace(task, given=given.as_given(task.rulers)._replace(masks=masks))
@@ -43,7 +45,7 @@ def estimate(
         raise _refusal(str(error), options, task) from None
     structures, structure, outcome = found.structures, found.structure, found.outcome
     if given is None:
-        regions = Regions.found(frame, structure, task.rulers)
+        regions = Regions.found(frame, structure, task.rulers, held)
     else:
         regions = Regions.given(
             frame, structure, structures.cuts(structure), given.points
@@ -102,8 +104,9 @@ def _check_sizes(frame: Frame) -> None:
 
 def _check_hidden(frame: Frame, options: Options, task: Task) -> None:
     """Any place would fit as well as any other, so none can be estimated."""
+    limits = task.plan.limits
     for variable, factor in options.hidden(frame).items():
-        if task.plan.limits.most[variable]:
+        if limits.most[variable] > len(limits.held.on(variable)):
             raise InputError(why_hidden(frame, variable, factor))
 
 
@@ -129,24 +132,20 @@ def _refusal(reason: str, options: Options, task: Task) -> InputError:
 
 def given_regions(frame: Frame, options: Options, task: Task) -> Regions:
     """Those of the argument `change_points`, checked, with each taken as a jump."""
-    cuts, points = Partition(), {}
-    for name, given in (options.change_points or {}).items():
-        variable = frame.split_position(name)
-        own, tidied = frame.splits[variable].encode(given)
-        if own:
-            cuts, points[variable] = cuts.with_cuts(variable, own), tidied
-    structure = Structure(cuts)
-    counts = tuple(len(structure.on(v)) for v in range(len(frame.splits)))
-    check_counts(frame, counts, options.limits(frame), "change_points")
-    regions = Regions.given(frame, structure, cuts, dict(sorted(points.items())))
-    least = task.settings.min_size
-    sizes = np.bincount(
-        regions.of_rows, task.settings.counts(frame.sample), len(regions)
-    )
-    for rule, size in zip(regions.rules, sizes, strict=True):
-        if cuts and size < least:
+    regions = Regions.read(frame, options.change_points or {})
+    check_counts(frame, counts_of(regions), options.limits(frame), "change_points")
+    _check_room(regions, task)
+    return regions
+
+
+def _check_room(given: Regions, task: Task) -> None:
+    if not given.cuts:
+        return
+    least, counts = task.settings.min_size, task.settings.counts(given.frame.sample)
+    sizes = np.bincount(given.of_rows, counts, len(given))
+    for rule, size in zip(given.rules, sizes, strict=True):
+        if size < least:
             raise InputError(
                 f"change_points leaves {size:g} observations in the region {rule}, and "
                 f"min_size is {least}. Move a change point, or lower min_size."
             )
-    return regions

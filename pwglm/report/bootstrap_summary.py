@@ -13,7 +13,7 @@ from pwglm.inference.stability import count_shares
 from pwglm.kinks import places_of
 from pwglm.model import Model
 from pwglm.report import facts
-from pwglm.report.change_points import kinds
+from pwglm.report.change_points import given_marks, kinds
 from pwglm.report.model_summary import check_digits
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
@@ -80,10 +80,20 @@ def _spread(resamples: Resamples, alpha: float, is_short: bool) -> Iterator[tupl
             share = alike.count(own) / n
             yield from ((split.name, p[:], None, None, None, share) for p in points)
             continue
-        for i, point in enumerate(points):
+        start = Structure.of_held(model.task.plan.limits.held, model.kinked)
+        held = _places(start, variable, is_kinked)
+        # A searched one may have crossed a held one, so they are matched without them.
+        free, *others = ([p for p in each if p not in held] for each in (own, *alike))
+        for place, point in zip(own, points, strict=True):
             ends = [None] * 3
+            if place in held:
+                share = sum(
+                    place in _places(s, variable, is_kinked) for s in structures
+                )
+                yield split.name, point, *ends, share / n
+                continue
             if len(alike) >= _FEWEST:
-                places = [each[i] for each in alike]
+                places = [each[free.index(place)] for each in others]
                 ends = np.quantile(places, levels, method="inverted_cdf").tolist()
                 ends = _decoded(model, variable, ends, is_short)
             yield split.name, point, *ends, len(alike) / n
@@ -98,7 +108,7 @@ def _decoded(model: Model, variable: int, places: list, is_short: bool) -> list:
     if variable not in model.kinked:
         return model.frame.splits[variable].decode(places)
     ruler = model.task.rulers[variable]
-    is_rounded = is_short and model.search.method != "fixed"
+    is_rounded = is_short and bool(model.found_kinks)
     return list(map(ruler.shown if is_rounded else ruler.point, places))
 
 
@@ -134,6 +144,8 @@ def _spread_table(
     model = resamples.model
     if model.kinked:
         columns.insert(1, words("Kind", kinds(model)))
+    if model.held.cuts:
+        columns.append(words("Given", given_marks(model)))
     if any(medians):
         columns += [words("Median", medians), words(f"Central {level(alpha)}", ranges)]
     columns.append(Column("Share", _percentages(spread["share"], places)))
@@ -148,5 +160,7 @@ def _spread_table(
 def _notes(resamples: Resamples) -> Iterator[str]:
     if resamples.model.search.method == "fixed":
         yield "The partition was given, so only the selection and the estimates vary."
+    if resamples.model.held.cuts:
+        yield "The given change points were held in every resample, and are counted."
     for reason, count in Counter(resamples.failures).most_common():
         yield f"Left out of every share: {counted(count, 'resample')} where {reason}."

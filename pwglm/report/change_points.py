@@ -17,6 +17,7 @@ from pwglm.report.digest import MOST_SHOWN, points_by_variable
 from pwglm.report.numerals import simulated_p_value
 from pwglm.report.table import Column, Table, named_values, words
 from pwglm.report.text import level
+from pwglm.structure import Structure
 
 _CUT_OFF = {"lower": "below", "upper": "above", "both": "at both ends"}
 _MOST_NAMED = 4  # unsupported change points, or stretches of an interval, in one line
@@ -48,6 +49,8 @@ def change_points(
     numbers.attrs["cut_off"] = [row.cut_off for row in rows]
     if model.options.kinks:
         numbers["kind"] = kinds(model)
+    if model.held.cuts:
+        numbers["given"] = [mark == "yes" for mark in given_marks(model)]
     if model.options.level is not None:
         tests = second_opinion.of_points(model)
         numbers["p_value"] = [test.pvalue if test else np.nan for test in tests]
@@ -66,15 +69,24 @@ def kinds(model: Model) -> list[str]:
     return ["kink" if v in kinked else "jump" for v in points for _ in points[v]]
 
 
+def given_marks(model: Model) -> list[str]:
+    """For each change point, or group of levels, whether the search held it."""
+    marks = []
+    for variable, points in model.points.items():
+        held = model.held.points.get(variable, [])
+        is_divided = bool(held) and model.frame.splits[variable].unordered
+        otherwise = "part of a group" if is_divided else ""
+        marks += ["yes" if point in held else otherwise for point in points]
+    return marks
+
+
 def _rows(model: Model, alpha: float) -> Iterator[_Row]:
-    is_given = model.search.method == "fixed"
-    found = iter(
-        [] if is_given or not model.points else locations.intervals(model, alpha)
-    )
+    found = iter(locations.intervals(model, alpha, only_found=True))
+    cuts = model.regions.cuts.cuts()
     for variable, points in model.points.items():
         is_factor = model.frame.splits[variable].unordered
-        for point in points:
-            if is_given or is_factor:
+        for k, point in enumerate(points):
+            if is_factor or model.is_given((variable, cuts[variable][k])):
                 alone = point[:] if is_factor else point, None, None
                 yield _Row(variable, alone, alone)
             else:
@@ -100,6 +112,9 @@ def _table(
     columns = [words("Variable", numbers["variable"]), words("Split", places)]
     if "kind" in numbers:
         columns.insert(1, words("Kind", numbers["kind"]))
+    if "given" in numbers:
+        columns.append(words("Given", given_marks(model)))
+        notes.append("The given ones were held as they are, and were not tested.")
     if model.kinked:
         notes.append(
             "At a kink only that variable's slope changes. The lines meet, which "
@@ -119,7 +134,7 @@ def _table(
         tests = second_opinion.of_points(model)
         columns.append(Column("p-value", list(map(_p_value, tests))))
         notes += _on_p_values(model, [test for test in tests if test])
-    elif "p_value" in numbers:
+    elif "p_value" in numbers and model.found_cuts:
         notes.append("For their p-values, see .change_point_tests().")
     return Table(_title(model), columns, notes)
 
@@ -151,9 +166,11 @@ def _scaling(model: Model, rows: list[_Row]) -> Iterator[str]:
 
 def _listed(model: Model) -> Table:
     listed = named_values(points_by_variable(model), _title(model))
-    return replace(
-        listed, notes=["For their intervals, see .change_point_intervals()."]
-    )
+    notes = ["For their intervals, see .change_point_intervals()."]
+    if model.held.cuts:
+        held = Structure.of_held(model.task.plan.limits.held, model.kinked)
+        notes.insert(0, f"Given: {model.regions_of(held).describe(MOST_SHOWN)}.")
+    return replace(listed, notes=notes)
 
 
 def _title(model: Model) -> str:
@@ -204,7 +221,7 @@ def _disagreements(model: Model) -> Iterator[str]:
                 f".change_point_tests(), and consider {switch}."
             )
     is_searched = model.search.method not in ("fixed", "tests")
-    if is_searched and model.points and (sentence := too_few_clusters(model)):
+    if is_searched and model.found_cuts and (sentence := too_few_clusters(model)):
         yield sentence
     if doubted := [_tested(model, test) for test in tests if test.is_taken]:
         if len(doubted) > _MOST_NAMED + 1:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.kernels.segments import extend_chains, fit_segments, price_segments
@@ -20,9 +20,16 @@ class Segments:
     """Each feasible segment's misfit for each number of coefficients."""
 
     def __init__(
-        self, problem: Problem, variable: int, tick: Callable[[float], None]
+        self,
+        problem: Problem,
+        variable: int,
+        tick: Callable[[float], None],
+        held: Sequence[int] = (),
     ) -> None:
-        """`tick` is told the share that is done, and may raise to stop the work."""
+        """`tick` is told the share that is done, and may raise to stop the work.
+
+        A segment that crosses one of the `held` cuts is not feasible.
+        """
         self._problem, self._axis = problem, problem.axes[variable]
         self.n_levels = m = self._axis.n_levels
         by_code = np.bincount(self._axis.codes, problem.sizes)
@@ -32,8 +39,10 @@ class Segments:
         stops = np.flatnonzero((rest >= problem.settings.min_size) | (rest == 0))[1:]
         whole = Fitter(problem, problem.rows(()))
         self._total = whole.moments[-1, -1]
+        self._is_crossing = crossing(m, held)
         if _by_moments(problem):
             self._fit_by_moments(whole, stops, tick)
+            self._deviances[self._is_crossing] = np.inf
         else:
             self._fit_one_by_one(stops, tick)
         cumulative, criterion = self._axis.cumulative, problem.criterion
@@ -106,6 +115,8 @@ class Segments:
             for start in range(stop):
                 if sizes[stop] - sizes[start] < least or 0 < sizes[start] < least:
                     continue
+                if self._is_crossing[stop * (stop - 1) // 2 + start]:
+                    continue
                 rows = order[edges[start] : edges[stop]]
                 frontier = Frontier(problem, rows, None if is_pooled else 1.0, True)
                 if is_pooled and problem.subsets.is_small:
@@ -123,6 +134,16 @@ class Segments:
         free = np.zeros(len(self._prices))
         costs = price_segments(self._deviances, free, free, 1.0)
         return Chains(costs, self.n_levels).cheapest(0, 0.0)
+
+
+def crossing(n_levels: int, cuts: Sequence[int]) -> Bools:
+    """For each row of a table of segments, whether some cut lies inside it."""
+    found = np.zeros(n_levels * (n_levels + 1) // 2, bool)
+    for cut in cuts:
+        for stop in range(cut + 2, n_levels + 1):
+            first = stop * (stop - 1) // 2
+            found[first : first + cut + 1] = True
+    return found
 
 
 def _by_moments(problem: Problem) -> bool:

@@ -10,6 +10,7 @@ from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.core.sorting import sort_with_order
 from pwglm.families.ranges import informative
 from pwglm.scoring import Problem
+from pwglm.search.held_points import HeldPoints
 
 _ROWS_TO_A_LEVEL = 10
 """In the subsample. With fewer, absorbed effects would use up the rows."""
@@ -21,8 +22,11 @@ _IN_CACHE = 16_384  # rows
 class Recoded:
     """Rows taken from a sample, with their codes made consecutive again."""
 
-    def __init__(self, taken: Sample) -> None:
+    def __init__(self, taken: Sample, held: HeldPoints | None = None) -> None:
+        held = held or HeldPoints()
         pairs = [np.unique(codes, return_inverse=True) for codes in taken.codes]
+        for v in held.factors:  # a level with no rows must stay in its held group
+            pairs[v] = np.arange(taken.n_levels[v]), taken.codes[v]
         self._originals = [originals for originals, _ in pairs]
         codes = np.array([codes for _, codes in pairs], np.int32)
         codes = codes.reshape(len(pairs), len(taken.y))
@@ -30,7 +34,17 @@ class Recoded:
         self.levels = [originals for originals, _ in levels]
         """For each absorbed factor, the original code of each level."""
         absorbed = tuple(codes for _, codes in levels)
-        self.sample = replace(taken, codes=codes, n_levels=(), absorbed=absorbed)
+        n_levels = tuple(map(len, self._originals))
+        self.sample = replace(taken, codes=codes, n_levels=n_levels, absorbed=absorbed)
+        carried = self.carry(held.cuts)
+        self.held: HeldPoints | None = None
+        """The held points in the new codes; None if they leave a slab with no rows."""
+        if len(carried) == len(held):
+            self.held = replace(held, cuts=carried)
+            # So that `restore` gives each back, though its own value was not taken.
+            for (v, new), (_, original) in zip(carried, held.cuts, strict=True):
+                if v not in held.factors:
+                    self._originals[v][new] = original
 
     def restore(self, partition: Partition) -> Partition:
         """The same change points in the original codes. Unseen levels join code 0."""
@@ -57,10 +71,12 @@ class Recoded:
         return Partition(points)
 
 
-def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
+def subsample(
+    problem: Problem, held: HeldPoints | None = None
+) -> tuple[Recoded, Problem] | None:
     """An even subsample of a large problem, the same in any row order and any units.
 
-    There is none if it would have too few rows between two kinks.
+    There is none if it would have too few rows between two kinks, or held points.
     """
     settings, n_columns = problem.settings, problem.sample.X.shape[1]
     size = max(switches.SUBSAMPLE_ROWS, switches.SUBSAMPLE_ROWS_BY_COLUMN * n_columns)
@@ -77,7 +93,9 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
         rows, times = rows[is_kept], times[is_kept]
         if times.sum() < _LEAST_KEPT * size:
             return None
-    recoded = Recoded(replace(sample.take(rows), frequencies=times))
+    recoded = Recoded(replace(sample.take(rows), frequencies=times), held)
+    if recoded.held is None:
+        return None
     # `min_size` shrinks with the rows, but no further than a region can be fitted.
     scaled = settings.min_size * times.sum() / total
     min_size = max(scaled, min(settings.min_size, max(10, 2 * n_columns)))
@@ -86,9 +104,9 @@ def subsample(problem: Problem) -> tuple[Recoded, Problem] | None:
     sizes = None if problem.sizes is problem.counts else each * times
     coarse = replace(settings, min_size=min_size, kinks=kinks)
     fewer = Problem(recoded.sample, coarse, sizes)
-    if settings.kinks:
-        pieces = fewer.rows_of(fewer.criterion.kinks)
-        is_whole = len(fewer.criterion.kinks) == len(settings.kinks)
+    if settings.kinks or held:
+        pieces = fewer.rows_of(Partition((*fewer.criterion.kinks, *recoded.held.cuts)))
+        is_whole = len(fewer.criterion.kinks) == len(problem.criterion.kinks)
         if not is_whole or any(map(fewer.are_too_few, pieces)):
             return None
     return recoded, fewer

@@ -89,15 +89,15 @@ class _Run:
             raise InputError(f'search="exact" cannot be used: {obstacle}. Use "bpso".')
         cheap = plan.method == "auto" and exact.is_cheap(space)
         method = "exact" if cheap or plan.method == "exact" else "bpso"
-        self.outcome = Outcome(space.scorer.select(Partition()), method)
-        self._coarse_best = Partition()
+        self.outcome = Outcome(space.scorer.select(space.start), method)
+        self._coarse_best = space.start
 
     def go(self, starts: Sequence[Partition]) -> None:
         space, outcome = self.space, self.outcome
         problem = space.scorer.problem
-        self._record("unsplit")
+        self._record("given" if space.held else "unsplit")
         if not space.variables or problem.sizes.sum() < 2 * problem.settings.min_size:
-            outcome.selection = space.scorer.select(Partition(), complete=True)
+            outcome.selection = space.scorer.select(space.start, complete=True)
             outcome.method, outcome.optimal = "exact", outcome.selection.is_proved
         elif outcome.method == "exact":
             self._exact()
@@ -131,7 +131,7 @@ class _Run:
         space.score(_evenly_spaced(space))
         for start in starts:
             relocate_all(space, resize(space, start))
-        coarse = subsample(space.scorer.problem)
+        coarse = subsample(space.scorer.problem, space.held)
         if coarse:
             effort = replace(_ON_ALL_ROWS, unrivalled=self._search_subsample(*coarse))
         else:
@@ -179,7 +179,9 @@ class _Run:
     def _search_subsample(self, recoded: Recoded, problem: Problem) -> Partition:
         """Carry a subsample's answer to all the rows. Returns it if it had no rival."""
         space = self.space
-        run = _Run(Space(scanner_of(problem), space.limits, space.clock), self.plan)
+        assert recoded.held is not None
+        limits = replace(space.limits, held=recoded.held)
+        run = _Run(Space(scanner_of(problem), limits, space.clock), self.plan)
         try:
             run._heuristic(())
         finally:
@@ -189,7 +191,7 @@ class _Run:
         )
         start = self._coarse_best
         while space.score(start) == inf:  # the subsample had a smaller `min_size`
-            start = space.better(*map(start.drop, start))
+            start = space.better(*space.held.each_dropped(start))
         relocate_all(space, start)
         self._record("subsample")
         return Partition() if _has_rival(run.space) else self._coarse_best
@@ -222,11 +224,12 @@ def _settle(space: Space) -> Partition:
 def _evenly_spaced(space: Space) -> Partition:
     """With fixed counts, a grid that may be feasible where greedy ones are not."""
     if space.limits.total != sum(space.limits.most):
-        return Partition()
+        return space.start
     points: list[ChangePoint] = []
     for variable in space.variables:
-        axis, count = space.axes[variable], space.limits.most[variable]
+        axis = space.axes[variable]
+        count = space.limits.most[variable] - len(space.held.on(variable))
         if not axis.unordered:
             cuts = axis.quantile_cuts(np.arange(1, count + 1) / (count + 1))
             points += [(variable, cut) for cut in cuts.tolist()]
-    return Partition(points)
+    return space.with_held(points)

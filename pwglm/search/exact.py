@@ -8,7 +8,8 @@ t, so a chord bounds it from below, and few values of t need solving.
 The bound takes no notice of the limit of regions, so an answer that the limit has
 shaped is not called optimal.
 
-A factor's groupings, and the partitions of a joint model, are tried one by one.
+No segment may cross a held change point. A factor's groupings, the partitions of a
+joint model, and those beside another variable's held change points are each fitted.
 """
 
 from collections.abc import Iterable, Sequence
@@ -43,7 +44,7 @@ def is_cheap(space: Space) -> bool:
     axis = space.axes[variable]
     if axis.unordered and axis.n_levels > _CHEAP_LEVELS:
         return False
-    if space.scorer.separable is None and not axis.unordered:
+    if enumerates(space) and not axis.unordered:
         return _n_partitions(space, variable) <= _CHEAP_PARTITIONS
     return Segments.seconds(problem, variable) < _CHEAP_SECONDS
 
@@ -61,7 +62,7 @@ def obstacle(space: Space) -> str | None:
         if enumerates(space):
             if not axis.unordered and _n_partitions(space, variable) > MOST_PARTITIONS:
                 return (
-                    "with shared or absorbed terms it fits every partition, and there "
+                    f"{_why_enumerated(space)} it fits every partition, and there "
                     f"are more than {MOST_PARTITIONS:,}; max_change_points makes fewer"
                 )
             continue
@@ -72,6 +73,12 @@ def obstacle(space: Space) -> str | None:
                 f"{size / 1e9:,.0f} GB, and the limit is {MOST_BYTES / 1e9:.0f} GB"
             )
     return None
+
+
+def _why_enumerated(space: Space) -> str:
+    if space.scorer.separable is None:
+        return "with shared or absorbed terms"
+    return "beside the given change points of another variable"
 
 
 def exact_search(space: Space) -> tuple[Partition, float]:
@@ -95,25 +102,33 @@ def exact_search(space: Space) -> tuple[Partition, float]:
 
 def enumerates(space: Space) -> bool:
     """Whether each partition must be fitted, since none is a chain of segments."""
-    return space.axes[space.variables[0]].unordered or space.scorer.separable is None
+    variable = space.variables[0]
+    if space.axes[variable].unordered or space.scorer.separable is None:
+        return True
+    return bool(_others(space, variable))
+
+
+def _others(space: Space, variable: int) -> Partition:
+    """The held change points of the other variables."""
+    return space.start.with_cuts(variable, ())
 
 
 def _counts(space: Space, variable: int, most_regions: float) -> range:
-    """The numbers of change points that a variable can have, if it is the only one."""
-    total = space.limits.total
+    """The numbers of change points that a variable can have, with its held ones."""
+    total, others = space.limits.total, _others(space, variable)
     if total is not None:
-        return range(total, total + 1)
+        return range(total - len(others), total - len(others) + 1)
     room = min(space.axes[variable].n_levels, space.scorer.most_regions, most_regions)
-    return range(min(space.room(Partition(), variable) + 1, int(room)))
+    stop = min(space.room(others, variable) + 1, int(room))
+    return range(len(space.held.on(variable)), stop)
 
 
 def _n_partitions(space: Space, variable: int) -> int:
     """Their number, or a lower one that is already beyond every limit."""
-    n_cuts, counts = (
-        space.axes[variable].n_levels - 1,
-        _counts(space, variable, MOST_REGIONS),
-    )
-    return sum(comb(n_cuts, count) for count in counts[:20])
+    n_held = len(space.held.on(variable))
+    n_cuts = space.axes[variable].n_levels - 1 - n_held
+    counts = _counts(space, variable, MOST_REGIONS)
+    return sum(comb(n_cuts, count - n_held) for count in counts[:20])
 
 
 def _every_partition(space: Space, variable: int) -> tuple[Partition, float]:
@@ -122,18 +137,20 @@ def _every_partition(space: Space, variable: int) -> tuple[Partition, float]:
     if axis.unordered:
         every = map(group_cuts, all_groupings(axis.n_levels))
     else:
-        places, counts = (
-            range(axis.n_levels - 1),
-            _counts(space, variable, MOST_REGIONS),
+        held = space.held.on(variable)
+        places = [cut for cut in range(axis.n_levels - 1) if cut not in held]
+        every = (
+            (*held, *cuts)
+            for count in _counts(space, variable, MOST_REGIONS)
+            for cuts in combinations(places, count - len(held))
         )
-        every = (cuts for count in counts for cuts in combinations(places, count))
     for cuts in every:
-        partition = Partition((variable, cut) for cut in cuts)
+        partition = space.start.with_cuts(variable, cuts)
         if space.score(partition) < inf and not space.handicap(len(partition)):
             selection = space.scorer.select(partition, complete=True)
             totals[partition] = selection.code_length.total
             is_proved &= selection.is_proved
-    best = min(totals, key=lambda p: (round(totals[p], 6), len(p)), default=Partition())
+    best = min(totals, key=lambda p: (round(totals[p], 6), len(p)), default=space.start)
     return best, totals.get(best, inf) if is_proved else -inf
 
 
@@ -144,13 +161,16 @@ class _Program:
         self.space, self.variable = space, variable
         problem, criterion = space.scorer.problem, space.scorer.criterion
         self.segments = Segments(
-            problem, variable, lambda done: space.clock.tick(f" {done:.0%}")
+            problem,
+            variable,
+            lambda done: space.clock.tick(f" {done:.0%}"),
+            space.held.on(variable),
         )
         counts = _counts(space, variable, MOST_REGIONS)
         self.is_capped = counts != _counts(space, variable, inf)
         self.prices = {k + 1: criterion.grid_length({}, variable, k) for k in counts}
         """For each number of segments, what the criterion charges for that number."""
-        self.best, self.least = Partition(), inf
+        self.best, self.least = space.start, inf
 
     def solve(self, weight: float) -> float:
         """F: the least `weight * misfit` plus code length. Keeps the best partition.

@@ -43,6 +43,12 @@ def regroupings(
     base = partition.with_cuts(variable, ())
     room = space.room(base, variable)
     options = [g for g in options if len(g) <= room + 1 and set(g) != set(groups)]
+    if space.held.on(variable):
+        options = [
+            g
+            for g in options
+            if space.held.are_in(base.with_cuts(variable, group_cuts(g)))
+        ]
     if not options:
         return []
     forecasts = _forecasts(space, partition, variable, options, scale)
@@ -80,10 +86,11 @@ def _forecasts(
 
 def _level_gradients(space: Space, partition: Partition, variable: int) -> Floats:
     """(K, p) How each level pulls on the coefficients of the present fit."""
-    codes, times = space.axes[variable].codes, space.scorer.problem.sample.frequencies
+    axis, times = space.axes[variable], space.scorer.problem.sample.frequencies
     pulls = space.scanner.gradients(partition) * times
-    sums = [np.bincount(codes, pull) for pull in pulls]
-    return np.array(sums).T / np.bincount(codes, times)[:, None]
+    sums = [np.bincount(axis.codes, pull, axis.n_levels) for pull in pulls]
+    sizes = np.bincount(axis.codes, times, axis.n_levels)
+    return np.array(sums).T / np.where(sizes > 0, sizes, 1)[:, None]
 
 
 def _splits(groups: list[int], gradients: Floats) -> list[list[int]]:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pwglm.core.partition import Partition
 from pwglm.core.progress import Progress
 from pwglm.scoring import BaseScanner
+from pwglm.search.held_points import HeldPoints
 from pwglm.search.space import Clock, Limits, Space
 from pwglm.search.steps import additions, sharpen
 
@@ -12,12 +13,13 @@ _TRIES = 6  # of the best forecasts, when forecasts are not the real thing
 
 
 def best_single_split(
-    scanner: BaseScanner, barred: Collection[int] = ()
+    scanner: BaseScanner, held: HeldPoints, barred: Collection[int] = ()
 ) -> tuple[Partition, float]:
-    """The best split in two, and how far it lowers the criterion; none if none fits."""
-    limits = Limits(tuple(int(v not in barred) for v in range(len(scanner.axes))))
+    """The held jumps with the best one more, if any fits, and the criterion's fall."""
+    most = tuple(len(held.on(v)) + 1 for v in range(len(scanner.axes)))
+    limits = Limits(most, held=held).without(barred)
     space = Space(scanner, limits, Clock(Progress(False, ""), None))
-    whole = Partition()
+    whole = space.start
     tries = 1 if scanner.is_exact else _TRIES
     found = additions(space, whole, space.scales[whole], space.variables, tries)
     if not found:
@@ -30,7 +32,7 @@ def best_step(scanner: BaseScanner, limits: Limits, start: Partition) -> Partiti
     """With one change point more or fewer, towards the limits' total. None is moved."""
     space = Space(scanner, limits, Clock(Progress(False, ""), None))
     if space.handicap(len(start)) < 0:
-        return space.better(*map(start.drop, start))
+        return space.better(*space.held.each_dropped(start))
     space.score(start)
     found = additions(space, start, space.scales[start], space.variables, 1)
     return space.better(start, *(each.partition for each in found))

@@ -1,15 +1,16 @@
 """The partitions that a search may visit, and those that it has."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf, prod
 from time import monotonic
 
 from pwglm.core.caches import Memo
-from pwglm.core.partition import Partition, group_cuts, groups_of
+from pwglm.core.partition import ChangePoint, Partition, group_cuts, groups_of
 from pwglm.core.progress import Progress
 from pwglm.core.sample import Floats
 from pwglm.scoring import BaseScanner, Selection
+from pwglm.search.held_points import HeldPoints
 
 MOST_REGIONS = 1000
 NO_LIMIT = 2**62
@@ -21,7 +22,7 @@ _COARSENS = 1.5 * 2**36  # a sum with it has no digits below 2^-16
 
 @dataclass(frozen=True)
 class Limits:
-    """How many change points there may be."""
+    """How many change points there may be, and which there must be."""
 
     most: tuple[int, ...]
     """For each variable."""
@@ -29,6 +30,8 @@ class Limits:
     """In all, exactly."""
     regions: int = NO_LIMIT
     """The most that the user allows. A kink's pieces count."""
+    held: HeldPoints = field(default_factory=HeldPoints)
+    """They count towards all three."""
 
     def room(self, points: Iterable[tuple[int, float]], variable: int) -> int:
         """How many more a variable may take, beside these jumps and kinks."""
@@ -44,6 +47,14 @@ class Limits:
     def without(self, variables: Collection[int]) -> "Limits":
         """With none on these variables."""
         most = (0 if v in variables else cap for v, cap in enumerate(self.most))
+        return replace(self, most=tuple(most), held=self.held.without(variables))
+
+    def closing(self, variables: Collection[int]) -> "Limits":
+        """With none on these variables but those that are held."""
+        most = (
+            len(self.held.on(v)) if v in variables else cap
+            for v, cap in enumerate(self.most)
+        )
         return replace(self, most=tuple(most))
 
 
@@ -82,24 +93,28 @@ class Space:
 
     def __init__(self, scanner: BaseScanner, limits: Limits, clock: Clock) -> None:
         self.scanner, self.scorer, self.axes = scanner, scanner.scorer, scanner.axes
-        self.limits, self.clock = limits, clock
+        self.limits, self.held, self.clock = limits, limits.held, clock
+        self.start = limits.held.cuts
+        """The coarsest partition that is allowed. It must be feasible."""
+        present = (*self.start, *self.scorer.criterion.kinks)
         self.variables = [
             v
             for v, axis in enumerate(self.axes)
-            if axis.n_levels > 1 and limits.room(self.scorer.criterion.kinks, v) > 0
+            if axis.n_levels > 1 and limits.room(present, v) > 0
         ]
+        """Those that may take a further change point."""
         self._has_factors = any(axis.unordered for axis in self.axes)
         # At worst, each change point doubles the regions.
         doublings = min(limits.regions, MOST_REGIONS).bit_length() - 1
         total = NO_LIMIT if limits.total is None else limits.total
         is_bent = bool(self.scorer.criterion.kinks)
         self._surely_allowed = 0 if is_bent else min(*limits.most, doublings, total)
-        self.best = Partition()
+        self.best = self.start
         whole = self.scorer.select(self.best)
-        unsplit, scale = whole.code_length.total, whole.scale
+        coarsest, scale = whole.code_length.total, whole.scale
         # Each change point short of a required total costs more than any fit gains.
-        self._shortfall = 1e4 + 100 * min(abs(unsplit) + self.scorer.criterion.n, 1e12)
-        self.best_score = unsplit + self.handicap(0)
+        self._shortfall = 1e4 + 100 * min(abs(coarsest) + self.scorer.criterion.n, 1e12)
+        self.best_score = coarsest + self.handicap(len(self.start))
         self.scores = {self.best: self.best_score}
         self.scales = {self.best: scale}
         """The dispersion that goes with each score."""
@@ -125,6 +140,8 @@ class Space:
         return n_points <= self._surely_allowed
 
     def allows(self, partition: Partition) -> bool:
+        if not self.held.are_in(partition):
+            return False
         if self.surely_allows(len(partition)):
             return True
         if self.handicap(len(partition)) < 0:
@@ -152,6 +169,10 @@ class Space:
                 groups = groups_of(cuts, self.axes[variable].n_levels)
                 partition = partition.with_cuts(variable, group_cuts(groups))
         return partition
+
+    def with_held(self, points: Iterable[ChangePoint]) -> Partition:
+        """The grid that some change points make beside the held ones."""
+        return self.tidy(Partition((*self.start, *points)))
 
     def score(self, partition: Partition) -> float:
         """The criterion; inf for a partition that is not allowed or not feasible."""

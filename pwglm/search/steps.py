@@ -113,6 +113,8 @@ def relocate(
     The scan is at full resolution near the present place and coarser away from it, so
     a far move lands close and the next one exactly.
     """
+    if space.held.includes(point) and not space.axes[point[0]].unordered:
+        return partition
     while True:
         task = _task(space, partition, point, tries, reach)
         if task in space.settled:
@@ -206,7 +208,7 @@ def relocate_all(
 def resize(space: Space, partition: Partition) -> Partition:
     """Drop or add one change point, if that brings their number nearer the required."""
     if space.handicap(len(partition)) < 0:
-        return space.better(*map(partition.drop, partition))
+        return space.better(*space.held.each_dropped(partition))
     if space.score(partition) == inf:
         return partition
     found = additions(space, partition, space.scales[partition], space.variables, 3)

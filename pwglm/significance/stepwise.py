@@ -38,7 +38,7 @@ class Stepwise:
     def __init__(self, tester: Tester, level: float, clock: Clock) -> None:
         self.tester, self.level, self.clock = tester, level, clock
         self.structures = tester.structures
-        self.structure = Structure()
+        self.structure = tester.start
         """Always the answer so far, so that time may run out."""
         self.history: list[tuple[str, Structure]] = []
         self._upheld: set[Structure] = set()
@@ -73,26 +73,33 @@ class Stepwise:
 
     def _start_from_subsample(self) -> None:
         """What some rows show is placed and tested on all, which spares most steps."""
-        coarse = self.structures.subsample()
+        coarse = self.structures.subsample(self.tester.limits.held)
         if coarse is None:
             return
         recoded, fewer = coarse
-        run = Stepwise(self.tester.on(fewer), self.level, self.clock)
+        assert recoded.held is not None
+        run = Stepwise(self.tester.on(fewer, recoded.held), self.level, self.clock)
         try:
             run.run()
         finally:  # if time runs out, here or below, this is the answer
             start = run.structure.with_jumps(recoded.restore(run.structure.jumps))
             varying = run.structures.varying(run.structure)
             self.structure = self._feasible(start, varying)
-        if self.structure.size:
+        if self.structure != self.tester.start:
             self.structure = self._pruned(self.placed(self.structure, varying))
             self.history.append(("subsample", self.structure))
 
     def _feasible(self, structure: Structure, varying: Terms) -> Structure:
         """Without any change point that only the subsample's `min_size` allowed."""
         total = self.tester.likelihood(varying).total
-        while structure.size and total(structure) == inf:
-            fewer = (structure.without([point]) for point in structure.change_points)
+        start, held = self.tester.start, self.tester.limits.held
+        while structure != start and total(structure) == inf:
+            fewer = list(map(structure.with_jumps, held.each_dropped(structure.jumps)))
+            fewer += [
+                structure.without([kink])
+                for kink in structure.kinks
+                if kink not in start.kinks
+            ]
             structure = min(fewer, key=total)
         return structure
 
@@ -143,7 +150,8 @@ class Stepwise:
         jumps, point = grown.jumps, (variable, test.cut)
         if point in jumps and not sample.unordered[variable]:
             jumps = relocate(self._space(structure, varying), jumps, point)
-        new = min(set(jumps) - set(structure.jumps), default=point)
+        fresh = self.tester.limits.held.free(set(jumps) - set(structure.jumps))
+        new = min(fresh, default=point)
         return Located(Structure(Partition([new])), grown.with_jumps(jumps), varying)
 
     def _new_place(self, before: Structure, grown: Structure, test: Test) -> float:
@@ -167,18 +175,14 @@ class Stepwise:
 
     def _pruned(self, structure: Structure) -> Structure:
         """Without the least significant change point, until all that are left pass."""
-        while structure.size and structure not in self._upheld:
+        while structure not in self._upheld and (free := self.tester.free(structure)):
             varying = self.structures.varying(structure)
-            pvalues = [
-                self._pvalue(structure, i, varying, self.level)
-                for i in range(structure.size)
-            ]
+            pvalues = [self._pvalue(structure, i, varying, self.level) for i in free]
             if max(pvalues) <= self.level:
                 self._upheld.add(structure)
             else:
-                fewer = self.tester.without(
-                    structure, pvalues.index(max(pvalues)), varying
-                )
+                weakest = free[pvalues.index(max(pvalues))]
+                fewer = self.tester.without(structure, weakest, varying)
                 structure = self.placed(fewer, varying)
         return structure
 
@@ -198,9 +202,8 @@ class Stepwise:
             if placed.size <= structure.size:
                 continue
             terms = self.structures.varying(placed)
-            new = [
-                i for i, jump in enumerate(placed.jumps) if jump not in structure.jumps
-            ]
+            fresh = self.tester.limits.held.free(placed.jumps)
+            new = [placed.jumps.index(j) for j in fresh if j not in structure.jumps]
             if all(self._pvalue(placed, i, terms, level) <= level for i in new):
                 return placed
         return structure

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
-from pwglm.search import MOST_REGIONS, Limits
+from pwglm.search import MOST_REGIONS, HeldPoints, Limits
 from pwglm.significance.curves import Curve, curves_of
 from pwglm.significance.maximum import critical_evidence, p_values
 from pwglm.significance.process import Process
@@ -55,15 +55,23 @@ class Tester:
     ) -> None:
         self.structures, self._dependence, self._seed = structures, dependence, seed
         self.limits = replace(limits, regions=min(limits.regions, MOST_REGIONS))
-        self.kinked = {v: structures.columns[v] for v in kinked}
+        self.kinked = {v: structures.bends[v].column for v in kinked}
         """The design column of each variable whose change points are kinks."""
+        self.start = Structure.of_held(limits.held, kinked)
+        """The held change points."""
         self.units = Units(structures.sample, dependence, seed)
         self._scans: Cache[Scan | None] = Cache(2)
         self._likelihoods: Cache[Structures] = Cache(2)
 
-    def on(self, other: Structures) -> "Tester":
-        """The same tests, on other rows."""
-        return Tester(other, self.kinked, self.limits, self._dependence, self._seed)
+    def on(self, other: Structures, held: HeldPoints) -> "Tester":
+        """The same tests on other rows, with the held points in their codes."""
+        limits = replace(self.limits, held=held)
+        return Tester(other, self.kinked, limits, self._dependence, self._seed)
+
+    def free(self, structure: Structure) -> list[int]:
+        """The positions, among its `change_points`, of those that are not held."""
+        cuts, held = self.cuts(structure), self.limits.held
+        return [i for i, cut in enumerate(cuts) if not held.includes(cut)]
 
     def likelihood(self, varying: Terms) -> Structures:
         known = self._likelihoods.get(varying)
@@ -157,7 +165,10 @@ class Tester:
             for host in groups
         )
         rivals = (structure.with_jumps(jumps.with_cuts(variable, c)) for c in mergers)
-        return min(rivals, key=likelihood.total)
+        held = self.limits.held.without(self.kinked)
+        if held.includes((variable, group)):
+            return min(rivals, key=likelihood.total)
+        return min((r for r in rivals if held.are_in(r.jumps)), key=likelihood.total)
 
     def _verdict(
         self, scan: Scan, tests: list[Test], level: float, *, only_decides: bool

@@ -10,6 +10,7 @@ to what is stored takes a new format number, and a migration from the old one.
 | kinks | each kink's split variable and place, in the design's units |
 | masks | the selected terms, as `scoring.base` describes them, in hexadecimal |
 | mdl, mdl_unsplit, search | what the search reported |
+| held | the given change points that a search held, as values; from format 3 |
 | holdout | if it was on other rows, what it found there; from format 3 |
 """
 
@@ -24,13 +25,14 @@ from pwglm.core.partition import Partition, mask_of
 from pwglm.core.sample import Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
+from pwglm.frame import Frame
 from pwglm.model import Model, SearchRecord
 from pwglm.model.fitted import Holdout
 from pwglm.model.options import Options
 from pwglm.scoring import interruptible
 from pwglm.search import Control
 from pwglm.storage.frames import pack_frame, pack_points, unpack_frame, unpack_points
-from pwglm.structure import Regions, Structure, named
+from pwglm.structure import Points, Regions, Structure, named
 
 FORMAT = 3
 
@@ -41,19 +43,19 @@ def pack(model: Model) -> State:
     frame, options = model.frame, model.options
     frame_meta, arrays = pack_frame(frame)
     settings = {field.name: getattr(options, field.name) for field in fields(options)}
-    del settings["change_points"]  # if they were given, they are the partition
+    del settings["change_points"]  # they are the partition, or else are held
     settings |= {
         "family": asdict(options.family),
         "control": asdict(options.control),
     }
+    has_held = options.change_points is not None and not options.fixes_partition
     meta = {
         "format": FORMAT,
         "frame": frame_meta,
         "options": settings,
         "partition": [list(point) for point in model.regions.cuts],
-        "points": [
-            [v, pack_points(frame.splits[v], p)] for v, p in model.points.items()
-        ],
+        "points": _packed(model.regions),
+        "held": _packed(model.held) if has_held else None,
         "kinks": [list(kink) for kink in model.structure.kinks],
         "masks": [hex(mask) for mask in model.masks],
         "mdl": asdict(model.code_length),
@@ -62,6 +64,15 @@ def pack(model: Model) -> State:
         "holdout": model.holdout and asdict(replace(model.holdout, masks=())),
     }
     return meta, arrays
+
+
+def _packed(regions: Regions) -> list:
+    splits = regions.frame.splits
+    return [[v, pack_points(splits[v], p)] for v, p in regions.points.items()]
+
+
+def _unpacked(frame: Frame, packed: list) -> Points:
+    return {v: unpack_points(frame.splits[v], p) for v, p in packed}
 
 
 @interruptible()
@@ -74,8 +85,9 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     if meta["format"] == 1:
         meta = _from_format_1(meta, frame.sample)
         settings = meta["options"]
-    points = {v: unpack_points(frame.splits[v], p) for v, p in meta["points"]}
-    given = named(frame, points) if record["method"] == "fixed" else None
+    points, is_fixed = _unpacked(frame, meta["points"]), record["method"] == "fixed"
+    packed = meta["points"] if is_fixed else meta.get("held")
+    given = None if packed is None else named(frame, _unpacked(frame, packed))
     rebuilt = {"family": family, "control": Control(**settings["control"])}
     options = Options(**settings | rebuilt, change_points=given)
     cuts = Partition(map(tuple, meta["partition"]))
@@ -83,16 +95,17 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     structure = Structure.within(cuts, kinks)
     task, masks = options.task(frame), [int(mask, 16) for mask in meta["masks"]]
     structures = task.structures(frame.sample)
-    if given is None:
-        regions = replace(Regions.found(frame, structure, task.rulers), points=points)
-    else:
+    if is_fixed:
         regions = Regions.given(frame, structure, cuts, points)
+    else:
+        regions = Regions.found(frame, structure, task.rulers, options.held(frame))
+        regions = replace(regions, points=points)
     lists = {key: tuple(map(tuple, record[key])) for key in ("candidates", "history")}
     return Model(
         frame,
         options,
         regions,
-        structures.fit(structure, masks, firth=task.firth, is_placed=given is None),
+        structures.fit(structure, masks, firth=task.firth, is_placed=not is_fixed),
         CodeLength(**meta["mdl"]),
         CodeLength(**meta["mdl_unsplit"]),
         SearchRecord(**record | lists),

@@ -35,6 +35,7 @@ class KinkSearch:
         self.structures, self.plan, self.clock = structures, plan, clock
         self.kinked = [v for v in kinked if plan.limits.most[v]]
         self._jump_limits = plan.limits.without(kinked)
+        self._start = Structure.of_held(plan.limits.held, kinked)
         self._totals: dict[Structure, float] = {}
         self.outcomes: list[Outcome] = []
         """Those of the searches for jumps."""
@@ -62,20 +63,22 @@ class KinkSearch:
         except OutOfTime:
             self.stopped_by, limits = "max_seconds", self.plan.limits
             found = [each for each in self._totals if limits.has_right_total(each.size)]
-            return min(found or [Structure()], key=self.total)
+            return min(found or [self._start], key=self.total)
 
     def _run(self) -> Structure:
         total, most = self.plan.limits.total, self.plan.limits.most
         if total is None:
             return self._alternate(None, None)
-        fewest_kinks = max(total - sum(self._jump_limits.most), 0)
-        most_kinks = min(total, sum(most[v] for v in self.kinked))
+        fewest_kinks = max(total - sum(self._jump_limits.most), len(self._start.kinks))
+        most_kinks = min(
+            total - len(self._start.jumps), sum(most[v] for v in self.kinked)
+        )
         found = [
             self._alternate(n_kinks, total - n_kinks)
             for n_kinks in range(fewest_kinks, most_kinks + 1)
         ]
         return min(
-            found, key=lambda each: (-each.size, self.total(each)), default=Structure()
+            found, key=lambda each: (-each.size, self.total(each)), default=self._start
         )
 
     def _alternate(self, n_kinks: int | None, n_jumps: int | None) -> Structure:
@@ -95,26 +98,26 @@ class KinkSearch:
         return min(found, key=lambda each: round(self.total(each), 6))
 
     def _first_jumps(self, count: int | None) -> Iterator[Partition]:
-        """No jumps, and those that a straight line would have.
+        """The held jumps alone, and those that go with the held kinks alone.
 
         Under a limit of regions, also fewer jumps, which leave room for more pieces.
         """
-        yield Partition()
-        jumps = self._jumps((), count)
+        yield self._start.jumps
+        jumps = self._jumps(self._start.kinks, count)
         yield jumps
         if not self.kinked:
             return
         for n_pieces in range(2, _MOST_PIECES + 1):
             if jumps.n_regions * n_pieces > self.plan.limits.regions:
-                jumps = self._jumps((), count, n_pieces)
+                jumps = self._jumps(self._start.kinks, count, n_pieces)
                 yield jumps
 
     def _jumps(self, kinks: Kinks, count: int | None, n_pieces: int = 1) -> Partition:
         """The best jumps beside these kinks, by the usual search."""
         limits = self._jump_limits
         limits = replace(limits, total=count, regions=limits.regions // n_pieces)
-        if count == 0 or not any(limits.most) or limits.regions < 2:
-            return Partition()
+        if count == len(limits.held) or not any(limits.most) or limits.regions < 2:
+            return self._start.jumps
         control = replace(self.plan.control, max_seconds=self.clock.remaining)
         plan = replace(self.plan, limits=limits, control=control)
         outcome = search(self.structures.searcher(kinks), plan)
@@ -129,7 +132,7 @@ class KinkSearch:
         is_free = count is None
         criterion = self.structures.scanner().criterion
         price = criterion.price(criterion.n)
-        best = last = Structure(jumps)
+        best = last = Structure(jumps, self._start.kinks)
         while len(last.kinks) < (
             len(best.kinks) + _PATIENCE if count is None else count
         ):
@@ -165,11 +168,12 @@ class KinkSearch:
 
     def _pruned(self, best: Structure) -> Structure:
         """With several variables, an early kink may have stood in for a later one."""
-        if len(best.kinked) < 2:
+        free = [kink for kink in best.kinks if kink not in self._start.kinks]
+        if len(best.kinked) < 2 or not free:
             return best
         fewer = (
             placed_again(self.structures, best.without([kink]), for_selected=False)
-            for kink in best.kinks
+            for kink in free
         )
         rival = min(map(self._for_selected, fewer), key=self.total)
         return self._pruned(rival) if self.total(rival) < self.total(best) else best

@@ -82,7 +82,7 @@ def _starts(placer: Placer, variable: int) -> Iterator[Start]:
     for gain, place in present.best(placer.ranges(kinks, variable), 1):
         yield gain, tuple(sorted([*kinks, (variable, place)]))
     if len(present.cells) == 1:  # only then can several hinges be forecast together
-        own = [i for i, (v, _) in enumerate(kinks) if v == variable]
+        own = [i for i in placer.free(kinks) if kinks[i][0] == variable]
         fresh = chain(_meshed(placer, variable, own), _ramps(placer, variable, own))
         for deviance, chosen in fresh:
             yield present.deviance - deviance, chosen
@@ -95,13 +95,13 @@ def _meshed(
     count = len(own) + 1
     if count not in _MESH:
         return
-    others = tuple(kink for kink in placer.start.kinks if kink[0] != variable)
+    others = tuple(kink for i, kink in enumerate(placer.start.kinks) if i not in own)
     ranges = placer.ranges(others, variable)
     if not ranges:
         return
     straight = placer.hinges(placer.start, variable, own)
     assert straight is not None
-    places = straight.mesh(ranges, _MESH[count])[0]
+    places = np.concatenate(straight.mesh(ranges, _MESH[count]))
     sets = every_set(len(places), count)
     gains = straight.together(places, sets)
     taken, reach = np.empty((0, count)), _APART * placer.lines[variable].span
@@ -195,7 +195,7 @@ def _end_slopes(structures: Structures, kinks: Kinks) -> Iterator[tuple[int, int
     """Each variable with its first and last piece's term, if selection may drop it."""
     bent, sample = structures.bent(kinks), structures.sample
     for variable in bent.places:
-        column = structures.columns[variable]
+        column = structures.bends[variable].column
         term = next(t for t, each in enumerate(sample.terms) if column in each.columns)
         is_sharp = sample.n_levels[variable] > switches.SHARP_KINK_ROWS
         if term not in structures.settings.keep and not is_sharp:

@@ -17,6 +17,7 @@ from pwglm.core.sample import Ints
 from pwglm.frame import Frame
 from pwglm.frame.splits.variable import OrderedSplit
 from pwglm.kinks import places_of
+from pwglm.search import HeldPoints
 from pwglm.structure.rulers import Ruler
 from pwglm.structure.structure import Given, Structure
 
@@ -38,19 +39,26 @@ class Regions:
 
     @classmethod
     def found(
-        cls, frame: Frame, structure: Structure, rulers: Mapping[int, Ruler]
+        cls,
+        frame: Frame,
+        structure: Structure,
+        rulers: Mapping[int, Ruler],
+        held: "Regions",
     ) -> "Regions":
-        """Those of change points that a search found."""
+        """Those that a search found. The `held` change points print as given."""
         kink_cuts = [(v, rulers[v].cut(place)) for v, place in structure.kinks]
+        cuts = Partition((*structure.jumps, *kink_cuts))
 
         def points(value_at: Callable[[Ruler, float], Any]) -> Points:
             jumps = structure.jumps.cuts()
             found = {v: frame.splits[v].decode(cuts) for v, cuts in jumps.items()}
             for v, places in places_of(structure.kinks).items():
                 found[v] = [value_at(rulers[v], place) for place in places]
+            for v, cut in set(held.cuts) & set(cuts):
+                if not frame.splits[v].unordered:
+                    found[v][cuts.cuts()[v].index(cut)] = held.value_of((v, cut))
             return dict(sorted(found.items()))
 
-        cuts = Partition((*structure.jumps, *kink_cuts))
         return cls(frame, structure, cuts, points(Ruler.point), points(Ruler.shown))
 
     @classmethod
@@ -59,6 +67,22 @@ class Regions:
     ) -> "Regions":
         """Those of change points that the user gave, which print as they were given."""
         return cls(frame, structure, cuts, points, points)
+
+    @classmethod
+    def read(cls, frame: Frame, change_points: Mapping[str, Any]) -> "Regions":
+        """Those of the argument `change_points`, with each taken as a jump."""
+        cuts, points = Partition(), {}
+        for name, given in change_points.items():
+            variable = frame.split_position(name)
+            own, tidied = frame.splits[variable].encode(given)
+            if own:
+                cuts, points[variable] = cuts.with_cuts(variable, own), tidied
+        return cls.given(frame, Structure(cuts), cuts, dict(sorted(points.items())))
+
+    def as_held(self, rulers: Mapping[int, Ruler]) -> HeldPoints:
+        """These change points, to be held in a search with those kinks allowed."""
+        factors = frozenset(v for v in self.points if self.frame.splits[v].unordered)
+        return HeldPoints(self.cuts, self.as_given(rulers).places, factors)
 
     def as_given(self, rulers: Mapping[int, Ruler]) -> Given:
         """These change points, to be fitted again with those kinks allowed."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pwglm.core.partition import Partition
 from pwglm.kinks import Kinks
+from pwglm.search import HeldPoints
 
 JumpOrKink = tuple[int, float]
 """A split variable, with a jump's cut or a kink's place."""
@@ -24,6 +25,11 @@ class Structure(NamedTuple):
         """From a partition that has the kinks too, as saved models hold it."""
         kinked = {variable for variable, _ in kinks}
         return cls(Partition(point for point in cuts if point[0] not in kinked), kinks)
+
+    @classmethod
+    def of_held(cls, held: HeldPoints, kinked: Collection[int]) -> "Structure":
+        """The held change points alone, as kinks on these variables."""
+        return Given(held.cuts, held.places).structure(kinked)
 
     @property
     def change_points(self) -> tuple[JumpOrKink, ...]:

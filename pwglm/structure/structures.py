@@ -11,7 +11,7 @@ from pwglm.core.partition import Partition
 from pwglm.core.repeats import merged
 from pwglm.core.sample import Floats, Sample
 from pwglm.fitting import Fit, fit_subsets
-from pwglm.kinks import Bent, Kinks, Line, Placed, Placer, in_pieces
+from pwglm.kinks import Bend, Bent, Kinks, Line, Placed, Placer, in_pieces
 from pwglm.scoring import (
     BaseScanner,
     JointScorer,
@@ -21,6 +21,7 @@ from pwglm.scoring import (
     masks_of,
     scanner_of,
 )
+from pwglm.search import HeldPoints
 from pwglm.search.coarse import Recoded, subsample
 from pwglm.structure.structure import Structure
 
@@ -35,16 +36,16 @@ class Structures:
         self,
         sample: Sample,
         settings: Settings,
-        columns: Mapping[int, int],
+        bends: Mapping[int, Bend],
         sizes: Floats | None = None,
     ) -> None:
-        """`columns` gives the design column of each variable that may be kinked.
+        """`bends` has each variable that may be kinked.
 
         `sizes` is what each row counts towards `min_size`, as in `Problem`.
         """
         self.sample = sample
         self.settings = settings
-        self.columns = columns
+        self.bends = bends
         self.sizes = sizes
         self._scanners: Cache[BaseScanner] = Cache(3)
         self._lines: dict[int, Line] = {}
@@ -53,9 +54,16 @@ class Structures:
     # The same sample, or some of it, under other rules
 
     def under(self, settings: Settings) -> "Structures":
-        other = Structures(self.sample, settings, self.columns, self.sizes)
+        other = Structures(self.sample, settings, self.bends, self.sizes)
         other._lines = self._lines
         return other
+
+    def freeing(self, kink: tuple[int, float]) -> "Structures":
+        """With one kink's place as a parameter, though it may have been held."""
+        (variable, place), bend = kink, self.bends[kink[0]]
+        freed = replace(bend, held=tuple(each for each in bend.held if each != place))
+        bends = {**self.bends, variable: freed}
+        return Structures(self.sample, self.settings, bends, self.sizes)
 
     def likelihood(self, varying: Sequence[int]) -> "Structures":
         """With every term and no penalty, the criterion is minus the log-likelihood."""
@@ -65,19 +73,21 @@ class Structures:
             settings = replace(settings, shared=rest, chooses_shared=False, varying=())
         return self.under(replace(settings, penalty=0.0, keep=every))
 
-    def subsample(self) -> tuple[Recoded, "Structures"] | None:
+    def subsample(
+        self, held: HeldPoints | None = None
+    ) -> tuple[Recoded, "Structures"] | None:
         """The same models on some of the rows, if those are many."""
-        coarse = subsample(self.scanner().problem)
+        coarse = subsample(self.scanner().problem, held)
         if coarse is None:
             return None
         recoded, fewer = coarse
         sizes = None if self.sizes is None else fewer.sizes
-        return recoded, Structures(fewer.sample, fewer.settings, self.columns, sizes)
+        return recoded, Structures(fewer.sample, fewer.settings, self.bends, sizes)
 
     # Scanners and placers
 
     def bent(self, kinks: Kinks) -> Bent:
-        return Bent(self.sample, self.columns, kinks)
+        return Bent(self.sample, self.bends, kinks)
 
     def cuts(self, structure: Structure) -> Partition:
         """The jumps, and the cuts that the kinks make among these rows."""
@@ -118,9 +128,9 @@ class Structures:
         """What moves the kinks, with the jumps and these terms held."""
         scorer = self.scanner(structure.kinks, is_bent=True).scorer
         assert isinstance(scorer, JointScorer)
-        for variable, column in self.columns.items():
+        for variable, bend in self.bends.items():
             if variable not in self._lines:
-                self._lines[variable] = Line(self.sample.X[:, column])
+                self._lines[variable] = Line(self.sample.X[:, bend.column])
         bent = self.bent(structure.kinks)
         return Placer(bent, scorer, structure.jumps, masks, self._lines)
 
@@ -202,7 +212,7 @@ class Structures:
         firth: bool,
         is_placed: bool = True,
     ) -> Fit:
-        """`is_placed` says that the kinks' places were estimated, and not given."""
+        """`is_placed` says that the kinks that are not held were estimated."""
         scorer = self.scanner(structure.kinks).scorer
         if not structure.kinks:
             return fit_subsets(scorer, structure.jumps, masks, firth)

@@ -18,9 +18,7 @@ def serial(**keywords):
 
 
 REFUSALS = [
-    ({"level": 0.05, "change_points": {}}, "fixes the partition.*change_point_tests"),
     ({"level": 0.05, "n_change_points": {"z": 1}}, "fixes the counts, so level"),
-    ({"change_points": {}, "n_change_points": {}}, "so n_change_points cannot"),
     ({"level": 0.95}, "write level=0.05"),
     ({"level": 1e-7}, "at least 1e-05"),
     ({"level": 0}, "level must"),

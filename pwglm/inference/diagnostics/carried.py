@@ -53,14 +53,16 @@ class Carried:
 
 def find_carried(model: Model, pearson: Floats) -> Carried | None:
     """The first change point that is carried or held. Refits are made on suspicion."""
-    if not 0 < model.structure.size <= _MOST_POINTS:
+    if not 0 < len(model.found_cuts) <= _MOST_POINTS:
         return None
     suspects = suspect_rows(model, pearson)
     if model.options.level is not None:
         may_hide = leverages(model)[0].max() > _HIGH_LEVERAGE
-        for i in range(model.structure.size) if suspects or may_hide else ():
-            if carried := _past_the_test(model, i):
-                return carried
+        if suspects or may_hide:
+            tester = _stepwise(model, model.structures()).tester
+            for i in tester.free(model.structure):
+                if carried := _past_the_test(model, tester, i):
+                    return carried
     return next((each for row in suspects for each in _held_by(model, row)), None)
 
 
@@ -79,9 +81,9 @@ def _on_the_rest(model: Model, rows: list[int]) -> Stepwise:
     )
 
 
-def _past_the_test(model: Model, i: int) -> Carried | None:
+def _past_the_test(model: Model, tester: Tester, i: int) -> Carried | None:
     """A change point's own fit can hide its outliers, so the null model shows them."""
-    structure, tester = model.structure, _stepwise(model, model.structures()).tester
+    structure = model.structure
     varying = tester.structures.varying(structure, model.masks)
     whole, null = tester.likelihood(varying), tester.without(structure, i, varying)
     rows = _wild_rows(
@@ -128,8 +130,8 @@ def _held_by(model: Model, row: int) -> Iterator[Carried]:
         return
     if rest.total(structure) - rest.total(placed) < DECISIVE:
         return
-    for i in range(structure.size):
-        before, after = _alone(structure, i), _alone(placed, i)
+    for i, j in zip(run.tester.free(structure), run.tester.free(placed), strict=False):
+        before, after = _alone(structure, i), _alone(placed, j)
         if not model.frame.splits[before.variables[0]].unordered:
             sides = [model.regions_of(each).of_rows for each in (before, after)]
             if np.mean(sides[0] != sides[1]) > _FAR:

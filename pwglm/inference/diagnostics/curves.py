@@ -13,6 +13,7 @@ from pwglm.families.ranges import informative
 from pwglm.frame.functions.bases import measured, ns
 from pwglm.inference.refits import DECISIVE, Refits
 from pwglm.model import Model
+from pwglm.structure import Structure
 
 _DFS = (24, 16, 12, 8, 6, 5, 4, 3, 2, 1)
 _ROWS_PER_DF = 5
@@ -46,6 +47,8 @@ class Curve:
         is_line = self.df == 1 and self.scale == "{}"
         term = "that term, a straight line," if is_line else "that term"
         points = "kinks" if self.variable in model.kinked else "change points"
+        if self.variable in model.held.points:
+            points = f"searched {points}"
         knots = ", ".join(f"{knot:.15g}" for knot in self.knots)
         shape = f"knots=c({knots})" if knots else self.df
         rest = model.jumps.with_cuts(self.variable, ())
@@ -162,7 +165,10 @@ def _curves(
     dfs: list[int],
     knots: tuple[float, ...] = (),
 ) -> Iterator[Curve]:
-    rest = model.structure.without(model.structure.on(variable))
+    held = Structure.of_held(model.task.plan.limits.held, model.kinked)
+    rest = model.structure.without(
+        set(model.structure.on(variable)) - set(held.on(variable))
+    )
     # A change point is so dear that a spline is briefer than many a true step. So the
     # spline must also win with each priced at no more than it could gain by chance.
     # One kink, or a step so weak that only a test finds it, is all but a curve: there

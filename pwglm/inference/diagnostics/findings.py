@@ -88,8 +88,9 @@ class Findings:
         """A spline that does as well as the variable's change points at their best."""
         model, (outliers, held) = self.model, self._causes
         points = model.structure.on(variable)
+        is_found = any(v == variable for v, _ in model.found_cuts)
         # With no penalty a spline costs nothing, and the most pliant always wins.
-        if not (self._is_open and points and model.settings.penalty):
+        if not (self._is_open and is_found and model.settings.penalty):
             return None
         if outliers and outliers.structure.on(variable) != points:
             return None

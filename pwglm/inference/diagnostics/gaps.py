@@ -10,10 +10,9 @@ _SAME = 1e-6  # of the scale: a change in the deviance that is none
 
 
 def undetermined_kinks(model: Model) -> str | None:
-    if model.search.method == "fixed":
-        return None
     spans = []
-    for i, (variable, _) in enumerate(model.structure.kinks):
+    for i in model.found_kinks:
+        variable, _ = model.structure.kinks[i]
         ruler, split = model.task.rulers[variable], model.frame.splits[variable]
         if gaps := [gap for gap, to in _moves(model, i) if _fits_as_well(model, i, to)]:
             low, high = map(split.label, ruler.values[[gaps[0], gaps[-1] + 1]])

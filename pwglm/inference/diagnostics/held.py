@@ -65,7 +65,8 @@ def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None
         if structure == before or len(tight) == 1:
             break
     for variable in sorted({model.jumps[position][0] for position, _ in tight}):
-        if variable in model.task.rulers:  # the jumps may stand in for a forbidden kink
+        # The jumps may stand in for a forbidden kink.
+        if variable in model.task.rulers and variable not in model.held.points:
             straight = structure.without(structure.on(variable))
             rivals = [structure, *freed.bent(straight, variable)]
             structure = freed.best(model.structure, rivals)
@@ -97,6 +98,7 @@ def _has_tight_kink(model: Model) -> bool:
 def _tight_points(model: Model) -> list[tuple[int, int]]:
     """Each jump's position and direction, if a step that way leaves a small region."""
     sample, jumps = model.frame.sample, model.jumps
+    found_cuts = set(model.found_cuts)
     found: dict[tuple[int, int], float] = {}
     counts, least = model.settings.counts(sample), _TIGHT * model.settings.min_size
     for region, bounds in zip(model.region_fits, model.regions.bounds, strict=True):
@@ -110,7 +112,7 @@ def _tight_points(model: Model) -> list[tuple[int, int]]:
                 (slab.stop - 1, high, -1),
             ):
                 left = region.nobs - counts[region.rows[codes == edge]].sum()
-                if low < high and (variable, cut) in jumps and left < least:
+                if low < high and (variable, cut) in found_cuts and left < least:
                     move = jumps.index((variable, cut)), step
                     found[move] = max(found.get(move, 0), region.deviance / region.nobs)
     worst_last = sorted(found, key=lambda move: (found[move], move))
@@ -132,9 +134,12 @@ def _parted(
             for half in sorted(groups - before)
             for other in sorted(groups & before)
         ]
+    room = limits.room(structure.change_points, variable)
     for each in options:
-        if len(each) - len(cuts) <= limits.room(structure.change_points, variable):
-            yield structure.jumps.with_cuts(variable, each)
+        jumps = structure.jumps.with_cuts(variable, each)
+        keeps_held = limits.held.without(structure.kinked).are_in(jumps)
+        if len(each) - len(cuts) <= room and keeps_held:
+            yield jumps
 
 
 class _Freed:

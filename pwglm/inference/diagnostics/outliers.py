@@ -46,7 +46,7 @@ class Outliers:
 
 def find_outliers(model: Model, pearson: Floats) -> Outliers | None:
     """Leave out the rows that pull hardest, and see whether change points go too."""
-    groups = _suspects(model, pearson) if model.structure.size else []
+    groups = _suspects(model, pearson) if model.found_cuts else []
     found = Outliers([], model.structure, model.code_length.total)
     sample = model.frame.sample
 
@@ -81,8 +81,12 @@ def _simplified(
     model: Model, scorer: Refits, structure: Structure, row: int
 ) -> Structure:
     """Join the row's region to others for as long as that lowers the criterion."""
+    held = model.task.plan.limits.held
+    start = Structure.of_held(held, model.kinked)
     while True:
-        rivals = [structure, Structure(), *_mergers(model, structure, row)]
+        mergers = _mergers(model, structure, row)
+        allowed = (each for each in mergers if held.are_in(model.regions_of(each).cuts))
+        rivals = [structure, start, *allowed]
         best = min(rivals, key=scorer.score)
         if best == structure:
             return structure

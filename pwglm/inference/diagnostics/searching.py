@@ -49,13 +49,14 @@ def nothing_to_split(model: Model) -> str | None:
 
 def hidden_by_effects(model: Model) -> str | None:
     """A split variable that was left out of the search, or a given cut that is void."""
-    is_given, hidden = model.search.method == "fixed", model.options.hidden(model.frame)
-    if model.options.n_change_points is not None:
-        return None
-    for variable, factor in hidden.items():
-        if not is_given or variable in model.points:
-            outcome = "" if is_given else " As it is, it was not searched."
-            return why_hidden(model.frame, variable, factor) + outcome
+    options, frame = model.options, model.frame
+    is_counted = options.fixes_partition or options.n_change_points is not None
+    for variable, factor in options.hidden(frame).items():
+        if variable in model.points:  # so they were given
+            return why_hidden(frame, variable, factor)
+        if not is_counted:
+            sentence = why_hidden(frame, variable, factor)
+            return f"{sentence} As it is, it was not searched."
     return None
 
 
@@ -85,7 +86,7 @@ def _has_cut(model: Model, variable: int, counts: Floats) -> bool:
 
 def tiny_regions(model: Model) -> str | None:
     """Regions that fit because they have about as many coefficients as rows."""
-    if model.search.method == "fixed" or not model.structure.size:
+    if not model.found_cuts:
         return None
     # Repeats of a row say nothing of a dispersion, but do test a fixed one.
     sizes = np.array(

@@ -14,9 +14,10 @@ _MOST_ADJUSTED = 4  # subsets, of which there can be 32
 
 def final_adjustment(space: Space, gbest: Partition) -> Partition:
     """The best of the subsets of the change points, each slightly moved."""
-    smallest = 0 if len(gbest) <= _ALL_SUBSETS else len(gbest) - 1
-    sizes = range(len(gbest), smallest - 1, -1)
-    subsets = [Partition(some) for k in sizes for some in combinations(gbest, k)]
+    free = space.held.free(gbest)
+    smallest = 0 if len(free) <= _ALL_SUBSETS else len(free) - 1
+    sizes = range(len(free), smallest - 1, -1)
+    subsets = [space.with_held(some) for k in sizes for some in combinations(free, k)]
     least = min(map(space.score, subsets))
     near = [p for p in subsets if space.score(p) < least + _WORTH_ADJUSTING]
     near = sorted(near, key=lambda p: rank(space.score(p)))[:_MOST_ADJUSTED]

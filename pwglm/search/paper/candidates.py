@@ -18,9 +18,9 @@ Candidate = tuple[float, ChangePoint]
 def candidates_by_variable(space: Space, n_candidates: int) -> list[ChangePoint]:
     """The candidates of all variables. Those that did most for the criterion lead."""
     if space.scanner.mesh.variables:  # one scan then serves every variable
-        space.scanner.additions(Partition(), space.scales[Partition()])
+        space.scanner.additions(space.start, space.scales[space.start])
     first = {
-        variable: _next(space, Partition(), variable) for variable in space.variables
+        variable: _next(space, space.start, variable) for variable in space.variables
     }
     weak = _weak_variables(first)
     streams = {
@@ -33,7 +33,7 @@ def candidates_by_variable(space: Space, n_candidates: int) -> list[ChangePoint]
         if place < _STRONGEST or change < 0:
             found += streams[variable]
     points = (point for _, point in sorted(found))
-    return list(dict.fromkeys(chain(points, *weak.values())))
+    return space.held.free(dict.fromkeys(chain(points, *weak.values())))
 
 
 def _next(space: Space, partition: Partition, variable: int) -> Proposal | None:
@@ -55,13 +55,13 @@ def _candidates(
     space: Space, variable: int, proposal: Proposal | None, n_candidates: int
 ) -> Iterator[Candidate]:
     """Add the best cut given those before it, until there are enough or none fits."""
-    partition = Partition()
+    partition, enough = space.start, len(space.start) + n_candidates
     while proposal is not None:
         finer = proposal.partition
         change = space.score(finer) - space.score(partition)
-        if change == inf or (change >= 0 and len(partition) >= n_candidates):
+        if change == inf or (change >= 0 and len(partition) >= enough):
             return
         yield from ((round(change, 4), p) for p in finer if p not in partition)
-        if change >= 0 and len(finer) >= n_candidates:
+        if change >= 0 and len(finer) >= enough:
             return
         partition, proposal = finer, _next(space, finer, variable)

@@ -116,7 +116,8 @@ class Swarm:
 
     def random_subset(self) -> list[ChangePoint]:
         """A few candidates, the stronger ones more often."""
-        size = self.rng.randint(1, max(3, len(self.space.best) + 1))
+        n_found = len(self.space.best) - len(self.space.start)
+        size = self.rng.randint(1, max(3, n_found + 1))
         return self.rng.choices(self.candidates, cum_weights=self._odds, k=size)
 
     def adjust(self, point: ChangePoint) -> ChangePoint:
@@ -130,15 +131,17 @@ class Swarm:
         return variable, min(max(cut + shift, 0), n_levels - 2)
 
     def shuffled(self, points: set[ChangePoint]) -> list[ChangePoint]:
-        return self.rng.sample(sorted(points), len(points))
+        """Without the held ones, which `repair` puts back."""
+        free = self.space.held.free(sorted(points))
+        return self.rng.sample(free, len(free))
 
     def repair(self, points: list[ChangePoint]) -> Partition:
         """Take change points off the end until every region is large enough."""
         for stop in range(len(points), 0, -1):
-            partition = self.space.tidy(Partition(points[:stop]))
+            partition = self.space.with_held(points[:stop])
             if self.space.score(partition) < inf:
                 return partition
-        return Partition()
+        return self.space.start
 
 
 def _sigmoid(x: float) -> float:

@@ -127,7 +127,7 @@ class Polish:
         space, score = self.space, self.space.score(partition)
         if not self._leads(partition):
             return
-        smaller = [partition.drop(point) for point in partition]
+        smaller = space.held.each_dropped(partition)
         for other in smaller:
             self._offer(other)
         without = min(map(space.score, smaller), default=inf)
@@ -142,11 +142,12 @@ class Polish:
         # Later, and at their true distance from the best: the costlier steps.
         far = max(len(partition), len(space.best))
         if score <= without:
+            free = Partition(space.held.free(partition))
             if not self._is_unrivalled(partition):
-                for point in partition:
+                for point in free:
                     self._wait(far, score, Polish._swap, partition, point)
             later = 2 * score - space.best_score  # at twice its distance from the best
-            for variable in partition.cuts() or space.variables:
+            for variable in free.cuts() or space.variables:
                 self._wait(far, later, Polish._recut, partition, variable)
 
     def _is_unrivalled(self, partition: Partition) -> bool:
@@ -161,7 +162,7 @@ class Polish:
         """Drop a change point; then move its neighbours, or add another."""
         if not self._leads(partition):
             return
-        base = partition.drop(point)
+        base = self.space.held.dropped(partition, point)
         self._add(base, partition)
         if partition == self.space.best and not self.space.scanner.is_sharp(point[0]):
             place = partition.index(point)

@@ -32,7 +32,9 @@ def bisect_all(space: Space, partition: Partition) -> Partition:
     merged = [
         _bisect(space, costs, partition.drop(partition[i + 1]), partition[i])
         for i in ordered
-        if i + 1 < len(partition) and _are_close(space, *partition[i : i + 2])
+        if i + 1 < len(partition)
+        and _are_close(space, *partition[i : i + 2])
+        and not space.held.includes(partition[i + 1])
     ]
     return space.better(partition, *merged)
 
@@ -53,7 +55,7 @@ def _nearly_separated(
     found = [
         (rank(least.get(point, inf)), i)
         for i, point in enumerate(partition)
-        if point[0] not in done
+        if point[0] not in done and not space.held.includes(point)
     ]
     return [i for deviance, i in sorted(found)[:_MOST_POINTS] if deviance < small]
 

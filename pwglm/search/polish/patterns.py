@@ -38,7 +38,7 @@ def joint_starts(space: Space) -> list[Partition]:
         variables = {variable for variable, _ in points}
         others = [point for point in best if point[0] not in variables]
         for kept in dict.fromkeys((best, tuple(others), ())):
-            start = space.tidy(Partition((*kept, *points)))
+            start = space.with_held((*kept, *points))
             # Better places can multiply the evidence, but only so far.
             if space.score(start) < space.best_score + _BEFORE_PLACING + 2 * excess:
                 starts.append(relocate_all(space, start))

@@ -11,6 +11,7 @@ import numpy as np
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Bools
 from pwglm.scoring import Chains
+from pwglm.scoring.segments import crossing
 from pwglm.search.space import Space
 
 MORE = 3
@@ -22,12 +23,13 @@ CUTS = 48
 def recuts(
     space: Space, partition: Partition, variable: int
 ) -> list[tuple[float, Partition]]:
-    """For each count of two or more change points, the forecast and the partition."""
+    """For each count of two or more free change points, a forecast and a partition."""
     axis, criterion = space.axes[variable], space.scorer.criterion
     base = partition.with_cuts(variable, ())
     present = partition.cuts().get(variable, [])
     most = min(len(present) + MORE, space.room(base, variable))
-    if axis.unordered or most < 2 or axis.n_levels < 3:
+    held = space.held.on(variable)
+    if axis.unordered or most < len(held) + 2 or axis.n_levels < 3:
         return []
     space.clock.tick()
     n_cuts = min(CUTS, 2 * space.scanner.resolution)
@@ -44,9 +46,11 @@ def recuts(
     # Reversed, each interval grows from the one before it.
     parts = space.scanner.slabs(base, bins, _intervals(n_bins), scale, partition)
     parts = parts[:, ::-1]
-    chains = Chains(criterion.weight(scale) * parts[0] + parts[1], n_bins)
+    costs = criterion.weight(scale) * parts[0] + parts[1]
+    costs[crossing(n_bins, cuts.searchsorted(held).tolist())] = np.inf
+    chains = Chains(costs, n_bins)
     found = []
-    for count in range(max(2, len(present) - MORE), most + 1):
+    for count in range(max(len(held) + 2, len(present) - MORE), most + 1):
         if chains.cost(count + 1) < np.inf:
             places = chains.cuts(count + 1)
             misfit, length = parts[:, chains.segments(places)].sum(axis=1)
