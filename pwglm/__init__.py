@@ -27,6 +27,7 @@ from statsmodels.genmod.families.links import (
 from pwglm import simulate
 from pwglm.api import load, pwglm
 from pwglm.errors import PWGLMError, PWGLMWarning
+from pwglm.kinks import Kink
 from pwglm.results import PWGLMResults
 from pwglm.search import Control
 
@@ -43,6 +44,7 @@ __all__ = [
     "InverseGaussian",
     "InversePower",
     "InverseSquared",
+    "Kink",
     "Log",
     "LogC",
     "LogLog",

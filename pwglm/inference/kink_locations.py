@@ -1,6 +1,7 @@
 """How well a kink is located. It converges at root n, so its ratio is a chi-square."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from math import inf, sqrt
 
@@ -42,13 +43,16 @@ class KinkLine:
         low, high = ranges[0] if ranges else (self.place, self.place)
         self.low, self.high = min(low, self.place), max(high, self.place)
         self._known: dict[float, float] = {}
-        line = placer.lines[self.variable]
+        self.line = line = placer.lines[self.variable]
         self.places = np.union1d(
             line.mesh(self.low, self.high, _PLACES), [self.low, self.place]
         )
         self._followers = [k for k in model.found_kinks if k != i]
         self._is_rugged = bool(self._followers) and len(line.values) <= FEW_VALUES
         """Among few values, steps and forecasts do not find where the others go."""
+        is_discrete = (placer.lines[kinks[k][0]].is_discrete for k in self._followers)
+        self._steps_fail = self._is_rugged or any(is_discrete)
+        self._tries_all = line.is_discrete and len(line.values) <= FEW_VALUES
         self.forecasts = self._forecasts()
         best = float(self.places[self.forecasts.argmin()])
         self.centre = min(self.place, best, key=self.residuals)
@@ -63,7 +67,7 @@ class KinkLine:
             placed = placer.at(self.moved(place), placer.start)
             if self._followers:
                 placed = placer.together(placed, held=[self.i])
-            if self._is_rugged:
+            if self._steps_fail:
                 placed = placer.followed(placed, self.i)
             self._known[place] = float(
                 placer.problem.criterion.residuals(placed.misfit)
@@ -92,7 +96,7 @@ class KinkLine:
         """The outermost places whose ratio is within the critical value."""
         places, at = self.places, int(self.places.searchsorted(self.centre))
         is_plausible = self.forecasts <= self._slack() * critical * self.scale.divisor
-        is_plausible |= self._is_rugged
+        is_plausible |= self._is_rugged or self._tries_all
         ends = [
             self._end(places[side].tolist(), is_plausible[side], critical)
             for side in (slice(at, None, -1), slice(at, None))
@@ -101,6 +105,8 @@ class KinkLine:
 
     def turns(self, critical: float) -> list[float]:
         """The places at which a gap in the accepted set, or its end, could show."""
+        if self._tries_all:
+            return self.places.tolist()
         if self._is_rugged:
             return self.places[:: len(self.places) // (2 * _MOST_TRIED) + 1].tolist()
         least = critical * self.scale.divisor / self._slack()
@@ -118,14 +124,27 @@ class KinkLine:
             ratio = self.ratio(place)
             return sqrt(max(ratio if ratio < inf else 1e6, 0)) - sqrt(critical)
 
-        tried = np.flatnonzero(is_plausible)[::-1]
-        tried = tried[:: len(tried) // _MOST_TRIED + 1].tolist()
+        tried = np.flatnonzero(is_plausible)[::-1].tolist()
+        if not self._tries_all:
+            tried = tried[:: len(tried) // _MOST_TRIED + 1]
         inner = next((k for k in tried if excess(outwards[k]) <= 0), 0)
         for outer in range(inner + 1, len(outwards)):
             if excess(outwards[outer]) > 0:
                 bracket, span = outwards[outer - 1 : outer + 1], self.high - self.low
+                if self.line.is_discrete:
+                    return self.last_value(
+                        bracket[0], bracket[1], lambda place: excess(place) > 0
+                    )
                 return float(brentq(excess, *bracket, xtol=1e-9 * span))
         return outwards[-1]
+
+    def last_value(
+        self, inner: float, outer: float, is_rejected: Callable[[float], bool]
+    ) -> float:
+        """The last value that is accepted, on the way from one place to the other."""
+        between = self.line.between(min(inner, outer), max(inner, outer)).tolist()
+        outwards = [inner, *sorted(between, reverse=outer < inner)]
+        return outwards[bisect_left(outwards, True, lo=1, key=is_rejected) - 1]
 
 
 def stretches(
@@ -141,11 +160,13 @@ def stretches(
         is_end = place in (low, high)
         return -1 if is_end or any(a.ratio(place) <= critical for a in lines) else 1
 
+    def edge(a: float, b: float) -> float:
+        if not lines[0].line.is_discrete:
+            return float(bisect(side, a, b, xtol=_EDGE * (high - low)))
+        inner, outer = sorted([a, b], key=side)
+        return lines[0].last_value(inner, outer, lambda place: side(place) > 0)
+
     tried = [low, *(p for p in lines[0].turns(critical) if low < p < high), high]
-    edges = [
-        float(bisect(side, a, b, xtol=_EDGE * (high - low)))
-        for a, b in pairwise(tried)
-        if side(a) != side(b)
-    ]
+    edges = [edge(a, b) for a, b in pairwise(tried) if side(a) != side(b)]
     ends = [low, *edges, high]
     return list(zip(ends[::2], ends[1::2], strict=True))

@@ -256,6 +256,8 @@ def likelihood_ratios(
 def _kink_ratios(some: list[KinkLine], lines: _Lines, critical: float) -> pd.DataFrame:
     low, high = _span([line.accepted(critical) for line in some])
     close = np.linspace(low, high, 2 * _FEWEST_PLACES + 1)
+    if some[0].line.is_discrete:
+        close = np.append(low, some[0].line.mesh(low, high, len(close)))
     places = np.union1d(_thinned(some[0], lines), [*close, some[0].place])
     ratios = [min(line.ratio(place) for line in some) for place in places.tolist()]
     inside = (low <= places) & (places <= high)

@@ -51,7 +51,7 @@ class SplitTest:
     given: str | None = None
 
     def __repr__(self) -> str:
-        is_bound = self.statistic > self.simulated.max()
+        is_bound = bool(self.statistic > self.simulated.max())
         title, null = "Test of no change against one split", "the unsplit model"
         if self.given:
             title = f"Test of the given change points ({self.given}) against one more"

@@ -2,12 +2,14 @@
 
 A kinked predictor becomes one column for each piece (`bending`), and the model is then
 scored and fitted as any joint model is. `movable` refits it at other places, and
-`hinges` forecasts all places at once. `placing` finds the best places for a given
-number of kinks, and `pieces` turns the fit back into regions.
+`hinges` forecasts all places at once, and `sets` those of several kinks. `placing`
+finds the best places for a given number of kinks, and `pieces` turns the fit back into
+regions. A piece that a `Kink` makes flat has no column.
 """
 
 from pwglm.kinks.bending import Bend, Bent, Kinks, moved_to, places_of
-from pwglm.kinks.hinges import Line
+from pwglm.kinks.kink import Kink
+from pwglm.kinks.line import Line
 from pwglm.kinks.movable import Placed
 from pwglm.kinks.pieces import BentFit, free_fit, in_pieces, undivided_columns
 from pwglm.kinks.placing import FEW_VALUES, Placer
@@ -17,6 +19,7 @@ __all__ = [
     "Bend",
     "Bent",
     "BentFit",
+    "Kink",
     "Kinks",
     "Line",
     "Placed",

@@ -8,6 +8,7 @@ import numpy as np
 
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats, Sample, Term
+from pwglm.kinks.kink import Kink
 from pwglm.scoring import Settings
 
 Kinks = tuple[tuple[int, float], ...]
@@ -20,8 +21,21 @@ class Bend:
 
     column: int
     """Its column of the design."""
+    kink: Kink
     held: tuple[float, ...] = ()
     """The places of kinks that were given: they do not move, and are no parameters."""
+
+    @property
+    def fewest(self) -> int:
+        """The fewest kinks, other than none, that leave a piece with a slope."""
+        return 2 if self.kink.flat == "both" else 1
+
+    def sloped(self, n_kinks: int) -> range:
+        """The pieces that are not flat. With too few kinks for that, all of them."""
+        flat = self.kink.flat if n_kinks >= self.fewest else None
+        first = 1 if flat in ("first", "both") else 0
+        last = n_kinks - 1 if flat in ("last", "both") else n_kinks
+        return range(first, last + 1)
 
 
 def places_of(kinks: Kinks) -> dict[int, list[float]]:
@@ -45,15 +59,15 @@ def pieces(x: Floats, places: Sequence[float]) -> Floats:
 
 
 class Bent:
-    """Each piece is a term, which takes its predictor's place in every rule."""
+    """Each sloped piece is a term, which takes its predictor's place in every rule."""
 
     def __init__(self, plain: Sample, bends: Mapping[int, Bend], kinks: Kinks) -> None:
         self.plain, self.bends, self.kinks = plain, bends, kinks
         self.columns = columns = {v: bend.column for v, bend in bends.items()}
         self.places = places_of(kinks)
         repeats = np.ones(plain.X.shape[1], np.intp)
-        for variable, places in self.places.items():
-            repeats[columns[variable]] += len(places)
+        for variable in self.places:
+            repeats[columns[variable]] = len(self.sloped(variable))
         self.column_of = np.repeat(np.arange(len(repeats)), repeats)
         """The plain column behind each bent one."""
         self.term_of = [
@@ -63,16 +77,19 @@ class Bent:
         ]
         """The plain term behind each bent one."""
 
+    def sloped(self, variable: int) -> range:
+        return self.bends[variable].sloped(len(self.places.get(variable, ())))
+
     def piece_columns(self, variable: int) -> list[int]:
+        """Those of its `sloped` pieces."""
         return np.flatnonzero(self.column_of == self.columns[variable]).tolist()
 
     def design(self, X: Floats) -> Floats:
         """The bent columns of any rows of the plain design."""
         bent = X.T[self.column_of].T
         for variable, places in self.places.items():
-            bent[:, self.piece_columns(variable)] = pieces(
-                X[:, self.columns[variable]], places
-            )
+            every = pieces(X[:, self.columns[variable]], places)
+            bent[:, self.piece_columns(variable)] = every[:, self.sloped(variable)]
         return bent
 
     def terms_for(self, terms: Iterable[int]) -> tuple[int, ...]:

@@ -6,15 +6,13 @@ So one pass over the rows gives the gain at every place, between observations to
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
-from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
 from pwglm.core.absorbed import Absorber
 from pwglm.core.sample import Floats, Ints
-from pwglm.core.sorting import sort_with_order
+from pwglm.kinks.line import Line
 from pwglm.scoring.kernels.sums import running_sums
 
 _ALIASED = 1e-10  # of a column's sum of squares: with less left, the others span it
@@ -23,34 +21,13 @@ _FLAT = 1e-10  # gains that differ by less than this share are the same
 _FLAT_OUTSIDE = 1e-5  # in the first and last gap, where a hinge is all but aliased
 _NARROW = 1e-4  # of the span: across a narrower gap any peak would look flat
 _FINEST = 20_000  # places in the first pass
-_LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
+LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
 _FEWEST_PLACES = 20  # in that pass, however many the levels
 _SPARE_PEAKS = 2  # zoomed in on beyond those wanted, since a zoom can reorder them
-_BETWEEN = 3000  # places that the first pass has, between the values if need be
 _ZOOMS, _ZOOM_PLACES = 5, 41  # each zoom is 20 times finer
 
 Ranges = list[tuple[float, float]]
-"""Where a kink may be: from each first value, and up to just short of each second."""
-
-
-class Line:
-    """A predictor with its rows in order."""
-
-    def __init__(self, x: Floats) -> None:
-        ordered, self.order = sort_with_order(x)
-        self.x, self.ordered = x, ordered
-        self.values = ordered[np.append(True, ordered[1:] > ordered[:-1])]
-        self.middle, self.span = ordered[len(x) // 2], ordered[-1] - ordered[0]
-
-    def mesh(self, low: float, high: float, most: int) -> Floats:
-        """The ends of a range, values in it, and places between, if they are few."""
-        inside = self.values[slice(*self.values.searchsorted((low, high)))]
-        places = np.append(inside[:: len(inside) // most + 1], high)
-        parts = min(_BETWEEN, most) // len(places)
-        if parts <= 1:
-            return places
-        positions = np.arange(parts * (len(places) - 1) + 1) / parts
-        return np.interp(positions, np.arange(len(places)), places)
+"""Where a kink may be: from each first place to each second."""
 
 
 class Projection:
@@ -173,13 +150,13 @@ class Hinges:
             scores = scores - fixed[:, 0]
             gram = gram + fixed[:, 1:] - cross - cross.swapaxes(1, 2)
             sizes = sizes + fixed[:, 1:].diagonal()
-        return _explained(gram, scores, sizes + self._rounded(places))
+        return explained_squares(gram, scores, sizes + self._rounded(places))
 
     def mesh(self, ranges: Ranges, most: int = _FINEST) -> list[Floats]:
         """For each range, the places of a first pass."""
         absorber = self.projection.absorber
         if absorber:
-            affordable = _LEVEL_CELLS / absorber.levels.count / len(self.cells)
+            affordable = LEVEL_CELLS / absorber.levels.count / len(self.cells)
             most = min(most, int(max(affordable, _FEWEST_PLACES)))
         return [self.line.mesh(*each, max(most // len(ranges), 4)) for each in ranges]
 
@@ -193,10 +170,21 @@ class Hinges:
         ]
         if not peaks:
             return []
-        gains, places = self._zoomed(
-            *np.transpose(sorted(peaks, reverse=True)[:n_tried])
-        )
-        return sorted(set(self._settled(gains, places, ranges)), reverse=True)[:count]
+        peaks = sorted(peaks, reverse=True)[:n_tried]
+        if self.line.is_discrete:
+            found = {self._best_value(*peak) for peak in peaks}
+        else:
+            found = set(self._settled(*self._zoomed(*np.transpose(peaks)), ranges))
+        return sorted(found, reverse=True)[:count]
+
+    def _best_value(
+        self, gain: float, low: float, place: float, high: float
+    ) -> tuple[float, float]:
+        """A peak's gain and place, with any values that the mesh passed over."""
+        found = [(float(gain), float(place))]
+        if (self.line.between(low, high) != place).any():
+            found += self.best([(low, high)], 1)
+        return max(found)
 
     def _peaks(self, places: Floats, count: int) -> Iterator[tuple[float, ...]]:
         """The highest local maxima: each one's gain, and its place between two more."""
@@ -269,15 +257,35 @@ class Hinges:
             sums, effects = self._level_sums(places)
             gram -= (sums[:, 0] @ effects[:, 0].T)[sets[..., None], sets[:, None]]
         sizes = raw.diagonal(0, 1, 2) + self._rounded(places)[sets, 0]
-        return _explained(gram, products[sets, 2], sizes)
+        return explained_squares(gram, products[sets, 2], sizes)
+
+    def moments(self, places: Floats) -> tuple[Floats, Floats, Floats]:
+        """The Gram matrix, scores and sizes of `less`, the hinges, and a zero column.
+
+        Each of those has a column for every cell in turn. The places are in order.
+        """
+        products, d = self._products(places), len(self.cells)
+        stop, order = 3 + len(self.projection.whitened), np.arange(len(places))
+        later = np.maximum.outer(order, order)
+        earlier = places[np.minimum.outer(order, order)] - self.line.middle
+        raw = np.zeros((len(places), d, len(places), d))
+        for c in range(d):
+            raw[:, c, :, c] = products[later, c, 1] - earlier * products[later, c, 0]
+        raw = raw.reshape(len(places) * d, -1)
+        products = products.reshape(len(raw), -1)
+        own = raw - products[:, 3:stop] @ products[:, 3:stop].T
+        if self.projection.absorber:
+            sums, effects = (a.reshape(len(raw), -1) for a in self._level_sums(places))
+            own -= sums @ effects.T
+        cross, fixed = products[:, stop:], self._less_moments
+        gram = np.block([[fixed[:, 1:], cross.T], [cross, own]])
+        scores = np.append(fixed[:, 0], products[:, 2])
+        sizes = raw.diagonal() + self._rounded(places).ravel()
+        sizes = np.append(fixed[:, 1:].diagonal(), sizes)
+        return np.pad(gram, (0, d)), np.pad(scores, (0, d)), np.pad(sizes, (0, d))
 
 
-@lru_cache(8)
-def every_set(n: int, count: int) -> Ints:
-    return np.array(list(combinations(range(n), count)), np.intp).reshape(-1, count)
-
-
-def _explained(gram: Floats, scores: Floats, sizes: Floats) -> Floats:
+def explained_squares(gram: Floats, scores: Floats, sizes: Floats) -> Floats:
     """s' inv(G) s for many small G at once, without the columns that are aliased."""
     total, scores = np.zeros(len(gram)), scores.copy()
     for j in range(scores.shape[1]):

@@ -9,13 +9,13 @@ import numpy as np
 from pwglm.core.absorbed import Absorber
 from pwglm.core.grid import number_regions
 from pwglm.core.partition import Partition
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.kinks.bending import Bent, Kinks, pieces, places_of
-from pwglm.kinks.hinges import Hinges, Line, Projection, Ranges
+from pwglm.kinks.hinges import LEVEL_CELLS, Hinges, Projection, Ranges
+from pwglm.kinks.line import Line
 from pwglm.scoring import JointScorer
 from pwglm.scoring.joint.fitter import JointFitter, JointTrial
 
-SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
 _SPANNED = 1e-9  # of a tangent's sum of squares: with less left, the design spans it
 
 
@@ -50,7 +50,9 @@ class Movable:
         """The fit at other places, started from one nearby."""
         bent, fitter, places = self.bent, self.fitter, places_of(kinks)
         columns = [c for v in places for c in bent.piece_columns(v)]
-        values = np.hstack([pieces(self.lines[v].x, places[v]) for v in places])
+        values = np.hstack(
+            [pieces(self.lines[v].x, places[v])[:, bent.sloped(v)] for v in places]
+        )
         moved = JointFitter(
             fitter.design.with_columns(columns, values),
             fitter.layout,
@@ -72,8 +74,15 @@ class Movable:
 
     def slopes(self, placed: Placed, variable: int) -> Floats:
         """(R, l + 1) Each piece's slope in each region of the jumps."""
-        places = self.fitter.layout.places[:, :, self.bent.piece_columns(variable)]
+        places = self._coefficients(variable)
         return np.append(placed.trial.position.coefficients, 0.0)[places].sum(axis=1)
+
+    def _coefficients(self, variable: int) -> Ints:
+        """(R, 2, l + 1) Where each piece's own and shared slopes are; -1 if nowhere."""
+        bent, places = self.bent, self.fitter.layout.places
+        found = np.full((len(places), 2, len(bent.places.get(variable, ())) + 1), -1)
+        found[:, :, bent.sloped(variable)] = places[:, :, bent.piece_columns(variable)]
+        return found
 
     def _piece(self, kinks: Kinks, i: int) -> int:
         """The piece that ends at a kink."""
@@ -105,16 +114,16 @@ class Movable:
                 found[i], design = tangent, np.vstack([design, tangent])
         return found
 
-    def _kept(self, variable: int) -> np.ndarray:
+    def kept(self, variable: int) -> Bools:
         """(cells, l + 1) The slopes that are kept. One cell, if all are shared."""
-        layout = self.fitter.layout
-        places = layout.places[:, :, self.bent.piece_columns(variable)]
+        layout, places = self.fitter.layout, self._coefficients(variable)
         kept = np.append(layout.wanted(self.start.trial.choice), False)[places]
         own, shared = kept[:, 0], kept[:, 1]
         return own | shared if own.any() else shared[:1]
 
-    def _has_flat_piece(self, variable: int) -> bool:
-        return not self._kept(variable).all()
+    def _has_dropped_slope(self, variable: int) -> bool:
+        """Whether selection has made a piece flat."""
+        return not self.kept(variable)[:, self.bent.sloped(variable)].all()
 
     def _design(self, placed: Placed, without: Collection[int] = ()) -> Floats:
         """The used columns, but for some design columns."""
@@ -147,15 +156,14 @@ class Movable:
 
         The `loose` kinks may move a little. None if no slope is there to change.
         """
-        line, kept = self.lines[variable], self._kept(variable)
-        cell_of_row = self.fitter.cells if len(kept) > 1 else 0 * self.fitter.cells
-        inside = np.arange(len(kept))[:, None] == cell_of_row
+        line, kept = self.lines[variable], self.kept(variable)
+        inside = self._inside(len(kept))
         gone = [self._piece(placed.kinks, i) for i in without]
         places = np.delete(places_of(placed.kinks).get(variable, []), gone).tolist()
         columns = pieces(line.x, places).T
-        columns[0] -= self.fitter.design.centre[self.bent.piece_columns(variable)[0]]
+        columns[0] -= self._centre(variable)
         has_hinge, less = np.ones(len(kept), bool), None
-        if without and self._has_flat_piece(variable):
+        if without and self._has_dropped_slope(variable):
             # Two pieces merge, and the new kink parts them again. If both have slopes,
             # the merged piece keeps one and the hinge gives the other. If one is flat,
             # the other's column is the hinge less a column that no place changes.
@@ -166,18 +174,57 @@ class Movable:
             beyond = np.maximum(line.x - np.append(places, np.inf)[piece], 0)
             fixed = beyond + np.outer(left & ~right, columns[piece])
             less = (inside * fixed)[has_hinge]
-        elif without:
-            kept = kept[:, len(without) :]
+        else:
+            kept, less = self._imposed(variable, places, inside)
         if not has_hinge.any():
             return None
         design = [self._design(placed, without=self.bent.piece_columns(variable))]
         for slopes, rows in zip(kept, inside, strict=True):
             design.append(columns[slopes] * rows)
         design += [self.tangent(placed, i)[None] for i in loose]
-        ordered = [line.order]
-        if len(kept) > 1:
-            ordered = [line.order[rows[line.order]] for rows in inside[has_hinge]]
-        return Hinges(line, *self._working(placed, np.vstack(design)), ordered, less)
+        working = self._working(placed, np.vstack(design))
+        return Hinges(line, *working, line.in_order(inside[has_hinge]), less)
+
+    def _imposed(
+        self, variable: int, places: list[float], inside: Bools
+    ) -> tuple[Bools, Floats | None]:
+        """For one more kink at any place: the present slopes, and the hinge's `less`.
+
+        A hinge is flat on its left. Less x, it is flat on its right; and less another
+        kink's hinge, on both.
+        """
+        x, n_kinks = self.lines[variable].x, len(places) + 1
+        sloped = self.bent.bends[variable].sloped(n_kinks)
+        kept = np.ones((len(inside), n_kinks), bool)
+        kept[:, 0] &= 0 in sloped
+        kept[:, -1] &= n_kinks in sloped
+        if n_kinks in sloped:
+            return kept, None
+        if 0 in sloped:
+            return kept, inside * (x - self._centre(variable))
+        return kept, inside * np.maximum(x - places[0], 0)
+
+    def without_slopes(self, placed: Placed, variable: int, n_cells: int) -> Hinges:
+        """The hinges beside a design that has none of the variable, which is `less`."""
+        line, inside = self.lines[variable], self._inside(n_cells)
+        design = self._design(placed, without=self.bent.piece_columns(variable))
+        less = inside * (line.x - self._centre(variable))
+        return Hinges(line, *self._working(placed, design), line.in_order(inside), less)
+
+    @property
+    def most_hinges(self) -> float:
+        """That can be tabulated against the absorbed levels."""
+        levels = self.fitter.design.levels
+        return LEVEL_CELLS / levels.count if levels else np.inf
+
+    def _inside(self, n_cells: int) -> Bools:
+        """(cells, n) The rows of each region of the jumps; or, for one cell, all."""
+        cell_of_row = self.fitter.cells if n_cells > 1 else 0 * self.fitter.cells
+        return np.arange(n_cells)[:, None] == cell_of_row
+
+    def _centre(self, variable: int) -> float:
+        """A constant that the intercept takes up, if it can take up any."""
+        return self.fitter.design.centre[self.bent.piece_columns(variable)[0]]
 
     def _cells(self, kinks: Kinks) -> tuple[Ints, int]:
         """Each row's region under the jumps and these kinks, and how many there are."""
@@ -217,9 +264,14 @@ class Movable:
             lows = np.maximum(lows, x[sizes.searchsorted(before + least) - 1])
             last = sizes.searchsorted(through - least, "right") - 1
             highs = np.minimum(highs, np.where(last < 0, -np.inf, x[last]))
-        highs -= SHORT * line.span
-        return [
-            (low, high)
-            for low, high in zip(lows.tolist(), highs.tolist(), strict=True)
-            if low < high
-        ]
+        ends = zip(lows.tolist(), line.short_of(highs).tolist(), strict=True)
+        return [(low, high) for low, high in ends if low <= high]
+
+    def next_with_room(self, kinks: Kinks, variable: int, places: Floats) -> Ints:
+        """For each of some places, the first that leaves `min_size` between the two."""
+        cells, count = self._cells(tuple(kink for kink in kinks if kink[0] != variable))
+        width, least = len(places) + 1, self.problem.settings.min_size
+        gaps = cells * width + places.searchsorted(self.lines[variable].x)
+        sizes = np.bincount(gaps, self.problem.sizes, count * width)
+        through = sizes.reshape(count, width)[:, :-1].cumsum(axis=1)
+        return np.max([each.searchsorted(each + least) for each in through], axis=0)

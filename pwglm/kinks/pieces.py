@@ -43,6 +43,16 @@ class BentFit(Fit):
     pieces: tuple[PieceOf, ...]
     """Those of each region."""
 
+    def free_column(self, region: int, column: int) -> int | None:
+        """The bent column behind a region's plain one; None in a flat piece."""
+        bent = self.bent
+        first = int(bent.column_of.searchsorted(column))
+        for variable, piece in self.pieces[region].items():
+            if bent.columns[variable] == column:
+                sloped = bent.sloped(variable)
+                return first + sloped.index(piece) if piece in sloped else None
+        return first
+
 
 def free_fit(fit: Fit) -> Fit:
     """The fit whose regions are those of the jumps, and whose coefficients are free."""
@@ -187,9 +197,11 @@ def _to_bent(bent: Bent, piece_of: PieceOf) -> Floats:
     for variable, piece in piece_of.items():
         columns = bent.piece_columns(variable)
         starts = np.array([0, *bent.places[variable]])
-        matrix[bent.columns[variable], columns] = np.arange(len(columns)) == piece
-        matrix[0, columns[:piece]] = np.diff(starts[: piece + 1])
-        matrix[0, columns[piece]] = -starts[piece]
+        constants, sloped = np.zeros(len(starts)), np.array(bent.sloped(variable))
+        constants[:piece] = np.diff(starts[: piece + 1])
+        constants[piece] = -starts[piece]
+        matrix[bent.columns[variable], columns] = sloped == piece
+        matrix[0, columns] = constants[sloped]
     return matrix
 
 
@@ -199,10 +211,10 @@ def _shared_terms(bent: Bent, free: Fit) -> tuple[int, ...]:
     A kink changes its own variable's slope, and the intercept.
     """
     undivided = free.shared_terms if len(free.regions) > 1 else free.regions[0].terms
-    found = []
+    found, kinked = [], {bent.columns[variable] for variable in bent.places}
     for term in range(1, len(bent.plain.terms)):
-        first, *more_pieces = bent.terms_for([term])
-        if not more_pieces and first in undivided:
+        is_straight = kinked.isdisjoint(bent.plain.terms[term].columns)
+        if is_straight and bent.terms_for([term])[0] in undivided:
             found.append(term)
     return tuple(found)
 
@@ -218,7 +230,9 @@ def _terms(bent: Bent, parent: RegionFit, piece_of: PieceOf) -> tuple[int, ...]:
     others = {
         column
         for variable, own in piece_of.items()
-        for piece, column in enumerate(bent.piece_columns(variable))
+        for piece, column in zip(
+            bent.sloped(variable), bent.piece_columns(variable), strict=True
+        )
         if piece != own
     }
     terms = bent.sample.terms

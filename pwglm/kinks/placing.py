@@ -2,7 +2,8 @@
 
 The deviance has local minima in a kink's place, so each kink in turn is placed
 globally, on the quadratic around the present fit. Gauss-Newton steps move them
-together. A real fit accepts every move.
+together. A real fit accepts every move. Kinks that must be at observed values are
+also enumerated, where the sets are few enough.
 
 Differences in the deviance are measured in dispersions, and so are chi-squares.
 """
@@ -15,13 +16,17 @@ import numpy as np
 from pwglm.core import switches
 from pwglm.core.sample import Floats
 from pwglm.kinks.bending import Kinks, moved_to
-from pwglm.kinks.movable import SHORT, Movable, Placed
+from pwglm.kinks.line import SHORT
+from pwglm.kinks.movable import Movable, Placed
+from pwglm.kinks.sets import Sets
 
 FEW_VALUES = 50
 """Up to which a piece may well rest on one value, and fits are far from quadratic."""
 _MOST_ROUNDS, _MOST_STEPS = 50, 10  # safeguards: a few of each are usual
 _RIVALS = 3
 """Local maxima of the gain that get a real fit, where the quadratic is not exact."""
+_RIVAL_SETS = 10
+"""The same for sets of observed places, whose neighbours are rivals too."""
 _FORECAST_ERROR = 4.0
 """In dispersions: how far behind the best a forecast may be, and still win."""
 _NEARLY_AS_GOOD = 0.1
@@ -59,6 +64,9 @@ class Placer(Movable):
             if 1 < n_kinks <= _MOST_SLID and not is_sharp:
                 placed = self._unstuck(placed, before)
             if not self._is_better(placed, before):
+                for variable in self.bent.places:
+                    placed = self._enumerated(placed, variable)
+            if not self._is_better(placed, before):
                 break
         return self._spread(placed)
 
@@ -72,6 +80,39 @@ class Placer(Movable):
                 placed = self._leading(placed, i)
         return placed
 
+    def _enumerated(
+        self, placed: Placed, variable: int, held: int | None = None
+    ) -> Placed:
+        """The best of all sets of observed places, if that is affordable.
+
+        Kink `held` stays where it is, with as many others before it.
+        """
+        kinks, line = placed.kinks, self.lines[variable]
+        is_exact = self.fitter.is_least_squares
+        moving = [i for i in self.free(kinks) if kinks[i][0] == variable and i != held]
+        if not line.is_discrete or len(moving) < (2 if is_exact else 1):
+            return placed
+        staying = tuple(kink for i, kink in enumerate(kinks) if i not in moving)
+        ranges, slopes = self.ranges(staying, variable), self.kept(variable)
+        if not (ranges and slopes.any()):
+            return placed
+        places = np.concatenate([line.mesh(*r, len(line.values) + 1) for r in ranges])
+        sets = Sets(self, staying, variable, places)
+        if not sets.are_affordable(len(moving), slopes):
+            return placed
+        before = None
+        if held is not None and kinks[held][0] == variable:
+            before = kinks[held][1], sum(i < held for i in moving)
+        most = 1 if is_exact else _RIVAL_SETS
+        found = list(sets.ranked(placed, len(moving), slopes, most, before))
+        rivals = [
+            self.at(each, placed)
+            for deviance, each in found
+            if deviance <= found[0][0] + _FORECAST_ERROR * self.scale(placed)
+        ]
+        best = min(rivals, key=_misfit, default=placed)
+        return best if self._is_better(best, placed) else placed
+
     def _spread(self, placed: Placed) -> Placed:
         """A piece with one value between two kinks can turn about it at no cost.
 
@@ -81,7 +122,7 @@ class Placer(Movable):
             (variable, first), (other, second) = placed.kinks[i : i + 2]
             line = self.lines[variable]
             at, stop = line.values.searchsorted((first, second), "right")
-            if variable != other or stop != at + 1:
+            if variable != other or stop != at + 1 or line.is_discrete:
                 continue
             if any(map(self.is_held, placed.kinks[i : i + 2])):
                 continue
@@ -101,6 +142,9 @@ class Placer(Movable):
         for k in range(len(placed.kinks)):
             if k != i:
                 placed = self._alone(placed, k, keeps_order=True)
+        for variable in self.bent.places:
+            if len(self.lines[variable].values) <= FEW_VALUES:
+                placed = self._enumerated(placed, variable, held=i)
         return self.together(placed, held=[i])
 
     def _slides(self, kinks: Kinks) -> Iterator[Kinks]:
@@ -114,10 +158,9 @@ class Placer(Movable):
             if any(map(self.is_held, kinks[i : i + 2])):
                 continue
             for step in range(-min(_SLIDE, at - 1), min(_SLIDE, len(line.values) - to)):
-                low, high = line.values[[at + step, to - 1 + step]].tolist()
-                slid = moved_to(
-                    moved_to(kinks, i, low - SHORT * line.span), i + 1, high
-                )
+                low = line.short_of(line.values[[at + step]]).item()
+                high = line.values[to - 1 + step].item()
+                slid = moved_to(moved_to(kinks, i, low), i + 1, high)
                 if self.is_feasible(slid):
                     yield slid
 
@@ -133,7 +176,7 @@ class Placer(Movable):
         if hinges is None:
             return placed
         # If it passed a neighbour, a slope of zero would go to another piece.
-        keeps_order = keeps_order or self._has_flat_piece(variable)
+        keeps_order = keeps_order or self._has_dropped_slope(variable)
         ranges = self.ranges(others, variable, near=now if keeps_order else None)
         best, scale, found = placed, self.scale(placed), hinges.best(ranges, n_rivals)
         for gain, place in found:

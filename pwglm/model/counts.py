@@ -1,12 +1,12 @@
 """The number of change points on each variable: asked for, held and allowed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
 
 from pwglm.errors import InputError
 from pwglm.frame import Frame
 from pwglm.search import MOST_REGIONS, Limits
-from pwglm.structure import Regions
+from pwglm.structure import Regions, Ruler
 
 
 def counts_of(regions: Regions) -> tuple[int, ...]:
@@ -49,4 +49,17 @@ def check_counts(
         if count >= len(variable.values):
             raise InputError(
                 f"{asked}, but it has {len(variable.values)} distinct value(s)."
+            )
+
+
+def check_flat_ends(
+    frame: Frame, rulers: Mapping[int, Ruler], counts: Sequence[int], argument: str
+) -> None:
+    """Refuse one kink between two flat pieces, which would be no kink at all."""
+    for variable, ruler in rulers.items():
+        if ruler.kink.flat == "both" and counts[variable] == 1:
+            raise InputError(
+                f'Kink(flat="both") needs two kinks, with the slope between them, but '
+                f"{argument} leaves {frame.splits[variable].name} with one. Allow two, "
+                'or write flat="first" or flat="last".'
             )

@@ -56,7 +56,7 @@ class Task:
     def structures(self, sample: Sample, sizes: Floats | None = None) -> Structures:
         held = places_of(self.plan.limits.held.places)
         bends = {
-            v: Bend(ruler.column, tuple(held.get(v, ())))
+            v: Bend(ruler.column, ruler.kink, tuple(held.get(v, ())))
             for v, ruler in self.rulers.items()
         }
         return Structures(sample, self.settings, bends, sizes)
@@ -118,7 +118,8 @@ def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
         with Progress(progress, "Models tried") as bar:
             clock = Clock(bar, task.plan.control.max_seconds)
             found = _Finder(structures, task, clock).best()
-    if not limits.has_right_total(found.structure.size):
+    is_full = limits.has_right_total(found.structure.size)
+    if not (is_full and structures.has_enough_kinks(found.structure)):
         is_late = found.outcome.stopped_by == "max_seconds"
         raise NoFit(NoFit.TIME if is_late else NoFit.COUNT)
     return found

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import ceil
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pwglm.core.dispersion import Dispersion
 from pwglm.errors import InputError, InputTypeError
 from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
+from pwglm.kinks import Kink
 from pwglm.model.counts import check_counts, counts_asked, counts_of
 from pwglm.model.covariances import dependence_of, read_cov_type
 from pwglm.model.finding import Task
@@ -213,18 +215,25 @@ class Options:
         return hidden_variables(frame, kinked)
 
 
-def _kinks(value: Any) -> str | list[str] | None:
-    """A list of names, or the word "auto"."""
+def _kinks(value: Any) -> str | list[str] | dict[str, Kink] | None:
+    """The word "auto", a list of names, or a dict if some `Kink` imposes anything."""
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
     names = [value] if isinstance(value, str) else value
-    if isinstance(names, Iterable) and not isinstance(names, Mapping):
+    if isinstance(names, Iterable):
         names = list(names)
-    if not isinstance(names, list) or not all(isinstance(n, str) for n in names):
-        message = f'kinks must be a name, a list of names or "auto"; got {value!r}.'
-        if isinstance(value, Mapping | int):
+    shapes = list(value.values()) if isinstance(value, Mapping) else []
+    are_names = isinstance(names, list) and all(isinstance(n, str) for n in names)
+    if not (are_names and all(isinstance(shape, Kink) for shape in shapes)):
+        message = (
+            'kinks must be a name, a list of names, "auto" or a dict such as '
+            f'{{"dose": Kink(flat="last")}}; got {value!r}.'
+        )
+        if any(isinstance(each, Integral) for each in (value, *shapes)):
             message += " Their number goes in n_change_points."
         raise InputTypeError(message)
+    if any(shape != Kink() for shape in shapes):
+        return dict(value)
     return names or None
 
 

@@ -9,7 +9,7 @@ from pwglm.core.progress import Wanted
 from pwglm.errors import InputError
 from pwglm.frame import Frame
 from pwglm.kinks import free_fit
-from pwglm.model.counts import check_counts, counts_of
+from pwglm.model.counts import check_counts, check_flat_ends, counts_of
 from pwglm.model.finding import NoFit, Task
 from pwglm.model.fitted import Holdout, Model, SearchRecord
 from pwglm.model.hidden import why_hidden
@@ -35,6 +35,12 @@ def estimate(
             refuse_other_slopes(frame, variable)
     held = options.held(frame)
     _check_room(held, task)
+    if options.n_change_points is not None:
+        check_flat_ends(frame, task.rulers, task.plan.limits.most, "n_change_points")
+    elif not options.fixes_partition:
+        check_flat_ends(frame, task.rulers, counts_of(held), "change_points")
+        cap = "max_regions" if options.max_regions == 2 else "max_change_points"
+        check_flat_ends(frame, task.rulers, task.plan.limits.most, cap)
     if options.fixes_partition:
         given = given_regions(frame, options, task)
         masks = holdout.masks if holdout else None
@@ -134,6 +140,7 @@ def given_regions(frame: Frame, options: Options, task: Task) -> Regions:
     """Those of the argument `change_points`, checked, with each taken as a jump."""
     regions = Regions.read(frame, options.change_points or {})
     check_counts(frame, counts_of(regions), options.limits(frame), "change_points")
+    check_flat_ends(frame, task.rulers, counts_of(regions), "change_points")
     _check_room(regions, task)
     return regions
 

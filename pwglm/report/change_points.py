@@ -20,6 +20,11 @@ from pwglm.report.text import level
 from pwglm.structure import Structure
 
 _CUT_OFF = {"lower": "below", "upper": "above", "both": "at both ends"}
+_FLAT = {
+    "first": "the first piece is",
+    "last": "the last piece is",
+    "both": "the first and last pieces are",
+}
 _MOST_NAMED = 4  # unsupported change points, or stretches of an interval, in one line
 
 
@@ -59,7 +64,7 @@ def change_points(
     return numbers, Table(
         table.title,
         table.columns,
-        [*table.notes, *_disagreements(model), *_runner_up(model)],
+        [*table.notes, *_imposed(model), *_disagreements(model), *_runner_up(model)],
     )
 
 
@@ -137,6 +142,15 @@ def _table(
     elif "p_value" in numbers and model.found_cuts:
         notes.append("For their p-values, see .change_point_tests().")
     return Table(_title(model), columns, notes)
+
+
+def _imposed(model: Model) -> Iterator[str]:
+    for variable, ruler in model.task.rulers.items():
+        name, flat = model.frame.splits[variable].name, ruler.kink.flat
+        if flat and variable in model.kinked:
+            yield f"Along {name}, {_FLAT[flat]} flat: that was imposed, and not tested."
+        elif flat:
+            yield f"With no kink, {name} has a straight line and no flat piece."
 
 
 def _broken(model: Model, rows: list[_Row]) -> Iterator[str]:

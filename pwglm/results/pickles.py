@@ -32,6 +32,7 @@ from pwglm.inference.statsmodels_results import (
     record_of,
 )
 from pwglm.inference.statsmodels_results.classes import unwrap, with_attributes
+from pwglm.kinks import Kink
 from pwglm.model import Model
 from pwglm.report import Summary
 from pwglm.report.table import Column, Page, Table
@@ -186,6 +187,7 @@ _KINDS: dict[str, tuple[type, Callable[[Any], State], Callable[..., Any]]] = {
     ),
     "prediction": (Prediction, _of_prediction, _prediction),
     "control": (Control, _fields, Control),
+    "kink": (Kink, _fields, Kink),
     "mdl": (MDL, _fields, MDL),
     "search": (Search, _fields, Search),
     "split test": (SplitTest, _fields, SplitTest),

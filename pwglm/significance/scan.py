@@ -9,6 +9,7 @@ import numpy as np
 from pwglm.core.grid import slabs_of_regions
 from pwglm.core.partition import Partition, Slab
 from pwglm.core.sample import Floats
+from pwglm.kinks import Bend
 from pwglm.scoring import Problem
 from pwglm.significance.cuts import Cuts, testable_cuts
 from pwglm.significance.maximum import Candidates
@@ -67,7 +68,7 @@ class Scan:
         process: Process,
         structure: Structure,
         grid: Partition,
-        kinked: Mapping[int, int],
+        kinked: Mapping[int, Bend],
         sets: Sequence[tuple[int, ...]],
         variables: Collection[int],
     ) -> None:
@@ -215,18 +216,35 @@ class Scan:
     ) -> Scores:
         """On the left of its place k a hinge is x - k, so 1 and x give its score.
 
-        The earlier pieces lie on its left too.
+        The earlier pieces lie on its left too. That side's hinge leaves a flat last
+        piece as it is. A flat first piece stays so if x stops at the first kink; and a
+        kink within that piece slopes only from its place up to the first kink.
         """
-        sample, column = self.problem.sample, self.kinked[variable]
+        sample, bend = self.problem.sample, self.kinked[variable]
+        column, kinks = bend.column, self.structure.on(variable)
         codes, values = sample.codes[variable], np.empty(len(found.bin_of_code))
         values[codes] = sample.X[:, column]
         origin = values[found.cuts[0]]
-        if variable in self._slabs:
-            slabs = self._slabs[variable]
-            regions = np.flatnonzero(slabs < slabs[regions[0]]).tolist() + regions
+        low, high = -np.inf, np.inf
+        if kinks:
+            slabs, first = self._slabs[variable], kinks[0][1] - origin
+            own, starts_flat = slabs[regions[0]], 0 not in bend.sloped(len(kinks))
+            if starts_flat and own == 0:
+                regions, high = list(range(len(slabs))), first
+                on_right = 1 - np.tri(len(found.cuts), found.n_bins)
+                found = found._replace(members=on_right)
+            else:
+                regions = np.flatnonzero(slabs < own).tolist() + regions
+                low = first if starts_flat else low
+
+        def one_and_x(region: int) -> Floats:
+            both = process.columns(region, [0, column], np.array([0, origin]))
+            both[:, 1] = both[:, 1].clip(low, high)
+            return both
+
         is_shared = not any(column in sample.terms[t].columns for t in self.sets[0])
         cells = [
-            {r: process.columns(r, [0, column], np.array([0, origin])) for r in cell}
+            {r: one_and_x(r) for r in cell}
             for cell in ([regions] if is_shared else self._cells(regions))
         ]
         return process.scores(cells, codes, found).of_hinges(

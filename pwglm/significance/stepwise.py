@@ -96,7 +96,7 @@ class Stepwise:
         while structure != start and total(structure) == inf:
             fewer = list(map(structure.with_jumps, held.each_dropped(structure.jumps)))
             fewer += [
-                structure.without([kink])
+                self.structures.without_kink(structure, kink)
                 for kink in structure.kinks
                 if kink not in start.kinks
             ]

@@ -55,8 +55,8 @@ class Tester:
     ) -> None:
         self.structures, self._dependence, self._seed = structures, dependence, seed
         self.limits = replace(limits, regions=min(limits.regions, MOST_REGIONS))
-        self.kinked = {v: structures.bends[v].column for v in kinked}
-        """The design column of each variable whose change points are kinks."""
+        self.kinked = {v: structures.bends[v] for v in kinked}
+        """The variables whose change points are kinks."""
         self.start = Structure.of_held(limits.held, kinked)
         """The held change points."""
         self.units = Units(structures.sample, dependence, seed)
@@ -152,7 +152,7 @@ class Tester:
         """The null model for change point i."""
         likelihood, point = self.likelihood(varying), structure.change_points[i]
         if i >= len(structure.jumps):
-            fewer = structure.without([point])
+            fewer = likelihood.without_kink(structure, point)
             return placed_again(likelihood, fewer, for_selected=False)
         (variable, group), jumps = structure.jumps[i], structure.jumps
         if not likelihood.sample.unordered[variable]:
@@ -212,7 +212,7 @@ class Tester:
         variable, sample = test.variable, self.structures.sample
         if variable in self.kinked:
             row = (sample.codes[variable] == test.cut).argmax()
-            kink = variable, float(sample.X[row, self.kinked[variable]])
+            kink = variable, float(sample.X[row, self.kinked[variable].column])
             return structure.with_kinks(tuple(sorted([*structure.kinks, kink])))
         cuts = [*structure.jumps.cuts().get(variable, []), test.cut]
         if sample.unordered[variable]:
@@ -242,7 +242,11 @@ class Tester:
             sets += [tuple(sorted({*varying, t, *needs(t)})) for t in every]
             sets.append(every)
         candidates = range(len(self.limits.most))
-        variables = [v for v in candidates if self.limits.room(cuts, v) > 0]
+        variables = [
+            v
+            for v in candidates
+            if self.limits.room(cuts, v) >= likelihood.step(structure, v)
+        ]
         process = Process(fit, problem.sample, settings.family, self.units)
         distinct = list(dict.fromkeys(sets))
         return Scan(problem, process, structure, cuts, self.kinked, distinct, variables)

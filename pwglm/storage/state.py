@@ -26,6 +26,7 @@ from pwglm.core.sample import Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
 from pwglm.frame import Frame
+from pwglm.kinks import Kink
 from pwglm.model import Model, SearchRecord
 from pwglm.model.fitted import Holdout
 from pwglm.model.options import Options
@@ -48,6 +49,8 @@ def pack(model: Model) -> State:
         "family": asdict(options.family),
         "control": asdict(options.control),
     }
+    if isinstance(options.kinks, dict):
+        settings["kinks"] = {name: asdict(k) for name, k in options.kinks.items()}
     has_held = options.change_points is not None and not options.fixes_partition
     meta = {
         "format": FORMAT,
@@ -89,6 +92,8 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     packed = meta["points"] if is_fixed else meta.get("held")
     given = None if packed is None else named(frame, _unpacked(frame, packed))
     rebuilt = {"family": family, "control": Control(**settings["control"])}
+    if isinstance(shapes := settings.get("kinks"), dict):  # from format 3
+        rebuilt["kinks"] = {name: Kink(**shape) for name, shape in shapes.items()}
     options = Options(**settings | rebuilt, change_points=given)
     cuts = Partition(map(tuple, meta["partition"]))
     kinks = tuple((v, place) for v, place in meta["kinks"])

@@ -139,7 +139,7 @@ class KinkSearch:
             self.clock.tick()
             # A bump shows only in sets of kinks, so the first is always taken.
             least_gain = _HOPELESS * price if is_free and last.kinks else -inf
-            grown = self._grown(last, least_gain)
+            grown = self._grown(last, count, least_gain)
             if not grown:
                 break
             selected = {each: self._for_selected(each) for each in grown}
@@ -152,13 +152,17 @@ class KinkSearch:
                 best = rival
         return self._pruned(best) if is_free else best
 
-    def _grown(self, structure: Structure, least_gain: float) -> list[Structure]:
+    def _grown(
+        self, structure: Structure, count: int | None, least_gain: float
+    ) -> list[Structure]:
         """With one more kink, for each variable on which that is feasible."""
-        found = [
-            with_kink(self.structures, structure, variable, least_gain)
-            for variable in self.kinked
-            if self.plan.limits.room(structure.change_points, variable) > 0
-        ]
+        wanted, found = inf if count is None else count - len(structure.kinks), []
+        for variable in self.kinked:
+            room = min(self.plan.limits.room(structure.change_points, variable), wanted)
+            if room >= self.structures.step(structure, variable):
+                found.append(
+                    with_kink(self.structures, structure, variable, least_gain)
+                )
         return [each for each in found if each is not None and self.total(each) < inf]
 
     def _for_selected(self, structure: Structure) -> Structure:
@@ -172,7 +176,11 @@ class KinkSearch:
         if len(best.kinked) < 2 or not free:
             return best
         fewer = (
-            placed_again(self.structures, best.without([kink]), for_selected=False)
+            placed_again(
+                self.structures,
+                self.structures.without_kink(best, kink),
+                for_selected=False,
+            )
             for kink in free
         )
         rival = min(map(self._for_selected, fewer), key=self.total)

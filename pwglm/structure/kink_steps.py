@@ -1,6 +1,6 @@
 """The steps of a search for kinks: add one, place all again, flatten an end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from math import inf
 
@@ -9,19 +9,23 @@ import numpy as np
 from pwglm.core import switches
 from pwglm.core.sample import Floats
 from pwglm.kinks import FEW_VALUES, Kinks, Placer
-from pwglm.kinks.hinges import every_set
+from pwglm.kinks.sets import Sets
 from pwglm.search.space import TOLERANCE
 from pwglm.structure.structure import Structure
 from pwglm.structure.structures import Structures
 
 _MESH = {2: 60, 3: 30}
 """For two or three kinks on a variable, the places on which every set is forecast."""
+_FEWEST_PLACES, _FEWEST_IN_RANGE = 20, 4
+"""On that mesh, however many the absorbed levels, or the gaps between held kinks."""
 _MESH_STARTS = 3
 """The best sets on the mesh that get a real fit. The deviance has several minima."""
+_MOST_MESHED_CELLS = 12
+"""Regions with their own slopes. A set's forecast costs the cube of their number."""
 _APART = 0.1
 """As a share of the span: sets closer than this would descend to one minimum."""
 _BEST_SETS, _BEST_RAMPS = 300, 20
-"""Forecasts among which a feasible start is sought. Each check is a pass over rows."""
+"""Forecasts among which starts are sought that are apart, or feasible."""
 _CLOSE_START = 2.0
 """In dispersions: a second start that is this near the best is refined too."""
 _STEEP = 20
@@ -39,8 +43,18 @@ def with_kink(
 ) -> Structure | None:
     """The least deviance with one more kink on a variable, and all the terms.
 
-    None if none fits, or none is forecast to gain `least_gain` in code length.
+    None if none fits, or none is forecast to gain `least_gain` in code length. A
+    variable that is flat at both ends gets its first two together.
     """
+    if structures.step(structure, variable) == 1:
+        return _with_one_more(structures, structure, variable, least_gain)
+    first = _with_one_more(structures, structure, variable, -inf)
+    return None if first is None else _with_one_more(structures, first, variable, -inf)
+
+
+def _with_one_more(
+    structures: Structures, structure: Structure, variable: int, least_gain: float
+) -> Structure | None:
     varying = structures.varying(structure)
 
     def placer_of(each: Structure) -> Placer:
@@ -81,37 +95,42 @@ def _starts(placer: Placer, variable: int) -> Iterator[Start]:
     assert present is not None
     for gain, place in present.best(placer.ranges(kinks, variable), 1):
         yield gain, tuple(sorted([*kinks, (variable, place)]))
-    if len(present.cells) == 1:  # only then can several hinges be forecast together
-        own = [i for i in placer.free(kinks) if kinks[i][0] == variable]
+    own = [i for i in placer.free(kinks) if kinks[i][0] == variable]
+    fresh: Iterable[tuple[float, Kinks]] = ()
+    if placer.bent.bends[variable].kink.flat:
+        # A new kink changes which pieces are flat, so the old places may be far out.
+        if len(present.cells) <= _MOST_MESHED_CELLS:
+            fresh = _meshed(placer, variable, own)
+    elif len(present.cells) == 1:
         fresh = chain(_meshed(placer, variable, own), _ramps(placer, variable, own))
-        for deviance, chosen in fresh:
-            yield present.deviance - deviance, chosen
+    for deviance, chosen in fresh:
+        yield present.deviance - deviance, chosen
 
 
 def _meshed(
     placer: Placer, variable: int, own: list[int]
 ) -> Iterator[tuple[float, Kinks]]:
     """The best few sets on a coarse mesh, each with its forecast deviance."""
-    count = len(own) + 1
+    kinks, count, line = placer.start.kinks, len(own) + 1, placer.lines[variable]
     if count not in _MESH:
         return
-    others = tuple(kink for i, kink in enumerate(placer.start.kinks) if i not in own)
-    ranges = placer.ranges(others, variable)
+    staying = tuple(kink for i, kink in enumerate(kinks) if i not in own)
+    ranges = placer.ranges(staying, variable)
     if not ranges:
         return
-    straight = placer.hinges(placer.start, variable, own)
-    assert straight is not None
-    places = np.concatenate(straight.mesh(ranges, _MESH[count]))
-    sets = every_set(len(places), count)
-    gains = straight.together(places, sets)
-    taken, reach = np.empty((0, count)), _APART * placer.lines[variable].span
-    for at in np.argsort(-gains)[:_BEST_SETS]:
-        chosen = places[sets[at]]
-        fresh = _with(others, variable, chosen)
-        is_new = (np.abs(taken - chosen).max(axis=1) > reach).all()
-        if is_new and placer.is_feasible(fresh):
+    n_cells, n_kinks = placer.kept(variable).shape  # as many as there were pieces
+    slopes = np.zeros((n_cells, n_kinks + 1), bool)
+    slopes[:, placer.bent.bends[variable].sloped(n_kinks)] = True
+    affordable = max(placer.most_hinges / n_cells, _FEWEST_PLACES)
+    each = max(int(min(_MESH[count], affordable)) // len(ranges), _FEWEST_IN_RANGE)
+    places = np.unique(np.concatenate([line.mesh(*ends, each) for ends in ranges]))
+    sets = Sets(placer, staying, variable, places)
+    taken = np.empty((0, len(kinks) + 1))
+    for deviance, fresh in sets.ranked(placer.start, count, slopes, _BEST_SETS):
+        chosen = np.array([place for _, place in fresh])
+        if (np.abs(taken - chosen).max(axis=1) > _APART * line.span).all():
             taken = np.vstack([taken, chosen])
-            yield straight.deviance - gains[at], fresh
+            yield deviance, fresh
             if len(taken) == _MESH_STARTS:
                 return
 
@@ -199,6 +218,8 @@ def _end_slopes(structures: Structures, kinks: Kinks) -> Iterator[tuple[int, int
         term = next(t for t, each in enumerate(sample.terms) if column in each.columns)
         is_sharp = sample.n_levels[variable] > switches.SHARP_KINK_ROWS
         if term not in structures.settings.keep and not is_sharp:
-            first, *_, last = bent.terms_for([term])
-            yield variable, first
-            yield variable, last
+            terms, sloped = bent.terms_for([term]), bent.sloped(variable)
+            if 0 in sloped:
+                yield variable, terms[0]
+            if len(bent.places[variable]) in sloped:
+                yield variable, terms[-1]

@@ -12,7 +12,8 @@ import pandas as pd
 from pwglm.core.sample import Floats
 from pwglm.errors import InputError
 from pwglm.frame import Frame
-from pwglm.kinks.movable import SHORT
+from pwglm.kinks import Kink
+from pwglm.kinks.line import SHORT
 from pwglm.structure.slopes import refuse_other_slopes
 
 _KEPT, SHOWN_DIGITS = 8, 4
@@ -31,6 +32,7 @@ class Ruler:
     values: pd.Index
     marks: Floats
     """The column at each of the values."""
+    kink: Kink
 
     def cut(self, place: float) -> int:
         """The code of the last value that is not beyond a place."""
@@ -58,7 +60,7 @@ class Ruler:
             return high
         fewest = self._decimals(digits)
         if self._is_number:
-            if place == start and digits == _KEPT:
+            if place == start and (digits == _KEPT or self.kink.at == "observed"):
                 return low
             rounded = (round(float(place), k) for k in range(fewest, fewest + 17))
             return next((each for each in rounded if start <= each < stop), low)
@@ -106,27 +108,30 @@ def rulers_of(frame: Frame, kinks: Any) -> dict[int, Ruler]:
             "or `0 +` out of the formula."
         )
     if kinks == "auto":
-        found = {v: _ruler(frame, v) for v in range(len(frame.splits))}
+        found = {v: _ruler(frame, v, Kink()) for v in range(len(frame.splits))}
         return {
             variable: ruler
             for variable, ruler in found.items()
             if ruler and len(ruler.marks) >= _FEWEST_VALUES
         }
-    known, names = [split.name for split in frame.splits], []
+    known, asked = [split.name for split in frame.splits], dict[int, Kink]()
     for given in kinks or ():
-        names += [given] if given in known else _PLUS.split(given)
-    variables = sorted({_position(frame, name) for name in names})
-    return {v: _ruler(frame, v) or _refuse(frame, v) for v in variables}
+        kink = kinks[given] if isinstance(kinks, dict) else Kink()
+        for name in [given] if given in known else _PLUS.split(given):
+            if asked.setdefault(_position(frame, name), kink) != kink:
+                raise InputError(f"kinks gives `{name}` more than one Kink.")
+    return {v: _ruler(frame, v, asked[v]) or _refuse(frame, v) for v in sorted(asked)}
 
 
-def _ruler(frame: Frame, variable: int) -> Ruler | None:
+def _ruler(frame: Frame, variable: int, kink: Kink) -> Ruler | None:
     """None unless the variable is a column of the design, with its values in order."""
     split, sample = frame.splits[variable], frame.sample
     if split.unordered or split.name not in frame.columns:
         return None
     column, marks = frame.columns.index(split.name), np.empty(len(split.values))
     marks[sample.codes[variable]] = sample.X[:, column]
-    return Ruler(column, split.values, marks) if (np.diff(marks) > 0).all() else None
+    is_in_order = (np.diff(marks) > 0).all()
+    return Ruler(column, split.values, marks, kink) if is_in_order else None
 
 
 def _position(frame: Frame, name: str) -> int:

@@ -84,6 +84,28 @@ class Structures:
         sizes = None if self.sizes is None else fewer.sizes
         return recoded, Structures(fewer.sample, fewer.settings, self.bends, sizes)
 
+    # How many kinks go together
+
+    def step(self, structure: Structure, variable: int) -> int:
+        """The fewest change points that a variable can gain."""
+        if variable not in self.bends or structure.on(variable):
+            return 1
+        return self.bends[variable].fewest
+
+    def has_enough_kinks(self, structure: Structure) -> bool:
+        """Whether each kinked variable has as many as its flat pieces need."""
+        return all(
+            len(structure.on(v)) >= self.bends[v].fewest for v in structure.kinked
+        )
+
+    def without_kink(self, structure: Structure, kink: tuple[int, float]) -> Structure:
+        """Without a kink, and without a free one that could not stand alone."""
+        fewer, bend = structure.without([kink]), self.bends[kink[0]]
+        rest = fewer.on(kink[0])
+        if len(rest) >= bend.fewest:
+            return fewer
+        return fewer.without(each for each in rest if each[1] not in bend.held)
+
     # Scanners and placers
 
     def bent(self, kinks: Kinks) -> Bent:
@@ -130,7 +152,10 @@ class Structures:
         assert isinstance(scorer, JointScorer)
         for variable, bend in self.bends.items():
             if variable not in self._lines:
-                self._lines[variable] = Line(self.sample.X[:, bend.column])
+                self._lines[variable] = Line(
+                    self.sample.X[:, bend.column],
+                    is_discrete=bend.kink.at == "observed",
+                )
         bent = self.bent(structure.kinks)
         return Placer(bent, scorer, structure.jumps, masks, self._lines)
 

@@ -14,6 +14,8 @@ def undetermined_kinks(model: Model) -> str | None:
     for i in model.found_kinks:
         variable, _ = model.structure.kinks[i]
         ruler, split = model.task.rulers[variable], model.frame.splits[variable]
+        if ruler.kink.at == "observed":
+            continue
         if gaps := [gap for gap, to in _moves(model, i) if _fits_as_well(model, i, to)]:
             low, high = map(split.label, ruler.values[[gaps[0], gaps[-1] + 1]])
             spans.append(f"in {split.name} anywhere between {low} and {high}")

@@ -183,8 +183,9 @@ class _Freed:
 
     def bent(self, structure: Structure, variable: int) -> Iterator[Structure]:
         """With one more kink, if the limits allow it."""
-        has_room = self.model.task.plan.limits.room(structure.change_points, variable)
-        if has_room > 0 and (more := with_kink(self.refits, structure, variable)):
+        room = self.model.task.plan.limits.room(structure.change_points, variable)
+        has_room = room >= self.refits.step(structure, variable)
+        if has_room and (more := with_kink(self.refits, structure, variable)):
             yield more
 
     def best(self, structure: Structure, rivals: list[Structure]) -> Structure:

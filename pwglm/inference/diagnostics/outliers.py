@@ -86,7 +86,7 @@ def _simplified(
     while True:
         mergers = _mergers(model, structure, row)
         allowed = (each for each in mergers if held.are_in(model.regions_of(each).cuts))
-        rivals = [structure, start, *allowed]
+        rivals = [structure, *filter(scorer.has_enough_kinks, [start, *allowed])]
         best = min(rivals, key=scorer.score)
         if best == structure:
             return structure
