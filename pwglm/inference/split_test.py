@@ -35,7 +35,8 @@ class SplitTest:
     pvalue : float
         (1 + the number of simulated statistics at least as large) / (1 + n).
     variable, location, rule
-        Where the largest ratio is. For a factor, `location` is its two groups.
+        Where the largest ratio is. For a factor, `location` is its groups; under
+        ``Kink(flat="both")``, the two kinks.
     simulated : ndarray
         The statistic of each simulated data set.
     given : str or None
@@ -92,13 +93,16 @@ def split_test(
     simulated = np.array(replicate(job, n, seed, n_jobs, progress, "Simulations"))
     pvalue = (1 + (simulated >= statistic - 1e-6).sum()) / (1 + n)
     regions = model.regions_of(found)
-    (cut,) = held.free(regions.cuts)
+    new = held.free(regions.cuts)  # two kinks, if they come between two flat pieces
+    cut = new[-1]
     variable, split = cut[0], frame.splits[cut[0]]
     along, own = regions.along([variable]), regions.cuts.cuts()[variable]
     # The slab on its left; of a factor, the first group or the one that was parted.
     slab = own.index(cut[1]) + (variable in held.factors)
     rule = along.rules[slab] + (" (a kink)" if variable in kinked else "")
     location = along.points[variable] if split.unordered else regions.value_of(cut)
+    if len(new) > 1:
+        rule, location = f"{along.rules[slab]} (two kinks)", along.points[variable]
     given = model.regions_of(start).describe() if held else None
     return SplitTest(
         float(statistic), float(pvalue), split.name, location, rule, simulated, given
@@ -127,7 +131,7 @@ def _largest_ratio(
     for variable in kinked:
         if bent := with_kink(structures, start, variable):
             gains[bent] = structures.total(start) - structures.total(bent)
-    best = max(gains, key=lambda each: (each.size, gains[each]))
+    best = max(gains, key=lambda each: (each != start, gains[each]))
     gain = max(gains[best], 0.0)
     if structures.settings.family.is_gaussian:  # the likelihood has its own variance
         return best, 2 * gain

@@ -268,10 +268,11 @@ class Hinges:
         stop, order = 3 + len(self.projection.whitened), np.arange(len(places))
         later = np.maximum.outer(order, order)
         earlier = places[np.minimum.outer(order, order)] - self.line.middle
-        raw = np.zeros((len(places), d, len(places), d))
+        by_cell = np.zeros((len(places), d, len(places), d))
         for c in range(d):
-            raw[:, c, :, c] = products[later, c, 1] - earlier * products[later, c, 0]
-        raw = raw.reshape(len(places) * d, -1)
+            with_one, with_x = products[later, c, 0], products[later, c, 1]
+            by_cell[:, c, :, c] = with_x - earlier * with_one
+        raw = by_cell.reshape(len(places) * d, -1)
         products = products.reshape(len(raw), -1)
         own = raw - products[:, 3:stop] @ products[:, 3:stop].T
         if self.projection.absorber:

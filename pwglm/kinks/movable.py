@@ -95,10 +95,19 @@ class Movable:
         return slopes[:, piece] - slopes[:, piece + 1]
 
     def tangent(self, placed: Placed, i: int) -> Floats:
-        """The derivative of the linear predictor in a kink's place."""
+        """The derivative of the linear predictor in a kink's place.
+
+        A row at an observed place has a derivative on each side, and gets their mean.
+        With either alone, the errors of the slope on the other side are too small.
+        """
         variable, place = placed.kinks[i]
-        is_beyond = self.lines[variable].x > place
-        return self.falls(placed, i)[self.fitter.cells] * is_beyond
+        shares = (self.lines[variable].x > place) + self.is_at(placed.kinks[i]) / 2
+        return self.falls(placed, i)[self.fitter.cells] * shares
+
+    def is_at(self, kink: tuple[int, float]) -> Bools:
+        """The rows at a kink that must be at an observed value."""
+        line = self.lines[kink[0]]
+        return (line.x == kink[1]) & line.is_discrete
 
     def identified_tangents(self) -> dict[int, Floats]:
         """Those of the free kinks, unless the design spans them.
@@ -201,8 +210,8 @@ class Movable:
         if n_kinks in sloped:
             return kept, None
         if 0 in sloped:
-            return kept, inside * (x - self._centre(variable))
-        return kept, inside * np.maximum(x - places[0], 0)
+            return kept, (x - self._centre(variable)) * inside
+        return kept, np.maximum(x - places[0], 0) * inside
 
     def without_slopes(self, placed: Placed, variable: int, n_cells: int) -> Hinges:
         """The hinges beside a design that has none of the variable, which is `less`."""

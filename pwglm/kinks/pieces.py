@@ -5,7 +5,7 @@ piece those are a linear function of the plain columns, so each piece becomes a 
 of the plain design, whose coefficients are that function of the free ones.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from pwglm.core.grid import region_of_rows, slabs_of_regions
 from pwglm.core.partition import Partition
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import unit_deviance
 from pwglm.fitting import SHARED, Coefficients, Fit, RegionFit, fit_subsets
 from pwglm.fitting.assembly import (
@@ -42,6 +42,17 @@ class BentFit(Fit):
     """The kinks that `tangents` are for."""
     pieces: tuple[PieceOf, ...]
     """Those of each region."""
+    corners: Floats | None
+    """(n, placed) The tangents of the rows at observed places, if there are any.
+
+    The other rows' are the same throughout a piece, and so are in its basis.
+    """
+
+    def whitened(self, sample: Sample) -> Iterator[tuple[RegionFit, Floats]]:
+        for region, rows in super().whitened(sample):
+            if self.corners is not None:
+                rows += self.corners[region.rows] @ self.tangents
+            yield region, rows
 
     def free_column(self, region: int, column: int) -> int | None:
         """The bent column behind a region's plain one; None in a flat piece."""
@@ -76,6 +87,10 @@ def in_pieces(
     family = problem.settings.family
     steps = np.transpose(list(tangents.values())) if tangents else None
     free = fit_subsets(movable.scorer, movable.jumps, masks, firth, steps)
+    corners = None
+    is_at = np.transpose([movable.is_at(bent.kinks[i]) for i in tangents])
+    if steps is not None and is_at.any():
+        corners, steps = steps * is_at, steps * ~is_at
 
     cuts = Partition((*movable.jumps, *bent.cuts))
     region_of_row = region_of_rows(cuts, problem.axes, problem.n_rows)
@@ -138,6 +153,7 @@ def in_pieces(
         free=free,
         placed=tuple(tangents),
         pieces=tuple(pieces),
+        corners=corners,
     )
 
 

@@ -16,7 +16,7 @@ def hidden_variables(frame: Frame, kinked: Collection[int]) -> dict[int, str]:
 
     Only the slope changes at a kink, so the `kinked` are hidden more easily.
     """
-    sample, found = frame.sample, {}
+    sample, found = frame.sample, dict[int, str]()
     own = [t for t in range(len(sample.terms)) if t not in frame.shared]
     varying = [sample.X[:, c] for t in own for c in sample.terms[t].columns]
     # Beside a jump on another variable, a kink can differ between its regions.

@@ -38,7 +38,7 @@ def test_it_sees_a_jump_that_the_criterion_leaves_out():
     fit = pwglm("y ~ x | z + x", data, penalty=1.5)
     assert fit.change_points == {}
     assert fit.split_test(99).pvalue == 0.01
-    assert "p-value: 0.01" in repr(fit.split_test(99))
+    assert "p-value: <0.01" in repr(fit.split_test(99))
 
 
 def test_nothing_to_split_is_an_error():

@@ -152,7 +152,10 @@ def test_a_place_is_a_parameter_and_a_flat_slope_is_not(at, cov_type):
     data = ramp(4)
     fit = fit_of(data, Kink("last", at), 1, cov_type=cov_type)
     (place,) = fit.change_points["x"]
-    X = np.column_stack([design(data, [place], "last"), data.x > place])
+    # The derivative in the place, by a difference: central at an observed place.
+    back = 1e-6 if at == "observed" else 0
+    above, below = (design(data, [place + h], "last")[:, 1] for h in (1e-6, -back))
+    X = np.column_stack([design(data, [place], "last"), 1e6 * (above - below)])
     # Least squares at the fit itself, as nonlinear regression's errors are.
     residuals, df = data.y - fit.predict(), len(data) - 3
     bread = np.linalg.inv(X.T @ X)
@@ -252,3 +255,17 @@ def test_what_cannot_be_imposed_is_refused(options, message):
 def test_a_kink_checks_its_arguments(options):
     with pytest.raises(PWGLMError, match=f"{next(iter(options))} must"):
         Kink(**options)
+
+
+@pytest.mark.parametrize("options", [{}, {"cov_type": "HC3"}, {"absorb": "g"}])
+def test_errors_at_observed_places_do_not_depend_on_the_variables_direction(options):
+    data = pd.concat([walk(3, "poisson").assign(g=g) for g in "ab"], ignore_index=True)
+    data["y"] += np.arange(len(data)) % 3
+
+    def errors(rows):
+        kink = Kink(at="observed")
+        fit = fit_of(rows, kink, 2, family="poisson", min_size=2, **options)
+        return fit.tidy().query("term == 'x'")["std_error"].to_numpy()
+
+    mirrored = errors(data.assign(x=-data.x))[::-1]
+    np.testing.assert_allclose(errors(data), mirrored, rtol=1e-6)

@@ -71,9 +71,10 @@ def test_the_ends_stay_flat_and_the_places_observed(case, tmp_path):
     bootstrap = fit.bootstrap(4)
     for each in fit, twins[0].update(), fit.holdout(), bootstrap:
         for pair in ends[kink.flat]:
-            rows = data.iloc[[0, 0]].assign(**{name: values[pair]})
-            low, high = each.predict(rows)
-            assert low == pytest.approx(high)
+            rows = (data[:30].assign(**{name: value}) for value in values[pair])
+            low, high = map(each.predict, rows)
+            assert low.notna().any()  # a holdout has only some of the firms
+            np.testing.assert_allclose(low, high)
 
     assert fit.change_point_tests().query("taken")["p_value"].notna().all()
     np.testing.assert_allclose(fit.glm.fittedvalues, fit.predict())

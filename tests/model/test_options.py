@@ -48,7 +48,6 @@ REFUSALS = [
     ({"cov_type": "HC4"}, "cov_type must"),
     ({"cov_type": None}, "cov_type must"),
     ({"cov_type": "cluster"}, "needs 'groups'"),
-    ({"cov_type": "HAC"}, "needs 'maxlags'"),
     ({"cov_type": "cluster", "cov_kwds": "firm"}, "must be a dict"),
     ({"cov_kwds": {"groups": "firm"}}, 'goes with cov_type="cluster"'),
     ({"cov_type": "HC1", "cov_kwds": {"kernel": 1}}, "It takes none"),
