@@ -84,7 +84,7 @@ def test_the_interval_inverts_the_likelihood_ratio(family, seed, alpha):
         if z in allowed and (glm(z).deviance - best.deviance) / best.scale <= critical
     ]
     (row,) = fit.change_point_intervals(alpha).itertuples(index=False)
-    assert row == (
+    assert row[:4] == (
         "z",
         *fit.change_points["z"],
         values[inside[0]],
@@ -109,8 +109,8 @@ def test_the_interval_on_many_rows():
 
 def test_dates_stay_dates_and_factors_have_no_interval():
     data = nile().assign(day=pd.to_datetime(nile().year.astype(str)))
-    years = pwglm("volume ~ 1 | year", data).change_point_intervals().iloc[0, 1:]
-    days = pwglm("volume ~ 1 | day", data).change_point_intervals().iloc[0, 1:]
+    years = pwglm("volume ~ 1 | year", data).change_point_intervals().iloc[0, 1:4]
+    days = pwglm("volume ~ 1 | day", data).change_point_intervals().iloc[0, 1:4]
     assert days.tolist() == [pd.Timestamp(str(year)) for year in years]
     grouped = pwglm("y ~ x | g", planted(), n_change_points={"g": 1})
     assert grouped.change_point_intervals().empty

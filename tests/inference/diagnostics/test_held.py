@@ -91,6 +91,7 @@ def test_an_interval_that_is_cut_off_is_marked():
         "estimate",
         "lower",
         "upper",
+        "pieces",
     ]
     # Without any step, every place is accepted.
     flat = series().assign(y=np.resize([4, 6], 60))
