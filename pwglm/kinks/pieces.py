@@ -5,7 +5,7 @@ piece those are a linear function of the plain columns, so each piece becomes a 
 of the plain design, whose coefficients are that function of the free ones.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from pwglm.core.grid import region_of_rows, slabs_of_regions
 from pwglm.core.partition import Partition
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import unit_deviance
 from pwglm.fitting import SHARED, Coefficients, Fit, RegionFit, fit_subsets
 from pwglm.fitting.assembly import (
@@ -42,6 +42,27 @@ class BentFit(Fit):
     """The kinks that `tangents` are for."""
     pieces: tuple[PieceOf, ...]
     """Those of each region."""
+    corners: Floats | None
+    """(n, placed) The tangents of the rows at observed places, if there are any.
+
+    The other rows' are the same throughout a piece, and so are in its basis.
+    """
+
+    def whitened(self, sample: Sample) -> Iterator[tuple[RegionFit, Floats]]:
+        for region, rows in super().whitened(sample):
+            if self.corners is not None:
+                rows += self.corners[region.rows] @ self.tangents
+            yield region, rows
+
+    def free_column(self, region: int, column: int) -> int | None:
+        """The bent column behind a region's plain one; None in a flat piece."""
+        bent = self.bent
+        first = int(bent.column_of.searchsorted(column))
+        for variable, piece in self.pieces[region].items():
+            if bent.columns[variable] == column:
+                sloped = bent.sloped(variable)
+                return first + sloped.index(piece) if piece in sloped else None
+        return first
 
 
 def free_fit(fit: Fit) -> Fit:
@@ -66,6 +87,10 @@ def in_pieces(
     family = problem.settings.family
     steps = np.transpose(list(tangents.values())) if tangents else None
     free = fit_subsets(movable.scorer, movable.jumps, masks, firth, steps)
+    corners = None
+    is_at = np.transpose([movable.is_at(bent.kinks[i]) for i in tangents])
+    if steps is not None and is_at.any():
+        corners, steps = steps * is_at, steps * ~is_at
 
     cuts = Partition((*movable.jumps, *bent.cuts))
     region_of_row = region_of_rows(cuts, problem.axes, problem.n_rows)
@@ -128,6 +153,7 @@ def in_pieces(
         free=free,
         placed=tuple(tangents),
         pieces=tuple(pieces),
+        corners=corners,
     )
 
 
@@ -187,9 +213,11 @@ def _to_bent(bent: Bent, piece_of: PieceOf) -> Floats:
     for variable, piece in piece_of.items():
         columns = bent.piece_columns(variable)
         starts = np.array([0, *bent.places[variable]])
-        matrix[bent.columns[variable], columns] = np.arange(len(columns)) == piece
-        matrix[0, columns[:piece]] = np.diff(starts[: piece + 1])
-        matrix[0, columns[piece]] = -starts[piece]
+        constants, sloped = np.zeros(len(starts)), np.array(bent.sloped(variable))
+        constants[:piece] = np.diff(starts[: piece + 1])
+        constants[piece] = -starts[piece]
+        matrix[bent.columns[variable], columns] = sloped == piece
+        matrix[0, columns] = constants[sloped]
     return matrix
 
 
@@ -199,10 +227,10 @@ def _shared_terms(bent: Bent, free: Fit) -> tuple[int, ...]:
     A kink changes its own variable's slope, and the intercept.
     """
     undivided = free.shared_terms if len(free.regions) > 1 else free.regions[0].terms
-    found = []
+    found, kinked = [], {bent.columns[variable] for variable in bent.places}
     for term in range(1, len(bent.plain.terms)):
-        first, *more_pieces = bent.terms_for([term])
-        if not more_pieces and first in undivided:
+        is_straight = kinked.isdisjoint(bent.plain.terms[term].columns)
+        if is_straight and bent.terms_for([term])[0] in undivided:
             found.append(term)
     return tuple(found)
 
@@ -218,7 +246,9 @@ def _terms(bent: Bent, parent: RegionFit, piece_of: PieceOf) -> tuple[int, ...]:
     others = {
         column
         for variable, own in piece_of.items()
-        for piece, column in enumerate(bent.piece_columns(variable))
+        for piece, column in zip(
+            bent.sloped(variable), bent.piece_columns(variable), strict=True
+        )
         if piece != own
     }
     terms = bent.sample.terms

@@ -35,6 +35,7 @@ class KinkSearch:
         self.structures, self.plan, self.clock = structures, plan, clock
         self.kinked = [v for v in kinked if plan.limits.most[v]]
         self._jump_limits = plan.limits.without(kinked)
+        self._start = Structure.of_held(plan.limits.held, kinked)
         self._totals: dict[Structure, float] = {}
         self.outcomes: list[Outcome] = []
         """Those of the searches for jumps."""
@@ -62,20 +63,22 @@ class KinkSearch:
         except OutOfTime:
             self.stopped_by, limits = "max_seconds", self.plan.limits
             found = [each for each in self._totals if limits.has_right_total(each.size)]
-            return min(found or [Structure()], key=self.total)
+            return min(found or [self._start], key=self.total)
 
     def _run(self) -> Structure:
         total, most = self.plan.limits.total, self.plan.limits.most
         if total is None:
             return self._alternate(None, None)
-        fewest_kinks = max(total - sum(self._jump_limits.most), 0)
-        most_kinks = min(total, sum(most[v] for v in self.kinked))
+        fewest_kinks = max(total - sum(self._jump_limits.most), len(self._start.kinks))
+        most_kinks = min(
+            total - len(self._start.jumps), sum(most[v] for v in self.kinked)
+        )
         found = [
             self._alternate(n_kinks, total - n_kinks)
             for n_kinks in range(fewest_kinks, most_kinks + 1)
         ]
         return min(
-            found, key=lambda each: (-each.size, self.total(each)), default=Structure()
+            found, key=lambda each: (-each.size, self.total(each)), default=self._start
         )
 
     def _alternate(self, n_kinks: int | None, n_jumps: int | None) -> Structure:
@@ -95,26 +98,26 @@ class KinkSearch:
         return min(found, key=lambda each: round(self.total(each), 6))
 
     def _first_jumps(self, count: int | None) -> Iterator[Partition]:
-        """No jumps, and those that a straight line would have.
+        """The held jumps alone, and those that go with the held kinks alone.
 
         Under a limit of regions, also fewer jumps, which leave room for more pieces.
         """
-        yield Partition()
-        jumps = self._jumps((), count)
+        yield self._start.jumps
+        jumps = self._jumps(self._start.kinks, count)
         yield jumps
         if not self.kinked:
             return
         for n_pieces in range(2, _MOST_PIECES + 1):
             if jumps.n_regions * n_pieces > self.plan.limits.regions:
-                jumps = self._jumps((), count, n_pieces)
+                jumps = self._jumps(self._start.kinks, count, n_pieces)
                 yield jumps
 
     def _jumps(self, kinks: Kinks, count: int | None, n_pieces: int = 1) -> Partition:
         """The best jumps beside these kinks, by the usual search."""
         limits = self._jump_limits
         limits = replace(limits, total=count, regions=limits.regions // n_pieces)
-        if count == 0 or not any(limits.most) or limits.regions < 2:
-            return Partition()
+        if count == len(limits.held) or not any(limits.most) or limits.regions < 2:
+            return self._start.jumps
         control = replace(self.plan.control, max_seconds=self.clock.remaining)
         plan = replace(self.plan, limits=limits, control=control)
         outcome = search(self.structures.searcher(kinks), plan)
@@ -129,14 +132,14 @@ class KinkSearch:
         is_free = count is None
         criterion = self.structures.scanner().criterion
         price = criterion.price(criterion.n)
-        best = last = Structure(jumps)
+        best = last = Structure(jumps, self._start.kinks)
         while len(last.kinks) < (
             len(best.kinks) + _PATIENCE if count is None else count
         ):
             self.clock.tick()
             # A bump shows only in sets of kinks, so the first is always taken.
             least_gain = _HOPELESS * price if is_free and last.kinks else -inf
-            grown = self._grown(last, least_gain)
+            grown = self._grown(last, count, least_gain)
             if not grown:
                 break
             selected = {each: self._for_selected(each) for each in grown}
@@ -149,13 +152,17 @@ class KinkSearch:
                 best = rival
         return self._pruned(best) if is_free else best
 
-    def _grown(self, structure: Structure, least_gain: float) -> list[Structure]:
+    def _grown(
+        self, structure: Structure, count: int | None, least_gain: float
+    ) -> list[Structure]:
         """With one more kink, for each variable on which that is feasible."""
-        found = [
-            with_kink(self.structures, structure, variable, least_gain)
-            for variable in self.kinked
-            if self.plan.limits.room(structure.change_points, variable) > 0
-        ]
+        wanted, found = inf if count is None else count - len(structure.kinks), []
+        for variable in self.kinked:
+            room = min(self.plan.limits.room(structure.change_points, variable), wanted)
+            if room >= self.structures.step(structure, variable):
+                found.append(
+                    with_kink(self.structures, structure, variable, least_gain)
+                )
         return [each for each in found if each is not None and self.total(each) < inf]
 
     def _for_selected(self, structure: Structure) -> Structure:
@@ -165,11 +172,16 @@ class KinkSearch:
 
     def _pruned(self, best: Structure) -> Structure:
         """With several variables, an early kink may have stood in for a later one."""
-        if len(best.kinked) < 2:
+        free = [kink for kink in best.kinks if kink not in self._start.kinks]
+        if len(best.kinked) < 2 or not free:
             return best
         fewer = (
-            placed_again(self.structures, best.without([kink]), for_selected=False)
-            for kink in best.kinks
+            placed_again(
+                self.structures,
+                self.structures.without_kink(best, kink),
+                for_selected=False,
+            )
+            for kink in free
         )
         rival = min(map(self._for_selected, fewer), key=self.total)
         return self._pruned(rival) if self.total(rival) < self.total(best) else best
