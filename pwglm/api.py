@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pwglm import storage
 from pwglm.core.keywords import explain_keywords
 from pwglm.frame import caller_scope
+from pwglm.kinks import Kink
 from pwglm.results import PWGLMResults
 from pwglm.results.call import Call
 from pwglm.search import Control
@@ -25,7 +26,7 @@ def pwglm(
     max_regions: int | None = None,
     shared: str | Iterable[str] | None = None,
     absorb: str | Iterable[str] | None = None,
-    kinks: str | Iterable[str] | Mapping[str, Any] | None = None,
+    kinks: str | Iterable[str] | Mapping[str, Kink] | None = None,
     level: float | None = None,
     cov_type: str = "nonrobust",
     cov_kwds: Mapping[str, Any] | None = None,
@@ -67,10 +68,9 @@ def pwglm(
         terms named as shared.
     change_points : dict
         Fixes the partition: ``{"age": [7, 28]}``, or ``{}`` for the unsplit model.
-        With `n_change_points` or `level`, the given ones are held and count, and the
-        rest are searched.
+        With `n_change_points` or `level`, these are held and the rest are searched.
     n_change_points : dict
-        Fixes the counts, 0 for variables not named. Only the locations are searched.
+        Fixes the counts, held ones included. A variable not named gets no more.
     max_change_points : int or dict
         A cap for every variable, or for each one named.
     max_regions : int
@@ -85,8 +85,8 @@ def pwglm(
     kinks : str, list of str or dict
         Split variables along which only their own slope changes, and the pieces meet.
         With "auto" the criterion chooses kinks or jumps for each numeric or date term.
-        Selection may make a piece flat; ``select=False`` keeps every slope. A dict
-        gives each variable a `Kink`, as in ``{"dose": Kink(flat="last")}``.
+        Selection may make a piece flat; ``select=False`` keeps every slope.
+        ``{"dose": Kink(flat="last")}`` imposes a plateau: see `Kink`.
     level : float
         Robust tests at this level, such as 0.05, decide which change points there are,
         in place of the criterion. Clusters or serial correlation need `cov_type` too.

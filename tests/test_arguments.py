@@ -43,7 +43,7 @@ class MyFamily(Gaussian):
         ({"change_points": {"y": [0]}}, ValueError, "not a candidate"),
         ({"change_points": {"z": [0.01]}}, ValueError, "z <= 0.01, and min_size is 10"),
         ({"change_points": {"z": [2]}}, ValueError, "leave no rows"),
-        ({"change_points": {}, "n_change_points": {}}, ValueError, "cannot be given"),
+        ({"level": 0.05, "n_change_points": {}}, ValueError, "cannot be given"),
         ({"n_change_points": 2}, TypeError, "n_change_points must be a dict"),
         ({"n_change_points": {"z": -1}}, ValueError, "at least 0"),
         ({"n_change_points": {"z": 40}}, ValueError, "min_size = 10"),

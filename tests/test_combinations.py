@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pwglm import PWGLMError, PWGLMWarning, load, pwglm
+from pwglm import Kink, PWGLMError, PWGLMWarning, compare, load, pwglm
 from pwglm.report.plots import KINDS
 from tests.cases import FAMILIES
 from tests.panels import assert_close, panel
@@ -53,7 +53,7 @@ def drawn(seed):
         "split_on": pick(["z", "d"], ["z", "d", "g"]),
         "shared": pick(None, "v", "v + d", "Intercept + v", "auto"),
         "absorb": pick(None, None, "firm", "firm + year"),
-        "kinks": pick(None, "d", "auto"),
+        "kinks": pick(None, "d", "auto", {"d": Kink(pick(None, "last"), "observed")}),
         "min_size": pick(n // 6, 0.2),
         "select": pick(None, True, False),
         "max_change_points": 1,
@@ -64,6 +64,8 @@ def drawn(seed):
         {"level": 0.05},
         {"change_points": {"z": middle, "d": 6.0}, "min_size": 3},
         {"n_change_points": {pick("z", "d"): 1}, "penalty": pick(0, 1)},
+        {"change_points": {"z": middle}, "min_size": 8}
+        | pick({"level": 0.05}, {"n_change_points": {"d": 1}}),
     )
     arguments |= pick(
         {},
@@ -76,6 +78,10 @@ def drawn(seed):
         },
     )
     arguments |= pick({}, {"offset": "o"}, {"freq_weights": "f"}, {"weights": "f"})
+    is_plain = arguments.keys().isdisjoint(["cov_type", "freq_weights"])
+    if is_plain and pick(True, False):
+        design = {"groups": np.arange(n) // 4, "strata": np.arange(n) // 20}
+        arguments |= {"sampling_weights": "w", "cov_kwds": pick(None, design)}
     if name in ("poisson", "negbin", "quasipoisson") and pick(True, False):
         arguments["exposure"] = "w"
     if name in ("gaussian", "gamma"):
@@ -124,7 +130,7 @@ def check_change_points(fit, arguments):
     for name, (point,) in points.items():
         profile = fit.profile(name)
         assert_close(profile["mdl"] - profile["delta"], fit.mdl.total)
-        if "change_points" not in arguments and is_regular(fit):
+        if name not in arguments.get("change_points", ()) and is_regular(fit):
             assert abs(profile.set_index("location")["delta"][point]) < 1e-4
     tests = fit.change_point_tests(each="level" in arguments)
     assert (tests["lr"].dropna() >= 0).all()
@@ -135,7 +141,8 @@ def check_change_points(fit, arguments):
     assert path["total"].iloc[-1] <= fit.mdl.total + 1e-6
     assert_close(path["aic"][path["chosen"]], fit.aic)
     assert (fit.differences()["a"] < fit.differences()["b"]).all()
-    assert fit.split_test(2).statistic >= 0
+    if "sampling_weights" not in arguments:
+        assert fit.split_test(2).statistic >= 0
 
 
 def check_tables(fit, seed):
@@ -152,6 +159,15 @@ def check_tables(fit, seed):
         assert "coef" in str(results.summary())
     with suppress(PWGLMError):  # the link may have no ratios
         fit.summary(exponentiate=True)
+
+
+def check_effects(fit):
+    assert fit.effects("d")["rule"].iloc[-1] == "unsplit"
+    assert set(fit.bounds["variable"]) == set(fit.change_points)
+    assert "Observations" in str(compare([fit, fit], fold=True, intervals=False))
+    if is_regular(fit):
+        contrasts = fit.contrast({"x": 0.0}, scale="link")
+        assert contrasts.index.equals(fit.fittedvalues.index)
 
 
 def check_resamples(fit, data, seed):
@@ -207,6 +223,7 @@ def test_a_drawn_call(seed, tmp_path):
         check_predictions(fit, data)
         check_change_points(fit, arguments)
         check_tables(fit, seed)
+        check_effects(fit)
         check_resamples(fit, data, seed)
         check_storage(fit, data, tmp_path / "model")
         check_holdout(fit, tmp_path / "held")

@@ -59,7 +59,7 @@ def differences(
 
 
 def warn_of_search(model: Model) -> None:
-    if model.search.method != "fixed":
+    if model.found_cuts:
         warn(
             "These p-values are too small, and the intervals too short: the change "
             "points were placed where the regions differ most. change_point_tests() "

@@ -23,7 +23,6 @@ from pwglm.model.finding import NoFit
 from pwglm.model.fitted import Holdout
 from pwglm.model.overdispersion import find_model
 from pwglm.scoring import interruptible
-from pwglm.search import Recoded
 from pwglm.structure import Regions, Structure
 
 _FEWEST_CLUSTERS = 2  # in each part: with one, there are no errors
@@ -79,7 +78,7 @@ def search_part(model: Model, share: float, seed: Any) -> Halves:
         regions = model.regions_of(structure)
     else:  # only their kinds can differ
         regions = replace(model.regions, structure=structure)
-    record = Holdout(masks, searched, *_compared(model.regions, regions))
+    record = Holdout(masks, searched, *_compared(model, regions))
     return Halves(held, regions, record, survey)
 
 
@@ -165,7 +164,7 @@ def _search(model: Model, sample: Sample) -> tuple[Structure, tuple[int, ...]]:
         task = replace(
             task, settings=replace(task.settings, min_size=max(int(size), 1))
         )
-    recoded = Recoded(sample)
+    recoded, task = task.on_rows(sample)
     if task.given is not None:  # its cuts are in the original codes
         found = find_model(replace(sample, absorbed=recoded.sample.absorbed), task)
         return found.structure, found.selection.masks
@@ -174,11 +173,14 @@ def _search(model: Model, sample: Sample) -> tuple[Structure, tuple[int, ...]]:
     return found.structure.with_jumps(jumps), found.selection.masks
 
 
-def _compared(whole: Regions, part: Regions) -> tuple[list[str], list[str], list[str]]:
+def _compared(model: Model, part: Regions) -> tuple[list[str], list[str], list[str]]:
     """The change points that came back, those that did not, and those that are new."""
+    whole = model.regions
     pairs = dict(_matches(whole, part))
     came_back = []
     for old, new in pairs.items():
+        if old in model.held.cuts:  # it was bound to
+            continue
         before, after = _label(whole, old), _label(part, new)
         came_back.append(_named(whole, old) + f" (as {after})" * (before != after))
     return (

@@ -101,10 +101,9 @@ def of_kink(model: Model, i: int) -> float:
     assert isinstance(fit, BentFit)
     if not model.dependence.is_robust:
         return 1.0
-    if model.search.method == "fixed":
-        fit = model.structures().fit(
-            model.structure, model.masks, firth=model.task.firth
-        )
+    if i not in model.found_kinks:
+        structures = model.structures().freeing(model.structure.kinks[i])
+        fit = structures.fit(model.structure, model.masks, firth=model.task.firth)
         assert isinstance(fit, BentFit)
     if i not in fit.placed:
         return 1.0

@@ -21,7 +21,7 @@ class Refits(Structures):
         own = model.structures()
         sample = replace(sample, absorbed=tuple(map(consecutive, sample.absorbed)))
         settings = replace(own.settings, **{"min_size": 1, **changes})
-        super().__init__(sample, settings, own.columns)
+        super().__init__(sample, settings, own.bends)
 
     def score(self, structure: Structure) -> float:
         """The criterion after a quick selection: never below `total`."""

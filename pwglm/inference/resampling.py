@@ -193,7 +193,7 @@ class _Job:
     def _fit(
         self, rows: Ints, sample: Sample, sizes: Floats | None, seed: int
     ) -> Replicate:
-        recoded, task = Recoded(sample), self.task
+        recoded, task = self.task.on_rows(sample)
         task = replace(task, plan=replace(task.plan, seed=seed))
         if task.given is None:
             sample = recoded.sample

@@ -48,12 +48,13 @@ def confounded_columns(frame: Frame, fit: Fit) -> dict[int, Confounded]:
         if not is_kept.any() or (is_kept.all() and not lacks_dummies):
             continue
         keys = list(_owners(fit, column))
-        distinct = list(dict.fromkeys(keys))
+        distinct = [key for key in dict.fromkeys(keys) if key]
         if len(distinct) == 1:
             continue
-        slopes = np.array([distinct.index(key) for key in keys])
+        slopes = np.array([distinct.index(key) if key else -1 for key in keys])
         copies = _copies(fit, sample.X, distinct)
-        bases = _bases(_null_projector(absorber, copies, sample.X[:, column])[slopes])
+        moves = _null_projector(absorber, copies, sample.X[:, column])
+        bases = _bases(moves[slopes] * (slopes >= 0)[:, None])
         if (is_kept & (bases >= 0)).any():
             found[column] = Confounded(slopes, bases)
     return found
@@ -85,15 +86,16 @@ def _absorber(codes: list[Ints]) -> Absorber:
     return Absorber(Levels(codes, anchored=False), np.ones(len(codes[0])))
 
 
-def _owners(fit: Fit, column: int) -> Iterator[tuple[int, int]]:
-    """For each region, its coefficient's cell (or `SHARED`) and its free column."""
+def _owners(fit: Fit, column: int) -> Iterator[tuple[int, int] | None]:
+    """For each region, its coefficient's cell (or `SHARED`) and its free column.
+
+    A piece that was made flat has none.
+    """
     free, is_shared = free_fit(fit), column in undivided_columns(fit)
     for r, region in enumerate(fit.regions):
-        cell, own = int(free.region_of_row[region.rows[0]]), column
-        if isinstance(fit, BentFit):
-            pieces = {fit.bent.columns[v]: k for v, k in fit.pieces[r].items()}
-            own = int(fit.bent.column_of.searchsorted(column)) + pieces.get(column, 0)
-        yield SHARED if is_shared else cell, own
+        cell = SHARED if is_shared else int(free.region_of_row[region.rows[0]])
+        own = fit.free_column(r, column) if isinstance(fit, BentFit) else column
+        yield None if own is None else (cell, own)
 
 
 def _copies(fit: Fit, X: Floats, owners: list[tuple[int, int]]) -> Floats:

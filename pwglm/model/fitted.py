@@ -105,7 +105,27 @@ class Model:
 
     def regions_of(self, structure: Structure) -> Regions:
         """Those that another structure would make."""
-        return Regions.found(self.frame, structure, self.task.rulers)
+        return Regions.found(self.frame, structure, self.task.rulers, self.held)
+
+    @cached_property
+    def held(self) -> Regions:
+        """Those of the given change points that its search held."""
+        return self.options.held(self.frame)
+
+    def is_given(self, cut: ChangePoint) -> bool:
+        """Whether one of `regions.cuts` was given, and not found by a search."""
+        return self.task.given is not None or self.task.plan.limits.held.includes(cut)
+
+    @property
+    def found_cuts(self) -> list[ChangePoint]:
+        """The others."""
+        return [cut for cut in self.regions.cuts if not self.is_given(cut)]
+
+    @property
+    def found_kinks(self) -> list[int]:
+        """The positions, in `structure.kinks`, of those that were not given."""
+        cuts = (cut for cut in self.regions.cuts if cut[0] in self.kinked)
+        return [i for i, cut in enumerate(cuts) if not self.is_given(cut)]
 
     @property
     def jumps(self) -> Partition:

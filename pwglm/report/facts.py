@@ -6,6 +6,7 @@ from typing import Any
 
 from pwglm.frame.data.arguments import ROW_ARGUMENTS
 from pwglm.inference.diagnostics import nothing_to_split
+from pwglm.kinks import Kink
 from pwglm.model import Model
 from pwglm.model.covariances import LABELS
 from pwglm.model.options import Options
@@ -69,7 +70,7 @@ def _literal(value: Any) -> str:
         return value if value == "(array)" else f'"{value}"'
     if isinstance(value, float):
         return f"{value:g}"
-    if isinstance(value, int):
+    if isinstance(value, int | Kink):
         return str(value)
     if isinstance(value, Mapping):
         return "{" + ", ".join(f'"{k}": {_literal(value[k])}' for k in value) + "}"

@@ -86,7 +86,7 @@ def _conditions(model: Model) -> str:
     sentence = conditioning(model)
     if model.holdout:
         return " ".join([sentence, *_what_came_back(model.holdout)])
-    was_searched = model.structure.jumps and model.search.method != "fixed"
+    was_searched = set(model.jumps) & set(model.found_cuts)
     if was_searched and not why_refused(model):
         return f"{sentence} For ones that allow for the search, see .holdout()."
     return sentence
@@ -100,6 +100,8 @@ def _taken_as_known(model: Model) -> str:
     places = "their estimated places"
     if len(model.fit.placed) < len(model.structure.kinks):
         places = "the estimated places of those that the data locate"
+        if len(model.fit.placed) == len(model.found_kinks):
+            places = "the estimated places of those that were not given"
     elif len(model.fit.placed) == 1:
         places = "the kink's estimated place"
     held = "the jumps, " * bool(model.jumps) + "the selection and the number of kinks"

@@ -38,7 +38,10 @@ def holdout_call(model: Model, share: float, seed: Any) -> Call:
         n_change_points=None,
         level=None,
         select=model.options.selects,
-        kinks=[model.frame.splits[v].name for v in regions.structure.kinked],
+        kinks={
+            model.frame.splits[v].name: model.task.rulers[v].kink
+            for v in regions.structure.kinked
+        },
         # With room to spare, since a resample has only some of a region's rows.
         min_size=max(int(min(model.settings.min_size, sizes.min() / 2)), 1),
     )
@@ -78,6 +81,9 @@ def _as_given(model: Model, regions: Regions, rows: Ints) -> dict[str, list]:
             points = [ruler.point(place, SHOWN_DIGITS) for _, place in kinks]
         elif is_found and split.values.dtype == np.float64:
             points = [float(split.label(point)) for point in points]
+        if not split.unordered:  # held ones stay as they were given
+            held, exact = model.held.points.get(variable, []), regions.points[variable]
+            points = [e if e in held else p for e, p in zip(exact, points, strict=True)]
         given[split.name] = points
     return given
 

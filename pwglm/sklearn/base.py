@@ -1,5 +1,6 @@
 """What the two estimators share: their options, the call of `pwglm`, and prediction."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, Self
 
@@ -90,6 +91,11 @@ class Partitionwise(BaseEstimator):
         if given is None or isinstance(given, str):
             return given
         known = dict(enumerate(names))
+        if argument == "kinks" and isinstance(given, Mapping):
+            for each in given:
+                if type(each) is bool or not (isinstance(each, str) or each in known):
+                    raise self._unknown(argument, each)
+            return {known.get(each, each): given[each] for each in given}
         asked = np.atleast_1d(np.array(given, dtype=object)).tolist()
         for each in asked:
             if type(each) is bool or not (

@@ -188,11 +188,8 @@ def _free_positions(whole: Model) -> Ints:
     found: dict[int, int] = {}
     for r, region in enumerate(fit.regions):
         cell = fit.free.regions[whole.regions.cells[r]]
-        pieces = {
-            bent.columns[v]: bent.piece_columns(v)[k] for v, k in fit.pieces[r].items()
-        }
         for k, c in zip(cell.positions.tolist(), cell.columns, strict=True):
-            if pieces.get(plain := int(bent.column_of[c]), c) == c:
+            if fit.free_column(r, plain := int(bent.column_of[c])) == c:
                 found.setdefault(k, region.positions[region.columns.index(plain)])
     return np.array([found[k] for k in sorted(found)], np.intp)
 

@@ -67,9 +67,9 @@ def draw_intervals(
     canvas: Canvas, panels: Iterable[Axes], model: Model, x: Dimension, alpha: float
 ) -> None:
     """A bar near the foot of each searched change point, thin where it is rejected."""
-    if model.search.method == "fixed" or not x.points or x.split is None:
+    if not x.points or x.split is None or x.split.unordered:
         return
-    found = intervals(model, alpha) if not x.split.unordered else []
+    found = intervals(model, alpha, only_found=True)
     found = [each for each in found if model.frame.splits[each.variable] is x.split]
     hulls = [x.place([each.lower, each.upper]) for each in found]
     for panel in panels:

@@ -17,7 +17,8 @@ def evidence(asked: Asked, found: list[Effect]) -> list[str]:
     model, variables = asked.model, dividing(asked.model, asked.term)
     if model.structure.size and not variables:
         return [f"All regions share one coefficient of {asked.name}."]
-    if model.search.method == "fixed":
+    is_searched = any(variable in variables for variable, _ in model.found_cuts)
+    if model.search.method == "fixed" or (variables and not is_searched):
         return _given(model, found)
     if not model.frame.splits:
         return []
@@ -26,6 +27,7 @@ def evidence(asked: Asked, found: list[Effect]) -> list[str]:
         rivals = [f"The best change point, {_result(model, t)}." for t in tests]
         return ["No subgroups were found.", *rivals]
     taken = [t for t in tests if t.is_taken and t.variable in variables]
+    taken = [test for test in taken if not test.is_given]
     results = first_of([_result(model, t) for t in taken], _MOST_TESTS, "; ")
     notes = [f"Allowing for the search, {results}."]
     if powerless(model):
