@@ -94,7 +94,8 @@ def drawn(seed):
 
 def is_regular(fit):
     """Whether its numbers are so well determined that they can be compared."""
-    return not fit.regions["separated"].any() and fit.df_resid >= 10
+    is_exact = np.min(fit.scale) < 1e-9 * np.max(fit.scale)  # in a region of its own
+    return not (fit.regions["separated"].any() or is_exact) and fit.df_resid >= 10
 
 
 def assert_same(a, b, data):
@@ -126,7 +127,9 @@ def check_change_points(fit, arguments):
     assert intervals["estimate"].tolist() == [point for (point,) in points.values()]
     for row in intervals.itertuples():
         ends = [end for piece in row.pieces for end in piece]
-        assert row.lower == min(ends) <= row.estimate <= max(ends) == row.upper
+        assert (row.lower, row.upper) == (min(ends), max(ends))
+        if row.variable not in arguments.get("change_points", ()):
+            assert row.lower <= row.estimate <= row.upper
     for name, (point,) in points.items():
         profile = fit.profile(name)
         assert_close(profile["mdl"] - profile["delta"], fit.mdl.total)

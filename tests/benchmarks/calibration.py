@@ -1,5 +1,8 @@
 """False splits, and the coverage of intervals, with the options crossed.
 
+The intervals are those of the change point's place and of a slope; and beside a kink,
+of the average slope, which is a contrast of its two ends, and of a total.
+
 A new value joins `crossed.OPTIONS` and `crossed.ADDED`, and cells are appended for it.
 """
 
@@ -9,7 +12,7 @@ import numpy as np
 
 from pwglm import PWGLMError, pwglm
 from tests.benchmarks.common import show, start, trials
-from tests.benchmarks.crossed import OPTIONS, covering, made
+from tests.benchmarks.crossed import KINKS, OPTIONS, Truth, covering, made
 
 MOST_FALSE, LEAST_COVERED = 9.0, 90.0
 DOUBT = 2.0  # standard errors: a rate so near its target gets more trials
@@ -26,26 +29,40 @@ def _caught(function):
 
 def false_split(seed, cell):
     """Whether data with no change are split, and whether the fit warns."""
-    call, _, _ = made(cell, seed, has_change=False)
+    call, _ = made(cell, seed, has_change=False)
     fit, warned = _caught(lambda: pwglm(**call, level=0.05, seed=seed))
-    return np.nan if fit is None else bool(fit.change_points), warned
+    n_held = cell.kind == "held"
+    return np.nan if fit is None else len(fit.regions) > 1 + n_held, warned
 
 
 def covers(seed, cell):
-    """Whether the 95 % intervals hold the place and a slope, and the fit warns."""
-    call, place, slope = made(cell, seed, has_change=True)
+    """Whether a 95 % interval holds each of the `Truth`'s values; and any warning."""
+    call, truth = made(cell, seed, has_change=True)
+    counts = {"z": 1 + (cell.kind == "held")}
+    fit, warned = _caught(
+        lambda: pwglm(**call, n_change_points=counts, select=False, seed=seed)
+    )
+    ends = _intervals(fit, cell) if fit else {}
+    return *(
+        ends[name][0] <= value <= ends[name][1] if name in ends else np.nan
+        for name, value in truth._asdict().items()
+    ), warned
 
-    def covered():
-        fit = pwglm(**call, n_change_points={"z": 1}, select=False, seed=seed)
-        low, high = fit.conf_int().xs("x", level="term").iloc[0]
-        has_slope = low <= slope <= high
-        if cell.split == "factor":
-            return np.nan, has_slope
-        (ends,) = fit.change_point_intervals().itertuples()
-        return ends.lower <= place <= ends.upper, has_slope
 
-    found, warned = _caught(covered)
-    return *(found or (np.nan, np.nan)), warned
+def _intervals(fit, cell):
+    """Across a searched jump a contrast is conditional, and warns of it."""
+    ends = {"slope": fit.conf_int().xs("x", level="term").iloc[0].tolist()}
+    if cell.split != "factor":
+        ends["place"] = fit.change_point_intervals().loc[0, ["lower", "upper"]].tolist()
+    if cell.kind in KINKS:
+        tables = {
+            "average": lambda: fit.effects("z").query("rule == 'average'"),
+            "total": lambda: fit.contrast(1, total=True),
+        }
+        for name, table in tables.items():
+            if (found := _caught(table)[0]) is not None:
+                ends[name] = found[["conf_low", "conf_high"]].iloc[0].tolist()
+    return ends
 
 
 def _rates(function, cell, targets, first, most):
@@ -78,7 +95,8 @@ def measured(cell, first, most, parts):
         (false, warned), count = _rates(false_split, cell, [MOST_FALSE], first, most)
         row += [count, _marked(false, false > MOST_FALSE, warned), f"{warned:.0f}"]
     if parts & 2:
-        (*rates, warned), count = _rates(covers, cell, [LEAST_COVERED] * 2, first, most)
+        targets = [LEAST_COVERED] * len(Truth._fields)
+        (*rates, warned), count = _rates(covers, cell, targets, first, most)
         marked = [_marked(rate, rate < LEAST_COVERED, warned) for rate in rates]
         row += [count, *marked, f"{warned:.0f}"]
     print(*row, flush=True)
@@ -103,7 +121,7 @@ def main():
     if given.parts & 1:
         headers += ["trials", "false splits %", "warned %"]
     if given.parts & 2:
-        headers += ["trials", "place covered %", "slope covered %", "warned %"]
+        headers += ["trials", *(f"{name} %" for name in Truth._fields), "warned %"]
     show(f"{len(cells)} cells", headers, rows)
 
 

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from pwglm import Gamma, Log
+from pwglm import Gamma, Kink, Log
 
 OPTIONS = {
     "family": (
         *("gaussian", "gamma", "poisson", "quasipoisson", "negativebinomial"),
         *("binomial", "quasibinomial"),
     ),
-    "kind": ("jump", "kink"),
+    "kind": ("jump", "kink", "plateau", "joinpoint", "held"),
     "split": ("numeric", "whole", "factor"),
     "terms": ("own", "shared", "absorbed"),
     "cov_type": ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "survey"),
     "n": (25, 100, 1000),
 }
-ADDED = ("survey",)
+ADDED = ("survey", "plateau", "joinpoint", "held")
 """Values that came later, in order. Each appends cells, and changes no earlier one."""
 CLUSTER_SIZES = {25: 5, 100: 5, 1000: 20}
 MAXLAGS = {25: 2, 100: 4, 1000: 8}
@@ -36,6 +36,13 @@ STRATUM_SIZES = (2, 2, 5)  # in clusters, over and over
 STRATUM_SHIFT = 0.3  # of the noise, up and down by turns
 TILT = 0.4  # a survey draws a row in proportion to exp(TILT * its noise)
 PLACE = 0.45  # of the change, on z from 0 to 1
+ON_A_VALUE = 5.5 / 12  # the nearest place among the whole numbers, for a joinpoint
+HELD_PLACE = 0.75  # of a second jump, which is given
+KINKS = {
+    "kink": Kink(),
+    "plateau": Kink(flat="last"),
+    "joinpoint": Kink(at="observed"),
+}
 
 
 class Cell(NamedTuple):
@@ -48,11 +55,26 @@ class Cell(NamedTuple):
 
     @property
     def is_possible(self):
-        return (self.kind, self.split) != ("kink", "factor")
+        if self.kind == "joinpoint":
+            return self.split == "whole"
+        if self.kind == "held" and self.n == 25:  # there is no room for three regions
+            return False
+        return self.kind == "jump" or self.split != "factor"
 
     @property
     def is_clustered(self):
         return self.cov_type in ("cluster", "survey")
+
+
+class Truth(NamedTuple):
+    place: float
+    """In z's units."""
+    slope: float
+    """x's, in the first region."""
+    average: float
+    """z's slope, from its least value to its greatest."""
+    total: float
+    """The means, less those of the first region's model."""
 
 
 def covering(seed=0, tries=300):
@@ -128,21 +150,42 @@ def _split_variable(rng, cell, firm):
     return ((firm if cell.is_clustered else ranks) % 4 + 0.5) / 4
 
 
+def _change(cell, z, x, size):
+    """z's part in the linear predictor, and what it would be with no change point."""
+    if cell.kind in ("jump", "held"):  # a slope changes too, which no effect takes up
+        held = (cell.kind == "held") * (z > HELD_PLACE)
+        return size * ((z > PLACE) * (1 + x / 4) - 0.5) - held, -size / 2 + 0 * z
+    past = z - (ON_A_VALUE if cell.kind == "joinpoint" else PLACE)
+    if cell.kind == "plateau":
+        return size * (8 * np.minimum(past, 0) + 1), size * (8 * past + 1)
+    return 4 * size * (np.abs(past) - 0.25), 4 * size * (-past - 0.25)
+
+
+def _mean(cell, linear):
+    """Of the response, and so of the proportion in a quasi-binomial row."""
+    means = {
+        "gaussian": linear,
+        "gamma": np.exp(linear / 2),
+        "binomial": special.expit(linear),
+        "quasibinomial": special.expit(linear / 2),
+    }
+    return means.get(cell.family, 10 * np.exp(linear / 2))
+
+
 def _response(cell, linear, quantiles, spread):
     """`linear` is in units of about one standard deviation of the noise."""
-    family = cell.family
+    family, mean = cell.family, _mean(cell, linear)
     if family == "gaussian":
         return linear + spread * stats.norm.ppf(quantiles)
     if family == "gamma":
         shape = 4 / spread**2
-        return stats.gamma.ppf(quantiles, shape, scale=np.exp(linear / 2) / shape)
+        return stats.gamma.ppf(quantiles, shape, scale=mean / shape)
     if family == "binomial":
-        return 1 * (quantiles < special.expit(linear))
+        return 1 * (quantiles < mean)
     if family == "quasibinomial":  # beta-binomial, with a dispersion of 2
-        mean, outcomes = special.expit(linear / 2)[:, None], np.arange(TRIALS)
+        mean, outcomes = mean[:, None], np.arange(TRIALS)
         below = stats.betabinom.pmf(outcomes, TRIALS, 8 * mean, 8 * (1 - mean))
         return (below.cumsum(axis=1) < quantiles[:, None]).sum(axis=1) / TRIALS
-    mean = 10 * np.exp(linear / 2)
     if family == "poisson":
         return stats.poisson.ppf(quantiles, mean)
     size = mean / 2 if family == "quasipoisson" else 6.0
@@ -150,7 +193,7 @@ def _response(cell, linear, quantiles, spread):
 
 
 def made(cell, seed, has_change):
-    """The arguments of a call, the true place in z's units, and x's true slope."""
+    """The arguments of a call, and the `Truth`."""
     rng, n = np.random.default_rng([seed, has_change]), cell.n
     firm = np.arange(n) // _cluster_size(cell)
     if cell.cov_type == "HAC":  # a season, since blocks of time would take up a break
@@ -160,17 +203,19 @@ def made(cell, seed, has_change):
     if cell.terms == "absorbed":
         linear += rng.normal(0, 0.5, n)[firm]
     size = has_change * {25: 3.0, 100: 2.0, 1000: 1.0}[n]
-    if cell.kind == "kink":
-        linear += 4 * size * (np.abs(z - PLACE) - 0.25)
-    else:  # a slope changes too, which no absorbed effect can take up
-        linear += size * ((z > PLACE) * (1 + x / 4) - 0.5)
+    change, continued = _change(cell, z, x, size)
+    total = (_mean(cell, linear + change) - _mean(cell, linear + continued)).sum()
+    (rise,) = np.diff(_change(cell, np.array([z.min(), z.max()]), 0, size)[0])
+    linear += change
     spread = np.exp(x / 3) if cell.cov_type.startswith("HC") else 1.0
     noise, design = _series(rng, cell), {}
     if cell.cov_type == "survey":
         noise, design = _survey(rng, firm, noise)
     y = _response(cell, linear, stats.norm.cdf(noise), spread)
     data = pd.DataFrame({"y": y, "x": x, "v": v, "z": z, "firm": firm, **design})
-    place = PLACE if cell.kind == "kink" else z[z <= PLACE].max()
+    place = PLACE if cell.kind in KINKS else z[z <= PLACE].max()
+    if cell.kind == "joinpoint":
+        place = ON_A_VALUE
     if cell.split == "whole":
         data["z"], place = (
             np.round(12 * z - 0.5).astype(int),
@@ -179,18 +224,24 @@ def made(cell, seed, has_change):
     elif cell.split == "factor":
         data["z"] = np.array(list("abcd"))[(4 * z).astype(int)]
     scale = 1 if cell.family in ("gaussian", "binomial") else 0.5
-    return _call(cell, data), place, scale * SLOPE
+    run = np.nan if cell.split == "factor" else np.ptp(data["z"])
+    total *= TRIALS if cell.family == "quasibinomial" else 1
+    truth = Truth(place, scale * SLOPE, scale * rise / run, total)
+    return _call(cell, data), truth
 
 
 def _call(cell, data):
     call = {"data": data, "cov_type": cell.cov_type, "family": cell.family}
-    call["formula"] = "y ~ x + v + z | z" if cell.kind == "kink" else "y ~ x + v | z"
+    call["formula"] = "y ~ x + v + z | z" if cell.kind in KINKS else "y ~ x + v | z"
     if cell.family == "gamma":
         call["family"] = Gamma(Log())
     if cell.family == "quasibinomial":
         call["weights"] = np.full(cell.n, TRIALS)
-    if cell.kind == "kink":
-        call["kinks"] = "z"
+    if cell.kind in KINKS:
+        call["kinks"] = {"z": KINKS[cell.kind]}
+    if cell.kind == "held":
+        place = 12 * HELD_PLACE - 0.5 if cell.split == "whole" else HELD_PLACE
+        call["change_points"] = {"z": [place]}
     if cell.terms != "own":
         call["shared"] = "v"
     if cell.terms == "absorbed":

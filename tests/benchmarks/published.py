@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pwglm import pwglm
+from pwglm import Kink, pwglm
 from tests.benchmarks.common import from_r, show, start
 
+ENDS = ["estimate", "conf_low", "conf_high"]
 INVESTMENT = {
     "formula": "i ~ q + I(q^2) + I(q^3) + d + q:d + cf | d",
     "shared": "Intercept + . - cf",
@@ -117,9 +118,88 @@ def chicago(folder):
     yield "slopes", "0.001269 0.026561", fit.coef["temp"]
 
 
+def nhanes(folder):
+    fit = pwglm(
+        "diab ~ BMI + Age + Gender + Race1 | BMI",
+        pd.read_csv(folder / "nhanes.csv"),
+        "binomial",
+        sampling_weights="wt",
+        cov_kwds={"groups": "psu", "strata": "strata"},
+        change_points={},
+        select=False,
+    )
+    yield (
+        "BMI, error",
+        "0.0955195 0.00762389",
+        [fit.params[1, "BMI"], fit.bse[1, "BMI"]],
+    )
+    bent = fit.update(kinks="BMI", change_points={"BMI": [40.4]})
+    ratios = bent.effects("BMI", scale="ratio")[ENDS].to_numpy()
+    yield "odds ratio below 40.4", "1.13426 1.10957 1.15950", ratios[0]
+    yield "above", "1.00983 0.98600 1.03424", ratios[1]
+    yield (
+        "kink",
+        "40.4",
+        bent.update(change_points=None, level=0.05).change_points["BMI"],
+    )
+
+
+def joinpoint(folder):
+    rates = pd.read_csv(folder / "joinpoint.csv").eval("w = (rate / se) ** 2")
+    for sex, years, changes in [
+        ("Both", "1985 1995 1998", "0.807 -1.819 1.601 -2.501 -0.9779"),
+        ("Male", "1986 1995 1998", "1.108 -2.151 1.442 -2.915"),
+        ("Female", "1985 1995 1998", "0.309 -1.864 1.936 -2.214"),
+    ]:
+        fit = pwglm(
+            "log(rate) ~ year",
+            rates[rates.sex == sex],
+            weights="w",
+            kinks={"year": Kink(at="observed")},
+            n_change_points={"year": 3},
+            min_size=3,
+            select=False,
+        )
+        yield f"{sex}: joinpoints", years, fit.change_points["year"]
+        found = fit.effects("year", scale="percent")["estimate"]
+        yield "percent changes", changes, found[: len(changes.split())]
+
+
+def sicily(folder):
+    fit = pwglm(
+        "aces ~ time | time",
+        pd.read_csv(folder / "sicily.csv"),
+        "poisson",
+        exposure="stdpop",
+        shared="time",
+        change_points={"time": [36]},
+    )
+    ratio = fit.contrast(1, scale="ratio")[ENDS].iloc[-1]
+    yield "rate ratio", "0.89438 0.86469 0.92509", ratio
+    total = fit.contrast(1, total=True)[["estimate", "std_error"]].iloc[0]
+    yield "events in all, error", "-2329.23 373.29", total
+
+
+def maize(folder):
+    plateau = {"kinks": {"nitro": Kink(flat="last")}, "n_change_points": {"nitro": 1}}
+    fits = [
+        pwglm("yield ~ nitro", rows, min_size=8, **plateau)
+        for _, rows in pd.read_csv(folder / "maize.csv").groupby("site")
+    ]
+    joins = [fit.change_points["nitro"][0] for fit in fits]
+    yield "joins", "74.738 89.834 112.4 140.862 122.176", joins
+    yield "RSS", "19.2876 17.2618 21.3020 27.3303 11.4800", [f.deviance for f in fits]
+
+
+STUDIES = (
+    *(investment, pima, real_interest, german_money, down, chicago),
+    *(nhanes, joinpoint, sicily, maize),
+)
+
+
 def main():
     folder, rows = start(__doc__, data=True).data, []
-    for study in (investment, pima, real_interest, german_money, down, chicago):
+    for study in STUDIES:
         for name, expected, found in study(folder):
             digits = [len(each.partition(".")[2]) for each in expected.split()]
             pairs = zip(np.asarray(found, float), digits, strict=True)

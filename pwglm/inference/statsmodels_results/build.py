@@ -161,7 +161,8 @@ def _is_regular(record: Record, model: GLM, mu: Floats) -> bool:
     # It takes residuals under 1e-8 for separation; the margin is for its own steps.
     if not record.scale > 0 or np.abs(model.endog - mu).max() < 1e-7:
         return False
-    roots = np.sqrt(record.whole.fit.information[record.rows])
+    # Its weights are over each region's own dispersion, which can be next to nothing.
+    roots = np.sqrt(model.iweights * model.family.weights(mu))
     return bool(np.linalg.cond(record.design * roots[:, None]) < _WORST_CONDITION)
 
 
