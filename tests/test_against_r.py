@@ -46,6 +46,7 @@ def name_of(model):
     return "{family}-{link}: {response} ~ {predictors}".format(**model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 def test_agrees_with_glm(model):
     for expected in model["fits"]:

@@ -25,6 +25,7 @@ def assert_same_model(a, b):
     pd.testing.assert_series_equal(a.bse, b.bse, rtol=1e-5)
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds, families)
 def test_row_order_and_index(seed, family):
@@ -50,6 +51,7 @@ def test_units_of_y(seed, unit, dispersion):
     assert np.allclose(a.coef, b.coef / unit, equal_nan=True)
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds, families, st.sampled_from([1e-8, 7.0, 1e8]))
 def test_units_of_x(seed, family, unit):
@@ -71,6 +73,7 @@ def test_a_predictor_near_a_billion(family):
     assert np.allclose(a.fittedvalues, b.predict(data.assign(x=data.x + 1e9)), 1e-5)
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds, families)
 def test_the_same_seed_gives_the_same_fit(seed, family):
@@ -79,6 +82,7 @@ def test_the_same_seed_gives_the_same_fit(seed, family):
     assert a.search.history.equals(b.search.history)
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds, families)
 def test_frequency_weights_equal_repeated_rows(seed, family):
@@ -92,6 +96,7 @@ def test_frequency_weights_equal_repeated_rows(seed, family):
     assert a.mdl.total == pytest.approx(b.mdl.total)
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds, st.sampled_from(["logit", "probit"]))
 def test_grouped_binomial_equals_expanded(seed, family):
@@ -106,6 +111,7 @@ def test_grouped_binomial_equals_expanded(seed, family):
     )
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds)
 def test_exposure_equals_a_log_offset(seed):
@@ -117,6 +123,7 @@ def test_exposure_equals_a_log_offset(seed):
     )
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds, families)
 def test_the_reference_level_and_the_dtypes(seed, family):

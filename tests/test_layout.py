@@ -39,6 +39,7 @@ def imports(part):
                 yield from ([*node.module.split("."), a.name] for a in node.names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part",
     sorted(p.stem for p in ROOT.iterdir() if p.stem not in ("py", "__pycache__")),

@@ -36,6 +36,7 @@ def data():
     return X, np.where(X["y"] > 0, 3, -3) * X["a b`c"] + rng.normal(size=300)
 
 
+@pytest.mark.slow
 @tolerant
 @parametrize_with_checks(ESTIMATORS)
 def test_scikit_learns_checks(estimator, check):
@@ -170,6 +171,7 @@ def test_other_weights_are_relative(mixed):
     assert_allclose(found.bse, expected.bse, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "named"),
     [
@@ -217,6 +219,7 @@ def test_large_whole_weights_are_warned_of(mixed):
         PartitionwiseRegressor(split_on=[]).fit(*mixed, sample_weight=100)
 
 
+@pytest.mark.slow
 @tolerant
 def test_no_class_is_given_without_a_probability(mixed):
     X, y = mixed

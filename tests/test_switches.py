@@ -177,6 +177,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("forced", "check"), CASES, ids=[str(c[0]) for c in CASES])
 def test_either_algorithm_meets_brute_force(forced, check, monkeypatch):
     read = set()

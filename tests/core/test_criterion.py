@@ -18,6 +18,7 @@ seeded = settings(max_examples=40)
 
 
 # From R 4.2.2, trying every subset with lm.fit.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("points", "parts", "total", "sizes", "n_params"),
     [
@@ -48,6 +49,7 @@ def test_concrete_agrees_with_r(points, parts, total, sizes, n_params):
     assert fit.mdl_unsplit.total == pytest.approx(2443.5318, abs=1e-3)
 
 
+@pytest.mark.slow
 @seeded
 @given(
     seed=st.integers(0, 10**6),
@@ -91,6 +93,7 @@ def test_any_family_agrees_with_brute_force(seed, family, dispersion, penalty, p
     assert fit.mdl.total == pytest.approx(reference.mdl(points), abs=1e-5)
 
 
+@pytest.mark.slow
 @seeded
 @given(
     seed=st.integers(0, 10**6),
@@ -128,6 +131,7 @@ def test_terms_keep_their_margins_and_aliased_columns_are_free(
     assert fit.mdl.total == pytest.approx(reference.mdl(points), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "logit"])
 def test_the_subset_of_many_correlated_terms_is_the_best(family):
     rng = np.random.default_rng(3)

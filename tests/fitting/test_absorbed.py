@@ -58,6 +58,7 @@ def test_agrees_with_statsmodels_on_dummies(family, factors, arguments):
     assert_close([row.estimate, row.std_error], [step.effect.item(), step.sd.item()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

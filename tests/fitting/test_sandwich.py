@@ -22,6 +22,7 @@ COVARIANCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     answers("robust.jsonl"),

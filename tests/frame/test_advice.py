@@ -33,6 +33,7 @@ def advice(pattern, *args, **options):
     return re.search(pattern, str(error.value))[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("absorb", "dummies"),
     [

@@ -120,6 +120,7 @@ def test_keep_ignores_spacing_backticks_and_order():
         frame.keep_terms("intercept")
 
 
+@pytest.mark.slow
 def test_identifiers_are_refused_by_name_before_they_are_coded():
     data = {"y": np.zeros(50_000), "id": [f"p{i}" for i in range(50_000)]}
     tracemalloc.start()

@@ -30,6 +30,7 @@ def values(term, data=None, **scope):
     return build(f"y ~ {term} | 1", data, scope=scope).sample.X[:, -1]
 
 
+@pytest.mark.slow
 def test_every_pair_of_operators_binds_as_in_r():
     assert len(OPERATORS["values"]) > 700
     wrong = []
@@ -69,6 +70,7 @@ def test_pythons_own_spellings_keep_their_meaning(python, r):
     np.testing.assert_array_equal(values(python), values(r))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("right", R["designs"])
 def test_rows_and_design_agree_with_r(right):
     frame = build(f"y ~ {right} | 1", GAPPY)

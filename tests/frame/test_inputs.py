@@ -178,7 +178,7 @@ def test_a_labelled_column_from_stata_is_noted_only_when_it_is_cut(tmp_path):
     data = pd.read_stata(tmp_path / "areas.dta")
     assert "ordered" not in str(pwglm.pwglm("y ~ 1 | dose + area", data).summary())
     text = " ".join(str(pwglm.pwglm("w ~ 1 | area", data).summary()).split())
-    advice = re.search(r"`area` is an ordered category.*split on (.*\))", text)[1]
+    advice = re.search(r"`area` is an ordered category.*split on (.*?\))", text)[1]
     (groups,) = pwglm.pwglm("w ~ 1", data, split_on=advice).change_points.values()
     assert groups == [["North", "South"], ["East"]]
 

@@ -63,6 +63,7 @@ def test_ordered_variables_keep_their_type(values, point, rule):
     assert v.slabs([point], new).tolist() == [*(codes > 1), -1]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
 @given(st.lists(FLOATS, min_size=2, max_size=8))
 def test_printed_points_put_every_row_on_its_true_side(values):

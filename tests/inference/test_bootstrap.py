@@ -32,6 +32,7 @@ def test_a_clear_change_is_found_again_and_again(fit, kind):
     assert fit.fittedvalues.between(bands["lower"], bands["upper"]).mean() > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["cases", "model"])
 def test_the_band_of_a_mean_has_the_textbook_width(kind):
     fit = pwglm("I(w + 5) ~ 1 | 1", DATA)
@@ -76,6 +77,7 @@ def assert_same(a, b):
     assert np.allclose(a.predict(DATA), b.predict(DATA), 1e-10)
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing(fit):
     assert_same(fit.bootstrap(6), fit.bootstrap(6, n_jobs=2))
     assert np.allclose(
@@ -84,6 +86,7 @@ def test_the_number_of_workers_changes_nothing(fit):
     assert not fit.bootstrap(6).predict().equals(fit.bootstrap(6, seed=1).predict())
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster(fit):
     from distributed import Client, LocalCluster
 

@@ -44,6 +44,7 @@ def test_blocks_follow_time_and_not_the_rows(monkeypatch):
         assert correlation == pytest.approx(1 - lag / 10, abs=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -96,6 +96,7 @@ def test_the_path_has_each_fit_s_deviance_aic_and_bic(family):
         assert_close(row[["deviance", "aic", "bic"]].astype(float), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_jump_s_pieces_are_the_runs_of_accepted_places(family, seed):

@@ -36,6 +36,7 @@ def terms_of(fit):
     return list(fit.params.index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_the_model_is_that_of_the_same_call_on_the_other_rows(name):
     data, arguments = data_for(name, jump=1.5), CALLS[name]
@@ -116,6 +117,7 @@ def test_terms_follow_their_groups_when_the_first_level_is_not_held():
     assert terms_of(held) == [(1, "Intercept"), (2, "x")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["selected", "shared", "negbin"])
 def test_the_terms_are_held_through_storage_updates_and_resamples(name, tmp_path):
     data = data_for(name, jump=1.5)

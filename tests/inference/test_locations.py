@@ -56,6 +56,7 @@ def test_a_profile_needs_a_change_point():
             fit.profile(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.05, 0.3])
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("family", ["gaussian", "logit", "gamma"])

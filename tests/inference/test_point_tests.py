@@ -53,6 +53,7 @@ def jumps(data, rows=True):
     return [columns * (rows & (z <= cut))[:, None] for cut in places(z[rows].ravel())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", COVARIANCES)
 @pytest.mark.parametrize(
     ("family", "absorb"),
@@ -91,6 +92,7 @@ def test_the_statistic_of_a_jump(family, absorb, dependence):
     check(left_out, None, jumps(data, left) + jumps(data, ~left))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", COVARIANCES)
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_the_statistic_of_a_kink(family, dependence):
@@ -144,6 +146,7 @@ def test_frequencies_are_repeated_rows():
     assert_close(tests[0].statistic, tests[1].statistic)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

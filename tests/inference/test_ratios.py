@@ -122,6 +122,7 @@ def test_eta_squared_is_that_of_the_noisier_side(options):
     assert any("are scaled for" in " ".join(t.get_text().split()) for t in figure.texts)
 
 
+@pytest.mark.slow
 def test_one_extreme_predictor_does_not_decide_eta_squared():
     data = stepped(2000, np.ones_like)
     data.loc[[900, 100], ["x", "y"]] = [[20, 4], [20, -4]]

@@ -15,6 +15,7 @@ DATA = planted(n=100)
 
 
 # Python 3.12 warns of any fork in a process that has threads, which is joblib's choice.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
 def test_every_backend_gives_the_same(backend):
@@ -25,6 +26,7 @@ def test_every_backend_gives_the_same(backend):
         assert np.array_equal(fit.split_test(9, n_jobs=2).simulated, test.simulated)
 
 
+@pytest.mark.slow
 def test_fits_on_two_threads_leave_the_warning_filters_alone(monkeypatch):
     """Two `catch_warnings` that overlap, pandas' own included, can leave a filter."""
 

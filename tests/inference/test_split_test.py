@@ -8,6 +8,7 @@ from tests.cases import FAMILIES, planted, quietly
 from tests.inference.test_locations import reference_for
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "logit"])
 def test_the_statistic_is_the_largest_likelihood_ratio(family):
     data = planted(family, 100, levels=25, strength=0.5).round({"w": 0})

@@ -204,6 +204,7 @@ def assert_same(ours, theirs, member):
         np.testing.assert_allclose(ours, theirs, 2e-5, 1e-7, err_msg=member)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_every_public_member(case):
     ours, theirs, extra = pair(case)

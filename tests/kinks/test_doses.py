@@ -42,6 +42,7 @@ def test_a_hockey_stick_meets_the_means_of_its_last_two_doses():
     assert "fits as well" not in text(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("odd", [0, 310])
 @pytest.mark.parametrize("family", NAMES)
@@ -97,6 +98,7 @@ def test_a_step_at_the_last_dose_gets_no_wild_slope(seed):
     assert fit.change_points["x"][-1] <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_piece_on_one_inner_dose_has_its_gentlest_slope(seed):
     """It joins the lines of the doses on either side, through its own dose's mean."""

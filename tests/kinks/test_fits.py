@@ -55,6 +55,7 @@ def test_auto_tells_a_kink_from_a_jump():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "shared", "absorb"),
     [

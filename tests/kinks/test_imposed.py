@@ -97,6 +97,7 @@ def test_flat_ends_are_placed_globally(flat, count, family):
     assert fit.deviance < best.fun + 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("flat", SLOPED)
 @pytest.mark.parametrize("seed", range(2))
@@ -109,6 +110,7 @@ def test_observed_places_are_the_best_of_every_set(seed, flat, family):
     assert fit.change_points == {"x": list(best)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flat", SLOPED)
 @pytest.mark.parametrize("how", ["own", "shared", "absorbed", "held"])
 def test_they_are_so_beside_groups_and_held_kinks(how, flat):

@@ -32,6 +32,7 @@ def feasible(data, size):
     return np.linspace(*np.sort(data.x)[[19, -21]], size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("places", [(), (6,), (3, 7)], ids=["none", "one", "two"])
 @pytest.mark.parametrize("family", NAMES)
 def test_one_kink_is_placed_globally(family, places):
@@ -45,6 +46,7 @@ def test_one_kink_is_placed_globally(family, places):
     assert_close(fit.deviance, deviances(data, family, [fit.change_points["x"]]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "places"),
     [
@@ -136,6 +138,7 @@ def test_the_profile_is_the_criterion_at_given_places():
         assert_close(row.mdl, fit.update(change_points={"x": row.location}).mdl.total)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "places"),
     [(9, [0.27503858, 0.7463]), (5, [0.1855255, 0.426198, 0.4291242])],
@@ -148,6 +151,7 @@ def test_minima_in_the_next_gap_and_in_a_ramp_are_found(seed, places):
     assert with_count(data, "poisson", len(places)).deviance <= rival.deviance + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1], ids=["first", "last"])
 def test_no_hockey_stick_scores_lower_than_the_model_found(sign):
     """Selection at the free slopes' place misses some with a short flat piece."""

@@ -9,6 +9,7 @@ from tests.cases import planted, quietly
 from tests.report import cases
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [None, [f"x{j}" for j in range(22)]])
 @pytest.mark.parametrize("compact", [False, True])
 def test_a_long_wide_model_takes_two_pages(shared, compact):

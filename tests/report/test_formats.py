@@ -18,6 +18,7 @@ def columns_of(line):
     return sum(2 if east_asian_width(c) in "WF" else 1 for c in line)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["W_" * 60, "長い名前" * 30, "a b\nc\t" * 30])
 def test_text_is_never_wider_than_the_page(name):
     fit = cases.awkward(name)

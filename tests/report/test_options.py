@@ -52,6 +52,7 @@ def test_shared_terms_stand_once(compact):
     assert len(re.findall(r"^w |: v\b|: size", text, re.M)) == 3
 
 
+@pytest.mark.slow
 def test_the_call_and_the_data_are_described():
     text = said(panel().summary())
     for words in (

@@ -134,6 +134,7 @@ def test_each_region_shows_its_own_dispersion():
     assert f"{variance:.0f}" in str(fit.summary(compact=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "family", "header"),
     [

@@ -50,6 +50,7 @@ def fit_of(family, terms, splits="z", **options):
     return pwglm(f"{family} ~ {terms} | {splits}", DATA, FAMILIES[family], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("name", "terms", "options"), MODELS)
 def test_fits_are_rs(family, name, terms, options):
@@ -77,6 +78,7 @@ def test_a_smooth_cubic_has_no_break_with_shared_terms(shared):
     assert_allclose(fit.deviance, R["answers"]["gaussian"]["cubic"]["deviance"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("last_year", [2003, 2008])
 def test_every_subset_is_of_the_users_own_terms(family, last_year):

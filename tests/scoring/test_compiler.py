@@ -89,6 +89,7 @@ def run(fresh, capsys):
     return run
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("share", [0, 0.5])
@@ -101,6 +102,7 @@ def test_a_damaged_file_is_replaced(run, tmp_path, stage, suffix, share):
     assert run(stage) == ""
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize(
     ("owner", "step", "code", "reason"),
@@ -131,6 +133,7 @@ def test_a_crossed_index_is_not_believed(fresh, tmp_path):
     assert fresh(Stage.ACCELERATED).inner(0.25) == 0.5
 
 
+@pytest.mark.slow
 @needs_accelerator
 @pytest.mark.parametrize("lost", [None, "inner", "outer"])
 def test_a_kept_kernel_brings_those_that_it_calls(fresh, tmp_path, lost):
@@ -151,6 +154,7 @@ def test_each_way_has_its_own_cache(run):
     assert ["is compiling" in run(stage) for stage in stages] == [1, 1, 0, 0]
 
 
+@pytest.mark.slow
 @needs_accelerator
 @pytest.mark.parametrize(
     "name", ["_Cache", "templates", "cgutils", "add_symbol", "_with_loaders"]

@@ -23,6 +23,7 @@ def case(name):
     return sample, family, Fitter(problem, np.arange(len(data)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [(0, 1, 2), (0, 2), (0,)], ids=len)
 def test_both_engines_reach_statsmodels_maximum(name, columns):
     sample, family, fitter = case(name)
@@ -49,6 +50,7 @@ def test_both_engines_reach_statsmodels_maximum(name, columns):
         )
 
 
+@pytest.mark.slow
 def test_both_engines_have_the_deviance_and_its_derivatives(name):
     sample, family, fitter = case(name)
     model, (low, high) = MODELS[name], MODELS[name].link(means(name))

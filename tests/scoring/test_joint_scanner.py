@@ -116,6 +116,7 @@ def test_least_squares_moves_are_the_real_scores(model, points):
     np.testing.assert_allclose(residuals[is_feasible], real_residuals[is_feasible])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["shared", "absorbed"])
 @pytest.mark.parametrize("family", ["poisson", "logit", "gamma"])
 def test_a_quadratic_is_close_where_little_changes(family, model):

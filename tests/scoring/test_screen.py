@@ -36,6 +36,7 @@ def backwards(X, y, modes, price, own_scale):
     return rss(kept), kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [2, 7, 8, 9, 17, 46])
 @pytest.mark.parametrize("is_wide", [False, True])
 def test_a_table_holds_each_groups_moments(m, is_wide):

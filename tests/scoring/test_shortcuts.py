@@ -195,6 +195,7 @@ def test_the_strongest_window_is_the_best_of_those_tried(seed):
     assert found == pytest.approx((squares[best], *best, len(squares)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_forecasts_do_not_depend_on_what_was_scanned_before(family):
     """A region is first judged only at the cuts that its neighbours allow."""

@@ -23,6 +23,7 @@ def reference_for(data, splits, make, dispersion=None, **rules):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     seed=st.integers(0, 10**6),

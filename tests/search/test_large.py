@@ -49,6 +49,7 @@ def test_two_changes_are_found_among_thirty_variables():
         assert fit.change_points[name] == [pytest.approx(values.max(), abs=0.002)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("knot", [0.1, 0.7, 0.998])
 def test_jumps_are_found_beside_a_kink_on_many_rows(knot):
     """The subsample has other codes; at 0.998, too few rows in the last piece."""

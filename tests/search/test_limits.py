@@ -78,6 +78,7 @@ def test_too_many_regions_are_refused():
             pwglm("y ~ x | z + w", planted(n=5000), **arguments)
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_changes_nothing():
     script = (
         "from pwglm import pwglm; from tests.cases import planted\n"
@@ -107,6 +108,7 @@ def test_an_interrupt_that_lands_in_numba_is_still_an_interrupt(monkeypatch):
         pwglm("y ~ x | z + w", planted())
 
 
+@pytest.mark.slow
 def test_a_fit_frees_its_caches_without_the_garbage_collector():
     def alive():
         return [

@@ -36,6 +36,7 @@ def n_regions(points):
     return prod(len(each) + (name != "g") for name, each in points.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("names", ["a", "g", "ab", "ag"])
 @pytest.mark.parametrize("most", [1, 2, 3, 5, 6, 9])
@@ -49,6 +50,7 @@ def test_it_is_the_best_with_so_many(seed, names, most):
     assert fit.search.optimal == (len(names) == 1 or most == 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

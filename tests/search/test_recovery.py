@@ -9,6 +9,7 @@ from pwglm import Binomial, Control, Gamma, Log, Probit, PWGLMWarning, pwglm, si
 from tests.cases import FAMILIES, concrete, counts, planted, quietly
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("min_size", "known"),
@@ -139,6 +140,7 @@ def test_dates_bools_and_expressions():
     assert fit.change_points == {"day": [pd.Timestamp("2024-04-09")], "flag": [False]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_many_rows_end_at_full_resolution(family):
     data = planted(family, 30_000, strength=4)
@@ -173,6 +175,7 @@ def test_a_faint_chequer_and_a_short_burst_on_many_rows(n):
     assert found == {"i": pytest.approx([2999, 3024], abs=2)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_noiseless_binary_step_on_many_rows(seed):
     data = planted(n=30_000, seed=seed).assign(y=lambda d: d.z > 0.3)

@@ -17,6 +17,7 @@ def coarse(family, n):
     return data.assign(y=FAMILIES[family][1](rng, eta.to_numpy()).round(), g=data.w % 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "options"),
     [

@@ -25,6 +25,7 @@ def n_split(make, formula, **arguments):
     return sum(bool(fit.change_points) for fit in fits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "draw"),
     [
@@ -50,6 +51,7 @@ def pairs(rng, change=0.0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [{}, {"cov_type": "cluster", "cov_kwds": {"groups": "other"}}],
@@ -59,6 +61,7 @@ def test_a_panel_of_pairs_keeps_the_level(arguments):
     assert n_split(pairs, "y ~ x | z", absorb="firm", **arguments) <= MOST
 
 
+@pytest.mark.slow
 def test_a_panel_of_pairs_keeps_its_power_in_nested_clusters():
     """A slope change of 1.2 has a z of about 1.2 sqrt(150 / 4) = 7."""
     clusters = {"cov_type": "cluster", "cov_kwds": {"groups": "firm"}}
@@ -66,6 +69,7 @@ def test_a_panel_of_pairs_keeps_its_power_in_nested_clusters():
     assert found >= TRIALS - 1
 
 
+@pytest.mark.slow
 def test_one_wild_row_does_not_hide_a_jump():
     def make(rng):
         x = rng.uniform(size=(400, 2))

@@ -54,6 +54,7 @@ def test_a_factor_and_a_date():
     }
 
 
+@pytest.mark.slow
 def test_likelihood_alone_places_it_and_every_term_stays():
     data, _ = plane(4, 120)
     data["y"] += 1.6 * (data.c > 0)
@@ -79,6 +80,7 @@ def test_caps_and_time_limits_hold():
         )
 
 
+@pytest.mark.slow
 def test_nearly_separated_regions_keep_the_level():
     """Short slabs of them hold one surprising event, or none where a few are due."""
     p_values = []
@@ -90,6 +92,7 @@ def test_nearly_separated_regions_keep_the_level():
     assert (np.array(p_values) < 0.05).sum() <= 1  # as in 94 % of runs of a true test
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"shared": "auto"}, {"kinks": "b"}])
 def test_many_rows_start_from_a_subsample_and_end_on_all(options):
     data, _ = plane(6, 25_000)

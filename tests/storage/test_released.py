@@ -79,6 +79,7 @@ def test_no_file_is_lost():
     assert sorted([*saved, *(f"{name}.pickle.gz" for name in ANSWERS)]) == FILES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", FILES)
 def test_it_opens_and_pickles_again(file):
     thing = opened(file)
@@ -87,6 +88,7 @@ def test_it_opens_and_pickles_again(file):
     assert_as_released(file, pickle.loads(pickle.dumps(thing)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", [f for f in FILES if f.endswith(".pwglm")])
 def test_a_fit_saves_again_and_is_reported(file, tmp_path):
     opened(file).save(tmp_path / "again")
@@ -98,6 +100,7 @@ def test_a_fit_saves_again_and_is_reported(file, tmp_path):
     assert [*fit.params.get(0, ()), *own] == estimates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["pwglm", "pickle.gz"])
 @pytest.mark.parametrize(
     "name",

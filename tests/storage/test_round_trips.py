@@ -36,6 +36,7 @@ def assert_same(a, b, data):
     pd.testing.assert_series_equal(a.predict(data), b.predict(data), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", list(FAMILIES))
 def test_a_round_trip_keeps_everything(family, tmp_path):
     data = planted(family).set_axis([f"r{i}" for i in range(300)])
@@ -57,6 +58,7 @@ def test_given_change_points_stay_as_given_and_a_loaded_model_updates(tmp_path):
     assert again.update(change_points=None).mdl == fit.update(change_points=None).mdl
 
 
+@pytest.mark.slow
 def test_a_new_process_predicts_the_same(tmp_path):
     data = planted("probit")
     fit = quietly("y ~ scale(x) + g | z", data, FAMILIES["probit"][0]())

@@ -12,6 +12,7 @@ def notes(fit):
     return " ".join(fit.summary().as_text().partition("Notes")[2].split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_overdispersion(seed):
     data = planted("negbin", seed=seed)

@@ -27,6 +27,7 @@ def test_the_spline_takes_the_place_of_the_change_points():
     assert smooth.mdl.total < fit.mdl.total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "options"),
     [

@@ -55,6 +55,7 @@ def test_absorbed_effects_that_are_spent_on_one_region():
     assert sentence.startswith("The fit in region 2 is exact")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"shared": "b"}, {"absorb": "g"}, {"kinks": "a"}])
 def test_the_spline_in_a_joint_fit(options, monkeypatch):
     monkeypatch.setattr(switches, "CURVE_CHECK_ROWS", 150)

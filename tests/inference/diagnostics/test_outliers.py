@@ -20,6 +20,7 @@ def test_a_slip_is_named_by_its_label(by):
     assert not fit.update(data=slipped(by).drop(1242)).change_points
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "options"),
     [

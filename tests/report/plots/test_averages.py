@@ -35,6 +35,8 @@ def assert_is_mean_prediction(ax, glm, **held):
             assert_allclose(np.log(ends), test.conf_int()[0], rtol=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The HC0 intervals are too short")
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC0"])
 @pytest.mark.parametrize(
     ("ours", "theirs", "names"),

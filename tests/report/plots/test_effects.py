@@ -134,6 +134,7 @@ def test_a_logged_response_is_drawn_on_its_own_scale(log):
     assert ax.get_ylim()[0] < data.v.min() < data.v.max() < ax.get_ylim()[1]
 
 
+@pytest.mark.slow
 def test_only_searched_change_points_have_intervals():
     fit = cases.nile()
     (bar,) = marked(fit.plot("fit", alpha=0.01).axes[0], "interval")

@@ -43,6 +43,7 @@ def split_at_zero(formula, data, *family, **options):
     return pwglm(formula, data, *family, **given, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The .* link function does not respect")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_curves_bands_and_partial_residuals_at_one_reference_point(family):

@@ -74,6 +74,7 @@ def test_a_shared_coefficient_is_drawn_once(panel):
     assert_allclose(ends, dummies.conf_int().loc["w"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "is_named", "gid"),
     [("fit", False, "fit"), ("partition", False, "fit"), ("partition", True, "fitted")],
@@ -106,6 +107,7 @@ def test_the_link_bends_the_curve_between_a_kink_and_the_nearest_row():
     )
 
 
+@pytest.mark.slow
 def test_a_kinks_profile():
     fit = one_kink("t")
     (ax,) = fit.plot("profile").axes

@@ -136,6 +136,7 @@ def test_an_unsplit_fit_is_drawn_against_its_predictor():
     assert "No change points" in caption(figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("freq", "cut", "ticks"),
     [
@@ -153,6 +154,7 @@ def test_a_period_axis_has_few_ticks_and_a_labelled_cut(freq, cut, ticks):
         assert [text.get_text() for text in ax.child_axes[0].get_xticklabels()] == [cut]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ordered", [False, True])
 def test_a_category_of_labels_and_numbers(ordered):
     data = pd.DataFrame({"k": pd.Categorical([1, 2, "3a"] * 20, [1, 2, "3a"], ordered)})
@@ -260,6 +262,7 @@ def test_many_rows_are_thinned_the_same_way_each_time():
     assert len(shown) < 11_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS[:4] + KINDS[5:6])
 def test_awkward_names_are_drawn_as_text(kind):
     figure = cases.awkward().plot(kind, "tiny" if kind == "coefficients" else None)
@@ -318,6 +321,7 @@ def test_without_matplotlib(monkeypatch):
         cases.nile().plot()
 
 
+@pytest.mark.slow
 def test_importing_pwglm_loads_no_extra():
     code = "import sys, pwglm; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

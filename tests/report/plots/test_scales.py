@@ -76,6 +76,7 @@ TAIL = np.exp(1.5 * rng.normal(size=500))
 BOTH = TAIL * np.resize([1, -1], 500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["partition", "fit", "residuals"])
 @pytest.mark.parametrize(
     "x",
