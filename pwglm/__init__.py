@@ -27,6 +27,7 @@ from statsmodels.genmod.families.links import (
 from pwglm import simulate
 from pwglm.api import load, pwglm
 from pwglm.errors import PWGLMError, PWGLMWarning
+from pwglm.families import StudentT
 from pwglm.kinks import Kink
 from pwglm.results import PWGLMResults, compare
 from pwglm.search import Control
@@ -57,6 +58,7 @@ __all__ = [
     "Power",
     "Probit",
     "Sqrt",
+    "StudentT",
     "Tweedie",
     "compare",
     "load",

@@ -57,11 +57,13 @@ def pwglm(
     formula : str
         As in R: ``"y ~ x1 + log(x2) * g"``, ``"y ~ ."``. Split variables may follow a
         bar: ``"y ~ x1 + x2 | z1 + z2"``. ``lag(y, 2, by=firm, time=year)`` is a
-        firm's value two years earlier. A `formulaic.Formula` will also do.
+        firm's value two years earlier. ``"Surv(time, event) ~ x + strata(g)"`` is
+        Cox's model. A `formulaic.Formula` will also do.
     data : DataFrame
         A pandas or polars frame, a dict of columns or a named Series. Never changed.
     family : statsmodels family, its class or its name
         Gaussian by default. For "negativebinomial", or that class, alpha is estimated.
+        "student", or `StudentT`, is a linear model that wild rows do not pull.
     split_on : str or list of str
         The variables that may be split: a name, a list, or ``"z1 + log(z2)"``. By
         default, every column on the formula's right side that is not only in
@@ -100,7 +102,8 @@ def pwglm(
         are the units that were drawn.
     min_size : int or float
         The fewest observations in a region; below 1, a share of them. By default twice
-        the number of design columns that may vary, and at least 10.
+        the number of design columns that may vary, and at least 10. In Cox's model,
+        they are events.
     select : bool
         Whether the criterion may drop terms. By default it may, except under `level`.
     keep : str or list of str

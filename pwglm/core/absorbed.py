@@ -10,7 +10,7 @@ that it has already made, and inference needs the rank and the inverse.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import linalg, sparse
@@ -30,6 +30,25 @@ _LEAST_WEIGHT = 1e-150  # fitted weights underflow under separation
 
 Matrix = Any
 """Dense or sparse."""
+
+
+class Partialling(Protocol):
+    """Effects that are no coefficients, under a fit's weights.
+
+    They are those of absorbed levels, or the steps of Cox's baseline hazard.
+    """
+
+    @property
+    def count(self) -> int: ...
+
+    def level_sums(self, columns: sparse.sparray) -> Floats:
+        """(L, k) The weighted sums of k columns, for each effect."""
+
+    def solve(self, sums: Floats) -> Floats:
+        """(L, k) The effects that best explain the columns with those sums."""
+
+    def of_rows(self, effects: Floats, into: Matrix = None) -> Floats:
+        """What the effects give each row; or the matrix `into` times that."""
 
 
 class Levels:
@@ -126,6 +145,18 @@ class Absorber:
         )
         self.totals = np.maximum(totals, _LEAST_WEIGHT)
         self.is_direct = levels.count - levels.n_first <= MOST_FACTORISED
+
+    @property
+    def count(self) -> int:
+        return self.levels.count
+
+    def level_sums(self, columns: sparse.sparray) -> Floats:
+        weighted = sparse.diags_array(self._weights) @ columns
+        return (self.levels.indicators.T @ weighted).toarray()
+
+    def of_rows(self, effects: Floats, into: Matrix = None) -> Floats:
+        indicators = self.levels.indicators
+        return (indicators if into is None else into @ indicators) @ effects
 
     def solve(self, sums: Floats) -> Floats:
         """The (L, k) effects of the levels, given the weighted sums of k columns."""

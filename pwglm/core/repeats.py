@@ -18,7 +18,8 @@ def merged(sample: Sample, sizes: Floats | None) -> tuple[Sample, Floats | None]
         return None
     numbers = [sample.y, sample.weights, sample.trials, sample.offset, *sample.X.T]
     columns = [each.view(np.uint64) for each in numbers]
-    columns += [each.astype(np.uint64) for each in (*sample.codes, *sample.absorbed)]
+    codes = (*sample.codes, *sample.absorbed, *sample.outcomes[1:])
+    columns += [each.astype(np.uint64) for each in codes]
     key = np.zeros(n, np.uint64)
     for column in columns:
         key ^= column

@@ -31,6 +31,23 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
+class Survival:
+    """When each row is at risk: after its entry, up to and at its exit."""
+
+    times: Floats
+    """The distinct times, in order."""
+    entries: Ints
+    """(n,) Positions among them; -1 for a row that is at risk from the start."""
+    exits: Ints
+    strata: Ints
+    """(n,) Which baseline hazard each row has."""
+
+    def take(self, rows: Ints) -> "Survival":
+        own = self.entries[rows], self.exits[rows], self.strata[rows]
+        return Survival(self.times, *own)
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Checked arrays for n rows, p design columns and P candidate split variables.
 
@@ -38,7 +55,7 @@ class Sample:
     """
 
     y: Floats
-    """(n,) The response; a proportion for the binomial family."""
+    """(n,) The response: a proportion if binomial, and in Cox's model the event."""
     X: Floats
     """(n, p) in Fortran order. The intercept, if there is one, is column and term 0."""
     terms: tuple[Term, ...]
@@ -71,6 +88,7 @@ class Sample:
     stratum by stratum; where rows were drawn singly, each is a cluster."""
     stratum_sizes: Ints | None = None
     """For each stratum, the clusters that were drawn, with or without rows here."""
+    survival: Survival | None = None
 
     def __post_init__(self) -> None:
         if not self.n_levels:
@@ -80,6 +98,21 @@ class Sample:
     @property
     def has_intercept(self) -> bool:
         return bool(self.terms) and self.terms[0].name == INTERCEPT
+
+    @property
+    def free_levels(self) -> tuple[Ints, ...]:
+        """The factors whose levels each have a constant that is no coefficient.
+
+        They are the absorbed ones, or the strata of Cox's baseline.
+        """
+        return self.absorbed if self.survival is None else (self.survival.strata,)
+
+    @property
+    def outcomes(self) -> list[np.ndarray]:
+        """All that is known of each row's response."""
+        if (survival := self.survival) is None:
+            return [self.y]
+        return [self.y, survival.exits, survival.entries, survival.strata]
 
     @property
     def mass(self) -> Floats:
@@ -134,6 +167,7 @@ class Sample:
             times=None if self.times is None else self.times[rows],
             sampling=None if self.sampling is None else self.sampling[rows],
             strata=None if self.strata is None else self.strata[rows],
+            survival=None if self.survival is None else self.survival.take(rows),
         )
 
     def with_terms(self, positions: Sequence[int]) -> "Sample":

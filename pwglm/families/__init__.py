@@ -10,12 +10,15 @@ from pwglm.families.likelihood import (
     variance_function,
 )
 from pwglm.families.links import link_of
-from pwglm.families.reading import is_quasi, resolve_family
+from pwglm.families.reading import COX, is_quasi, public_family, resolve_family
 from pwglm.families.spec import FamilySpec
+from pwglm.families.student import StudentT
 
 __all__ = [
+    "COX",
     "Derivatives",
     "FamilySpec",
+    "StudentT",
     "derivatives",
     "draw_response",
     "inverse_link",
@@ -23,6 +26,7 @@ __all__ = [
     "link_of",
     "log_likelihood",
     "pearson_statistic",
+    "public_family",
     "resolve_family",
     "unit_deviance",
     "variance_function",

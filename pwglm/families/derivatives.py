@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from pwglm.core.sample import Floats, Sample
+from pwglm.families import student
 from pwglm.families.links import Link, link_of
 from pwglm.families.spec import FamilySpec
 
@@ -25,6 +26,11 @@ class Derivatives:
 
 def derivatives(family: FamilySpec, sample: Sample, eta: Floats) -> Derivatives:
     link = link_of(family)
+    if family.is_student:
+        gradient, expected, observed = sample.mass * np.array(
+            student.slopes(family, sample.y - eta)
+        )
+        return Derivatives(gradient, expected, observed, np.zeros_like(eta))
     if family.is_binomial and family.link == "Logit":
         return _logit(sample, eta)
     if family.is_binomial:

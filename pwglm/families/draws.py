@@ -32,7 +32,9 @@ def draw_response(
         rows = _repeated_rows(sample.frequencies)
         sample = replace(sample.take(rows), frequencies=np.ones(len(rows)))
         mean, scales = mean[rows], scales[rows]
-    if family.is_binomial:
+    if family.is_student:  # which has its own scale
+        y = mean + family.parameter**0.5 * rng.standard_t(family.df, len(mean))
+    elif family.is_binomial:
         y = _proportions(mean, sample, scales, rng)
     elif family.is_discrete:
         y = _counts(mean, sample.weights, scales, family.parameter, rng)

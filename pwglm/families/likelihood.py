@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import gammaln, log_wright_bessel, xlogy
 
 from pwglm.core.sample import Floats, Sample, is_binary
+from pwglm.families import student
 from pwglm.families.links import link_of
 from pwglm.families.spec import FamilySpec
 
@@ -17,6 +18,8 @@ def inverse_link(family: FamilySpec, eta: Floats) -> Floats:
 @np.errstate(all="ignore")
 def variance_function(family: FamilySpec, mu: Floats) -> Floats:
     """V(mu): the variance of a response with unit weight and dispersion."""
+    if family.is_student:  # its variance may be infinite, so this is the squared scale
+        return np.full_like(mu, family.parameter)
     if family.is_binomial:
         return mu * (1 - mu)
     if family.is_negative_binomial:
@@ -28,7 +31,9 @@ def variance_function(family: FamilySpec, mu: Floats) -> Floats:
 def unit_deviance(family: FamilySpec, y: Floats, eta: Floats) -> Floats:
     """Each row's unweighted deviance; infinite where the mean is out of range."""
     link = link_of(family)
-    if family.is_gaussian:
+    if family.is_student:
+        half = student.unit_deviance(family, y - eta) / 2
+    elif family.is_gaussian:
         half = (y - link.mean(eta)) ** 2 / 2
         if abs(family.link_parameter) not in (0, 1):
             half[np.isnan(link.log_mean(eta))] = np.inf
@@ -53,6 +58,8 @@ def pearson_statistic(family: FamilySpec, sample: Sample, eta: Floats) -> float:
         residuals, variance = y * complement - (1 - y) * mean, mean * complement
     else:
         residuals, variance = y - mean, variance_function(family, mean)
+    if family.is_student:  # as in the weighted least squares that gives its fit
+        variance = variance / student.row_weights(family, residuals)
     return float(sample.mass @ np.where(residuals**2 == 0, 0, residuals**2 / variance))
 
 
@@ -100,6 +107,8 @@ def log_likelihood(
 def _saturated(family: FamilySpec, sample: Sample, precision: Floats) -> Floats:
     """Each row's log-likelihood at mu = y."""
     y = sample.y
+    if family.is_student:
+        return precision * student.log_peak(family)
     if family.is_binomial:
         n = sample.trials
         density = _log_poisson(n * y) + _log_poisson(n * (1 - y)) - _log_poisson(n)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.families import student
 from pwglm.families.likelihood import unit_deviance
 from pwglm.families.links import link_of
 from pwglm.families.spec import FamilySpec
@@ -16,7 +17,7 @@ _RUN_OFF = 1e-6  # a unit deviance; the search leaves separated rows well below 
 
 def outside_range(family: FamilySpec, y: Floats) -> tuple[Bools, str]:
     """Which responses the family cannot have, and what it needs."""
-    if family.is_gaussian:
+    if family.is_unbounded:
         return np.zeros(0, dtype=bool), ""
     if family.is_binomial:
         return (y < 0) | (y > 1), (
@@ -32,7 +33,7 @@ def outside_range(family: FamilySpec, y: Floats) -> tuple[Bools, str]:
 
 
 def mean_range(family: FamilySpec) -> tuple[float, float]:
-    low = -np.inf if family.is_gaussian else 0.0
+    low = -np.inf if family.is_unbounded else 0.0
     return low, 1.0 if family.is_binomial else np.inf
 
 
@@ -53,7 +54,7 @@ def mean_interval(
     """
     link, (low, high) = link_of(family), mean_range(family)
     below, above = linear - reach, linear + reach
-    limits = [] if family.is_linear else [0.0, high]
+    limits = [] if family.is_linear or family.is_student else [0.0, high]
     for stop in link.predictor(np.array(limits)):
         # The sign of a zero says from which side a pole is met.
         below = np.where((below <= stop) & (stop <= linear), stop + 0.0, below)
@@ -69,12 +70,12 @@ def edges(family: FamilySpec, y: Floats) -> tuple[float, ...]:
     if family.is_binomial:
         has_one_edge = family.link in ("Log", "LogC")
         return (0.0, 1.0) if is_rising_power else (0.0,) * has_one_edge
-    return (0.0,) * bool(is_rising_power and not family.is_gaussian and y.min() == 0)
+    return (0.0,) * bool(is_rising_power and not family.is_unbounded and y.min() == 0)
 
 
 def on_boundary(family: FamilySpec, y: Floats, linear: Floats) -> bool:
     """Whether a mean has reached an end of its range at a finite linear predictor."""
-    if family.is_gaussian:
+    if family.is_unbounded:
         return False
     link, least = link_of(family), _ON_BOUNDARY * (y.mean() or 1)
     if not link.zero_at and (link.mean(linear[y == 0]) < least).any():
@@ -119,6 +120,10 @@ def informative_rows(
 
 
 def informative(family: FamilySpec, sample: Sample) -> Bools:
+    """The same for a sample. In Cox's model, they are the strata with an event."""
+    if sample.survival is not None:
+        strata = sample.survival.strata
+        return np.bincount(strata, sample.y)[strata] > 0
     return informative_rows(family, sample.y, sample.frequencies, sample.absorbed)
 
 
@@ -136,10 +141,13 @@ def inner_level(family: FamilySpec, y: Floats, weights: Floats) -> float:
 
 
 @np.errstate(all="ignore")
-def linked_response(family: FamilySpec, y: Floats, weights: Floats) -> Floats:
+def linked_response(family: FamilySpec, sample: Sample) -> Floats:
     """The response on the link's scale, pulled in from the ends: where a fit starts."""
+    y, weights = sample.y, sample.mass
     if family.is_linear:
         return y
+    if family.is_student:
+        return student.tamed(sample)[0]
     if family.is_binomial:
         pull = 1 / 4 if family.is_convex and not edges(family, y) else 1 / 2
         y = y + pull * (np.clip(np.average(y, weights=weights), 1e-6, 1 - 1e-6) - y)

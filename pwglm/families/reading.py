@@ -9,6 +9,7 @@ from statsmodels.genmod.families import links
 
 from pwglm.errors import InputError, InputTypeError
 from pwglm.families.spec import FAMILIES, FamilySpec
+from pwglm.families.student import StudentT
 
 _POWERS = {1.0: "Identity", 0.5: "Sqrt", -1.0: "InversePower", -2.0: "InverseSquared"}
 _LINKS = (
@@ -17,6 +18,7 @@ _LINKS = (
     "NegativeBinomial",
 )
 _QUASI = {"quasibinomial": "Binomial", "quasipoisson": "Poisson"}
+COX = FamilySpec("Cox", "Log")
 
 
 def is_quasi(family: Any) -> bool:
@@ -30,8 +32,13 @@ def resolve_family(family: Any) -> FamilySpec:
         return family
     if family is None:
         family = families.Gaussian
+    if isinstance(family, str) and _plain(family) == "cox":
+        return COX
     if isinstance(family, str):
         family = _class_named(family)
+    if family is StudentT or isinstance(family, StudentT):
+        df = float(family.df)  # the class has the default
+        return FamilySpec("StudentT", "Identity", 1.0, 1.0, is_estimated=True, df=df)
     if family is families.NegativeBinomial:
         return FamilySpec("NegativeBinomial", "Log", 1.0, is_estimated=True)
     if isinstance(family, type) and issubclass(family, families.Family):
@@ -47,14 +54,24 @@ def resolve_family(family: Any) -> FamilySpec:
     return FamilySpec(name, link, parameter, link_parameter)
 
 
+def public_family(family: FamilySpec) -> Any:
+    """What `resolve_family` would read as this one, but for an estimated parameter."""
+    if family.is_student:
+        return StudentT(family.df)
+    return "cox" if family.is_cox else family.build()
+
+
 def _plain(name: str) -> str:
     return re.sub(r"[ ._-]", "", name.lower())
 
 
 def _class_named(name: str) -> type:
     known = {family.lower(): family for family in FAMILIES} | _QUASI
+    if _plain(name) in ("student", "studentt"):
+        return StudentT
     if _plain(name) not in known:
-        raise InputError(f"Unknown family {name!r}. Use one of: {', '.join(known)}.")
+        names = ", ".join([*known, "student"])
+        raise InputError(f"Unknown family {name!r}. Use one of: {names}.")
     return getattr(families, known[_plain(name)])
 
 

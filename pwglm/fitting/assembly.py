@@ -61,7 +61,7 @@ def assemble_region(
         coefficients,
         positions,
         solution.rows,
-        solution.nobs,
+        float(part.frequencies.sum()) if family.is_cox else solution.nobs,
         solution.terms,
         deviance=float(least),
         held_back=float(estimated.deviance - least) if estimated.penalised else 0.0,

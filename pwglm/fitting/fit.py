@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from pwglm.core.absorbed import Partialling
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.families import FamilySpec, unit_deviance
 from pwglm.fitting.absorbed import Effects
+from pwglm.fitting.partial import Hazard
 from pwglm.fitting.region import SHARED, Coefficients, RegionFit
 
 
@@ -20,7 +23,7 @@ class Fit:
     region_of_row: Ints
     """Counted from 0."""
     linear: Floats
-    """The linear predictor, offset included."""
+    """The linear predictor, with the offset and any absorbed effects or baseline."""
     information: Floats
     """Each row's expected information, at dispersion 1, times its `precisions`."""
     idle_dfs: Floats
@@ -33,6 +36,21 @@ class Fit:
     """(R,) The regions' weights, in a joint fit with their own dispersions."""
     tangents: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """For each estimated place of a kink, its weights on the whitened coordinates."""
+    hazard: Hazard | None = None
+    """That of Cox's model."""
+
+    @property
+    def partialling(self) -> Partialling | None:
+        """What the fit has partialled out, if anything."""
+        if self.hazard:
+            return self.hazard.baseline
+        return self.effects.absorber if self.effects else None
+
+    def deviances(self, sample: Sample, family: FamilySpec) -> Floats:
+        """Each row's, with its weight."""
+        if self.hazard:
+            return self.hazard.baseline.deviances
+        return sample.mass * unit_deviance(family, sample.y, self.linear)
 
     @property
     def n_free(self) -> int:
@@ -67,6 +85,8 @@ class Fit:
                 rows -= self.effects.explained(
                     self.effects.levels.of_rows[:, region.rows]
                 )
+            elif self.hazard:
+                rows -= self.hazard.explained[region.rows]
             yield region, rows
 
     def leverages(self, sample: Sample) -> Floats:

@@ -16,6 +16,7 @@ from pwglm.fitting.assembly import (
 )
 from pwglm.fitting.basis import Basis, orthonormal_basis
 from pwglm.fitting.fit import Fit
+from pwglm.fitting.partial import blamed_for_escape, solve_partial, whitened_by
 from pwglm.fitting.region import SHARED, Coefficients, select
 from pwglm.fitting.solvers import Estimate, solve
 from pwglm.scoring import Solution
@@ -100,22 +101,27 @@ def fit_jointly(
             sample, design, family, start, region_of_row, floor
         )
         weighted = replace(sample, weights=sample.weights * precisions[region_of_row])
-    found, effects = _solve(weighted, design, family, start, firth)
-    size = design.shape[1]
+    size, effects, hazard = design.shape[1], None, None
     extended = design if tangents is None else np.hstack([design, tangents])
-    if effects:
-        basis, effects = whitened(extended, effects, found.information)
+    if sample.survival is not None:
+        found, baseline, escape = solve_partial(sample, design, family, start, firth)
+        basis, hazard = whitened_by(baseline, extended)
+        by_row = baseline.deviances
+        is_blamed = blamed_for_escape(escape, baseline, region_of_row)
     else:
-        basis = orthonormal_basis(extended, found.information)
+        found, effects = _solve(weighted, design, family, start, firth)
+        if effects:
+            basis, effects = whitened(extended, effects, found.information)
+        else:
+            basis = orthonormal_basis(extended, found.information)
+        by_row = sample.mass * unit_deviance(family, sample.y, found.linear)
+        is_blamed = blamed_for_separation(family, sample.y, start, region_of_row)
     basis, beyond = (
         replace(basis, transform=basis.transform[:size]),
         basis.transform[size:],
     )
     penalised = found.separated and firth and effects is None
-    deviances = np.bincount(
-        region_of_row, sample.mass * unit_deviance(family, sample.y, found.linear)
-    )
-    is_blamed = blamed_for_separation(family, sample.y, start, region_of_row)
+    deviances = np.bincount(region_of_row, by_row)
     distances, regions = prior.squared_lengths(design), []
     for r, (solution, embedding) in enumerate(zip(own, embeddings, strict=True)):
         rows, terms = solution.rows, tuple(sorted((*solution.terms, *shared.terms)))
@@ -143,7 +149,7 @@ def fit_jointly(
             )
         )
     idle = np.zeros(len(start))
-    if found.separated:
+    if found.separated and hazard is None:
         idle = idle_dfs(sample, design, family, start)
     return Fit(
         coefficients,
@@ -156,6 +162,7 @@ def fit_jointly(
         effects,
         precisions,
         beyond,
+        hazard,
     )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pwglm.core.risk_sets import Baseline, RiskSets
 from pwglm.core.sample import Floats, Sample
 from pwglm.families import FamilySpec, link_of, unit_deviance
 from pwglm.families.ranges import inner_level
@@ -10,6 +11,8 @@ from pwglm.fitting.newton import Likelihood, minimise
 
 def null_deviance(sample: Sample, family: FamilySpec) -> float:
     """The least deviance that an intercept and the offset can reach."""
+    if sample.survival is not None:
+        return Baseline(RiskSets(sample), sample.offset).deviance
     by_row = unit_deviance(family, sample.y, null_predictor(sample, family))
     return float(sample.mass @ by_row)
 
@@ -20,10 +23,13 @@ def null_predictor(sample: Sample, family: FamilySpec) -> Floats:
     mass = sample.mass
     if family.is_linear:
         return sample.offset + _mean(sample.y - sample.offset, mass)
+    likelihood = Likelihood(family, sample, np.ones((len(mass), 1)))
+    if family.is_student:
+        median = np.median(sample.y - sample.offset, keepdims=True)
+        return minimise(likelihood, likelihood.at(median)).point.linear
     level = link_of(family).predictor(np.asarray(_mean(sample.y, mass)))
     if np.isinf(level) or not (np.isnan(level) or sample.offset.any()):
         return np.full_like(sample.y, level)
-    likelihood = Likelihood(family, sample, np.ones((len(mass), 1)))
     start = likelihood.nearest([flat_predictor(sample, family)], mass)
     return minimise(likelihood, start).point.linear
 

@@ -14,6 +14,7 @@ from pwglm.families import FamilySpec
 from pwglm.fitting.firth import PenalisedLikelihood
 from pwglm.fitting.fit import Fit
 from pwglm.fitting.newton import Iterate, minimise, solve_positive
+from pwglm.fitting.partial import PenalisedPartial
 from pwglm.fitting.region import RegionFit
 
 _MOST_STEPS = 100
@@ -69,30 +70,44 @@ class Block:
         if len(fit.tangents):  # keep to the steps that move no kink
             still = np.linalg.svd(fit.tangents).Vh[len(fit.tangents) :].T
             Z, transform = Z @ still, transform @ still
+        if fit.hazard:
+            part = replace(sample.take(rows), offset=fit.hazard.baseline.linear[rows])
+            Z -= np.average(Z, axis=0, weights=fit.information[rows])
+            return _HeldPartial(family, part, Z), transform
         part = replace(sample.take(rows), offset=fit.linear[rows])
         if fit.precisions is not None:
             part = replace(
                 part, weights=part.weights * fit.precisions[fit.region_of_row[rows]]
             )
-        return _Held(family, part, Z), transform
+        return _HeldPenalised(family, part, Z), transform
 
 
 def penalised_blocks(fit: Fit) -> Iterator[Block]:
     by_coordinates: dict[int, list[RegionFit]] = {}
     for region in fit.regions:
-        if region.penalised:
+        if region.penalised:  # all those of a joint fit are, and have every coordinate
             by_coordinates.setdefault(region.coordinates[0], []).append(region)
     return (Block(fit, regions) for regions in by_coordinates.values())
 
 
-@dataclass(frozen=True, eq=False)
-class _Held(PenalisedLikelihood):
+class _Holding:
     """No step moves the first coefficient, but the penalty is that of them all."""
 
     def solve(self, matrices: Sequence[Floats], gradient: Floats) -> Floats:
         if len(gradient) == 1:
             return np.zeros(1)
         return np.r_[0, solve_positive((m[1:, 1:] for m in matrices), gradient[1:])]
+
+
+class _HeldPenalised(_Holding, PenalisedLikelihood):
+    pass
+
+
+class _HeldPartial(_Holding, PenalisedPartial):
+    pass
+
+
+_Held = _HeldPenalised | _HeldPartial
 
 
 def _distance(held: _Held, goal: float) -> float:

@@ -51,6 +51,7 @@ class RegionFit:
     """(s,) Where the region's are among the model's."""
     rows: Ints
     nobs: float
+    """In Cox's model these are rows, though the criterion counts events."""
     terms: tuple[int, ...]
     """The selected terms, the shared among them. `columns` leaves out the aliased."""
     deviance: float

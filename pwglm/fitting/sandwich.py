@@ -28,16 +28,15 @@ def meat(
     fit: Fit, sample: Sample, family: FamilySpec, dependence: Dependence
 ) -> Floats:
     """The summed gradients' covariance. In whitened coordinates the bread is I."""
-    gradients, groupings = (
-        gradients_of(fit, sample, family),
-        dependence.groupings(sample),
-    )
+    groupings, divisors = dependence.groupings(sample), np.ones(len(sample.y))
     if not groupings:  # the copies of a row are independent
-        gradients /= np.sqrt(sample.frequencies)
+        divisors *= np.sqrt(sample.frequencies)
     if power := POWERS.get(dependence.cov_type):
         rest = 1 - fit.leverages(sample) / sample.frequencies
-        gradients /= np.where(rest > 1e-10, rest, np.inf) ** power
-    scores = by_coordinate(fit, sample, gradients)
+        divisors *= np.where(rest > 1e-10, rest, np.inf) ** power
+    scores = by_coordinate(fit, sample, gradients_of(fit, sample, family) / divisors)
+    if fit.hazard:
+        scores += sparse.csr_array(fit.hazard.surprises / divisors[:, None])
     if strata := Strata.of(sample):
         return strata.variance(scores)
 

@@ -1,6 +1,7 @@
 """From a formula and data to a frame."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -24,11 +25,13 @@ from pwglm.frame.data.arguments import (
 from pwglm.frame.data.dataset import Dataset, Rows
 from pwglm.frame.data.history import as_table, with_history
 from pwglm.frame.data.strays import quoting_strays, refuse_strays
+from pwglm.frame.design.labels import Absorbed, learn_absorbed
 from pwglm.frame.design.matrix import Design, plan_design
 from pwglm.frame.design.naming import shared_positions
 from pwglm.frame.design.predictors import Categorical, Numeric, learn_predictor
 from pwglm.frame.design.response import binomial_weights
 from pwglm.frame.design.survey import with_sampling_weights
+from pwglm.frame.design.survival import check_events, survival_of
 from pwglm.frame.formula.terms import split_formula
 from pwglm.frame.frame import Factor, Frame
 from pwglm.frame.labelling import Labelling, check_labels
@@ -97,6 +100,7 @@ def build_frame(
             variables.splits, used.rows, variables.declared_factors, checked
         )
         sample = _sample(variables, used, design, encoded, splits, codes)
+        sample, baselines = _with_times(sample, variables, used)
     labels = labelling.arrays(used.keep)
     check_labels(variables, lags, labels, dataset, used.rows)
     errors_trust_order = is_serial and time is None
@@ -137,6 +141,7 @@ def build_frame(
         shared=positions,
         absorbed=used.absorbed,
         n_uninformative=used.n_uninformative,
+        baselines=baselines,
     )
 
 
@@ -230,6 +235,20 @@ def _sample(
     if "sampling_weights" in arguments:
         return with_sampling_weights(sample, arguments["sampling_weights"])
     return sample
+
+
+def _with_times(
+    sample: Sample, variables: Variables, used: Used
+) -> tuple[Sample, Absorbed | None]:
+    """In Cox's model, with when each row is at risk; and the factor of any strata."""
+    if not used.response.family.is_cox:
+        return sample, None
+    check_events(sample)
+    factor, strata = None, np.zeros(len(sample.y), np.intp)
+    if variables.strata:
+        factor, strata = learn_absorbed(variables.strata, used.rows)
+    survival = survival_of(variables.response.name, used.value, strata, used.rows)
+    return replace(sample, survival=survival), factor
 
 
 def _check_products(X: Floats, design: Design, rows: Rows) -> None:

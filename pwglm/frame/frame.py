@@ -66,6 +66,8 @@ class Frame:
     absorbed: tuple[Absorbed, ...] = ()
     n_uninformative: int = 0
     """Rows that their absorbed effects would fit exactly."""
+    baselines: Absorbed | None = None
+    """The factor of a Cox model's strata() terms."""
 
     @property
     def from_index(self) -> list[str]:
@@ -112,6 +114,12 @@ class Frame:
         factors = self.absorbed if absorbed else ()
         with reading(self.recipe.edition):
             return self.recipe.new_data(data, offset, exposure, splits, factors, clips)
+
+    def new_strata(self, data: Any) -> Ints:
+        """Each new row's baseline hazard; negative if it is missing or unseen."""
+        assert self.baselines is not None
+        with reading(self.recipe.edition):
+            return self.recipe.new_levels(data, self.baselines)
 
     def new_splits(
         self, data: Any, splits: Sequence[int]

@@ -111,7 +111,12 @@ def check_labels(
         if each.expression.is_column
     }
     strata = variables.labels.get("strata", ())
-    for factor in (*variables.labels.get("absorb", ()), *groups, *strata):
+    for factor in (
+        *variables.labels.get("absorb", ()),
+        *groups,
+        *strata,
+        variables.strata,
+    ):
         columns |= {e.name: rows.columns[e.name] for e in factor if e.is_column}
     checked = {each.name for each in (*variables.predictors, *variables.splits)}
     for name, column in columns.items():

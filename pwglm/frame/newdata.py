@@ -95,6 +95,9 @@ class Recipe:
         reader = self._reader(data)
         return reader.dataset.index, self._split_values(reader, splits)
 
+    def new_levels(self, data: Any, factor: Absorbed) -> Ints:
+        return self._reader(data).absorbed(factor)
+
     def _reader(self, data: Any) -> Reader:
         dataset = Dataset(data, "the new data")
         for lag in self.lags:

@@ -18,7 +18,7 @@ from pwglm.frame.data.dataset import Dataset, Rows, plain_rows, row_name
 from pwglm.frame.design.labels import Absorbed, learn_absorbed
 from pwglm.frame.design.response import Response, learn_response
 from pwglm.frame.variables.binding import Variables, columns_of
-from pwglm.frame.variables.expression import Expression, one_column
+from pwglm.frame.variables.expression import Expression, Value, one_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,8 @@ class Used:
     absorbed: tuple[Absorbed, ...]
     absorbed_codes: tuple[Ints, ...]
     n_uninformative: int
+    value: Value
+    """The response, as the formula gives it."""
 
 
 def _used_columns(variables: Variables, dataset: Dataset) -> list[str]:
@@ -180,6 +182,7 @@ def use_rows(
         absorbed,
         codes,
         n_uninformative,
+        value,
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from pwglm.core.keywords import explain_methods
 from pwglm.core.sample import Bools, Floats
@@ -54,7 +55,7 @@ class Prediction:
         """The means and their intervals, under statsmodels' column names.
 
         The mean's interval is made on the link's scale, and stops at the ends of the
-        family's range. A Gaussian model also has an interval for a new observation.
+        family's range. Gaussian and t models also have one for a new observation.
         """
         family, mean, errors = self._family, self.predicted_mean, self.se_mean
         critical = critical_values(self._dfs, alpha)
@@ -68,6 +69,10 @@ class Prediction:
         if family.is_gaussian:
             # A mean that was not estimated has no error, but its observations do.
             reach = critical * np.sqrt(np.fmax(errors**2, 0) + self._noise)
+            table |= {"obs_ci_lower": mean - reach, "obs_ci_upper": mean + reach}
+        elif family.is_student:
+            noise = stdtrit(family.df, 1 - alpha / 2) ** 2 * family.parameter
+            reach = np.sqrt(np.fmax((critical * errors) ** 2, 0) + noise)
             table |= {"obs_ci_lower": mean - reach, "obs_ci_upper": mean + reach}
         return pd.DataFrame(table, index=self._index)
 
@@ -105,7 +110,7 @@ def _not_estimated(model: Model, predicted: Predicted) -> Bools:
     for r, region in enumerate(model.region_fits):
         rows = np.flatnonzero(predicted.region == r)
         found[rows] &= ~is_used[rows[:, None], region.columns].any(axis=1)
-    return found & is_used.any(axis=1) & (model.fit.effects is None)
+    return found & is_used.any(axis=1) & (model.fit.partialling is None)
 
 
 def linear_variances(model: Model, predicted: Predicted) -> Floats:

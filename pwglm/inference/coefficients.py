@@ -37,6 +37,8 @@ def region_table(model: Model) -> pd.DataFrame:
         "deviance": [region.deviance for region in model.region_fits],
         "separated": [bool(region.separated) for region in model.region_fits],
     }
+    if model.options.family.is_cox:
+        table["events"] = model.counts.round().astype(int)
     return pd.DataFrame(table, index=region_index(model))
 
 

@@ -164,6 +164,11 @@ def contrast(
 ) -> pd.DataFrame:
     shown, alpha = Scale.named(model, scale, "difference"), check_alpha(alpha)
     of_means, family = shown.name == "difference", model.options.family
+    if family.is_cox and (of_means or total is True):
+        raise InputError(
+            "Cox's model has no means, so it has no differences or totals of them. For "
+            'hazard ratios, pass scale="ratio".'
+        )
     if checks.flag("total", total) and not of_means:
         raise InputError(
             f'total=True sums differences, so it cannot go with scale="{scale}". The '

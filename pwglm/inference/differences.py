@@ -15,6 +15,7 @@ from pwglm.inference.coefficients import coefficient, wald_columns, without_nega
 from pwglm.inference.estimable import aliased_columns
 from pwglm.inference.references import region_number
 from pwglm.inference.scales import Scale
+from pwglm.kinks import free_fit
 from pwglm.model import Model
 from pwglm.model.confounded import comparable_levels
 
@@ -100,6 +101,12 @@ def _contrasts(
         for c in aliased_columns(frame.sample, r, model.settings.keep)
     }
     is_level_lost = frame.sample.has_intercept and levels[pair[0]] != levels[pair[1]]
+    if model.fit.hazard:  # only the first cell's intercept is the baseline by design
+        cells = free_fit(model.fit).regions
+        a, b = model.regions.cells[list(pair)]
+        is_level_lost |= a != b and any(
+            c and _lacks_intercept(model, cells[c]) for c in (a, b)
+        )
     if is_level_lost:
         lost.add(0)
     for column, confounded in model.confounded.items():
@@ -131,6 +138,11 @@ def _contrasts(
         unknown = np.nan if is_lost or is_level_lost else 0.0
         jump = second.linear_predictor(X)[0] - first.linear_predictor(X)[0]
         yield JUMP, jump + unknown, contrast + unknown
+
+
+def _lacks_intercept(model: Model, cell: RegionFit) -> bool:
+    """Whether Cox's baseline took it up, as when a cut is in time or between strata."""
+    return 0 not in cell.columns and 0 not in model.frame.shared
 
 
 def _at_change_point(model: Model, point: ChangePoint, *regions: RegionFit) -> Floats:

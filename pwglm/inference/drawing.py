@@ -10,6 +10,7 @@ from pwglm.core.sample import Floats, Sample
 from pwglm.core.strata import Strata
 from pwglm.errors import InputError, warn
 from pwglm.model import Model
+from pwglm.model.refusals import refuse_simulation
 from pwglm.scoring import Settings
 
 
@@ -72,6 +73,7 @@ def warn_of_few_rows(model: Model) -> None:
 
 
 def warn_of_independence(model: Model, what: str, instead: str) -> None:
+    refuse_simulation(model.options.family, what, instead)
     if model.frame.sample.sampling is not None:
         raise InputError(
             f"{what} cannot be used with sampling_weights: it simulates responses, and "

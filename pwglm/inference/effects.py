@@ -19,7 +19,7 @@ from pwglm.inference.coefficients import (
     wald_columns,
     without_negatives,
 )
-from pwglm.inference.estimable import Reach
+from pwglm.inference.estimable import Reach, aliased_columns
 from pwglm.inference.scales import Scale
 from pwglm.inference.terms import Asked, dividing, kinked_along
 from pwglm.model import Model
@@ -186,6 +186,9 @@ def _why_not_estimable(asked: Asked, reach: Reach, effect: Effect) -> str | None
     may_be_constant = not asked.predictors or kinked_along(model, [column])
     if not (is_kept or may_be_constant or np.ptp(X[effect.rows, column])):
         return _CONSTANT
+    region, keep = model.region_fits[r], model.settings.keep
+    if model.fit.hazard and column in aliased_columns(model.frame.sample, region, keep):
+        return _ALIASED  # perhaps with the baseline, which no relation in rows shows
     step = np.zeros(X.shape[1])
     step[column] = np.ptp(X[:, column]) or 1.0
     aliases = reach.aliases(r)

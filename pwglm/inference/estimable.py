@@ -68,6 +68,8 @@ def aliased_columns(
     sample: Sample, region: RegionFit, keep: Collection[int]
 ) -> list[int]:
     terms, kept = _terms_in_use(sample.terms, region, keep), set(region.columns)
+    if sample.survival is not None:  # an intercept that is not there is the baseline
+        kept.add(0)
     return [c for t in terms for c in sample.terms[t].columns if c not in kept]
 
 
@@ -162,21 +164,29 @@ class Reach:
         if effects:
             by_level = effects.absorber.effects(columns)
             left = columns - effects.levels.indicators @ by_level
-        for _ in range(2):  # the second regains lost digits
+        # A second pass regains lost digits, if the rows are orthonormal: Cox's are not.
+        for _ in range(1 if fit.hazard else 2):
             slopes = slopes + sum(
                 (Z.T * fit.information[region.rows]) @ (left[region.rows] - Z @ slopes)
                 for region, Z in fit.whitened(sample)
             )
         if effects and by_level is not None:
             by_level = by_level - effects.by_level @ slopes
-        slack, found = np.zeros(len(aliased)), []
+        slack, found, constants = np.zeros(len(aliased)), [], np.zeros(len(aliased))
+        if fit.hazard:  # the baseline takes up a constant
+            for region in fit.regions:
+                rest = (
+                    columns[region.rows]
+                    - region.whitened(sample.X[region.rows]) @ slopes
+                )
+                constants += rest.sum(axis=0) / len(columns)
         for region, own in zip(fit.regions, inside, strict=True):
             basis = region.basis
             aliases = Aliases(
                 region.columns + aliased,
                 np.concatenate([basis.centre, np.zeros(len(aliased))]),
                 np.vstack([-basis.transform @ slopes, np.diag(1.0 * own)]),
-                basis.at_centre @ slopes,
+                basis.at_centre @ slopes + constants,
                 slack,
                 by_level,
             )

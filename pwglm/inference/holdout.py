@@ -155,7 +155,7 @@ def _outermost_clusters(model: Model) -> Ints:
 def _search(model: Model, sample: Sample) -> tuple[Structure, tuple[int, ...]]:
     """The call's own search, on these observations, in the whole frame's codes."""
     task = model.task
-    if sample.absorbed:
+    if sample.free_levels:
         sample = sample.take(np.flatnonzero(informative(task.settings.family, sample)))
     if not len(sample.y):
         raise NoFit("no row carried any information")

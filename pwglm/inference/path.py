@@ -50,7 +50,8 @@ def best_by_count(
         model.search.method not in ("fixed", "tests")
         and options.n_change_points is None
     )
-    plan = replace(model.task.plan, method=options.search if is_free else "auto")
+    method = model.task.plan.method if is_free else "auto"
+    plan = replace(model.task.plan, method=method)
     last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(limits.most))
     fewest = len(limits.held)
     best = {chosen: Entry(model.structure, model.code_length)}

@@ -85,7 +85,8 @@ def predict_linear(model: Model, query: Query, for_means: bool = True) -> Predic
             "effects, so at their mean the predictions have an arbitrary tilt."
         )
     if query.data is None:
-        linear, effects = model.linear.copy(), model.fit.effects
+        effects, hazard = model.fit.effects, model.fit.hazard
+        linear = (hazard.baseline.linear if hazard else model.linear).copy()
         if effects and not query.has_own_levels:
             linear += _absorbed_part(model, new) - effects.at(effects.levels.of_rows)
         return Predicted(new, model.region_of_row, linear)
@@ -204,13 +205,25 @@ def _warn_of_impossible_means(model: Model, predicted: Predicted) -> None:
         )
 
 
+def check_which(model: Model, which: Any, times: Any) -> str:
+    for_cox = ("risk", "survival")
+    if isinstance(which, str) and which in for_cox and not model.options.family.is_cox:
+        raise InputError(
+            f'which="{which}" is for Cox\'s model, with a Surv() response.'
+        )
+    choices = ("mean", "linear", "region", *for_cox * model.options.family.is_cox)
+    if checks.one_of("which", which, choices) != "survival" and times is not None:
+        raise InputError(f'times is for which="survival", not which="{which}".')
+    return which
+
+
 def predict(model: Model, query: Query, which: str) -> pd.Series:
-    if checks.one_of("which", which, ("mean", "linear", "region")) == "region":
+    if which == "region":
         checks.one_of("extrapolate", query.extrapolate, EXTRAPOLATIONS)
         return _regions(model, query.data)
-    predicted = predict_linear(model, query, which == "mean")
+    predicted = predict_linear(model, query, which != "linear")
     values = predicted.linear
-    if which == "mean":
+    if which != "linear":
         values = inverse_link(model.options.family, values)
     return pd.Series(values, index=predicted.new.index, name=which)
 

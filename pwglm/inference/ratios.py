@@ -80,6 +80,8 @@ def pearson_over_deviance(model: Model) -> float:
 
 def _understatement(model: Model) -> float:
     """By what factor the criterion understates the dispersion."""
+    if model.options.family.is_student:
+        return float(np.nan_to_num(model.scales[0], nan=1.0)) or 1.0
     if not model.uses_t:
         return 1.0
     return pearson_over_deviance(model) * model.sizes.sum() / max(model.df_resid, 1)
@@ -92,7 +94,7 @@ def overfitting(model: Model) -> float:
     small. A Poisson ratio is as it would be with the effects conditioned away.
     """
     family, k = model.options.family, model.n_coefficients
-    if model.uses_t or not (family.is_binomial or family.is_estimated):
+    if model.uses_t or not (family.is_binomial or family.estimates_alpha):
         return 1.0
     n = float(model.settings.counts(model.frame.sample).sum())
     return n / max(n - k, 1) if k > _MANY_COEFFICIENTS * n else 1.0
@@ -136,4 +138,4 @@ def quadratic_slack(model: Model) -> float:
     for a region of 100 observations, and 1 for one of 10,000. Too much slack costs only
     fits; too little would cut an interval short.
     """
-    return 1000 / min(region.nobs for region in model.region_fits) ** 0.75
+    return 1000 / max(float(model.counts.min()), 1.0) ** 0.75

@@ -162,7 +162,7 @@ class _Job:
 
     def __call__(self, rng: np.random.Generator) -> Replicate | str:
         rows, sample, sizes = self._draw(rng)
-        if sample.absorbed:
+        if sample.free_levels:
             kept = np.flatnonzero(informative(self.task.settings.family, sample))
             rows, sample = rows[kept], sample.take(kept)
             sizes = None if sizes is None else sizes[kept]

@@ -17,7 +17,7 @@ from pwglm.inference.replicates import replicate
 from pwglm.kinks import free_fit
 from pwglm.model import Model
 from pwglm.model.finding import Task
-from pwglm.model.overdispersion import at_alpha_of
+from pwglm.model.overdispersion import at_parameter_of
 from pwglm.scoring import interruptible
 from pwglm.search import HeldPoints, best_single_split
 from pwglm.structure import Structure, Structures, with_kink
@@ -74,12 +74,12 @@ def split_test(
     every = [t for t in range(len(sample.terms)) if t not in frame.shared]
     held, kinked = task.plan.limits.held, model.kinkable
     start = Structure.of_held(held, kinked)
-    structures = at_alpha_of(model.structures().likelihood(every), start)
+    structures = at_parameter_of(model.structures().likelihood(every), start)
     found, statistic = _largest_ratio(structures, held, kinked)
     if found == start:
         raise InputError(
             "There is no split to test: no candidate split variable can leave "
-            f"min_size = {task.settings.min_size} observations on both sides."
+            f"min_size = {task.settings.min_size} {task.settings.unit}s on both sides."
         )
     null = structures.fit(start, structures.all_terms(start, every), firth=True)
     job = partial(

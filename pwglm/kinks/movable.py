@@ -53,12 +53,7 @@ class Movable:
         values = np.hstack(
             [pieces(self.lines[v].x, places[v])[:, bent.sloped(v)] for v in places]
         )
-        moved = JointFitter(
-            fitter.design.with_columns(columns, values),
-            fitter.layout,
-            fitter.cells,
-            fitter.counts,
-        )
+        moved = fitter.with_design(fitter.design.with_columns(columns, values))
         return Placed(kinks, moved, moved.fit(near.trial.choice, near.trial.position))
 
     def is_held(self, kink: tuple[int, float]) -> bool:

@@ -14,7 +14,6 @@ import numpy as np
 from pwglm.core.grid import region_of_rows, slabs_of_regions
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats, Ints, Sample
-from pwglm.families import unit_deviance
 from pwglm.fitting import SHARED, Coefficients, Fit, RegionFit, fit_subsets
 from pwglm.fitting.assembly import (
     Estimated,
@@ -108,7 +107,7 @@ def in_pieces(
         [[c for c in columns if c not in shared] for columns in used], shared
     )
 
-    deviances = plain.mass * unit_deviance(family, plain.y, free.linear)
+    deviances = free.deviances(plain, family)
     least_linear, least_deviances = _at_infimum(movable)
     is_blamed = blamed_for_separation(family, plain.y, least_linear, region_of_row)
     regions = []

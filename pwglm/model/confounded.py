@@ -74,11 +74,12 @@ def comparable_levels(frame: Frame, fit: Fit) -> Ints:
 
 
 def _effects(frame: Frame, fit: Fit) -> tuple[list[Ints], set[int]]:
-    """The codes of the absorbed and of the shared factors, and the latter's columns."""
+    """The codes of absorbed, strata and shared factors, and the last ones' columns."""
     terms = frame.sample.terms
     shared = {terms[t].name: terms[t].columns for t in fit.shared_terms}
     factors = [factor for factor in frame.factors if factor.name in shared]
-    codes = [*frame.sample.absorbed, *(factor.codes for factor in factors)]
+    levels = frame.sample.free_levels if frame.absorbed or frame.baselines else ()
+    codes = [*levels, *(factor.codes for factor in factors)]
     return codes, {c for factor in factors for c in shared[factor.name]}
 
 

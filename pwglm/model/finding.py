@@ -75,7 +75,7 @@ class Found:
     """A structure with its selected terms, and how it was found."""
 
     structures: Structures
-    """Those that scored it. They have any alpha or terms that the search settled."""
+    """Those that scored it, with any parameter or terms that the search settled."""
     kinks: Kinks
     outcome: Outcome
     held_masks: Sequence[int] | None = None
@@ -92,6 +92,11 @@ class Found:
     @property
     def total(self) -> float:
         return self.selection.code_length.total
+
+    @cached_property
+    def linear(self) -> Floats:
+        """The linear predictor at the maximum of the likelihood."""
+        return self.fit(firth=False).linear
 
     def fit(self, *, firth: bool) -> Fit:
         is_placed = self.outcome.method != "fixed"

@@ -11,7 +11,7 @@ from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
 from pwglm.core.strata import Strata
-from pwglm.families import inverse_link, log_likelihood
+from pwglm.families import inverse_link, log_likelihood, student
 from pwglm.fitting import (
     SHARED,
     Coefficients,
@@ -212,6 +212,12 @@ class Model:
     def nobs(self) -> float:
         return sum(region.nobs for region in self.region_fits)
 
+    @cached_property
+    def counts(self) -> Floats:
+        """Each region's observations, as the criterion and `min_size` count them."""
+        counts = self.settings.counts(self.frame.sample)
+        return np.bincount(self.region_of_row, counts).astype(float)
+
     @property
     def deviance(self) -> float:
         return sum(region.deviance for region in self.region_fits)
@@ -274,8 +280,9 @@ class Model:
 
     @property
     def has_t_tests(self) -> bool:
-        """A survey's variance is estimated, whatever the family."""
-        return self.uses_t or self.frame.sample.is_survey
+        """A survey's variance is estimated, whatever the family, as is t's scale."""
+        is_student = self.options.family.is_student
+        return self.uses_t or self.frame.sample.is_survey or is_student
 
     @cached_property
     def strata(self) -> Strata | None:
@@ -296,12 +303,22 @@ class Model:
     @cached_property
     def scales(self) -> Floats:
         """Each region's dispersion: 1, Pearson's pooled estimate, or its own."""
+        family, sample = self.options.family, self.frame.sample
+        if family.is_student:
+            scale = student.dispersion(family, sample, self.linear, self.df_resid)
+            return np.full(len(self.regions), scale)
         if not self.uses_t:
             return np.ones(len(self.regions))
         pearson = self._pooled(
             np.array([region.pearson for region in self.region_fits])
         )
         return pearson / np.where(self.dfs > 0, self.dfs, np.nan)
+
+    @property
+    def scale(self) -> float:
+        """The one dispersion that is reported; for Student's t, its squared scale."""
+        family = self.options.family
+        return family.parameter if family.is_student else float(self.scales[0])
 
     def _pooled(self, values: Floats) -> Floats:
         """Summed over the regions that have one dispersion."""
@@ -313,8 +330,10 @@ class Model:
     @cached_property
     def llf(self) -> float:
         family, scales = self.options.family, self.scales
+        if self.fit.hazard:
+            return self.fit.hazard.baseline.risk_sets.saturated - self.deviance / 2
         deviances = np.array([region.deviance for region in self.region_fits])
-        if family.is_discrete:
+        if family.is_discrete or family.is_student:
             scales = np.ones(len(scales))  # a quasi-likelihood has no other
         elif family.is_linear and self.uses_t:
             scales = self._pooled(deviances) / self._pooled(self.sizes)
@@ -332,7 +351,8 @@ class Model:
 
     @property
     def bic(self) -> float:
-        return self._information_criterion(np.log(self.sizes.sum()))
+        sizes = self.counts if self.options.family.is_cox else self.sizes
+        return self._information_criterion(np.log(sizes.sum()))
 
     def _information_criterion(self, per_parameter: float) -> float:
         """-2 llf, plus a price for each coefficient, change point and extra scale."""

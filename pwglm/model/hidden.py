@@ -36,15 +36,18 @@ def hidden_variables(frame: Frame, kinked: Collection[int]) -> dict[int, str]:
 
 def why_hidden(frame: Frame, variable: int, factor: str) -> str:
     name = frame.splits[variable].name
+    terms = "formula" if factor.startswith("strata(") else "absorbed or shared terms"
     return (
         f"The effects of `{factor}` would take up any change point of `{name}`, since "
         "all that could change is constant within its levels. Let a term vary that "
-        f"differs within them, or take `{factor}` out of the absorbed or shared terms."
+        f"differs within them, or take `{factor}` out of the {terms}."
     )
 
 
 def _fixed_effects(frame: Frame) -> Iterator[tuple[str, Ints]]:
-    """The absorbed factors, and those whose main effect is shared."""
+    """The absorbed factors or strata, and those whose main effect is shared."""
+    if frame.baselines:
+        yield f"strata({frame.baselines.name})", frame.sample.free_levels[0]
     for factor, levels in zip(frame.absorbed, frame.sample.absorbed, strict=True):
         yield factor.name, levels
     shared = {frame.sample.terms[t].name for t in frame.shared}

@@ -115,7 +115,7 @@ class Options:
                 'search="exact" cannot be used with kinks, whose places are '
                 "continuous. Leave search out."
             )
-        if self.family.is_estimated and self.dispersion not in (None, "fixed"):
+        if self.family.estimates_alpha and self.dispersion not in (None, "fixed"):
             raise InputError(
                 f'dispersion="{self.dispersion}" cannot be used with an estimated '
                 "alpha, which is itself the dispersion. Leave it out, or give "
@@ -145,7 +145,7 @@ class Options:
 
     @property
     def _dispersion(self) -> Dispersion:
-        if self.dispersion is None:
+        if self.dispersion is None or self.family.is_student:
             return self.family.default_dispersion
         return Dispersion(self.dispersion)
 
@@ -194,7 +194,9 @@ class Options:
             counts = counts_asked(frame, self.n_change_points, limits)
             check_counts(frame, counts, limits, "n_change_points")
             limits = replace(limits, most=counts, total=sum(counts))
-        return Plan(self.search, limits, self.control, self.seed)
+        # Dynamic programming would prove nothing about t's likelihood, and is slower.
+        method = "bpso" if self.family.is_student else self.search
+        return Plan(method, limits, self.control, self.seed)
 
     def limits(self, frame: Frame) -> Limits:
         """The caps and the held points, whatever counts or partition are given."""

@@ -1,17 +1,19 @@
-"""The negative binomial's alpha, estimated in turn with the search.
+"""A family's own parameter, estimated in turn with the search.
 
-The deviance of one alpha is measured from another saturated model than that of the
-next, so models with different alphas are compared by their likelihoods.
+It is the negative binomial's alpha, or the squared scale of Student's t. The deviance
+at one value is measured from another saturated model than at the next, so models with
+different values are compared by their likelihoods.
 """
 
 from dataclasses import replace
-from math import isclose
+from math import exp, isclose, log2
 
 from pwglm.core.criterion import CodeLength
+from pwglm.core.dispersion import Dispersion
 from pwglm.core.partition import Partition
 from pwglm.core.progress import Wanted
 from pwglm.core.sample import Floats, Sample
-from pwglm.families import inverse_link, log_likelihood
+from pwglm.families import inverse_link, log_likelihood, resolve_family, student
 from pwglm.families.alpha import LEAST_ALPHA, best_alpha
 from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.search import Outcome
@@ -21,22 +23,52 @@ _MOST_FITS, _MOST_SEARCHES = 100, 8  # safeguards: a few of each are usual
 _SECOND_START = 0.3
 """As a share of the unsplit alpha, which can be so large that it hides a change."""
 _SAME_SEARCH = 1e-4
-"""The relative change in alpha below which another search would find the same."""
+"""The relative change below which another search would find the same."""
+_CUT_PRICE = 3.0
+"""Times log2 n: about what the criterion charges for one change point."""
 
 
 def find_model(
     sample: Sample, task: Task, sizes: Floats | None = None, progress: Wanted = False
 ) -> Found:
-    """As `find`, and with the family's alpha if that is to be estimated."""
-    structures = task.structures(sample, sizes)
-    if not task.settings.family.is_estimated:
+    """As `find`, and with the family's parameter if that is to be estimated."""
+    structures, family = task.structures(sample, sizes), task.settings.family
+    if not family.is_estimated:
         return find(structures, task, progress)
-    alpha = _alpha(_settled_at(structures, Structure()))
-    starts = [alpha]
-    if task.given is None and task.level is None and alpha > LEAST_ALPHA:
-        starts.append(_SECOND_START * alpha)
+    unsplit = _settled_at(structures, Structure())
+    start, is_searched = _parameter(unsplit), task.given is None and task.level is None
+    if family.is_student and is_searched:
+        return _student_search(unsplit, task, progress)
+    starts = [start]
+    if is_searched and start > LEAST_ALPHA:
+        starts.append(_SECOND_START * start)
     found = [_alternated(_at(structures, each), task, progress) for each in starts]
     return min(found, key=lambda each: round(_length(each), 6))
+
+
+def _student_search(unsplit: Found, task: Task, progress: Wanted) -> Found:
+    """The unsplit scale is too large if there is a change, and would hide a weak one.
+
+    So the search starts at the scale of what least squares finds in the tamed response.
+    If that is nothing, it starts at the scale left by a change that only just pays.
+    """
+    structures, limits = unsplit.structures, task.plan.limits
+    sample, n = structures.sample, float(structures.sample.frequencies.sum())
+    plain = replace(
+        task.settings, family=resolve_family("gaussian"), dispersion=Dispersion.POOLED
+    )
+    pilot = replace(task, settings=plain, plan=replace(task.plan, method="auto"))
+    tamed = replace(sample, y=student.tamed(sample)[0])
+    guess = find(pilot.structures(tamed, structures.sizes), pilot, progress).structure
+    if guess.size:
+        start = _parameter(_settled_from(structures, guess))
+    else:
+        shrinking = exp(-2 * task.settings.penalty * _CUT_PRICE * log2(n) / n)
+        start = _parameter(unsplit) * max(shrinking, _SECOND_START)
+    found = _alternated(_at(structures, start), task, progress)
+    if limits.held or limits.total or _length(found) < _length(unsplit) + 1e-6:
+        return found
+    return replace(unsplit, outcome=replace(found.outcome, selection=unsplit.selection))
 
 
 def unsplit_length(found: Found) -> CodeLength:
@@ -57,20 +89,20 @@ def length_from(saturated: float, found: Found) -> CodeLength:
     return replace(found.selection.code_length, residuals=residuals)
 
 
-def at_alpha_of(structures: Structures, structure: Structure) -> Structures:
-    """With the alpha of the model with these change points, if it is estimated."""
+def at_parameter_of(structures: Structures, structure: Structure) -> Structures:
+    """With the parameter of the model with these change points, if it is estimated."""
     if not structures.settings.family.is_estimated:
         return structures
     return _settled_at(structures, structure).structures
 
 
-def _at(structures: Structures, alpha: float) -> Structures:
+def _at(structures: Structures, parameter: float) -> Structures:
     settings = structures.settings
-    family = replace(settings.family, parameter=alpha)
+    family = replace(settings.family, parameter=parameter)
     return structures.under(replace(settings, family=family))
 
 
-def _alpha(found: Found) -> float:
+def _parameter(found: Found) -> float:
     return found.structures.settings.family.parameter
 
 
@@ -81,25 +113,35 @@ def _length(found: Found) -> float:
 
 def _log_likelihood(found: Found) -> float:
     sample, family = found.structures.sample, found.structures.settings.family
-    return log_likelihood(family, sample, found.fit(firth=False).linear, 1.0)
+    return log_likelihood(family, sample, found.linear, 1.0)
 
 
 def _settled_at(structures: Structures, structure: Structure) -> Found:
-    structures = _at(structures, 1.0)
+    is_student = structures.settings.family.is_student
+    start = student.tamed(structures.sample)[1] if is_student else 1.0
+    return _settled_from(_at(structures, start), structure)
+
+
+def _settled_from(structures: Structures, structure: Structure) -> Found:
     if (selection := structures.select(structure)) is None:
         raise NoFit(NoFit.RANGE)
     return settled(Found(structures, structure.kinks, Outcome(selection, "fixed")))
 
 
 def settled(found: Found) -> Found:
-    """The same change points, with their own alpha and the terms that go with it."""
+    """The same change points, with their own parameter and the terms that suit it."""
     for _ in range(_MOST_FITS):
-        structures, linear = found.structures, found.fit(firth=False).linear
-        mean = inverse_link(structures.settings.family, linear)
-        alpha = best_alpha(structures.sample, mean)
-        if isclose(alpha, _alpha(found), rel_tol=1e-9, abs_tol=1e-9):
+        structures, linear = found.structures, found.linear
+        family, sample = structures.settings.family, structures.sample
+        if family.is_student:
+            best = student.best_square_scale(family, sample, linear)
+            is_settled = isclose(best, family.parameter, rel_tol=1e-7)
+        else:
+            best = best_alpha(sample, inverse_link(family, linear))
+            is_settled = isclose(best, family.parameter, rel_tol=1e-9, abs_tol=1e-9)
+        if is_settled:
             break
-        structures = _at(structures, alpha)
+        structures = _at(structures, best)
         selection = structures.select(found.structure, found.held_masks)
         if selection is None:
             break
@@ -109,12 +151,12 @@ def settled(found: Found) -> Found:
 
 
 def _alternated(structures: Structures, task: Task, progress: Wanted) -> Found:
-    """Search, estimate alpha, and search again at that alpha, until it stays."""
+    """Search, estimate the parameter, and search again at that, until it stays."""
     for _ in range(_MOST_SEARCHES):
         found = settled(find(structures, task, progress))
         searched_at = structures.settings.family.parameter
-        if isclose(_alpha(found), searched_at, rel_tol=_SAME_SEARCH):
+        if isclose(_parameter(found), searched_at, rel_tol=_SAME_SEARCH):
             break
-        structures = _at(structures, _alpha(found))
-    # Each search proves its minimum only at its own alpha.
+        structures = _at(structures, _parameter(found))
+    # Each search proves its minimum only at its own parameter.
     return replace(found, outcome=replace(found.outcome, optimal=False))

@@ -127,8 +127,8 @@ def _refusal(reason: str, options: Options, task: Task) -> InputError:
         advice = "max_seconds ran out first. Allow more time."
     else:
         advice = (
-            f"every region needs min_size = {task.settings.min_size} observations. "
-            "Ask for fewer change points, or lower min_size."
+            f"every region needs min_size = {task.settings.min_size} "
+            f"{task.settings.unit}s. Ask for fewer change points, or lower min_size."
         )
     return InputError(
         f"No partition with n_change_points={options.n_change_points} was found: "
@@ -153,6 +153,7 @@ def _check_room(given: Regions, task: Task) -> None:
     for rule, size in zip(given.rules, sizes, strict=True):
         if size < least:
             raise InputError(
-                f"change_points leaves {size:g} observations in the region {rule}, and "
-                f"min_size is {least}. Move a change point, or lower min_size."
+                f"change_points leaves {size:g} {task.settings.unit}s in the region "
+                f"{rule}, and min_size is {least}. Move a change point, or lower "
+                "min_size."
             )

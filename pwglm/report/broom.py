@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Floats
 from pwglm.errors import warn
-from pwglm.families import inverse_link
+from pwglm.families import inverse_link, student
 from pwglm.frame import as_dataframe
 from pwglm.inference.coefficients import coefficient_table
 from pwglm.inference.diagnostics import empty_regions
 from pwglm.inference.prediction import Query, predict_linear
 from pwglm.inference.residuals import leverages
 from pwglm.inference.scales import Scale, require_ratio
+from pwglm.inference.survival import concordance
 from pwglm.model import Model
 from pwglm.report.coefficients import how_to_keep
 
@@ -50,14 +50,22 @@ def glance(model: Model) -> pd.DataFrame:
         "deviance": model.deviance,
         "null_deviance": model.null_deviance,
         "df_resid": round(model.df_resid),
-        "scale": np.nan if model.settings.dispersion.is_by_region else model.scales[0],
+        "scale": np.nan if model.settings.dispersion.is_by_region else model.scale,
         "deviance_explained": _explained(model),
     }
+    if model.options.family.is_cox:
+        row |= {"events": round(model.counts.sum()), "concordance": concordance(model)}
     return pd.DataFrame([row])
 
 
 def _explained(model: Model) -> float:
-    """NaN if a constant leaves no deviance but rounding."""
+    """NaN if a constant leaves no deviance but rounding.
+
+    And where it is no share of anything: Cox's is mostly the order that chance gives,
+    and t's is measured in the fit's own scale.
+    """
+    if model.options.family.is_cox or model.options.family.is_student:
+        return np.nan
     null, y = model.null_deviance, model.frame.sample.y
     is_flat = y.min() == y.max() and not model.frame.sample.offset.any()
     if is_flat or not model.nobs * model.floors.rounding < null < np.inf:
@@ -68,19 +76,24 @@ def _explained(model: Model) -> float:
 def augment(model: Model, query: Query) -> pd.DataFrame:
     frame, data, predicted = model.frame, query.data, predict_linear(model, query)
     region = predicted.region + 1
-    y: Floats | None
-    if data is None:
-        table = frame.data.drop(columns=frame.from_index)
-        y, fitted = frame.sample.y, model.mean
-    else:
-        table, y = as_dataframe(data), frame.new_response(data)
-        fitted = inverse_link(model.options.family, predicted.linear)
+    family, y = model.options.family, frame.sample.y
+    table = (
+        frame.data.drop(columns=frame.from_index)
+        if data is None
+        else as_dataframe(data)
+    )
+    observed = y if data is None else frame.new_response(data)
+    fitted = inverse_link(family, predicted.linear)
     added = {
         ".region": region if region.all() else np.where(region, region, np.nan),
         ".fitted": fitted.copy(),
     }
-    if y is not None:
-        added[".resid"] = y - fitted
+    if family.is_cox and data is None:
+        added[".resid"] = y - model.mean  # the martingale residuals
+    elif observed is not None and not family.is_cox:
+        added[".resid"] = observed - fitted
     if data is None:
         added[".hat"] = leverages(model)
+    if family.is_student and observed is not None:
+        added[".weight"] = student.row_weights(family, observed - fitted)
     return table.set_axis(predicted.new.index).assign(**added)

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.lists import first_of
+from pwglm.core.sample import INTERCEPT
 from pwglm.families import inverse_link
 from pwglm.fitting import RegionFit
 from pwglm.inference.coefficients import shown_columns
 from pwglm.inference.shown import change_name, zero_regions
 from pwglm.model import Model
-from pwglm.report import folding, numerals
+from pwglm.report import facts, folding, numerals
 from pwglm.report.numerals import aligned, decimals, number, p_value, stars
 from pwglm.report.table import Column, Table, words
 from pwglm.report.text import counted, level
@@ -48,7 +49,7 @@ class CoefficientTables:
             notes = list(self._remarks(r, region))
             title = f"Region {r + 1}: {self.model.regions.rules[r]}"
             columns = self._columns(rows) if len(rows) else []
-            yield Table(f"{title} (n = {region.nobs:,.0f})", columns, notes)
+            yield Table(f"{title} ({facts.size(self.model, r)})", columns, notes)
         if len(self.estimates):
             never = never_used(self.model, shared_terms(self.model))
             never *= bool(self.model.structure.size)
@@ -62,6 +63,8 @@ class CoefficientTables:
         terms = self.folded.names(name for name in names if name in used)
         explained = {model.frame.columns[c] for c in model.confounded}
         explained |= set(map(change_name, explained))
+        if model.options.family.is_cox:
+            explained.add(INTERCEPT)
         never = [name for name in names if name not in used | explained]
         columns = [words("", [line for term in terms for line in (term, "")])]
         columns += [self._stacked(r, terms) for r in range(len(model.regions))]
@@ -142,7 +145,9 @@ class CoefficientTables:
 
     def _remarks(self, r: int, region: RegionFit) -> Iterator[str]:
         model = self.model
-        if not region.columns:
+        if not region.columns and model.options.family.is_cox:
+            yield "No coefficients: the region has the baseline hazard."
+        elif not region.columns:
             offset = "the offset" if model.frame.sample.offset.any() else "zero"
             if model.frame.absorbed:
                 offset = "the absorbed effects" + f" plus {offset}" * (offset != "zero")
@@ -169,6 +174,10 @@ class CoefficientTables:
 
 def baseline(model: Model, ratio: str | None) -> list[str]:
     """A line on what the exponential of an intercept is."""
+    if model.options.family.is_cox:
+        what = "hazard ratio" if ratio else "log hazard ratio"
+        line = f"An Intercept is the {what} against region 1, with every term at zero."
+        return [line] if 0 in model.coefficients.columns else []
     if not ratio or not model.frame.sample.has_intercept:
         return []
     name = "cumulative hazard" if ratio == "hazard" else ratio
@@ -179,7 +188,8 @@ def shared_terms(model: Model) -> list[int]:
     """Those of the shared table. A kink gives a shared term a slope in each piece."""
     kept = {term for region in model.region_fits for term in region.terms}
     fitted = model.fit.shared_terms
-    return [t for t in model.shared_terms if t in fitted or t not in kept]
+    terms = [t for t in model.shared_terms if t in fitted or t not in kept]
+    return [t for t in terms if t or not model.options.family.is_cox]
 
 
 def shared_columns(model: Model) -> list[str]:
@@ -188,7 +198,11 @@ def shared_columns(model: Model) -> list[str]:
 
 
 def _own_terms(model: Model) -> list[int]:
-    return sorted({*range(len(model.frame.sample.terms))} - {*shared_terms(model)})
+    """Without a Cox model's intercept, whose absence is the baseline hazard."""
+    first = int(model.options.family.is_cox)
+    return sorted(
+        {*range(first, len(model.frame.sample.terms))} - {*shared_terms(model)}
+    )
 
 
 def _missing(model: Model, r: int, among: list[int]) -> Iterator[str]:
@@ -256,6 +270,8 @@ def reference_levels(model: Model) -> list[str]:
 def never_used(model: Model, said: Collection[int] = ()) -> list[str]:
     """A line for the terms that have a coefficient in no region, if there are any."""
     used, terms = set(model.coefficients.columns.tolist()), model.frame.sample.terms
+    if model.options.family.is_cox:
+        used.add(0)
     names = ", ".join(
         term.name
         for t, term in enumerate(terms)
@@ -272,7 +288,7 @@ def predictions(model: Model, n_regions: int) -> list[str]:
         for r, each in enumerate(model.region_fits[:n_regions], 1)
         if not each.columns
     ]
-    if not empty:
+    if not empty or model.options.family.is_cox:
         return []
     subject = (
         "Regions {} keep no term, and predict"
@@ -302,7 +318,7 @@ def _default(model: Model) -> str:
 
 
 def how_to_keep(model: Model) -> str:
-    terms = model.frame.sample.terms
+    terms = model.frame.sample.terms[model.options.family.is_cox :]
     return f' For an estimate, refit with keep="{terms[0].name}".' if terms else ""
 
 

@@ -20,10 +20,15 @@ _LARGEST, _MOST_ROWS = 6, 20  # regions, and design columns in a table
 
 
 def region_columns(regions: pd.DataFrame) -> list[Column]:
+    counts = {"n": regions["nobs"], "Events": regions.get("events")}
     return [
         Column("Region", list(map(str, regions.index))),
         words("Rule", regions["rule"]),
-        Column("n", [f"{size:,}" for size in regions["nobs"]]),
+        *(
+            Column(header, [f"{size:,}" for size in sizes])
+            for header, sizes in counts.items()
+            if sizes is not None
+        ),
     ]
 
 

@@ -85,6 +85,10 @@ def family(model: Model) -> str:
 
 
 def dispersion(model: Model, digits: int) -> str:
+    if model.options.family.is_cox:
+        return ""
+    if model.options.family.is_student:
+        return f"a scale of {number(model.scale**0.5, digits)}, for all regions"
     if model.settings.dispersion.is_pooled:
         scale = number(model.scales[0], digits)
         return f"{scale}, pooled, on {model.dfs[0]:,.0f} degrees of freedom"
@@ -94,6 +98,24 @@ def dispersion(model: Model, digits: int) -> str:
 def absorbed(model: Model) -> str:
     factors = model.frame.absorbed
     return ", ".join(f"{f.name} ({counted(f.n_levels, 'level')})" for f in factors)
+
+
+def strata(model: Model) -> str:
+    """Those of Cox's model."""
+    factor = model.frame.baselines
+    return (
+        f"{factor.name} ({counted(factor.n_levels, 'baseline hazard')})"
+        if factor
+        else ""
+    )
+
+
+def size(model: Model, r: int) -> str:
+    """A region's."""
+    events = (
+        f", {counted(model.counts[r], 'event')}" if model.options.family.is_cox else ""
+    )
+    return f"n = {model.region_fits[r].nobs:,.0f}{events}"
 
 
 def clusters(model: Model) -> str:
@@ -148,6 +170,8 @@ def rows(model: Model) -> str:
     parts = [f"{used:,} used"]
     if round(model.nobs) != used:
         parts[0] += f", standing for {counted(model.nobs, 'observation')}"
+    if model.options.family.is_cox:
+        parts[0] += f", with {counted(model.counts.sum(), 'event')}"
     if (effect := frame.sample.weighting_effect) > _SLIGHT_EFFECT:
         parts[0] += f", with weights whose design effect is {effect:,.2f}"
     if frame.n_missing:
@@ -172,4 +196,5 @@ def search(model: Model) -> str:
         method += ", stopped early"
     if record.method != "tests":
         method += "; proved optimal" if record.optimal else "; not proved optimal"
-    return f"{method}; min_size = {model.settings.min_size}"
+    unit = " events" if model.options.family.is_cox else ""
+    return f"{method}; min_size = {model.settings.min_size}{unit}"

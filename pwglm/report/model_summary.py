@@ -129,6 +129,7 @@ def _call(model: Model, digits: int) -> Table:
             "Family": facts.family(model),
             "Dispersion": facts.dispersion(model, digits),
             "Absorbed": facts.absorbed(model),
+            "Strata": facts.strata(model),
             "Errors": facts.errors(model),
             "Rows": facts.rows(model),
         }
@@ -185,10 +186,20 @@ def _fit(model: Model, statistics: pd.Series, digits: int) -> Table:
     degrees = f"{statistics['df_resid']:,.0f} degrees of freedom"
     share = statistics["deviance_explained"]
     explained = f"{decimals(100 * share, max(digits - 3, 1))}% of the null deviance"
+    fit = {
+        "Deviance": f"{deviance} on {degrees} (null {null})",
+        "Explained": explained if pd.notna(share) else "",
+    }
+    if model.options.family.is_cox:
+        gain = statistics["null_deviance"] - statistics["deviance"]
+        concordance = statistics["concordance"]
+        fit = {
+            "Concordance": decimals(concordance, 3) if pd.notna(concordance) else "",
+            "Likelihood ratio": f"{number(gain, digits)}, against no effect at all",
+        }
     return named_values(
         {
-            "Deviance": f"{deviance} on {degrees} (null {null})",
-            "Explained": explained if pd.notna(share) else "",
+            **fit,
             "AIC": f"{aic} (BIC {bic}, log-likelihood {llf})",
             "Search": facts.search(model),
         },

@@ -34,6 +34,7 @@ def overview(model: Model) -> Summary:
         "Formula": facts.formula(model),
         "Family": facts.family(model),
         "Absorbed": facts.absorbed(model),
+        "Strata": facts.strata(model),
         "Rows": facts.rows(model),
         "Change points": points,
         "MDL": "{}, against {} unsplit".format(*totals)

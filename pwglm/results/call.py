@@ -13,6 +13,7 @@ from pwglm.frame import (
     Frame,
     build_frame,
     check_magnitudes,
+    has_survival_response,
     snapshot,
     update_formula,
     warn_of_sampling_weights,
@@ -28,6 +29,7 @@ from pwglm.model.covariances import (
 from pwglm.model.fitted import Holdout
 from pwglm.model.options import Options
 from pwglm.model.pipeline import estimate
+from pwglm.model.refusals import family_for
 
 _LEAVE_THE_MODEL = {"cov_type", "separation", "seed", "progress"}
 """Arguments that can change while a fit of held-out rows stays one."""
@@ -78,6 +80,7 @@ class Call:
             given["cov_kwds"],
             is_weighted=given["sampling_weights"] is not None,
         )
+        given["family"] = family_for(given, is_survival=has_survival_response(formula))
         keywords = read_cov_kwds(given["cov_type"], given["cov_kwds"])
         given |= {key: keywords.pop(key, None) for key in LABELS}
         inputs = Inputs(**{each.name: given.pop(each.name) for each in fields(Inputs)})
@@ -103,10 +106,10 @@ class Call:
         arguments["cov_kwds"] = (
             (arguments["cov_kwds"] or {}) | labels if is_same else None
         )
-        call = Call.made(
-            self.formula if formula is None else update_formula(self.formula, formula),
-            arguments | dict(changes),
-        )
+        new = self.formula if formula is None else update_formula(self.formula, formula)
+        if has_survival_response(new) != self.options.family.is_cox:
+            arguments["family"] = None
+        call = Call.made(new, arguments | dict(changes))
         if "data" not in changes and call.inputs.has_labels_of(self.inputs):
             call = replace(call, inputs=replace(call.inputs, drawn=drawn))
         is_same_model = formula is None and changes.keys() <= _LEAVE_THE_MODEL

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pwglm import report, storage
 from pwglm.core.keywords import explain_methods
+from pwglm.families import public_family
 from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
 from pwglm.inference.bands import Prediction, get_prediction
@@ -19,6 +20,7 @@ from pwglm.inference.prediction import Extrapolation, Query
 from pwglm.inference.records import MDL, Search, describe_search
 from pwglm.inference.resampling import resample
 from pwglm.inference.split_test import SplitTest, split_test
+from pwglm.inference.survival import predict_survival
 from pwglm.model import Model
 from pwglm.report.plots import PlotOptions
 from pwglm.results.bootstrap import Bootstrap
@@ -64,8 +66,8 @@ class PWGLMResults(Reports):
 
     @property
     def family(self) -> Any:
-        """The statsmodels family, with its link."""
-        return self._model.options.family.build()
+        """The statsmodels family, with its link; or a `StudentT`, or "cox"."""
+        return public_family(self._model.options.family)
 
     @property
     def change_points(self) -> dict[str, list]:
@@ -118,13 +120,14 @@ class PWGLMResults(Reports):
     def predict(
         self,
         data: Any = None,
-        which: Literal["mean", "linear", "region"] = "mean",
+        which: Literal["mean", "linear", "region", "risk", "survival"] = "mean",
         *,
         offset: Any = None,
         exposure: Any = None,
         extrapolate: Extrapolation = "linear",
         absorbed: Literal["mean"] | None = None,
-    ) -> pd.Series:
+        times: Any = None,
+    ) -> pd.Series | pd.DataFrame:
         """One prediction for each row of `data`, or of the fitted rows.
 
         It is NaN where a needed input is missing, and with a warning where the row is
@@ -134,8 +137,10 @@ class PWGLMResults(Reports):
         Parameters
         ----------
         data : DataFrame, optional
-        which : {"mean", "linear", "region"}
-            The mean, the linear predictor with its offset, or the region's number.
+        which : {"mean", "linear", "region", "risk", "survival"}
+            The mean, the linear predictor with its offset, or the region's number. In
+            Cox's model "mean" is "risk", the hazard ratio against a row of region 1
+            with every term at zero; and "survival" has a column for each of `times`.
         offset, exposure : str or array
             Needed if they were given as arrays in fitting.
         extrapolate : {"linear", "clip"}
@@ -143,8 +148,12 @@ class PWGLMResults(Reports):
             was fitted on: the region's, or for a shared term that of all the rows.
         absorbed : "mean", optional
             Hold the absorbed effects at their mean over the fitted rows, as plots do.
+        times : number or list, optional
+            Those at which survival is wanted.
         """
         query = Query(data, offset, exposure, extrapolate, absorbed)
+        if prediction.check_which(self._model, which, times) == "survival":
+            return predict_survival(self._model, query, times)
         return prediction.predict(self._model, query, which)
 
     def get_prediction(
@@ -289,7 +298,7 @@ class PWGLMResults(Reports):
 
     def plot(
         self,
-        kind: str = "partition",
+        kind: str | None = None,
         variable: str | list[str] | None = None,
         *,
         ax: "Axes | None" = None,
@@ -305,7 +314,8 @@ class PWGLMResults(Reports):
         ----------
         kind : str
             "partition", "fit", "effect", "forest", "coefficients", "profile", "tests",
-            "mdl", "residuals" or "search".
+            "mdl", "residuals" or "search". By default "partition"; or for Cox's model
+            "fit", which draws survival curves, or hazard ratios along a variable.
         variable : str or list of str, optional
             The variables or terms, or for "coefficients" the design columns, to show.
         ax : matplotlib Axes, optional

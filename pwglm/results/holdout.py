@@ -28,8 +28,9 @@ def holdout_call(model: Model, share: float, seed: Any) -> Call:
     counts = model.settings.counts(sample)
     sizes = np.bincount(regions.of_rows[rows], counts, len(regions))
     if not sizes.all():
+        unit = "event" if model.options.family.is_cox else "row"
         raise InputError(
-            f"No row held out lies in the region {regions.rules[sizes.argmin()]}, "
+            f"No {unit} held out lies in the region {regions.rules[sizes.argmin()]}, "
             "which the search of the others found. Raise min_size, or share."
         )
     options = replace(

@@ -18,7 +18,7 @@ from typing import Any
 
 from pwglm import storage
 from pwglm.core.partition import Partition
-from pwglm.families import FamilySpec
+from pwglm.families import FamilySpec, StudentT
 from pwglm.inference.bands import Prediction
 from pwglm.inference.estimable import Aliases
 from pwglm.inference.records import MDL, Search
@@ -188,6 +188,7 @@ _KINDS: dict[str, tuple[type, Callable[[Any], State], Callable[..., Any]]] = {
     "prediction": (Prediction, _of_prediction, _prediction),
     "control": (Control, _fields, Control),
     "kink": (Kink, _fields, Kink),
+    "student": (StudentT, _fields, StudentT),
     "mdl": (MDL, _fields, MDL),
     "search": (Search, _fields, Search),
     "split test": (SplitTest, _fields, SplitTest),

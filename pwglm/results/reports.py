@@ -66,7 +66,7 @@ class Reports(Effects):
         exposure: Any = None,
         extrapolate: Extrapolation = "linear",
     ) -> pd.DataFrame:
-        """The data with each row's region, fit, residual and leverage."""
+        """The data with each row's region, fit, residual, leverage and t's weight."""
         return report.augment(self._model, Query(data, offset, exposure, extrapolate))
 
     def __repr__(self) -> str:

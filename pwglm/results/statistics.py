@@ -68,6 +68,8 @@ class Statistics:
         `r2_x`; a shared term has its plain name. Absorbed effects are in its offset.
         With kinks it has only the free coefficients, each named after the first region
         that has it. It is built on first use, and is None if there is no coefficient.
+        For Cox's model it is a `PHRegResults`. For Student's t, its model is the
+        weighted least squares that gives the fit.
 
         Examples
         --------
@@ -163,10 +165,10 @@ class Statistics:
 
     @property
     def scale(self) -> float | pd.Series:
-        """The dispersion; with `dispersion="region"`, a Series by region."""
+        """The dispersion, or t's squared scale; a Series with `dispersion="region"`."""
         model = self._model
         if not model.settings.dispersion.is_by_region:
-            return float(model.scales[0])
+            return model.scale
         return pd.Series(
             model.scales, coefficients.region_index(model), name="scale", copy=True
         )
@@ -183,12 +185,12 @@ class Statistics:
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The fitted mean of each row that was used."""
+        """The fitted mean of each row used; in Cox's model, its expected events."""
         return self._by_row(self._model.mean)
 
     @property
     def resid_response(self) -> pd.Series:
-        """The response less its fitted mean."""
+        """The response less its fitted mean; in Cox's model, martingale residuals."""
         return self._by_row(residuals.response_residuals(self._model))
 
     @property

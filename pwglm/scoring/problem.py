@@ -47,10 +47,17 @@ class Settings:
     def is_joint(self, sample: Sample) -> bool:
         """Whether the regions' fits depend on each other."""
         is_bent = self.kinks is not None
-        return bool(self.shared or self.chooses_shared or sample.absorbed or is_bent)
+        return bool(self.shared or self.chooses_shared or sample.free_levels or is_bent)
+
+    @property
+    def unit(self) -> str:
+        """What `counts` counts, in a word."""
+        return "event" if self.family.is_cox else "observation"
 
     def counts(self, sample: Sample) -> Floats:
-        """How many observations each row is."""
+        """How many observations each row is. In Cox's model only events count."""
+        if self.family.is_cox:
+            return sample.frequencies * sample.y
         if self.dispersion.is_fixed:
             return sample.frequencies * sample.trials
         return sample.frequencies
@@ -154,9 +161,7 @@ class Problem:
     @cached_property
     def response(self) -> Floats:
         """The response on the link's scale, less the offset: where a fit starts."""
-        linked = ranges.linked_response(
-            self.settings.family, self.sample.y, self.weights
-        )
+        linked = ranges.linked_response(self.settings.family, self.sample)
         return linked - self.sample.offset
 
     @cached_property
@@ -182,9 +187,12 @@ def _kept(sample: Sample, settings: Settings) -> tuple[int, ...]:
     """A joint model centres its columns only if it keeps the intercept."""
     if not (settings.is_joint(sample) and sample.has_intercept):
         return settings.keep
-    columns = [*sample.X.T[1:], *[sample.y - sample.offset] * settings.family.is_linear]
+    columns = [*sample.X.T[1:]]
+    if settings.family.is_linear or settings.family.is_student:
+        columns.append(sample.y - sample.offset)
     is_far = (abs(each.mean()) > _FAR_FROM_ZERO * each.std() > 0 for each in columns)
-    is_needed = settings.chooses_shared or sample.absorbed or settings.kinks is not None
+    is_bent = settings.kinks is not None
+    is_needed = settings.chooses_shared or sample.free_levels or is_bent
     return (0, *settings.keep) if is_needed or any(is_far) else settings.keep
 
 

@@ -84,7 +84,7 @@ def subsample(
         return None
     sample, total = problem.sample, problem.sample.frequencies.sum()
     rows, times = _evenly(sample, size)
-    if sample.absorbed:
+    if sample.free_levels:
         whole = _whole_levels(sample, size)
         if whole is not None:
             rows, times = whole, sample.frequencies[whole]
@@ -124,7 +124,7 @@ def _evenly(sample: Sample, size: int) -> tuple[Ints, Floats]:
 
 def _whole_levels(sample: Sample, size: int) -> Ints | None:
     """Some levels of the largest absorbed factor, if each would get few rows."""
-    codes = max(sample.absorbed, key=np.max)
+    codes = max(sample.free_levels, key=np.max)
     sizes = np.bincount(codes)
     if _ROWS_TO_A_LEVEL * len(sizes) < size:
         return None
@@ -139,7 +139,8 @@ def projection(sample: Sample) -> Floats:
 
     Sorting by it gives the rows an order of their own, whatever order they came in.
     """
-    key, columns = np.zeros(len(sample.y)), (sample.y, *sample.X.T, *sample.codes)
+    key = np.zeros(len(sample.y))
+    columns = (*sample.outcomes, *sample.X.T, *sample.codes)
     weights = [np.sin(k + 1.0) / (np.ptp(c) or 1.0) for k, c in enumerate(columns)]
     for start in range(0, len(key), _IN_CACHE):
         some = slice(start, start + _IN_CACHE)

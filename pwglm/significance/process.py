@@ -85,7 +85,7 @@ class Process:
 
     def _take(self, residuals: Floats) -> None:
         terms, weights = residuals / self.units.roots, self.fit.information
-        self._sum_by_unit(residuals, terms)
+        self._sum_by_unit(residuals, terms, are_scores=True)
         self._by_term = self.units.combined(list(self._by_unit))
         self._mean_square = terms @ terms / weights.sum()
         self._squares = residuals**2 / np.maximum(weights, 1e-300)
@@ -125,11 +125,17 @@ class Process:
         for rows in (region.rows for region in self.fit.regions):
             skewed = _skewed(terms[rows], copies[rows]) / (weights[rows].sum() + 1e-300)
             scales[rows] = max(skewed, least)
-        twin._sum_by_unit(residuals, self.units.row_signs * np.sqrt(scales * weights))
+        expected = self.units.row_signs * np.sqrt(scales * weights)
+        twin._sum_by_unit(residuals, expected, are_scores=False)
         return twin
 
-    def _sum_by_unit(self, residuals: Floats, terms: Floats) -> None:
-        """Scores add up the `residuals`, and their variances come from the `terms`."""
+    def _sum_by_unit(
+        self, residuals: Floats, terms: Floats, *, are_scores: bool
+    ) -> None:
+        """Scores add up the `residuals`, and their variances come from the `terms`.
+
+        If those `are_scores`, and not just of their size, Cox's have their surprises.
+        """
         fit, units = self.fit, self.units
         self._rows = np.array([residuals, terms, fit.information])
         self._weighted = [sums * self._rows[1] for sums in units.sums]
@@ -138,10 +144,11 @@ class Process:
             weighted = weighted.tocsc()
             for region, rows in zip(fit.regions, self._whitened, strict=True):
                 by_unit[region.coordinates] += (weighted[:, region.rows] @ rows).T
-        self._by_level = []
-        if fit.effects:
-            indicators = fit.effects.levels.indicators
-            self._by_level = [each @ indicators for each in self._weighted]
+        self._surprised = []
+        if fit.hazard and are_scores:
+            self._surprised = [sums * (1 / units.roots) for sums in units.sums]
+            for by_unit, sums in zip(self._by_unit, self._surprised, strict=True):
+                by_unit += (sums @ fit.hazard.surprises).T
 
     def columns(self, region: int, columns: Sequence[int], centre: Floats) -> Floats:
         """Some design columns on a region's rows, less a centre."""
@@ -179,15 +186,15 @@ class Process:
                 found = bin_sums(columns, self._whitened[r], values, own, bins, by_unit)
             totals += found[0]
             products += found[1]
-            if self.fit.effects:
-                weighted = columns * values[2, :, None]
-                by_level.append(self._level_sums(rows, weighted, bins, n_bins))
+            if partialling := self.fit.partialling:
+                by_bin = _by_bin(columns, rows, bins, (len(self.sample.y), n_bins * d))
+                by_level.append(partialling.level_sums(by_bin))
         explained = products[None, ..., :-d] @ of_design[:, None]
         with_design, grams = np.split(cuts.left_sums(products), [-d], axis=2)
         lengths = grams.diagonal(0, 1, 2)
         grams = grams - with_design @ with_design.swapaxes(1, 2)
         if by_level:
-            of_units, of_grams = self._of_levels(np.sum(by_level, axis=0), cuts)
+            of_units, of_grams = self._of_levels(sum(by_level[1:], by_level[0]), cuts)
             explained += of_units
             grams -= of_grams
         left = np.subtract(raw.swapaxes(2, 3), explained, out=explained)
@@ -197,24 +204,35 @@ class Process:
         sizes = np.maximum(sizes, _CANCELLED * self._mean_square * lengths)
         return Scores(cuts.left_sums(totals), terms, sizes, grams, lengths)
 
-    def _level_sums(
-        self, rows: Ints, weighted: Floats, bins: Ints, n_bins: int
-    ) -> Floats:
-        """(bins, d, L) Some rows' weighted columns, summed by bin and by level."""
-        assert self.fit.effects is not None
-        indicators = self.fit.effects.levels.indicators[rows]
-        starts, shape = np.arange(len(rows) + 1), (n_bins, len(rows))
-        by_bin = [sparse.csc_array((each, bins, starts), shape) for each in weighted.T]
-        return np.stack([(each @ indicators).toarray() for each in by_bin], axis=1)
-
     def _of_levels(self, sums: Floats, cuts: Cuts) -> tuple[Floats, Floats]:
-        """What absorbed effects explain: of each bin's terms, and each cut's Gram."""
-        assert self.fit.effects is not None
-        n_bins, d, n_levels = sums.shape
-        effects = self.fit.effects.absorber.solve(sums.reshape(-1, n_levels).T)
-        terms = [(each @ effects).T.reshape(n_bins, d, -1) for each in self._by_level]
-        left = cuts.left_sums(effects.T.reshape(sums.shape))
-        return np.array(terms), cuts.left_sums(sums) @ left.swapaxes(1, 2)
+        """What the effects explain: of each bin's terms, and of each cut's Gram.
+
+        `sums` is (L, bins x d).
+        """
+        partialling, hazard = self.fit.partialling, self.fit.hazard
+        assert partialling is not None
+        effects = partialling.solve(sums)
+        terms = [partialling.of_rows(effects, each) for each in self._weighted]
+        for by_unit, each in zip(terms, self._surprised, strict=False):
+            assert hazard is not None
+            by_unit -= hazard.baseline.surprises(effects, each)
+
+        def by_bin(values: Floats) -> Floats:
+            return values.T.reshape(cuts.n_bins, -1, len(values))
+
+        left_sums, left_effects = (cuts.left_sums(by_bin(a)) for a in (sums, effects))
+        return np.array(list(map(by_bin, terms))), left_sums @ left_effects.swapaxes(
+            1, 2
+        )
+
+
+def _by_bin(
+    columns: Floats, rows: Ints, bins: Ints, shape: tuple[int, int]
+) -> sparse.csr_array:
+    """The d columns of some rows, as d columns for each bin, and zero outside it."""
+    d = columns.shape[1]
+    places = rows.repeat(d), (bins[:, None] * d + np.arange(d)).ravel()
+    return sparse.csr_array((columns.ravel(), places), shape)
 
 
 def _skewed(terms: Floats, copies: Floats) -> float:

@@ -89,13 +89,13 @@ class Scan:
         self._made: dict[tuple[int, int], Floats] = {}
 
     def _affordable_places(self) -> int:
-        terms, effects = self.problem.sample.terms, self.process.fit.effects
+        terms, effects = self.problem.sample.terms, self.process.fit.partialling
         n_columns = sum(len(terms[t].columns) for each in self.sets for t in each)
         width = max(n_columns * self.grid.n_regions, 1) * max(len(self.variables), 1)
         work = max(_WORK, _WORK_BY_ROW * self.problem.n_rows)
         n_places = work / width / self.process.units.count
         if effects:
-            n_places = min(n_places, _LEVEL_CELLS / effects.levels.count)
+            n_places = min(n_places, _LEVEL_CELLS / effects.count)
         return int(np.clip(n_places, _COARSEST, _FINEST))
 
     def tests(self, variable: int) -> list[Test]:

@@ -218,6 +218,8 @@ def sample_checks(sample: Sample) -> list[list[float]]:
     ramp = np.linspace(0, 1, len(sample.y)) / len(sample.y)
     columns = [sample.y, sample.offset, sample.weights, *sample.X.T, *sample.codes]
     columns += getattr(sample, "absorbed", ())  # The sample of an old pickle has none.
+    if getattr(sample, "survival", None):
+        columns += sample.outcomes[1:]
     return [[float(ramp @ each), float(np.abs(each).max())] for each in columns]
 
 

@@ -14,6 +14,7 @@ from pwglm.frame.data.dataset import Rows
 from pwglm.frame.data.levels import factorize, level_text, recode
 from pwglm.frame.data.names import listing
 from pwglm.frame.data.text import check_labels, folded, in_formula, warn_of_twins
+from pwglm.frame.design.survival import event_codes, events_of
 from pwglm.frame.variables.expression import Expression, Value, one_column
 
 _WHOLE_TOLERANCE = 1e-3
@@ -27,11 +28,11 @@ class Response:
     expression: Expression
     family: FamilySpec
     levels: tuple | None
-    """Failure and success, if the response is not numbers."""
+    """Failure and success, if the response is not numbers; or an event's two codes."""
 
     @property
     def success(self) -> str | None:
-        if self.levels is None:
+        if self.levels is None or self.family.is_cox:
             return None
         last = level_text(self.levels[-1])
         return last if len(self.levels) == 2 else f"not {last}"
@@ -39,6 +40,8 @@ class Response:
     def encode(self, value: Value, rows: Rows) -> tuple[Floats, Floats | None]:
         """y, and the trials of a cbind() response. y is NaN where there are none."""
         name = self.expression.name
+        if self.family.is_cox and self.levels:
+            return events_of(name, value, self.levels, rows), None
         if isinstance(value, pd.DataFrame) and value.shape[1] > 1:
             return self._from_counts(value.to_numpy(), rows)
         column = one_column(value, name, "a response")
@@ -79,6 +82,8 @@ class Response:
 def learn_response(
     expression: Expression, value: Value, family: FamilySpec, rows: Rows
 ) -> Response:
+    if family.is_cox:
+        return Response(expression, family, event_codes(expression.name, value, rows))
     kind = kind_of(value) if isinstance(value, pd.Series) else Kind.NUMBER
     if kind is Kind.BOOL:
         return Response(expression, family, (False, True))

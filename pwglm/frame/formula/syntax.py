@@ -24,7 +24,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-_R_PACKAGE = re.compile("^(base|stats|splines):::?")
+_R_PACKAGE = re.compile("^(base|stats|splines|survival):::?")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 

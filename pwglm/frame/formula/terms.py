@@ -75,6 +75,14 @@ def is_offset(variable: Tokens) -> bool:
     return is_call(variable, ("offset",))
 
 
+def is_survival(response: Tokens) -> bool:
+    return is_call(response, ("Surv",))
+
+
+def is_strata(variable: Tokens) -> bool:
+    return is_call(variable, ("strata",))
+
+
 def summands(tokens: Tokens) -> list[tuple[str, Tokens]]:
     """The pieces between + and -, each with its sign."""
     signs = ["+", *(token.text for token in tokens if token.is_operator("+", "-"))]

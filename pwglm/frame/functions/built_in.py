@@ -14,6 +14,7 @@ from pwglm.frame.bridge import CONTRASTS
 from pwglm.frame.data.columns import Kind, kind_of, plain
 from pwglm.frame.functions import bases, factors, missing, strings, vectors
 from pwglm.frame.functions.operators import is_element, truth
+from pwglm.frame.functions.survival import surv
 
 
 def _identity(x: Any) -> Any:
@@ -124,6 +125,7 @@ FUNCTIONS: dict[str, Any] = {
     "as.ordered": factors.ordered,
     "relevel": factors.relevel,
     "cut": factors.cut,
+    "Surv": surv,
 }
 HIDE_IMPORTS = frozenset(FUNCTIONS)
 """These win over a library's object of the same name. The ones below give way to it."""

@@ -18,7 +18,14 @@ from pwglm.frame.formula.syntax import (
     tokenize,
     walk,
 )
-from pwglm.frame.formula.terms import TermList, expand, is_offset, split_formula
+from pwglm.frame.formula.terms import (
+    TermList,
+    expand,
+    is_offset,
+    is_strata,
+    is_survival,
+    split_formula,
+)
 from pwglm.frame.variables.expression import Expression
 from pwglm.frame.variables.scope import Resolver
 
@@ -43,10 +50,12 @@ class Variables:
     labels: Mapping[str, tuple[Crossed, ...]] = field(default_factory=dict)
     """The factors of those of absorb, groups and time that were given by name."""
     has_default_splits: bool = False
+    strata: Crossed = ()
+    """The variables of a Cox model's strata() terms."""
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
-        others = (*self.offsets, *self.named.values(), *self.splits)
+        others = (*self.offsets, *self.named.values(), *self.splits, *self.strata)
         return (self.response, *self.predictors, *others, *_members(self.labels))
 
     @property
@@ -65,7 +74,8 @@ class Variables:
     @property
     def label_columns(self) -> set[str]:
         """The columns in which numbers may stand among text."""
-        bare = (each.name for each in _members(self.labels) if each.is_column)
+        members = (*_members(self.labels), *self.strata)
+        bare = (each.name for each in members if each.is_column)
         return self.declared_factors.union(bare)
 
     def sharing(self, shared: Iterable[int]) -> "Variables":
@@ -90,7 +100,14 @@ def bind(
     arguments = {key: by_name(text, resolver) for key, text in named.items()}
     labels = {key: _factors(names, resolver) for key, names in labelled.items()}
     reserved = set(columns_of([response, *arguments.values(), *_members(labels)]))
+    is_cox = is_survival(parts.response)
+    if is_cox:  # as for an offset, a dot leaves out the columns of the strata
+        reserved.update(columns_of(_strata_in(_pairs(parts.predictors), resolver)))
     terms, offsets = _right_side(parts.predictors, reserved, resolver)
+    strata: Crossed = ()
+    if is_cox:
+        strata = _strata_in(terms.variables, resolver)
+        terms = _without_strata(terms)
     used = [each for each in terms.variables if not is_offset(each)]
     predictors = [Expression(variable, resolver) for variable in used]
     if parts.splits is not None and split_on is not None:
@@ -112,6 +129,7 @@ def bind(
         splits = _split_variables(lists, unused or free, resolver)
     _refuse_response(response, predictors, "a predictor")
     _refuse_response(response, splits, "a split variable")
+    _refuse_response(response, strata, "a stratum")
     for factor in labels.get("absorb", ()):
         _refuse_response(response, factor, "absorbed")
     position = {variable: i for i, variable in enumerate(used)}
@@ -130,6 +148,7 @@ def bind(
         resolver.objects,
         labels,
         has_default_splits,
+        strata,
     )
 
 
@@ -173,8 +192,7 @@ def _right_side(
     tokens: Tokens, reserved: set[str], resolver: Resolver
 ) -> tuple[TermList, tuple[Expression, ...]]:
     """The terms and the offsets. A dot leaves out the columns of the offsets."""
-    pairs = (tokens[i : i + 2] for i in range(len(tokens)))
-    in_offsets = [_offset(pair, resolver) for pair in pairs if is_offset(pair)]
+    in_offsets = [_offset(each, resolver) for each in _pairs(tokens) if is_offset(each)]
     dot = _free(resolver, reserved.union(columns_of(in_offsets)))
     terms = _expand(tokens, dot, resolver)
     for term in terms.terms:
@@ -185,6 +203,35 @@ def _right_side(
             )
     offsets = [_offset(each, resolver) for each in terms.variables if is_offset(each)]
     return terms, tuple(offsets)
+
+
+def _pairs(tokens: Tokens) -> list[Tokens]:
+    """Each token with the next. Every call is among them."""
+    return [tokens[i : i + 2] for i in range(len(tokens))]
+
+
+def _strata_in(variables: Iterable[Tokens], resolver: Resolver) -> Crossed:
+    calls = filter(is_strata, variables)
+    arguments = [each for call in calls for each in split_at(call[1].inner, ",")]
+    if any(not each or len(split_at(each, "=")) > 1 for each in arguments):
+        raise InputError("strata() takes only variables, as in strata(site, sex).")
+    return tuple(Expression(each, resolver) for each in arguments)
+
+
+def _without_strata(terms: TermList) -> TermList:
+    """As in R, the baseline hazard makes a formula's 0 or -1 mean nothing."""
+    for term in terms.terms:
+        if len(term) > 1 and any(map(is_strata, term)):
+            raise InputError(
+                f"`{':'.join(map(source, term))}` puts strata() in an interaction. For "
+                "a slope in each stratum of g, write x:factor(g) + strata(g)."
+            )
+    return replace(
+        terms,
+        intercept=True,
+        terms=tuple(term for term in terms.terms if not is_strata(term[0])),
+        variables=tuple(each for each in terms.variables if not is_strata(each)),
+    )
 
 
 def _offset(call: Tokens, resolver: Resolver) -> Expression:
@@ -272,6 +319,10 @@ def _members(labels: Mapping[str, tuple[Crossed, ...]]) -> list[Expression]:
 
 def _outcomes(response: Expression) -> list[str]:
     """The columns that are the response: y in I(y / n) and I(lag(y) - y), alone."""
+    if is_survival(response.tokens):  # an entry time may well be a predictor
+        parts = [split_at(p, "=")[-1] for p in split_at(response.tokens[1].inner, ",")]
+        names = (each[0].value for each in parts[-2:] if len(each) == 1)
+        return [name for name in names if name in response.columns]
     if is_call(response.tokens, ("cbind",)):
         counts = split_at(response.tokens[1].inner, ",")
         bare = [count[0].value for count in counts if len(count) == 1]

@@ -25,6 +25,9 @@ from pwglm.frame.functions.built_in import BUILT_IN, CONSTANTS, FUNCTIONS, HIDE_
 _REFUSED = {
     "lag": "write plain lag(x), or in a panel lag(x, by=firm, time=year).",
     "offset": "an offset is a term of its own, as in y ~ x + offset(log(t)).",
+    "strata": "it is a term of its own in Cox's model, as in Surv(time, event) ~ x + "
+    "strata(g). For other models, see absorb.",
+    "cluster": 'write cov_type="cluster" and cov_kwds={"groups": "id"}.',
 }
 
 
@@ -84,7 +87,7 @@ class Resolver:
             origin = self._origin(root, attributes, name.called and not attributes)
             if origin is None:
                 continue
-            if attributes and attributes[-1] in _REFUSED:
+            if attributes and attributes[-1] in ("lag", "offset"):
                 break
             if origin == "object":
                 self._capture(root)

@@ -10,6 +10,7 @@ from pwglm.inference.diagnostics import (
 from pwglm.inference.diagnostics.estimates import empty_regions
 from pwglm.inference.diagnostics.findings import Findings
 from pwglm.inference.diagnostics.gaps import undetermined_kinks
+from pwglm.inference.diagnostics.hazards import changing_ratios
 from pwglm.inference.diagnostics.searching import nothing_to_split
 from pwglm.model import Model
 
@@ -73,6 +74,7 @@ def _cautions(found: Findings) -> list[str]:
         *assumptions.curves_or_correlation(found),
         assumptions.overdispersion(found),
         assumptions.unequal_variances(found),
+        changing_ratios(found.model),
         estimates.conditioning(found.model, found.is_explained),
         undetermined_kinks(found.model),
         estimates.few_clusters(found.model),

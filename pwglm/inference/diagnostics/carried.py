@@ -12,6 +12,7 @@ from pwglm.core.sample import Floats
 from pwglm.fitting import Fit, gradients_of
 from pwglm.frame.data.dataset import row_name
 from pwglm.inference.diagnostics.outliers import leverages, suspect_rows
+from pwglm.inference.diagnostics.wording import student_advice
 from pwglm.inference.refits import DECISIVE, Refits, without
 from pwglm.model import Model
 from pwglm.search.space import Clock
@@ -44,10 +45,11 @@ class Carried:
             outcome = f"its p-value is {self.pvalue:.2g}"
         else:
             outcome = f"the fit has {model.regions_of(self.moved).describe()}"
+        advice = "".join(f", or use {each}" for each in student_advice(model))
         return (
             f"A change point ({model.regions_of(self.point).describe()}) rests on "
             f"{rows}: without {it}, {outcome}. See whether {they} a slip or of "
-            f"another kind, and report the fit without {it} too."
+            f"another kind, and report the fit without {it} too{advice}."
         )
 
 

@@ -132,7 +132,8 @@ def _remedy(model: Model) -> str:
     if model.strata:  # a survey's clusters are not the analyst's to choose
         remedies.append("merging rare levels")
     elif dependence.cov_type == "cluster":
-        if not model.has_t_tests and not model.options.family.is_estimated:
+        family = model.options.family
+        if not (model.has_t_tests or family.estimates_alpha or family.is_cox):
             remedies.append('dispersion="pooled" (for t tests)')
         remedies.append("smaller clusters (if those are independent)")
     elif dependence.is_serial:
@@ -149,7 +150,7 @@ def _remedy(model: Model) -> str:
 
 def low_alpha(model: Model) -> str | None:
     """Like any variance by maximum likelihood, it is too small by about k / n."""
-    if not model.options.family.is_estimated or model.dependence.is_robust:
+    if not model.options.family.estimates_alpha or model.dependence.is_robust:
         return None
     df, n = max(model.df_resid, 1), model.sizes.sum()
     coverage = 2 * stdtr(df, ndtri(1 - _ALPHA / 2) * np.sqrt(df / n)) - 1

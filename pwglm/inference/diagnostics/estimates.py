@@ -2,6 +2,7 @@
 
 from pwglm.core.sample import Bools, Floats
 from pwglm.families.alpha import LEAST_ALPHA
+from pwglm.families.student import least_square_scale
 from pwglm.inference.coefficients import negative_variances
 from pwglm.inference.diagnostics.wording import regions_where
 from pwglm.kinks import free_fit
@@ -38,8 +39,11 @@ def separation(model: Model) -> str | None:
         remedy = f"The regions are fitted together, so the estimates of all are {firth}"
     else:
         remedy = f"The estimates there are {firth}"
+    cause = "Separation"
+    if model.options.family.is_cox:
+        cause += " (a monotone likelihood)"
     return where and (
-        f"Separation in {where}: no finite coefficients maximise the likelihood. "
+        f"{cause} in {where}: no finite coefficients maximise the likelihood. "
         f"{remedy}; the deviance is its infimum."
     )
 
@@ -63,9 +67,17 @@ def lost_errors(model: Model) -> str | None:
 
 
 def exact_fit(model: Model) -> str | None:
-    y = model.frame.sample.y
-    if y.min() == y.max():
+    sample, family = model.frame.sample, model.options.family
+    if family.is_cox:
+        return None
+    if (y := sample.y).min() == y.max():
         return f"The response is constant ({y[0]:g}), so there is nothing to explain."
+    if family.is_student and family.parameter <= 1.01 * least_square_scale(sample):
+        return (
+            "Most rows are fitted exactly, or as finely as the response's own steps. "
+            "So the scale of t is at its floor, every other row counts as wild, and "
+            'the standard errors mean little. Consider family="gaussian".'
+        )
     needs_residuals = model.uses_t or model.dependence.is_robust
     if needs_residuals and model.deviance <= model.nobs * model.floors.rounding:
         return (
@@ -128,7 +140,7 @@ def few_clusters(model: Model) -> str | None:
 
 def alpha_at_floor(model: Model) -> str | None:
     family = model.options.family
-    if not family.is_estimated or family.parameter > 1.01 * LEAST_ALPHA:
+    if not family.estimates_alpha or family.parameter > 1.01 * LEAST_ALPHA:
         return None
     return (
         f"The estimate of alpha is at its floor, {LEAST_ALPHA:g}: the counts vary no "
@@ -138,4 +150,6 @@ def alpha_at_floor(model: Model) -> str | None:
 
 def empty_regions(model: Model) -> str | None:
     """The regions that a table of coefficients leaves out, in words."""
+    if model.options.family.is_cox:  # such a region is the baseline of the others
+        return None
     return regions_where(model, [not region.columns for region in model.region_fits])

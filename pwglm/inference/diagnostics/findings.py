@@ -11,7 +11,7 @@ from pwglm.inference.diagnostics.estimates import exact_fit
 from pwglm.inference.diagnostics.held import Held, find_held
 from pwglm.inference.diagnostics.outliers import Outliers, find_outliers
 from pwglm.inference.diagnostics.searching import tiny_regions
-from pwglm.inference.residuals import pearson_residuals
+from pwglm.inference.residuals import pearson_residuals, response_residuals
 from pwglm.model import Model
 from pwglm.scoring import interruptible
 from pwglm.structure import Structure
@@ -43,7 +43,12 @@ class Findings:
 
     @cached_property
     def pearson(self) -> Floats:
-        return pearson_residuals(self.model)
+        """An early event has a vast one by chance, so Cox's share one variance."""
+        model, sample = self.model, self.model.frame.sample
+        if not model.options.family.is_cox:
+            return pearson_residuals(model)
+        variance = np.average(sample.y, weights=sample.mass)
+        return response_residuals(model) * np.sqrt(sample.weights / variance)
 
     @cached_property
     @interruptible()

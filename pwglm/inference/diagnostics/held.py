@@ -111,7 +111,7 @@ def _tight_points(model: Model) -> list[tuple[int, int]]:
                 (slab.start - 1, low, 1),
                 (slab.stop - 1, high, -1),
             ):
-                left = region.nobs - counts[region.rows[codes == edge]].sum()
+                left = counts[region.rows[codes != edge]].sum()
                 if low < high and (variable, cut) in found_cuts and left < least:
                     move = jumps.index((variable, cut)), step
                     found[move] = max(found.get(move, 0), region.deviance / region.nobs)
@@ -261,6 +261,8 @@ class _Freed:
         model = self.model
         if model.uses_t:
             return max(pearson_over_deviance(model), 1.0)
+        if model.options.family.is_cox:  # a row has at most one event
+            return 1.0
         pearson = np.array([region.pearson for region in model.region_fits])
         ratios = pearson / np.maximum(residual_dfs(model), 1)
         typical = np.quantile(ratios, 0.5, weights=model.sizes, method="inverted_cdf")

@@ -10,7 +10,7 @@ from pwglm.core.lists import joined
 from pwglm.core.partition import group_cuts, groups_of
 from pwglm.core.sample import Floats
 from pwglm.frame.data.dataset import row_name
-from pwglm.inference.diagnostics.wording import differing, level_advice
+from pwglm.inference.diagnostics.wording import differing, level_advice, student_advice
 from pwglm.inference.refits import Refits, without
 from pwglm.inference.residuals import deviance_residuals
 from pwglm.model import Model
@@ -36,7 +36,8 @@ class Outliers:
         lost = differing(model, model.structure, self.structure)
         is_one = model.structure.size - self.structure.size == 1
         it, they = ("them", "they are") if self.rows[1:] else ("it", "it is")
-        advice = "".join(f"; or use {each}" for each in level_advice(model))
+        remedies = [*student_advice(model), *level_advice(model)]
+        advice = f"; or use {joined(remedies, 'or')}" if remedies else ""
         return (
             f"{'A change point rests' if is_one else 'Change points rest'} on {rows}: "
             f"without {it}, the criterion does not keep {lost}. See whether {they} a "

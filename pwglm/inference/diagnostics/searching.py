@@ -42,8 +42,8 @@ def nothing_to_split(model: Model) -> str | None:
         return None
     return (
         f"There is nothing to split on: no cut of {names} leaves min_size = {least} "
-        "observations on each side, so the model is unsplit. Lower min_size, or split "
-        "on another variable."
+        f"{model.settings.unit}s on each side, so the model is unsplit. Lower "
+        "min_size, or split on another variable."
     )
 
 
@@ -89,16 +89,14 @@ def tiny_regions(model: Model) -> str | None:
     if not model.found_cuts:
         return None
     # Repeats of a row say nothing of a dispersion, but do test a fixed one.
-    sizes = np.array(
-        [len(r.rows) if model.uses_t else r.nobs for r in model.region_fits]
-    )
+    sizes = np.bincount(model.region_of_row) if model.uses_t else model.counts
     has_own_scale = model.settings.dispersion.is_by_region
     dfs = residual_dfs(model, sizes)
     is_tiny = has_own_scale and np.bincount(model.regions.cells, dfs).min() <= 1
     if model.n_params.sum() <= dfs.sum() + 1e-9 and not is_tiny:
         return None
     usual = max(10, 2 * (len(model.frame.columns) - model.fit.n_shared))
-    enough = usual * model.nobs / max(dfs.sum() + model.n_params.sum(), 1)
+    enough = usual * model.counts.sum() / max(dfs.sum() + model.n_params.sum(), 1)
     return (
         f"min_size = {model.settings.min_size} allows regions so small that they fit "
         f"perfectly, or nearly: the smallest has size {sizes.min():g}. Such change "
@@ -109,12 +107,14 @@ def tiny_regions(model: Model) -> str | None:
 
 def too_few_rows(model: Model) -> str | None:
     least, was_searched = model.settings.min_size, model.search.method != "fixed"
-    if was_searched and model.frame.splits and model.nobs < 2 * least:
+    count = model.counts.sum()
+    if was_searched and model.frame.splits and count < 2 * least:
         is_for_columns = model.options.min_size is None and least > 10
         advice = " Terms in shared= do not count towards min_size." * is_for_columns
         return (
-            f"Too few observations to split: two regions of min_size = {least} need "
-            f"{2 * least}, and there are {model.nobs:g}. The model is unsplit." + advice
+            f"Too few {model.settings.unit}s to split: two regions of min_size = "
+            f"{least} need {2 * least}, and there are {count:g}. The model is unsplit."
+            + advice
         )
     return None
 

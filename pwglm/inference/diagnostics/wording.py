@@ -36,3 +36,10 @@ def level_advice(model: Model) -> list[str]:
     options = model.options
     deciders = options.level, options.change_points, options.n_change_points
     return ["level=0.05"] * all(each is None for each in deciders)
+
+
+def student_advice(model: Model) -> list[str]:
+    """Student's t, if it could take the place of least squares."""
+    sample, is_pooled = model.frame.sample, model.settings.dispersion.is_pooled
+    is_plain = is_pooled and (sample.prior_weights == 1).all()
+    return ['family="student"'] if model.options.family.is_linear and is_plain else []

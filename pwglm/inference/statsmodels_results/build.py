@@ -15,6 +15,7 @@ from pwglm.families import (
     unit_deviance,
 )
 from pwglm.fitting.null import null_predictor
+from pwglm.inference.residuals import student_weights
 from pwglm.inference.statsmodels_results.classes import (
     GLM,
     GLMResults,
@@ -22,6 +23,7 @@ from pwglm.inference.statsmodels_results.classes import (
     unwrap,
     wrap,
 )
+from pwglm.inference.statsmodels_results.hazards import hazard_results
 from pwglm.inference.statsmodels_results.record import Record, record_of
 from pwglm.model import Model
 
@@ -32,10 +34,12 @@ _ITERATIONS = 3  # one is enough from the optimum
 _ROUNDING = 1e-12  # what taking the exposure's log out of an offset may leave
 
 
-def results_of(whole: Model, region: int | None) -> GLMResultsWrapper | None:
+def results_of(whole: Model, region: int | None) -> Any:
     """A region's results, from 0, or the whole model's; None with no coefficient."""
     record = record_of(whole, region)
-    return build(record) if record.names else None
+    if not record.names and (region is None or not whole.options.family.is_cox):
+        return None
+    return hazard_results(record) if whole.options.family.is_cox else build(record)
 
 
 @np.errstate(all="ignore")
@@ -48,7 +52,11 @@ def build(record: Record) -> GLMResultsWrapper:
         weights=record.weights,
     )
     ours = _fit_statistics(record, sample)
-    model = _model(record, sample, ours)
+    weighted = sample
+    if record.whole.options.family.is_student:  # least squares with these gives the fit
+        weights = sample.weights * student_weights(record.whole)[record.rows]
+        weighted = replace(sample, weights=weights)
+    model = _model(record, weighted, ours)
     results = _fitted(model, record, ours)
     if results is None:
         results = _unfitted(model, record)
@@ -120,6 +128,8 @@ def _pool(record: Record, sample: Sample, ours: dict[str, Any]) -> Pool:
     """What makes the model's own estimates of the dispersion those of the fit."""
     whole = record.whole
     df = record.df_resid - (sample.frequencies.sum() - len(record.names))
+    if whole.options.family.is_student:
+        return Pool(is_estimated=True, df=df, pearson=0.0, deviance=0.0)
     if not whole.uses_t:
         return Pool(is_estimated=False, df=df, pearson=0.0, deviance=0.0)
     pearson = record.scale * record.df_resid - ours["pearson_chi2"]
@@ -152,6 +162,8 @@ def _fitted(model: GLM, record: Record, ours: dict[str, Any]) -> GLMResults | No
 
 def _is_regular(record: Record, model: GLM, mu: Floats) -> bool:
     """Whether there is an interior maximum, which statsmodels fits without warnings."""
+    if record.whole.options.family.is_student:  # statsmodels has no such family
+        return False
     if any(r.separated or r.penalised or not r.converged for r in _regions(record)):
         return False
     if (
@@ -174,7 +186,8 @@ def _regions(record: Record) -> tuple:
 def _unfitted(model: GLM, record: Record) -> GLMResults:
     regions, whole = _regions(record), record.whole
     model.mu = whole.mean[record.rows]
-    results = GLMResults(model, record.params, None, record.scale, use_t=whole.uses_t)
+    has_t_tests = whole.uses_t or whole.options.family.is_student
+    results = GLMResults(model, record.params, None, record.scale, use_t=has_t_tests)
     results.method = "Firth" if any(r.penalised for r in regions) else "Newton"
     results.converged = all(region.converged for region in regions)
     results.fit_history = {"iteration": 0}
@@ -185,13 +198,18 @@ def _fit_statistics(record: Record, sample: Sample) -> dict[str, Any]:
     """What statsmodels would work out from clipped means, on the raw columns."""
     family, linear = record.whole.options.family, record.whole.linear[record.rows]
     deviance = float(sample.mass @ unit_deviance(family, sample.y, linear))
-    scale = deviance / sample.frequencies.sum() if family.is_linear else record.scale
+    scale = deviance / sample.frequencies.sum() if family.is_linear else _scale(record)
     return {
         "mu": inverse_link(family, linear),
         "deviance": deviance,
         "pearson_chi2": pearson_statistic(family, sample, linear),
         "llf": log_likelihood(family, sample, linear, scale),
     }
+
+
+def _scale(record: Record) -> float:
+    """That of the likelihood. The scale of t is in its family."""
+    return 1.0 if record.whole.options.family.is_student else record.scale
 
 
 def _null_statistics(record: Record, sample: Sample) -> dict[str, Any]:
@@ -202,5 +220,5 @@ def _null_statistics(record: Record, sample: Sample) -> dict[str, Any]:
     return {
         "null": inverse_link(family, null),
         "null_deviance": float(sample.mass @ unit_deviance(family, sample.y, null)),
-        "llnull": log_likelihood(family, sample, null, record.scale),
+        "llnull": log_likelihood(family, sample, null, _scale(record)),
     }

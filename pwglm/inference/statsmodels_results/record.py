@@ -72,6 +72,8 @@ class Record:
         fit = self.whole.fit
         if fit.effects:
             return "the absorbed effects"
+        if self.whole.options.family.is_student:
+            return "the rows' weights under Student's t"
         if self.region is not None and self.whole.kinked:
             return "the other pieces, which this one must meet"
         if self.region is not None and fit.n_shared:
@@ -117,7 +119,7 @@ def _region_record(whole: Model, r: int) -> Record:
         params=region.params[own],
         positions=region.positions[own],
         covariance=whole.covariance.of_region(region)[np.ix_(own, own)],
-        scale=float(whole.scales[r]),
+        scale=float(whole.scales[r]) * _unit(whole),
         df_model=len(columns) - 1,
         df_resid=float(df_resid),
         code=partial(_code_for_region, whole, r),
@@ -205,11 +207,21 @@ def _shared_part(whole: Model, X: Floats) -> Floats:
     return X[:, coefficients.columns[shared]] @ coefficients.values[shared]
 
 
+def _unit(whole: Model) -> float:
+    """The variance, at dispersion 1, of a row with weight 1 in t's least squares."""
+    family = whole.options.family
+    return (
+        family.parameter * (family.df + 3) / (family.df + 1)
+        if family.is_student
+        else 1.0
+    )
+
+
 def _one_dispersion(whole: Model) -> tuple[Floats, float]:
     """Weights and a scale. A GLM has one scale, so the regions' own are in weights."""
     weights, scales = whole.frame.sample.weights, whole.scales
     if not whole.settings.dispersion.is_by_region or len(scales) == 1:
-        return weights, float(scales[0])
+        return weights, float(scales[0]) * _unit(whole)
     if (scales > 0).all():
         return weights / scales[whole.region_of_row], 1.0
     return weights, np.nan

@@ -58,5 +58,5 @@ class Entry:
     @cached_property
     def _responses(self) -> np.ndarray:
         sample = self.model.frame.sample
-        rows = np.c_[sample.y, sample.frequencies]
+        rows = np.column_stack([*sample.outcomes, sample.frequencies])
         return rows[np.lexsort(rows.T)]

@@ -103,15 +103,22 @@ def _statistics(entries: Sequence[Entry], digits: int) -> Iterator[Row]:
         printed: Callable[[float], str],
         applies: Callable[[Entry], bool] = lambda entry: True,
     ) -> Row:
-        values = [e.statistics[name].iloc[0] if applies(e) else np.nan for e in entries]
+        values = [
+            e.statistics[name].iloc[0]
+            if name in e.statistics and applies(e)
+            else np.nan
+            for e in entries
+        ]
         return Row(title, ["" if np.isnan(v) else printed(v) for v in values])
 
     def criterion(value: float) -> str:
         return decimals(value, max(digits - 2, 1))
 
     yield row("Observations", "nobs", "{:,}".format)
+    yield row("Events", "events", "{:,}".format)
     yield row("Parameters", "n_params", "{:,}".format)
-    yield row("Deviance", "deviance", lambda value: number(value, digits + 2))
+    yield row("Deviance", "deviance", lambda v: number(v, digits + 2), _has_deviance)
+    yield row("Concordance", "concordance", lambda value: decimals(value, digits))
     is_linear = all(entry.model.options.family.is_linear for entry in entries)
     explained = "R-squared" if is_linear else "Deviance explained"
     yield row(explained, "deviance_explained", lambda value: decimals(value, digits))
@@ -122,11 +129,17 @@ def _statistics(entries: Sequence[Entry], digits: int) -> Iterator[Row]:
         yield row("MDL", "mdl", criterion)
 
 
+def _has_deviance(entry: Entry) -> bool:
+    """One that a reader would compare: t's is in its own scale, and Cox's is rare."""
+    family = entry.model.options.family
+    return not (family.is_cox or family.is_student)
+
+
 def _have_one_criterion(entries: Sequence[Entry]) -> bool:
     """The MDL leaves out constants that depend on the data and on these settings."""
     first = entries[0]
     settings = {
-        (str(model.options.family), model.settings.dispersion, model.settings.penalty)
+        (model.options.family, model.settings.dispersion, model.settings.penalty)
         for model in (entry.model for entry in entries)
     }
     weights = [np.sort(entry.model.frame.sample.weights) for entry in entries]

@@ -65,6 +65,8 @@ def _sentences(entry: Entry, names_ratio: bool) -> Iterator[str]:
     model, frame = entry.model, entry.model.frame
     yield f"The response is {frame.response}."
     yield f"The family is {facts.family(model)}."
+    if frame.baselines:
+        yield f"The strata are by {facts.strata(model)}."
     if entry.is_quasi:
         yield "The dispersion is estimated, so there is no likelihood."
     elif entry.is_split and model.settings.dispersion.is_by_region:

@@ -48,12 +48,15 @@ _TAKEN_BY = {
 
 def draw(
     model: Model,
-    kind: str,
+    kind: str | None,
     variable: Any,
     ax: "Axes | None",
     alpha: float,
     options: PlotOptions,
 ) -> "Figure":
+    is_cox = model.options.family.is_cox
+    if kind is None:
+        kind = "fit" if is_cox else "partition"
     kind, names = checks.one_of("kind", kind, KINDS), _names(variable)
     if names and kind in ("mdl", "search"):
         raise InputError(f'The "{kind}" plot takes no variable; got {variable!r}.')
@@ -68,7 +71,24 @@ def draw(
         if kind not in _TAKEN_BY[key]:
             kinds = joined([f'"{each}"' for each in _TAKEN_BY[key]], "or")
             raise InputError(f'{key}= is for the {kinds} plot, not the "{kind}" plot.')
+    if is_cox and kind == "fit":
+        return _draw_cox_fit(model, names, ax, check_alpha(alpha), given)
     return _module(kind).draw(model, names, ax, check_alpha(alpha), **given)
+
+
+def _draw_cox_fit(
+    model: Model, names: list[str], ax: "Axes | None", alpha: float, given: dict
+) -> "Figure":
+    """There is no mean to draw: only survival, or hazard ratios along a variable."""
+    scale = checks.one_of("scale", given.pop("scale", "response"), ("response", "link"))
+    for key in given:
+        raise InputError(
+            f"{key}= cannot be used with Surv(), which has no means to draw."
+        )
+    if names or scale == "link" or (model.kinked and not model.jumps):
+        scale = "link" if scale == "link" else "ratio"
+        return _module("effect").draw(model, names, ax, alpha, scale=scale)
+    return _module("survival").draw(model, ax)
 
 
 def draw_bootstrap(resamples: Resamples, ax: "Axes | None") -> "Figure":

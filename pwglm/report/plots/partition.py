@@ -51,6 +51,8 @@ _MOST_JOINED = 1000  # fitted values; a line through more would blot out the poi
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     shown = [named(model, name) for name in names] or _default(model)
+    if model.options.family.is_cox and len(shown) == 1:
+        return _times_along(model, shown[0].untied(), ax)
     is_regression = not model.points and model.frame.recipe.design.predictors
     if is_regression and not names and not Sweep(model, shown[0]).refusal:
         return fit.draw(model, [], ax, alpha)
@@ -113,6 +115,24 @@ def _along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
         canvas.notes.append(f"No change points{where}.")
     if is_only_split and len(PALETTE) < len(model.regions) <= fit.MOST_NUMBERED:
         fit.number_slabs(panel, x, np.arange(len(model.regions)))
+    region_legend(canvas, model)
+    return canvas.finish()
+
+
+def _times_along(model: Model, x: Dimension, ax: Axes | None) -> Figure:
+    """Each row's time: filled for an event, and hollow if it was censored."""
+    canvas, sample = Canvas(ax, room=(x.inches, 0)), model.frame.sample
+    (panel,), rows = canvas.panels, canvas.thinned(model.region_of_row)
+    assert sample.survival is not None
+    times = sample.survival.times[sample.survival.exits[rows]]
+    colours = telling_colours(model)[model.region_of_row[rows]]
+    faces = np.where(sample.y[rows] > 0, colours, "none").tolist()
+    style: dict[str, Any] = {"facecolors": faces, "edgecolors": colours, "lw": 0.6}
+    panel.scatter(x.scattered(rows), times, canvas.areas(model, rows), **style)
+    panel.set_ylabel("Time")
+    x.label_axis(panel)
+    x.draw_edges(panel)
+    canvas.notes.append("Filled points are events, and hollow ones were censored.")
     region_legend(canvas, model)
     return canvas.finish()
 
@@ -221,9 +241,11 @@ def _grid(model: Model, shown: list[Dimension], ax: Axes | None) -> Figure:
 
 def _colour_key(canvas: Canvas, model: Model, y: Floats, name: str) -> dict[str, Any]:
     """Draw the key to the response's colours, and return them for `dots`."""
-    if is_binary(model):
+    if is_binary(model) or model.options.family.is_cox:
         colours, success = PALETTE[[5, 1]], model.frame.success
         texts = ["otherwise", name] if success else [f"{name} = 0", f"{name} = 1"]
+        if model.options.family.is_cox:
+            texts = ["censored", "event"]
         canvas.legend(list(map(swatch, colours[::-1])), texts[::-1])
         return {"cmap": ListedColormap(list(colours)), "norm": Normalize(0, 1)}
     # A few far values would leave all the others one colour.

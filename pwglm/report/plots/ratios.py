@@ -7,6 +7,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from pwglm.core.sample import Floats
+from pwglm.errors import InputError
 from pwglm.inference.scales import Scale, logged_response, ratio_name
 from pwglm.model import Model
 from pwglm.report.plots.labels import Side
@@ -49,6 +50,8 @@ def scale_for(model: Model, name: Any, plain: str) -> Scale:
     """The one that was asked for; by default a ratio, if the model has one."""
     if name is None:
         name = "ratio" if ratio_name(model) else plain
+    if model.options.family.is_cox and name == "difference":
+        raise InputError('Cox\'s model has no means to subtract. Use scale="ratio".')
     return Scale.named(model, name, plain)
 
 
@@ -57,6 +60,8 @@ def linear_name(model: Model, response: str) -> str:
     family = model.options.family
     if family.link == "Identity":
         return response
+    if family.is_cox:
+        return "log hazard"
     if family.ratio == "odds":
         return f"log odds of {response}"
     if family.has_log_link:

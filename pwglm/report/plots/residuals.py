@@ -43,6 +43,9 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         x = named(model, names[0]).untied()
         canvas = Canvas(ax, room=(x.inches, 0))
         _along(canvas, canvas.panels[0], model, residuals, x)
+    elif model.options.family.is_cox:  # the others would show only the censoring
+        canvas = _with_splits(model, residuals, ax, 1)
+        _boxes(canvas.panels[0], model, residuals)
     elif is_binary(model):  # single residuals only retrace the fitted probabilities
         canvas = _with_splits(model, residuals, ax, 1)
         _binned(canvas, canvas.panels[0], model)
@@ -110,11 +113,14 @@ def _along(
         panel.set_ylabel(_NAME)
         if len(bins) >= _LEAST_AVERAGED:
             # Deviance residuals do not have a mean of zero.
-            pearson = _scaled(model, pearson_residuals(model))
+            is_cox = model.options.family.is_cox
+            plain = response_residuals if is_cox else pearson_residuals
+            pearson = _scaled(model, plain(model))
             weights, face = model.frame.sample.frequencies, panel.get_facecolor()
             across, up = (bin_means(bins, each, weights) for each in (places, pearson))
             panel.plot(across, up, "o", color=ink(), mfc=face, ms=4.5, gid="binned")
-            canvas.notes.append("Circles are mean Pearson residuals of nearby rows.")
+            kind = "martingale" if is_cox else "Pearson"
+            canvas.notes.append(f"Circles are mean {kind} residuals of nearby rows.")
     x.label_axis(panel)
     x.draw_edges(panel)
 

@@ -22,7 +22,8 @@ def is_binary(model: Model) -> bool:
 def is_sparse(model: Model) -> bool:
     """Whether events are so rare that single rows would dwarf the fitted means."""
     sample = model.frame.sample
-    if not model.options.family.has_mass_at_zero or not sample.y.any():
+    family = model.options.family
+    if not family.has_mass_at_zero or family.is_cox or not sample.y.any():
         return False
     is_uneven = is_rate(model) and np.ptp(sample.offset) > np.log(_UNEVEN)
     if len(sample.y) <= _FEW_ROWS and not is_uneven:
@@ -63,7 +64,9 @@ def fitted(model: Model) -> Floats:
 
 
 def is_rate(model: Model) -> bool:
-    return model.options.family.has_log_link and bool(model.frame.sample.offset.any())
+    family = model.options.family
+    has_offset = bool(model.frame.sample.offset.any())
+    return family.has_log_link and not family.is_cox and has_offset
 
 
 def spread_response(canvas: Canvas, model: Model, y: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwglm.core.absorbed import Absorber, Levels
+from pwglm.core.risk_sets import Baseline, RiskSets
 from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.joint.layout import Layout, Layouts
 from pwglm.scoring.kernels.irls import newton
@@ -42,8 +43,11 @@ class JointDesign:
         if problem.settings.family.is_linear and layouts.keeps_intercept:
             self.level = np.average(problem.response, weights=problem.weights)
         self.data = np.array([sample.y, problem.weights, sample.offset + self.level])
+        self.risk_sets = None if sample.survival is None else RiskSets(sample)
+        # Where Cox's baseline is held still, each stratum's level is left free.
+        anchored = sample.has_intercept and self.risk_sets is None
         self.levels = (
-            Levels(sample.absorbed, sample.has_intercept) if sample.absorbed else None
+            Levels(sample.free_levels, anchored) if sample.free_levels else None
         )
         self.absorber = Absorber(self.levels, problem.weights) if self.levels else None
 
@@ -96,13 +100,23 @@ class Quadratic(NamedTuple):
         return -1e-14 * self.sizes - 1e-150
 
 
-class _Evaluation(NamedTuple):
+class Evaluation(NamedTuple):
     position: Position
     rows: Floats
     """Times each region's precision, if the dispersions are the regions' own."""
     deviances: Floats
     misfit: float
     """The deviance, or twice the criterion's misfit, which is in the same units."""
+    baseline: Baseline | None = None
+
+
+class Held(NamedTuple):
+    """A likelihood of independent rows, on which forecasts near one fit are made."""
+
+    data: Floats
+    """The response, the weights and the offset."""
+    gap: float = 0.0
+    """The real deviance at the fit, less this one's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,17 +164,23 @@ class JointFitter:
             linear += position.effects[levels]
         return linear
 
-    def at(self, position: Position) -> _Evaluation:
+    def at(self, position: Position) -> Evaluation:
         problem, n_regions = self.problem, self.layout.n_regions
         rows, deviances = evaluate_cells(
             problem.code, self.design.data, self.linear(position), self.cells, n_regions
         )
         if not self.has_own_scales:
-            return _Evaluation(position, rows, deviances, sum(deviances.tolist()))
+            return Evaluation(position, rows, deviances, sum(deviances.tolist()))
         misfit = 2 * problem.criterion.misfit(deviances, self.counts).sum()
         if misfit < np.inf:
             rows *= self.precisions(deviances)[self.cells]
-        return _Evaluation(position, rows, deviances, misfit)
+        return Evaluation(position, rows, deviances, misfit)
+
+    def held(self, position: Position) -> Held:
+        return Held(self.design.data)
+
+    def with_design(self, design: JointDesign) -> "JointFitter":
+        return type(self)(design, self.layout, self.cells, self.counts)
 
     def precisions(self, deviances: Floats) -> Floats:
         if not self.has_own_scales:
@@ -180,10 +200,11 @@ class JointFitter:
         if self.is_least_squares:
             return self.prior
         if trial not in self._quadratics:
-            self._quadratics[trial] = self._quadratic(
-                trial.position, self.at(trial.position).rows
-            )
+            self._quadratics[trial] = self._expanded(self.at(trial.position))
         return self._quadratics[trial]
+
+    def _expanded(self, point: Evaluation) -> Quadratic:
+        return self._quadratic(point.position, point.rows)
 
     @np.errstate(all="ignore")  # a trial that overflows loses every comparison
     def _fit(self, choice: Bools, near: JointTrial | Position | None) -> JointTrial:
@@ -273,7 +294,7 @@ class JointFitter:
             return start, np.inf, np.inf
         resolution = 1e-8 if own else self.problem.floors.rounding or 1e-8
         for _ in range(_MOST_STEPS):
-            quadratic = self._quadratic(point.position, point.rows)
+            quadratic = self._expanded(point)
             value = point.rows[0].sum()
             target, _, forecast = quadratic.least(used, quadratic.floors)
             moved = self._step(
@@ -285,8 +306,8 @@ class JointFitter:
         return point.position, point.misfit / (1 + own), point.deviances.sum()
 
     def _step(
-        self, start: _Evaluation, target: Position, promise: float, tolerance: float
-    ) -> _Evaluation | None:
+        self, start: Evaluation, target: Position, promise: float, tolerance: float
+    ) -> Evaluation | None:
         """Halved until it descends, or doubled while it beats its promise."""
         if not tolerance < promise < np.inf:
             return None

@@ -31,6 +31,7 @@ class Layouts:
     def __init__(self, problem: Problem) -> None:
         sample, settings, subsets = problem.sample, problem.settings, problem.subsets
         self.subsets, self.has_intercept = subsets, sample.has_intercept
+        self.has_baseline = sample.survival is not None
         n_terms = len(sample.terms)
         self.terms = np.zeros((n_terms, NEEDS + n_terms), np.int64)
         self.terms[list(settings.shared), WHERE] = SHARED
@@ -96,7 +97,10 @@ class Layout:
         if n_regions == 1:  # nothing can vary
             where[where == EITHER] = SHARED
         is_open = np.array([where != SHARED] * n_regions + [where != OWN])
-        slots, columns = np.nonzero(is_open[:, term_of])
+        is_open = is_open[:, term_of]
+        if layouts.has_baseline:  # it is the first region's intercept, or a shared one
+            is_open[[0, -1], 0] = False
+        slots, columns = np.nonzero(is_open)
         order = np.argsort((columns > 0) | (not layouts.has_intercept), kind="stable")
         self.slots, self.design_columns = slots[order], columns[order]
         self.columns = np.array([term_of[self.design_columns], self.slots])

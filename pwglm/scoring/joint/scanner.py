@@ -180,11 +180,15 @@ class JointScanner(BaseScanner):
         parts = self._with_offset(around).slabs(base, bins, members, scale)
         # Of any slabs that cover the bins, just one holds the first: it pays for what
         # is shared.
-        fitted, layout = self.scorer.fitted(around), self.scorer.fitter(around).layout
+        fitted, fitter = self.scorer.fitted(around), self.scorer.fitter(around)
         assert fitted is not None
+        layout = fitter.layout
         n_shared = (
             layout.wanted(fitted.choice) & (layout.slots == layout.n_regions)
         ).sum()
+        if self.scorer.layouts.has_baseline:  # which stands for one of the intercepts
+            n_shared -= 1
+        parts[0] += members[:, 0] * fitter.held(fitted.position).gap
         parts[1] += members[:, 0] * n_shared * self.criterion.price(self.criterion.n)
         return parts
 
@@ -201,14 +205,18 @@ class JointScanner(BaseScanner):
         assert fitted is not None
         layout, (coefficients, effects) = fitter.layout, fitted.position
         shared = Position(coefficients * (layout.slots == layout.n_regions), effects)
-        offset = fitter.linear(shared) + fitter.design.data[2]
+        offset = fitter.linear(shared) + fitter.held(fitted.position).data[2]
         own = [
             t
             for t in range(len(problem.sample.terms))
             if t not in problem.settings.shared
         ]
         sample = replace(
-            problem.sample, X=fitter.design.matrix, offset=offset, absorbed=()
+            problem.sample,
+            X=fitter.design.matrix,
+            offset=offset,
+            absorbed=(),
+            survival=None,
         ).with_terms(own)
         kept = problem.subsets.terms_in(problem.subsets.forced)
         keep = tuple(

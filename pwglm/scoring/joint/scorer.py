@@ -15,6 +15,7 @@ from pwglm.core.sample import Bools
 from pwglm.scoring.base import BaseScorer, Selection, Solution
 from pwglm.scoring.joint.fitter import JointDesign, JointFitter, JointTrial, Position
 from pwglm.scoring.joint.layout import Layouts
+from pwglm.scoring.joint.partial import PartialFitter
 from pwglm.scoring.joint.selection import Selector
 from pwglm.scoring.problem import Problem
 
@@ -127,8 +128,9 @@ class JointScorer(BaseScorer):
             counts = np.bincount(cells, self.problem.counts, layout.n_regions).astype(
                 float
             )
+            kind = JointFitter if self.design.risk_sets is None else PartialFitter
             fitter = self._fitters.put(
-                partition, JointFitter(self.design, layout, cells, counts)
+                partition, kind(self.design, layout, cells, counts)
             )
         return fitter
 
@@ -160,7 +162,9 @@ class JointScorer(BaseScorer):
     def _unsplit(self) -> Position:
         fitter = self.fitter(Partition())
         coefficients, effects = fitter.fit(fitter.layout.full(False)).position
-        return Position(coefficients[np.argsort(fitter.layout.design_columns)], effects)
+        by_column = np.zeros(self.design.matrix.shape[1])
+        by_column[fitter.layout.design_columns] = coefficients
+        return Position(by_column, effects)
 
     def _keep(
         self, partition: Partition, selector: Selector, trial: JointTrial

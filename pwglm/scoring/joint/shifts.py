@@ -25,6 +25,7 @@ class Shifts:
             if fitter.has_own_scales
             else np.ones(len(fitter.counts))
         )
+        self._held = fitter.held(position)
         self.rows = self.rows_in(fitter.cells)
         self._moments = cell_moments(
             matrix, self.rows, fitter.cells, len(fitter.counts)
@@ -38,7 +39,7 @@ class Shifts:
         """
         fitter, linear = self.fitter, self.fitter.linear(self.position, cells)
         rows, _ = evaluate_cells(
-            self.problem.code, fitter.design.data, linear, cells, len(fitter.counts)
+            self.problem.code, self._held.data, linear, cells, len(fitter.counts)
         )
         if not self.problem.settings.family.is_linear:
             deviances, slopes, weights = rows
@@ -94,5 +95,6 @@ class Shifts:
             (levels, sums, weights, -(sums.T / weights) @ sums),
             pricing,
         )
+        found[0] += self._held.gap
         found[1] += plan.length
         return found

@@ -41,11 +41,20 @@ class _GammaLog(NamedTuple):
     unused: int = 0
 
 
+class _Student(NamedTuple):
+    power: float
+    """The degrees of freedom, plus 1."""
+    spread: float
+    """The degrees of freedom, times the squared scale."""
+
+
 Code = tuple
 """One of the types above, or `likelihood.Code`."""
 
 
 def encode(family: FamilySpec, is_binary: bool) -> Code:
+    if family.is_student:
+        return _Student(family.df + 1, family.df * family.parameter)
     code = likelihood.encode(family)
     common: dict[tuple[int, int], Callable[[], Code]] = {
         (likelihood.POISSON, likelihood.LOG): _PoissonLog,
@@ -93,6 +102,15 @@ def _gamma(code: Code, y: float, eta: float) -> Triple:
     return 2.0 * half, ratio - 1.0, ratio if ratio > 1e-6 else 1.0
 
 
+def _student(code: Any, y: float, eta: float) -> Triple:
+    """Far out the curvature is negative, so it has a floor at part of the weight."""
+    residual = y - eta
+    ratio = 1.0 + residual * residual / code.spread
+    weight = code.power / (code.spread * ratio)
+    curvature = weight * max(2.0 / ratio - 1.0, 0.25)
+    return code.power * ln(ratio), weight * residual, curvature
+
+
 def _other(code: Any, y: float, eta: float) -> Triple:
     return likelihood.unit(code, y, eta)
 
@@ -103,6 +121,7 @@ _UNITS = {
     _BinaryProbit: _probit,
     _PoissonLog: _poisson,
     _GammaLog: _gamma,
+    _Student: _student,
     likelihood.Code: _other,
 }
 

@@ -31,6 +31,7 @@ _FAMILIES = {
     "Gaussian": GAUSSIAN,
     "Binomial": BINOMIAL,
     "Poisson": POISSON,
+    "Cox": POISSON,  # with its baseline hazard held, as an offset
     "NegativeBinomial": NEGATIVE_BINOMIAL,
     "Gamma": GAMMA,
     "InverseGaussian": INVERSE_GAUSSIAN,
