@@ -116,8 +116,14 @@ def check_predictions(fit, data):
     assert len(fit.augment()) == len(used)
     assert len(fit.augment(data)) == len(data)
     if is_regular(fit):
-        assert_close(predicted[used], fit.fittedvalues)
-        assert_close(clipped[used], fit.fittedvalues)
+        fitted = fit.predict() if fit.family == "cox" else fit.fittedvalues
+        assert_close(predicted[used], fitted)
+        assert_close(clipped[used], fitted)
+        if fit.family == "cox":
+            old_curves, new_curves = (
+                fit.predict(each, "survival", times=0.1) for each in (None, data)
+            )
+            np.testing.assert_allclose(old_curves, new_curves.loc[used], 1e-6, 1e-9)
         np.testing.assert_allclose(old.mean_se, new.mean_se[used], 1e-5, 1e-8)
 
 
@@ -144,7 +150,7 @@ def check_change_points(fit, arguments):
     assert path["total"].iloc[-1] <= fit.mdl.total + 1e-6
     assert_close(path["aic"][path["chosen"]], fit.aic)
     assert (fit.differences()["a"] < fit.differences()["b"]).all()
-    if "sampling_weights" not in arguments:
+    if "sampling_weights" not in arguments and fit.family != "cox":
         assert fit.split_test(2).statistic >= 0
 
 
@@ -157,9 +163,10 @@ def check_tables(fit, seed):
     assert fit.cov_params().shape == (len(fit.params),) * 2
     assert fit.glance()["nobs"].item() == fit.nobs
     assert len(fit.resid_pearson) == len(fit.resid_deviance) == len(fit.fittedvalues)
-    for results in filter(None, [fit.glm, *fit.models.values()]):
+    parts = [] if fit.family == "cox" else fit.models.values()
+    for results in filter(None, [fit.glm, *parts]):
         assert len(results.bse) == len(results.params)
-        assert "coef" in str(results.summary())
+        assert "P>|" in str(results.summary())
     with suppress(PWGLMError):  # the link may have no ratios
         fit.summary(exponentiate=True)
 
@@ -207,6 +214,17 @@ def check_plot(fit, seed):
         plt.close(figure)
 
 
+def check_all(fit, data, arguments, seed, folder):
+    check_predictions(fit, data)
+    check_change_points(fit, arguments)
+    check_tables(fit, seed)
+    check_effects(fit)
+    check_resamples(fit, data, seed)
+    check_storage(fit, data, folder / "model")
+    check_holdout(fit, folder / "held")
+    check_plot(fit, seed)
+
+
 @pytest.mark.parametrize(
     "seed",
     [
@@ -223,11 +241,4 @@ def test_a_drawn_call(seed, tmp_path):
             # Only the few rows of a short sample can make a drawn call impossible.
             assert len(data) == 40 and "min_size" in str(error)
             return
-        check_predictions(fit, data)
-        check_change_points(fit, arguments)
-        check_tables(fit, seed)
-        check_effects(fit)
-        check_resamples(fit, data, seed)
-        check_storage(fit, data, tmp_path / "model")
-        check_holdout(fit, tmp_path / "held")
-        check_plot(fit, seed)
+        check_all(fit, data, arguments, seed, tmp_path)

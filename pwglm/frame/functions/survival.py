@@ -32,9 +32,7 @@ def _times(values: Any) -> Floats | float:
     kind = kind_of(plain(pd.Series(values).array, "its time"))
     if kind not in (Kind.NUMBER, Kind.DURATION):
         advice = "; subtract the date of entry" if "date" in kind.name.lower() else ""
-        raise ValueError(
-            f"times must be numbers or durations, not {kind.value}{advice}"
-        )
+        raise ValueError(f"times are numbers or durations, not {kind.value}{advice}")
     return measured(values)
 
 

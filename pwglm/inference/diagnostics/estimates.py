@@ -52,7 +52,9 @@ def convergence(model: Model) -> str | None:
     failed = [
         not r.converged and (r.penalised or not r.separated) for r in model.region_fits
     ]
-    where = regions_where(model, failed)
+    where, family = regions_where(model, failed), model.options.family
+    if where and (family.is_cox or family.is_student):  # neither has an edge
+        return f"The fit in {where} did not converge, so its estimates are unreliable."
     return where and (
         f"The fit in {where} is at the edge of the link's range or did not converge, "
         "so its standard errors are unreliable. A link with no edge, such as the log "

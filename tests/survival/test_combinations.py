@@ -1,0 +1,51 @@
+"""Cox's model and Student's t, under the options that the other families are drawn with."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from pwglm import PWGLMError, PWGLMWarning, StudentT, pwglm
+from tests import test_combinations as every
+from tests.panels import panel
+from tests.survival.data import with_times
+
+N_SEEDS, N_QUICK = 40, 2
+
+
+def drawn(seed):
+    formula, data, arguments = every.drawn(1000 + seed)
+    rng, n = np.random.default_rng(seed), len(data)
+    for name in ("family", "exposure", "dispersion"):
+        arguments.pop(name, None)
+    y = panel("gaussian", n, 1000 + seed, jump=2, kink=rng.integers(2))["y"]
+    if seed % 2:
+        arguments.pop("weights", None)
+        data = data.assign(y=y + 15 * (rng.random(n) < 0.04))
+        return formula, data, arguments | {"family": StudentT(rng.choice([2, 4]))}
+    data = with_times(data, y / 2, seed, censoring=0.15)
+    data["entry"] = data.time * rng.random(n) * 0.6
+    data["week"] = np.ceil(6 * data.time)
+    response = rng.choice(["time, event", "week, event", "entry, time, event"])
+    strata = " + strata(firm)" if arguments.pop("absorb") else ""
+    if arguments.get("cov_type") == "HAC":
+        arguments |= {"cov_type": "HC0", "cov_kwds": None}
+    return f"Surv({response}){formula[1:]}{strata}", data, arguments
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        seed if seed < N_QUICK else pytest.param(seed, marks=pytest.mark.slow)
+        for seed in range(N_SEEDS)
+    ],
+)
+def test_a_drawn_call(seed, tmp_path):
+    formula, data, arguments = drawn(seed)
+    with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
+        try:
+            fit = pwglm(formula, data, **arguments)
+        except PWGLMError as error:
+            assert len(data) == 40 and "min_size" in str(error)
+            return
+        every.check_all(fit, data, arguments, seed // 2, tmp_path)
