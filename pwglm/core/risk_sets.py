@@ -21,10 +21,11 @@ import numpy as np
 from scipy import sparse
 
 from pwglm.core.absorbed import Matrix
+from pwglm.core.dependence import summing
 from pwglm.core.sample import Floats, Ints, Sample
 
-_LEAST_RISK = 1e-200
-"""Of a risk set, beside the riskiest row. With less, sums would underflow."""
+_LEAST_RISK = 1e-120
+"""Of a risk set, beside the riskiest row. Its square must not underflow."""
 
 
 class RiskSets:
@@ -48,8 +49,9 @@ class RiskSets:
         is_late = self.is_at_risk & (self.firsts > keys.searchsorted(origins))
         self._has_late_entries = bool(is_late.any())
         self._event_rows, self._event_times = rows, self.ends[rows] - 1
-        self._members = self._member_matrix(np.flatnonzero(is_late))
-        self._by_row = self._members.T.tocsr()
+        self.members = self._member_matrix(np.flatnonzero(is_late))
+        self._by_row = self.members.T.tocsr()
+        self._by_column = self._by_row.T  # reads the rows in order, which is quicker
         self._runs = _runs(self.strata)
 
         # A row with a frequency is that many tied events.
@@ -57,12 +59,13 @@ class RiskSets:
         n_tied = np.maximum(n_tied.round(), 1).astype(np.intp)
         self.time_of_step = np.repeat(np.arange(len(keys)), n_tied)
         self.count = len(self.time_of_step)
-        self._starts, self._n_tied = n_tied.cumsum() - n_tied, n_tied
-        ranks = np.arange(self.count) - self._starts[self.time_of_step]
-        self._gone = ranks / n_tied[self.time_of_step]
+        self._n_tied = n_tied
+        ranks = np.arange(self.count) - (n_tied.cumsum() - n_tied)[self.time_of_step]
+        self.gone = ranks / n_tied[self.time_of_step]
+        """For each step, the share of its time's events that it no longer has."""
         self.time_masses = self._sum_of_events(self.mass)
         self.masses = (self.time_masses / n_tied)[self.time_of_step]
-        alone = self.time_masses[self.time_of_step] * (1 - self._gone)
+        alone = self.time_masses[self.time_of_step] * (1 - self.gone)
         self._least_losses = self.by_time(self.masses * np.log(alone))
         self.saturated = -float(self._least_losses.sum())
         """The log-likelihood if each time's events had all the risk."""
@@ -89,9 +92,13 @@ class RiskSets:
     def has_ties(self) -> bool:
         return self.count > len(self.times)
 
+    @cached_property
+    def _steps_of_time(self) -> sparse.csr_array:
+        return summing(self.time_of_step)
+
     def by_time(self, by_step: Floats) -> Floats:
         """The sum over each time's steps."""
-        return np.add.reduceat(by_step, self._starts) if self.has_ties else by_step
+        return self._steps_of_time @ by_step if self.has_ties else by_step
 
     def cumulated(self, by_time: Floats, *, backwards: bool = False) -> Floats:
         """Within each stratum, so that none loses its digits to another."""
@@ -105,18 +112,18 @@ class RiskSets:
 
     def sums(self, by_row: Matrix) -> Floats:
         """For each step, the sum over its members of a vector or of some columns."""
-        both = self._members @ by_row
+        both = self._by_column @ by_row
         both = both.toarray() if sparse.issparse(both) else both
         n_times, times = len(self.times), self.time_of_step
         at_risk = self.cumulated(both[:n_times], backwards=True)
         if not self.has_ties:
             return at_risk
-        return at_risk[times] - _times(self._gone, both[n_times:][times])
+        return at_risk[times] - _times(self.gone, both[n_times:][times])
 
     def spread(self, by_step: Floats, into: Matrix = None) -> Floats:
         """For each row, the sum over its steps; or the matrix `into` times that."""
         whole = self.cumulated(self.by_time(by_step))
-        both = np.concatenate([whole, -self.by_time(_times(self._gone, by_step))])
+        both = np.concatenate([whole, -self.by_time(_times(self.gone, by_step))])
         return (self._by_row if into is None else into @ self._by_row) @ both
 
     def at_own_time(self, by_step: Floats, into: Matrix) -> Floats:
@@ -130,7 +137,7 @@ class RiskSets:
         if not self._has_late_entries:
             return totals
         own = self._sum_of_events(risks)[self.time_of_step]
-        return np.maximum(totals, own * (1 - self._gone))
+        return np.maximum(totals, own * (1 - self.gone))
 
     def deviances(self, linear: Floats, totals: Floats) -> Floats:
         """Each row's. A time's deviance is shared out among its events."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, prod
 
+import numpy as np
+
 from pwglm.core.criterion import CodeLength
 from pwglm.core.dependence import Dependence
 from pwglm.core.progress import Progress, Wanted
@@ -80,6 +82,8 @@ class Found:
     outcome: Outcome
     held_masks: Sequence[int] | None = None
     """The terms, if they were given and not selected."""
+    unsplit: "Found | None" = None
+    """The model with no change point, if the family's parameter is its own there."""
 
     @property
     def selection(self) -> Selection:
@@ -96,7 +100,14 @@ class Found:
     @cached_property
     def linear(self) -> Floats:
         """The linear predictor at the maximum of the likelihood."""
-        return self.fit(firth=False).linear
+        if not self.structures.settings.family.is_student:
+            return self.fit(firth=False).linear
+        # The search's own fit has all the digits that a scale needs, and is quicker.
+        scorer = self.structures.scanner(self.kinks).scorer
+        linear = np.empty(scorer.problem.n_rows)
+        for each in scorer.solutions(self.selection.jumps, self.selection.masks):
+            linear[each.rows] = each.linear
+        return linear
 
     def fit(self, *, firth: bool) -> Fit:
         is_placed = self.outcome.method != "fixed"

@@ -148,7 +148,7 @@ class Model:
 
     def structures(self) -> Structures:
         """For fresh scores and fits of the fitted data."""
-        structures = self.task.structures(self.frame.sample)
+        structures = self.task.structures(self.frame.sample).from_fit(self.linear)
         if self.options.level is None or not self.settings.chooses_shared:
             return structures
         # Tests may have let a term vary that the criterion would share.

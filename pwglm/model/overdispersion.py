@@ -38,12 +38,13 @@ def find_model(
     unsplit = _settled_at(structures, Structure())
     start, is_searched = _parameter(unsplit), task.given is None and task.level is None
     if family.is_student and is_searched:
-        return _student_search(unsplit, task, progress)
+        return replace(_student_search(unsplit, task, progress), unsplit=unsplit)
     starts = [start]
     if is_searched and start > LEAST_ALPHA:
         starts.append(_SECOND_START * start)
     found = [_alternated(_at(structures, each), task, progress) for each in starts]
-    return min(found, key=lambda each: round(_length(each), 6))
+    best = min(found, key=lambda each: round(_length(each), 6))
+    return replace(best, unsplit=unsplit)
 
 
 def _student_search(unsplit: Found, task: Task, progress: Wanted) -> Found:
@@ -74,13 +75,13 @@ def _student_search(unsplit: Found, task: Task, progress: Wanted) -> Found:
 def unsplit_length(found: Found) -> CodeLength:
     """That of the best model with one region, to set beside the one found."""
     structures = found.structures
-    if not structures.settings.family.is_estimated:
+    if found.unsplit is None:
         selection = structures.select(Structure())
         if selection is None:  # its means leave the range, and its total is infinite
             selection = structures.scanner().scorer.select(Partition())
         return selection.code_length
     saturated = found.selection.code_length.residuals + _log_likelihood(found)
-    return length_from(saturated, _settled_at(structures, Structure()))
+    return length_from(saturated, found.unsplit)
 
 
 def length_from(saturated: float, found: Found) -> CodeLength:
@@ -135,13 +136,13 @@ def settled(found: Found) -> Found:
         family, sample = structures.settings.family, structures.sample
         if family.is_student:
             best = student.best_square_scale(family, sample, linear)
-            is_settled = isclose(best, family.parameter, rel_tol=1e-7)
+            is_settled = isclose(best, family.parameter, rel_tol=1e-6)
         else:
             best = best_alpha(sample, inverse_link(family, linear))
             is_settled = isclose(best, family.parameter, rel_tol=1e-9, abs_tol=1e-9)
         if is_settled:
             break
-        structures = _at(structures, best)
+        structures = _at(structures.from_fit(linear), best)
         selection = structures.select(found.structure, found.held_masks)
         if selection is None:
             break
@@ -152,11 +153,15 @@ def settled(found: Found) -> Found:
 
 def _alternated(structures: Structures, task: Task, progress: Wanted) -> Found:
     """Search, estimate the parameter, and search again at that, until it stays."""
+    tried: list[float] = []
+    founds: list[Found] = []
     for _ in range(_MOST_SEARCHES):
-        found = settled(find(structures, task, progress))
-        searched_at = structures.settings.family.parameter
-        if isclose(_parameter(found), searched_at, rel_tol=_SAME_SEARCH):
+        tried.append(structures.settings.family.parameter)
+        founds.append(found := settled(find(structures, task, progress)))
+        if any(isclose(_parameter(found), t, rel_tol=_SAME_SEARCH) for t in tried):
             break
         structures = _at(structures, _parameter(found))
+    if structures.settings.family.is_student and task.level is None:
+        found = min(founds[::-1], key=lambda each: round(_length(each), 4))
     # Each search proves its minimum only at its own parameter.
     return replace(found, outcome=replace(found.outcome, optimal=False))

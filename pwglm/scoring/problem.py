@@ -76,7 +76,7 @@ class Problem:
         self.sample, self.settings = sample, settings
         self.n_rows, self.is_linear = len(sample.y), settings.family.is_linear
         self.near: Floats | None = None
-        """A linear predictor, less the offset, from which joint fits may start."""
+        """A linear predictor, less the offset, from which fits may start."""
         self.counts = _writable(settings.counts(sample))
         self.sizes = self.counts if sizes is None else _writable(sizes)
         self._are_ones = sizes is None and self.counts.min() == self.counts.max() == 1
@@ -153,6 +153,11 @@ class Problem:
         passes = 1 if self.is_linear else 4
         return n_rows * passes * max(self.subsets.width**2 / 200, 1)
 
+    @property
+    def keeps_to_near(self) -> bool:
+        """Whether every fit starts from `near`, so as to stay at its local maximum."""
+        return self.near is not None and self.settings.family.is_student
+
     @cached_property
     def data(self) -> Floats:
         """The response, the weights and the offset, as the kernels' rows."""
@@ -161,6 +166,9 @@ class Problem:
     @cached_property
     def response(self) -> Floats:
         """The response on the link's scale, less the offset: where a fit starts."""
+        if self.keeps_to_near:
+            assert self.near is not None
+            return self.near
         linked = ranges.linked_response(self.settings.family, self.sample)
         return linked - self.sample.offset
 

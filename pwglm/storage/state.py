@@ -12,6 +12,8 @@ to what is stored takes a new format number, and a migration from the old one.
 | mdl, mdl_unsplit, search | what the search reported |
 | held | the given change points that a search held, as values; from format 3 |
 | holdout | if it was on other rows, what it found there; from format 3 |
+
+Student's t has local maxima, so its linear predictor is stored too, as an array.
 """
 
 from collections.abc import Mapping
@@ -66,6 +68,8 @@ def pack(model: Model) -> State:
         "search": asdict(model.search),
         "holdout": model.holdout and asdict(replace(model.holdout, masks=())),
     }
+    if options.family.is_student:
+        arrays["linear"] = model.linear
     return meta, arrays
 
 
@@ -100,6 +104,8 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
     structure = Structure.within(cuts, kinks)
     task, masks = options.task(frame), [int(mask, 16) for mask in meta["masks"]]
     structures = task.structures(frame.sample)
+    if family.is_student:
+        structures = structures.from_fit(arrays["linear"])
     if is_fixed:
         regions = Regions.given(frame, structure, cuts, points)
     else:

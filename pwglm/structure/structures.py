@@ -56,6 +56,16 @@ class Structures:
     def under(self, settings: Settings) -> "Structures":
         other = Structures(self.sample, settings, self.bends, self.sizes)
         other._lines = self._lines
+        if self.settings.family.is_student:
+            other._near = self._near
+        return other
+
+    def from_fit(self, linear: Floats) -> "Structures":
+        """Where the likelihood has local maxima, with fits that start from this one."""
+        if not self.settings.family.is_student:
+            return self
+        other = self.under(self.settings)
+        other._near = linear - self.sample.offset
         return other
 
     def freeing(self, kink: tuple[int, float]) -> "Structures":

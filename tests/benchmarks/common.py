@@ -9,7 +9,7 @@ from importlib.metadata import version
 from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, process_time
 
 import numpy as np
 import pandas as pd
@@ -100,6 +100,16 @@ def least_seconds(function, *arguments, **keywords):
     times = [seconds(function, *arguments, **keywords) for _ in range(2)]
     if times[1] < 1:
         times.append(seconds(function, *arguments, **keywords))
+    return min(times)
+
+
+def least_processor_seconds(function, *arguments):
+    """The least of three runs, summed over all threads."""
+    times = []
+    for _ in range(3):
+        began = process_time()
+        function(*arguments)
+        times.append(process_time() - began)
     return min(times)
 
 

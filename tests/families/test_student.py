@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.optimize import minimize
 
 from pwglm import PWGLMError, PWGLMWarning, StudentT, pwglm
+from tests.inference.diagnostics.test_outliers import slipped
 
 UNSPLIT = {"change_points": {}, "select": False}
 
@@ -145,10 +146,9 @@ def test_three_dinosaurs_make_no_kink():
 
 
 def test_the_warning_about_a_wild_row_points_here():
-    data = wild(400, jump=0).drop(range(20, 400, 20))
-    data.loc[0, "y"] = 60
     with pytest.warns(PWGLMWarning, match='family="student"'):
-        pwglm("y ~ x | z", data)
+        pwglm("y ~ a + b", slipped(80))
+    assert not pwglm("y ~ a + b", slipped(80), "student").change_points
 
 
 def test_a_response_that_is_nearly_all_tied():

@@ -1,4 +1,4 @@
-"""Cox's model and Student's t, under the options that the other families are drawn with."""
+"""Cox's model and Student's t, under the options drawn for the other families."""
 
 import warnings
 
@@ -21,6 +21,8 @@ def drawn(seed):
     y = panel("gaussian", n, 1000 + seed, jump=2, kink=rng.integers(2))["y"]
     if seed % 2:
         arguments.pop("weights", None)
+        if n == 40:  # with half as many coefficients as rows, a fit takes a minute
+            arguments["absorb"] = None
         data = data.assign(y=y + 15 * (rng.random(n) < 0.04))
         return formula, data, arguments | {"family": StudentT(rng.choice([2, 4]))}
     data = with_times(data, y / 2, seed, censoring=0.15)

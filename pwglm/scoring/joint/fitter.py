@@ -55,6 +55,7 @@ class JointDesign:
         """The same design, with other values in some columns."""
         design = copy(self)
         design.matrix, design.linked = self.matrix.copy(), self.linked
+        design.__dict__.pop("by_time", None)
         design.matrix[:, columns] = values - self.centre[columns]
         return design
 
@@ -62,6 +63,12 @@ class JointDesign:
         """The `rows` of least squares under the prior weights, at zero coefficients."""
         weights = self.problem.weights
         return np.array([weights * response**2, weights * response, weights])
+
+    @cached_property
+    def by_time(self) -> Floats:
+        """For Cox's model, the row behind each entry of `RiskSets.members`."""
+        assert self.risk_sets is not None
+        return self.matrix[self.risk_sets.members.indices]
 
     @cached_property
     def linked(self) -> Floats:
@@ -203,7 +210,8 @@ class JointFitter:
             self._quadratics[trial] = self._expanded(self.at(trial.position))
         return self._quadratics[trial]
 
-    def _expanded(self, point: Evaluation) -> Quadratic:
+    def _expanded(self, point: Evaluation, used: Bools | None = None) -> Quadratic:
+        """It need only hold in the `used` coefficients, if the others are zero."""
         return self._quadratic(point.position, point.rows)
 
     @np.errstate(all="ignore")  # a trial that overflows loses every comparison
@@ -294,7 +302,7 @@ class JointFitter:
             return start, np.inf, np.inf
         resolution = 1e-8 if own else self.problem.floors.rounding or 1e-8
         for _ in range(_MOST_STEPS):
-            quadratic = self._expanded(point)
+            quadratic = self._expanded(point, used)
             value = point.rows[0].sum()
             target, _, forecast = quadratic.least(used, quadratic.floors)
             moved = self._step(

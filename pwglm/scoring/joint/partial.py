@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pwglm.core.risk_sets import Baseline
-from pwglm.core.sample import Bools, Floats
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.scoring.joint.fitter import (
     Evaluation,
     Held,
@@ -15,7 +15,8 @@ from pwglm.scoring.joint.fitter import (
     Position,
     Quadratic,
 )
-from pwglm.scoring.kernels.joint import evaluate_cells
+from pwglm.scoring.kernels.joint import cell_moments, embed, evaluate_cells
+from pwglm.scoring.kernels.risks import taken_by_baseline
 
 _NEVER_AT_RISK = 7.0
 """How far the log hazard of a row in no risk set is put below all the others'."""
@@ -33,10 +34,6 @@ class PartialFitter(JointFitter):
     @cached_property
     def _origin(self) -> Evaluation:
         return self.at(self.zero)
-
-    @cached_property
-    def _columns(self) -> Floats:
-        return np.ascontiguousarray(self.dense[1:-1].T)
 
     @np.errstate(all="ignore")  # a step may leave the range, and is then halved
     def at(self, position: Position) -> Evaluation:
@@ -65,16 +62,41 @@ class PartialFitter(JointFitter):
         _, own = evaluate_cells(self.problem.code, data, linear, self.cells, n_regions)
         return Held(data, point.misfit - float(own.sum()))
 
-    def _expanded(self, point: Evaluation) -> Quadratic:
-        baseline, columns = point.baseline, self._columns
-        assert baseline is not None
-        size = columns.shape[1] + 1
-        matrix = np.zeros((size, size))
-        matrix[:-1, :-1] = baseline.information(columns)
-        matrix[:-1, -1], matrix[-1, -1] = baseline.gradient @ columns, point.misfit
-        sizes = np.einsum("i,ij,ij->j", baseline.weights, columns, columns)
-        by_level = np.zeros((len(point.position.effects), size))
-        return Quadratic(point.position, np.triu(matrix), sizes, by_level)
+    def _expanded(self, point: Evaluation, used: Bools | None = None) -> Quadratic:
+        design, places = self.design.matrix, self.layout.places
+        if used is not None:
+            places = np.where(np.append(used, False)[places], places, -1)
+        matrix = np.zeros((len(self.layout.slots) + 1,) * 2)
+        embed(cell_moments(design, point.rows, self.cells, len(places)), places, matrix)
+        sizes = matrix.diagonal()[:-1].copy()
+        assert point.baseline is not None
+        matrix -= np.triu(self._taken(point.baseline, places, len(matrix)))
+        by_level = np.zeros((len(point.position.effects), len(matrix)))
+        return Quadratic(point.position, matrix, sizes, by_level)
+
+    def _taken(self, baseline: Baseline, places: Ints, size: int) -> Floats:
+        """What the baseline takes from the information."""
+        risk_sets, members = baseline.risk_sets, baseline.risk_sets.members
+        factors, gone = baseline.steps**2 / risk_sets.masses, risk_sets.gone
+        by_time = [
+            risk_sets.cumulated(risk_sets.by_time(factors)),
+            risk_sets.by_time(factors * gone),
+            risk_sets.by_time(factors * gone**2),
+        ]
+        half = taken_by_baseline(
+            (self.design.by_time, self._cells_by_time, places),
+            members.indptr,
+            members.data * baseline.risks[members.indices],
+            risk_sets.strata,
+            np.array(by_time),
+            size,
+        )
+        return half + half.T
+
+    @cached_property
+    def _cells_by_time(self) -> Ints:
+        assert self.design.risk_sets is not None
+        return self.cells[self.design.risk_sets.members.indices]
 
     def _starts(
         self, used: Bools, near: JointTrial | Position | None, plain: Position

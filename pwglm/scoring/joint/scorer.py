@@ -152,7 +152,7 @@ class JointScorer(BaseScorer):
     def _start(self, partition: Partition, choice: Bools) -> Position | None:
         """The unsplit fit of all the terms, in a partition's layout."""
         fitter = self.fitter(partition)
-        if not partition or fitter.is_least_squares:
+        if not partition or fitter.is_least_squares or self.problem.keeps_to_near:
             return None
         (by_column, effects), layout = self._unsplit, fitter.layout
         wanted = layout.wanted(choice)
