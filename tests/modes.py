@@ -51,6 +51,8 @@ def calls():
         "kinks": ("y ~ z + w | z", bent, {"kinks": "z"}),
         "level": ("y ~ x + w | z + v", jump, {"level": 0.05}),
         "negative binomial": ("y ~ x | z", spread, {"family": "negativebinomial"}),
+        "student": ("y ~ x + w | z", jump, {"family": "student"}),
+        "cox": ("Surv(exp(-y / 2), v > 0) ~ x + w | z", jump, {}),
     }
 
 

@@ -24,7 +24,9 @@ from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
 
-TITLE = "Partition-wise GLM"
+
+def title(model: Model) -> str:
+    return "Partition-wise " + ("Cox model" if model.options.family.is_cox else "GLM")
 
 
 def check_digits(digits: int) -> int:
@@ -68,7 +70,7 @@ def summarise(
     frames = [statistics, by_term, points.infer_objects(), regions, mdl]
     if fold is not None and fold is not False:
         frames.append(folded.tests)
-    page = Page(TITLE, tables, [*model.frame.notes_on(model.points), *notes])
+    page = Page(title(model), tables, [*model.frame.notes_on(model.points), *notes])
     return Summary(page, frames)
 
 

@@ -15,7 +15,7 @@ from pwglm.report.coefficients import (
     shared_columns,
 )
 from pwglm.report.digest import FEWER, MOST_SHOWN, region_columns
-from pwglm.report.model_summary import TITLE
+from pwglm.report.model_summary import title
 from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values
@@ -49,7 +49,7 @@ def overview(model: Model) -> Summary:
     if is_shared.any():
         shared = used.iloc[:1, is_shared]
         tables.append(Table("", [], [f"{SHARED_TITLE}: {_in_a_line(shared)}."]))
-    return Summary(Page(TITLE, tables))
+    return Summary(Page(title(model), tables))
 
 
 def _in_a_line(shared: pd.DataFrame) -> str:
@@ -74,7 +74,8 @@ def _estimate_grid(model: Model, used: pd.DataFrame) -> Table:
     if len(regions) > MOST_SHOWN:
         notes.append(FEWER)
     if grid.isna().any(axis=None):
-        notes.insert(0, "A dot is a dropped term.")
+        baseline = ", or the baseline" if model.options.family.is_cox else ""
+        notes.insert(0, f"A dot is a dropped term{baseline}.")
     notes += [*changes(model), *never_used(model), *predictions(model, MOST_SHOWN)]
     if separated := [str(r) for r in regions.index[regions["separated"]]]:
         notes.append(

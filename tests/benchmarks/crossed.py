@@ -16,7 +16,7 @@ from pwglm import Gamma, Kink, Log
 OPTIONS = {
     "family": (
         *("gaussian", "gamma", "poisson", "quasipoisson", "negativebinomial"),
-        *("binomial", "quasibinomial"),
+        *("binomial", "quasibinomial", "student", "cox"),
     ),
     "kind": ("jump", "kink", "plateau", "joinpoint", "held"),
     "split": ("numeric", "whole", "factor"),
@@ -24,7 +24,7 @@ OPTIONS = {
     "cov_type": ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "survey"),
     "n": (25, 100, 1000),
 }
-ADDED = ("survey", "plateau", "joinpoint", "held")
+ADDED = ("survey", "plateau", "joinpoint", "held", "student", "cox")
 """Values that came later, in order. Each appends cells, and changes no earlier one."""
 CLUSTER_SIZES = {25: 5, 100: 5, 1000: 20}
 MAXLAGS = {25: 2, 100: 4, 1000: 8}
@@ -35,6 +35,8 @@ SURVEY_CLUSTER_SIZES = {25: 2, 100: 4, 1000: 16}
 STRATUM_SIZES = (2, 2, 5)  # in clusters, over and over
 STRATUM_SHIFT = 0.3  # of the noise, up and down by turns
 TILT = 0.4  # a survey draws a row in proportion to exp(TILT * its noise)
+WILD = 0.05  # the share of a "student" response that is 20 standard deviations off
+CENSORING = 0.2  # its hazard, where that of the event is 1 at a linear predictor of 0
 PLACE = 0.45  # of the change, on z from 0 to 1
 ON_A_VALUE = 5.5 / 12  # the nearest place among the whole numbers, for a joinpoint
 HELD_PLACE = 0.75  # of a second jump, which is given
@@ -55,6 +57,8 @@ class Cell(NamedTuple):
 
     @property
     def is_possible(self):
+        if self.family == "cox" and self.cov_type == "HAC":
+            return False
         if self.kind == "joinpoint":
             return self.split == "whole"
         if self.kind == "held" and self.n == 25:  # there is no room for three regions
@@ -165,6 +169,7 @@ def _mean(cell, linear):
     """Of the response, and so of the proportion in a quasi-binomial row."""
     means = {
         "gaussian": linear,
+        "student": linear,
         "gamma": np.exp(linear / 2),
         "binomial": special.expit(linear),
         "quasibinomial": special.expit(linear / 2),
@@ -175,8 +180,10 @@ def _mean(cell, linear):
 def _response(cell, linear, quantiles, spread):
     """`linear` is in units of about one standard deviation of the noise."""
     family, mean = cell.family, _mean(cell, linear)
-    if family == "gaussian":
+    if family in ("gaussian", "student"):
         return linear + spread * stats.norm.ppf(quantiles)
+    if family == "cox":  # the time that the event is due
+        return -np.log(quantiles) / np.exp(linear)
     if family == "gamma":
         shape = 4 / spread**2
         return stats.gamma.ppf(quantiles, shape, scale=mean / shape)
@@ -213,6 +220,11 @@ def made(cell, seed, has_change):
         noise, design = _survey(rng, firm, noise)
     y = _response(cell, linear, stats.norm.cdf(noise), spread)
     data = pd.DataFrame({"y": y, "x": x, "v": v, "z": z, "firm": firm, **design})
+    if cell.family == "student":
+        data["y"] += rng.choice([-20, 20], n) * (rng.random(n) < WILD)
+    if cell.family == "cox":
+        lost = rng.exponential(1 / CENSORING, n)
+        data["y"], data["event"] = np.minimum(y, lost), y <= lost
     place = PLACE if cell.kind in KINKS else z[z <= PLACE].max()
     if cell.kind == "joinpoint":
         place = ON_A_VALUE
@@ -223,7 +235,7 @@ def made(cell, seed, has_change):
         )
     elif cell.split == "factor":
         data["z"] = np.array(list("abcd"))[(4 * z).astype(int)]
-    scale = 1 if cell.family in ("gaussian", "binomial") else 0.5
+    scale = 1 if cell.family in ("gaussian", "binomial", "student", "cox") else 0.5
     run = np.nan if cell.split == "factor" else np.ptp(data["z"])
     total *= TRIALS if cell.family == "quasibinomial" else 1
     truth = Truth(place, scale * SLOPE, scale * rise / run, total)
@@ -244,7 +256,12 @@ def _call(cell, data):
         call["change_points"] = {"z": [place]}
     if cell.terms != "own":
         call["shared"] = "v"
-    if cell.terms == "absorbed":
+    if cell.family == "cox":
+        strata = " + strata(firm)" if cell.terms == "absorbed" else ""
+        call["formula"] = call["formula"].replace(
+            "y ~ x", f"Surv(y, event) ~ x{strata}"
+        )
+    elif cell.terms == "absorbed":
         call["absorb"] = "firm"
     if cell.cov_type == "cluster":
         call["cov_kwds"] = {"groups": "firm"}

@@ -32,7 +32,7 @@ def draw(model: Model, ax: Axes | None) -> Figure:
         ax,
         len(groups),
         across=2,
-        size=(5.0, 4.6),
+        size=(5.0, 4.0 + 0.4 * len(groups[0])),
         alone=(6.6, 4.2 + 0.22 * len(shown)),
         remedy="refit with max_regions=6",
         sharex=True,
@@ -51,9 +51,8 @@ def draw(model: Model, ax: Axes | None) -> Figure:
         handles = [Line2D([], [], color=colour) for colour in PALETTE[: len(regions)]]
         if len(groups) > 1:
             texts = [label(names[r], 44, 2) for r in regions]
-            panel.legend(
-                handles, texts, fontsize="x-small", frameon=False, loc="upper right"
-            )
+            above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+            panel.legend(handles, texts, fontsize="small", **above)
         elif n_regions > 1:
             canvas.legend(handles, names)
     canvas.notes.append(
@@ -105,9 +104,11 @@ def _draw_numbers(panel: Axes, model: Model, regions: Ints, ticks: Floats) -> No
 
 
 def _time_name(model: Model) -> str:
-    """The column of the times, if the response names just one."""
-    response = model.frame.recipe.variables.response
-    survival = Hazards.of(model).survival
-    n_times = 2 if (survival.entries >= 0).any() else 1
-    is_plain = n_times == 1 and len(response.columns) <= 2 and "=" not in response.name
-    return f"Time ({response.columns[0]})" if is_plain else "Time"
+    """With the column of the times, if the response has just one and it says more."""
+    response, survival = (
+        model.frame.recipe.variables.response,
+        Hazards.of(model).survival,
+    )
+    name, is_delayed = response.columns[0], (survival.entries >= 0).any()
+    is_plain = response.name.startswith(f"Surv({name},") and not is_delayed
+    return f"Time ({name})" if is_plain and name.lower() != "time" else "Time"
