@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pwglm.core.sample import Floats, Sample
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
 from pwglm.frame import edition
@@ -244,6 +244,7 @@ def _with_times(
     if not used.response.family.is_cox:
         return sample, None
     check_events(sample)
+    strata: Ints
     factor, strata = None, np.zeros(len(sample.y), np.intp)
     if variables.strata:
         factor, strata = learn_absorbed(variables.strata, used.rows)

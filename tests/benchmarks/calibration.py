@@ -75,7 +75,7 @@ def _rates(function, cell, targets, first, most):
 
     error = np.sqrt(np.multiply(targets, np.subtract(100, targets)) / first)
     is_near = np.abs(rates()[:-1] - targets) < DOUBT * error
-    if is_near.any() and rates()[-1] < 50:
+    if is_near.any() and rates()[-1] < 50 and most > first:
         more = trials(function, most - first, cell, first_seed=first)
         results = np.vstack([results, more])
     return rates(), len(results)

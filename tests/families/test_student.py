@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import minimize
 
-from pwglm import PWGLMError, PWGLMWarning, StudentT, pwglm
+from pwglm import PWGLMError, PWGLMWarning, StudentT, load, pwglm
 from tests.inference.diagnostics.test_outliers import slipped
 
 UNSPLIT = {"change_points": {}, "select": False}
@@ -149,6 +149,16 @@ def test_the_warning_about_a_wild_row_points_here():
     with pytest.warns(PWGLMWarning, match='family="student"'):
         pwglm("y ~ a + b", slipped(80))
     assert not pwglm("y ~ a + b", slipped(80), "student").change_points
+
+
+def test_a_saved_fit_keeps_its_maximum_among_many(tmp_path):
+    data = wild(40).assign(pair=np.arange(40) // 2)
+    with pytest.warns(PWGLMWarning, match="has many maxima"):
+        fit = pwglm(
+            "y ~ x | z", data, StudentT(2), absorb="pair", change_points={"z": 0.5}
+        )
+    fit.save(tmp_path / "fit")
+    assert_allclose(load(tmp_path / "fit").fittedvalues, fit.fittedvalues, 1e-4)
 
 
 def test_a_response_that_is_nearly_all_tied():

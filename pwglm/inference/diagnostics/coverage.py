@@ -22,6 +22,7 @@ _LEAST_UNDER_HC3 = 0.885
 _MANY_UNITS = 60  # effective ones, from which their number no longer matters
 _MOST_TRIED = 12  # estimates, of those with the fewest units
 _MOST_NAMED = 4
+_COLLAPSING = 0.5  # of the coefficients at which the likelihood of t has no maximum
 _FEW_TRIALS = 20  # to an absorbed level; the bias in a logit's slopes is about 1 / that
 
 
@@ -161,6 +162,19 @@ def low_alpha(model: Model) -> str | None:
         "maximum likelihood makes alpha too small, and so the intervals too short: a "
         f"95% one will cover about {100 * coverage:.0f}% of the time. Consider "
         'cov_type="HC3", or family="quasipoisson".'
+    )
+
+
+def collapsed_scale(model: Model) -> str | None:
+    """A fit of t can pass through k rows, and its scale vanishes once those are most."""
+    family, k, n = model.options.family, model.n_coefficients, len(model.frame.index)
+    if not family.is_student or k < _COLLAPSING * n * family.df / (family.df + 1):
+        return None
+    return (
+        f"With {k:,} coefficients and effects for {n:,} rows, Student's t fits many rows "
+        "exactly and takes the others for wild. Its likelihood then has many maxima, "
+        "and its scale and errors are too small. Consider fewer coefficients, a larger "
+        'df, or family="gaussian" with cov_type="HC3".'
     )
 
 

@@ -1,5 +1,7 @@
 """Each region's Kaplan-Meier and fitted survival curves, with the numbers at risk."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -51,7 +53,11 @@ def draw(model: Model, ax: Axes | None) -> Figure:
         handles = [Line2D([], [], color=colour) for colour in PALETTE[: len(regions)]]
         if len(groups) > 1:
             texts = [label(names[r], 44, 2) for r in regions]
-            above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+            above: dict[str, Any] = {
+                "loc": "lower left",
+                "bbox_to_anchor": (0, 1),
+                "frameon": False,
+            }
             panel.legend(handles, texts, fontsize="small", **above)
         elif n_regions > 1:
             canvas.legend(handles, names)
@@ -83,7 +89,7 @@ def _draw_curves(panel: Axes, model: Model, rows: Ints, colour: str) -> None:
 
 def _draw_numbers(panel: Axes, model: Model, regions: Ints, ticks: Floats) -> None:
     """Beneath a survival of zero, so that one Axes holds the whole figure."""
-    style = {"va": "center", "fontsize": "small"}
+    style: dict[str, Any] = {"va": "center", "fontsize": "small"}
     across = panel.get_yaxis_transform()
     panel.axhline(0, color=ink(), linewidth=0.5)
     panel.text(0.01, -0.8 * _LINE, "Number at risk", transform=across, **style)

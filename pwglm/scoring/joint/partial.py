@@ -42,7 +42,9 @@ class PartialFitter(JointFitter):
         _, _, offset = design.data
         baseline = Baseline(design.risk_sets, self.linear(position) + offset)
         rows = np.array([baseline.deviances, baseline.gradient, baseline.weights])
-        deviances = np.bincount(self.cells, rows[0], self.layout.n_regions)
+        deviances = np.bincount(self.cells, rows[0], self.layout.n_regions).astype(
+            float
+        )
         if not baseline.deviance < np.inf:
             rows[0] = np.inf
         return Evaluation(position, rows, deviances, baseline.deviance, baseline)

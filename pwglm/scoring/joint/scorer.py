@@ -162,7 +162,7 @@ class JointScorer(BaseScorer):
     def _unsplit(self) -> Position:
         fitter = self.fitter(Partition())
         coefficients, effects = fitter.fit(fitter.layout.full(False)).position
-        by_column = np.zeros(self.design.matrix.shape[1])
+        by_column = np.zeros(self.problem.sample.X.shape[1])
         by_column[fitter.layout.design_columns] = coefficients
         return Position(by_column, effects)
 
