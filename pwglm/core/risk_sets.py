@@ -19,11 +19,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from pwglm.core.absorbed import Matrix
 from pwglm.core.dependence import summing
 from pwglm.core.sample import Floats, Ints, Sample
 
+_FAR = 300.0  # a log hazard ratio beyond any that a fit can have
 _LEAST_RISK = 1e-120
 """Of a risk set, beside the riskiest row. Its square must not underflow."""
 
@@ -176,6 +179,22 @@ class Baseline:
     def offset(self) -> Floats:
         """What it adds to each linear predictor, to give the log of expected events."""
         return np.log(self._cumulative) - self.top
+
+    @property
+    def chances(self) -> Floats:
+        """Each row's chance of an event, times its weight, whatever its own time.
+
+        It is r / (r + c), as under a constant hazard c of being censored.
+        """
+        risk_sets = self.risk_sets
+        mass, logs = risk_sets.mass * risk_sets.is_at_risk, self.linear - self.top
+
+        def excess(log_c: float) -> float:
+            return float(mass @ expit(logs - log_c) - risk_sets.events.sum())
+
+        if excess(-_FAR) <= 0:
+            return mass
+        return mass * expit(logs - brentq(excess, -_FAR, _FAR, xtol=1e-6))
 
     def means(self, columns: Floats) -> Floats:
         """(steps, k) The columns' means over each risk set, weighted by the risks."""

@@ -93,6 +93,16 @@ class Candidates:
         tempered = _squared(_whitening(variances, sizes), self._totals)
         self.statistics = np.minimum(self.raw_statistics, tempered) * share_left
 
+    def temper_falls(self, expected: Scores) -> None:
+        """Lower the falls where the information itself depends on the response.
+
+        In Cox's model it is small among early events, which would pass for a change.
+        """
+        terms = expected.terms.reshape(*self._sizes.shape, -1)
+        sizes = expected.sizes.reshape(self._sizes.shape)
+        whitening = _whitening(terms @ terms.swapaxes(2, 3), sizes)
+        self.falls = np.minimum(self.falls, _squared(whitening, self._totals))
+
     def allow_for_strata(self) -> None:
         """Lower the statistics whose variances rest on few of the strata."""
         terms = self._terms.reshape(*self._sizes.shape, -1).astype(float)

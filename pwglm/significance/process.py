@@ -114,6 +114,8 @@ class Process:
         each region's skew, and at least what a discrete family itself implies.
         """
         twin, (residuals, terms, weights) = copy(self), self._rows
+        if self.fit.hazard:  # whose own weights are small wherever events come early
+            weights = self.fit.hazard.baseline.chances
         if self.sample.sampling is not None:  # which multiplies a residual as it is
             weights = weights * self.sample.sampling
         least = (

@@ -119,20 +119,32 @@ class Scan:
         """The one with the most evidence. Only the leaders need to be tempered."""
         while True:
             best = max(tests, key=lambda test: round(test.evidence, 6))
-            if best.variable in self._tempered:
+            if not self._temper(best.variable):
                 return best
-            self._tempered.add(best.variable)
-            twins = self._along(best.variable, self._expecting)
-            share_left = self.process.units.share_left(self.process.fit)
-            for test, twin in zip(self._tests[best.variable], twins, strict=True):
-                test.candidates.temper(twin.scores, share_left)
-                if self.process.units.stratified:
-                    test.candidates.allow_for_strata()
 
     def best_by_ratio(self, tests: list[Test]) -> Test:
         scale = self.process.dispersion
-        best = max(tests, key=lambda t: round(t.candidates.ratio_evidence(scale), 6))
-        return best._replace(by_ratio=True)
+        while True:
+            best = max(
+                tests, key=lambda t: round(t.candidates.ratio_evidence(scale), 6)
+            )
+            if not (self.process.fit.hazard and self._temper(best.variable)):
+                return best._replace(by_ratio=True)
+
+    def _temper(self, variable: int) -> bool:
+        """Whether its tests had yet to be tempered."""
+        if variable in self._tempered:
+            return False
+        self._tempered.add(variable)
+        twins = self._along(variable, self._expecting)
+        share_left = self.process.units.share_left(self.process.fit)
+        for test, twin in zip(self._tests[variable], twins, strict=True):
+            test.candidates.temper(twin.scores, share_left)
+            if self.process.fit.hazard:
+                test.candidates.temper_falls(twin.scores)
+            if self.process.units.stratified:
+                test.candidates.allow_for_strata()
+        return True
 
     def candidates_under(self, process: Process) -> list[Candidates]:
         """Those of every test, with other residuals."""

@@ -166,14 +166,14 @@ def low_alpha(model: Model) -> str | None:
 
 
 def collapsed_scale(model: Model) -> str | None:
-    """A fit of t can pass through k rows, and its scale vanishes once those are most."""
+    """A fit of t can pass through k rows, and loses its scale once those are most."""
     family, k, n = model.options.family, model.n_coefficients, len(model.frame.index)
     if not family.is_student or k < _COLLAPSING * n * family.df / (family.df + 1):
         return None
     return (
-        f"With {k:,} coefficients and effects for {n:,} rows, Student's t fits many rows "
-        "exactly and takes the others for wild. Its likelihood then has many maxima, "
-        "and its scale and errors are too small. Consider fewer coefficients, a larger "
+        f"With {k:,} coefficients and effects for {n:,} rows, Student's t fits many "
+        "rows exactly and takes the others for wild. Its likelihood then has many "
+        "maxima, and its errors are too small. Consider fewer coefficients, a larger "
         'df, or family="gaussian" with cov_type="HC3".'
     )
 
