@@ -20,7 +20,9 @@ def pwglm(
     family: Any = None,
     split_on: str | Sequence[str] | None = None,
     *,
-    change_points: Mapping[str, Any] | None = None,
+    partition: Literal["grid", "tree"] = "grid",
+    by: str | None = None,
+    change_points: Any = None,
     n_change_points: Mapping[str, int] | None = None,
     max_change_points: int | Mapping[str, int] | None = None,
     max_regions: int | None = None,
@@ -49,8 +51,8 @@ def pwglm(
 ) -> PWGLMResults:
     """Fit a partition-wise generalized linear model.
 
-    Finds the grid of change points, and the terms in each of its regions, with the
-    minimum description length, and fits a GLM in each region.
+    Finds the grid or tree of change points, and the terms in each of its regions,
+    with the minimum description length, and fits a GLM in each region.
 
     Parameters
     ----------
@@ -66,8 +68,14 @@ def pwglm(
         The variables that may be split: a name, a list, or ``"z1 + log(z2)"``. By
         default, every column on the formula's right side that is not only in
         terms named as shared.
-    change_points : dict
+    partition : {"grid", "tree"}
+        In a grid a change point divides all the data; in a tree, one region.
+    by : str
+        A factor whose levels each have their own change points, in one joint fit.
+        Counts, caps and a dict of `change_points` are then for each level.
+    change_points : dict or DataFrame
         Fixes the partition: ``{"age": [7, 28]}``, or ``{}`` for the unsplit model.
+        A table like `PWGLMResults.splits` gives a tree.
         With `n_change_points` or `level`, these are held and the rest are searched.
     n_change_points : dict
         Fixes the counts, held ones included. A variable not named gets no more.

@@ -15,7 +15,11 @@ import numpy as np
 
 from pwglm.core.caches import Memo
 from pwglm.core.dispersion import Dispersion
-from pwglm.core.partition import Axis, Partition
+from pwglm.core.lazy import lazy
+from pwglm.core.members import Members
+from pwglm.core.nesting import Nesting
+from pwglm.core.partition import Axis, Partition, Region
+from pwglm.core.scopes import scope_of
 
 Cost = Callable[[float, int], float]
 
@@ -48,6 +52,10 @@ class Criterion:
     """The floor under D/n that keeps a perfect fit's code length finite."""
     kinks: Partition = field(default_factory=Partition)
     """Change points that every partition has beside its own. They make no regions."""
+    members: Members | None = None
+    """It is needed where change points have scopes."""
+    by: int | None = None
+    """The split variable whose levels are given as groups. It is no candidate."""
     _shapes: dict = field(default_factory=dict, init=False, repr=False, compare=False)
     _slabs: Memo[float] = field(
         default_factory=lambda: Memo(100_000), init=False, repr=False, compare=False
@@ -55,9 +63,22 @@ class Criterion:
 
     def grid_parts(self, partition: Partition) -> tuple[float, float, float]:
         """The parts `split_variables`, `change_points` and `regions`."""
+        if self.is_nested(partition):
+            return self._nesting.parts(partition, self._grid_shape)
         counts, slabs = self.counts_and_slabs(partition.cuts())
         variables, change_points, regions = self.shape_parts(counts)
         return variables, change_points + slabs, regions
+
+    def is_nested(self, partition: Partition, variable: int = 0) -> bool:
+        """Whether it is more than one grid, or would be with a cut of this variable."""
+        if partition.is_nested or scope_of(variable):
+            return True
+        return self.by is not None or self.kinks.is_nested
+
+    @lazy
+    def _nesting(self) -> Nesting:
+        assert self.members is not None
+        return Nesting(self.axes, self.members, self.penalty, self.by, self.kinks)
 
     def counts_and_slabs(
         self, cuts: dict[int, list[int]], without: int | None = None
@@ -82,11 +103,11 @@ class Criterion:
         is_array = type(n) is np.ndarray
         return self.penalty * (np.log2(np.maximum(n, 1.0)) if is_array else log2(n))
 
-    def grid_length(
-        self, cuts: dict[int, list[int]], variable: int, count: int
-    ) -> float:
+    def grid_length(self, base: Partition, variable: int, count: int) -> float:
         """The three parts' sum with `count` cuts of a variable, less its slab sizes."""
-        counts, slabs = self.counts_and_slabs(cuts, variable)
+        if self.is_nested(base, variable):
+            return self._nesting.length_with(base, variable, count, self._grid_shape)
+        counts, slabs = self.counts_and_slabs(base.cuts(), variable)
         if count:
             return slabs + sum(self.shape_parts(counts | {variable: count}))
         # The one slab of a variable that is not split is not encoded.
@@ -101,21 +122,25 @@ class Criterion:
 
     def _shape(self, counts: dict[int, int]) -> tuple[float, float, float]:
         n_regions = prod(count + 1 for count in counts.values())
-        change_points = slabs = 0.0
+        slabs = 0.0
         if self.kinks:
             kinks = self.kinks.cuts()
             slabs = sum(self.slab_length(v, kinks[v]) for v in kinks)
             counts = counts | {v: len(kinks[v]) for v in kinks}
-        n_split = len(counts)
+        variables, change_points = self._grid_shape(counts, ())
+        regions = self.penalty * n_regions * log2(n_regions)
+        return variables, change_points + slabs, regions
+
+    def _grid_shape(self, counts: dict[int, int], scope: Region) -> tuple[float, float]:
+        """`split_variables`, and `change_points` less the sizes, for one grid."""
+        n_split, change_points = len(counts), 0.0
         for variable, count in counts.items():
             change_points += log2(n_split + 1) + log2(count + 1)
-            if self.axes[variable].unordered:
-                change_points += log2_stirling(self.axes[variable].n_levels, count + 1)
-        return (
-            self.penalty * n_split * log2(max(len(self.axes), 1)),
-            self.penalty * change_points + slabs,
-            self.penalty * n_regions * log2(n_regions),
-        )
+            if (axis := self.axes[variable]).unordered:
+                n_levels = len(dict(scope).get(variable, range(axis.n_levels)))
+                change_points += log2_stirling(max(n_levels, count + 1), count + 1)
+        n_candidates = max(len(self.axes) - (self.by is not None), 1)
+        return self.penalty * n_split * log2(n_candidates), self.penalty * change_points
 
     def price(self, n: Any) -> Any:
         """The code length of one coefficient in a region of n observations."""

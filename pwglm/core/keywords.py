@@ -64,6 +64,11 @@ _ADVICE = (
     ),
     ("psi fixed_psi", "change_points", 'Write change_points={"x": [7]} to fix them.'),
     ("seg_z", "split_on", "Write kinks= for lines that meet, and split_on= for jumps."),
+    (
+        "group groupby",
+        "partition",
+        'Write by="site" for each level\'s own change points.',
+    ),
     ("maxdepth", "max_change_points", "Write max_change_points=."),
     ("link", "family", "Give it to the family, as in family=Binomial(link=Probit())."),
     ("contrasts", "family", "Give them in the formula, as in C(g, contr.sum)."),

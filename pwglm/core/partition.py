@@ -1,25 +1,28 @@
-"""A grid of change points, and the regions that it makes.
+"""A set of change points, and the regions that it makes.
 
 A split variable is known here only by its codes: the ranks of its distinct values.
 A cut of an ordered variable is the last code on the left. A cut of an unordered factor
 is a bit mask of the codes in one group; the group that holds code 0 has no cut.
+A change point's variable carries its scope, as `core.scopes` describes.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from math import prod
 from operator import sub
 
 import numpy as np
 
 from pwglm.core.caches import Memo
 from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.core.scopes import WHOLE, Scope, Scoped, is_inside, rescoped, scope_of
 
 ChangePoint = tuple[int, int]
 """A variable and a cut."""
 Slab = range | frozenset[int]
 """The codes between two cuts, or in one group."""
 Region = tuple[tuple[int, Slab], ...]
-"""A slab of each split variable."""
+"""A slab of each split variable that bounds it, in their order."""
 
 
 class Partition(tuple[ChangePoint, ...]):
@@ -38,7 +41,22 @@ class Partition(tuple[ChangePoint, ...]):
         return cuts
 
     @property
+    def is_nested(self) -> bool:
+        """Whether some change point divides only a part of the data."""
+        return bool(self) and type(self[-1][0]) is Scoped
+
+    def grids(self) -> dict[Scope, dict[int, list[int]]]:
+        """The `cuts` of each scope that has any, outer scopes first."""
+        grids: dict[Scope, dict[int, list[int]]] = {}
+        for variable, cut in self:
+            grid = grids.setdefault(scope_of(variable), {})
+            grid.setdefault(variable, []).append(cut)
+        return grids
+
+    @property
     def n_regions(self) -> int:
+        if self.is_nested:
+            return 1 + sum(n_cells(grid) - 1 for grid in self.grids().values())
         before, n_slabs, last = 1, 1, -1
         for variable, _ in self:
             if variable != last:
@@ -60,6 +78,34 @@ class Partition(tuple[ChangePoint, ...]):
         others = [point for point in self if point[0] != variable]
         return Partition(others + [(variable, cut) for cut in cuts])
 
+    def inside(self, scope: Scope) -> "Partition":
+        """The change points of a scope and of its parts, as if it were the whole."""
+        own = [(v, cut) for v, cut in self if is_inside(scope_of(v), scope)]
+        return tuple.__new__(
+            Partition, [(rescoped(v, scope, WHOLE), c) for v, c in own]
+        )
+
+    def with_inside(self, scope: Scope, inner: Iterable[ChangePoint]) -> "Partition":
+        """With these in place of what `inside` gives."""
+        others = [(v, cut) for v, cut in self if not is_inside(scope_of(v), scope)]
+        return Partition(others + [(rescoped(v, WHOLE, scope), c) for v, c in inner])
+
+    def above(self, scopes: Iterable[Scope]) -> "Partition":
+        """The change points that make these scopes."""
+        outer = {scope[:depth] for scope in scopes for depth in range(len(scope))}
+        return tuple.__new__(Partition, [p for p in self if scope_of(p[0]) in outer])
+
+    def lowest(self) -> list[ChangePoint]:
+        """The change points that have none below them."""
+        if not self.is_nested:
+            return list(self)
+        outer = {scope_of(v)[:-1] for v, _ in self if type(v) is Scoped}
+        return [point for point in self if scope_of(point[0]) not in outer]
+
+
+def n_cells(grid: dict[int, list[int]]) -> int:
+    return prod([len(cuts) + 1 for cuts in grid.values()])
+
 
 class Axis:
     """One split variable, with the number of observations at each of its codes."""
@@ -78,7 +124,8 @@ class Axis:
     def sides(self, variable: int, cuts: Sequence[int]) -> list[tuple[int, Slab]]:
         """The slabs as a `Region` holds them, given this variable's number."""
         if (sides := self._sides.get(key := (variable, *cuts))) is None:
-            sides = self._sides.put(key, [_side(variable, s) for s in self.slabs(cuts)])
+            sides = [_side(int(variable), slab) for slab in self.slabs(cuts)]
+            self._sides.put(key, sides)
         return sides
 
     def counts(self, cuts: Sequence[int]) -> Iterable[float]:
@@ -89,8 +136,10 @@ class Axis:
         below = [0.0, *[at(cut + 1) for cut in cuts], at(-1)]
         return map(sub, below[1:], below)
 
-    def slab_of_rows(self, cuts: Sequence[int]) -> Ints:
-        return slab_of_codes(self.codes, cuts, self.n_levels, self.unordered)
+    def slab_of_rows(
+        self, cuts: Sequence[int], rows: Ints | slice = slice(None)
+    ) -> Ints:
+        return slab_of_codes(self.codes[rows], cuts, self.n_levels, self.unordered)
 
     def bins(self, cuts: Ints, out: Ints | None = None) -> Ints:
         """For each row, how many of some sorted cuts are below its value."""
@@ -133,6 +182,15 @@ def slabs_of(cuts: Sequence[int], n_levels: int, unordered: bool) -> list[Slab]:
     return list(map(range, bounds, bounds[1:]))
 
 
+def overlap(slab: Slab, other: Slab) -> Slab:
+    """The codes that are in both."""
+    if isinstance(slab, range):
+        assert isinstance(other, range)
+        start = max(slab.start, other.start)
+        return range(start, max(min(slab.stop, other.stop), start))
+    return slab.intersection(other)
+
+
 def slab_of_codes(
     codes: Ints, cuts: Sequence[int], n_levels: int, unordered: bool
 ) -> Ints:
@@ -161,6 +219,11 @@ def codes_in(mask: int) -> frozenset[int]:
 
 def mask_of(codes: Iterable[int]) -> int:
     return sum([1 << int(code) for code in codes])
+
+
+def level_cuts(variable: int, n_levels: int) -> Partition:
+    """The cuts that give each level of a factor its own slab, in their order."""
+    return Partition((variable, 1 << code) for code in range(1, n_levels))
 
 
 def group_cuts(groups: Iterable[int]) -> list[int]:

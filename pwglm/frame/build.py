@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.sample import Floats, Sample
-from pwglm.errors import InputError
+from pwglm.errors import InputError, InputTypeError
 from pwglm.families import FamilySpec
 from pwglm.frame import edition
 from pwglm.frame.bridge import formula_text
@@ -54,6 +54,7 @@ def build_frame(
     sampling_weights: Any = None,
     shared: Any = None,
     absorb: Any = None,
+    by: Any = None,
     groups: Any = None,
     time: Any = None,
     strata: Any = None,
@@ -80,7 +81,7 @@ def build_frame(
     labelled, arrays = _read_labels(dataset, absorb, groups, time, strata)
     given = Given(numbers, arrays)
     resolver = LagResolver(dataset, scope)
-    variables = bind(formula, split_on, named, labelled, resolver)
+    variables = bind(formula, split_on, named, labelled, resolver, _read_by(by))
     labelling = Labelling(variables, given, dataset)
     labelling.check_design(is_serial=is_serial)
     lags = tuple(resolver.lags.values())
@@ -94,7 +95,11 @@ def build_frame(
         variables = variables.sharing(positions)
         checked = {each.name for each in variables.predictors}
         splits, codes = learn_splits(
-            variables.splits, used.rows, variables.declared_factors, checked
+            variables.splits,
+            used.rows,
+            variables.declared_factors,
+            checked,
+            variables.by,
         )
         sample = _sample(variables, used, design, encoded, splits, codes)
     labels = labelling.arrays(used.keep)
@@ -107,6 +112,8 @@ def build_frame(
             order.check_serial_errors()
     kept = {key: used.arguments[key].copy() for key in numbers}
     names = labelled if shared is None else {**labelled, "shared": shared}
+    if by is not None:
+        names = {**names, "by": by}
     return Frame(
         sample=labelling.applied(sample, used, drawn),
         formula=formula,
@@ -137,6 +144,16 @@ def build_frame(
         shared=positions,
         absorbed=used.absorbed,
         n_uninformative=used.n_uninformative,
+        by=None if by is None else len(splits) - 1,
+    )
+
+
+def _read_by(by: Any) -> str | None:
+    if by is None or isinstance(by, str):
+        return by
+    raise InputTypeError(
+        f'by must be the name of one factor, as in by="site"; got {type(by).__name__}. '
+        "For the combinations of several, or for an array, make a column of them."
     )
 
 

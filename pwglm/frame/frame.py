@@ -19,7 +19,7 @@ from pwglm.frame.newdata import NewData, Recipe
 from pwglm.frame.splits.variable import SplitVariable
 from pwglm.frame.variables.scope import Placeholder
 
-_ARGUMENTS = ("split_on", *ROW_ARGUMENTS, "shared", "absorb", *LABEL_ARGUMENTS)
+_ARGUMENTS = ("split_on", *ROW_ARGUMENTS, "shared", "absorb", "by", *LABEL_ARGUMENTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,18 @@ class Frame:
     absorbed: tuple[Absorbed, ...] = ()
     n_uninformative: int = 0
     """Rows that their absorbed effects would fit exactly."""
+    by: int | None = None
+    """The position of the factor that gives groups: last in `splits`, if there is one."""
+
+    @property
+    def groups(self) -> list[int]:
+        """`by` in a list, which is empty without one."""
+        return [] if self.by is None else [self.by]
+
+    @property
+    def candidates(self) -> range:
+        """The positions of the split variables that may have change points."""
+        return range(len(self.splits) - (self.by is not None))
 
     @property
     def from_index(self) -> list[str]:
@@ -171,6 +183,15 @@ class Frame:
             f"`{name}` is not a candidate split variable; split_on sets those. "
             + suggestion(str(name), names, "candidates")
         )
+
+    def candidate_position(self, name: str) -> int:
+        """The same, for an argument that gives it change points."""
+        if (variable := self.split_position(name)) == self.by:
+            raise InputError(
+                f"`{name}` is given in by, so each of its levels is a group already, "
+                "and it has no change points. Name the variables to split within them."
+            )
+        return variable
 
 
 def _is_collection(value: Any) -> bool:

@@ -29,8 +29,8 @@ class Clipping:
         """Within the rows between the same jumps; the `undivided` columns, all rows."""
         new, n = self._new, len(self._model.frame.index)
         assert new.clipper is not None
-        between = regions.along(regions.structure.jumps.cuts())
-        cells, seen = between.locate(new.split_values, len(new.index)), between.of_rows
+        cells = regions.locate_cells(new.split_values, len(new.index))
+        seen = regions.cell_of_rows
         X, rows = new.X.copy(), np.flatnonzero(~self._is_spared)
         for cell in np.unique(cells[cells >= 0]):
             own = rows[cells[rows] == cell]

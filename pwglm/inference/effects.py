@@ -23,7 +23,7 @@ from pwglm.inference.estimable import Reach
 from pwglm.inference.scales import Scale
 from pwglm.inference.terms import Asked, dividing, kinked_along
 from pwglm.model import Model
-from pwglm.model.pipeline import estimate, unsplit_model
+from pwglm.model.pipeline import estimate
 
 DROPPED = "dropped"
 _CONSTANT = "aliased: it is constant there, or a level has no rows"
@@ -157,10 +157,8 @@ def _profiled(found: list[Effect], alpha: float) -> Iterator[tuple[int, Floats]]
 
 def _parts(asked: Asked, reach: Reach, variables: list[int]) -> Iterator[Effect]:
     model = asked.model
-    part_of, rules = (
-        model.regions.numbers_along(variables),
-        model.regions.along(variables).rules,
-    )
+    parts = model.regions.along(variables)
+    part_of, rules = parts.of_regions, parts.rules
     if not variables and len(model.regions) > 1:
         rules = ["all regions"]
     for part, rule in enumerate(rules):
@@ -231,20 +229,17 @@ def _averages(
 
 
 def _unsplit_keeping(model: Model, term: int) -> Model:
-    """With the term kept, since an overall effect is wanted however small it is."""
-    frame = model.frame
+    """With one region, and the term kept: an overall effect is wanted however small."""
+    frame, unsplit = replace(model.frame, by=None), model
+    options = replace(model.options, change_points={}, n_change_points=None, level=None)
     with silenced():
-        unsplit = unsplit_model(model)
+        if model.structure.size:
+            unsplit = estimate(frame, options, progress=False)
         if term in unsplit.region_fits[0].terms:
             return unsplit
-        kept = {*frame.keep_terms(model.options.keep), term}
-        options = replace(
-            unsplit.options,
-            keep=[frame.sample.terms[t].name for t in sorted(kept)],
-            change_points={},
-            n_change_points=None,
-            level=None,
-        )
+        kept = sorted({*frame.keep_terms(model.options.keep), term})
+        names = [frame.sample.terms[t].name for t in kept]
+        options = replace(options, family=unsplit.options.family, keep=names)
         return estimate(frame, options, progress=False)
 
 

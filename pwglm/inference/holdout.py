@@ -13,8 +13,9 @@ from scipy.sparse.csgraph import connected_components
 
 from pwglm.core import checks
 from pwglm.core.dependence import summing
-from pwglm.core.partition import ChangePoint
+from pwglm.core.partition import ChangePoint, mask_of
 from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.core.scopes import scope_of
 from pwglm.core.strata import Strata, of_part
 from pwglm.errors import InputError
 from pwglm.families.ranges import informative
@@ -185,8 +186,8 @@ def _compared(model: Model, part: Regions) -> tuple[list[str], list[str], list[s
         came_back.append(_named(whole, old) + f" (as {after})" * (before != after))
     return (
         came_back,
-        [_named(whole, cut) for cut in whole.cuts if cut not in pairs],
-        [_named(part, cut) for cut in part.cuts if cut not in pairs.values()],
+        [_named(whole, cut) for cut in whole.splits if cut not in pairs],
+        [_named(part, cut) for cut in part.splits if cut not in pairs.values()],
     )
 
 
@@ -197,12 +198,23 @@ def _matches(
     sample = whole.frame.sample
 
     def distance(old: ChangePoint, new: ChangePoint) -> float:
-        if sample.unordered[old[0]]:
-            return 0.0 if old == new else 1.0
-        (low, high), codes = sorted([old[1], new[1]]), sample.codes[old[0]]
-        return np.average((low < codes) & (codes <= high), weights=sample.frequencies)
+        """The share of the rows in either scope that only one has, or puts left."""
+        codes = sample.codes[old[0]]
+        before, after = whole.rows_in(scope_of(old[0])), part.rows_in(scope_of(new[0]))
+        if not sample.unordered[old[0]]:
+            differs = (codes <= old[1]) != (codes <= new[1])
+        elif _halves(codes[before & after], old[1]) == _halves(
+            codes[before & after], new[1]
+        ):
+            differs = np.zeros(len(codes), bool)
+        else:
+            return 1.0
+        weights = sample.frequencies * (before | after)
+        return float(np.average(differs | (before != after), weights=weights))
 
-    pairs = [(a, b) for a in whole.cuts for b in part.cuts if a[0] == b[0]]
+    pairs = [
+        (a, b) for a in whole.splits for b in part.splits if int(a[0]) == int(b[0])
+    ]
     olds, news = set(), set()
     for apart, old, new in sorted((distance(*pair), *pair) for pair in pairs):
         if apart <= _NEAR and old not in olds and new not in news:
@@ -211,10 +223,17 @@ def _matches(
             yield old, new
 
 
+def _halves(codes: Ints, group: int) -> set[int]:
+    """The two groups that a factor's cut makes of the levels that are there."""
+    levels = mask_of(np.unique(codes))
+    return {levels & group, levels & ~group}
+
+
 def _label(regions: Regions, cut: ChangePoint) -> str:
     return regions.frame.splits[cut[0]].label(regions.value_of(cut, shown=True))
 
 
 def _named(regions: Regions, cut: ChangePoint) -> str:
     split = regions.frame.splits[cut[0]]
-    return f"{split.name} {'in' if split.unordered else 'at'} {_label(regions, cut)}"
+    place = f"{'in' if split.unordered else 'at'} {_label(regions, cut)}"
+    return f"{split.name} {place}{regions.where(cut[0])}"

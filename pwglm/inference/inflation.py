@@ -6,7 +6,8 @@ import numpy as np
 
 from pwglm.core.dependence import summing, windows
 from pwglm.core.partition import ChangePoint
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.core.scopes import scope_of
 from pwglm.fitting import gradients_of, model_based
 from pwglm.kinks import BentFit
 from pwglm.model import Model
@@ -33,7 +34,11 @@ def _near_rows(model: Model, point: ChangePoint) -> tuple[Ints, Ints]:
     per_unit = max(n / dependence.n_units(sample), 1) * (1 + dependence.maxlags)
     reach = max(n ** (2 / 3), _NEAR_UNITS * per_unit)
     codes = sample.codes[variable]
-    counts = np.bincount(codes).cumsum()
+    if scope := scope_of(variable):  # the other rows are on neither side
+        codes = np.where(model.regions.rows_in(scope), codes, -1)
+    counts = np.bincount(codes + 1, minlength=sample.n_levels[variable] + 1)[
+        1:
+    ].cumsum()
     first = min(counts.searchsorted(counts[cut] - reach, "right"), cut)
     last = max(counts.searchsorted(counts[cut] + reach), cut + 1)
     return (
@@ -52,6 +57,7 @@ def _gaps(model: Model, point: ChangePoint, near: Ints) -> Floats:
     gaps = np.zeros(len(sample.y))
     for a, b in model.regions.neighbours[point]:
         rows = near[np.isin(fit.region_of_row[near], (a, b))]
+        rows = rows[_facing(model, point[0], (a, b), rows)]
         X, (left, right) = sample.X[rows], (fit.regions[a], fit.regions[b])
         gaps[rows] = right.linear_predictor(X) - left.linear_predictor(X)
     if not len(rows := np.flatnonzero(gaps)):
@@ -63,6 +69,21 @@ def _gaps(model: Model, point: ChangePoint, near: Ints) -> Floats:
         method="inverted_cdf",
     )
     return gaps.clip(-most, most)
+
+
+def _facing(model: Model, variable: int, pair: tuple[int, int], rows: Ints) -> Bools:
+    """Which rows of two regions would pass to the other, if the jump moved."""
+    is_facing, codes = np.ones(len(rows), bool), model.frame.sample.codes
+    for r in pair if model.regions.is_nested else ():
+        for other, slab in model.regions.bounds[r].items():
+            if other != int(variable):
+                own = codes[other][rows]
+                is_facing &= (
+                    (slab.start <= own) & (own < slab.stop)
+                    if isinstance(slab, range)
+                    else np.isin(own, list(slab))
+                )
+    return is_facing
 
 
 def _eta_squared(model: Model, gaps: Floats) -> float:

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core import switches
-from pwglm.core.partition import ChangePoint
+from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.scopes import scope_of
 from pwglm.inference.inflation import of_jump
 from pwglm.inference.ratios import RatioScale, quadratic_slack, ratio_df
 from pwglm.model import Model
-from pwglm.scoring import BaseScanner
+from pwglm.scoring import BaseScanner, BaseScorer
+from pwglm.structure import Structures
+from pwglm.structure.scoped_steps import Forecaster
 
 _CHUNK = 20_000  # cuts in one scan, which bounds its memory
 _COARSE = 1000
@@ -53,17 +56,29 @@ class JumpLine:
         """With no `masks`, each place selects its terms, and only forecasts serve."""
         self.model, self.scanner, self.point, self.masks = model, scanner, point, masks
         variable, cut = point
-        bounds = [
-            -1,
-            *model.jumps.cuts()[variable],
-            scanner.axes[variable].n_levels - 1,
-        ]
+        side = model.regions.sides_of(scope_of(variable)).get(int(variable))
+        codes = side.slab if side else range(scanner.axes[variable].n_levels)
+        assert isinstance(codes, range)
+        bounds = [codes.start - 1, *model.jumps.cuts()[variable], codes.stop - 1]
         at = bounds.index(cut)
         self.cuts = np.arange(bounds[at - 1] + 1, bounds[at + 1])
         self._known: dict[int, float] = {}
         self._rough = np.full(len(self.cuts), np.nan)
         self.centre = cut
         """The place that ratios are measured from."""
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its forecasts are what real fits would give."""
+        return self.scanner.moves_exactly(self.model.jumps, self.point)
+
+    def _scorer_of(self, moved: Partition) -> BaseScorer:
+        return self.scanner.scorer
+
+    def total(self, cut: int) -> float:
+        """The criterion, with the terms selected afresh."""
+        moved = self.model.jumps.move(self.point, cut)
+        return self._scorer_of(moved).select(moved).code_length.total
 
     @cached_property
     def scale(self) -> RatioScale:
@@ -74,7 +89,7 @@ class JumpLine:
         assert self.masks is not None
         if cut not in self._known:
             moved = self.model.jumps.move(self.point, int(cut))
-            self._known[cut] = self.scanner.scorer.held_residuals(moved, self.masks)
+            self._known[cut] = self._scorer_of(moved).held_residuals(moved, self.masks)
         return self._known[cut]
 
     def forecast(self, cuts: Ints) -> tuple[Floats, Floats]:
@@ -112,7 +127,7 @@ class JumpLine:
 
     def _slack(self) -> float:
         """By what factor a forecast may overstate a likelihood ratio."""
-        if self.scanner.is_exact:
+        if self.is_exact:
             return 1.01
         least = 1.5 if self.model.settings.is_joint(self.model.frame.sample) else 1
         return least + quadratic_slack(self.model)
@@ -174,6 +189,39 @@ class JumpLine:
         ]
 
 
+class JumpOverKinks(JumpLine):
+    """A jump that makes the scope of some kinks, so that each place has its design."""
+
+    def __init__(
+        self,
+        model: Model,
+        structures: Structures,
+        point: ChangePoint,
+        masks: Sequence[int] | None,
+    ) -> None:
+        scanner = structures.scanner(model.structure.kinks, model.jumps)
+        super().__init__(model, scanner, point, masks)
+        self._structures = structures
+        self._forecaster = Forecaster(structures, model.structure)
+
+    @property
+    def is_exact(self) -> bool:
+        return False
+
+    def _scorer_of(self, moved: Partition) -> BaseScorer:
+        return self._structures.scanner(self.model.structure.kinks, moved).scorer
+
+    def forecast(self, cuts: Ints) -> tuple[Floats, Floats]:
+        """The larger model's, made right at the estimate."""
+        here, every = self.point[1], np.union1d(cuts, [self.point[1]])
+        totals, residuals = self._forecaster.moves(self.point, every)
+        length, at = self.model.code_length, every.searchsorted(here)
+        real = length.residuals if self.masks is None else self.residuals(here)
+        totals += length.total - totals[at]
+        residuals = np.where(totals < np.inf, residuals + real - residuals[at], np.inf)
+        return totals[every.searchsorted(cuts)], residuals[every.searchsorted(cuts)]
+
+
 def stretches(
     lines: Sequence[JumpLine], first: int, last: int, critical: float
 ) -> list[tuple[int, int]]:
@@ -183,7 +231,7 @@ def stretches(
     """
     cuts, scanner = np.arange(first, last + 1), lines[0].scanner
     ratios = _forecast_ratios(lines, cuts)
-    if not scanner.is_exact:
+    if not lines[0].is_exact:
         count = min(affordable(scanner), _MOST_DOUBTFUL)
         for i in np.argsort(np.abs(np.log1p(ratios.clip(0)) - log1p(critical)))[:count]:
             is_accepted = any(line.ratio(int(cuts[i])) <= critical for line in lines)
@@ -214,15 +262,15 @@ def ratio_table(
     inside = (first <= cuts) & (cuts <= last)
     # No forecast may put a rejected place under the critical value.
     is_exact = (~inside & (ratios <= critical)) | (cuts == centre)
-    if not scanner.is_exact:
+    if not lines[0].is_exact:
         is_exact |= np.isin(cuts, [first - 1, first, last, last + 1])
-    if not scanner.is_exact and scanner.problem.n_rows <= switches.EXACT_PROFILE_ROWS:
+    if not lines[0].is_exact and scanner.problem.n_rows <= switches.EXACT_PROFILE_ROWS:
         n_lines = len(lines) * lines[0].model.structure.size
         is_exact[np.argsort(ratios)[: affordable(scanner) // (2 * n_lines)]] = True
     ratios[is_exact] = [
         min(line.ratio(cut) for line in lines) for cut in cuts[is_exact].tolist()
     ]
     return pd.DataFrame(
-        {"ratio": ratios, "exact": is_exact | scanner.is_exact, "inside": inside},
+        {"ratio": ratios, "exact": is_exact | lines[0].is_exact, "inside": inside},
         index=cuts,
     )

@@ -30,15 +30,15 @@ def critical_ratio(model: Model, alpha: float) -> float:
 class KinkLine:
     """The places that one kink can take between its neighbours, with some terms.
 
-    The other kinks follow it to their best places nearby, unless they were given.
+    The others of its scope follow it to their best places nearby, unless they were given.
     """
 
     def __init__(
         self, model: Model, structures: Structures, i: int, masks: Sequence[int]
     ) -> None:
         self.model, self.i = model, i
-        self.placer = placer = structures.placer(model.structure, masks)
         self.variable, self.place = (kinks := model.structure.kinks)[i]
+        self.placer = placer = structures.placer(model.structure, masks, self.variable)
         ranges = placer.ranges(kinks[:i] + kinks[i + 1 :], self.variable, self.place)
         low, high = ranges[0] if ranges else (self.place, self.place)
         self.low, self.high = min(low, self.place), max(high, self.place)
@@ -47,7 +47,9 @@ class KinkLine:
         self.places = np.union1d(
             line.mesh(self.low, self.high, _PLACES), [self.low, self.place]
         )
-        self._followers = [k for k in model.found_kinks if k != i]
+        self._followers = [
+            k for k in model.found_kinks if k != i and placer.is_in_scope(kinks[k][0])
+        ]
         self._is_rugged = bool(self._followers) and len(line.values) <= FEW_VALUES
         """Among few values, steps and forecasts do not find where the others go."""
         is_discrete = (placer.lines[kinks[k][0]].is_discrete for k in self._followers)

@@ -4,19 +4,21 @@ Selected terms suit the estimate, and so would shorten its interval. A place is
 therefore accepted if it is with those terms, or with all of them.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from pwglm.core.partition import ChangePoint
+from pwglm.core.scopes import scope_of
 from pwglm.errors import InputError
 from pwglm.frame.splits.spacing import are_consecutive
 from pwglm.frame.splits.variable import SplitVariable
 from pwglm.inference import jump_locations, kink_locations
+from pwglm.inference.bounds import with_scopes
 from pwglm.inference.coefficients import check_alpha
-from pwglm.inference.jump_locations import JumpLine, affordable
+from pwglm.inference.jump_locations import JumpLine, JumpOverKinks, affordable
 from pwglm.inference.kink_locations import KinkLine
 from pwglm.model import Model
 from pwglm.scoring import interruptible
@@ -50,22 +52,26 @@ class _Lines:
     def __init__(self, model: Model) -> None:
         self.model, self.structures = model, model.structures()
         structure, self.terms = model.structure, [model.masks]
-        self.scanner = self.structures.searcher(structure.kinks)
+        self.scanner = self.structures.searcher(structure.kinks, structure.jumps)
         varying = self.structures.varying(structure, model.masks)
         if (every := self.structures.all_terms(structure, varying)) != model.masks:
             self.terms.append(every)
 
+    def line(self, point: ChangePoint, masks: Sequence[int] | None) -> JumpLine:
+        if point in self.model.structure.over_kinks:
+            return JumpOverKinks(self.model, self.structures, point, masks)
+        return JumpLine(self.model, self.scanner, point, masks)
+
     def of_jump(self, point: ChangePoint) -> list[JumpLine]:
-        return [
-            JumpLine(self.model, self.scanner, point, masks) for masks in self.terms
-        ]
+        return [self.line(point, masks) for masks in self.terms]
 
-    def kinks_on(self, variable: int) -> list[int]:
-        return [
-            i for i, (v, _) in enumerate(self.model.structure.kinks) if v == variable
-        ]
+    def position(self, cut: ChangePoint) -> int:
+        """That of the kink that makes a cut."""
+        kinked = self.model.kinked
+        return [c for c in self.model.regions.cuts if int(c[0]) in kinked].index(cut)
 
-    def of_kink(self, i: int) -> list[KinkLine]:
+    def of_kink(self, cut: ChangePoint) -> list[KinkLine]:
+        i = self.position(cut)
         return [KinkLine(self.model, self.structures, i, masks) for masks in self.terms]
 
 
@@ -77,7 +83,7 @@ def _profiled(model: Model, name: str) -> int:
             f"`{name}` is an unordered factor: its groups have no location."
         )
     if variable not in model.points:
-        split = ", ".join(model.frame.splits[v].name for v in model.points) or "none"
+        split = ", ".join(model.regions.named_points()) or "none"
         raise InputError(
             f"`{name}` has no change point to profile. Split variables: {split}."
         )
@@ -87,11 +93,10 @@ def _profiled(model: Model, name: str) -> int:
 @interruptible()
 def profile(model: Model, name: str) -> pd.DataFrame:
     variable, lines = _profiled(model, name), _Lines(model)
-    found = (_kink_profiles if variable in model.kinked else _jump_profiles)(
-        lines, variable
-    )
-    tables = [
-        pd.DataFrame(
+    of_cut, tables = _kink_profile if variable in model.kinked else _jump_profile, []
+    for number, cut in enumerate(model.regions.cuts_on(variable), 1):
+        locations, totals, is_exact = of_cut(lines, cut)
+        table = pd.DataFrame(
             {
                 "change_point": number,
                 "location": locations,
@@ -100,47 +105,42 @@ def profile(model: Model, name: str) -> pd.DataFrame:
                 "exact": is_exact,
             }
         )
-        for number, (locations, totals, is_exact) in enumerate(found, 1)
-    ]
+        tables.append(with_scopes(model, table, [cut[0]] * len(table)))
     return pd.concat(tables, ignore_index=True)
 
 
-def _jump_profiles(lines: _Lines, variable: int) -> Iterator[tuple]:
-    model, scanner = lines.model, lines.scanner
-    for cut in model.jumps.cuts()[variable]:
-        line = JumpLine(model, scanner, (variable, cut), None)
-        totals = line.forecast(line.cuts)[0]
-        cuts, totals = line.cuts[totals < np.inf], totals[totals < np.inf]
-        is_exact = cuts == cut
-        is_exact[np.argsort(totals)[: affordable(scanner)]] = True
-        for i in np.flatnonzero(is_exact):
-            moved = model.jumps.move(line.point, int(cuts[i]))
-            totals[i] = scanner.scorer.select(moved).code_length.total
-        yield model.frame.splits[variable].values[cuts], totals, is_exact
+def _jump_profile(lines: _Lines, point: ChangePoint) -> tuple:
+    model, (variable, cut), line = lines.model, point, lines.line(point, None)
+    totals = line.forecast(line.cuts)[0]
+    is_kept = totals < np.inf
+    if scope := scope_of(variable):  # only its own values
+        codes = model.frame.sample.codes[variable][model.regions.rows_in(scope)]
+        is_kept &= np.isin(line.cuts, np.append(codes, cut))
+    cuts, totals = line.cuts[is_kept], totals[is_kept]
+    is_exact = cuts == cut
+    is_exact[np.argsort(totals)[: affordable(lines.scanner)]] = True
+    totals[is_exact] = list(map(line.total, cuts[is_exact].tolist()))
+    return model.frame.splits[variable].values[cuts], totals, is_exact
 
 
-def _kink_profiles(lines: _Lines, variable: int) -> Iterator[tuple]:
-    model, ruler = lines.model, lines.model.task.rulers[variable]
-    for i, estimate in zip(
-        lines.kinks_on(variable), model.points[variable], strict=True
-    ):
-        line = KinkLine(model, lines.structures, i, model.masks)
-        places = np.unique([ruler.rounded(each) for each in _thinned(line, lines)])
-        places = np.union1d(
-            places[~np.isclose(places, line.place, 0, 1e-7 * np.ptp(places))],
-            line.place,
-        )
-        totals = np.array(
-            [
-                lines.structures.total(Structure(model.jumps, line.moved(each)))
-                for each in places.tolist()
-            ]
-        )
-        locations = [
-            estimate if each == line.place else ruler.point(each)
-            for each in places[totals < np.inf]
+def _kink_profile(lines: _Lines, cut: ChangePoint) -> tuple:
+    model, ruler = lines.model, lines.model.task.rulers[int(cut[0])]
+    line = KinkLine(model, lines.structures, lines.position(cut), model.masks)
+    places = np.unique([ruler.rounded(each) for each in _thinned(line, lines)])
+    places = np.union1d(
+        places[~np.isclose(places, line.place, 0, 1e-7 * np.ptp(places))], line.place
+    )
+    totals = np.array(
+        [
+            lines.structures.total(Structure(model.jumps, line.moved(each)))
+            for each in places.tolist()
         ]
-        yield locations, totals[totals < np.inf], True
+    )
+    locations = [
+        model.regions.value_of(cut) if each == line.place else ruler.point(each)
+        for each in places[totals < np.inf]
+    ]
+    return locations, totals[totals < np.inf], True
 
 
 def _thinned(line: KinkLine, lines: _Lines) -> np.ndarray:
@@ -170,7 +170,7 @@ def intervals(
         return []
     lines = _Lines(model)
     return [
-        (_of_kink if cut[0] in model.kinked else _of_jump)(lines, cut, alpha)
+        (_of_kink if int(cut[0]) in model.kinked else _of_jump)(lines, cut, alpha)
         for cut in cuts
     ]
 
@@ -202,8 +202,7 @@ def jump_ends(split: SplitVariable, first: int, last: int) -> list:
 def _of_kink(lines: _Lines, cut: ChangePoint, alpha: float) -> Interval:
     model, critical = lines.model, kink_locations.critical_ratio(lines.model, alpha)
     variable, regions = cut[0], model.regions
-    ruler, own = model.task.rulers[variable], regions.cuts.cuts()[variable]
-    some = lines.of_kink(lines.kinks_on(variable)[own.index(cut[1])])
+    ruler, some = model.task.rulers[int(variable)], lines.of_kink(cut)
     low, high = _span([line.accepted(critical) for line in some])
     at_ends = {"lower": low == some[0].low, "upper": high == some[0].high}
     runs = kink_locations.stretches(some, low, high, critical)
@@ -225,7 +224,8 @@ def interval_table(model: Model, alpha: float) -> pd.DataFrame:
     rows = [(splits[i.variable].name, i.estimate, i.lower, i.upper) for i in found]
     table = pd.DataFrame(rows, columns=["variable", "estimate", "lower", "upper"])
     table["pieces"] = pd.Series([interval.pieces for interval in found], dtype=object)
-    if model.held.cuts:
+    table = with_scopes(model, table, [interval.variable for interval in found])
+    if model.held.splits:
         table["given"] = list(map(model.is_given, _ordered(model, model.regions.cuts)))
     table.attrs["cut_off"] = [interval.cut_off for interval in found]
     return table
@@ -243,11 +243,11 @@ def likelihood_ratios(
     variable, lines, tables = _profiled(model, name), _Lines(model), []
     if variable in model.kinked:
         critical = kink_locations.critical_ratio(model, alpha)
-        kinks = map(lines.of_kink, lines.kinks_on(variable))
+        kinks = map(lines.of_kink, model.regions.cuts_on(variable))
         return [_kink_ratios(some, lines, critical) for some in kinks], critical
     critical = jump_locations.critical_ratio(model, alpha)
-    for cut in model.jumps.cuts()[variable]:
-        some = lines.of_jump((variable, cut))
+    for cut in model.regions.cuts_on(variable):
+        some = lines.of_jump(cut)
         first, last = _span([line.accepted(critical) for line in some])
         tables.append(jump_locations.ratio_table(some, first, last, critical))
     return tables, critical

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,7 +14,8 @@ from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.model.overdispersion import length_from, settled
 from pwglm.scoring import interruptible
 from pwglm.search import Outcome, best_step, search
-from pwglm.structure import Structure, Structures
+from pwglm.search.space import Clock
+from pwglm.structure import ScopedSearch, Structure, Structures, table_of
 
 
 class Entry(NamedTuple):
@@ -51,7 +52,9 @@ def best_by_count(
         and options.n_change_points is None
     )
     plan = replace(model.task.plan, method=options.search if is_free else "auto")
-    last = min(chosen + checks.whole_number("beyond", beyond, 0), sum(limits.most))
+    between = len(limits.groups) - 1  # these cuts are counted here, but not reported
+    most = between + len(limits.groups) * sum(limits.most)
+    last = min(chosen + checks.whole_number("beyond", beyond, 0), most)
     fewest = len(limits.held)
     best = {chosen: Entry(model.structure, model.code_length)}
     # Outwards from the chosen count, so that each search starts from its neighbour's.
@@ -73,22 +76,25 @@ def best_by_count(
                 length = length_from(model.code_length.residuals + model.llf, found)
             if count not in best or length.total < best[count].length.total - 1e-6:
                 best[count] = Entry(found.structure, length, found)
-    return dict(sorted(best.items()))
+    return {count - between: best[count] for count in sorted(best)}
 
 
 def criterion_table(model: Model, best: Mapping[int, Entry]) -> pd.DataFrame:
     least, rows = min(entry.length.total for entry in best.values()), []
     for structure, length, _ in best.values():
         regions = model.regions_of(structure)
+        partition: Any = regions.named_points()
+        if model.has_scopes:
+            partition = [row._asdict() for row in table_of(regions)]
         rows.append(
             {
-                "splits": regions.describe(),
+                "splits": regions.describe_in_scopes(),
                 "n_regions": len(regions),
                 **asdict(length),
                 "total": length.total,
                 "delta": length.total - least,
                 "chosen": structure == model.structure,
-                "partition": regions.named_points(),
+                "partition": partition,
             }
         )
     return pd.DataFrame(rows, index=pd.Index(list(best), name="n_change_points"))
@@ -112,10 +118,23 @@ def _best(structures: Structures, task: Task, start: Structure) -> Found | None:
         outcome = search(structures.searcher(), task.plan, starts=[start.jumps])
         is_full = len(outcome.selection.jumps) == task.plan.limits.total
         return Found(structures, (), outcome) if is_full else None
+    if task.plan.limits.is_nested and start.kinks:
+        return _near(structures, task, start)
     try:
         return find(structures, task)
     except NoFit:
         return None
+
+
+def _near(structures: Structures, task: Task, start: Structure) -> Found | None:
+    """A search afresh for each count would take as many times as long as the fit."""
+    kinked = start.kinked if task.chooses_kinks else list(task.rulers)
+    clock = Clock(Progress(False, ""), None)
+    found = ScopedSearch(structures, kinked, task.plan, clock).near(start)
+    selection = structures.select(found)
+    if selection is None or found.size != task.plan.limits.total:
+        return None
+    return Found(structures, found.kinks, Outcome(selection, "kinks"))
 
 
 def _stepped(structures: Structures, task: Task, start: Structure) -> Found | None:

@@ -12,7 +12,9 @@ from pwglm.core import checks
 from pwglm.core.lists import joined
 from pwglm.core.partition import ChangePoint
 from pwglm.core.progress import Progress
+from pwglm.core.scopes import scope_of
 from pwglm.errors import warn
+from pwglm.inference.bounds import with_scopes
 from pwglm.inference.ratios import fall_over_dispersion
 from pwglm.model import Model
 from pwglm.scoring import Problem, interruptible
@@ -40,6 +42,7 @@ _MOST_WORK = 30_000  # variables x columns x coefficients x scans, for a summary
 @dataclass(frozen=True)
 class PointTest:
     variable: int
+    """With its scope."""
     location: Any
     shown: Any
     """The location, with the digits to print."""
@@ -84,10 +87,14 @@ class _Tests:
     ) -> Iterator[PointTest]:
         """The tests of the model's change points, or of those that do not pass.
 
-        With `only_found`, one that was given has a row but no test.
+        With `only_found`, one that was given has a row but no test. A jump with others
+        below it is never doubted, since they may be what it is there for.
         """
         regions, level = self.model.regions, self.level
+        droppable = self.tester.droppable(self.structure)
         for i, cut in enumerate(self.tester.cuts(self.structure)):
+            if cut[0] == self.model.frame.by or (only_doubted and i not in droppable):
+                continue
             if only_found and self.model.is_given(cut):
                 yield self._row(regions, cut, Verdict(None, np.nan), is_taken=True)
                 continue
@@ -97,8 +104,19 @@ class _Tests:
             row = self._row(regions, cut, test(only_decides=False), is_taken=True)
             if self.with_ratios:
                 fewer = self.tester.without(self.structure, i, self.varying)
-                row = replace(row, lr=self._ratio(fewer, self.structure, self.varying))
+                row = replace(
+                    row, lr=self._ratio(fewer, self._with(i, fewer), self.varying)
+                )
             yield row
+
+    def _with(self, i: int, null: Structure) -> Structure:
+        """The larger model in the test of change point i: with no jump below it."""
+        jumps = self.structure.jumps
+        if i >= len(jumps) or jumps[i] in jumps.lowest():
+            return self.structure
+        return null.with_jumps(
+            self.structure.without_below(scope_of(jumps[i][0])).jumps
+        )
 
     def left_out(
         self, variable: int | None = None, *, only_significant: bool = False
@@ -115,7 +133,7 @@ class _Tests:
         if self.recoded:
             new = new.with_jumps(self.recoded.restore(new.jumps))
         regions = self.model.regions_of(new)
-        row = self._row(regions, regions.cuts[0], verdict, is_taken=False)
+        row = self._row(regions, regions.cuts[-1], verdict, is_taken=False)
         if self.with_ratios and grown != structure:
             return replace(row, lr=self._ratio(structure, grown, wider))
         return row
@@ -141,7 +159,7 @@ class _Tests:
             variable=cut[0],
             location=regions.value_of(cut),
             shown=regions.value_of(cut, shown=True),
-            is_kink=cut[0] in self.tester.kinked,
+            is_kink=int(cut[0]) in self.tester.kinked,
             is_taken=is_taken,
             statistic=found.statistic if found else np.nan,
             df=found.df if found else 0,
@@ -161,6 +179,7 @@ class _Tests:
             self.model.frame.sample.codes[variable],
             sorted([code, test.cut]),
         )
+        codes = codes[self.model.regions.rows_in(scope_of(variable))]
         is_far = np.mean((low < codes) & (codes <= high)) > _FAR
         nearest = np.abs(np.subtract(test.cuts, code)).argmin()
         is_weak = test.statistics[nearest] < _WEAK * test.statistics.max()
@@ -225,7 +244,9 @@ def curves(model: Model, level: float) -> tuple[list[Curve], list[Curve]]:
     """Those behind the tests of the model's change points, and of a further one."""
     tests = _Tests(model, model.structures(), model.structure)
     of = partial(tests.tester.curves, model.structure, varying=tests.varying)
-    taken = [c for i in range(model.structure.size) for c in of(i, level=level)]
+    cuts, splits = tests.tester.cuts(model.structure), model.regions.splits
+    own = [i for i, cut in enumerate(cuts) if cut in splits]
+    taken = [curve for i in own for curve in of(i, level=level)]
     return taken, of(None, level=level)
 
 
@@ -237,7 +258,9 @@ def change_point_tests(model: Model, each: bool) -> pd.DataFrame:
     tests = _Tests(model, model.structures(), model.structure, with_ratios=True)
     found = sorted(tests.taken(), key=lambda test: test.variable)
     if each:
-        found += [tests.left_out(v) or tests.untested(v) for v in range(len(splits))]
+        found += [
+            tests.left_out(v) or tests.untested(v) for v in model.frame.candidates
+        ]
     elif further := tests.left_out():
         found.append(further)
     rows = [
@@ -255,7 +278,8 @@ def change_point_tests(model: Model, each: bool) -> pd.DataFrame:
     ]
     columns = ["variable", "location", "kind", "taken", "statistic", "df", "p_value"]
     table = pd.DataFrame(rows, columns=[*columns, "lr"])
-    if model.held.cuts:
+    table = with_scopes(model, table, [test.variable for test in found])
+    if model.held.splits:
         table["given"] = [test.is_given for test in found]
     table.attrs["is_bound"] = [test.is_bound for test in found]
     table.attrs["peak"] = [test.peak for test in found]
@@ -279,7 +303,10 @@ def disagreements(model: Model) -> list[PointTest]:
     if not len(sample.codes) or work > _MOST_WORK or _too_few_rows(model):
         return []
     if (coarse := structures.subsample()) is None:
-        tests, scans = _Tests(model, structures, structure), 1 + structure.size
+        tests, scans = (
+            _Tests(model, structures, structure),
+            1 + len(model.regions.splits),
+        )
         doubted = tests.taken(only_doubted=True) if scans * work <= _MOST_WORK else ()
         return [
             t for t in (tests.left_out(only_significant=True), *doubted) if t and t.df

@@ -63,7 +63,10 @@ def fall_over_dispersion(
     n = float(sample.frequencies.sum())
     deviance = sum(region.deviance for region in fit.regions)
     pearson = sum(region.pearson for region in fit.regions)
-    if deviance <= n * likelihood.scanner(larger.kinks).problem.floors.rounding:
+    if (
+        deviance
+        <= n * likelihood.scanner(larger.kinks, larger.jumps).problem.floors.rounding
+    ):
         return 2 * gain  # an exact fit has no dispersion
     dispersion = pearson / max(n - fit.n_free - fit.n_absorbed, 1)
     pooled = n if settings.dispersion.is_pooled else inf

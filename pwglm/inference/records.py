@@ -38,7 +38,7 @@ class Search:
 
     Attributes
     ----------
-    method : {"bpso", "exact", "kinks", "tests", "fixed"}
+    method : {"bpso", "exact", "tree", "groups", "kinks", "tests", "fixed"}
     optimal : bool
         Whether it is proved that no allowed partition and selection scores lower.
     n_scored : int

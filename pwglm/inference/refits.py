@@ -25,7 +25,8 @@ class Refits(Structures):
 
     def score(self, structure: Structure) -> float:
         """The criterion after a quick selection: never below `total`."""
-        return self.searcher(structure.kinks).scorer.score(structure.jumps)[0]
+        jumps, kinks = structure
+        return self.searcher(kinks, jumps).scorer.score(jumps)[0]
 
 
 def without(sample: Sample, rows: list[int]) -> Sample:

@@ -19,8 +19,9 @@ from pwglm.model import Model
 from pwglm.model.finding import Task
 from pwglm.model.overdispersion import at_alpha_of
 from pwglm.scoring import interruptible
-from pwglm.search import HeldPoints, best_single_split
+from pwglm.search import Limits, best_single_split
 from pwglm.structure import Structure, Structures, with_kink
+from pwglm.structure.scoped_steps import open_kinks
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def split_test(
     held, kinked = task.plan.limits.held, model.kinkable
     start = Structure.of_held(held, kinked)
     structures = at_alpha_of(model.structures().likelihood(every), start)
-    found, statistic = _largest_ratio(structures, held, kinked)
+    found, statistic = _largest_ratio(structures, task.plan.limits, kinked)
     if found == start:
         raise InputError(
             "There is no split to test: no candidate split variable can leave "
@@ -96,14 +97,17 @@ def split_test(
     new = held.free(regions.cuts)  # two kinks, if they come between two flat pieces
     cut = new[-1]
     variable, split = cut[0], frame.splits[cut[0]]
-    along, own = regions.along([variable]), regions.cuts.cuts()[variable]
+    places, own = regions.places[variable], regions.cuts.cuts()[variable]
     # The slab on its left; of a factor, the first group or the one that was parted.
     slab = own.index(cut[1]) + (variable in held.factors)
-    rule = along.rules[slab] + (" (a kink)" if variable in kinked else "")
-    location = along.points[variable] if split.unordered else regions.value_of(cut)
+    rule = regions.condition(variable, slab)
+    location = places if split.unordered else regions.value_of(cut)
     if len(new) > 1:
-        rule, location = f"{along.rules[slab]} (two kinks)", along.points[variable]
-    given = model.regions_of(start).describe() if held else None
+        rule, location = f"{rule} (two kinks)", places
+    elif int(variable) in kinked:
+        rule += " (a kink)"
+    rule += regions.where(variable)
+    given = model.regions_of(start).describe_in_scopes() if model.held.splits else None
     return SplitTest(
         float(statistic), float(pvalue), split.name, location, rule, simulated, given
     )
@@ -123,12 +127,15 @@ def _dispersions(model: Model, null: Fit) -> Floats:
 
 
 def _largest_ratio(
-    structures: Structures, held: HeldPoints, kinked: list[int]
+    structures: Structures, limits: Limits, kinked: list[int]
 ) -> tuple[Structure, float]:
-    start = Structure.of_held(held, kinked)
-    jumps, gain = best_single_split(structures.scanner(start.kinks), held, kinked)
+    start = Structure.of_held(limits.held, kinked)
+    scanner = structures.scanner(start.kinks, start.jumps)
+    jumps, gain = best_single_split(scanner, limits, kinked)
     gains = {start.with_jumps(jumps): gain}
-    for variable in kinked:
+    for variable in (
+        v for k in kinked for v in open_kinks(structures, start, k, limits)
+    ):
         if bent := with_kink(structures, start, variable):
             gains[bent] = structures.total(start) - structures.total(bent)
     best = max(gains, key=lambda each: (each != start, gains[each]))
@@ -147,4 +154,4 @@ def _simulate(
     rng: np.random.Generator,
 ) -> float:
     drawn = draw_response(task.settings.family, sample, linear, scale, rng)
-    return _largest_ratio(task.structures(drawn), task.plan.limits.held, kinked)[1]
+    return _largest_ratio(task.structures(drawn), task.plan.limits, kinked)[1]

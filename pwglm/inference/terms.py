@@ -156,5 +156,5 @@ def dividing(model: Model, term: int) -> list[int]:
         return model.regions.variables
     undivided = undivided_columns(model.fit)
     is_shared = term in model.shared_terms or any(c in undivided for c in columns)
-    jumps = [] if is_shared else list(model.jumps.cuts())
+    jumps = [] if is_shared else [v for v in model.points if v not in model.kinked]
     return sorted([*jumps, *kinked_along(model, columns)])

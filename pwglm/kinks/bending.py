@@ -1,4 +1,8 @@
-"""A sample with a column for each piece of each kinked predictor."""
+"""A sample with a column for each piece of each kinked predictor.
+
+Where scopes have their own kinks, they use the same columns, each for its own pieces.
+A scope with fewer pieces has zeros in the rest, and one with no kink is one piece.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
+from pwglm.core.grid import NO_KINKS, region_of_sample, regions_in
 from pwglm.core.partition import Partition
-from pwglm.core.sample import Floats, Sample, Term
+from pwglm.core.sample import Floats, Ints, Sample, Term
+from pwglm.core.scopes import scope_of
 from pwglm.kinks.kink import Kink
 from pwglm.scoring import Settings
 
 Kinks = tuple[tuple[int, float], ...]
-"""Each kink's split variable and place, in the design's units, sorted."""
+"""Each kink's scoped variable and place, in the design's units, sorted."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +28,10 @@ class Bend:
     column: int
     """Its column of the design."""
     kink: Kink
-    held: tuple[float, ...] = ()
-    """The places of kinks that were given: they do not move, and are no parameters."""
+    held: Kinks = ()
+    """The kinks that were given: they do not move, and are no parameters."""
+    is_shared: bool = False
+    """Whether its term was named as shared, so that its kinks run across all regions."""
 
     @property
     def fewest(self) -> int:
@@ -61,13 +69,20 @@ def pieces(x: Floats, places: Sequence[float]) -> Floats:
 class Bent:
     """Each sloped piece is a term, which takes its predictor's place in every rule."""
 
-    def __init__(self, plain: Sample, bends: Mapping[int, Bend], kinks: Kinks) -> None:
-        self.plain, self.bends, self.kinks = plain, bends, kinks
-        self.columns = columns = {v: bend.column for v, bend in bends.items()}
+    def __init__(
+        self,
+        plain: Sample,
+        bends: Mapping[int, Bend],
+        kinks: Kinks,
+        jumps: Partition = NO_KINKS,
+    ) -> None:
+        """`jumps` has those that make the kinks' scopes."""
+        self.plain, self.bends, self.kinks, self._jumps = plain, bends, kinks, jumps
         self.places = places_of(kinks)
         repeats = np.ones(plain.X.shape[1], np.intp)
         for variable in self.places:
-            repeats[columns[variable]] = len(self.sloped(variable))
+            column = self.bend(variable).column
+            repeats[column] = max(repeats[column], len(self.sloped(variable)))
         self.column_of = np.repeat(np.arange(len(repeats)), repeats)
         """The plain column behind each bent one."""
         self.term_of = [
@@ -77,20 +92,69 @@ class Bent:
         ]
         """The plain term behind each bent one."""
 
+    def bend(self, variable: int) -> Bend:
+        return self.bends[int(variable)]
+
+    @property
+    def kinked_columns(self) -> list[int]:
+        """The plain columns that have kinks, in any scope."""
+        return sorted({self.bend(variable).column for variable in self.places})
+
     def sloped(self, variable: int) -> range:
-        return self.bends[variable].sloped(len(self.places.get(variable, ())))
+        return self.bend(variable).sloped(len(self.places.get(variable, ())))
 
     def piece_columns(self, variable: int) -> list[int]:
         """Those of its `sloped` pieces."""
-        return np.flatnonzero(self.column_of == self.columns[variable]).tolist()
+        first = int(self.column_of.searchsorted(self.bend(variable).column))
+        return list(range(first, first + len(self.sloped(variable))))
 
-    def design(self, X: Floats) -> Floats:
+    @cached_property
+    def _rows(self) -> dict[int, Ints]:
+        """The sample's rows in each scope, other than the whole, that has kinks."""
+        scoped = [variable for variable in self.places if scope_of(variable)]
+        if not scoped:
+            return {}
+        cells = region_of_sample(self._jumps, self.plain)
+        inside = {v: regions_in(self._jumps, scope_of(v)) for v in scoped}
+        return {v: np.flatnonzero(inside[v][cells]) for v in scoped}
+
+    def kinked_part(
+        self, X: Floats, kinks: Kinks, rows: Mapping[int, Ints] | None = None
+    ) -> tuple[list[int], Floats]:
+        """The bent columns of the kinked predictors, with their values at some places.
+
+        `rows` has those of X in each scope, if X is not the sample's own.
+        """
+        rows, kinked = self._rows if rows is None else rows, self.kinked_columns
+        columns = np.flatnonzero(np.isin(self.column_of, kinked))
+        firsts = dict(
+            zip(kinked, self.column_of[columns].searchsorted(kinked), strict=True)
+        )
+        values = np.zeros((len(columns), len(X))).T
+        for column, first in firsts.items():
+            values[:, first] = X[:, column]
+        for variable, places in places_of(kinks).items():
+            column, sloped = self.bend(variable).column, self.sloped(variable)
+            own, first = rows.get(variable, slice(None)), firsts[column]
+            every = pieces(X[own, column], places)
+            values[own, first : first + len(sloped)] = every[
+                :, sloped.start : sloped.stop
+            ]
+        return columns.tolist(), values
+
+    def design(self, X: Floats, rows: Mapping[int, Ints] | None = None) -> Floats:
         """The bent columns of any rows of the plain design."""
         bent = X.T[self.column_of].T
-        for variable, places in self.places.items():
-            every = pieces(X[:, self.columns[variable]], places)
-            bent[:, self.piece_columns(variable)] = every[:, self.sloped(variable)]
+        columns, values = self.kinked_part(X, self.kinks, rows)
+        bent[:, columns] = values
         return bent
+
+    @property
+    def own_terms(self) -> set[int]:
+        """The plain terms that bend in a part of the data, and so cannot be shared."""
+        columns = {self.bend(v).column for v in self.places if scope_of(v)}
+        terms = enumerate(self.plain.terms)
+        return {t for t, term in terms if not columns.isdisjoint(term.columns)}
 
     def terms_for(self, terms: Iterable[int]) -> tuple[int, ...]:
         """The bent terms that stand for some plain ones."""
@@ -115,17 +179,17 @@ class Bent:
     @cached_property
     def cuts(self) -> Partition:
         """For each kink, the code of the last value that is not beyond it."""
-        codes, X = self.plain.codes, self.plain.X
-        return Partition(
-            (v, int(codes[v].max(where=X[:, self.columns[v]] <= place, initial=-1)))
-            for v, place in self.kinks
-        )
+        codes, X, found = self.plain.codes, self.plain.X, []
+        for v, place in self.kinks:
+            is_left = X[:, self.bend(v).column] <= place
+            found.append((v, int(codes[v].max(where=is_left, initial=-1))))
+        return Partition(found)
 
     def settings(self, plain: Settings) -> Settings:
         return replace(
             plain,
             keep=self.terms_for(plain.keep),
-            shared=self.terms_for(plain.shared),
-            varying=self.terms_for(plain.varying),
+            shared=self.terms_for(set(plain.shared) - self.own_terms),
+            varying=self.terms_for({*plain.varying, *self.own_terms}),
             kinks=self.cuts,
         )

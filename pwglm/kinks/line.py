@@ -12,13 +12,17 @@ _BETWEEN = 3000  # places that a mesh has, between the values if need be
 class Line:
     """A predictor with its rows in order."""
 
-    def __init__(self, x: Floats, *, is_discrete: bool = False) -> None:
+    def __init__(
+        self, x: Floats, rows: Ints | None = None, *, is_discrete: bool = False
+    ) -> None:
+        """Where it bends only in a scope, `rows` has those. `x` is still for all."""
         self.is_discrete = is_discrete
         """Whether a kink must be at one of the values."""
-        ordered, self.order = sort_with_order(x)
+        ordered, order = sort_with_order(x if rows is None else x[rows])
+        self.order = order if rows is None else rows[order]
         self.x, self.ordered = x, ordered
         self.values = ordered[np.append(True, ordered[1:] > ordered[:-1])]
-        self.middle, self.span = ordered[len(x) // 2], ordered[-1] - ordered[0]
+        self.middle, self.span = ordered[len(order) // 2], ordered[-1] - ordered[0]
 
     def in_order(self, cells: Bools) -> list[Ints]:
         """The rows of each of some cells, in the order of their values."""

@@ -1,15 +1,16 @@
 """A fit whose kinks can move: its refits, derivatives and scans, and their room."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pwglm.core.absorbed import Absorber
-from pwglm.core.grid import number_regions
+from pwglm.core.grid import regions_in
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.core.scopes import Scope, scope_of
 from pwglm.kinks.bending import Bent, Kinks, pieces, places_of
 from pwglm.kinks.hinges import LEVEL_CELLS, Hinges, Projection, Ranges
 from pwglm.kinks.line import Line
@@ -41,18 +42,18 @@ class Movable:
         jumps: Partition,
         masks: Sequence[int],
         lines: Mapping[int, Line],
+        scope: Scope | None = None,
     ) -> None:
+        """With a `scope`, only its own kinks move."""
+        self.scope = scope
         self.bent, self.scorer, self.jumps, self.lines = bent, scorer, jumps, lines
         self.problem, self.fitter = scorer.problem, scorer.fitter(jumps)
         self.start = Placed(bent.kinks, self.fitter, scorer.held(jumps, masks))
 
     def at(self, kinks: Kinks, near: Placed) -> Placed:
         """The fit at other places, started from one nearby."""
-        bent, fitter, places = self.bent, self.fitter, places_of(kinks)
-        columns = [c for v in places for c in bent.piece_columns(v)]
-        values = np.hstack(
-            [pieces(self.lines[v].x, places[v])[:, bent.sloped(v)] for v in places]
-        )
+        fitter = self.fitter
+        columns, values = self.bent.kinked_part(self.bent.plain.X, kinks)
         moved = JointFitter(
             fitter.design.with_columns(columns, values),
             fitter.layout,
@@ -61,8 +62,15 @@ class Movable:
         )
         return Placed(kinks, moved, moved.fit(near.trial.choice, near.trial.position))
 
+    def is_in_scope(self, variable: int) -> bool:
+        return self.scope is None or scope_of(variable) == self.scope
+
     def is_held(self, kink: tuple[int, float]) -> bool:
-        return kink[1] in self.bent.bends[kink[0]].held
+        return kink in self.bent.bend(kink[0]).held or not self.is_in_scope(kink[0])
+
+    def _covered(self, variable: int) -> Bools:
+        """The regions of the jumps that are in a variable's scope."""
+        return regions_in(self.jumps, scope_of(variable))
 
     def free(self, kinks: Kinks) -> list[int]:
         """The positions of those that may move."""
@@ -82,6 +90,7 @@ class Movable:
         bent, places = self.bent, self.fitter.layout.places
         found = np.full((len(places), 2, len(bent.places.get(variable, ())) + 1), -1)
         found[:, :, bent.sloped(variable)] = places[:, :, bent.piece_columns(variable)]
+        found[~self._covered(variable)] = -1
         return found
 
     def _piece(self, kinks: Kinks, i: int) -> int:
@@ -114,18 +123,23 @@ class Movable:
 
         It does where a piece has one value.
         """
-        found, design, weights = {}, self._design(self.start), self.problem.weights
-        for i in self.free(self.start.kinks):
-            tangent = self.tangent(self.start, i)
-            projection = Projection(design, weights, self.fitter.design.absorber)
-            (left,) = projection.residuals(tangent[None])
-            if left**2 @ weights > _SPANNED * tangent**2 @ weights:
-                found[i], design = tangent, np.vstack([design, tangent])
+        tangents = {i: self.tangent(self.start, i) for i in self.free(self.start.kinks)}
+        if not tangents:
+            return {}
+        weights, absorber = self.problem.weights, self.fitter.design.absorber
+        projection = Projection(self._design(self.start), weights, absorber)
+        rest, found = projection.residuals(np.array(list(tangents.values()))), {}
+        for k, (i, tangent) in enumerate(tangents.items()):
+            weighted, later = rest[k] * weights, rest[k + 1 :]
+            if (left := rest[k] @ weighted) > _SPANNED * tangent**2 @ weights:
+                found[i] = tangent
+                later -= np.outer(later @ weighted / left, rest[k])
         return found
 
     def kept(self, variable: int) -> Bools:
-        """(cells, l + 1) The slopes that are kept. One cell, if all are shared."""
-        layout, places = self.fitter.layout, self._coefficients(variable)
+        """(cells, l + 1) The slopes kept in its scope. One cell, if all are shared."""
+        layout = self.fitter.layout
+        places = self._coefficients(variable)[self._covered(variable)]
         kept = np.append(layout.wanted(self.start.trial.choice), False)[places]
         own, shared = kept[:, 0], kept[:, 1]
         return own | shared if own.any() else shared[:1]
@@ -134,10 +148,14 @@ class Movable:
         """Whether selection has made a piece flat."""
         return not self.kept(variable)[:, self.bent.sloped(variable)].all()
 
-    def _design(self, placed: Placed, without: Collection[int] = ()) -> Floats:
-        """The used columns, but for some design columns."""
-        is_left_out = np.isin(self.fitter.layout.design_columns, list(without))
-        return placed.fitter.dense[1:-1][placed.trial.used & ~is_left_out]
+    def _design(self, placed: Placed, without: int | None = None) -> Floats:
+        """The used columns, but for the slopes of one scoped variable."""
+        layout, used = self.fitter.layout, placed.trial.used
+        if without is not None:
+            slots = np.append(self._covered(without), not scope_of(without))
+            is_own = np.isin(layout.design_columns, self.bent.piece_columns(without))
+            used = used & ~(is_own & slots[layout.slots])
+        return placed.fitter.dense[1:-1][used]
 
     def _working(self, placed: Placed, design: Floats) -> tuple[Projection, Floats]:
         """A projection and a working response that mimic the deviance near a fit."""
@@ -166,7 +184,7 @@ class Movable:
         The `loose` kinks may move a little. None if no slope is there to change.
         """
         line, kept = self.lines[variable], self.kept(variable)
-        inside = self._inside(len(kept))
+        inside = self._inside(variable, len(kept))
         gone = [self._piece(placed.kinks, i) for i in without]
         places = np.delete(places_of(placed.kinks).get(variable, []), gone).tolist()
         columns = pieces(line.x, places).T
@@ -187,7 +205,7 @@ class Movable:
             kept, less = self._imposed(variable, places, inside)
         if not has_hinge.any():
             return None
-        design = [self._design(placed, without=self.bent.piece_columns(variable))]
+        design = [self._design(placed, without=variable)]
         for slopes, rows in zip(kept, inside, strict=True):
             design.append(columns[slopes] * rows)
         design += [self.tangent(placed, i)[None] for i in loose]
@@ -203,7 +221,7 @@ class Movable:
         kink's hinge, on both.
         """
         x, n_kinks = self.lines[variable].x, len(places) + 1
-        sloped = self.bent.bends[variable].sloped(n_kinks)
+        sloped = self.bent.bend(variable).sloped(n_kinks)
         kept = np.ones((len(inside), n_kinks), bool)
         kept[:, 0] &= 0 in sloped
         kept[:, -1] &= n_kinks in sloped
@@ -215,8 +233,8 @@ class Movable:
 
     def without_slopes(self, placed: Placed, variable: int, n_cells: int) -> Hinges:
         """The hinges beside a design that has none of the variable, which is `less`."""
-        line, inside = self.lines[variable], self._inside(n_cells)
-        design = self._design(placed, without=self.bent.piece_columns(variable))
+        line, inside = self.lines[variable], self._inside(variable, n_cells)
+        design = self._design(placed, without=variable)
         less = inside * (line.x - self._centre(variable))
         return Hinges(line, *self._working(placed, design), line.in_order(inside), less)
 
@@ -226,29 +244,42 @@ class Movable:
         levels = self.fitter.design.levels
         return LEVEL_CELLS / levels.count if levels else np.inf
 
-    def _inside(self, n_cells: int) -> Bools:
-        """(cells, n) The rows of each region of the jumps; or, for one cell, all."""
-        cell_of_row = self.fitter.cells if n_cells > 1 else 0 * self.fitter.cells
-        return np.arange(n_cells)[:, None] == cell_of_row
+    def _inside(self, variable: int, n_cells: int) -> Bools:
+        """(cells, n) The rows of each region of the jumps in a scope; or of all."""
+        covered = self._covered(variable)
+        if n_cells == 1:
+            return covered[self.fitter.cells][None]
+        return np.flatnonzero(covered)[:, None] == self.fitter.cells
 
     def _centre(self, variable: int) -> float:
         """A constant that the intercept takes up, if it can take up any."""
         return self.fitter.design.centre[self.bent.piece_columns(variable)[0]]
 
-    def _cells(self, kinks: Kinks) -> tuple[Ints, int]:
-        """Each row's region under the jumps and these kinks, and how many there are."""
-        places = places_of(kinks)
-        slabs = [
-            self.fitter.cells,
-            *(np.searchsorted(places[v], self.lines[v].x) for v in places),
-        ]
-        counts = [len(self.fitter.counts), *(len(each) + 1 for each in places.values())]
-        return number_regions(slabs, counts, len(slabs[0])), int(np.prod(counts))
+    def _cells(self, kinks: Kinks, scope: Scope = ()) -> tuple[Ints, int]:
+        """Each row's region under the jumps and these kinks, and how many there are.
+
+        Only those in the scope are numbered: the other rows have the next number.
+        """
+        cells, is_inside = self.fitter.cells, regions_in(self.jumps, scope)
+        n_pieces, pieces_of = is_inside.astype(np.int64), np.zeros(len(cells), np.int64)
+        for variable, places in places_of(kinks).items():
+            if (strides := n_pieces * self._covered(variable)).any():
+                slabs = np.searchsorted(places, self.lines[variable].x)
+                pieces_of += strides[cells] * slabs
+                n_pieces += strides * len(places)
+        count = int(n_pieces.sum())
+        firsts = np.where(is_inside, n_pieces.cumsum() - n_pieces, count)
+        return firsts[cells] + pieces_of, count
+
+    def _beside(self, kinks: Kinks, variable: int) -> tuple[Ints, int]:
+        """The regions in a variable's scope that the other variables' kinks make."""
+        others = tuple(kink for kink in kinks if kink[0] != variable)
+        return self._cells(others, scope_of(variable))
 
     def is_feasible(self, kinks: Kinks) -> bool:
         """Whether the kinks are in order, and every region reaches `min_size`."""
-        cells, count = self._cells(kinks)
-        smallest = np.bincount(cells, self.problem.sizes, count).min()
+        cells, count = self._cells(kinks, self.scope or ())
+        smallest = np.bincount(cells, self.problem.sizes, count)[:count].min()
         is_in_order = list(kinks) == sorted(kinks)
         return is_in_order and bool(smallest >= self.problem.settings.min_size)
 
@@ -258,7 +289,7 @@ class Movable:
         `near` picks the one gap between the present kinks that holds that place.
         """
         line, least = self.lines[variable], self.problem.settings.min_size
-        cells, count = self._cells(tuple(kink for kink in kinks if kink[0] != variable))
+        cells, count = self._beside(kinks, variable)
         bounds = [-np.inf, *places_of(kinks).get(variable, ()), np.inf]
         gaps = [
             gap for gap in pairwise(bounds) if near is None or gap[0] < near < gap[1]
@@ -278,9 +309,9 @@ class Movable:
 
     def next_with_room(self, kinks: Kinks, variable: int, places: Floats) -> Ints:
         """For each of some places, the first that leaves `min_size` between the two."""
-        cells, count = self._cells(tuple(kink for kink in kinks if kink[0] != variable))
+        cells, count = self._beside(kinks, variable)
         width, least = len(places) + 1, self.problem.settings.min_size
         gaps = cells * width + places.searchsorted(self.lines[variable].x)
-        sizes = np.bincount(gaps, self.problem.sizes, count * width)
+        sizes = np.bincount(gaps, self.problem.sizes, count * width)[: count * width]
         through = sizes.reshape(count, width)[:, :-1].cumsum(axis=1)
         return np.max([each.searchsorted(each + least) for each in through], axis=0)

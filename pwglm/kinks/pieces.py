@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from pwglm.core.grid import region_of_rows, slabs_of_regions
-from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import unit_deviance
 from pwglm.fitting import SHARED, Coefficients, Fit, RegionFit, fit_subsets
@@ -28,7 +27,7 @@ from pwglm.kinks.movable import Movable
 from pwglm.scoring import Solution
 
 PieceOf = Mapping[int, int]
-"""For each kinked variable, the piece that a region lies in."""
+"""For each kinked variable whose scope holds a region, the piece that it lies in."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,10 +58,16 @@ class BentFit(Fit):
         bent = self.bent
         first = int(bent.column_of.searchsorted(column))
         for variable, piece in self.pieces[region].items():
-            if bent.columns[variable] == column:
+            if bent.bend(variable).column == column:
                 sloped = bent.sloped(variable)
                 return first + sloped.index(piece) if piece in sloped else None
         return first
+
+    def free_design(self, X: Floats, region_of_row: Ints) -> Floats:
+        """The bent columns of any rows of the plain design, given their regions."""
+        covered = {v: np.array([v in p for p in self.pieces]) for v in self.bent.places}
+        rows = {v: np.flatnonzero(covered[v][region_of_row]) for v in covered}
+        return self.bent.design(X, rows)
 
 
 def free_fit(fit: Fit) -> Fit:
@@ -92,10 +97,13 @@ def in_pieces(
     if steps is not None and is_at.any():
         corners, steps = steps * is_at, steps * ~is_at
 
-    cuts = Partition((*movable.jumps, *bent.cuts))
-    region_of_row = region_of_rows(cuts, problem.axes, problem.n_rows)
-    rows_of, slabs = problem.rows_of(cuts), slabs_of_regions(cuts)
-    pieces = [{v: int(slabs[v][r]) for v in bent.places} for r in range(len(rows_of))]
+    jumps, kinks = movable.jumps, bent.cuts
+    region_of_row = region_of_rows(jumps, problem.axes, problem.n_rows, kinks)
+    rows_of, slabs = problem.rows_of(jumps, kinks), slabs_of_regions(jumps, kinks)
+    pieces = [
+        {v: int(slabs[v][r]) for v in bent.places if slabs[v][r] >= 0}
+        for r in range(len(rows_of))
+    ]
     cells = [free.region_of_row[rows[0]] for rows in rows_of]
     parents = [free.regions[cell] for cell in cells]
     maps = [
@@ -210,13 +218,15 @@ def _to_bent(bent: Bent, piece_of: PieceOf) -> Floats:
     piece's own is x less its start. Constants go through the intercept, column 0.
     """
     matrix = 1.0 * (np.arange(bent.plain.X.shape[1])[:, None] == bent.column_of)
+    for column in bent.kinked_columns:  # outside the kinks' scopes, it is one piece
+        matrix[column, bent.column_of.searchsorted(column) + 1 :] = 0
     for variable, piece in piece_of.items():
         columns = bent.piece_columns(variable)
         starts = np.array([0, *bent.places[variable]])
         constants, sloped = np.zeros(len(starts)), np.array(bent.sloped(variable))
         constants[:piece] = np.diff(starts[: piece + 1])
         constants[piece] = -starts[piece]
-        matrix[bent.columns[variable], columns] = sloped == piece
+        matrix[bent.bend(variable).column, columns] = sloped == piece
         matrix[0, columns] = constants[sloped]
     return matrix
 
@@ -227,7 +237,7 @@ def _shared_terms(bent: Bent, free: Fit) -> tuple[int, ...]:
     A kink changes its own variable's slope, and the intercept.
     """
     undivided = free.shared_terms if len(free.regions) > 1 else free.regions[0].terms
-    found, kinked = [], {bent.columns[variable] for variable in bent.places}
+    found, kinked = [], set(bent.kinked_columns)
     for term in range(1, len(bent.plain.terms)):
         is_straight = kinked.isdisjoint(bent.plain.terms[term].columns)
         if is_straight and bent.terms_for([term])[0] in undivided:
@@ -243,14 +253,9 @@ def _shared_columns(bent: Bent, free: Fit) -> list[int]:
 
 def _terms(bent: Bent, parent: RegionFit, piece_of: PieceOf) -> tuple[int, ...]:
     """The plain terms that a piece uses: its parent's, but for other pieces' slopes."""
-    others = {
-        column
-        for variable, own in piece_of.items()
-        for piece, column in zip(
-            bent.sloped(variable), bent.piece_columns(variable), strict=True
-        )
-        if piece != own
-    }
+    slopes = _to_bent(bent, piece_of)[bent.kinked_columns].any(axis=0)
+    is_piece = np.isin(bent.column_of, bent.kinked_columns)
+    others = set(np.flatnonzero(is_piece & ~slopes).tolist())
     terms = bent.sample.terms
     return tuple(
         bent.term_of[t] for t in parent.terms if others.isdisjoint(terms[t].columns)

@@ -50,14 +50,15 @@ class Placer(Movable):
 
     def refined(self, placed: Placed) -> Placed:
         """Until no kink can move, alone or with the others."""
-        n_kinks, is_exact = len(placed.kinks), self.fitter.is_least_squares
+        n_kinks = sum(self.is_in_scope(variable) for variable, _ in placed.kinks)
+        is_exact = self.fitter.is_least_squares
         is_sharp = self.problem.n_rows > switches.SHARP_KINK_ROWS
         n_rivals = 1 if is_exact or is_sharp else _RIVALS
         for _ in range(_MOST_ROUNDS):
             if n_kinks > 1:
                 placed = self.together(placed)
             before = placed
-            for i in range(n_kinks):
+            for i in range(len(placed.kinks)):
                 placed = self._alone(placed, i, n_rivals=n_rivals)
             if is_exact and n_kinks == 1:
                 return self.together(placed)  # a scan finds only half the digits
@@ -150,12 +151,11 @@ class Placer(Movable):
     def _slides(self, kinks: Kinks) -> Iterator[Kinks]:
         """Two kinks that `min_size` holds apart can only move together."""
         for i, ((variable, first), (other, second)) in enumerate(pairwise(kinks)):
+            if variable != other or any(map(self.is_held, kinks[i : i + 2])):
+                continue
             line = self.lines[variable]
             at, to = line.values.searchsorted((first, second), "right")
-            closer = moved_to(kinks, i, line.values[at])
-            if variable != other or self.is_feasible(closer):
-                continue
-            if any(map(self.is_held, kinks[i : i + 2])):
+            if self.is_feasible(moved_to(kinks, i, line.values[at])):
                 continue
             for step in range(-min(_SLIDE, at - 1), min(_SLIDE, len(line.values) - to)):
                 low = line.short_of(line.values[[at + step]]).item()

@@ -1,5 +1,6 @@
 """A model's change points and terms, on any sample: given, searched or tested."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,8 +10,9 @@ from pwglm.core.criterion import CodeLength
 from pwglm.core.dependence import Dependence
 from pwglm.core.progress import Progress, Wanted
 from pwglm.core.sample import Floats, Sample
+from pwglm.core.scopes import scope_of, within
 from pwglm.fitting import Fit
-from pwglm.kinks import Bend, Kinks, places_of
+from pwglm.kinks import Bend, Kinks
 from pwglm.scoring import Selection, Settings
 from pwglm.search import Limits, Outcome, Plan, Recoded, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
@@ -19,6 +21,7 @@ from pwglm.structure import (
     Given,
     KinkSearch,
     Ruler,
+    ScopedSearch,
     Structure,
     Structures,
     flattened,
@@ -54,9 +57,15 @@ class Task:
     firth: bool = True
 
     def structures(self, sample: Sample, sizes: Floats | None = None) -> Structures:
-        held = places_of(self.plan.limits.held.places)
+        held, terms = self.plan.limits.held.places, sample.terms
+        shared = {column for t in self.settings.shared for column in terms[t].columns}
         bends = {
-            v: Bend(ruler.column, ruler.kink, tuple(held.get(v, ())))
+            v: Bend(
+                ruler.column,
+                ruler.kink,
+                tuple(kink for kink in held if int(kink[0]) == v),
+                is_shared=ruler.column in shared,
+            )
             for v, ruler in self.rulers.items()
         }
         return Structures(sample, self.settings, bends, sizes)
@@ -105,9 +114,14 @@ def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
     limits = task.plan.limits
     if task.given is None and structures.total(Structure()) == inf:
         raise NoFit(NoFit.RANGE)
-    if limits.held and structures.total(Structure(limits.held.cuts)) == inf:
+    # In a table, kinks and jumps make different regions. Elsewhere jumps will do.
+    kinked = (
+        task.rulers if limits.held.cuts.is_nested and not task.chooses_kinks else ()
+    )
+    if limits.held and structures.total(Structure.of_held(limits.held, kinked)) == inf:
         raise NoFit(NoFit.SIZE)
-    if task.rulers and limits.total == sum(limits.most):  # spare a hopeless search
+    is_grid = not limits.is_nested
+    if task.rulers and is_grid and limits.fixes_each_count:  # spare a hopeless search
         n_regions = prod(count + 1 for count in limits.most)
         if n_regions > structures.scanner().scorer.most_regions:
             raise NoFit(NoFit.COUNT)
@@ -118,11 +132,21 @@ def find(structures: Structures, task: Task, progress: Wanted = False) -> Found:
         with Progress(progress, "Models tried") as bar:
             clock = Clock(bar, task.plan.control.max_seconds)
             found = _Finder(structures, task, clock).best()
-    is_full = limits.has_right_total(found.structure.size)
+    is_full = limits.has_right_total(found.structure.size) or _has_full_group(
+        found.structure, limits
+    )
     if not (is_full and structures.has_enough_kinks(found.structure)):
         is_late = found.outcome.stopped_by == "max_seconds"
         raise NoFit(NoFit.TIME if is_late else NoFit.COUNT)
     return found
+
+
+def _has_full_group(structure: Structure, limits: Limits) -> bool:
+    """Whether some group has the counts asked for. The others are then too small."""
+    if limits.by is None or not limits.fixes_each_count:
+        return False
+    counts = Counter(scope_of(variable)[:1] for variable, _ in structure.change_points)
+    return any(counts[group] == sum(limits.most) for group in limits.groups)
 
 
 def _descriptions(found: Found) -> Iterator[CodeLength]:
@@ -223,7 +247,10 @@ class _Finder:
         return Found(self.structures, structure.kinks, outcome, given.masks)
 
     def _searched(self, kinked: Kinked) -> Found:
-        run = KinkSearch(self.structures, kinked, self.task.plan, self.clock)
+        kind = (
+            ScopedSearch if kinked and self.task.plan.limits.is_nested else KinkSearch
+        )
+        run = kind(self.structures, kinked, self.task.plan, self.clock)
         structure = run.run()
         if not kinked and run.outcomes:
             return Found(self.structures, (), run.outcomes[-1])
@@ -263,9 +290,11 @@ class _Finder:
         limits = self.task.plan.limits
         if not (self.task.chooses_kinks and kinked):
             return limits
-        jumps = self._with(frozenset()).structure
+        jumps = self._with(frozenset()).structure.jumps
         most = [
-            len(jumps.on(variable)) if variable in kinked else cap
+            max(limits.count(jumps, within(variable, group)) for group in limits.groups)
+            if variable in kinked
+            else cap
             for variable, cap in enumerate(limits.most)
         ]
         return replace(limits, most=tuple(most))
@@ -281,9 +310,9 @@ class _Finder:
         stopped_by: str | None,
     ) -> Found:
         """Kinks go to places that their printed values give again, if those fit."""
-        limits = self.task.plan.limits
+        limits, rulers = self.task.plan.limits, self.task.rulers
         kinks = tuple(
-            (v, k if (v, k) in limits.held.places else self.task.rulers[v].rounded(k))
+            (v, k if (v, k) in limits.held.places else rulers[int(v)].rounded(k))
             for v, k in structure.kinks
         )
         selection = structures.select(structure.with_kinks(kinks))
@@ -293,7 +322,7 @@ class _Finder:
         history = [*history, ("selection", selection.code_length.total)]
         if limits.has_right_total(len(limits.held)):  # or else the start is no rival
             start = Structure.of_held(limits.held, structure.kinked)
-            stage = "given" if limits.held else "unsplit"
+            stage = "given" if limits.holds_change_points else "unsplit"
             history.insert(0, (stage, self.structures.total(start)))
         outcome = Outcome(
             selection, method, history=history, n_scored=n_scored, stopped_by=stopped_by

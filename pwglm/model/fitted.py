@@ -103,6 +103,11 @@ class Model:
     def points(self) -> Points:
         return self.regions.points
 
+    @property
+    def has_scopes(self) -> bool:
+        """Whether it was fitted as a tree or by groups, however few cuts it has."""
+        return self.task.plan.limits.is_nested
+
     def regions_of(self, structure: Structure) -> Regions:
         """Those that another structure would make."""
         return Regions.found(self.frame, structure, self.task.rulers, self.held)
@@ -124,7 +129,7 @@ class Model:
     @property
     def found_kinks(self) -> list[int]:
         """The positions, in `structure.kinks`, of those that were not given."""
-        cuts = (cut for cut in self.regions.cuts if cut[0] in self.kinked)
+        cuts = (cut for cut in self.regions.cuts if int(cut[0]) in self.kinked)
         return [i for i, cut in enumerate(cuts) if not self.is_given(cut)]
 
     @property
@@ -157,7 +162,7 @@ class Model:
 
     def scanner(self) -> BaseScanner:
         """A fresh scanner, and scorer, of the jumps, with the kinks held."""
-        return self.structures().scanner(self.structure.kinks)
+        return self.structures().scanner(self.structure.kinks, self.jumps)
 
     @cached_property
     def masks(self) -> list[int]:
@@ -336,7 +341,7 @@ class Model:
 
     def _information_criterion(self, per_parameter: float) -> float:
         """-2 llf, plus a price for each coefficient, change point and extra scale."""
-        count = self.n_coefficients + self.structure.size
+        count = self.n_coefficients + len(self.regions.splits)
         if isinstance(self.fit, BentFit):  # estimated places are in both counts
             count -= len(self.fit.placed)
         if self.settings.dispersion.is_by_region:

@@ -11,10 +11,13 @@ from pwglm.core.sample import Ints
 from pwglm.frame import Frame
 
 
-def hidden_variables(frame: Frame, kinked: Collection[int]) -> dict[int, str]:
+def hidden_variables(
+    frame: Frame, kinked: Collection[int], *, is_tree: bool
+) -> dict[int, str]:
     """Each such variable, with the factor that hides it.
 
-    Only the slope changes at a kink, so the `kinked` are hidden more easily.
+    Only the slope changes at a kink, so the `kinked` are hidden more easily. A cut within
+    a scope is hidden only if whatever can make that scope is.
     """
     sample = frame.sample
     found: dict[int, str] = {}
@@ -22,9 +25,13 @@ def hidden_variables(frame: Frame, kinked: Collection[int]) -> dict[int, str]:
     varying = [sample.X[:, c] for t in own for c in sample.terms[t].columns]
     # Beside a jump on another variable, a kink can differ between its regions.
     has_jumps = len(kinked) < len(frame.splits)
+    outer = range(len(frame.splits)) if is_tree else frame.groups
     for name, levels in _fixed_effects(frame):
+        if not all(is_nested(levels, sample.codes[v]) for v in outer):
+            continue
         hides_jumps = bool(varying) and all(is_nested(levels, x) for x in varying)
-        for variable, codes in enumerate(sample.codes):
+        for variable in frame.candidates:
+            codes = sample.codes[variable]
             if variable in kinked:
                 is_hidden = not has_jumps or _has_shared_slope(frame, variable)
             else:

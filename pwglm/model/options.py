@@ -10,17 +10,19 @@ import numpy as np
 
 from pwglm.core import checks
 from pwglm.core.dispersion import Dispersion
+from pwglm.core.scopes import scope_of
 from pwglm.errors import InputError, InputTypeError
 from pwglm.families import FamilySpec, is_quasi, resolve_family
 from pwglm.frame import Frame
 from pwglm.kinks import Kink
-from pwglm.model.counts import check_counts, counts_asked, counts_of
+from pwglm.model.counts import check_counts, check_given, counts_asked
 from pwglm.model.covariances import dependence_of, read_cov_type
 from pwglm.model.finding import Task
 from pwglm.model.hidden import hidden_variables
 from pwglm.scoring import Settings
 from pwglm.search import METHODS, MOST_REGIONS, NO_LIMIT, Control, Limits, Plan
-from pwglm.structure import Regions, rulers_of
+from pwglm.structure import Regions, Table, read_regions, rulers_of
+from pwglm.structure.given import checked_table
 
 _LEAST_LEVEL = 1e-5  # a test draws 10 / level sets of signs
 _MOST_PENALTY = 1e100  # beyond which a code length could overflow
@@ -33,7 +35,8 @@ class Options:
     """The arguments of `pwglm` that are not about the data."""
 
     family: FamilySpec
-    change_points: Mapping[str, Any] | None = None
+    partition: str = "grid"
+    change_points: Mapping[str, Any] | Table | None = None
     n_change_points: Mapping[str, int] | None = None
     max_change_points: Mapping[str, int] | int | None = None
     max_regions: int | None = None
@@ -63,7 +66,7 @@ class Options:
             "kinks": _kinks(self.kinks),
             "cov_type": read_cov_type(self.cov_type),
             "seed": checks.seed(self.seed),
-            "change_points": _by_variable("change_points", self.change_points),
+            "change_points": _given(self.change_points),
             "n_change_points": _counts("n_change_points", self.n_change_points),
         }
         if is_quasi(self.family) and self.dispersion is None:
@@ -89,9 +92,24 @@ class Options:
         checks.one_of("missing", self.missing, ("drop", "raise"))
         checks.one_of("separation", self.separation, ("firth", "mle"))
         checks.one_of("search", self.search, METHODS)
+        checks.one_of("partition", self.partition, ("grid", "tree"))
         if not isinstance(self.control, Control):
             raise InputTypeError(f"control must be a Control; got {self.control!r}.")
         self._check_together()
+        if isinstance(self.change_points, tuple):
+            object.__setattr__(self, "kinks", self._kinks_beside(self.change_points))
+
+    def _kinks_beside(self, table: Table) -> Any:
+        """A table of change points says which are kinks, unless `kinks` names them."""
+        if self.kinks == "auto" and not self.fixes_partition:
+            raise InputError(
+                'kinks="auto" cannot be used while a table of change_points is held, '
+                "since the table fixes their kinds. Name the variables in kinks."
+            )
+        if self.kinks not in (None, "auto"):
+            return self.kinks
+        kinked = [row.variable for row in table if row.kind == "kink"]
+        return list(dict.fromkeys(kinked)) or None
 
     def _check_together(self) -> None:
         if self.n_change_points is not None and self.level is not None:
@@ -132,10 +150,24 @@ class Options:
     def _is_counted(self) -> bool:
         return self.fixes_partition or self.n_change_points is not None
 
+    def given(self, frame: Frame) -> Regions:
+        """Those of `change_points`, and of the groups. Only a table has kinks here."""
+        is_table = isinstance(self.change_points, tuple)
+        rulers = rulers_of(frame, self.kinks) if is_table else {}
+        return read_regions(frame, self.change_points or {}, rulers)
+
     def held(self, frame: Frame) -> Regions:
         """Those of the given change points that a search is to hold."""
-        given = {} if self.fixes_partition else self.change_points
-        return Regions.read(frame, given or {})
+        return (
+            read_regions(frame, {}, {}) if self.fixes_partition else self.given(frame)
+        )
+
+    def is_tree(self, frame: Frame) -> bool:
+        """A table with a change point below another is a tree, whatever was asked."""
+        if self.partition == "tree" or not isinstance(self.change_points, tuple):
+            return self.partition == "tree"
+        depth = 0 if frame.by is None else 1
+        return any(len(scope_of(v)) > depth for v, _ in self.given(frame).splits)
 
     @property
     def selects(self) -> bool:
@@ -161,8 +193,9 @@ class Options:
             keep=keep if self.selects else every,
             shared=frame.shared,
             chooses_shared=frame.recipe.names.get("shared") == "auto",
+            by=frame.by,
         )
-        only_kinks = self.kinks != "auto" and 0 < len(rulers) == len(frame.splits)
+        only_kinks = self.kinks != "auto" and 0 < len(rulers) == len(frame.candidates)
         least = self._least_size(frame, settings, only_kinks=only_kinks)
         return Task(
             replace(settings, min_size=least),
@@ -190,10 +223,18 @@ class Options:
 
     def _plan(self, frame: Frame) -> Plan:
         limits = self.limits(frame)
+        if self.search == "exact" and limits.is_nested:
+            argument = "a tree" if limits.is_tree else "by"
+            raise InputError(
+                f'search="exact" cannot be used with {argument}: it proves the best '
+                "cuts of one variable through all the data. Leave search out."
+            )
         if self.n_change_points is not None:
-            counts = counts_asked(frame, self.n_change_points, limits)
-            check_counts(frame, counts, limits, "n_change_points")
-            limits = replace(limits, most=counts, total=sum(counts))
+            counts = counts_asked(frame, self.n_change_points, self.held(frame))
+            check_counts(frame, counts, limits)
+            n_groups = len(limits.groups)
+            total = n_groups * sum(counts) + n_groups - 1
+            limits = replace(limits, most=counts, total=total)
         return Plan(self.search, limits, self.control, self.seed)
 
     def limits(self, frame: Frame) -> Limits:
@@ -203,16 +244,20 @@ class Options:
             caps = _in_order(frame, most, MOST_REGIONS)
         else:
             caps = (MOST_REGIONS if most is None else most,) * len(frame.splits)
-        limits = Limits(tuple(min(cap, regions - 1) for cap in caps), regions=regions)
+        caps = tuple(
+            0 if v == frame.by else min(cap, regions - 1) for v, cap in enumerate(caps)
+        )
+        limits = Limits(caps, regions=regions, is_tree=self.is_tree(frame), by=frame.by)
         if (held := self.held(frame)).cuts:
-            check_counts(frame, counts_of(held), limits, "change_points")
-            limits = replace(limits, held=held.as_held(rulers_of(frame, self.kinks)))
+            check_given(held, limits)
+            rulers = rulers_of(frame, self.kinks)
+            limits = replace(limits, held=held.as_held(rulers, is_tree=limits.is_tree))
         return limits if self._is_counted else limits.closing(self.hidden(frame))
 
     def hidden(self, frame: Frame) -> dict[int, str]:
         """The split variables whose change points fixed effects would take up."""
         kinked = {} if self.kinks == "auto" else rulers_of(frame, self.kinks)
-        return hidden_variables(frame, kinked)
+        return hidden_variables(frame, kinked, is_tree=self.is_tree(frame))
 
 
 def _kinks(value: Any) -> str | list[str] | dict[str, Kink] | None:
@@ -263,20 +308,22 @@ def _min_size(value: Any) -> float:
     return checks.whole_number("min_size", value, 1)
 
 
-def _by_variable(name: str, value: Any) -> dict[str, Any] | None:
-    if value is not None and not isinstance(value, Mapping):
-        example = '{"age": [7, 28]}' if name == "change_points" else '{"age": 2}'
-        raise InputTypeError(f"{name} must be a dict such as {example}; got {value!r}.")
-    return None if value is None else dict(value)
+def _given(value: Any) -> dict[str, Any] | Table | None:
+    if value is None:
+        return None
+    return dict(value) if isinstance(value, Mapping) else checked_table(value)
 
 
-def _counts(name: str, value: Any) -> dict[str, int] | None:
-    counts = _by_variable(name, value)
+def _counts(name: str, counts: Any) -> dict[str, int] | None:
     if counts is None:
         return None
+    if not isinstance(counts, Mapping):
+        raise InputTypeError(
+            f'{name} must be a dict such as {{"age": 2}}; got {counts!r}.'
+        )
     return {v: checks.whole_number(f"{name}[{v!r}]", counts[v], 0) for v in counts}
 
 
 def _in_order(frame: Frame, counts: Mapping[str, int], default: int) -> tuple[int, ...]:
-    named = {frame.split_position(name): count for name, count in counts.items()}
+    named = {frame.candidate_position(name): count for name, count in counts.items()}
     return tuple(named.get(v, default) for v in range(len(frame.splits)))

@@ -40,15 +40,15 @@ def find_model(
 
 
 def unsplit_length(found: Found) -> CodeLength:
-    """That of the best model with one region, to set beside the one found."""
+    """That of the best model with no change point, to set beside the one found."""
     structures = found.structures
     if not structures.settings.family.is_estimated:
-        selection = structures.select(Structure())
+        selection = structures.select(structures.unsplit)
         if selection is None:  # its means leave the range, and its total is infinite
             selection = structures.scanner().scorer.select(Partition())
         return selection.code_length
     saturated = found.selection.code_length.residuals + _log_likelihood(found)
-    return length_from(saturated, _settled_at(structures, Structure()))
+    return length_from(saturated, _settled_at(structures, structures.unsplit))
 
 
 def length_from(saturated: float, found: Found) -> CodeLength:

@@ -9,7 +9,7 @@ from pwglm.core.progress import Wanted
 from pwglm.errors import InputError
 from pwglm.frame import Frame
 from pwglm.kinks import free_fit
-from pwglm.model.counts import check_counts, check_flat_ends, counts_of
+from pwglm.model.counts import check_flat_ends, check_given, counts_of
 from pwglm.model.finding import NoFit, Task
 from pwglm.model.fitted import Holdout, Model, SearchRecord
 from pwglm.model.hidden import why_hidden
@@ -53,10 +53,9 @@ def estimate(
     if given is None:
         regions = Regions.found(frame, structure, task.rulers, held)
     else:
-        regions = Regions.given(
-            frame, structure, structures.cuts(structure), given.points
-        )
-    fit, problem = found.fit(firth=task.firth), structures.scanner(found.kinks).problem
+        regions = Regions.given(frame, structure, given.cuts, given.places)
+    fit = found.fit(firth=task.firth)
+    problem = structures.scanner(found.kinks, structure.jumps).problem
     # The final deviances are a little more exact than the search's.
     criterion = problem.criterion
     misfit = sum(criterion.misfit(r.deviance, r.nobs) for r in free_fit(fit).regions)
@@ -79,7 +78,7 @@ def estimate(
         regions,
         fit,
         code_length,
-        unsplit_length(found) if structure.size else code_length,
+        unsplit_length(found) if regions.splits else code_length,
         record,
         problem.floors,
         holdout,
@@ -87,8 +86,8 @@ def estimate(
 
 
 def unsplit_model(model: Model) -> Model:
-    """The same call, with no change point."""
-    if not model.structure.size:
+    """The same call, with no change point. Any groups stay."""
+    if not model.regions.splits:
         return model
     options = replace(model.options, change_points={}, n_change_points=None, level=None)
     return estimate(model.frame, options, progress=False)
@@ -112,7 +111,7 @@ def _check_hidden(frame: Frame, options: Options, task: Task) -> None:
     """Any place would fit as well as any other, so none can be estimated."""
     limits = task.plan.limits
     for variable, factor in options.hidden(frame).items():
-        if limits.most[variable] > len(limits.held.on(variable)):
+        if limits.most[variable] > counts_of(options.held(frame))[variable]:
             raise InputError(why_hidden(frame, variable, factor))
 
 
@@ -137,9 +136,9 @@ def _refusal(reason: str, options: Options, task: Task) -> InputError:
 
 
 def given_regions(frame: Frame, options: Options, task: Task) -> Regions:
-    """Those of the argument `change_points`, checked, with each taken as a jump."""
-    regions = Regions.read(frame, options.change_points or {})
-    check_counts(frame, counts_of(regions), options.limits(frame), "change_points")
+    """Those of the argument `change_points`, checked."""
+    regions = options.given(frame)
+    check_given(regions, options.limits(frame))
     check_flat_ends(frame, task.rulers, counts_of(regions), "change_points")
     _check_room(regions, task)
     return regions
@@ -150,8 +149,9 @@ def _check_room(given: Regions, task: Task) -> None:
         return
     least, counts = task.settings.min_size, task.settings.counts(given.frame.sample)
     sizes = np.bincount(given.of_rows, counts, len(given))
-    for rule, size in zip(given.rules, sizes, strict=True):
-        if size < least:
+    for rule, size, bounds in zip(given.rules, sizes, given.bounds, strict=True):
+        is_whole_group = list(bounds) == [given.frame.by]
+        if size < least and not is_whole_group:
             raise InputError(
                 f"change_points leaves {size:g} observations in the region {rule}, and "
                 f"min_size is {least}. Move a change point, or lower min_size."

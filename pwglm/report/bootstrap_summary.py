@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
+from pwglm.core.scopes import scope_of
+from pwglm.inference.bounds import with_scopes
 from pwglm.inference.coefficients import check_alpha
 from pwglm.inference.drawing import block_length
 from pwglm.inference.resampling import Resamples
@@ -13,7 +16,7 @@ from pwglm.inference.stability import count_shares
 from pwglm.kinks import places_of
 from pwglm.model import Model
 from pwglm.report import facts
-from pwglm.report.change_points import given_marks, kinds
+from pwglm.report.change_points import given_marks, kinds, listed
 from pwglm.report.model_summary import check_digits
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
@@ -42,6 +45,8 @@ def summarise_bootstrap(resamples: Resamples, digits: int, alpha: float) -> Summ
         )
         for is_short in (False, True)
     )
+    variables = [each.variable for each in listed(model)]
+    spread, shown = (with_scopes(model, each, variables) for each in (spread, shown))
     tables = [named_values(about)]
     if len(counts):
         tables.append(_count_table(counts, places))
@@ -69,12 +74,17 @@ def _drawn(model: Model, kind: str) -> str:
 def _spread(resamples: Resamples, alpha: float, is_short: bool) -> Iterator[tuple]:
     """Change points are matched by their order, where their number is the fit's."""
     model, n = resamples.model, len(resamples.replicates)
-    structures = [fit.structure for fit in resamples.replicates.values()]
+    start = Structure.of_held(model.task.plan.limits.held, model.kinked)
     levels = [0.5, alpha / 2, 1 - alpha / 2]
-    for variable, points in (
-        model.regions.shown_points if is_short else model.points
-    ).items():
-        split, is_kinked = model.frame.splits[variable], variable in model.kinked
+    for variable, rows in groupby(listed(model), lambda each: each.variable):
+        points = [each.shown if is_short else each.value for each in rows]
+        split, is_kinked = model.frame.splits[variable], int(variable) in model.kinked
+        route = _route(model.structure, variable)
+        structures = [
+            fit.structure
+            for fit in resamples.replicates.values()
+            if _route(fit.structure, variable) == route
+        ]
         own = _places(model.structure, variable, is_kinked)
         found = (_places(each, variable, is_kinked) for each in structures)
         alike = [each for each in found if len(each) == len(own)]
@@ -82,7 +92,6 @@ def _spread(resamples: Resamples, alpha: float, is_short: bool) -> Iterator[tupl
             share = alike.count(own) / n
             yield from ((split.name, p[:], None, None, None, share) for p in points)
             continue
-        start = Structure.of_held(model.task.plan.limits.held, model.kinked)
         held = _places(start, variable, is_kinked)
         # A searched one may have crossed a held one, so they are matched without them.
         free, *others = ([p for p in each if p not in held] for each in (own, *alike))
@@ -97,8 +106,13 @@ def _spread(resamples: Resamples, alpha: float, is_short: bool) -> Iterator[tupl
             if len(alike) >= _FEWEST:
                 places = [each[free.index(place)] for each in others]
                 ends = np.quantile(places, levels, method="inverted_cdf").tolist()
-                ends = _decoded(model, variable, ends, is_short)
+                ends = _decoded(model, int(variable), ends, is_short)
             yield split.name, point, *ends, len(alike) / n
+
+
+def _route(structure: Structure, variable: int) -> list[int]:
+    """The variables of the jumps that make a scope."""
+    return [v for v, _ in structure.jumps.above([scope_of(variable)])]
 
 
 def _places(structure: Structure, variable: int, is_kinked: bool) -> Sequence:
@@ -137,7 +151,7 @@ def _spread_table(
 ) -> Table:
     splits = {split.name: split for split in resamples.model.frame.splits}
     fitted, medians, ranges = [], [], []
-    for name, estimate, median, lower, upper, _ in spread.itertuples(index=False):
+    for *_, name, estimate, median, lower, upper, _ in spread.itertuples(index=False):
         label = splits[name].label
         fitted.append(label(estimate))
         medians.append("" if median is None else label(median))
@@ -146,7 +160,9 @@ def _spread_table(
     model = resamples.model
     if model.kinked:
         columns.insert(1, words("Kind", kinds(model)))
-    if model.held.cuts:
+    if model.has_scopes:
+        columns.insert(0, words("Within", spread["within"]))
+    if model.held.splits:
         columns.append(words("Given", given_marks(model)))
     if any(medians):
         columns += [words("Median", medians), words(f"Central {level(alpha)}", ranges)]
@@ -156,13 +172,15 @@ def _spread_table(
         f"variable{', of the same kind' * model.task.chooses_kinks}, or its groups. "
         f"The ranges are from those, if at least {_FEWEST}."
     )
+    if model.task.plan.limits.is_tree:
+        note += " They must also be below cuts on the same variables."
     return Table("Where the change points fell", columns, [note])
 
 
 def _notes(resamples: Resamples) -> Iterator[str]:
     if resamples.model.search.method == "fixed":
         yield "The partition was given, so only the selection and the estimates vary."
-    if resamples.model.held.cuts:
+    if resamples.model.held.splits:
         yield "The given change points were held in every resample, and are counted."
     for reason, count in Counter(resamples.failures).most_common():
         yield f"Left out of every share: {counted(count, 'resample')} where {reason}."

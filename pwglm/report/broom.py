@@ -40,7 +40,7 @@ def glance(model: Model) -> pd.DataFrame:
     row = {
         "nobs": round(model.nobs),
         "n_regions": len(model.regions),
-        "n_change_points": model.structure.size,
+        "n_change_points": len(model.regions.splits),
         "n_params": model.n_coefficients,
         "mdl": model.code_length.total,
         "mdl_unsplit": model.unsplit.total,

@@ -1,6 +1,7 @@
 """A summary's table of change points, with what the robust tests say of them."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.lists import joined
+from pwglm.core.partition import ChangePoint
 from pwglm.inference import locations
+from pwglm.inference.bounds import with_scopes
 from pwglm.inference.diagnostics import second_opinion
 from pwglm.inference.point_tests import USUAL_LEVEL, PointTest, too_few_clusters
 from pwglm.inference.ratios import scaled_for
@@ -26,6 +29,29 @@ _FLAT = {
     "both": "the first and last pieces are",
 }
 _MOST_NAMED = 4  # unsupported change points, or stretches of an interval, in one line
+
+
+class Listed(NamedTuple):
+    """A row in a list of change points. A factor has one for each group of levels."""
+
+    variable: int
+    """With its scope."""
+    cut: ChangePoint | None
+    """None for a factor's first group, which under a tree or `by` is not listed."""
+    value: Any
+    shown: Any
+
+
+def listed(model: Model) -> list[Listed]:
+    regions, found = model.regions, list[Listed]()
+    for cut in regions.splits:
+        variable, is_first = cut[0], not found or found[-1].variable != cut[0]
+        if is_first and model.frame.splits[variable].unordered and not model.has_scopes:
+            first = regions.places[variable][0]
+            found.append(Listed(variable, None, first[:], first))
+        value, shown = regions.value_of(cut), regions.value_of(cut, shown=True)
+        found.append(Listed(variable, cut, copy(value), shown))
+    return found
 
 
 class _Row(NamedTuple):
@@ -51,13 +77,14 @@ def change_points(
         columns=["variable", "estimate", "lower", "upper"],
         dtype=object,
     )
+    numbers = with_scopes(model, numbers, [row.variable for row in rows])
     numbers.attrs["cut_off"] = [row.cut_off for row in rows]
     if model.options.kinks:
         numbers["kind"] = kinds(model)
-    if model.held.cuts:
+    if model.held.splits:
         numbers["given"] = [mark == "yes" for mark in given_marks(model)]
     if model.options.level is not None:
-        tests = second_opinion.of_points(model)
+        tests = _tests(model)
         numbers["p_value"] = [test.pvalue if test else np.nan for test in tests]
     is_listed = is_brief and len(rows) > MOST_SHOWN
     table = _listed(model) if is_listed else _table(model, rows, numbers, alpha)
@@ -69,39 +96,40 @@ def change_points(
 
 
 def kinds(model: Model) -> list[str]:
-    """That of each change point, or group of levels."""
-    points, kinked = model.points, model.kinked
-    return ["kink" if v in kinked else "jump" for v in points for _ in points[v]]
+    """That of each one `listed`."""
+    return [
+        "kink" if int(e.variable) in model.kinked else "jump" for e in listed(model)
+    ]
 
 
 def given_marks(model: Model) -> list[str]:
-    """For each change point, or group of levels, whether the search held it."""
+    """For each one `listed`, whether the search held it."""
     marks = []
-    for variable, points in model.points.items():
-        held = model.held.points.get(variable, [])
+    for variable, _, point, _ in listed(model):
+        held = model.held.places.get(variable, [])
         is_divided = bool(held) and model.frame.splits[variable].unordered
         otherwise = "part of a group" if is_divided else ""
-        marks += ["yes" if point in held else otherwise for point in points]
+        marks.append("yes" if point in held else otherwise)
     return marks
+
+
+def _tests(model: Model) -> list[PointTest | None]:
+    tests = second_opinion.of_points(model)
+    return [each.cut and tests.get(each.cut) for each in listed(model)]
 
 
 def _rows(model: Model, alpha: float) -> Iterator[_Row]:
     found = iter(locations.intervals(model, alpha, only_found=True))
-    cuts = model.regions.cuts.cuts()
-    for variable, points in model.points.items():
-        is_factor = model.frame.splits[variable].unordered
-        for k, point in enumerate(points):
-            if is_factor or model.is_given((variable, cuts[variable][k])):
-                alone = point[:] if is_factor else point, None, None
-                yield _Row(variable, alone, alone)
-            else:
-                ends = next(found)
-                values = point, ends.lower, ends.upper
-                shown = ends.shown or values
-                pieces = ends.shown_pieces or ends.pieces
-                yield _Row(
-                    variable, values, shown, ends.cut_off, ends.scaled_by, pieces
-                )
+    for variable, cut, point, _ in listed(model):
+        if not cut or model.frame.splits[variable].unordered or model.is_given(cut):
+            alone = point, None, None
+            yield _Row(variable, alone, alone)
+        else:
+            ends = next(found)
+            values = point, ends.lower, ends.upper
+            shown = ends.shown or values
+            pieces = ends.shown_pieces or ends.pieces
+            yield _Row(variable, values, shown, ends.cut_off, ends.scaled_by, pieces)
 
 
 def _table(
@@ -117,6 +145,8 @@ def _table(
     columns = [words("Variable", numbers["variable"]), words("Split", places)]
     if "kind" in numbers:
         columns.insert(1, words("Kind", numbers["kind"]))
+    if "within" in numbers:
+        columns.insert(0, words("Within", numbers["within"]))
     if "given" in numbers:
         columns.append(words("Given", given_marks(model)))
         notes.append("The given ones were held as they are, and were not tested.")
@@ -136,7 +166,7 @@ def _table(
             "and the data would allow places beyond."
         )
     if "p_value" in numbers and numbers["p_value"].notna().any():
-        tests = second_opinion.of_points(model)
+        tests = _tests(model)
         columns.append(Column("p-value", list(map(_p_value, tests))))
         notes += _on_p_values(model, [test for test in tests if test])
     elif "p_value" in numbers and model.found_cuts:
@@ -157,6 +187,7 @@ def _broken(model: Model, rows: list[_Row]) -> Iterator[str]:
     for row in (row for row in rows if len(row.pieces) > 1):
         split = model.frame.splits[row.variable]
         point = f"{split.name} at {split.label(row.shown[0])}"
+        point += model.regions.where(row.variable)
         if len(row.pieces) > _MOST_NAMED:
             yield (
                 f"The interval of {point} is broken into {len(row.pieces):,} "
@@ -179,12 +210,12 @@ def _scaling(model: Model, rows: list[_Row]) -> Iterator[str]:
 
 
 def _listed(model: Model) -> Table:
-    listed = named_values(points_by_variable(model), _title(model))
+    table = named_values(points_by_variable(model), _title(model))
     notes = ["For their intervals, see .change_point_intervals()."]
-    if model.held.cuts:
+    if model.held.splits:
         held = Structure.of_held(model.task.plan.limits.held, model.kinked)
         notes.insert(0, f"Given: {model.regions_of(held).describe(MOST_SHOWN)}.")
-    return replace(listed, notes=notes)
+    return replace(table, notes=notes)
 
 
 def _title(model: Model) -> str:
@@ -201,6 +232,8 @@ def _on_p_values(model: Model, tests: list[PointTest]) -> Iterator[str]:
         )
     else:
         yield "A p-value is given the others, and allows for the search."
+    if (set(model.jumps) - set(model.jumps.lowest())) & set(model.found_cuts):
+        yield "A jump is tested without the change points below it."
     for test in tests:
         if test.peak is not None:
             split = model.frame.splits[test.variable]
@@ -259,4 +292,5 @@ def _tested(model: Model, test: PointTest) -> str:
     remarks = [f"p {p.replace('<', '< ')}" if "<" in p else f"p = {p}"]
     if test.peak is not None:
         remarks.append(f"though its test peaks at {split.label(test.peak)}")
+    place += model.regions.where(test.variable)
     return f"{split.name} {place} ({', '.join(remarks)})"

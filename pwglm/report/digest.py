@@ -39,6 +39,8 @@ def points_by_variable(model: Model) -> dict[str, str]:
     """Each split variable's first few change points, or groups of levels."""
     found = {}
     for v, points in model.regions.shown_points.items():
+        if v == model.frame.by:
+            continue
         split = model.frame.splits[v]
         name = split.name + " (kinks)" * (v in model.kinked)
         found[name] = first_of(list(map(split.label, points)), MOST_SHOWN)

@@ -23,6 +23,8 @@ _SLIGHT_EFFECT = 1.005  # a design effect that would print as 1.00
 _METHODS = {
     "exact": "exact",
     "bpso": "particle swarm (BPSO)",
+    "tree": "a tree, grown, rearranged and pruned",
+    "groups": "each group alone, and then all together",
     "kinks": "stepwise, with each kink placed by likelihood",
     "tests": "stepwise, by robust tests at level {:g}",
 }
@@ -42,7 +44,7 @@ def _arguments(model: Model) -> Iterator[tuple[str, str]]:
     for name in ROW_ARGUMENTS:
         if (value := given.get(name)) is not None:
             yield name, _literal(value) if isinstance(value, str) else "(array)"
-    for name in ("shared", "absorb"):
+    for name in ("by", "shared", "absorb"):
         if names := model.frame.recipe.names.get(name):
             yield name, _literal(names)
     values: dict[str, Any] = vars(options) | {"cov_kwds": _cov_kwds(model)}
@@ -168,6 +170,8 @@ def search(model: Model) -> str:
     if nothing_to_split(model):
         return "none; there was nothing to split on"
     method = _METHODS[record.method].format(model.options.level)
+    if record.method == "tree" and not model.options.control.polish:
+        method = "a greedy tree"
     if record.stopped_by:
         method += ", stopped early"
     if record.method != "tests":

@@ -23,6 +23,7 @@ from pwglm.report.folding import Fold, foldings
 from pwglm.report.numerals import decimals, number
 from pwglm.report.summary import Summary
 from pwglm.report.table import Column, Page, Table, named_values, words
+from pwglm.report.tree import tree_table
 
 TITLE = "Partition-wise GLM"
 
@@ -51,6 +52,8 @@ def summarise(
     statistics, (points, shown) = glance(model), change_points(model, alpha, is_brief)
     regions, mdl = region_table(model), _mdl(model)
     tables = [_call(model, digits), shown]
+    if model.task.plan.limits.is_tree and len(model.regions) > 1 and not is_brief:
+        tables.insert(1, tree_table(model))
     if is_brief:
         tables += digest(coefficients)
     elif compact:
@@ -60,7 +63,7 @@ def summarise(
         tables += coefficients.by_region()
     if model.settings.penalty:
         tables.append(_mdl_table(model, mdl, digits))
-    elif model.structure.size:
+    elif model.regions.splits:
         tables.append(_likelihood_table(model, statistics.iloc[0], digits))
     tables.append(_fit(model, statistics.iloc[0], digits))
     notes = [*diagnostics.notes(model), _conditions(model)]
@@ -121,10 +124,11 @@ def _what_came_back(record: Holdout) -> list[str]:
 
 
 def _call(model: Model, digits: int) -> Table:
+    frame = model.frame
     return named_values(
         {
             "Formula": facts.formula(model),
-            "Split on": ", ".join(split.name for split in model.frame.splits),
+            "Split on": ", ".join(frame.splits[v].name for v in frame.candidates),
             "Arguments": facts.arguments(model),
             "Family": facts.family(model),
             "Dispersion": facts.dispersion(model, digits),

@@ -64,7 +64,8 @@ class Bootstrap:
     def locations(self) -> pd.DataFrame:
         """Every change point found: its `resample`, `variable` and `location`.
 
-        An unordered factor has a row for each group of levels.
+        An unordered factor has a row for each group of levels. Under a tree or `by`,
+        the rows are those of each resample's `splits`.
         """
         return location_table(self._resamples)
 

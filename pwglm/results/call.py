@@ -45,6 +45,7 @@ class Inputs:
     exposure: Any
     shared: Any = None
     absorb: Any = None
+    by: Any = None
     groups: Any = None
     time: Any = None
     sampling_weights: Any = None

@@ -11,7 +11,7 @@ from pwglm.core.keywords import explain_methods
 from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
 from pwglm.inference.bands import Prediction, get_prediction
-from pwglm.inference.bounds import bounds_table
+from pwglm.inference.bounds import bounds_table, splits_table
 from pwglm.inference.coefficients import region_table
 from pwglm.inference.path import path
 from pwglm.inference.point_tests import change_point_tests
@@ -71,9 +71,28 @@ class PWGLMResults(Reports):
     def change_points(self) -> dict[str, list]:
         """Each split variable's change points; for an unordered factor, its groups.
 
-        A value on a change point belongs to the region on its left.
+        A value on a change point belongs to the region on its left. Under a tree or
+        `by` these are the distinct places, and `splits` says what each divides.
         """
         return self._model.regions.named_points()
+
+    @property
+    def splits(self) -> pd.DataFrame:
+        """A row for each change point: `within`, `variable`, `location` and `kind`.
+
+        `within` is the rule of what it divides. A factor's `location` is the group of
+        levels that it parts from the rest. `change_points=` takes this table.
+
+        Examples
+        --------
+        >>> from pwglm import pwglm
+        >>> data = {"a": [0, 1] * 20, "b": [0, 0, 1, 1] * 10, "y": [0, 5, 0, 9] * 10}
+        >>> pwglm("y ~ 1 | a + b", data, partition="tree").splits
+             within variable  location  kind
+        0  all rows        a         0  jump
+        1     a > 0        b         0  jump
+        """
+        return splits_table(self._model.regions)
 
     @property
     def shared(self) -> list[str]:
@@ -107,7 +126,7 @@ class PWGLMResults(Reports):
 
     @property
     def mdl_unsplit(self) -> MDL:
-        """The criterion of the best model with one region."""
+        """The criterion of the best model with one region, or one for each group."""
         return MDL(**asdict(self._model.unsplit))
 
     @property
@@ -305,7 +324,7 @@ class PWGLMResults(Reports):
         ----------
         kind : str
             "partition", "fit", "effect", "forest", "coefficients", "profile", "tests",
-            "mdl", "residuals" or "search".
+            "tree", "mdl", "residuals" or "search".
         variable : str or list of str, optional
             The variables or terms, or for "coefficients" the design columns, to show.
         ax : matplotlib Axes, optional

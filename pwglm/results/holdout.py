@@ -17,7 +17,7 @@ from pwglm.inference.holdout import search_part
 from pwglm.model import Model
 from pwglm.model.pipeline import given_regions
 from pwglm.results.call import Call, Inputs
-from pwglm.structure import Regions
+from pwglm.structure import Regions, Table, named, table_of
 from pwglm.structure.rulers import SHOWN_DIGITS
 
 
@@ -64,28 +64,31 @@ def _usable_rows(model: Model, held: Floats) -> Ints:
     return rows[informative(model.options.family, sample)] if sample.absorbed else rows
 
 
-def _as_given(model: Model, regions: Regions, rows: Ints) -> dict[str, list]:
+def _as_given(model: Model, regions: Regions, rows: Ints) -> dict[str, list] | Table:
     """The change points as a user would give them for these rows.
 
     A number has only the digits that keep each row on its side, and a factor's groups
     have only the levels that these rows have.
     """
     frame, given = model.frame, {}
-    for variable, points in regions.points.items():
+    for variable, points in regions.places.items():
         split, is_found = frame.splits[variable], model.task.given is None
         if split.unordered:
             seen = split.values[np.unique(frame.sample.codes[variable][rows])]
             points = [[level for level in group if level in seen] for group in points]
-        elif is_found and variable in regions.structure.kinked:
-            ruler, kinks = model.task.rulers[variable], regions.structure.on(variable)
+        elif is_found and int(variable) in regions.structure.kinked:
+            ruler = model.task.rulers[int(variable)]
+            kinks = regions.structure.on(variable)
             points = [ruler.point(place, SHOWN_DIGITS) for _, place in kinks]
         elif is_found and split.values.dtype == np.float64:
             points = [float(split.label(point)) for point in points]
         if not split.unordered:  # held ones stay as they were given
-            held, exact = model.held.points.get(variable, []), regions.points[variable]
+            held, exact = model.held.places.get(variable, []), regions.places[variable]
             points = [e if e in held else p for e, p in zip(exact, points, strict=True)]
-        given[split.name] = points
-    return given
+        given[variable] = points
+    if not model.has_scopes:
+        return named(frame, given)
+    return table_of(Regions.given(frame, regions.structure, regions.cuts, given))
 
 
 def _inputs(frame: Frame, rows: Ints, frequencies: Floats) -> Inputs:
@@ -154,7 +157,8 @@ def _renumbered_cells(call: Call, found: Regions, rows: Ints) -> dict[int, int]:
                 "points mean something else in those held out. Make it a column of "
                 "the data first."
             )
-    regions = given_regions(frame, call.options, call.options.task(frame))
-    is_kink = set(found.structure.kinked)
-    cells = regions.along([v for v in regions.variables if v not in is_kink]).of_rows
+    task = call.options.task(frame)
+    regions = given_regions(frame, call.options, task)
+    structure = regions.as_given(task.rulers).structure(task.rulers)
+    cells = replace(regions, structure=structure).cell_of_rows
     return dict(zip(found.cell_of_rows[rows].tolist(), cells.tolist(), strict=True))

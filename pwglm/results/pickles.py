@@ -18,6 +18,7 @@ from typing import Any
 
 from pwglm import storage
 from pwglm.core.partition import Partition
+from pwglm.core.scopes import as_list, from_list
 from pwglm.families import FamilySpec
 from pwglm.inference.bands import Prediction
 from pwglm.inference.estimable import Aliases
@@ -70,9 +71,9 @@ def _of_bootstrap(bootstrap: Bootstrap) -> State:
     resamples = bootstrap._resamples
     replicates = {
         number: {
-            "partition": list(fit.structure.jumps),
+            "partition": [as_list(*jump) for jump in fit.structure.jumps],
             "regions": list(map(asdict, fit.regions)),
-            "kinks": fit.structure.kinks,
+            "kinks": [as_list(*kink) for kink in fit.structure.kinks],
             "effects": fit.effects,
             "undivided": fit.undivided,
         }
@@ -90,7 +91,10 @@ def _bootstrap(
     fits = {
         number: Replicate(
             # Earlier releases had the kinks' cuts in "partition" too.
-            Structure.within(Partition(fit["partition"]), fit.get("kinks", ())),
+            Structure.within(
+                Partition(from_list(*jump) for jump in fit["partition"]),
+                tuple(from_list(*kink) for kink in fit.get("kinks", ())),
+            ),
             [_region_predictor(**each) for each in fit["regions"]],
             fit.get("effects", ()),
             fit.get("undivided", ()),

@@ -14,11 +14,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pwglm.core.criterion import CodeLength
-from pwglm.core.grid import regions_of
 from pwglm.core.partition import ChangePoint, Partition, Region, mask_of
 from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.core.scopes import WHOLE, Scope
 from pwglm.scoring.frontier import Frontier
 from pwglm.scoring.mesh import Mesh, coarse_mesh
+from pwglm.scoring.passage import borders
 from pwglm.scoring.problem import Problem, Settings
 
 
@@ -115,15 +116,20 @@ class BaseScorer(ABC):
         self, partition: Partition, point: ChangePoint
     ) -> tuple[int, int]:
         """The first and last cut to which an ordered change point can be moved."""
-        problem, (variable, cut) = self.problem, point
-        axis, least = self.axes[variable], problem.settings.min_size
-        first, last = 0, axis.n_levels - 2
-        others = Partition((*partition.drop(point), *self.criterion.kinks))
-        for region in regions_of(others, self.axes):
-            if cut in dict(region).get(variable, (cut,)):
-                rows = problem.rows(region)
-                left = np.bincount(axis.codes[rows], problem.sizes[rows]).cumsum()
+        problem, axis = self.problem, self.axes[point[0]]
+        first, last, least = 0, axis.n_levels - 2, problem.settings.min_size
+        both = borders(partition.add(point), point, self.axes, self.criterion.kinks)
+        lefts = {}
+        for reach in {border.reach for border in both}:
+            rows = problem.rows(reach)
+            lefts[reach] = np.bincount(
+                axis.codes[rows], problem.sizes[rows], 1
+            ).cumsum()
+        for border in both:
+            left = lefts[border.reach]
+            if border.is_left:
                 first = max(first, int(left.searchsorted(least)))
+            else:
                 last = min(last, int(left.searchsorted(left[-1] - least, "right")) - 1)
         return first, last
 
@@ -147,6 +153,10 @@ class BaseScanner(ABC):
         """Whether `moves`, with the subsets held, gives the real deviance."""
         return self.is_linear and not self.problem.is_recoded
 
+    def moves_exactly(self, partition: Partition, point: ChangePoint) -> bool:
+        """The same for one change point, which may have others below it."""
+        return self.is_exact
+
     def is_sharp(self, variable: int) -> bool:
         """Whether `additions` tries every cut of a variable, on the real deviance."""
         if self.axes[variable].unordered:
@@ -156,9 +166,16 @@ class BaseScanner(ABC):
 
     @abstractmethod
     def additions(
-        self, base: Partition, scale: float, variable: int | None = None
+        self,
+        base: Partition,
+        scale: float,
+        variable: int | None = None,
+        scope: Scope = WHOLE,
     ) -> tuple[Mesh, Floats]:
-        """The forecast for `base` plus each cut of the mesh, or of one variable."""
+        """The forecast for `base` plus each cut of the mesh, or of one variable.
+
+        The cut runs across all the regions in a scope.
+        """
 
     @abstractmethod
     def moves(
@@ -184,12 +201,14 @@ class BaseScanner(ABC):
         members: Bools,
         scale: float,
         around: Partition | None = None,
+        scope: Scope = WHOLE,
     ) -> Floats:
-        """The (2, M) misfit and code length of slabs that each cross all of `base`.
+        """The (2, M) misfit and code length of slabs that each cross a scope of `base`.
 
         `bins` puts each row in a bin, and row m of `members` marks the bins of slab m.
         The length includes the slab's size, and is inf if a region would be too small.
-        Whatever is shared is held at its fit in the partition `around`.
+        Whatever is shared is held at its fit in the partition `around`. Of any slabs
+        that cover the bins, just one holds the first: it pays for all that they leave.
         """
 
     @abstractmethod

@@ -8,8 +8,10 @@ import numpy as np
 
 from pwglm.core import switches
 from pwglm.core.criterion import Criterion
+from pwglm.core.grid import extent_of
 from pwglm.core.partition import Partition, Region
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.scopes import WHOLE, Scope, within
 from pwglm.scoring.kernels.criterion import add_grid
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import spread
@@ -87,11 +89,15 @@ class Mesh:
             self._zones[n_zones] = is_first.ravel().nonzero()[0]
         return self._zones[n_zones]
 
-    def totals(self, base: Partition, profile: Floats) -> tuple[Floats, bool]:
+    def totals(
+        self, base: Partition, profile: Floats, scope: Scope = WHOLE
+    ) -> tuple[Floats, bool]:
         """The criterion of `base` plus each cut, from its regions' summed profiles.
 
         Also whether the profile lacks the misfit of a cut that is feasible.
         """
+        if scope or self._criterion.is_nested(base):
+            return self._totals_in(scope, base, profile)
         criterion, cuts, marks = self._criterion, base.cuts(), list[float]()
         counts, slabs = criterion.counts_and_slabs(cuts)
         for variable in cuts:
@@ -105,6 +111,39 @@ class Mesh:
             profile, self._left, np.array(marks), shapes, slabs, self._costs, totals
         )
         return totals, has_gaps
+
+    def _totals_in(
+        self, scope: Scope, base: Partition, profile: Floats
+    ) -> tuple[Floats, bool]:
+        """The same within one scope, where a slab's size is counted."""
+        criterion, cuts, lengths = (
+            self._criterion,
+            base.cuts(),
+            np.empty(self.cuts.shape),
+        )
+        assert criterion.members is not None
+        rows = criterion.members.inside(extent_of(base, self._axes, scope)).nonzero()[0]
+        counts, fresh = criterion.members.counts[rows], None
+        for v, variable in enumerate(within(each, scope) for each in self.variables):
+            by_bin = np.bincount(self.bins[v, rows], counts, self.cuts.shape[1] + 1)
+            through = by_bin.cumsum()
+            left, edges = through[:-1], np.array([0, through[-1]])
+            if own := cuts.get(variable):
+                codes = self._axes[variable].codes[rows]
+                edges = np.r_[0, [counts @ (codes <= cut) for cut in own], through[-1]]
+                sizes = criterion.size_length(np.diff(edges))
+                slab = np.searchsorted(own, self.cuts[v])
+                lengths[v] = criterion.grid_length(base, variable, len(own) + 1)
+                lengths[v] += sizes.sum() - sizes[slab]
+                below, above = edges[slab], edges[slab + 1]
+            else:  # it is the same for each variable that is not yet split
+                lengths[v] = fresh = fresh or criterion.grid_length(base, variable, 1)
+                below, above = edges
+            lengths[v] += criterion.size_length((left - below) * (above - left))
+        is_feasible = profile[1] < np.inf
+        totals = criterion.residuals(profile[0]) + profile[1] + lengths
+        has_gaps = bool(np.isnan(profile[0][is_feasible]).any())
+        return np.where(totals < np.inf, totals, np.inf), has_gaps
 
     def _shapes_with_one_more(self, counts: dict[int, int]) -> Floats:
         parts, shapes, fresh = self._criterion.shape_parts, [], None

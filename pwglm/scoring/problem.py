@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pwglm.core.caches import Memo
 from pwglm.core.criterion import Criterion
 from pwglm.core.dispersion import Dispersion
-from pwglm.core.grid import regions_of
+from pwglm.core.grid import NO_KINKS, regions_of
+from pwglm.core.members import Members
 from pwglm.core.partition import Axis, Partition, Region
-from pwglm.core.sample import Bools, Floats, Ints, Sample
+from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.families import FamilySpec, ranges
 from pwglm.scoring.collinear import collinearity_of
 from pwglm.scoring.floors import floors_of, typical
@@ -19,7 +19,6 @@ from pwglm.scoring.kernels.region import Check, Columns
 from pwglm.scoring.resources import spread
 from pwglm.scoring.terms import Subsets
 
-_SLAB_CACHE_BYTES = 32e6
 _FAR_FROM_ZERO = 1e4  # in standard deviations; raw moments then keep only 8 digits
 # Until its weight has all but vanished, a far cell hides the pull of the other rows.
 _WILD_CELL = 1e5  # in usual spreads
@@ -43,6 +42,8 @@ class Settings:
     """The terms that it may not share."""
     kinks: Partition | None = None
     """Where the sample's columns have been bent, if they may have been."""
+    by: int | None = None
+    """The split variable, the last, whose levels each have their own change points."""
 
     def is_joint(self, sample: Sample) -> bool:
         """Whether the regions' fits depend on each other."""
@@ -71,6 +72,7 @@ class Problem:
         self.near: Floats | None = None
         """A linear predictor, less the offset, from which joint fits may start."""
         self.counts = _writable(settings.counts(sample))
+        sizes = _for_small_groups(sample, settings, self.counts, sizes)
         self.sizes = self.counts if sizes is None else _writable(sizes)
         self._are_ones = sizes is None and self.counts.min() == self.counts.max() == 1
         self._least_size = float(self.sizes.min())
@@ -99,6 +101,8 @@ class Problem:
         variables = [*zip(sample.codes, sample.n_levels, sample.unordered, strict=True)]
         work = len(variables) * self.n_rows / 20
         self.axes = spread(lambda each: Axis(*each, self.counts), variables, work)
+        members = Members(self.axes, self.counts)
+        self.inside = members.inside
         self.floors = floors_of(sample, settings.family, settings.dispersion, is_joint)
         self.criterion = Criterion(
             self.axes,
@@ -107,29 +111,20 @@ class Problem:
             settings.penalty,
             self.floors.least,
             settings.kinks or Partition(),
+            members,
+            settings.by,
         )
-        self._slabs: Memo[Bools] = Memo(_SLAB_CACHE_BYTES / (self.n_rows + 300) + 2)
 
     def rows(self, region: Region) -> Ints:
         return self.inside(region).nonzero()[0]
 
-    def rows_of(self, partition: Partition) -> list[Ints]:
+    def rows_of(self, jumps: Partition, kinks: Partition = NO_KINKS) -> list[Ints]:
         """The rows of each region."""
-        return list(map(self.rows, regions_of(partition, self.axes)))
+        return list(map(self.rows, regions_of(jumps, self.axes, kinks)))
 
-    def counts_of(self, partition: Partition) -> Floats:
+    def counts_of(self, jumps: Partition, kinks: Partition = NO_KINKS) -> Floats:
         """The observations in each region."""
-        return np.array(list(map(self.count_of, self.rows_of(partition))))
-
-    def inside(self, region: Region) -> Bools:
-        """Which rows lie in a region. It is not to be changed."""
-        inside = None
-        for side in region:
-            slab = self._slabs.get(side)
-            if slab is None:
-                slab = self._slabs.put(side, self.axes[side[0]].contains(side[1]))
-            inside = slab if inside is None else inside & slab
-        return np.ones(self.n_rows, bool) if inside is None else inside
+        return np.array(list(map(self.count_of, self.rows_of(jumps, kinks))))
 
     def count_of(self, rows: Ints) -> float:
         return float(len(rows) if self._are_ones else self.counts.take(rows).sum())
@@ -176,6 +171,22 @@ class Problem:
         deviations = np.abs(usual - np.median(usual, axis=1, keepdims=True))
         spreads = [typical(each) or np.inf for each in deviations]
         return bool((np.ptp(self.raw_slopes, axis=1) / spreads > _WILD_CELL).any())
+
+
+def _for_small_groups(
+    sample: Sample, settings: Settings, counts: Floats, sizes: Floats | None
+) -> Floats | None:
+    """The `sizes`, raised so that a group under `min_size` can stay whole."""
+    if settings.by is None:
+        return sizes
+    own, groups = counts if sizes is None else sizes, sample.codes[settings.by]
+    is_small = np.bincount(groups, own)[groups] < settings.min_size
+    if not is_small.any():
+        return sizes
+    # Safely enough for one region, and too few for two.
+    return np.where(
+        is_small, 1.5 * settings.min_size / np.bincount(groups)[groups], own
+    )
 
 
 def _kept(sample: Sample, settings: Settings) -> tuple[int, ...]:

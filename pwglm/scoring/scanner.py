@@ -7,16 +7,17 @@ elimination stands in for the best subset.
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwglm.core.caches import Cache, Memo
-from pwglm.core.grid import regions_of
+from pwglm.core.grid import regions_in, regions_of
 from pwglm.core.partition import ChangePoint, Partition, Region
 from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.core.scopes import WHOLE, Scope
 from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.fitter import Fitter
 from pwglm.scoring.gradients import gradients_of
@@ -24,6 +25,7 @@ from pwglm.scoring.kernels.scan import unite
 from pwglm.scoring.kernels.screen import Pricing, screen
 from pwglm.scoring.kernels.working import CentredFit
 from pwglm.scoring.mesh import Mesh, resolution
+from pwglm.scoring.passage import Passage
 from pwglm.scoring.profiles import Profiler, Scan, Side, effort_of, table_of, totals_in
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scorer import Scorer
@@ -66,13 +68,18 @@ class Scanner(BaseScanner):
         return gradients_of(self.scorer, partition)
 
     def additions(
-        self, base: Partition, scale: float, variable: int | None = None
+        self,
+        base: Partition,
+        scale: float,
+        variable: int | None = None,
+        scope: Scope = WHOLE,
     ) -> tuple[Mesh, Floats]:
         """A cut that leaves one region too small is not judged in the others."""
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         bucket = round(log(scale) / _SCALE_STEP)
         profiles, missing, total = {}, [], np.zeros(mesh.shape)
-        for region in regions_of(base, self.axes):
+        regions, rest = self._in_scope(base, scope, scale)
+        for region in regions:
             if (profile := self._known(region, bucket, variable)) is None:
                 missing.append(region)
             else:
@@ -85,11 +92,26 @@ class Scanner(BaseScanner):
                 for scan, profile in zip(scans, profiler.all(scans), strict=True):
                     profiles[scan[0]] = memory.put((scan[0], bucket, variable), profile)
                     total += profile
-        totals, has_gaps = mesh.totals(base, total)
+        if scope:
+            total += rest[:, None, None]
+        totals, has_gaps = mesh.totals(base, total, scope)
         if has_gaps:
             self._fill(profiles, mesh, scale, np.isnan(total[0]) & (total[1] < np.inf))
-            totals = mesh.totals(base, reduce(np.add, profiles.values()))[0]
+            total = reduce(np.add, profiles.values()) + rest[:, None, None]
+            totals = mesh.totals(base, total, scope)[0]
         return mesh, totals
+
+    def _in_scope(
+        self, base: Partition, scope: Scope, scale: float
+    ) -> tuple[list[Region], Floats]:
+        """The regions in a scope, and the misfit and code length of all the others."""
+        regions, rest = regions_of(base, self.axes), np.zeros(2)
+        if not scope:
+            return regions, rest
+        is_inside = regions_in(base, scope)
+        for region in compress(regions, ~is_inside):
+            rest += self._parts(region, scale, None)
+        return list(compress(regions, is_inside)), rest
 
     def _small_first(self, scans: list[Scan]) -> list[list[Scan]]:
         """The regions that bar most cuts, one by one; then the rest, largest first."""
@@ -131,6 +153,8 @@ class Scanner(BaseScanner):
         scale: float,
         masks: Sequence[int] | None = None,
     ) -> tuple[Floats, Floats]:
+        if self.criterion.is_nested(partition):
+            return self._moves_in_scope(partition, point, cuts, scale, masks)
         (variable, cut), base = point, partition.drop(point)
         halves: dict[Region, list[Side]] = {}
         profile = np.zeros((2, 1, len(cuts)))
@@ -158,6 +182,36 @@ class Scanner(BaseScanner):
             profile += each
         return mesh.totals(base, profile)[0][0], self.criterion.residuals(profile[0, 0])
 
+    def _moves_in_scope(
+        self,
+        partition: Partition,
+        point: ChangePoint,
+        cuts: Ints,
+        scale: float,
+        masks: Sequence[int] | None,
+    ) -> tuple[Floats, Floats]:
+        """The two sides may be divided differently, so each region is taken alone."""
+        passage = Passage(self.problem, partition, point, cuts)
+        regions, is_feasible = regions_of(partition, self.axes), passage.is_feasible
+        parts = np.zeros((2, np.count_nonzero(is_feasible)))
+        held = dict(enumerate(masks or ()))
+        for r in set(range(len(regions))) - {b.number for b in passage.borders}:
+            parts += np.c_[[*self._parts(regions[r], scale, held.get(r))]]
+        for border, rows in zip(passage.borders, passage.rows, strict=True):
+            region = regions[border.number]
+            if masks is None:
+                ((fit, modes),) = self._sides([region])
+            else:
+                fit, modes = self._held_side(region, masks[border.number])
+            bins = passage.bins, passage.n_bins
+            table, origin = table_of(self.problem, rows, fit, *bins)
+            table = np.ascontiguousarray(border.own_sums(table)[is_feasible])
+            parts += screen(table, origin, modes, self._pricing(scale))[0]
+        totals, residuals = np.full((2, len(cuts)), np.inf)
+        residuals[is_feasible] = self.criterion.residuals(parts[0])
+        totals[is_feasible] = residuals[is_feasible] + parts[1]
+        return totals + passage.grid_lengths(regions), residuals
+
     def _parts(
         self, region: Region, scale: float, mask: int | None
     ) -> tuple[float, float]:
@@ -176,9 +230,10 @@ class Scanner(BaseScanner):
         members: Bools,
         scale: float,
         around: Partition | None = None,
+        scope: Scope = WHOLE,
     ) -> Floats:
         problem, n_bins = self.problem, members.shape[1]
-        regions = regions_of(base, self.axes)
+        regions, rest = self._in_scope(base, scope, scale)
         binned, pricing = self._binned(regions, bins, n_bins), self._pricing(scale)
         counts = reduce(np.add, [each.counts for each in binned])
         totals = totals_in(members, [counts, *(each.sizes for each in binned)])
@@ -187,6 +242,8 @@ class Scanner(BaseScanner):
         members = members.take(feasible, axis=0)
         for table, origin, *_ in binned:
             found += screen(unite(table, members), origin, self.modes, pricing)[0]
+        if scope:
+            found += np.outer(rest, members[:, 0])
         parts[0][feasible], parts[1] = found[0], np.inf
         parts[1][feasible] = found[1] + self.criterion.size_length(totals[0][feasible])
         return parts

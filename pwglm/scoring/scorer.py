@@ -64,7 +64,7 @@ class Scorer(BaseScorer):
         self, partition: Partition, n_regions: int
     ) -> tuple[float, float] | None:
         """`coefficients` plus `residuals`, and the dispersion; None if infeasible."""
-        if partition and self._grids:
+        if partition and self._grids and not partition.is_nested:
             try:
                 found = self._grids.best(partition, n_regions)
                 return found and self._pool(*found)

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pwglm.core import switches
-from pwglm.core.partition import Partition, codes_in, mask_of
+from pwglm.core.partition import ChangePoint, Partition, codes_in, mask_of
 from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core.scopes import Scope
 from pwglm.core.sorting import sort_with_order
 from pwglm.families.ranges import informative
 from pwglm.scoring import Problem
 from pwglm.search.held_points import HeldPoints
+from pwglm.search.space import Limits
 
 _ROWS_TO_A_LEVEL = 10
 """In the subsample. With fewer, absorbed effects would use up the rows."""
@@ -25,8 +27,9 @@ class Recoded:
     def __init__(self, taken: Sample, held: HeldPoints | None = None) -> None:
         held = held or HeldPoints()
         pairs = [np.unique(codes, return_inverse=True) for codes in taken.codes]
-        for v in held.factors:  # a level with no rows must stay in its held group
-            pairs[v] = np.arange(taken.n_levels[v]), taken.codes[v]
+        for v in held.cuts.cuts():
+            if taken.unordered[v]:  # a level with no rows must stay in its held group
+                pairs[v] = np.arange(taken.n_levels[v]), taken.codes[v]
         self._originals = [originals for originals, _ in pairs]
         codes = np.array([codes for _, codes in pairs], np.int32)
         codes = codes.reshape(len(pairs), len(taken.y))
@@ -39,19 +42,20 @@ class Recoded:
         carried = self.carry(held.cuts)
         self.held: HeldPoints | None = None
         """The held points in the new codes; None if they leave a slab with no rows."""
+        self._held_originals: dict[ChangePoint, ChangePoint] = {}
+        """So that `restore` gives each back, though its own value was not taken."""
         if len(carried) == len(held):
             self.held = replace(held, cuts=carried)
-            # So that `restore` gives each back, though its own value was not taken.
-            for (v, new), (_, original) in zip(carried, held.cuts, strict=True):
-                if v not in held.factors:
-                    self._originals[v][new] = original
+            self._held_originals = dict(zip(carried, held.cuts, strict=True))
 
     def restore(self, partition: Partition) -> Partition:
         """The same change points in the original codes. Unseen levels join code 0."""
         points = []
         for variable, cut in partition:
             originals = self._originals[variable]
-            if self.sample.unordered[variable]:
+            if (variable, cut) in self._held_originals:
+                points.append(self._held_originals[variable, cut])
+            elif self.sample.unordered[variable]:
                 points.append((variable, mask_of(originals[list(codes_in(cut))])))
             else:
                 points.append((variable, int(originals[cut])))
@@ -105,11 +109,43 @@ def subsample(
     coarse = replace(settings, min_size=min_size, kinks=kinks)
     fewer = Problem(recoded.sample, coarse, sizes)
     if settings.kinks or held:
-        pieces = fewer.rows_of(Partition((*fewer.criterion.kinks, *recoded.held.cuts)))
+        pieces = fewer.rows_of(recoded.held.cuts, fewer.criterion.kinks)
         is_whole = len(fewer.criterion.kinks) == len(problem.criterion.kinks)
         if not is_whole or any(map(fewer.are_too_few, pieces)):
             return None
     return recoded, fewer
+
+
+def group_alone(
+    problem: Problem, limits: Limits, group: Scope
+) -> tuple[Recoded, Problem, Limits] | None:
+    """One group's rows as a problem of their own; None if they cannot be split.
+
+    What the groups share, it estimates for itself. So its answer is only a start.
+    """
+    sample, by = problem.sample, limits.by
+    assert by is not None
+    rows = np.flatnonzero(sample.codes[by] == group[0])
+    if sample.absorbed:
+        rows = rows[informative(problem.settings.family, sample.take(rows))]
+    if problem.sizes[rows].sum() < 2 * problem.settings.min_size:
+        return None
+    taken = sample.take(rows)
+    taken = replace(
+        taken,
+        codes=taken.codes[:by],
+        unordered=taken.unordered[:by],
+        n_levels=taken.n_levels[:by],
+    )
+    recoded = Recoded(taken, limits.held.inside(group))
+    if recoded.held is None:
+        return None
+    sizes = None if problem.sizes is problem.counts else problem.sizes[rows]
+    alone = Problem(recoded.sample, replace(problem.settings, by=None), sizes)
+    most = limits.most[:by]
+    total = sum(most) if limits.fixes_each_count else None
+    own = replace(limits, most=most, total=total, held=recoded.held, by=None)
+    return recoded, alone, own
 
 
 def _evenly(sample: Sample, size: int) -> tuple[Ints, Floats]:

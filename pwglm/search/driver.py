@@ -21,6 +21,8 @@ from pwglm.search.polish.best_first import Effort, Polish
 from pwglm.search.polish.bisection import bisect_all
 from pwglm.search.polish.crowded import refit_crowded
 from pwglm.search.polish.patterns import joint_starts
+from pwglm.search.scoped.growth import on_observed_values
+from pwglm.search.scoped.stages import Stages
 from pwglm.search.space import Clock, Limits, OutOfTime, Space
 from pwglm.search.steps import careful_tries, covers, relocate_all, resize
 
@@ -66,7 +68,7 @@ def search(
     """The best partition found. It has too few change points if none has enough."""
     with Progress(progress, "Partitions scored") as bar, scanner.scorer.cores():
         space = Space(scanner, plan.limits, Clock(bar, plan.control.max_seconds))
-        run = _Run(space, plan)
+        run = _run_of(space, plan)
         outcome = run.outcome
         try:
             run.go(starts)
@@ -204,6 +206,49 @@ class _Run:
             if space.score(partition) < space.best_score + _FINALIST_MARGIN:
                 space.select(partition)
         self.outcome.selection = space.select(space.best)
+
+
+class _ScopedRun(_Run):
+    """One search for a tree, or for the change points of each group."""
+
+    def __init__(self, space: Space, plan: Plan) -> None:
+        self.space, self.plan = space, plan
+        method = "tree" if space.limits.is_tree else "groups"
+        self.outcome = Outcome(space.scorer.select(space.start), method)
+        self._coarse_best = space.start
+
+    def go(self, starts: Sequence[Partition]) -> None:
+        space = self.space
+        self._record("given" if space.limits.holds_change_points else "unsplit")
+        if not space.variables:
+            return
+        stages = Stages(space, self._best_of, self._record)
+        try:
+            if space.limits.is_tree and not self.plan.control.polish:
+                stages.greedy()
+            else:
+                stages.run(starts)
+        finally:
+            self._coarse_best = stages.coarse_best
+        self._select_among_finalists()
+        self._tidy()
+
+    def salvage(self) -> None:
+        super().salvage()
+        self._tidy()
+
+    def _tidy(self) -> None:
+        best = on_observed_values(self.space, self.space.best)
+        self.outcome.selection = self.space.scorer.select(best)
+
+    def _best_of(self, other: Space) -> Partition:
+        run = _run_of(other, self.plan)
+        run.go(())
+        return run.outcome.selection.jumps
+
+
+def _run_of(space: Space, plan: Plan) -> _Run:
+    return (_ScopedRun if space.limits.is_nested else _Run)(space, plan)
 
 
 def _has_rival(space: Space) -> bool:

@@ -168,7 +168,9 @@ class _Program:
         )
         counts = _counts(space, variable, MOST_REGIONS)
         self.is_capped = counts != _counts(space, variable, inf)
-        self.prices = {k + 1: criterion.grid_length({}, variable, k) for k in counts}
+        self.prices = {
+            k + 1: criterion.grid_length(Partition(), variable, k) for k in counts
+        }
         """For each number of segments, what the criterion charges for that number."""
         self.best, self.least = space.start, inf
 
@@ -200,8 +202,8 @@ class _Program:
         if not self.is_capped:
             return inf
         k, length = max(self.prices), self.space.scorer.criterion.grid_length
-        price = length({}, self.variable, k)
-        toll = length({}, self.variable, k + 1) - price
+        price = length(Partition(), self.variable, k)
+        toll = length(Partition(), self.variable, k + 1) - price
         return chains.cheapest(k, toll) + price - toll
 
     def _consider(self, partition: Partition) -> None:

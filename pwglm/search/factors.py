@@ -4,7 +4,9 @@ from itertools import accumulate, combinations
 
 import numpy as np
 
+from pwglm.core.grid import extent_of
 from pwglm.core.partition import (
+    ChangePoint,
     Partition,
     all_groupings,
     codes_in,
@@ -12,7 +14,8 @@ from pwglm.core.partition import (
     groups_of,
     mask_of,
 )
-from pwglm.core.sample import Floats
+from pwglm.core.sample import Bools, Floats
+from pwglm.core.scopes import scope_of
 from pwglm.search.space import Space
 
 FEW_LEVELS = 7
@@ -32,7 +35,9 @@ def regroupings(
     """The most promising other groupings: with more groups if `finer`, else no more."""
     n_levels = space.axes[variable].n_levels
     groups = groups_of(partition.cuts().get(variable, []), n_levels)
-    if n_levels <= FEW_LEVELS:
+    if space.limits.is_nested:
+        options = _in_scope(space, partition, variable, groups, finer=finer)
+    elif n_levels <= FEW_LEVELS:
         options = [
             g for g in all_groupings(n_levels) if (len(g) > len(groups)) == finer
         ]
@@ -61,6 +66,45 @@ def regroupings(
     ]
 
 
+def _in_scope(
+    space: Space, partition: Partition, variable: int, groups: list[int], *, finer: bool
+) -> list[list[int]]:
+    """One step among the levels that have rows in a scope. The rest join the first."""
+    present = levels_in(space, partition, variable)
+    absent = sum(groups) & ~present
+    groups = [group & present for group in groups if group & present]
+    is_small = present.bit_count() <= _FEW_TO_HALVE
+    if finer:
+        gradients = None if is_small else _level_gradients(space, partition, variable)
+        options = _splits(groups, gradients)
+    elif is_small and len(groups) == 2:
+        options = _splits([present], None) + _merges(groups)
+    else:
+        options = _moves(groups) + _merges(groups)
+    first = present & -present
+    return [[g | absent if g & first else g for g in option] for option in options]
+
+
+def _rows_in(space: Space, partition: Partition, variable: int) -> Bools:
+    region = extent_of(partition, space.axes, scope_of(variable))
+    return space.scorer.problem.inside(region)
+
+
+def levels_in(space: Space, partition: Partition, variable: int) -> int:
+    """The mask of a scoped factor's levels that have rows."""
+    codes = space.axes[variable].codes[_rows_in(space, partition, variable)]
+    return mask_of(np.bincount(codes).nonzero()[0])
+
+
+def level_moves(
+    space: Space, partition: Partition, point: ChangePoint
+) -> list[Partition]:
+    """With one level on the other side of a cut, and those below it as they are."""
+    cut, present = point[1], levels_in(space, partition, point[0])
+    cuts = [cut ^ 1 << level for level in sorted(codes_in(present) - {0})]
+    return [partition.move(point, c) for c in cuts if 0 < c & present < present]
+
+
 def _forecasts(
     space: Space,
     partition: Partition,
@@ -75,25 +119,29 @@ def _forecasts(
     members = np.zeros((len(groups), axis.n_levels), bool)
     for row, group in zip(members, groups, strict=True):
         row[list(codes_in(group))] = True
-    parts = space.scanner.slabs(base, axis.codes, members, scale, partition)
+    parts = space.scanner.slabs(
+        base, axis.codes, members, scale, partition, scope_of(variable)
+    )
     place = {group: i for i, group in enumerate(groups)}
     sizes = [len(option) for option in options]
     in_turn = parts[:, [place[group] for option in options for group in option]]
     misfits, lengths = np.add.reduceat(in_turn, np.cumsum([0, *sizes[:-1]]), axis=1)
-    grid = {k: criterion.grid_length(base.cuts(), variable, k - 1) for k in set(sizes)}
+    grid = {k: criterion.grid_length(base, variable, k - 1) for k in set(sizes)}
     return criterion.residuals(misfits) + lengths + [grid[size] for size in sizes]
 
 
 def _level_gradients(space: Space, partition: Partition, variable: int) -> Floats:
     """(K, p) How each level pulls on the coefficients of the present fit."""
     axis, times = space.axes[variable], space.scorer.problem.sample.frequencies
+    if scope_of(variable):
+        times = times * _rows_in(space, partition, variable)
     pulls = space.scanner.gradients(partition) * times
     sums = [np.bincount(axis.codes, pull, axis.n_levels) for pull in pulls]
     sizes = np.bincount(axis.codes, times, axis.n_levels)
     return np.array(sums).T / np.where(sizes > 0, sizes, 1)[:, None]
 
 
-def _splits(groups: list[int], gradients: Floats) -> list[list[int]]:
+def _splits(groups: list[int], gradients: Floats | None) -> list[list[int]]:
     """Cut one group in two: every way, or in the order of its levels' gradients."""
     options = []
     for group in groups:
@@ -102,6 +150,7 @@ def _splits(groups: list[int], gradients: Floats) -> list[list[int]]:
             sizes = range(1, len(levels))
             parts = [mask_of(c) for k in sizes for c in combinations(levels[1:], k)]
         else:
+            assert gradients is not None
             centred = gradients[levels] - gradients[levels].mean(axis=0)
             leading = np.linalg.svd(centred, full_matrices=False)[0][:, 0]
             parts = []

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from pwglm.core.partition import ChangePoint, Partition
+from pwglm.core.scopes import WHOLE, Scope, is_inside, rescoped, scope_of
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class HeldPoints:
     places: tuple[tuple[int, float], ...] = ()
     """As kinks, those on the variables that may be kinked."""
     factors: frozenset[int] = frozenset()
-    """Those of their variables that are unordered."""
+    """Those of their scoped variables that are unordered, and may be divided."""
 
     def __len__(self) -> int:
         return len(self.cuts)
@@ -28,9 +29,20 @@ class HeldPoints:
 
     def without(self, variables: Collection[int]) -> "HeldPoints":
         return HeldPoints(
-            Partition(point for point in self.cuts if point[0] not in variables),
-            tuple(kink for kink in self.places if kink[0] not in variables),
-            self.factors.difference(variables),
+            Partition(point for point in self.cuts if int(point[0]) not in variables),
+            tuple(kink for kink in self.places if int(kink[0]) not in variables),
+            frozenset(v for v in self.factors if int(v) not in variables),
+        )
+
+    def inside(self, scope: Scope) -> "HeldPoints":
+        """Those of a scope and of its parts, as if it were the whole."""
+        cuts = self.cuts.inside(scope)
+        own = [(v, place) for v, place in self.places if is_inside(scope_of(v), scope)]
+        factors = [v for v in self.factors if is_inside(scope_of(v), scope)]
+        return HeldPoints(
+            cuts,
+            tuple((rescoped(v, scope, WHOLE), place) for v, place in own),
+            frozenset(rescoped(v, scope, WHOLE) for v in factors),
         )
 
     def includes(self, point: ChangePoint) -> bool:
@@ -67,8 +79,8 @@ class HeldPoints:
         return rest
 
     def each_dropped(self, partition: Partition) -> list[Partition]:
-        """The partitions with one free change point fewer."""
-        return [self.dropped(partition, point) for point in self.free(partition)]
+        """The partitions without one free change point that has none below it."""
+        return [self.dropped(partition, p) for p in self.free(partition.lowest())]
 
 
 def _first_level(group: int) -> int:

@@ -1,14 +1,17 @@
 """The partitions that a search may visit, and those that it has."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from math import inf, prod
+from math import inf
 from time import monotonic
 
 from pwglm.core.caches import Memo
+from pwglm.core.grid import count_regions, leaves
 from pwglm.core.partition import ChangePoint, Partition, group_cuts, groups_of
 from pwglm.core.progress import Progress
 from pwglm.core.sample import Floats
+from pwglm.core.scopes import WHOLE, Scope, is_inside, scope_of, within
 from pwglm.scoring import BaseScanner, Selection
 from pwglm.search.held_points import HeldPoints
 
@@ -22,24 +25,74 @@ _COARSENS = 1.5 * 2**36  # a sum with it has no digits below 2^-16
 
 @dataclass(frozen=True)
 class Limits:
-    """How many change points there may be, and which there must be."""
+    """How many change points there may be, where, and which there must be."""
 
     most: tuple[int, ...]
-    """For each variable."""
+    """For each variable, in each group."""
     total: int | None = None
     """In all, exactly."""
     regions: int = NO_LIMIT
-    """The most that the user allows. A kink's pieces count."""
+    """The most that the user allows, in each group. A kink's pieces count."""
     held: HeldPoints = field(default_factory=HeldPoints)
-    """They count towards all three."""
+    """They count towards all three; the cuts between groups, only towards `total`."""
+    is_tree: bool = False
+    """Whether a further jump divides one region, and not a whole group."""
+    by: int | None = None
+    """The variable whose levels are the groups. Without one, the data are one group."""
 
-    def room(self, points: Iterable[tuple[int, float]], variable: int) -> int:
-        """How many more a variable may take, beside these jumps and kinks."""
-        variables, most = [v for v, _ in points], self.most[variable]
+    @property
+    def is_nested(self) -> bool:
+        return self.is_tree or self.by is not None
+
+    @property
+    def groups(self) -> list[Scope]:
+        if self.by is None:
+            return [WHOLE]
+        return [(g,) for g in range(len(self.held.on(self.by)) + 1)]
+
+    @property
+    def holds_change_points(self) -> bool:
+        """Other than the cuts between the groups."""
+        return len(self.held) >= len(self.groups)
+
+    @property
+    def fixes_each_count(self) -> bool:
+        """Whether `total` leaves every variable at its cap, in every group."""
+        n_groups = len(self.groups)
+        return self.total == n_groups * sum(self.most) + n_groups - 1
+
+    def group_of(self, scope: Scope) -> Scope:
+        return WHOLE if self.by is None else scope[:1]
+
+    def scopes(self, jumps: Partition) -> list[Scope]:
+        """Those that may take a further jump."""
+        return leaves(jumps) if self.is_tree else self.groups
+
+    def count(self, points: Iterable[tuple[int, float]], variable: int) -> int:
+        """How many of some change points count towards a scoped variable's cap."""
+        group, own = self.group_of(scope_of(variable)), int(variable)
+        return sum(int(v) == own and is_inside(scope_of(v), group) for v, _ in points)
+
+    def room(self, jumps: Partition, kinks: Partition, variable: int) -> int:
+        """How many more a scoped variable may take, beside these jumps and kinks."""
+        points, scope = (*jumps, *kinks), scope_of(variable)
+        room = self.most[variable] - self.count(points, variable)
         if self.regions < NO_LIMIT:
-            others = prod(variables.count(v) + 1 for v in {*variables} - {variable})
-            most = min(most, self.regions // others - 1)
-        return most - variables.count(variable)
+            n_slabs = 1 + sum(v == variable for v, _ in points)
+            each_adds = count_regions(jumps, kinks, scope) // n_slabs
+            spare = self.regions - count_regions(jumps, kinks, self.group_of(scope))
+            room = min(room, spare // each_adds)
+        return room
+
+    def excess(self, jumps: Partition, kinks: Partition) -> int:
+        """By how many change points, and regions, the groups pass their caps."""
+        counts = Counter(
+            (self.group_of(scope_of(v)), int(v)) for v, _ in jumps if v != self.by
+        )
+        excess = sum(max(count - self.most[v], 0) for (_, v), count in counts.items())
+        for group in self.groups if self.regions < NO_LIMIT else ():
+            excess += max(count_regions(jumps, kinks, group) - self.regions, 0)
+        return excess
 
     def has_right_total(self, n_points: int) -> bool:
         return self.total is None or n_points == self.total
@@ -52,10 +105,13 @@ class Limits:
     def closing(self, variables: Collection[int]) -> "Limits":
         """With none on these variables but those that are held."""
         most = (
-            len(self.held.on(v)) if v in variables else cap
+            self._most_held(v) if v in variables else cap
             for v, cap in enumerate(self.most)
         )
         return replace(self, most=tuple(most))
+
+    def _most_held(self, variable: int) -> int:
+        return max(self.count(self.held.cuts, within(variable, g)) for g in self.groups)
 
 
 class OutOfTime(Exception):
@@ -96,19 +152,20 @@ class Space:
         self.limits, self.held, self.clock = limits, limits.held, clock
         self.start = limits.held.cuts
         """The coarsest partition that is allowed. It must be feasible."""
-        present = (*self.start, *self.scorer.criterion.kinks)
         self.variables = [
             v
             for v, axis in enumerate(self.axes)
-            if axis.n_levels > 1 and limits.room(present, v) > 0
+            if axis.n_levels > 1 and self._may_take(v)
         ]
         """Those that may take a further change point."""
         self._has_factors = any(axis.unordered for axis in self.axes)
-        # At worst, each change point doubles the regions.
-        doublings = min(limits.regions, MOST_REGIONS).bit_length() - 1
+        regions = min(limits.regions, MOST_REGIONS)
+        # At worst, each change point of a grid doubles the regions.
+        most = regions - 1 if limits.is_tree else regions.bit_length() - 1
+        caps = [cap for v, cap in enumerate(limits.most) if v != limits.by]
         total = NO_LIMIT if limits.total is None else limits.total
         is_bent = bool(self.scorer.criterion.kinks)
-        self._surely_allowed = 0 if is_bent else min(*limits.most, doublings, total)
+        self._surely_allowed = 0 if is_bent else min(*caps, most, total)
         self.best = self.start
         whole = self.scorer.select(self.best)
         coarsest, scale = whole.code_length.total, whole.scale
@@ -129,11 +186,27 @@ class Space:
         total = self.limits.total
         return 0.0 if total is None else (total - n_points) * self._shortfall
 
+    def _may_take(self, variable: int) -> bool:
+        kinks, limits = self.scorer.criterion.kinks, self.limits
+        return any(
+            limits.room(self.start, kinks, within(variable, scope)) > 0
+            for scope in limits.scopes(self.start)
+        )
+
+    def open_variables(self, partition: Partition) -> list[int]:
+        """The `variables`, in each scope that may take a further jump."""
+        scopes = self.limits.scopes(partition)
+        return [within(v, scope) for scope in scopes for v in self.variables]
+
     def room(self, partition: Partition, variable: int) -> int:
         """How many more change points a variable may take."""
-        room = self.limits.room((*partition, *self.scorer.criterion.kinks), variable)
-        total = self.limits.total
-        return room if total is None else min(room, total - len(partition))
+        limits = self.limits
+        room = limits.room(partition, self.scorer.criterion.kinks, variable)
+        if limits.is_tree:
+            room = min(room, 1)
+        return (
+            room if limits.total is None else min(room, limits.total - len(partition))
+        )
 
     def surely_allows(self, n_points: int) -> bool:
         """Whether so many change points are within the limits, wherever they are."""
@@ -146,15 +219,9 @@ class Space:
             return True
         if self.handicap(len(partition)) < 0:
             return False
-        cuts = partition.cuts()
-        n_regions = 1
-        for variable, each in cuts.items():
-            if len(each) > self.limits.most[variable]:
-                return False
-            n_regions *= len(each) + 1
-        if n_regions * self.scorer.criterion.kinks.n_regions > self.limits.regions:
+        if self.limits.excess(partition, self.scorer.criterion.kinks):
             return False
-        if n_regions > MOST_REGIONS:
+        if partition.n_regions > MOST_REGIONS:
             if 2 * self.best.n_regions > MOST_REGIONS:  # the best is one step from it
                 self.met_region_limit = True
             return False

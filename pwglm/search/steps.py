@@ -10,7 +10,8 @@ import numpy as np
 from pwglm.core import switches
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Floats, Ints
-from pwglm.search.factors import regroupings
+from pwglm.core.scopes import Scope, is_inside, scope_of, within
+from pwglm.search.factors import level_moves, regroupings
 from pwglm.search.space import Space, rank
 
 
@@ -57,17 +58,20 @@ def additions(
     """The most promising ways to add one change point, one for each zone."""
     if not space.surely_allows(len(base) + 1):
         variables = [v for v in variables if space.room(base, v) > 0]
-    ordered = [v for v in variables if not space.axes[v].unordered]
+    ordered: dict[Scope, list[int]] = {}
+    for variable in variables:
+        if not space.axes[variable].unordered:
+            ordered.setdefault(scope_of(variable), []).append(int(variable))
     proposals: list[Proposal] = []
     space.clock.tick()
-    if ordered:
-        only = ordered[0] if len(ordered) == 1 else None
-        mesh, forecasts = space.scanner.additions(base, scale, only)
+    for scope, own in ordered.items():
+        only, enough = own[0] if len(own) == 1 else None, len(proposals) + most
+        mesh, forecasts = space.scanner.additions(base, scale, only, scope)
         for forecast, v, e in _zone_leaders(forecasts, mesh.zones(ZONES)):
-            if mesh.variables[v] in ordered:
-                point = (mesh.variables[v], mesh.cuts.item(v, e))
+            if mesh.variables[v] in own:
+                point = (within(mesh.variables[v], scope), mesh.cuts.item(v, e))
                 proposals.append(Proposal(forecast, base.add(point), point))
-                if len(proposals) == most:
+                if len(proposals) == enough:
                     break
     for variable in variables:
         if space.axes[variable].unordered:
@@ -96,7 +100,7 @@ def sharpen(space: Space, proposal: Proposal) -> Partition:
     _, partition, point = proposal
     if space.score(partition) == inf or point is None:
         return partition
-    if space.scanner.is_sharp(point[0]):
+    if space.scanner.is_sharp(int(point[0])):
         return partition
     return relocate(space, partition, point)
 
@@ -113,7 +117,7 @@ def relocate(
     The scan is at full resolution near the present place and coarser away from it, so
     a far move lands close and the next one exactly.
     """
-    if space.held.includes(point) and not space.axes[point[0]].unordered:
+    if space.held.includes(point) and point[0] not in space.held.factors:
         return partition
     while True:
         task = _task(space, partition, point, tries, reach)
@@ -136,7 +140,14 @@ def _was_seen_in_full(space: Space, start: ChangePoint, end: ChangePoint) -> boo
     scanner = space.scanner
     if not scanner.is_exact or space.axes[start[0]].unordered:
         return False
-    return scanner.is_sharp(start[0]) or abs(end[1] - start[1]) < 0.9 * _near(space)
+    return _has_every_place(space, start[0]) or abs(end[1] - start[1]) < 0.9 * _near(
+        space
+    )
+
+
+def _has_every_place(space: Space, variable: int) -> bool:
+    """Whether the scan for additions also serves to move a change point."""
+    return not space.limits.is_nested and space.scanner.is_sharp(variable)
 
 
 def _fine(space: Space) -> int:
@@ -155,6 +166,8 @@ def _near(space: Space) -> int:
 
 def _task(space: Space, partition: Partition, point: ChangePoint, *how: float) -> tuple:
     """What a change point's best place depends on: all but its variable's far cuts."""
+    if space.limits.is_nested:
+        return point, how, _related(space, partition, scope_of(point[0]))
     place = partition.index(point)
     if space.axes[point[0]].unordered:
         return point[0], partition, how
@@ -166,15 +179,29 @@ def _task(space: Space, partition: Partition, point: ChangePoint, *how: float) -
     return point, how, *near
 
 
+def _related(space: Space, partition: Partition, scope: Scope) -> tuple:
+    """The change points above a scope and in it; or all, if regions share terms."""
+    if space.scorer.separable is None:
+        return partition
+    scopes = [scope_of(variable) for variable, _ in partition]
+    return tuple(
+        point
+        for point, own in zip(partition, scopes, strict=True)
+        if is_inside(own, scope) or is_inside(scope, own)
+    )
+
+
 def _moves(
     space: Space, partition: Partition, point: ChangePoint, tries: int, reach: float
 ) -> list[Partition]:
     """The partitions with a change point at its most promising places."""
     variable, scale, scanner = point[0], space.scales[partition], space.scanner
     if space.axes[variable].unordered:
+        if point not in partition.lowest():
+            return level_moves(space, partition, point)
         found = regroupings(space, partition, variable, scale, tries + 1, finer=False)
         return [other for _, other in found]
-    if scanner.is_sharp(variable):  # then the scan for additions has every place
+    if _has_every_place(space, variable):
         forecasts = scanner.additions(partition.drop(point), scale, variable)[1][0]
         cuts: Ints = np.arange(len(forecasts))
         if reach < 1:
@@ -188,7 +215,7 @@ def _moves(
             space.forecasts.put(key, forecasts)
     places = list(map(cuts.item, _promising(forecasts, tries)))
     # Near separation, one row can mislead a forecast.
-    if tries > 1 and not scanner.is_exact:
+    if tries > 1 and not scanner.moves_exactly(partition, point):
         places += cuts[abs(cuts - point[1]) == 1].tolist()
     return [partition.move(point, place) for place in places]
 
@@ -211,7 +238,8 @@ def resize(space: Space, partition: Partition) -> Partition:
         return space.better(*space.held.each_dropped(partition))
     if space.score(partition) == inf:
         return partition
-    found = additions(space, partition, space.scales[partition], space.variables, 3)
+    variables = space.open_variables(partition)
+    found = additions(space, partition, space.scales[partition], variables, 3)
     return space.better(partition, *(sharpen(space, proposal) for proposal in found))
 
 

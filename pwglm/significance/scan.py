@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwglm.core.grid import slabs_of_regions
+from pwglm.core.grid import cells_of_regions, regions_in, slabs_of_regions
 from pwglm.core.partition import Partition, Slab
 from pwglm.core.sample import Floats
+from pwglm.core.scopes import scope_of
 from pwglm.kinks import Bend
 from pwglm.scoring import Problem
 from pwglm.significance.cuts import Cuts, testable_cuts
@@ -67,19 +68,21 @@ class Scan:
         problem: Problem,
         process: Process,
         structure: Structure,
-        grid: Partition,
+        kinks: Partition,
         kinked: Mapping[int, Bend],
         sets: Sequence[tuple[int, ...]],
         variables: Collection[int],
     ) -> None:
-        """`grid` has the cuts of the fit's structure.
+        """`kinks` has the cuts that the structure's make, and `variables` are scoped.
 
         `sets` are the sets of terms that may change, first those that do already.
         """
         self.problem, self.process = problem, process
-        self.structure, self.grid = structure, grid
+        self.structure, jumps = structure, structure.jumps
+        self._cuts = jumps.cuts() | kinks.cuts()
+        self._cell_of = cells_of_regions(jumps, kinks)
         self.kinked, self.sets, self.variables = kinked, sets, variables
-        self._slabs, terms = slabs_of_regions(grid), problem.sample.terms
+        self._slabs, terms = slabs_of_regions(jumps, kinks), problem.sample.terms
         self._columns = sorted(
             {c for each in sets for t in each for c in terms[t].columns}
         )
@@ -91,7 +94,8 @@ class Scan:
     def _affordable_places(self) -> int:
         terms, effects = self.problem.sample.terms, self.process.fit.effects
         n_columns = sum(len(terms[t].columns) for each in self.sets for t in each)
-        width = max(n_columns * self.grid.n_regions, 1) * max(len(self.variables), 1)
+        n_variables = len(set(map(int, self.variables)))
+        width = max(n_columns * len(self._cell_of), 1) * max(n_variables, 1)
         work = max(_WORK, _WORK_BY_ROW * self.problem.n_rows)
         n_places = work / width / self.process.units.count
         if effects:
@@ -152,11 +156,15 @@ class Scan:
 
     def _along(self, variable: int, process: Process) -> Iterator[_Scored]:
         """One for each of the variable's slabs, and each set of terms."""
-        axis = self.problem.axes[variable]
-        slab_of = self._slabs.get(variable, np.zeros(self.grid.n_regions, int))
-        for slab, codes in enumerate(axis.slabs(self.grid.cuts().get(variable, []))):
+        axis, scope = self.problem.axes[variable], scope_of(variable)
+        is_inside = regions_in(self.structure.jumps, scope)[self._cell_of]
+        slab_of = self._slabs.get(variable, np.where(is_inside, 0, -1))
+        is_kinked = int(variable) in self.kinked
+        for slab, codes in enumerate(axis.slabs(self._cuts.get(variable, []))):
             regions = np.flatnonzero(slab_of == slab).tolist()
             rows = [process.fit.regions[r].rows for r in regions]
+            if scope and axis.unordered:  # only the levels that have rows there
+                codes = frozenset(np.unique(axis.codes[np.concatenate(rows)]).tolist())
             found = testable_cuts(
                 self.problem,
                 variable,
@@ -165,9 +173,9 @@ class Scan:
                 self._n_places,
                 process.units.clusters,
             )
-            if not found.cuts or not (self._columns or variable in self.kinked):
+            if not found.cuts or not (self._columns or is_kinked):
                 continue
-            if variable in self.kinked:
+            if is_kinked:
                 scores = self._of_kinks(process, variable, regions, found)
                 yield _Scored(codes, (), found.cuts, scores)
                 continue
@@ -185,10 +193,9 @@ class Scan:
 
     def _cells(self, regions: list[int]) -> list[list[int]]:
         """In groups that only kinks divide. Such regions would share a change."""
-        jumps = [slabs for v, slabs in self._slabs.items() if v not in self.kinked]
-        cells: dict[tuple, list[int]] = {}
+        cells: dict[int, list[int]] = {}
         for r in regions:
-            cells.setdefault(tuple(slabs[r] for slabs in jumps), []).append(r)
+            cells.setdefault(self._cell_of[r], []).append(r)
         return list(cells.values())
 
     def _of_jumps(self, regions: list[int]) -> list[dict[int, Floats]]:
@@ -222,7 +229,7 @@ class Scan:
         piece as it is. A flat first piece stays so if x stops at the first kink; and a
         kink within that piece slopes only from its place up to the first kink.
         """
-        sample, bend = self.problem.sample, self.kinked[variable]
+        sample, bend = self.problem.sample, self.kinked[int(variable)]
         column, kinks = bend.column, self.structure.on(variable)
         codes, values = sample.codes[variable], np.empty(len(found.bin_of_code))
         values[codes] = sample.X[:, column]
@@ -232,11 +239,13 @@ class Scan:
             slabs, first = self._slabs[variable], kinks[0][1] - origin
             own, starts_flat = slabs[regions[0]], 0 not in bend.sloped(len(kinks))
             if starts_flat and own == 0:
-                regions, high = list(range(len(slabs))), first
+                regions, high = np.flatnonzero(slabs >= 0).tolist(), first
                 on_right = 1 - np.tri(len(found.cuts), found.n_bins)
                 found = found._replace(members=on_right)
             else:
-                regions = np.flatnonzero(slabs < own).tolist() + regions
+                regions = (
+                    np.flatnonzero((slabs >= 0) & (slabs < own)).tolist() + regions
+                )
                 low = first if starts_flat else low
 
         def one_and_x(region: int) -> Floats:

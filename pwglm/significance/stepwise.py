@@ -6,14 +6,18 @@ from math import inf
 from typing import NamedTuple
 
 from pwglm.core.caches import Cache
-from pwglm.core.partition import Partition
+from pwglm.core.scopes import scope_of
 from pwglm.search.factors import regroupings
 from pwglm.search.polish.patterns import proposals
+from pwglm.search.scoped.growth import on_observed_values
+from pwglm.search.scoped.rebuilding import with_points
 from pwglm.search.space import Clock, Space
 from pwglm.search.steps import careful_tries, relocate, relocate_all
+from pwglm.significance.rearranging import rearrangements
 from pwglm.significance.scan import Test
 from pwglm.significance.tester import Terms, Tester
 from pwglm.structure import Structure, placed_again, with_kink
+from pwglm.structure.scoped_steps import handed_down, holding_kinks, moved_over_kinks
 
 _JOINT_SHARE = 0.1
 """The share of the level that each change point of a joint proposal must pass.
@@ -27,6 +31,7 @@ class Located(NamedTuple):
     """A further change point."""
 
     alone: Structure
+    """With only the jumps that make its scope."""
     whole: Structure
     """With the others too; or without it, if it cannot be fitted."""
     varying: Terms
@@ -58,6 +63,7 @@ class Stepwise:
         steps = {
             "added": self._added,
             "dropped": self._pruned,
+            "exchanged": self._exchanged,
             "joint proposals": self._joint,
         }
         for stage, step in steps.items():
@@ -94,7 +100,12 @@ class Stepwise:
         total = self.tester.likelihood(varying).total
         start, held = self.tester.start, self.tester.limits.held
         while structure != start and total(structure) == inf:
-            fewer = list(map(structure.with_jumps, held.each_dropped(structure.jumps)))
+            fewer = [
+                structure.without_jump(jump)
+                if jump in structure.over_kinks
+                else structure.with_jumps(held.dropped(structure.jumps, jump))
+                for jump in held.free(structure.jumps.lowest())
+            ]
             fewer += [
                 self.structures.without_kink(structure, kink)
                 for kink in structure.kinks
@@ -120,12 +131,20 @@ class Stepwise:
         newcomers = set(wider) - set(varying)
         if len(newcomers) == 1 or len(wider) < len(self.structures.sample.terms):
             self._let_vary(newcomers)
-        return self.placed(grown, wider)
+        placed, limits = self.placed(grown, wider), self.tester.limits
+        if not limits.is_tree:
+            return placed
+        # Each side gets its own copy of the kinks, which must then pass its own test.
+        own = handed_down(self.structures, placed, scope_of(test.variable))
+        is_allowed = all(
+            limits.count(own.kinks, v) <= limits.most[v] for v, _ in own.kinks
+        )
+        return self.placed(own, wider) if own != placed and is_allowed else placed
 
     def _grown(self, structure: Structure, varying: Terms, test: Test) -> Structure:
         """With the change point that a test found, if that can be fitted."""
         variable, before = test.variable, structure.jumps
-        if variable in self.tester.kinked:
+        if int(variable) in self.tester.kinked:
             bent = with_kink(self.tester.likelihood(varying), structure, variable)
             return structure if bent is None else bent
         space = self._space(structure, varying)
@@ -144,15 +163,16 @@ class Stepwise:
         """The change point that a test found, where likelihood would put it."""
         variable, varying = test.variable, tuple(sorted({*varying, *test.terms}))
         grown, sample = self._grown(structure, varying, test), self.structures.sample
-        if variable in self.tester.kinked:
+        above = structure.jumps.above([scope_of(variable)])
+        if int(variable) in self.tester.kinked:
             place = self._new_place(structure, grown, test)
-            return Located(Structure(kinks=((variable, place),)), grown, varying)
+            return Located(Structure(above, ((variable, place),)), grown, varying)
         jumps, point = grown.jumps, (variable, test.cut)
         if point in jumps and not sample.unordered[variable]:
             jumps = relocate(self._space(structure, varying), jumps, point)
         fresh = self.tester.limits.held.free(set(jumps) - set(structure.jumps))
         new = min(fresh, default=point)
-        return Located(Structure(Partition([new])), grown.with_jumps(jumps), varying)
+        return Located(Structure(above.add(new)), grown.with_jumps(jumps), varying)
 
     def _new_place(self, before: Structure, grown: Structure, test: Test) -> float:
         """Adding a kink moves the others, so the new one is the farthest from them."""
@@ -175,7 +195,9 @@ class Stepwise:
 
     def _pruned(self, structure: Structure) -> Structure:
         """Without the least significant change point, until all that are left pass."""
-        while structure not in self._upheld and (free := self.tester.free(structure)):
+        while structure not in self._upheld and (
+            free := self.tester.droppable(structure)
+        ):
             varying = self.structures.varying(structure)
             pvalues = [self._pvalue(structure, i, varying, self.level) for i in free]
             if max(pvalues) <= self.level:
@@ -184,6 +206,20 @@ class Stepwise:
                 weakest = free[pvalues.index(max(pvalues))]
                 fewer = self.tester.without(structure, weakest, varying)
                 structure = self.placed(fewer, varying)
+        return structure
+
+    def _exchanged(self, structure: Structure) -> Structure:
+        """A tree in another order, if it fits better or lets a cut be dropped."""
+        if not self.tester.limits.is_tree:
+            return structure
+        varying = self.structures.varying(structure)
+        space = self._space(structure, varying)
+        for jumps in rearrangements(space, structure.jumps):
+            rival = self._pruned(structure.with_jumps(on_observed_values(space, jumps)))
+            if rival.size < structure.size or space.is_better(
+                rival.jumps, structure.jumps
+            ):
+                return rival
         return structure
 
     def _pvalue(
@@ -202,7 +238,7 @@ class Stepwise:
             if placed.size <= structure.size:
                 continue
             terms = self.structures.varying(placed)
-            fresh = self.tester.limits.held.free(placed.jumps)
+            fresh = self.tester.limits.held.free(placed.jumps.lowest())
             new = [placed.jumps.index(j) for j in fresh if j not in structure.jumps]
             if all(self._pvalue(placed, i, terms, level) <= level for i in new):
                 return placed
@@ -215,23 +251,30 @@ class Stepwise:
         if not space.variables:
             return
         for _, points in sorted(proposals(space, structure.jumps), reverse=True):
-            jumps = space.tidy(Partition((*structure.jumps, *points)))
-            if space.score(jumps) < inf:
+            rivals = [
+                jumps for _, jumps in with_points(space, structure.jumps, list(points))
+            ]
+            if rivals and space.score(jumps := space.better(*rivals)) < inf:
                 yield structure.with_jumps(jumps)
 
     def _space(self, structure: Structure, varying: Terms) -> Space:
         """Where the jumps move, by likelihood, beside the structure's kinks."""
-        key, tester = (structure.kinks, varying), self.tester
+        key, tester = (structure.kinks, structure.over_kinks, varying), self.tester
         known = self._spaces.get(key)
         if known is not None:
             return known
-        scanner = tester.likelihood(varying).searcher(structure.kinks)
-        space = Space(scanner, tester.limits.without(tester.kinked), self.clock)
+        scanner = tester.likelihood(varying).searcher(structure.kinks, structure.jumps)
+        limits = holding_kinks(tester.limits.without(tester.kinked), structure)
+        space = Space(scanner, limits, self.clock)
         return self._spaces.put(key, space)
 
     def placed(self, structure: Structure, varying: Terms) -> Structure:
         """With the jumps, and then the kinks, at the greatest likelihood."""
         space, n_rows = self._space(structure, varying), len(self.structures.sample.y)
         tries = 1 if space.scanner.is_exact else careful_tries(n_rows)
+        likelihood = self.tester.likelihood(varying)
         moved = structure.with_jumps(relocate_all(space, structure.jumps, tries))
-        return placed_again(self.tester.likelihood(varying), moved, for_selected=False)
+        moved = moved_over_kinks(likelihood, moved, self.tester.limits.held)
+        if moved.jumps.is_nested:
+            moved = moved.with_jumps(on_observed_values(space, moved.jumps))
+        return placed_again(likelihood, moved, for_selected=False)

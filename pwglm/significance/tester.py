@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
+from pwglm.core.scopes import scope_of, within
 from pwglm.search import MOST_REGIONS, HeldPoints, Limits
 from pwglm.significance.curves import Curve, curves_of
 from pwglm.significance.maximum import critical_evidence, p_values
@@ -16,6 +17,7 @@ from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
 from pwglm.significance.units import Units
 from pwglm.structure import Structure, Structures, placed_again
+from pwglm.structure.scoped_steps import open_kinks
 
 _FAR_BEYOND = 1e-6
 """A share of the level. No further candidates could outweigh such a p-value."""
@@ -73,6 +75,12 @@ class Tester:
         cuts, held = self.cuts(structure), self.limits.held
         return [i for i, cut in enumerate(cuts) if not held.includes(cut)]
 
+    def droppable(self, structure: Structure) -> list[int]:
+        """The same, but for the jumps that others depend on."""
+        above = set(structure.jumps) - set(structure.jumps.lowest())
+        points = structure.change_points
+        return [i for i in self.free(structure) if points[i] not in above]
+
     def likelihood(self, varying: Terms) -> Structures:
         known = self._likelihoods.get(varying)
         return known or self._likelihoods.put(
@@ -92,7 +100,7 @@ class Tester:
         scan = self._scan(structure, varying)
         if scan is None:
             return Verdict(None, 1.0)
-        tests = [t for t in scan.every_test() if variable in (None, t.variable)]
+        tests = [t for t in scan.every_test() if variable in (None, int(t.variable))]
         return self._verdict(scan, tests, level, only_decides=only_decides)
 
     def present(
@@ -104,7 +112,10 @@ class Tester:
         *,
         only_decides: bool,
     ) -> Verdict:
-        """Without change point i, the test of the best between its neighbours."""
+        """Without change point i, the test of the best between its neighbours.
+
+        The change points below it go with it.
+        """
         scan, own = self._between_neighbours(structure, i, varying)
         if scan is None or not own:
             return Verdict(None, 1.0)
@@ -118,11 +129,14 @@ class Tester:
         self, structure: Structure, i: int, varying: Terms
     ) -> tuple[Scan | None, list[Test]]:
         variable, cut = self.cuts(structure)[i]
-        scan = self._scan(self.without(structure, i, varying), varying)
+        fewer = self.without(structure, i, varying)
+        is_closed = self.limits.is_nested and variable not in self._open(fewer)
+        scan = self._scan(fewer, varying, variable if is_closed else None)
         if scan is None or variable not in scan.variables:
             return None, []
-        code = min(codes_in(cut)) if scan.problem.axes[variable].unordered else cut
-        return scan, [test for test in scan.tests(variable) if code in test.codes]
+        codes = codes_in(cut) if scan.problem.axes[variable].unordered else [cut]
+        tests = scan.tests(variable)
+        return scan, [test for test in tests if any(c in test.codes for c in codes)]
 
     def curves(
         self, structure: Structure, i: int | None, varying: Terms, level: float
@@ -146,18 +160,33 @@ class Tester:
 
     def cuts(self, structure: Structure) -> list[ChangePoint]:
         """The cut of each of a structure's `change_points`, in their order."""
-        return [*structure.jumps, *self.structures.bent(structure.kinks).cuts]
+        return [*structure.jumps, *self.structures.kink_cuts(structure)]
 
     def without(self, structure: Structure, i: int, varying: Terms) -> Structure:
         """The null model for change point i."""
         likelihood, point = self.likelihood(varying), structure.change_points[i]
         if i >= len(structure.jumps):
             fewer = likelihood.without_kink(structure, point)
-            return placed_again(likelihood, fewer, for_selected=False)
-        (variable, group), jumps = structure.jumps[i], structure.jumps
-        if not likelihood.sample.unordered[variable]:
-            return structure.without([point])
-        # A factor's group joins whichever other is most like it.
+            scope = scope_of(point[0])
+            return placed_again(likelihood, fewer, for_selected=False, scope=scope)
+        variable, group = structure.jumps[i]
+        scope = scope_of(variable)
+        whole, structure = structure, structure.without_below(scope)
+        if likelihood.sample.unordered[variable] and len(structure.on(variable)) > 1:
+            fewer = self._with_group_merged(likelihood, structure, (variable, group))
+        else:
+            fewer = structure.without([point])
+        if fewer.kinks == whole.kinks:
+            return fewer
+        if likelihood.total(fewer) == inf:  # kinks from below have no room here
+            return fewer.without(set(fewer.kinks) - set(whole.kinks))
+        return placed_again(likelihood, fewer, for_selected=False, scope=scope)
+
+    def _with_group_merged(
+        self, likelihood: Structures, structure: Structure, point: ChangePoint
+    ) -> Structure:
+        """A factor's group joins whichever other is most like it."""
+        (variable, group), jumps = point, structure.jumps
         groups = groups_of(jumps.cuts()[variable], likelihood.sample.n_levels[variable])
         groups.remove(group)
         mergers = (
@@ -166,7 +195,7 @@ class Tester:
         )
         rivals = (structure.with_jumps(jumps.with_cuts(variable, c)) for c in mergers)
         held = self.limits.held.without(self.kinked)
-        if held.includes((variable, group)):
+        if held.includes((variable, group)) or self.limits.is_tree:
             return min(rivals, key=likelihood.total)
         return min((r for r in rivals if held.are_in(r.jumps)), key=likelihood.total)
 
@@ -210,26 +239,44 @@ class Tester:
     def with_cut(self, structure: Structure, test: Test) -> Structure:
         """With a change point at a test's best cut."""
         variable, sample = test.variable, self.structures.sample
-        if variable in self.kinked:
+        if int(variable) in self.kinked:
             row = (sample.codes[variable] == test.cut).argmax()
-            kink = variable, float(sample.X[row, self.kinked[variable].column])
+            kink = variable, float(sample.X[row, self.kinked[int(variable)].column])
             return structure.with_kinks(tuple(sorted([*structure.kinks, kink])))
         cuts = [*structure.jumps.cuts().get(variable, []), test.cut]
         if sample.unordered[variable]:
             cuts = group_cuts(groups_of(cuts, sample.n_levels[variable]))
         return structure.with_jumps(structure.jumps.with_cuts(variable, cuts))
 
-    def _scan(self, structure: Structure, varying: Terms) -> Scan | None:
-        key = structure, varying
-        known = self._scans.get(key)
-        return known or self._scans.put(key, self._make_scan(structure, varying))
+    def _open(self, structure: Structure) -> list[int]:
+        """The scoped variables that may take a further change point."""
+        limits, structures, found = self.limits, self.structures, []
+        for variable in range(len(limits.most)):
+            if variable in self.kinked:
+                found += open_kinks(structures, structure, variable, limits)
+            else:
+                found += [within(variable, s) for s in limits.scopes(structure.jumps)]
+        cuts = structure.jumps, structures.kink_cuts(structure)
+        return [
+            v for v in found if limits.room(*cuts, v) >= structures.step(structure, v)
+        ]
 
-    def _make_scan(self, structure: Structure, varying: Terms) -> Scan | None:
+    def _scan(
+        self, structure: Structure, varying: Terms, also: int | None = None
+    ) -> Scan | None:
+        """`also` is a scoped variable to test, though a search would not."""
+        key = structure, varying, also
+        known = self._scans.get(key)
+        return known or self._scans.put(key, self._make_scan(*key))
+
+    def _make_scan(
+        self, structure: Structure, varying: Terms, also: int | None
+    ) -> Scan | None:
         """None for an exact fit, which leaves only rounding to test."""
         likelihood, settings = self.likelihood(varying), self.structures.settings
         masks = likelihood.all_terms(structure, varying)
         fit = likelihood.fit(structure, masks, firth=False)
-        problem, cuts = likelihood.scanner().problem, likelihood.cuts(structure)
+        problem, cuts = likelihood.scanner().problem, likelihood.kink_cuts(structure)
         deviance = sum(region.deviance for region in fit.regions)
         if not problem.criterion.n * problem.floors.least < deviance < inf:
             return None
@@ -241,12 +288,7 @@ class Tester:
             )
             sets += [tuple(sorted({*varying, t, *needs(t)})) for t in every]
             sets.append(every)
-        candidates = range(len(self.limits.most))
-        variables = [
-            v
-            for v in candidates
-            if self.limits.room(cuts, v) >= likelihood.step(structure, v)
-        ]
+        variables = self._open(structure) + ([] if also is None else [also])
         process = Process(fit, problem.sample, settings.family, self.units)
         distinct = list(dict.fromkeys(sets))
         return Scan(problem, process, structure, cuts, self.kinked, distinct, variables)

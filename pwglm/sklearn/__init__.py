@@ -40,6 +40,9 @@ class PartitionwiseRegressor(RegressorMixin, Partitionwise):
     family : statsmodels family, its class or its name
     split_on : list of str or int, optional
         The features that may be split, by name or position. By default, all.
+    partition : {"grid", "tree"}
+    by : str or int, optional
+        A feature whose values each have their own change points. It is no predictor.
     shared, absorb, kinks
         As in `pwglm`, or lists of positions.
     max_change_points, max_regions, level, cov_type, cov_kwds, min_size, select, penalty
@@ -73,6 +76,8 @@ class PartitionwiseRegressor(RegressorMixin, Partitionwise):
         *,
         family: Any = "gaussian",
         split_on: Any = None,
+        partition: str = "grid",
+        by: Any = None,
         max_change_points: int | dict[str, int] | None = None,
         max_regions: int | None = None,
         shared: Any = None,
@@ -89,6 +94,8 @@ class PartitionwiseRegressor(RegressorMixin, Partitionwise):
     ) -> None:
         self.family = family
         self.split_on = split_on
+        self.partition = partition
+        self.by = by
         self.max_change_points = max_change_points
         self.max_regions = max_regions
         self.shared = shared
@@ -144,6 +151,8 @@ class PartitionwiseClassifier(ClassifierMixin, Partitionwise):
         *,
         link: str = "logit",
         split_on: Any = None,
+        partition: str = "grid",
+        by: Any = None,
         max_change_points: int | dict[str, int] | None = None,
         max_regions: int | None = None,
         shared: Any = None,
@@ -160,6 +169,8 @@ class PartitionwiseClassifier(ClassifierMixin, Partitionwise):
     ) -> None:
         self.link = link
         self.split_on = split_on
+        self.partition = partition
+        self.by = by
         self.max_change_points = max_change_points
         self.max_regions = max_regions
         self.shared = shared

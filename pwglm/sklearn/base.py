@@ -19,7 +19,7 @@ from pwglm.sklearn import features
 
 _AS_THEY_ARE = (
     *("max_change_points", "max_regions", "level", "cov_type", "cov_kwds"),
-    *("min_size", "select", "penalty"),
+    *("min_size", "select", "penalty", "partition"),
 )
 
 
@@ -27,6 +27,8 @@ class Partitionwise(BaseEstimator):
     """Every column of X is a predictor: the formula is ``y ~ .``."""
 
     # What an estimator that was pickled before these existed has.
+    partition: str = "grid"
+    by: Any = None
     max_regions: int | None = None
     shared: Any = None
     absorb: Any = None
@@ -70,7 +72,7 @@ class Partitionwise(BaseEstimator):
             seed = check_random_state(seed).randint(2**31 - 1)
         options: dict[str, Any] = {name: getattr(self, name) for name in _AS_THEY_ARE}
         options |= {name: self._by_name(name) for name in ("shared", "absorb", "kinks")}
-        options |= weights
+        options |= weights | {"by": self._group_name()}
         usable = _narrowed(data, *weights.values())
         if usable is not data:  # many subsets fit exactly, and none is the best
             options["select"] = False
@@ -104,6 +106,11 @@ class Partitionwise(BaseEstimator):
                 raise self._unknown(argument, each)
         return [known.get(each, each) for each in asked]
 
+    def _group_name(self) -> Any:
+        """What is not one name or position is left for `pwglm` to refuse."""
+        given = self._by_name("by")
+        return given[0] if isinstance(self.by, Integral) else given
+
     def _split_names(self) -> list[str] | None:
         given = self._by_name("split_on")
         asked = [given] if isinstance(given, str) else given
@@ -127,7 +134,7 @@ class Partitionwise(BaseEstimator):
             X = validate_data(self, X, reset=False, dtype=np.float64)
             data = pd.DataFrame(X, columns=self._names())
         means = self.results_.predict(data, extrapolate=self.extrapolate)
-        if (lost := means.isna()).any() and self.results_.change_points:
+        if (lost := means.isna()).any() and len(self.results_.regions) > 1:
             means[lost] = self._unsplit_means(data[lost])
         if (lost := means.isna()).any():
             raise InputError(
@@ -139,8 +146,11 @@ class Partitionwise(BaseEstimator):
 
     def _unsplit_means(self, data: pd.DataFrame) -> pd.Series:
         """For rows that their region cannot predict: one NaN spoils a whole score."""
+        pooled = {}
+        if self.by is not None:  # it would otherwise become a predictor
+            pooled = {"by": None, "formula": f". ~ . - `{self._group_name()}`"}
         with silenced():
-            unsplit = self.results_.update(change_points={}, level=None)
+            unsplit = self.results_.update(change_points={}, level=None, **pooled)
             means = unsplit.predict(data, extrapolate=self.extrapolate)
         if n_mended := int(means.notna().sum()):
             warn(f"The unsplit model predicts {count_rows(n_mended)} in place of NaN.")

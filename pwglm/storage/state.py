@@ -11,7 +11,11 @@ to what is stored takes a new format number, and a migration from the old one.
 | masks | the selected terms, as `scoring.base` describes them, in hexadecimal |
 | mdl, mdl_unsplit, search | what the search reported |
 | held | the given change points that a search held, as values; from format 3 |
+| is_table | whether `change_points` was a table, and not a dict; from format 3 |
 | holdout | if it was on other rows, what it found there; from format 3 |
+
+From format 3, an entry of partition, points, kinks or held ends with its scope, unless
+that is the whole data.
 """
 
 from collections.abc import Mapping
@@ -23,17 +27,18 @@ import numpy as np
 from pwglm.core.criterion import CodeLength
 from pwglm.core.partition import Partition, mask_of
 from pwglm.core.sample import Sample
+from pwglm.core.scopes import as_list, from_list
 from pwglm.errors import InputError
 from pwglm.families import FamilySpec
 from pwglm.frame import Frame
-from pwglm.kinks import Kink
+from pwglm.kinks import Kink, Kinks
 from pwglm.model import Model, SearchRecord
 from pwglm.model.fitted import Holdout
 from pwglm.model.options import Options
 from pwglm.scoring import interruptible
 from pwglm.search import Control
 from pwglm.storage.frames import pack_frame, pack_points, unpack_frame, unpack_points
-from pwglm.structure import Points, Regions, Structure, named
+from pwglm.structure import Points, Regions, Structure, Table, named, table_of
 
 FORMAT = 3
 
@@ -56,10 +61,11 @@ def pack(model: Model) -> State:
         "format": FORMAT,
         "frame": frame_meta,
         "options": settings,
-        "partition": [list(point) for point in model.regions.cuts],
+        "partition": [as_list(*point) for point in model.regions.cuts],
         "points": _packed(model.regions),
         "held": _packed(model.held) if has_held else None,
-        "kinks": [list(kink) for kink in model.structure.kinks],
+        "is_table": isinstance(options.change_points, tuple),
+        "kinks": [as_list(*kink) for kink in model.structure.kinks],
         "masks": [hex(mask) for mask in model.masks],
         "mdl": asdict(model.code_length),
         "mdl_unsplit": asdict(model.unsplit),
@@ -71,11 +77,23 @@ def pack(model: Model) -> State:
 
 def _packed(regions: Regions) -> list:
     splits = regions.frame.splits
-    return [[v, pack_points(splits[v], p)] for v, p in regions.points.items()]
+    return [as_list(v, pack_points(splits[v], p)) for v, p in regions.places.items()]
 
 
 def _unpacked(frame: Frame, packed: list) -> Points:
-    return {v: unpack_points(frame.splits[v], p) for v, p in packed}
+    pairs = (from_list(*each) for each in packed)
+    return {v: unpack_points(frame.splits[v], p) for v, p in pairs}
+
+
+def _as_given(
+    frame: Frame, places: Points, kinks: Kinks, *, is_table: bool
+) -> dict[str, list] | Table:
+    """The argument `change_points`. `kinks` need only be on the right variables."""
+    if not is_table:  # which is the same in every group
+        return named(frame, {int(v): places[v] for v in places if v != frame.by})
+    splits = frame.splits
+    cuts = Partition((v, cut) for v in places for cut in splits[v].encode(places[v])[0])
+    return table_of(Regions.given(frame, Structure.within(cuts, kinks), cuts, places))
 
 
 @interruptible()
@@ -89,14 +107,17 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
         meta = _from_format_1(meta, frame.sample)
         settings = meta["options"]
     points, is_fixed = _unpacked(frame, meta["points"]), record["method"] == "fixed"
-    packed = meta["points"] if is_fixed else meta.get("held")
-    given = None if packed is None else named(frame, _unpacked(frame, packed))
+    cuts = Partition(from_list(*each) for each in meta["partition"])
+    kinks = tuple(from_list(*each) for each in meta["kinks"])
+    packed, given = meta["points"] if is_fixed else meta.get("held"), None
+    if packed is not None:
+        places, is_table = _unpacked(frame, packed), meta.get("is_table", False)
+        own = tuple(kink for kink in kinks if kink[0] in places)
+        given = _as_given(frame, places, own, is_table=is_table)
     rebuilt = {"family": family, "control": Control(**settings["control"])}
     if isinstance(shapes := settings.get("kinks"), dict):  # from format 3
         rebuilt["kinks"] = {name: Kink(**shape) for name, shape in shapes.items()}
     options = Options(**settings | rebuilt, change_points=given)
-    cuts = Partition(map(tuple, meta["partition"]))
-    kinks = tuple((v, place) for v, place in meta["kinks"])
     structure = Structure.within(cuts, kinks)
     task, masks = options.task(frame), [int(mask, 16) for mask in meta["masks"]]
     structures = task.structures(frame.sample)
@@ -104,7 +125,7 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
         regions = Regions.given(frame, structure, cuts, points)
     else:
         regions = Regions.found(frame, structure, task.rulers, options.held(frame))
-        regions = replace(regions, points=points)
+        regions = replace(regions, places=points)
     lists = {key: tuple(map(tuple, record[key])) for key in ("candidates", "history")}
     return Model(
         frame,
@@ -114,7 +135,7 @@ def unpack(state: State, scope: Mapping[str, Any]) -> Model:
         CodeLength(**meta["mdl"]),
         CodeLength(**meta["mdl_unsplit"]),
         SearchRecord(**record | lists),
-        structures.scanner(kinks).problem.floors,
+        structures.scanner(kinks, structure.jumps).problem.floors,
         Holdout(**held | {"masks": masks}) if (held := meta.get("holdout")) else None,
     )
 

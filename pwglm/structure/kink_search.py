@@ -1,12 +1,14 @@
 """How many kinks there are, and which jumps go with them, by the criterion."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
 from pwglm.core.partition import Partition
+from pwglm.core.scopes import Scope, scope_of
 from pwglm.kinks import Kinks
-from pwglm.search import Outcome, Plan, search
+from pwglm.scoring import BaseScanner
+from pwglm.search import Limits, Outcome, Plan, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
 from pwglm.structure.kink_steps import flattened, placed_again, with_kink
 from pwglm.structure.structure import Structure
@@ -118,70 +120,93 @@ class KinkSearch:
         limits = replace(limits, total=count, regions=limits.regions // n_pieces)
         if count == len(limits.held) or not any(limits.most) or limits.regions < 2:
             return self._start.jumps
+        jumps = self._searched(
+            self.structures.searcher(kinks, limits.held.cuts), limits
+        )
+        self.total(Structure(jumps, kinks))
+        return jumps
+
+    def _searched(
+        self, scanner: BaseScanner, limits: Limits, starts: Sequence[Partition] = ()
+    ) -> Partition:
         control = replace(self.plan.control, max_seconds=self.clock.remaining)
         plan = replace(self.plan, limits=limits, control=control)
-        outcome = search(self.structures.searcher(kinks), plan)
+        outcome = search(scanner, plan, starts=starts)
         self.outcomes.append(outcome)
         self.stopped_by = self.stopped_by or outcome.stopped_by
         self.clock.n_scored += outcome.n_scored
-        self.total(Structure(outcome.selection.jumps, kinks))
         return outcome.selection.jumps
 
     def _kinks(self, jumps: Partition, count: int | None) -> Structure:
-        """The best kinks beside these jumps, added one at a time."""
-        is_free = count is None
+        """The best kinks that run across these jumps."""
+        return self._with_kinks(Structure(jumps, self._start.kinks), self.kinked, count)
+
+    def _with_kinks(
+        self, start: Structure, variables: Sequence[int], count: int | None
+    ) -> Structure:
+        """With the best further kinks of some scoped variables, one at a time."""
+        is_free, scopes = count is None, {scope_of(variable) for variable in variables}
+        scope = scopes.pop() if len(scopes) == 1 else None
         criterion = self.structures.scanner().criterion
         price = criterion.price(criterion.n)
-        best = last = Structure(jumps, self._start.kinks)
+        best = last = start
         while len(last.kinks) < (
             len(best.kinks) + _PATIENCE if count is None else count
         ):
             self.clock.tick()
             # A bump shows only in sets of kinks, so the first is always taken.
-            least_gain = _HOPELESS * price if is_free and last.kinks else -inf
-            grown = self._grown(last, count, least_gain)
+            has_some = any(map(last.on, variables))
+            least_gain = _HOPELESS * price if is_free and has_some else -inf
+            grown = self._grown(last, variables, count, least_gain)
             if not grown:
                 break
-            selected = {each: self._for_selected(each) for each in grown}
+            selected = {each: self._for_selected(each, scope) for each in grown}
             last = min(grown, key=lambda each: self.total(selected[each]))
             rival, to_beat = selected[last], self.total(best)
             may_win = is_free and self.total(rival) < to_beat + _FLAT_SAVES * price
             if may_win or len(last.kinks) == count:
-                rival = flattened(self.structures, rival)
+                rival = flattened(self.structures, rival, scope)
             if not is_free or self.total(rival) < to_beat - TOLERANCE:
                 best = rival
-        return self._pruned(best) if is_free else best
+        # With several variables, an early kink may have stood in for a later one.
+        return self._pruned(best, scope) if is_free and len(best.kinked) > 1 else best
 
     def _grown(
-        self, structure: Structure, count: int | None, least_gain: float
+        self,
+        structure: Structure,
+        variables: Sequence[int],
+        count: int | None,
+        least_gain: float,
     ) -> list[Structure]:
         """With one more kink, for each variable on which that is feasible."""
         wanted, found = inf if count is None else count - len(structure.kinks), []
-        for variable in self.kinked:
-            room = min(self.plan.limits.room(structure.change_points, variable), wanted)
+        cuts = structure.jumps, self.structures.kink_cuts(structure)
+        for variable in variables:
+            room = min(self.plan.limits.room(*cuts, variable), wanted)
             if room >= self.structures.step(structure, variable):
                 found.append(
                     with_kink(self.structures, structure, variable, least_gain)
                 )
         return [each for each in found if each is not None and self.total(each) < inf]
 
-    def _for_selected(self, structure: Structure) -> Structure:
+    def _for_selected(self, structure: Structure, scope: Scope | None) -> Structure:
         """A slope that selection sets to zero moves the best place."""
         self.total(structure)
-        return placed_again(self.structures, structure, for_selected=True)
+        return placed_again(self.structures, structure, for_selected=True, scope=scope)
 
-    def _pruned(self, best: Structure) -> Structure:
-        """With several variables, an early kink may have stood in for a later one."""
-        free = [kink for kink in best.kinks if kink not in self._start.kinks]
-        if len(best.kinked) < 2 or not free:
+    def _pruned(self, best: Structure, scope: Scope | None) -> Structure:
+        """Without each kink that does not pay, in one scope or in any."""
+        rivals = []
+        for kink in best.kinks:
+            own = scope_of(kink[0])
+            if kink not in self._start.kinks and scope in (None, own):
+                fewer = self.structures.without_kink(best, kink)
+                fewer = placed_again(
+                    self.structures, fewer, for_selected=False, scope=own
+                )
+                rivals.append(self._for_selected(fewer, own))
+        rival = min(rivals, key=self.total, default=best)
+        if self.total(rival) >= self.total(best):
             return best
-        fewer = (
-            placed_again(
-                self.structures,
-                self.structures.without_kink(best, kink),
-                for_selected=False,
-            )
-            for kink in free
-        )
-        rival = min(map(self._for_selected, fewer), key=self.total)
-        return self._pruned(rival) if self.total(rival) < self.total(best) else best
+        is_done = len(rival.kinked) < 2 and not self.plan.limits.is_nested
+        return rival if is_done else self._pruned(rival, scope)

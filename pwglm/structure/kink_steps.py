@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from math import inf
+from operator import and_
 
 import numpy as np
 
 from pwglm.core import switches
+from pwglm.core.grid import regions_in
 from pwglm.core.sample import Floats
+from pwglm.core.scopes import Scope, scope_of
 from pwglm.kinks import FEW_VALUES, Kinks, Placer
 from pwglm.kinks.sets import Sets
 from pwglm.search.space import TOLERANCE
@@ -58,9 +61,8 @@ def _with_one_more(
     varying = structures.varying(structure)
 
     def placer_of(each: Structure) -> Placer:
-        return structures.placer(
-            each, structures.all_terms(each, varying, is_bent=True)
-        )
+        masks = structures.all_terms(each, varying, is_bent=True)
+        return structures.placer(each, masks, variable)
 
     placer = placer_of(structure)
     found = sorted(_starts(placer, variable), reverse=True)
@@ -97,7 +99,7 @@ def _starts(placer: Placer, variable: int) -> Iterator[Start]:
         yield gain, tuple(sorted([*kinks, (variable, place)]))
     own = [i for i in placer.free(kinks) if kinks[i][0] == variable]
     fresh: Iterable[tuple[float, Kinks]] = ()
-    if placer.bent.bends[variable].kink.flat:
+    if placer.bent.bend(variable).kink.flat:
         # A new kink changes which pieces are flat, so the old places may be far out.
         if len(present.cells) <= _MOST_MESHED_CELLS:
             fresh = _meshed(placer, variable, own)
@@ -120,7 +122,7 @@ def _meshed(
         return
     n_cells, n_kinks = placer.kept(variable).shape  # as many as there were pieces
     slopes = np.zeros((n_cells, n_kinks + 1), bool)
-    slopes[:, placer.bent.bends[variable].sloped(n_kinks)] = True
+    slopes[:, placer.bent.bend(variable).sloped(n_kinks)] = True
     affordable = max(placer.most_hinges / n_cells, _FEWEST_PLACES)
     each = max(int(min(_MESH[count], affordable)) // len(ranges), _FEWEST_IN_RANGE)
     places = np.unique(np.concatenate([line.mesh(*ends, each) for ends in ranges]))
@@ -145,7 +147,8 @@ def _ramps(
     problem, line, kinks = placer.problem, placer.lines[variable], placer.start.kinks
     if len(own) + 1 not in _MESH or len(line.values) > switches.RAMP_VALUES:
         return
-    through = np.bincount(line.values.searchsorted(line.x), problem.sizes).cumsum()
+    positions = line.values.searchsorted(line.ordered)
+    through = np.bincount(positions, problem.sizes[line.order]).cumsum()
     ends = through.searchsorted(through + problem.settings.min_size)
     pairs = np.column_stack([np.arange(len(ends)), ends])[ends < len(ends)]
     for i in own:
@@ -164,48 +167,71 @@ def _with(kinks: Kinks, variable: int, places: Floats) -> Kinks:
 
 
 def placed_again(
-    structures: Structures, structure: Structure, *, for_selected: bool
+    structures: Structures,
+    structure: Structure,
+    *,
+    for_selected: bool,
+    scope: Scope | None = None,
 ) -> Structure:
     """With the kinks at their best places for all the terms, or for those selected.
 
     In the second case they are taken to be at their best for all the terms already.
+    Each scope's are placed in turn, or else only one's.
     """
-    selection = structures.select(structure) if structure.kinks else None
+    in_each_scope = {scope_of(variable): variable for variable, _ in structure.kinks}
+    for own, variable in in_each_scope.items():
+        if scope in (None, own):
+            structure = _placed_in_scope(structures, structure, variable, for_selected)
+    return structure
+
+
+def _placed_in_scope(
+    structures: Structures, structure: Structure, variable: int, for_selected: bool
+) -> Structure:
+    selection = structures.select(structure)
     if selection is None:
         return structure
     every = structures.all_terms(structure, structures.varying(structure), is_bent=True)
     masks = list(selection.masks) if for_selected else every
     if for_selected and masks == every:
         return structure
-    placer = structures.placer(structure, masks)
+    placer = structures.placer(structure, masks, variable)
     return structure.with_kinks(placer.refined(placer.start).kinks)
 
 
-def flattened(structures: Structures, structure: Structure) -> Structure:
+def flattened(
+    structures: Structures, structure: Structure, scope: Scope | None = None
+) -> Structure:
     """With a first or last slope at zero, as in a hockey stick, if that scores lower.
 
     Selection holds the places, and so misses a flat piece for which a kink must move.
     """
     selection = None
     for variable, term in _end_slopes(structures, structure.kinks):
+        if scope not in (None, own := scope_of(variable)):
+            continue
         selection = selection or structures.select(structure)
         if selection is None:
             break
-        masks = [mask & ~(1 << term) for mask in selection.masks]
+        # The slope's bit in the mask of each region, and in that of the shared terms.
+        bits = [
+            int(each) << term for each in (*regions_in(structure.jumps, own), not own)
+        ]
+        masks = [mask & ~bit for mask, bit in zip(selection.masks, bits, strict=True)]
         if masks == list(selection.masks):  # it is flat already
             continue
-        placer, length = structures.placer(structure, masks), selection.code_length
-        criterion = placer.problem.criterion
+        placer = structures.placer(structure, masks, variable)
+        criterion, length = placer.problem.criterion, selection.code_length
         rise = criterion.residuals(placer.start.misfit) - length.residuals
         is_smooth = structures.sample.n_levels[variable] > FEW_VALUES
         if is_smooth and rise > _STEEP * criterion.price(criterion.n):
             continue
         rival = structure.with_kinks(placer.refined(placer.start).kinks)
         found = structures.select(rival)
-        if found is None or any(mask >> term & 1 for mask in found.masks):
+        if found is None or any(map(and_, found.masks, bits)):
             continue  # selection takes the slope back, so the place does not suit it
         if found.code_length.total < length.total - TOLERANCE:
-            structure = placed_again(structures, rival, for_selected=True)
+            structure = placed_again(structures, rival, for_selected=True, scope=own)
             selection = None
     return structure
 
@@ -214,7 +240,7 @@ def _end_slopes(structures: Structures, kinks: Kinks) -> Iterator[tuple[int, int
     """Each variable with its first and last piece's term, if selection may drop it."""
     bent, sample = structures.bent(kinks), structures.sample
     for variable in bent.places:
-        column = structures.bends[variable].column
+        column = bent.bend(variable).column
         term = next(t for t, each in enumerate(sample.terms) if column in each.columns)
         is_sharp = sample.n_levels[variable] > switches.SHARP_KINK_ROWS
         if term not in structures.settings.keep and not is_sharp:
@@ -222,4 +248,4 @@ def _end_slopes(structures: Structures, kinks: Kinks) -> Iterator[tuple[int, int
             if 0 in sloped:
                 yield variable, terms[0]
             if len(bent.places[variable]) in sloped:
-                yield variable, terms[-1]
+                yield variable, terms[len(sloped) - 1]

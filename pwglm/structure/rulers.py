@@ -112,7 +112,9 @@ def rulers_of(frame: Frame, kinks: Any) -> dict[int, Ruler]:
         return {
             variable: ruler
             for variable, ruler in found.items()
-            if ruler and len(ruler.marks) >= _FEWEST_VALUES
+            if ruler
+            and len(ruler.marks) >= _FEWEST_VALUES
+            and not _is_common_to_groups(frame, ruler)
         }
     known, asked = [split.name for split in frame.splits], dict[int, Kink]()
     for given in kinks or ():
@@ -120,7 +122,25 @@ def rulers_of(frame: Frame, kinks: Any) -> dict[int, Ruler]:
         for name in [given] if given in known else _PLUS.split(given):
             if asked.setdefault(_position(frame, name), kink) != kink:
                 raise InputError(f"kinks gives `{name}` more than one Kink.")
-    return {v: _ruler(frame, v, asked[v]) or _refuse(frame, v) for v in sorted(asked)}
+    rulers = {v: _ruler(frame, v, asked[v]) or _refuse(frame, v) for v in sorted(asked)}
+    for variable, ruler in rulers.items():
+        if _is_common_to_groups(frame, ruler):
+            name = frame.splits[variable].name
+            raise InputError(
+                f"With by, each group has its own kinks, so `{name}` cannot be both "
+                "kinked and shared. Take it out of shared; or, for one curve in all "
+                "the groups, leave by out and add the factor to the predictors."
+            )
+    return rulers
+
+
+def is_shared(frame: Frame, ruler: Ruler) -> bool:
+    """Whether a variable's slope was named as shared."""
+    return any(ruler.column in frame.sample.terms[t].columns for t in frame.shared)
+
+
+def _is_common_to_groups(frame: Frame, ruler: Ruler) -> bool:
+    return frame.by is not None and is_shared(frame, ruler)
 
 
 def _ruler(frame: Frame, variable: int, kink: Kink) -> Ruler | None:

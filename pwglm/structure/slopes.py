@@ -37,7 +37,7 @@ def refuse_other_slopes(frame: Frame, variable: int) -> None:
         f"only the term `{name}`.{first} For slopes that differ and bend at the same "
         f"places, take that out of the formula and write `| {name} + {others}`; any "
         f"n_change_points or change_points must then name {others} too. For places "
-        "that differ, fit each group alone. To keep that part straight, write "
+        "that differ too, name the factor in by. To keep that part straight, write "
         f'shared="{terms}".'
     )
 

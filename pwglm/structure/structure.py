@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from pwglm.core.partition import Partition
+from pwglm.core.scopes import Scope, is_inside, scope_of, within
 from pwglm.kinks import Kinks
 from pwglm.search import HeldPoints
 
 JumpOrKink = tuple[int, float]
-"""A split variable, with a jump's cut or a kink's place."""
+"""A scoped variable, with a jump's cut or a kink's place."""
 
 
 class Structure(NamedTuple):
@@ -43,15 +44,29 @@ class Structure(NamedTuple):
     @property
     def variables(self) -> list[int]:
         """The split variables that have change points."""
-        return sorted({variable for variable, _ in self.change_points})
+        return sorted({int(variable) for variable, _ in self.change_points})
 
     @property
     def kinked(self) -> list[int]:
         """The split variables that have kinks."""
-        return sorted({variable for variable, _ in self.kinks})
+        return sorted({int(variable) for variable, _ in self.kinks})
+
+    @property
+    def kink_scopes(self) -> list[Scope]:
+        return sorted({scope_of(variable) for variable, _ in self.kinks})
+
+    @property
+    def over_kinks(self) -> Partition:
+        """The jumps that make the kinks' scopes. The design depends on them."""
+        return self.jumps.above(self.kink_scopes)
 
     def on(self, variable: int) -> list[JumpOrKink]:
+        """Those of a variable in its own scope."""
         return [point for point in self.change_points if point[0] == variable]
+
+    def anywhere_on(self, variable: int) -> list[JumpOrKink]:
+        """Those of a variable in any scope."""
+        return [point for point in self.change_points if int(point[0]) == int(variable)]
 
     def with_jumps(self, jumps: Partition) -> "Structure":
         return Structure(jumps, self.kinks)
@@ -66,6 +81,31 @@ class Structure(NamedTuple):
             tuple(kink for kink in self.kinks if kink not in gone),
         )
 
+    def only(self, points: Collection[JumpOrKink]) -> "Structure":
+        """These change points, with the jumps that make their scopes."""
+        kept = {*points, *self.jumps.above(scope_of(v) for v, _ in points)}
+        return self.without(set(self.change_points) - kept)
+
+    def without_below(self, scope: Scope) -> "Structure":
+        """Without the change points of a scope's parts.
+
+        But the part with the most kinks leaves them to the scope, which has room for
+        them if the part had.
+        """
+        below = [
+            (variable, place)
+            for variable, place in self.change_points
+            if is_inside(scope_of(variable), scope) and scope_of(variable) != scope
+        ]
+        scopes = [scope_of(kink[0]) for kink in self.kinks if kink in below]
+        heir, rest = max(scopes, key=scopes.count, default=None), self.without(below)
+        left = [(within(v, scope), k) for v, k in self.kinks if scope_of(v) == heir]
+        return rest.with_kinks(tuple(sorted([*rest.kinks, *left])))
+
+    def without_jump(self, jump: JumpOrKink) -> "Structure":
+        """Without a jump, and so without the scopes that it makes."""
+        return self.without_below(scope_of(jump[0])).without([jump])
+
 
 class Given(NamedTuple):
     """Change points that the user gave, before it is settled which are kinks."""
@@ -78,5 +118,5 @@ class Given(NamedTuple):
     """The terms, if those are given too."""
 
     def structure(self, kinked: Collection[int]) -> Structure:
-        kinks = tuple(kink for kink in self.places if kink[0] in kinked)
+        kinks = tuple(kink for kink in self.places if int(kink[0]) in kinked)
         return Structure.within(self.cuts, kinks)

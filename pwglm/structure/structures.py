@@ -6,12 +6,14 @@ from functools import cached_property
 from math import inf
 
 from pwglm.core import switches
-from pwglm.core.caches import Cache
-from pwglm.core.partition import Partition
+from pwglm.core.caches import Cache, Memo
+from pwglm.core.grid import NO_KINKS, extent_of
+from pwglm.core.partition import Partition, level_cuts
 from pwglm.core.repeats import merged
 from pwglm.core.sample import Floats, Sample
+from pwglm.core.scopes import scope_of
 from pwglm.fitting import Fit, fit_subsets
-from pwglm.kinks import Bend, Bent, Kinks, Line, Placed, Placer, in_pieces
+from pwglm.kinks import Bend, Bent, Kinks, Line, Placed, Placer, in_pieces, places_of
 from pwglm.scoring import (
     BaseScanner,
     JointScorer,
@@ -24,6 +26,8 @@ from pwglm.scoring import (
 from pwglm.search import HeldPoints
 from pwglm.search.coarse import Recoded, subsample
 from pwglm.structure.structure import Structure
+
+_LINES_KEPT = 500
 
 
 class Structures:
@@ -48,7 +52,7 @@ class Structures:
         self.bends = bends
         self.sizes = sizes
         self._scanners: Cache[BaseScanner] = Cache(3)
-        self._lines: dict[int, Line] = {}
+        self._lines: Memo[Line] = Memo(_LINES_KEPT)
         self._near: Floats | None = None
 
     # The same sample, or some of it, under other rules
@@ -60,9 +64,9 @@ class Structures:
 
     def freeing(self, kink: tuple[int, float]) -> "Structures":
         """With one kink's place as a parameter, though it may have been held."""
-        (variable, place), bend = kink, self.bends[kink[0]]
-        freed = replace(bend, held=tuple(each for each in bend.held if each != place))
-        bends = {**self.bends, variable: freed}
+        bend = self.bends[int(kink[0])]
+        freed = replace(bend, held=tuple(each for each in bend.held if each != kink))
+        bends = {**self.bends, int(kink[0]): freed}
         return Structures(self.sample, self.settings, bends, self.sizes)
 
     def likelihood(self, varying: Sequence[int]) -> "Structures":
@@ -88,53 +92,55 @@ class Structures:
 
     def step(self, structure: Structure, variable: int) -> int:
         """The fewest change points that a variable can gain."""
-        if variable not in self.bends or structure.on(variable):
+        if int(variable) not in self.bends or structure.on(variable):
             return 1
-        return self.bends[variable].fewest
+        return self.bends[int(variable)].fewest
 
     def has_enough_kinks(self, structure: Structure) -> bool:
         """Whether each kinked variable has as many as its flat pieces need."""
-        return all(
-            len(structure.on(v)) >= self.bends[v].fewest for v in structure.kinked
-        )
+        places = places_of(structure.kinks)
+        return all(len(places[v]) >= self.bends[int(v)].fewest for v in places)
 
     def without_kink(self, structure: Structure, kink: tuple[int, float]) -> Structure:
         """Without a kink, and without a free one that could not stand alone."""
-        fewer, bend = structure.without([kink]), self.bends[kink[0]]
+        fewer, bend = structure.without([kink]), self.bends[int(kink[0])]
         rest = fewer.on(kink[0])
         if len(rest) >= bend.fewest:
             return fewer
-        return fewer.without(each for each in rest if each[1] not in bend.held)
+        return fewer.without(each for each in rest if each not in bend.held)
 
     # Scanners and placers
 
-    def bent(self, kinks: Kinks) -> Bent:
-        return Bent(self.sample, self.bends, kinks)
+    def bent(self, kinks: Kinks, jumps: Partition = NO_KINKS) -> Bent:
+        return Bent(self.sample, self.bends, kinks, jumps)
 
-    def cuts(self, structure: Structure) -> Partition:
-        """The jumps, and the cuts that the kinks make among these rows."""
-        return Partition((*structure.jumps, *self.bent(structure.kinks).cuts))
+    def kink_cuts(self, structure: Structure) -> Partition:
+        """The cuts that the kinks make among these rows."""
+        return self.bent(structure.kinks).cuts
 
-    def scanner(self, kinks: Kinks = (), *, is_bent: bool = False) -> BaseScanner:
+    def scanner(
+        self, kinks: Kinks = (), jumps: Partition = NO_KINKS, *, is_bent: bool = False
+    ) -> BaseScanner:
         """That of jumps beside these kinks, on the sample's own rows.
 
         A model with kinks is a joint one. `is_bent` asks for that before it has any.
+        Kinks that have scopes need `jumps`, and those over them may then not move.
         """
-        is_bent = is_bent or bool(kinks)
-        known = self._scanners.get((kinks, is_bent))
+        is_bent, over = is_bent or bool(kinks), Structure(jumps, kinks).over_kinks
+        known = self._scanners.get((kinks, over, is_bent))
         if known is not None:
             return known
-        bent = self.bent(kinks)
+        bent = self.bent(kinks, over)
         settings = bent.settings(self.settings) if is_bent else self.settings
         problem = Problem(bent.sample, settings, self.sizes)
         problem.near = self._near
-        return self._scanners.put((kinks, is_bent), scanner_of(problem))
+        return self._scanners.put((kinks, over, is_bent), scanner_of(problem))
 
-    def searcher(self, kinks: Kinks = ()) -> BaseScanner:
+    def searcher(self, kinks: Kinks = (), jumps: Partition = NO_KINKS) -> BaseScanner:
         """As `scanner`, and with the same scores, but its rows may be merged ones."""
         if not kinks and self._merged is not None:
             return self._merged
-        return self.scanner(kinks)
+        return self.scanner(kinks, jumps)
 
     @cached_property
     def _merged(self) -> BaseScanner | None:
@@ -146,18 +152,31 @@ class Structures:
         # Which columns are recoded is judged on some of the rows, and could differ.
         return scanner_of(problem) if problem.slopes is problem.raw_slopes else None
 
-    def placer(self, structure: Structure, masks: Sequence[int]) -> Placer:
-        """What moves the kinks, with the jumps and these terms held."""
-        scorer = self.scanner(structure.kinks, is_bent=True).scorer
+    def placer(
+        self, structure: Structure, masks: Sequence[int], variable: int | None = None
+    ) -> Placer:
+        """What moves the kinks, with the jumps and these terms held.
+
+        With a scoped `variable`, it moves only the kinks of that scope.
+        """
+        jumps, kinks = structure
+        scorer = self.scanner(kinks, jumps, is_bent=True).scorer
         assert isinstance(scorer, JointScorer)
-        for variable, bend in self.bends.items():
-            if variable not in self._lines:
-                self._lines[variable] = Line(
-                    self.sample.X[:, bend.column],
-                    is_discrete=bend.kink.at == "observed",
-                )
-        bent = self.bent(structure.kinks)
-        return Placer(bent, scorer, structure.jumps, masks, self._lines)
+        wanted = (
+            [*places_of(kinks)] if variable is None else [*places_of(kinks), variable]
+        )
+        lines = {v: self._line(v, jumps, scorer.problem) for v in wanted}
+        scope = None if variable is None else scope_of(variable)
+        return Placer(self.bent(kinks, jumps), scorer, jumps, masks, lines, scope)
+
+    def _line(self, variable: int, jumps: Partition, problem: Problem) -> Line:
+        region = extent_of(jumps, problem.axes, scope_of(variable))
+        if (known := self._lines.get(key := (int(variable), region))) is not None:
+            return known
+        bend, rows = self.bends[int(variable)], problem.rows(region) if region else None
+        is_discrete = bend.kink.at == "observed"
+        line = Line(self.sample.X[:, bend.column], rows, is_discrete=is_discrete)
+        return self._lines.put(key, line)
 
     def start_near(self, placed: Placed) -> None:
         """On many rows, later fits start from this one."""
@@ -166,6 +185,14 @@ class Structures:
             self._near = placed.fitter.linear(placed.trial.position)
 
     # Scores
+
+    @property
+    def unsplit(self) -> Structure:
+        """With no change point. Any given groups are there, and whole."""
+        by = self.settings.by
+        if by is None:
+            return Structure()
+        return Structure(level_cuts(by, self.sample.n_levels[by]))
 
     def select(
         self, structure: Structure, masks: Sequence[int] | None = None
@@ -182,7 +209,8 @@ class Structures:
     def _select(
         self, structure: Structure, masks: Sequence[int] | None
     ) -> Selection | None:
-        scorer, jumps = self.searcher(structure.kinks).scorer, structure.jumps
+        jumps = structure.jumps
+        scorer = self.searcher(structure.kinks, jumps).scorer
         has_rows_between_kinks = len(scorer.criterion.kinks) == len(structure.kinks)
         if not (has_rows_between_kinks and scorer.score(jumps)[0] < inf):
             return None
@@ -224,9 +252,12 @@ class Structures:
     ) -> list[int]:
         """The masks that keep every term, with those not `varying` shared."""
         bent, every = self.bent(structure.kinks), range(len(self.sample.terms))
+        varying = sorted({*varying, *bent.own_terms})
         shared = bent.terms_for(t for t in every if t not in varying)
         own = [bent.terms_for(varying)] * structure.jumps.n_regions
-        problem = self.scanner(structure.kinks, is_bent=is_bent).problem
+        problem = self.scanner(
+            structure.kinks, structure.jumps, is_bent=is_bent
+        ).problem
         return masks_of(problem.sample, problem.settings, own, shared)
 
     def fit(
@@ -238,9 +269,8 @@ class Structures:
         is_placed: bool = True,
     ) -> Fit:
         """`is_placed` says that the kinks that are not held were estimated."""
-        scorer = self.scanner(structure.kinks).scorer
         if not structure.kinks:
-            return fit_subsets(scorer, structure.jumps, masks, firth)
+            return fit_subsets(self.scanner().scorer, structure.jumps, masks, firth)
         placer = self.placer(structure, masks)
         tangents = placer.identified_tangents() if is_placed else {}
         return in_pieces(placer, tangents, masks, firth)

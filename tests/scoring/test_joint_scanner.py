@@ -146,7 +146,9 @@ def test_slabs_hold_what_is_shared(model):
             1
         )
         forecast = (
-            criterion.residuals(misfit) + length + criterion.grid_length({}, Z, 1)
+            criterion.residuals(misfit)
+            + length
+            + criterion.grid_length(Partition(), Z, 1)
         )
         excess = forecast - real("gaussian", model, around.move((Z, 3), cut))[0]
         assert abs(excess) < 1e-6 if cut == 3 else excess > 0

@@ -105,7 +105,7 @@ def slabs(scanner, reference, points):
     members = np.concatenate([slab == s for s in range(3)])
     bins, scale = scanner.axes[Z].codes, scanner.scorer.score(base)[1]
     misfit, length = scanner.slabs(base, bins, members, scale).reshape(2, 3, -1).sum(1)
-    grid = criterion.grid_length(base.cuts(), Z, 2)
+    grid = criterion.grid_length(base, Z, 2)
     with np.errstate(divide="ignore"):  # a slab that is too small has no misfit
         forecasts = criterion.residuals(misfit) + length + grid
     return forecasts, real(reference, [base.with_cuts(Z, pair) for pair in pairs])

@@ -58,9 +58,13 @@ def test_neighbours_are_one_step_apart_on_one_variable():
 
 @pytest.mark.parametrize("variables", [[], [0], [1, 2], [0, 2]], ids=str)
 def test_coarser_regions_hold_the_finer(variables):
-    _, regions = fitted()
+    data, regions = fitted()
     coarser, numbers = regions.along(variables), regions.numbers_along(variables)
-    assert (numbers[regions.of_rows] == coarser.of_rows).all()
+    slabs = by_hand(data)[:, variables]
+    assert len(coarser) == len(np.unique(slabs, axis=0))
+    assert len(coarser) == len(
+        np.unique(np.c_[slabs, numbers[regions.of_rows]], axis=0)
+    )
     for rule, number in zip(regions.rules, numbers, strict=True):
         parts = set(coarser.rules[number].split(" & ")) - {"all rows"}
         assert parts <= set(rule.split(" & "))

@@ -32,10 +32,12 @@ def learn_splits(
     rows: Rows,
     declared: Collection[str],
     checked: Collection[str],
+    by: Expression | None = None,
 ) -> tuple[tuple[SplitVariable, ...], Codes]:
     """The variables and their (P, n) codes.
 
     `declared` names those that factor() vouches for, and `checked` the predictors.
+    Whatever its type, each value of `by` is a level.
     """
     columns = [
         one_column(each.learn(rows), each.name, "a split variable")
@@ -54,10 +56,14 @@ def learn_splits(
                     each.name, levels[:MAX_LEVELS], rows.index, kind is Kind.CATEGORY
                 )
     codes = np.empty((len(columns), len(rows)), dtype=np.int32)
+
+    def rank(each: Expression, column: pd.Series, own: Codes) -> SplitVariable:
+        return (_rank_groups if each is by else _rank)(each, column, own)
+
     if len(rows) < switches.THREADED_RANKING_ROWS or n_threads() == 1:
-        return tuple(map(_rank, expressions, columns, codes)), codes
+        return tuple(map(rank, expressions, columns, codes)), codes
     with ThreadPoolExecutor(min(n_threads(), _MAX_THREADS)) as pool:
-        return tuple(pool.map(_rank, expressions, columns, codes)), codes
+        return tuple(pool.map(rank, expressions, columns, codes)), codes
 
 
 def _rank(expression: Expression, column: pd.Series, codes: Codes) -> SplitVariable:
@@ -73,6 +79,21 @@ def _rank(expression: Expression, column: pd.Series, codes: Codes) -> SplitVaria
     is_labelled = kind is Kind.CATEGORY and expression.is_column
     note = _order_note(name, values.tolist()) if is_labelled else None
     return OrderedSplit(name, values, expression.edition, note)
+
+
+def _rank_groups(by: Expression, column: pd.Series, codes: Codes) -> SplitVariable:
+    codes[:], levels = factorize(column)
+    if len(levels) == 1:
+        raise InputError(
+            f"by needs two groups or more, but `{by.name}` is {levels[0]!r} in all the "
+            "rows used. Leave by out."
+        )
+    if len(levels) > MAX_LEVELS:
+        raise InputError(
+            f"by takes up to {MAX_LEVELS} groups, and `{by.name}` has {len(levels):,}. "
+            "Merge some, or fit them in batches."
+        )
+    return UnorderedSplit(by.name, pd.Index(levels, tupleize_cols=False))
 
 
 def _order_note(name: str, levels: list) -> str | None:

@@ -43,6 +43,8 @@ class Variables:
     labels: Mapping[str, tuple[Crossed, ...]] = field(default_factory=dict)
     """The factors of those of absorb, groups and time that were given by name."""
     has_default_splits: bool = False
+    by: Expression | None = None
+    """The factor that gives groups. It is also the last of the `splits`."""
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
@@ -75,7 +77,8 @@ class Variables:
         fixed = {position - self.intercept for position in shared}
         varying = (term for t, term in enumerate(self.terms) if t not in fixed)
         used = columns_of(self.predictors[i] for term in varying for i in term)
-        return replace(self, splits=tuple(s for s in self.splits if s.name in used))
+        kept = (each for each in self.splits if each.name in used or each is self.by)
+        return replace(self, splits=tuple(kept))
 
 
 def bind(
@@ -84,12 +87,15 @@ def bind(
     named: Mapping[str, str],
     labelled: Mapping[str, Names],
     resolver: Resolver,
+    by: str | None = None,
 ) -> Variables:
     parts, dataset = split_formula(formula), resolver.dataset
     response = Expression(_one_response(parts.response, formula), resolver)
     arguments = {key: by_name(text, resolver) for key, text in named.items()}
     labels = {key: _factors(names, resolver) for key, names in labelled.items()}
-    reserved = set(columns_of([response, *arguments.values(), *_members(labels)]))
+    groups = [] if by is None else [_one_factor(by, resolver)]
+    others = [*arguments.values(), *_members(labels), *groups]
+    reserved = set(columns_of([response, *others]))
     terms, offsets = _right_side(parts.predictors, reserved, resolver)
     used = [each for each in terms.variables if not is_offset(each)]
     predictors = [Expression(variable, resolver) for variable in used]
@@ -110,6 +116,8 @@ def bind(
         unused = tuple(name for name in free if name not in columns_of(predictors))
         lists = [parts.splits] if parts.splits else _lists(split_on, dataset)
         splits = _split_variables(lists, unused or free, resolver)
+    taken = [identity(each.tokens) for each in groups]
+    splits = [each for each in splits if identity(each.tokens) not in taken] + groups
     _refuse_response(response, predictors, "a predictor")
     _refuse_response(response, splits, "a split variable")
     for factor in labels.get("absorb", ()):
@@ -130,7 +138,18 @@ def bind(
         resolver.objects,
         labels,
         has_default_splits,
+        *groups,
     )
+
+
+def _one_factor(by: str, resolver: Resolver) -> Expression:
+    factors = _factors(by, resolver)
+    if len(factors) != 1 or len(factors[0]) > 1:
+        raise InputError(
+            f"by takes one factor; got {by!r}. For the combinations of several, make a "
+            "column of them."
+        )
+    return factors[0][0]
 
 
 def by_name(text: str, resolver: Resolver) -> Expression:

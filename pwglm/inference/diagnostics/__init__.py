@@ -50,6 +50,7 @@ def _alerts(found: Findings) -> list[str]:
         nothing_to_split(model)
         or searching.too_few_rows(model)
         or searching.too_few_to_test(model),
+        searching.small_groups(model),
         searching.stopped(model),
     ]
     return [sentence for sentence in sentences if sentence]

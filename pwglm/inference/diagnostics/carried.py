@@ -9,9 +9,11 @@ import numpy as np
 from pwglm.core.lists import joined
 from pwglm.core.progress import Progress
 from pwglm.core.sample import Floats
+from pwglm.core.scopes import scope_of
 from pwglm.fitting import Fit, gradients_of
 from pwglm.frame.data.dataset import row_name
 from pwglm.inference.diagnostics.outliers import leverages, suspect_rows
+from pwglm.inference.diagnostics.wording import described
 from pwglm.inference.refits import DECISIVE, Refits, without
 from pwglm.model import Model
 from pwglm.search.space import Clock
@@ -31,10 +33,11 @@ class Carried:
     """Some rows, and what becomes of one change point without them."""
 
     rows: list[int]
-    point: Structure
+    point: str
+    """In words."""
     pvalue: float | None = None
     """Its test's, if that no longer passes."""
-    moved: Structure | None = None
+    moved: str | None = None
     """Where it goes, otherwise."""
 
     def sentence(self, model: Model) -> str:
@@ -43,9 +46,9 @@ class Carried:
         if self.moved is None:
             outcome = f"its p-value is {self.pvalue:.2g}"
         else:
-            outcome = f"the fit has {model.regions_of(self.moved).describe()}"
+            outcome = f"the fit has {self.moved}"
         return (
-            f"A change point ({model.regions_of(self.point).describe()}) rests on "
+            f"A change point ({self.point}) rests on "
             f"{rows}: without {it}, {outcome}. See whether {they} a slip or of "
             f"another kind, and report the fit without {it} too."
         )
@@ -60,7 +63,7 @@ def find_carried(model: Model, pearson: Floats) -> Carried | None:
         may_hide = leverages(model)[0].max() > _HIGH_LEVERAGE
         if suspects or may_hide:
             tester = _stepwise(model, model.structures()).tester
-            for i in tester.free(model.structure):
+            for i in tester.droppable(model.structure):
                 if carried := _past_the_test(model, tester, i):
                     return carried
     return next((each for row in suspects for each in _held_by(model, row)), None)
@@ -101,7 +104,7 @@ def _past_the_test(model: Model, tester: Tester, i: int) -> Carried | None:
     verdict = run.tester.present(structure, i, varying, run.level, only_decides=False)
     if verdict.pvalue <= run.level:
         return None
-    return Carried(rows, _alone(structure, i), pvalue=verdict.pvalue)
+    return Carried(rows, _named(model, structure, i), pvalue=verdict.pvalue)
 
 
 def _wild_rows(model: Model, fit: Fit) -> list[int]:
@@ -130,14 +133,16 @@ def _held_by(model: Model, row: int) -> Iterator[Carried]:
         return
     if rest.total(structure) - rest.total(placed) < DECISIVE:
         return
+    cuts = run.tester.cuts(structure), run.tester.cuts(placed)
     for i, j in zip(run.tester.free(structure), run.tester.free(placed), strict=False):
-        before, after = _alone(structure, i), _alone(placed, j)
-        if not model.frame.splits[before.variables[0]].unordered:
-            sides = [model.regions_of(each).of_rows for each in (before, after)]
-            if np.mean(sides[0] != sides[1]) > _FAR:
+        (variable, old), (other, new) = cuts[0][i], cuts[1][j]
+        if variable == other and not model.frame.splits[variable].unordered:
+            rows = model.regions.rows_in(scope_of(variable))
+            codes = model.frame.sample.codes[variable][rows]
+            if np.mean((codes <= old) != (codes <= new)) > _FAR:
+                before, after = _named(model, structure, i), _named(model, placed, j)
                 yield Carried([row], before, moved=after)
 
 
-def _alone(structure: Structure, i: int) -> Structure:
-    points = structure.change_points
-    return structure.without(points[:i] + points[i + 1 :])
+def _named(model: Model, structure: Structure, i: int) -> str:
+    return described(model, structure, [structure.change_points[i]])

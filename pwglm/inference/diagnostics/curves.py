@@ -8,7 +8,9 @@ import pandas as pd
 
 from pwglm.core import switches
 from pwglm.core.criterion import CodeLength
+from pwglm.core.partition import Partition
 from pwglm.core.sample import Floats, Ints, Sample, Term
+from pwglm.core.scopes import scope_of
 from pwglm.families.ranges import informative
 from pwglm.frame.functions.bases import measured, ns
 from pwglm.inference.refits import DECISIVE, Refits
@@ -51,7 +53,7 @@ class Curve:
             points = f"searched {points}"
         knots = ", ".join(f"{knot:.15g}" for knot in self.knots)
         shape = f"knots=c({knots})" if knots else self.df
-        rest = model.jumps.with_cuts(self.variable, ())
+        rest = _other_jumps(model, self.variable)
         advice = " as a shared term" * bool(model.settings.shared and rest)
         if name in model.frame.columns and self._could_kink(model):
             advice += f', or kinks="{name}" for lines that meet'
@@ -71,6 +73,8 @@ class Curve:
 def find_curve(model: Model, variable: int, pieces: CodeLength) -> Curve | None:
     """The best spline, if it is as brief as the `pieces`."""
     sample, split = model.frame.sample, model.frame.splits[variable]
+    if _without(model, variable) is None:
+        return None
     n_others = _n_splines(model, variable)
     most = min((len(split.values) - 1) // 2, len(sample.y) // n_others // _ROWS_PER_DF)
     dfs = [df for df in _DFS if df <= most]
@@ -114,7 +118,20 @@ def _at_quantiles(
 
 def _n_splines(model: Model, variable: int) -> int:
     """Beside terms that are named as shared, the spline is shared too."""
-    return 1 if model.settings.shared else model.jumps.with_cuts(variable, ()).n_regions
+    return 1 if model.settings.shared else _other_jumps(model, variable).n_regions
+
+
+def _other_jumps(model: Model, variable: int) -> Partition:
+    return Partition(jump for jump in model.jumps if int(jump[0]) != variable)
+
+
+def _without(model: Model, variable: int) -> Structure | None:
+    """Without a variable's searched change points; None if others are below them."""
+    held = Structure.of_held(model.task.plan.limits.held, model.kinked)
+    own = set(model.structure.anywhere_on(variable)) - set(held.change_points)
+    rest = model.structure.without(own)
+    needed = model.jumps.above(scope_of(v) for v, _ in rest.change_points)
+    return rest if own.isdisjoint(needed) else None
 
 
 def _scales(values: pd.Index) -> list[str]:
@@ -165,10 +182,8 @@ def _curves(
     dfs: list[int],
     knots: tuple[float, ...] = (),
 ) -> Iterator[Curve]:
-    held = Structure.of_held(model.task.plan.limits.held, model.kinked)
-    rest = model.structure.without(
-        set(model.structure.on(variable)) - set(held.on(variable))
-    )
+    rest = _without(model, variable)
+    assert rest is not None
     # A change point is so dear that a spline is briefer than many a true step. So the
     # spline must also win with each priced at no more than it could gain by chance.
     # One kink, or a step so weak that only a test finds it, is all but a curve: there
@@ -185,7 +200,7 @@ def _curves(
         refits = Refits(model, curved, **changes)
         if (selection := refits.select(rest)) is None:
             continue
-        scanner, length = refits.scanner(rest.kinks), selection.code_length
+        scanner, length = refits.scanner(rest.kinks, rest.jumps), selection.code_length
         kept = map(scanner.problem.subsets.terms_in, selection.masks)
         is_used = any(len(scanner.problem.sample.terms) - 1 in terms for terms in kept)
         if (

@@ -87,12 +87,12 @@ class Findings:
     def curve(self, variable: int) -> Curve | None:
         """A spline that does as well as the variable's change points at their best."""
         model, (outliers, held) = self.model, self._causes
-        points = model.structure.on(variable)
-        is_found = any(v == variable for v, _ in model.found_cuts)
+        points = model.structure.anywhere_on(variable)
+        is_found = any(int(v) == variable for v, _ in model.found_cuts)
         # With no penalty a spline costs nothing, and the most pliant always wins.
         if not (self._is_open and is_found and model.settings.penalty):
             return None
-        if outliers and outliers.structure.on(variable) != points:
+        if outliers and outliers.structure.anywhere_on(variable) != points:
             return None
         if variable not in self._curves:
             rival = held.code_length if held and not outliers else model.code_length

@@ -2,7 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pwglm.core.lists import joined
+from pwglm.core.sample import Ints
+from pwglm.core.scopes import scope_of
 from pwglm.kinks import moved_to
 from pwglm.model import Model
 
@@ -13,12 +17,14 @@ def undetermined_kinks(model: Model) -> str | None:
     spans = []
     for i in model.found_kinks:
         variable, _ = model.structure.kinks[i]
-        ruler, split = model.task.rulers[variable], model.frame.splits[variable]
+        ruler, split = model.task.rulers[int(variable)], model.frame.splits[variable]
         if ruler.kink.at == "observed":
             continue
         if gaps := [gap for gap, to in _moves(model, i) if _fits_as_well(model, i, to)]:
-            low, high = map(split.label, ruler.values[[gaps[0], gaps[-1] + 1]])
-            spans.append(f"in {split.name} anywhere between {low} and {high}")
+            ends = _codes(model, variable)[[gaps[0], gaps[-1] + 1]]
+            low, high = map(split.label, ruler.values[ends])
+            where = model.regions.where(variable)
+            spans.append(f"in {split.name} anywhere between {low} and {high}{where}")
     if not spans:
         return None
     return (
@@ -27,11 +33,19 @@ def undetermined_kinks(model: Model) -> str | None:
     )
 
 
+def _codes(model: Model, variable: int) -> Ints:
+    """Those that a variable has in its scope."""
+    sample, scope = model.frame.sample, scope_of(variable)
+    if not scope:
+        return np.arange(sample.n_levels[variable])
+    return np.unique(sample.codes[variable][model.regions.rows_in(scope)])
+
+
 def _moves(model: Model, i: int) -> Iterator[tuple[int, float]]:
     """Halfway to a value that is alone on one side of a kink, and the gap crossed."""
     kinks = model.structure.kinks
     variable, place = kinks[i]
-    marks = model.task.rulers[variable].marks
+    marks = model.task.rulers[int(variable)].marks[_codes(model, variable)]
     own = [k for v, k in kinks if v == variable]
     before = max((k for k in own if k < place), default=-float("inf"))
     after = min((k for k in own if k > place), default=float("inf"))
@@ -45,8 +59,9 @@ def _moves(model: Model, i: int) -> Iterator[tuple[int, float]]:
 
 
 def _fits_as_well(model: Model, i: int, place: float) -> bool:
-    placer = model.structures().placer(model.structure, model.masks)
-    start, kinks = placer.start, model.structure.kinks
+    kinks = model.structure.kinks
+    placer = model.structures().placer(model.structure, model.masks, kinks[i][0])
+    start = placer.start
     moved = placer.at(moved_to(kinks, i, place), start)
     if len(kinks) > 1 and moved.misfit > start.misfit + _SAME * placer.scale(start):
         moved = placer.followed(moved, i)

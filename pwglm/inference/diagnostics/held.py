@@ -12,6 +12,7 @@ from pwglm.core.criterion import CodeLength
 from pwglm.core.dispersion import Dispersion
 from pwglm.core.partition import ChangePoint, Partition, group_cuts, groups_of
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.scopes import within
 from pwglm.inference.diagnostics.estimates import residual_dfs
 from pwglm.inference.diagnostics.runs import odd_runs
 from pwglm.inference.diagnostics.wording import differing
@@ -21,6 +22,7 @@ from pwglm.kinks import Kinks, free_fit
 from pwglm.model import Model
 from pwglm.scoring import BaseScanner, Selection
 from pwglm.structure import Structure, placed_again, with_kink
+from pwglm.structure.scoped_steps import open_kinks
 
 _TIGHT = 2  # a region within this many times min_size may be pressed against it
 _MOST_POINTS = 6  # that are freed: those beside the regions that fit worst
@@ -56,7 +58,7 @@ class Held:
 def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None:
     """Free the change points of tight regions, and give odd runs of rows their own."""
     freed, structure = _Freed(model, left_out), model.structure
-    tight = _tight_points(model)
+    tight, limits = _tight_points(model), model.task.plan.limits
     for _ in range(2):  # the two ends of a short run each move the other's best place
         before = structure
         for position, step in tight:
@@ -66,7 +68,8 @@ def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None
             break
     for variable in sorted({model.jumps[position][0] for position, _ in tight}):
         # The jumps may stand in for a forbidden kink.
-        if variable in model.task.rulers and variable not in model.held.points:
+        may_bend = int(variable) in model.task.rulers and not model.has_scopes
+        if may_bend and variable not in model.held.points:
             straight = structure.without(structure.on(variable))
             rivals = [structure, *freed.bent(straight, variable)]
             structure = freed.best(model.structure, rivals)
@@ -75,10 +78,14 @@ def find_held(model: Model, pearson: Floats, left_out: list[int]) -> Held | None
         structure = freed.best(structure, [moved])
     for variable, cut in odd_runs(model, pearson, left_out):
         if variable in model.kinkable or variable in structure.kinked:
-            rivals = list(freed.bent(structure, variable))
+            scoped = open_kinks(freed.refits, structure, variable, limits)
+            rivals = [each for v in scoped for each in freed.bent(structure, v)]
         else:
-            parted = _parted(model, structure, variable, cut)
-            rivals = list(map(structure.with_jumps, parted))
+            rivals = [
+                structure.with_jumps(jumps)
+                for scope in limits.scopes(structure.jumps)
+                for jumps in freed.parted(structure, within(variable, scope), cut)
+            ]
         structure = freed.best(structure, rivals)
     return None if structure == model.structure else freed.describe(structure)
 
@@ -98,48 +105,22 @@ def _has_tight_kink(model: Model) -> bool:
 def _tight_points(model: Model) -> list[tuple[int, int]]:
     """Each jump's position and direction, if a step that way leaves a small region."""
     sample, jumps = model.frame.sample, model.jumps
-    found_cuts = set(model.found_cuts)
+    movable = set(model.found_cuts) - set(model.structure.over_kinks)
     found: dict[tuple[int, int], float] = {}
     counts, least = model.settings.counts(sample), _TIGHT * model.settings.min_size
-    for region, bounds in zip(model.region_fits, model.regions.bounds, strict=True):
-        for variable, slab in bounds.items():
-            if not isinstance(slab, range) or variable in model.kinked:
+    for region, sides in zip(model.region_fits, model.regions.sides, strict=True):
+        for variable, side in sides.items():
+            if not isinstance(side.slab, range) or variable in model.kinked:
                 continue
             codes = sample.codes[variable][region.rows]
             low, high = codes.min(), codes.max()
-            for cut, edge, step in (
-                (slab.start - 1, low, 1),
-                (slab.stop - 1, high, -1),
-            ):
+            for cut, edge, step in (side.lower, low, 1), (side.upper, high, -1):
                 left = region.nobs - counts[region.rows[codes == edge]].sum()
-                if low < high and (variable, cut) in found_cuts and left < least:
-                    move = jumps.index((variable, cut)), step
+                if low < high and cut in movable and left < least:
+                    move = jumps.index(cut), step
                     found[move] = max(found.get(move, 0), region.deviance / region.nobs)
     worst_last = sorted(found, key=lambda move: (found[move], move))
     return sorted(worst_last[-_MOST_POINTS:])
-
-
-def _parted(
-    model: Model, structure: Structure, variable: int, cut: int
-) -> Iterator[Partition]:
-    """With one more cut. Either half of a factor's group may also join another."""
-    sample, limits = model.frame.sample, model.task.plan.limits
-    cuts = structure.jumps.cuts().get(variable, [])
-    options = [sorted({*cuts, cut})]
-    if sample.unordered[variable]:
-        before = set(groups_of(cuts, sample.n_levels[variable]))
-        groups = set(groups_of([*cuts, cut], sample.n_levels[variable]))
-        options = [group_cuts(groups)] + [
-            group_cuts(groups - {half, other} | {half | other})
-            for half in sorted(groups - before)
-            for other in sorted(groups & before)
-        ]
-    room = limits.room(structure.change_points, variable)
-    for each in options:
-        jumps = structure.jumps.with_cuts(variable, each)
-        keeps_held = limits.held.without(structure.kinked).are_in(jumps)
-        if len(each) - len(cuts) <= room and keeps_held:
-            yield jumps
 
 
 class _Freed:
@@ -157,7 +138,7 @@ class _Freed:
 
     @property
     def scanner(self) -> BaseScanner:
-        return self.refits.scanner(self.model.structure.kinks)
+        return self.refits.scanner(self.model.structure.kinks, self.model.jumps)
 
     def places(
         self, jumps: Partition, point: ChangePoint, step: int
@@ -181,9 +162,35 @@ class _Freed:
             tries = _TRIES + len(self.model.frame.columns)
         return [jumps.move(point, place) for place in ranked[:tries].tolist()]
 
+    def parted(
+        self, structure: Structure, variable: int, cut: int
+    ) -> Iterator[Partition]:
+        """With one more cut. Either half of a factor's group may also join another."""
+        sample, limits = self.model.frame.sample, self.model.task.plan.limits
+        cuts = structure.jumps.cuts().get(variable, [])
+        options = [sorted({*cuts, cut})]
+        if sample.unordered[variable]:
+            before = set(groups_of(cuts, sample.n_levels[variable]))
+            groups = set(groups_of([*cuts, cut], sample.n_levels[variable]))
+            options = [group_cuts(groups)] + [
+                group_cuts(groups - {half, other} | {half | other})
+                for half in sorted(groups - before)
+                for other in sorted(groups & before)
+            ]
+        room = self._room(structure, variable)
+        for each in options:
+            jumps = structure.jumps.with_cuts(variable, each)
+            keeps_held = limits.held.without(structure.kinked).are_in(jumps)
+            if len(each) - len(cuts) <= room and keeps_held:
+                yield jumps
+
+    def _room(self, structure: Structure, variable: int) -> int:
+        kinks = self.refits.kink_cuts(structure)
+        return self.model.task.plan.limits.room(structure.jumps, kinks, variable)
+
     def bent(self, structure: Structure, variable: int) -> Iterator[Structure]:
         """With one more kink, if the limits allow it."""
-        room = self.model.task.plan.limits.room(structure.change_points, variable)
+        room = self._room(structure, variable)
         has_room = room >= self.refits.step(structure, variable)
         if has_room and (more := with_kink(self.refits, structure, variable)):
             yield more
@@ -206,9 +213,7 @@ class _Freed:
         if best.kinks != structure.kinks and not self.model.uses_t:
             # A kink out of place spoils every piece, and so passes for overdispersion.
             scale = max(scale * lengths[best].residuals / present.residuals, 1.0)
-        is_forbidden = gain > DECISIVE * scale and self._too_small(
-            self.refits.cuts(best)
-        )
+        is_forbidden = gain > DECISIVE * scale and self._too_small(best)
         return best if is_forbidden else structure
 
     def length(self, structure: Structure) -> CodeLength | None:
@@ -235,8 +240,8 @@ class _Freed:
         self, selection: Selection, kinks: Kinks
     ) -> Iterator[tuple[float, float]]:
         """The size and deviance of each region of the jumps under `min_size`."""
-        scanner = self.refits.scanner(kinks)
-        problem, small = scanner.problem, self._too_small(selection.jumps)
+        scanner = self.refits.scanner(kinks, selection.jumps)
+        problem, small = scanner.problem, self._too_small(Structure(selection.jumps))
         if small and problem.settings.is_joint(problem.sample):
             fits = scanner.scorer.solutions(selection.jumps, selection.masks)
             yield from ((fits[r].nobs, fits[r].deviance) for r in small)
@@ -249,11 +254,22 @@ class _Freed:
             half = scorer.held_residuals(whole, [selection.masks[r]])
             yield part.frequencies.sum(), 2 * half
 
-    def _too_small(self, partition: Partition) -> dict[int, Ints]:
-        """The rows of each region that is under `min_size`."""
+    def _too_small(self, structure: Structure) -> dict[int, Ints]:
+        """The rows of each region that is under `min_size`, but for whole groups."""
         problem, least = self.scanner.problem, self.model.settings.min_size
-        regions = enumerate(problem.rows_of(partition))
-        return {r: rows for r, rows in regions if problem.counts[rows].sum() < least}
+        every = problem.rows_of(structure.jumps, self.refits.kink_cuts(structure))
+        small = {
+            r: rows
+            for r, rows in enumerate(every)
+            if problem.counts[rows].sum() < least
+        }
+        if (by := self.model.frame.by) is None:
+            return small
+        groups = problem.sample.codes[by]
+        n_rows = np.bincount(groups)
+        return {
+            r: rows for r, rows in small.items() if len(rows) < n_rows[groups[rows[0]]]
+        }
 
     @cached_property
     def _overdispersion(self) -> float:
@@ -267,16 +283,15 @@ class _Freed:
         return max(float(typical), 1.0)
 
     def describe(self, structure: Structure) -> Held:
-        model, cuts = self.model, self.refits.cuts(structure)
-        sizes, length = self.scanner.problem.counts_of(cuts), self.length(structure)
+        model, length = self.model, self.length(structure)
         assert length is not None
-        rows = list(self._too_small(cuts).values())
+        rows = list(self._too_small(structure).values())
         regions = np.delete(model.region_of_row, self.left_out)[np.concatenate(rows)]
         moved = set(structure.change_points) ^ set(model.structure.change_points)
         return Held(
             structure,
             length,
-            sizes.min(),
-            {variable for variable, _ in moved},
+            min(self.scanner.problem.counts[each].sum() for each in rows),
+            {int(variable) for variable, _ in moved},
             np.unique(regions).tolist(),
         )

@@ -9,6 +9,7 @@ import numpy as np
 from pwglm.core.lists import joined
 from pwglm.core.partition import group_cuts, groups_of
 from pwglm.core.sample import Floats
+from pwglm.core.scopes import is_inside, scope_of
 from pwglm.frame.data.dataset import row_name
 from pwglm.inference.diagnostics.wording import differing, level_advice
 from pwglm.inference.refits import Refits, without
@@ -95,8 +96,19 @@ def _simplified(
 
 def _mergers(model: Model, structure: Structure, row: int) -> Iterator[Structure]:
     """Without each change point that bounds a row's region."""
-    sample, jumps = model.frame.sample, structure.jumps
-    for variable in structure.variables:
+    sample, jumps, regions = (
+        model.frame.sample,
+        structure.jumps,
+        model.regions_of(structure),
+    )
+    own_scope = regions.leaves[regions.of_rows[row]]
+    lowest = {variable for variable, _ in (*jumps.lowest(), *structure.kinks)}
+    for variable in sorted(lowest - {model.frame.by}):
+        if not is_inside(own_scope, scope_of(variable)):
+            continue
+        if (point := structure.on(variable)[0]) in structure.over_kinks:
+            yield structure.without_jump(point)
+            continue
         code = int(sample.codes[variable, row])
         if sample.unordered[variable]:
             groups = set(groups_of(jumps.cuts()[variable], sample.n_levels[variable]))
@@ -105,8 +117,8 @@ def _mergers(model: Model, structure: Structure, row: int) -> Iterator[Structure
                 merged = group_cuts(groups - {own, other} | {own | other})
                 yield structure.with_jumps(jumps.with_cuts(variable, merged))
             continue
-        is_kinked, points = variable in structure.kinked, structure.on(variable)
-        value = model.task.rulers[variable].marks[code] if is_kinked else code
+        is_kinked, points = int(variable) in structure.kinked, structure.on(variable)
+        value = model.task.rulers[int(variable)].marks[code] if is_kinked else code
         n_below = sum(place < value for _, place in points)
         for point in points[max(n_below - 1, 0) : n_below + 1]:
             yield structure.without([point])

@@ -23,9 +23,8 @@ def odd_runs(
     # The run itself inflates an estimated dispersion, which bounds its chi-square by n.
     limit = min(_ODD, model.nobs / 2)
     reach = int(model.settings.min_size) * len(model.regions)
-    for variable, (codes, n_levels) in enumerate(
-        zip(sample.codes, sample.n_levels, strict=True)
-    ):
+    for variable in model.frame.candidates:
+        codes, n_levels = sample.codes[variable], sample.n_levels[variable]
         if sample.unordered[variable]:
             squares = _squares(codes, scores, sample.frequencies, False)
             for level in np.flatnonzero(squares > limit).tolist():

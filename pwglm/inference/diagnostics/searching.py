@@ -1,9 +1,13 @@
 """A search that had no room, too much room, or too little time."""
 
+from collections import Counter
+
 import numpy as np
 
-from pwglm.core.lists import joined
+from pwglm.core.lists import first_of, joined
 from pwglm.core.sample import Floats
+from pwglm.core.scopes import scope_of
+from pwglm.frame.data.levels import level_text
 from pwglm.frame.formula.terms import split_formula
 from pwglm.inference.diagnostics.estimates import residual_dfs
 from pwglm.inference.point_tests import powerless
@@ -11,13 +15,15 @@ from pwglm.model import Model
 from pwglm.model.hidden import why_hidden
 from pwglm.search import MOST_REGIONS
 
+_MOST_NAMED = 12
+
 
 def nothing_to_split(model: Model) -> str | None:
     """A search was asked for, and no variable offers it a cut."""
     frame, least = model.frame, model.settings.min_size
-    if model.structure.size or not _wants_change_points(model):
+    if model.regions.splits or not _wants_change_points(model):
         return None
-    if not frame.splits:
+    if not frame.candidates:
         return (
             "There is nothing to split on, so the model is unsplit. Name the split "
             'variables after a bar, as in "y ~ 1 | year", or pass split_on=[] if none '
@@ -64,7 +70,7 @@ def _wants_change_points(model: Model) -> bool:
     frame, options = model.frame, model.options
     if model.search.method == "fixed":
         return False
-    if frame.splits:
+    if frame.candidates:
         return any(model.task.plan.limits.most)
     choices = (
         frame.recipe.split_on,
@@ -109,7 +115,7 @@ def tiny_regions(model: Model) -> str | None:
 
 def too_few_rows(model: Model) -> str | None:
     least, was_searched = model.settings.min_size, model.search.method != "fixed"
-    if was_searched and model.frame.splits and model.nobs < 2 * least:
+    if was_searched and model.frame.candidates and model.nobs < 2 * least:
         is_for_columns = model.options.min_size is None and least > 10
         advice = " Terms in shared= do not count towards min_size." * is_for_columns
         return (
@@ -117,6 +123,37 @@ def too_few_rows(model: Model) -> str | None:
             f"{2 * least}, and there are {model.nobs:g}. The model is unsplit." + advice
         )
     return None
+
+
+def small_groups(model: Model) -> str | None:
+    """The groups that had no room for a change point, or for as many as were asked."""
+    frame, limits, least = model.frame, model.task.plan.limits, model.settings.min_size
+    if frame.by is None or not _wants_change_points(model):
+        return None
+    split, counts = frame.splits[frame.by], model.settings.counts(frame.sample)
+    found = Counter(scope_of(variable)[:1] for variable, _ in model.regions.splits)
+    n_found = [found[group] for group in limits.groups]
+    sizes = np.bincount(frame.sample.codes[frame.by], counts)
+    names = list(map(level_text, split.values.tolist()))
+    sentences = []
+    if whole := [name for name, n in zip(names, sizes, strict=True) if n < 2 * least]:
+        sentences.append(
+            f"Too small to split, and so left whole: `{split.name}` "
+            f"{first_of(whole, _MOST_NAMED)}. Two regions of min_size = {least} need "
+            f"{2 * least} observations."
+        )
+    wanted = sum(limits.most) if limits.fixes_each_count else 0
+    short = [
+        f"{name} ({count})"
+        for name, count in zip(names, n_found, strict=True)
+        if count < wanted and name not in whole
+    ]
+    if short:
+        sentences.append(
+            f"min_size = {least} leaves room for fewer than {wanted} change points in "
+            f"`{split.name}` {first_of(short, _MOST_NAMED)}."
+        )
+    return " ".join(sentences) or None
 
 
 def too_few_to_test(model: Model) -> str | None:

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pwglm.core.partition import ChangePoint
 from pwglm.errors import InputError, silenced
 from pwglm.inference.diagnostics.estimates import exact_fit
 from pwglm.inference.diagnostics.searching import tiny_regions
@@ -44,15 +45,10 @@ def of_criterion(model: Model) -> list[PointTest]:
     return [] if exact_fit(model) or tiny_regions(model) else disagreements(model)
 
 
-def of_points(model: Model) -> list[PointTest | None]:
-    """For each of `model.points`; None for a factor's first group, or if too dear."""
+def of_points(model: Model) -> dict[ChangePoint, PointTest]:
+    """The test of each change point, unless they are too dear."""
     taken = [test for test in _of_level(model) if test.is_taken]
-    found: list[PointTest | None] = []
-    for variable, points in model.points.items():
-        own = [test for test in taken if test.variable == variable]
-        found += [None] * (len(points) - len(own))
-        found += own
-    return found
+    return dict(zip(model.regions.splits, taken, strict=False))
 
 
 def runner_up(model: Model) -> PointTest | None:
@@ -63,12 +59,12 @@ def runner_up(model: Model) -> PointTest | None:
 
 @_unasked
 def _of_level(model: Model) -> list[PointTest]:
-    frame, n_scans = model.frame, model.structure.size + 1
+    frame, n_scans = model.frame, len(model.regions.splits) + 1
     width = max(len(frame.columns), _LEAST_COLUMNS)
     n_shared = sum(len(frame.sample.terms[t].columns) for t in frame.shared)
     n_changing = sum(
         2 if variable in model.kinkable else width - n_shared
-        for variable in range(len(frame.splits))
+        for variable in frame.candidates
     )
     by_row = n_changing * width * len(model.regions) + width**2 * _FIT_SHARE
     work = max(len(frame.index), _LEAST_ROWS) * n_scans * by_row

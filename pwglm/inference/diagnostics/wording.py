@@ -1,10 +1,11 @@
 """Pieces of the sentences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pwglm.core.lists import first_of, joined
 from pwglm.model import Model
 from pwglm.structure import Structure
+from pwglm.structure.structure import JumpOrKink
 
 _MOST_NAMED = 12
 
@@ -27,8 +28,14 @@ def differing(model: Model, structure: Structure, other: Structure) -> str:
         if not model.frame.splits[point[0]].unordered
         or structure.on(point[0]) == other.on(point[0])
     ]
-    own = structure.without(common)
-    return model.regions_of(own).describe() if own.size else ""
+    return described(model, structure, structure.without(common).change_points)
+
+
+def described(model: Model, structure: Structure, points: Sequence[JumpOrKink]) -> str:
+    """Some of a structure's change points, each with its scope."""
+    if not points:
+        return ""
+    return model.regions_of(structure.only(points)).describe_in_scopes(points)
 
 
 def level_advice(model: Model) -> list[str]:

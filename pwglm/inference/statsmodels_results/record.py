@@ -218,7 +218,8 @@ def _one_dispersion(whole: Model) -> tuple[Floats, float]:
 def _joint_design(whole: Model, X: Floats, region_of_row: Ints) -> Floats:
     """The columns of the free coefficients. A slope's is the run within its piece."""
     order = _free_positions(whole).argsort().argsort()
-    X = whole.fit.bent.design(X) if isinstance(whole.fit, BentFit) else X
+    if isinstance(whole.fit, BentFit):
+        X = whole.fit.free_design(X, region_of_row)
     design, cell_of_row = (
         np.zeros((len(X), len(order))),
         whole.regions.cells[region_of_row],

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pwglm.report.change_points import change_points, kinds
+from pwglm.inference.bounds import with_scopes
+from pwglm.report.change_points import change_points, kinds, listed
 from pwglm.report.comparison.entry import Entry
 from pwglm.report.numerals import decimals, number
 from pwglm.report.text import level
@@ -36,15 +37,17 @@ class Points:
 def points_of(entry: Entry, intervals: bool) -> Points:
     """Groups of levels have no cells, since the regions' rules give them."""
     model, splits = entry.model, entry.model.frame.splits
-    shown = [(v, p) for v, each in model.regions.shown_points.items() for p in each]
+    every = listed(model)
+    shown = [(each.variable, each.shown) for each in every]
     printed: dict[str, Sequence[str]] = {}
     if intervals and shown:
         numbers, table = change_points(model, entry.alpha, is_brief=False)
         printed = {column.header: column.cells for column in table.columns}
     else:
-        places = [(splits[v].name, p) for v, each in model.points.items() for p in each]
+        places = [(splits[each.variable].name, each.value) for each in every]
         numbers = pd.DataFrame(places, columns=["variable", "estimate"], dtype=object)
         numbers = numbers.assign(lower=None, upper=None)
+        numbers = with_scopes(model, numbers, [each.variable for each in every])
     numbers = numbers.assign(kind=kinds(model))
     ends, cut_off, p_values = (
         printed.get(header, [""] * len(shown))
@@ -59,7 +62,8 @@ def points_of(entry: Entry, intervals: bool) -> Points:
         if intervals and not interval:
             interval = "(other rows)" if model.holdout else "(given)"
         found = split.label(point), interval, _p_value(p_values[k])
-        cells.setdefault((numbers["kind"].iloc[k], split.name), []).append(found)
+        name = split.name + model.regions.where(variable)
+        cells.setdefault((numbers["kind"].iloc[k], name), []).append(found)
     numbers.attrs = {}
     return Points(numbers, cells, any(ends), any(cut_off))
 

@@ -25,8 +25,9 @@ KINDS = (
     "search",
     "effect",
     "forest",
+    "tree",
 )
-_OF_ONE_VARIABLE = ("fit", "residuals", "effect", "forest")
+_OF_ONE_VARIABLE = ("fit", "residuals", "effect", "forest", "tree")
 
 
 class PlotOptions(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pwglm.core.sample import Bools
 from pwglm.errors import InputError
 from pwglm.frame.data.columns import plain
 from pwglm.frame.data.conform import conform
@@ -90,8 +91,9 @@ class Lines:
             self._check_is_used()
         self.variables = [v for v in self._changing() if v not in self.along]
         """The other split variables that change the effect."""
-        self.rules = model.regions.along(self.variables).rules
-        self.of_region = model.regions.numbers_along(self.variables)
+        sections = model.regions.sections(self.variables)
+        self.rules, self.regions = list(sections), list(sections.values())
+        """For each line, where it holds and the regions that it passes through."""
 
     def _check_is_used(self) -> None:
         if all(self.x.split is not split for split in self.model.frame.splits):
@@ -108,7 +110,7 @@ class Lines:
         reads = model.frame.recipe.variables.splits[variable].columns
         if set(reads).isdisjoint(x.expression.columns if x.expression else [x.name]):
             return False
-        slabs = model.regions.along([variable]).of_rows
+        slabs = model.regions.slab_of_rows(variable)
         of_value = np.zeros(len(x.values), np.intp)
         of_value[x.codes] = slabs
         return np.array_equal(of_value[x.codes], slabs)
@@ -131,9 +133,9 @@ class Lines:
     def bands(self, line: int, alpha: float) -> list[pd.DataFrame]:
         """For each slab of x, the difference and its interval, indexed by place."""
         model = self.model
-        regions = np.flatnonzero(self.of_region == line)
+        regions = self.regions[line]
         slabs = model.regions.numbers_along(self.along)[regions]
-        home = int(regions[slabs == self._slab_of_origin()][0])
+        home = int(regions[self._holds_origin()[regions]][0])
         found = []
         for slab in np.unique(slabs):
             alike = regions[slabs == slab]
@@ -149,8 +151,8 @@ class Lines:
             found.append(band)
         return found
 
-    def _slab_of_origin(self) -> int:
-        """Among the regions `along` x: that of the nearest value on the same side."""
+    def _holds_origin(self) -> Bools:
+        """The regions that span it: or rather the nearest value on the same side."""
         model, x, place = self.model, self.x, self.origin.place
         gaps = np.abs(x.places - place)
         if x.points and x.split and not x.has_levels:
@@ -158,12 +160,16 @@ class Lines:
             (slab,) = x.split.slabs(points, [self.origin.value])
             gaps[x.slabs != slab] = np.inf
         row = (x.codes == gaps.argmin()).argmax()
-        return int(model.regions.along(self.along).of_rows[row])
+        holds = np.ones(len(model.regions), bool)
+        for v in self.along:
+            slab = model.regions.slab_of_rows(v)[row]
+            holds &= model.regions.slabs_spanned(v)[:, slab]
+        return holds
 
     def strays(self) -> list[str]:
         """The rules of the lines whose own rows lie all to one side of the origin."""
-        x, of_row = self.x, self.of_region[self.model.region_of_row]
-        places = (x.places[x.codes[of_row == i]] for i in range(len(self.rules)))
+        x, of_row = self.x, self.model.region_of_row
+        places = (x.places[x.codes[np.isin(of_row, each)]] for each in self.regions)
         return [
             rule
             for rule, own in zip(self.rules, places, strict=True)

@@ -228,8 +228,15 @@ def swatch(colour: Any, marker: str = "o") -> Line2D:
     return Line2D([], [], color=colour, marker=marker, linestyle="")
 
 
+def _colours_groups(model: Model) -> bool:
+    """Where one variable divides the groups, their regions lie side by side."""
+    return model.frame.by is not None and len(model.points) <= 2
+
+
 def region_colours(model: Model) -> np.ndarray:
     """The colours repeat when regions are many, but never between neighbours."""
+    if _colours_groups(model):
+        return PALETTE[[leaf[0] % len(PALETTE) for leaf in model.regions.leaves]]
     earlier: list[list[int]] = [[] for _ in range(len(model.regions))]
     for first, second in chain(*model.regions.neighbours.values()):
         earlier[second].append(first)
@@ -243,7 +250,7 @@ def region_colours(model: Model) -> np.ndarray:
 
 def telling_colours(model: Model) -> Any:
     """The same, but one colour for all where repeats would suggest groups."""
-    many = len(model.regions) > len(PALETTE)
+    many = len(_keyed(model)) > len(PALETTE)
     return PALETTE[[0] * len(model.regions)] if many else region_colours(model)
 
 
@@ -252,6 +259,15 @@ def region_names(model: Model) -> list[str]:
 
 
 def region_legend(canvas: Canvas, model: Model) -> None:
-    """Name the regions, if each has a colour of its own."""
-    if 1 < len(model.regions) <= len(PALETTE):
-        canvas.legend(list(map(swatch, region_colours(model))), region_names(model))
+    """Name the regions, or the groups, if each has a colour of its own."""
+    if 1 < len(names := _keyed(model)) <= len(PALETTE):
+        colours = (
+            PALETTE[: len(names)] if _colours_groups(model) else region_colours(model)
+        )
+        canvas.legend(list(map(swatch, colours)), names)
+
+
+def _keyed(model: Model) -> list[str]:
+    if _colours_groups(model):
+        return model.regions.along(model.frame.groups).rules
+    return region_names(model)

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.core.threads import READING
 from pwglm.errors import InputError
 from pwglm.frame import SplitVariable
@@ -20,7 +20,8 @@ from pwglm.frame.data.names import suggestion
 from pwglm.frame.formula.syntax import identity, tokenize
 from pwglm.frame.variables.expression import Expression, one_column
 from pwglm.model import Model
-from pwglm.report.plots.canvas import ink, label
+from pwglm.report.plots.canvas import label
+from pwglm.report.plots.edges import Reach, draw_lines
 from pwglm.report.plots.labels import Side, fractions, label_edges
 from pwglm.report.plots.tails import Tails
 
@@ -30,8 +31,6 @@ _MOST_INCHES = 14.0
 _FEW_TICKS = 7  # for values in order, where the reader can tell what lies between
 _PERIODS_IN_YEAR = {"M": 12, "Q": 4}
 _UNITS = {"days": 86400.0, "hours": 3600.0, "seconds": 1.0}
-_JUMP: dict[str, Any] = {"linewidth": 0.9, "linestyle": (0, (4, 2)), "gid": "edge"}
-_KINK: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.7, "gid": "kink"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +52,8 @@ class Dimension:
     """Where its change points are in the design's units, if they are kinks."""
     marks: Floats | None = None
     """The distinct values in those units, if it may be kinked."""
+    spanned: Bools | None = None
+    """(regions, slabs) Those that each region spans, if change points have scopes."""
 
     @cached_property
     def _kind(self) -> Kind:
@@ -240,18 +241,28 @@ class Dimension:
             ax.tick_params(axis="x", labelrotation=90)
         ax.set(**{f"{side}lim": (-0.5, len(self.values) - 0.5)})
 
-    def draw_edges(self, ax: Axes, side: Side = "x", labelled: bool = True) -> None:
-        """Lines between the slabs, dashed at a jump, with labels on the far side."""
-        line = ax.axvline if side == "x" else ax.axhline
-        style = _KINK if self.kinks else _JUMP
-        for edge in self.edges:
-            line(edge, color=ink(), **style)
+    def draw_edges(
+        self,
+        ax: Axes,
+        side: Side = "x",
+        labelled: bool = True,
+        regions: Ints | None = None,
+        reach: Reach | None = None,
+    ) -> None:
+        """Lines between the slabs, dashed at a jump, with labels on the far side.
+
+        Where change points have scopes, `draw_lines` takes the panel's `regions`.
+        """
+        drawn = draw_lines(
+            ax, side, self.edges, self.spanned, regions, reach, is_kink=bool(self.kinks)
+        )
         is_evident = self.has_levels and not self._is_long_scale
-        if self.split is None or is_evident or not self.points or not labelled:
+        is_labelled = labelled or self.spanned is not None  # each panel has its own
+        if self.split is None or is_evident or not drawn or not is_labelled:
             return
         prefix = "kink " if self.kinks else ""
-        texts = [prefix + self.split.label(point) for point in self.points]
-        label_edges(ax, side, self.edges, texts)
+        texts = [prefix + self.split.label(self.points[k]) for k in drawn]
+        label_edges(ax, side, self.edges[drawn], texts)
 
     def centres(self, ax: Axes, side: Side = "x") -> Floats:
         """The middle of each slab, as a fraction of the axis."""
@@ -266,18 +277,20 @@ def _letters_across(ax: Axes) -> float:
 def of_split(model: Model, variable: int) -> Dimension:
     split, codes = model.frame.splits[variable], model.frame.sample.codes[variable]
     expression = model.frame.recipe.variables.splits[variable]
-    ruler = model.task.rulers.get(variable)
+    ruler, regions = model.task.rulers.get(variable), model.regions
+    is_split = variable in model.points
     return Dimension(
         split.name,
         split.values,
         codes,
         split,
-        model.regions.shown_points.get(variable, []),
+        regions.shown_points.get(variable, []),
         split.unordered,
         None if expression.is_column else expression,
-        model.regions.along([variable]).of_rows if variable in model.points else None,
-        tuple(place for v, place in model.structure.kinks if v == variable),
+        regions.slab_of_rows(variable) if is_split else None,
+        tuple(sorted({k for v, k in model.structure.kinks if int(v) == variable})),
         ruler.marks if ruler else None,
+        regions.slabs_spanned(variable) if is_split and regions.is_nested else None,
     )
 
 

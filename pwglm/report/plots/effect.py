@@ -15,7 +15,15 @@ from pwglm.inference.scales import Scale
 from pwglm.inference.terms import Asked
 from pwglm.model import Model
 from pwglm.report.plots.against import Lines, Origin
-from pwglm.report.plots.canvas import GREY, PALETTE, counts, ink, label, swatch
+from pwglm.report.plots.canvas import (
+    GREY,
+    MOST_PANELS,
+    PALETTE,
+    counts,
+    ink,
+    label,
+    swatch,
+)
 from pwglm.report.plots.curves import Curves
 from pwglm.report.plots.dimension import Dimension, named
 from pwglm.report.plots.facets import Facet, facet_canvas, facets
@@ -54,12 +62,21 @@ def draw(
 
     is_one = len(bands) <= (_MOST_OVERLAID if ax is None else len(PALETTE))
     cells = facets(model, [] if is_one else lines.variables)
+    if model.regions.is_nested and not is_one:
+        cells = list(map(Facet, lines.rules, lines.regions))
+        if len(cells) > MOST_PANELS:
+            raise InputError(
+                f"The effect of `{x.name}` has {len(cells)} curves, too many for a "
+                "page. Refit with max_regions, or print effects() or contrast()."
+            )
     canvas = facet_canvas(ax, len(cells), "", (x.inches, 0))
     title = effect_name(model, shown, response(model)[1])
     _set_heights(canvas.panels[0], shown, pd.concat(chain(*bands)))
     for i, (cell, panel) in enumerate(zip(cells, canvas.panels, strict=True)):
         x.label_axis(panel)
-        own = np.unique(lines.of_region[cell.regions])
+        own = [
+            k for k, rs in enumerate(lines.regions) if np.isin(rs, cell.regions).all()
+        ]
         shifts = np.linspace(-0.3, 0.3, len(own) + 2)[1:-1] * x.has_levels
         for k, (line, shift) in enumerate(zip(own, shifts, strict=True)):
             for band in bands[line]:
@@ -71,9 +88,11 @@ def draw(
         if len(cells) > 1:
             panel.set_ylabel(label(title, 28, 2))
         cell.label(panel)
-        x.draw_edges(panel, labelled=i < canvas.across)
+        x.draw_edges(panel, "x", i < canvas.across, cell.regions)
     canvas.notes += _notes(lines, bands, alpha)
-    draw_intervals(canvas, canvas.panels, model, x, alpha)
+    draw_intervals(
+        canvas, dict(zip(cells, canvas.panels, strict=True)), model, x, alpha
+    )
     canvas.label_outer()
     if is_one and len(bands) > 1:
         canvas.legend(list(map(swatch, PALETTE[: len(bands)])), lines.rules)

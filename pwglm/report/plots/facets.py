@@ -23,7 +23,7 @@ class Facet:
 
 def facets(model: Model, variables: Sequence[int]) -> list[Facet]:
     """One for each cell of these variables, less the last if cells are too many."""
-    variables = list(variables)
+    variables = sorted(variables, key=lambda v: v != model.frame.by)  # it goes last
     while len(model.regions.along(variables)) > MOST_PANELS:
         variables.pop()
     titles = model.regions.along(variables).rules if variables else [""]

@@ -27,8 +27,9 @@ from pwglm.report.plots.dimension import (
     of_term,
     row_numbers,
 )
+from pwglm.report.plots.edges import Reach
 from pwglm.report.plots.facets import Facet, facet_canvas, facets
-from pwglm.report.plots.labels import RegionNumbers
+from pwglm.report.plots.labels import RegionNumbers, fractions
 from pwglm.report.plots.marks import (
     Continued,
     continuation,
@@ -43,6 +44,7 @@ from pwglm.report.text import level
 _MOST_OVERLAID = 3
 _SHADE = 0.72  # of a region's colour, so that its curve shows among its points
 _BESIDE = 0.2  # of the room for a level: from its estimate to its counterfactual
+_AROUND = 0.1  # of a panel's height: how far a scoped cut's line passes its curves
 MOST_NUMBERED = 100  # regions in one panel
 
 
@@ -69,11 +71,12 @@ def draw(
     cells = _cells(model, x, ax)
     canvas = facet_canvas(ax, len(cells), "", (x.inches, 0))
     panels = dict(zip(cells, canvas.panels, strict=True))
-    draw_fits(canvas, panels, curves, alpha, partial, view, rival)
+    bands = draw_fits(canvas, panels, curves, alpha, partial, view, rival)
     canvas.notes += curves.notes()
-    draw_intervals(canvas, canvas.panels, model, x, alpha)
-    for i, panel in enumerate(canvas.panels):
-        x.draw_edges(panel, labelled=i < canvas.across)
+    draw_intervals(canvas, panels, model, x, alpha)
+    for i, (cell, panel) in enumerate(panels.items()):
+        reach = around_curves(panel, bands)
+        x.draw_edges(panel, "x", i < canvas.across, cell.regions, reach)
     canvas.label_outer()
     if len(cells) == 1:
         region_legend(canvas, model)
@@ -93,8 +96,13 @@ def draw_fits(
     partial: bool = True,
     view: View | None = None,
     rival: Continued | None = None,
-) -> None:
-    """The points, curves and bands of each facet's regions, in its panel."""
+    *,
+    numbered: bool = True,
+) -> dict[int, pd.DataFrame]:
+    """The points, curves and bands of each facet's regions, in its panel.
+
+    Returns each region's band, as it was drawn.
+    """
     model, x = curves.model, curves.x
     bands = [curves.band(r, alpha) for r in range(len(model.regions))]
     view = view or View(model)
@@ -102,6 +110,7 @@ def draw_fits(
     if x.tails:
         canvas.notes.append("An asinh scale shortens long tails, and bends lines.")
     is_along = len(bands) == len(panels) * (len(x.edges) + 1)
+    is_along &= not model.regions.is_nested or len(model.points) == 1
     shifts = np.zeros(len(bands))
     for cell in panels if x.has_levels and not is_along else ():
         shifts[cell.regions] = np.linspace(-0.4, 0.4, len(cell.regions) + 2)[1:-1]
@@ -110,10 +119,11 @@ def draw_fits(
     points.draw(pd.concat(bands), rival.bands if rival else [])
     if curves.holds_anything and not partial:
         canvas.notes.append("The points are as observed.")
-    colours = region_colours(model)
+    colours, drawn = region_colours(model), {}
     for cell, panel in panels.items():
         view.label_axis(panel)
         shown = {r: _as_drawn(bands[r], view, shifts[r]) for r in cell.regions}
+        drawn |= shown
         for r, band in shown.items():
             draw_curve(panel, band, x, colours[r])
         if rival and rival.region in shown:
@@ -125,12 +135,27 @@ def draw_fits(
         x.label_axis(panel)
         cell.label(panel)
         has_legend = len(panels) == 1 and len(bands) <= len(PALETTE)
-        if has_legend or len(shown) > MOST_NUMBERED:
+        if has_legend or len(shown) > MOST_NUMBERED or not numbered:
             continue
         if is_along:
             number_slabs(panel, x, cell.regions)
         else:
             _number_curves(panel, shown)
+    return drawn
+
+
+def around_curves(panel: Axes, bands: dict[int, pd.DataFrame]) -> Reach:
+    """A change point in a scope is drawn only through the curves that it bounds."""
+
+    def reach(r: int, edge: float) -> list[tuple[float, float]]:
+        curve = bands[r].iloc[:, 0].dropna()
+        if not len(curve):
+            return []
+        nearest = np.abs(curve.index.to_numpy() - edge).argmin()
+        (height,) = fractions(panel, "y", curve.to_numpy()[[nearest]])
+        return [(max(height - _AROUND, 0), min(height + _AROUND, 1))]
+
+    return reach
 
 
 def _as_drawn(band: pd.DataFrame, view: View, shift: float) -> pd.DataFrame:
@@ -150,13 +175,14 @@ def default_axis(model: Model) -> Dimension:
         predictors = list(frame.recipe.design.predictors)
     if not predictors:
         first = next(iter(model.points), 0)
+        first = 0 if first == frame.by else first
         return of_split(model, first) if frame.splits else row_numbers(model)
     design, own = frame.recipe.design, {t for r in model.region_fits for t in r.terms}
     own -= set(model.fit.shared_terms)
     varying = [design.predictors[i] for t in own for i in design.members[t]]
     numbers = [each for each in predictors if isinstance(each, Numeric)]
     numbers.sort(key=lambda each: each not in varying)
-    split = [frame.splits[v].name for v in model.points]
+    split = list(model.regions.named_points())
     best = [*(each for each in numbers if [each.name] == split), *numbers, *predictors][
         0
     ]
@@ -187,6 +213,8 @@ def _cells(model: Model, x: Dimension, ax: Axes | None) -> list[Facet]:
     overlaid = len(model.regions.along(others))
     is_few = len(model.regions) <= len(PALETTE)
     is_one = is_few and (overlaid <= _MOST_OVERLAID or ax is not None)
+    if model.regions.is_nested:  # in a panel each, the cuts need no untangling
+        is_one = ax is not None or (is_one and not x.points)
     return facets(model, [] if is_one else others)
 
 

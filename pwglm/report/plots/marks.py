@@ -1,12 +1,13 @@
 """What the fit plot adds to its curves: a counterfactual, and the places' intervals."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pwglm.core.scopes import scope_of
 from pwglm.errors import InputError, InputTypeError
 from pwglm.inference.locations import intervals
 from pwglm.inference.references import region_number
@@ -14,6 +15,7 @@ from pwglm.model import Model
 from pwglm.report.plots.canvas import Canvas, ink
 from pwglm.report.plots.curves import Curves
 from pwglm.report.plots.dimension import Dimension
+from pwglm.report.plots.facets import Facet
 from pwglm.report.text import level
 
 _LOWEST, _TIER = 0.05, 0.03  # of a panel's height: the first bar, and each above it
@@ -51,8 +53,13 @@ def continuation(curves: Curves, r: int, alpha: float) -> Continued:
             f"counterfactual continues a region along a variable that bounds it, which "
             f'`{x.name}` does not. Use variable="{name}".'
         )
-    line = model.regions.numbers_along(others)
-    beside = [int(each) for each in np.flatnonzero(line == line[r]) if each != r]
+    sections = [each for each in model.regions.sections(others).values() if r in each]
+    beside = sorted(set(np.concatenate(sections).tolist()) - {r})
+    if not beside:
+        raise InputError(
+            f"No region lies beside region {r + 1} along `{x.name}`, so there is none "
+            "to continue it through. Name another region, or another variable."
+        )
     bands = [curves.band(each, alpha, by=r) for each in beside]
     if all(band["mean"].isna().all() for band in bands):
         raise InputError(
@@ -64,7 +71,11 @@ def continuation(curves: Curves, r: int, alpha: float) -> Continued:
 
 
 def draw_intervals(
-    canvas: Canvas, panels: Iterable[Axes], model: Model, x: Dimension, alpha: float
+    canvas: Canvas,
+    panels: Mapping[Facet, Axes],
+    model: Model,
+    x: Dimension,
+    alpha: float,
 ) -> None:
     """A bar near the foot of each searched change point, thin where it is rejected."""
     if not x.points or x.split is None or x.split.unordered:
@@ -72,11 +83,15 @@ def draw_intervals(
     found = intervals(model, alpha, only_found=True)
     found = [each for each in found if model.frame.splits[each.variable] is x.split]
     hulls = [x.place([each.lower, each.upper]) for each in found]
-    for panel in panels:
+    for cell, panel in panels.items():
         style: dict[str, Any] = {"color": ink(), "zorder": 4}
         style["transform"] = panel.get_xaxis_transform()
         reached = np.full(_MOST_TIERS, -np.inf)
         for interval, hull in zip(found, hulls, strict=True):
+            if not model.regions.in_scope(scope_of(interval.variable))[
+                cell.regions
+            ].any():
+                continue
             is_free = reached < hull[0]
             tier = int(is_free.argmax() if is_free.any() else reached.argmin())
             reached[tier], heights = hull[1], [_LOWEST + _TIER * tier] * 2

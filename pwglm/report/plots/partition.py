@@ -1,4 +1,4 @@
-"""The data and the grid."""
+"""The data and the partition."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from pwglm.core.sample import Floats, Ints
+from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.core.scopes import scope_of
 from pwglm.errors import InputError
 from pwglm.model import Model
 from pwglm.report.plots import changes, fit
@@ -27,8 +28,9 @@ from pwglm.report.plots.canvas import (
 )
 from pwglm.report.plots.curves import Curves
 from pwglm.report.plots.dimension import Dimension, named, of_split
-from pwglm.report.plots.facets import facet_canvas, facets
-from pwglm.report.plots.labels import RegionNumbers
+from pwglm.report.plots.edges import Reach
+from pwglm.report.plots.facets import Facet, facet_canvas, facets
+from pwglm.report.plots.labels import RegionNumbers, Side, fractions
 from pwglm.report.plots.points import limit_heights, mark_far, rug, without_far
 from pwglm.report.plots.response import (
     bin_means,
@@ -51,6 +53,14 @@ _MOST_JOINED = 1000  # fitted values; a line through more would blot out the poi
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
     shown = [named(model, name) for name in names] or _default(model)
+    if model.frame.by is not None and len(names) < 2 and len(model.points) <= 2:
+        x = shown[0] if names or model.regions.splits else fit.default_axis(model)
+        if not Sweep(model, x).refusal:
+            return fit.draw(model, [x.name], ax, alpha)
+    if model.frame.by is not None and len(names) == 2 and ax is None:
+        groups = of_split(model, model.frame.by)
+        if all(each.name != groups.name for each in shown):
+            shown.append(groups)
     is_regression = not model.points and model.frame.recipe.design.predictors
     if is_regression and not names and not Sweep(model, shown[0]).refusal:
         return fit.draw(model, [], ax, alpha)
@@ -75,6 +85,10 @@ def _default(model: Model) -> list[Dimension]:
     split = [of_split(model, variable) for variable in model.points]
     if len(split) <= 2:
         return split
+    if model.regions.is_nested:  # from the top, and any groups as panels
+        depths = {int(v): len(scope_of(v)) for v, _ in reversed(model.regions.splits)}
+        order = sorted(model.points, key=lambda v: (v not in depths, depths.get(v)))
+        return [of_split(model, variable) for variable in order]
     return sorted(split, key=lambda each: (-len(each.edges), each.has_levels))
 
 
@@ -204,13 +218,13 @@ def _grid(model: Model, shown: list[Dimension], ax: Axes | None) -> Figure:
         panel.update_datalim(corners)
         x.label_axis(panel)
         y.label_axis(panel, "y")
-        x.draw_edges(panel, labelled=i < canvas.across)
-        y.draw_edges(
-            panel, "y", labelled=(i + 1) % canvas.across == 0 or i + 1 == len(cells)
-        )
+        is_last = (i + 1) % canvas.across == 0 or i + 1 == len(cells)
+        panel.autoscale_view()
+        up, across = _reach(panel, y, "y"), _reach(panel, x, "x")
+        x.draw_edges(panel, "x", i < canvas.across, cell.regions, up)
+        y.draw_edges(panel, "y", is_last, cell.regions, across)
         cell.label(panel)
-    n_cells = (len(x.edges) + 1) * (len(y.edges) + 1) * len(cells)
-    if n_cells < len(model.regions):
+    if _are_divided_further(model, shown, cells):
         canvas.notes.append("Other split variables divide each cell further.")
     elif len(model.regions) / len(cells) <= fit.MOST_NUMBERED:
         for panel, cell in zip(canvas.panels, cells, strict=True):
@@ -237,16 +251,41 @@ def _colour_key(canvas: Canvas, model: Model, y: Floats, name: str) -> dict[str,
     return style
 
 
+def _are_divided_further(
+    model: Model, shown: list[Dimension], cells: list[Facet]
+) -> bool:
+    """Whether two regions of one panel are bounded alike on its axes."""
+    names = [each.name for each in shown[:2]]
+    on_axes = [v for v in model.points if model.frame.splits[v].name in names]
+    parts = model.regions.numbers_along(on_axes)
+    return any(len(set(parts[cell.regions])) < len(cell.regions) for cell in cells)
+
+
+def _spanned(model: Model, x: Dimension) -> Bools:
+    """(regions, slabs) Those of an axis that each region spans."""
+    if not x.points:
+        return np.ones((len(model.regions), 1), bool)
+    return model.regions.slabs_spanned(model.frame.split_position(x.name))
+
+
+def _reach(panel: Axes, other: Dimension, side: Side) -> Reach:
+    """How far each region goes along the other axis."""
+    ends = np.r_[0, fractions(panel, side, other.edges), 1].tolist()
+
+    def reach(r: int, edge: float) -> list[tuple[float, float]]:
+        slabs = [0] if other.spanned is None else np.flatnonzero(other.spanned[r])
+        return [(ends[slab], ends[slab + 1]) for slab in slabs]
+
+    return reach
+
+
 def _number_cells(
     panel: Axes, model: Model, regions: Ints, x: Dimension, y: Dimension
 ) -> None:
-    slabs = {
-        model.frame.splits[v].name: model.regions.numbers_along([v])
-        for v in model.regions.variables
-    }
-    zeros = np.zeros(len(model.regions), dtype=np.intp)
-    across = x.centres(panel)[slabs.get(x.name, zeros)]
-    up = y.centres(panel, "y")[slabs.get(y.name, zeros)]
+    """Each in the middle one of the slabs that it spans."""
     numbers = RegionNumbers(panel, panel.transAxes)
+    across, up = x.centres(panel), y.centres(panel, "y")
+    on_x, on_y = _spanned(model, x), _spanned(model, y)
     for r in regions:
-        numbers.add(r, across[r], up[r])
+        own = across[on_x[r]], up[on_y[r]]
+        numbers.add(r, *(centres[len(centres) // 2] for centres in own))

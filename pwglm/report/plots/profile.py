@@ -9,17 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pwglm.core.sample import Floats
+from pwglm.core.scopes import scope_of
 from pwglm.errors import InputError
 from pwglm.inference.locations import jump_ends, likelihood_ratios
 from pwglm.inference.ratios import scaled_for
 from pwglm.model import Model
-from pwglm.report.plots.canvas import GREY, PALETTE, Canvas, ink, label
+from pwglm.report.plots.canvas import GREY, MOST_PANELS, PALETTE, Canvas, ink, label
 from pwglm.report.plots.dimension import Dimension, named, of_split
 from pwglm.report.text import level
 from pwglm.structure import Ruler
 
 _LINEAR_TO = 10  # the ratio above which the axis is logarithmic; 7.35 gives 95%
 _MOST_WRITTEN = 4
+
+Ratios = tuple[list[pd.DataFrame], float]
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
@@ -30,19 +33,18 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
             "No ordered variable is split, so there is nothing to profile."
         )
     found = [likelihood_ratios(model, name, alpha) for name in names]
+    shown = _panels(model, names, found, in_scopes=ax is None)
     room = max(named(model, name).inches for name in names), 0
     canvas = Canvas(
         ax,
-        len(names),
-        across=2,
-        size=(4.6, 3.5),
+        len(shown),
+        across=2 if len(shown) <= 4 else 3,
+        size=(4.6, 3.5) if len(shown) <= 4 else (3.6, 2.9),
         room=room,
         remedy="name one in variable=",
     )
-    for panel, name, (tables, critical) in zip(
-        canvas.panels, names, found, strict=True
-    ):
-        x = of_split(model, variable := model.frame.split_position(name))
+    for panel, (scoped, tables, critical) in zip(canvas.panels, shown, strict=True):
+        x = of_split(model, variable := int(scoped))
         for i, table in enumerate(tables):
             colour = PALETTE[i % len(PALETTE)]
             if x.kinks:
@@ -53,7 +55,10 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
         panel.axhline(critical, color=ink(), lw=1, linestyle=":", gid="critical")
         _label_ratios(panel, pd.concat(tables)["ratio"], critical)
         x.label_axis(panel)
-        x.draw_edges(panel)
+        is_inside = model.regions.in_scope(scope_of(scoped))
+        x.draw_edges(panel, regions=np.flatnonzero(is_inside))
+        if scope_of(scoped):
+            panel.set_title(label(model.regions.within(scoped), 36), fontsize="medium")
         if len(tables) <= _MOST_WRITTEN:  # an interval is often too narrow to see
             panel.legend(loc="best", fontsize="small", edgecolor="none", framealpha=0.9)
     heights = " or ".join(dict.fromkeys(f"{critical:.2f}" for _, critical in found))
@@ -73,6 +78,20 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     if not all(table["exact"].all() for tables, _ in found for table in tables):
         canvas.notes.append("Away from the best places the curve is approximate.")
     return canvas.finish()
+
+
+def _panels(
+    model: Model, names: list[str], found: list[Ratios], *, in_scopes: bool
+) -> list[tuple[int, list[pd.DataFrame], float]]:
+    """For each scoped variable its tables; or if those are many, for each variable."""
+    n_scoped = len({v for v, _ in model.regions.splits})
+    panels: dict[int, tuple[int, list[pd.DataFrame], float]] = {}
+    for name, (tables, critical) in zip(names, found, strict=True):
+        cuts = model.regions.cuts_on(model.frame.split_position(name))
+        for (scoped, _), table in zip(cuts, tables, strict=True):
+            key = scoped if in_scopes and n_scoped <= MOST_PANELS else int(scoped)
+            panels.setdefault(key, (key, [], critical))[1].append(table)
+    return list(panels.values())
 
 
 def _draw_kink(

@@ -17,7 +17,7 @@ def evidence(asked: Asked, found: list[Effect]) -> list[str]:
     model, variables = asked.model, dividing(asked.model, asked.term)
     if model.structure.size and not variables:
         return [f"All regions share one coefficient of {asked.name}."]
-    is_searched = any(variable in variables for variable, _ in model.found_cuts)
+    is_searched = any(int(variable) in variables for variable, _ in model.found_cuts)
     if model.search.method == "fixed" or (variables and not is_searched):
         return _given(model, found)
     if not model.frame.splits:
@@ -57,8 +57,9 @@ def _given(model: Model, found: list[Effect]) -> list[str]:
 def _result(model: Model, test: PointTest) -> str:
     split = model.frame.splits[test.variable]
     where = "in" if split.unordered else "kink at" if test.is_kink else "at"
+    scope = model.regions.where(test.variable)
     result = _p(test.pvalue, is_bound=test.is_bound) if test.df else "not tested"
-    return f"{split.name} {where} {split.label(test.shown)}: {result}"
+    return f"{split.name} {where} {split.label(test.shown)}{scope}: {result}"
 
 
 def _p(pvalue: float, *, is_bound: bool) -> str:

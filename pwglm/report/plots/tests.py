@@ -35,7 +35,8 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
     canvas = Canvas(ax, len(shown), size=(3.6, 2.9), remedy="name one in variable=")
     for panel, variable in zip(canvas.panels, shown, strict=True):
         own, more = (
-            [c for c in each if c.variable == variable] for each in (taken, further)
+            [c for c in each if int(c.variable) == variable]
+            for each in (taken, further)
         )
         _draw_variable(panel, of_split(model, variable), own, more)
     canvas.label_left()
@@ -51,6 +52,8 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
             "Each change point is tested between its neighbours. The other curves, "
             "faint beside those, are for one more."
         )
+    if model.regions.is_nested:
+        canvas.notes.append("Each region or group that is tested has its own curves.")
     if any(panel.get_yscale() == "symlog" for panel in canvas.panels):
         canvas.notes.append("A scale is logarithmic above its first tick.")
     if not model.options.family.is_linear:
@@ -63,7 +66,7 @@ def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figur
 def _by_strength(taken: list[Curve], further: list[Curve]) -> list[int]:
     """The variables that have curves: those that are split, then by their scores."""
     ranked = sorted(further, key=lambda c: c.score.critical - c.score.values.max())
-    return list(dict.fromkeys(curve.variable for curve in (*taken, *ranked)))
+    return list(dict.fromkeys(int(curve.variable) for curve in (*taken, *ranked)))
 
 
 def _draw_variable(

@@ -2,7 +2,8 @@
 
 Holding the shared part as an offset would not do, since a shared term soaks up a jump.
 For least squares these forecasts are exact, given the terms. Other families use the
-quadratic around the present fit.
+quadratic around the present fit. Only a cut with others below it is forecast with the
+shared part held, since a row that it passes has no one region to go to.
 """
 
 from collections.abc import Sequence
@@ -13,15 +14,17 @@ from itertools import pairwise
 import numpy as np
 
 from pwglm.core.caches import Cache
-from pwglm.core.grid import slabs_of_regions
+from pwglm.core.grid import extent_of, regions_in, regions_of, slabs_of_regions
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.sample import Bools, Floats, Ints
+from pwglm.core.scopes import WHOLE, Scope, scope_of, within
 from pwglm.scoring.base import BaseScanner
 from pwglm.scoring.joint.fitter import Position
 from pwglm.scoring.joint.plans import Planner
 from pwglm.scoring.joint.scorer import JointScorer
 from pwglm.scoring.joint.shifts import Shifts
 from pwglm.scoring.mesh import Mesh
+from pwglm.scoring.passage import Passage
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scanner import Scanner
@@ -72,6 +75,9 @@ class JointScanner(BaseScanner):
         is_one_scale = not self.criterion.dispersion.is_by_region
         return self.is_linear and is_one_scale and self._n_lesser <= self._most_dummies
 
+    def moves_exactly(self, partition: Partition, point: ChangePoint) -> bool:
+        return self.is_exact and point in partition.lowest()
+
     def is_sharp(self, variable: int) -> bool:
         """Where terms are chosen, only a scan around the finer fit prices them well."""
         problem = self.problem
@@ -81,12 +87,17 @@ class JointScanner(BaseScanner):
         )
 
     def additions(
-        self, base: Partition, scale: float, variable: int | None = None
+        self,
+        base: Partition,
+        scale: float,
+        variable: int | None = None,
+        scope: Scope = WHOLE,
     ) -> tuple[Mesh, Floats]:
         mesh = self.mesh if variable is None else self.mesh.only(variable)
         profile = np.zeros(mesh.shape)
         profile[1] = np.inf
-        known = {v: self._forecasts.get((base, v)) for v in mesh.variables}
+        variables = [within(v, scope) for v in mesh.variables]
+        known = {v: self._forecasts.get((base, v)) for v in variables}
         missing = [v for v in known if known[v] is None]
         if missing and (shifts := self._around(base)):
             made = spread(
@@ -99,7 +110,7 @@ class JointScanner(BaseScanner):
         for row, along in enumerate(known.values()):
             if along is not None:
                 profile[:, row, : along.shape[1]] = along
-        return mesh, mesh.totals(base, profile)[0]
+        return mesh, mesh.totals(base, profile, scope)[0]
 
     def _along(
         self,
@@ -109,8 +120,10 @@ class JointScanner(BaseScanner):
         scale: float,
     ) -> Floats:
         """In each slab in turn, the rows pass in order to new cells on the left."""
-        cuts, (order, starts) = self.mesh.only(variable).cuts[0], self._order(variable)
-        slab_of = slabs_of_regions(base).get(variable, np.zeros(base.n_regions, int))
+        cuts = self.mesh.only(int(variable)).cuts[0]
+        order, starts = self._order(base, variable)
+        whole = np.where(regions_in(base, scope_of(variable)), 0, -1)
+        slab_of = slabs_of_regions(base).get(variable, whole)
         found = np.empty((2, len(cuts)))
         bounds = [-1, *base.cuts().get(variable, ()), self.axes[variable].n_levels - 1]
         for slab, (below, last) in enumerate(pairwise(bounds)):
@@ -120,9 +133,11 @@ class JointScanner(BaseScanner):
             some = slice(*cuts.searchsorted((below + 1, last + 1)))
             first = starts[below + 1]
             stops = starts[cuts[some] + 1] - first
+            # In a small scope, many cuts leave the same rows on each side.
+            stops, which = np.unique(stops, return_inverse=True)
             found[:, some] = shifts.run(
                 plan, order[first:], stops, shifts.rows, self._amounts, scale
-            )
+            )[:, which]
             self._bar(found[1, some], base, variable, cuts[some])
         return found
 
@@ -130,7 +145,7 @@ class JointScanner(BaseScanner):
         """Rule out the cuts of one slab that leave a kink's piece under `min_size`."""
         if self.criterion.kinks and len(cuts):
             point = variable, int(cuts[0])
-            first, last = self.scorer.feasible_cuts(Partition((*base, point)), point)
+            first, last = self.scorer.feasible_cuts(base, point)
             lengths[(cuts < first) | (cuts > last)] = np.inf
 
     def moves(
@@ -141,9 +156,11 @@ class JointScanner(BaseScanner):
         scale: float,
         masks: Sequence[int] | None = None,
     ) -> tuple[Floats, Floats]:
+        if point not in partition.lowest():
+            return self._moves_apart(partition, point, cuts, scale, masks)
         (variable, cut), shifts = point, self._around(partition, masks)
         assert shifts is not None
-        order, starts = self._order(variable)
+        order, starts = self._order(partition, variable)
         slab_of = slabs_of_regions(partition)[variable]
         slab = partition.cuts()[variable].index(cut)
         left = np.flatnonzero(slab_of == slab)
@@ -164,9 +181,44 @@ class JointScanner(BaseScanner):
         )
         profile = np.concatenate((down[:, ::-1], up), axis=1)[:, None]
         self._bar(profile[1, 0], partition.drop(point), variable, cuts)
+        residuals = self.criterion.residuals(profile[0, 0])
+        if self.criterion.is_nested(partition):
+            passage = Passage(self.problem, partition, point, cuts)
+            lengths = passage.grid_lengths(regions_of(partition, self.axes))
+            return residuals + profile[1, 0] + lengths, residuals
         mesh = Mesh(self.criterion, [variable], [cuts])
         totals = mesh.totals(partition.drop(point), np.ascontiguousarray(profile))[0]
-        return totals[0], self.criterion.residuals(profile[0, 0])
+        return totals[0], residuals
+
+    def _moves_apart(
+        self,
+        partition: Partition,
+        point: ChangePoint,
+        cuts: Ints,
+        scale: float,
+        masks: Sequence[int] | None,
+    ) -> tuple[Floats, Floats]:
+        """With the shared part held. The forecasts are right at the present place."""
+        apart, own = self._with_offset(partition), None
+        if masks is None:
+            fitted = self.scorer.fitted(partition)
+            assert fitted is not None
+            fitter = self.scorer.fitter(partition)
+            misfit = fitter.fit(fitted.choice, fitted.position).misfit
+        else:
+            misfit = self.scorer.held(partition, masks).misfit
+            terms = map(self.problem.subsets.terms_in, masks[:-1])
+            positions = ([self._own_terms.index(t) for t in each] for each in terms)
+            own = list(map(apart.problem.subsets.mask_of, positions))
+        every = np.union1d(cuts, [point[1]])
+        totals, residuals = apart.moves(partition, point, every, scale, own)
+        here = every.searchsorted(point[1])
+        totals += self.scorer.score(partition)[0] - totals[here]
+        residuals += self.criterion.residuals(misfit) - residuals[here]
+        if self.criterion.kinks:
+            first, last = self.scorer.feasible_cuts(partition, point)
+            totals[(every < first) | (every > last)] = np.inf
+        return totals[every.searchsorted(cuts)], residuals[every.searchsorted(cuts)]
 
     def slabs(
         self,
@@ -175,11 +227,10 @@ class JointScanner(BaseScanner):
         members: Bools,
         scale: float,
         around: Partition | None = None,
+        scope: Scope = WHOLE,
     ) -> Floats:
         around = base if around is None else around
-        parts = self._with_offset(around).slabs(base, bins, members, scale)
-        # Of any slabs that cover the bins, just one holds the first: it pays for what
-        # is shared.
+        parts = self._with_offset(around).slabs(base, bins, members, scale, None, scope)
         fitted, layout = self.scorer.fitted(around), self.scorer.fitter(around).layout
         assert fitted is not None
         n_shared = (
@@ -190,6 +241,11 @@ class JointScanner(BaseScanner):
 
     def gradients(self, partition: Partition) -> Floats:
         return self._with_offset(partition).gradients(partition)
+
+    @property
+    def _own_terms(self) -> list[int]:
+        every, shared = self.problem.sample.terms, self.problem.settings.shared
+        return [t for t in range(len(every)) if t not in shared]
 
     def _with_offset(self, partition: Partition) -> Scanner:
         """A scanner of the terms that may vary, with the shared part as its offset."""
@@ -202,11 +258,7 @@ class JointScanner(BaseScanner):
         layout, (coefficients, effects) = fitter.layout, fitted.position
         shared = Position(coefficients * (layout.slots == layout.n_regions), effects)
         offset = fitter.linear(shared) + fitter.design.data[2]
-        own = [
-            t
-            for t in range(len(problem.sample.terms))
-            if t not in problem.settings.shared
-        ]
+        own = self._own_terms
         sample = replace(
             problem.sample, X=fitter.design.matrix, offset=offset, absorbed=()
         ).with_terms(own)
@@ -240,13 +292,18 @@ class JointScanner(BaseScanner):
             ),
         )
 
-    def _order(self, variable: int) -> tuple[Ints, Ints]:
-        """The rows in a variable's order, and where each code's start among them."""
-        if variable not in self._orders:
-            axis = self.axes[variable]
-            sizes = np.bincount(axis.codes, minlength=axis.n_levels)
-            self._orders[variable] = (
-                np.argsort(axis.codes, kind="stable"),
-                np.r_[0, sizes.cumsum()],
-            )
-        return self._orders[variable]
+    def _order(self, partition: Partition, variable: int) -> tuple[Ints, Ints]:
+        """A scope's rows in a variable's order, and where each code's start."""
+        axis, scope = self.axes[variable], scope_of(variable)
+        if int(variable) not in self._orders:
+            order = np.argsort(axis.codes, kind="stable")
+            self._orders[int(variable)] = order, _starts(axis.codes, axis.n_levels)
+        order, starts = self._orders[int(variable)]
+        if not scope:
+            return order, starts
+        inside = self.problem.inside(extent_of(partition, self.axes, scope))
+        return order[inside[order]], _starts(axis.codes[inside], axis.n_levels)
+
+
+def _starts(codes: Ints, n_levels: int) -> Ints:
+    return np.r_[0, np.bincount(codes, minlength=n_levels).cumsum()]

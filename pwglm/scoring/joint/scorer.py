@@ -9,7 +9,7 @@ import numpy as np
 
 from pwglm.core.caches import Cache
 from pwglm.core.criterion import CodeLength
-from pwglm.core.grid import region_of_rows
+from pwglm.core.grid import count_regions, region_of_rows
 from pwglm.core.partition import Partition
 from pwglm.core.sample import Bools
 from pwglm.scoring.base import BaseScorer, Selection, Solution
@@ -133,16 +133,15 @@ class JointScorer(BaseScorer):
         return fitter
 
     def _is_feasible(self, partition: Partition) -> bool:
-        problem, grid = self.problem, Partition((*partition, *self.criterion.kinks))
-        if not 1 < grid.n_regions <= self.most_regions:
-            return not grid
-        if problem.sizes is problem.counts and grid == partition:
+        problem, kinks = self.problem, self.criterion.kinks
+        n_regions = count_regions(partition, kinks)
+        if not 1 < n_regions <= self.most_regions:
+            return n_regions == 1
+        if problem.sizes is problem.counts and not kinks:
             return self.fitter(partition).counts.min() >= problem.settings.min_size
-        cells = region_of_rows(grid, self.axes, problem.n_rows)
-        return (
-            np.bincount(cells, problem.sizes, grid.n_regions).min()
-            >= problem.settings.min_size
-        )
+        cells = region_of_rows(partition, self.axes, problem.n_rows, kinks)
+        sizes = np.bincount(cells, problem.sizes, n_regions)
+        return sizes.min() >= problem.settings.min_size
 
     def _selector(self, partition: Partition) -> Selector:
         return Selector(self.fitter(partition), self.layouts)

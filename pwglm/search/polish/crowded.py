@@ -54,8 +54,8 @@ def _rechosen(
         space.scorer.criterion,
     )
     scale, count = space.scales[partition], len(cuts[variable])
-    toll = criterion.grid_length(cuts, variable, count + 1)
-    toll -= criterion.grid_length(cuts, variable, count)
+    toll = criterion.grid_length(partition, variable, count + 1)
+    toll -= criterion.grid_length(partition, variable, count)
     across = regions_of(partition.with_cuts(variable, ()), space.axes)
     # For each code, the least cost of the codes before it, and where its slabs stop.
     best: dict[int, tuple[float, list[int]]] = {0: (0.0, [])}

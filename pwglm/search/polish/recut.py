@@ -54,7 +54,7 @@ def recuts(
         if chains.cost(count + 1) < np.inf:
             places = chains.cuts(count + 1)
             misfit, length = parts[:, chains.segments(places)].sum(axis=1)
-            length += criterion.grid_length(base.cuts(), variable, count)
+            length += criterion.grid_length(base, variable, count)
             forecast = criterion.residuals(misfit) + length
             forecast += space.handicap(len(base) + count)
             found.append((forecast, base.with_cuts(variable, map(cuts.item, places))))
