@@ -20,7 +20,7 @@ from tests.panels import assert_close, panel
 
 plt.switch_backend("agg")
 
-N_SEEDS, N_QUICK = 200, 3
+N_GRIDS, N_SEEDS, N_QUICK = 200, 230, 3  # the later seeds are trees and groups
 NAMED = {
     "negbin": "negativebinomial",
     "quasipoisson": "quasipoisson",
@@ -89,6 +89,15 @@ def drawn(seed):
     if name == "logit":
         arguments["separation"] = pick("firth", "firth", "mle")
     more = pick("", "", "", " + g", " + lag(x, time=t)", " + ns(o, 2)")
+    if seed >= N_GRIDS:
+        arguments |= pick(
+            {"partition": "tree"}, {"by": "h"}, {"partition": "tree", "by": "h"}
+        )
+        arguments["max_change_points"] = pick(1, 2)
+        data["h"] = np.where(rng.random(n) < 0.5, "p", "q")
+        is_kinked = arguments["kinks"] not in (None, "auto")
+        if "by" in arguments and is_kinked and arguments["shared"] == "v + d":
+            arguments["shared"] = "v"  # groups cannot share a kinked term
     return f"y ~ x + v + d{more}", data, arguments
 
 
@@ -100,6 +109,7 @@ def is_regular(fit):
 
 def assert_same(a, b, data):
     assert (a.change_points, a.shared, a.kinks) == (b.change_points, b.shared, b.kinks)
+    pd.testing.assert_frame_equal(a.splits, b.splits)
     assert a.params.index.equals(b.params.index)
     assert_close(a.mdl.total, b.mdl.total)
     if is_regular(a):
@@ -122,25 +132,26 @@ def check_predictions(fit, data):
 
 
 def check_change_points(fit, arguments):
-    points = {name: p for name, p in fit.change_points.items() if name != "g"}
+    points = fit.splits.query("variable != 'g'")
     intervals = fit.change_point_intervals()
-    assert intervals["estimate"].tolist() == [point for (point,) in points.values()]
+    assert intervals["estimate"].tolist() == points["location"].tolist()
     for row in intervals.itertuples():
         ends = [end for piece in row.pieces for end in piece]
         assert (row.lower, row.upper) == (min(ends), max(ends))
         if row.variable not in arguments.get("change_points", ()):
             assert row.lower <= row.estimate <= row.upper
-    for name, (point,) in points.items():
+    for name, own in points.groupby("variable")["location"]:
         profile = fit.profile(name)
         assert_close(profile["mdl"] - profile["delta"], fit.mdl.total)
         if name not in arguments.get("change_points", ()) and is_regular(fit):
-            assert abs(profile.set_index("location")["delta"][point]) < 1e-4
+            deltas = profile.set_index(["change_point", "location"])["delta"]
+            assert (deltas[list(enumerate(own, 1))].abs() < 1e-4).all()
     tests = fit.change_point_tests(each="level" in arguments)
     assert (tests["lr"].dropna() >= 0).all()
-    assert tests["taken"].sum() == len(fit.change_points)
+    assert tests["taken"].sum() == len(fit.splits)
     assert tests["p_value"].dropna().between(0, 1).all()
     path = fit.path(0)
-    assert path.index[-1] == len(fit.change_points)
+    assert path.index[-1] == len(fit.splits)
     assert path["total"].iloc[-1] <= fit.mdl.total + 1e-6
     assert_close(path["aic"][path["chosen"]], fit.aic)
     assert (fit.differences()["a"] < fit.differences()["b"]).all()
@@ -166,7 +177,7 @@ def check_tables(fit, seed):
 
 def check_effects(fit):
     assert fit.effects("d")["rule"].iloc[-1] == "unsplit"
-    assert set(fit.bounds["variable"]) == set(fit.change_points)
+    assert set(fit.bounds["variable"]) - {"h"} == set(fit.change_points)
     assert "Observations" in str(compare([fit, fit], fold=True, intervals=False))
     if is_regular(fit):
         contrasts = fit.contrast({"x": 0.0}, scale="link")
@@ -186,6 +197,8 @@ def check_storage(fit, data, path):
     loaded = load(path)
     for again in (loaded, pickle.loads(pickle.dumps(fit)), loaded.update()):
         assert_same(fit, again, data)
+    given = fit.update(change_points=fit.splits, n_change_points=None, level=None)
+    assert given.predict(which="region").equals(fit.predict(which="region"))
     if is_regular(fit):
         found, expected = loaded.change_point_tests(), fit.change_point_tests()
         pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
@@ -220,8 +233,9 @@ def test_a_drawn_call(seed, tmp_path):
         try:
             fit = pwglm(formula, data, **arguments)
         except PWGLMError as error:
-            # Only the few rows of a short sample can make a drawn call impossible.
-            assert len(data) == 40 and "min_size" in str(error)
+            # Only the few rows of a short sample or a group can make it impossible.
+            is_short = len(data) == 40 or "by" in arguments
+            assert is_short and "min_size" in str(error)
             return
         check_predictions(fit, data)
         check_change_points(fit, arguments)

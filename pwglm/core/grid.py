@@ -7,7 +7,7 @@ the jumps come together. `kinks` are the cuts that kinks make among the rows.
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import product
+from itertools import groupby, product
 from math import prod
 from operator import itemgetter
 from typing import TypeVar
@@ -22,6 +22,7 @@ from pwglm.core.partition import (
     n_cells,
     overlap,
     slab_of_codes,
+    slabs_of,
 )
 from pwglm.core.sample import Bools, Ints, Sample
 from pwglm.core.scopes import WHOLE, Scope, is_inside, scope_of
@@ -30,6 +31,9 @@ T = TypeVar("T")
 
 Address = tuple[tuple[int, int], ...]
 """For each scoped variable that bounds a region, the number of its slab."""
+
+Levels = tuple[int, bool]
+"""A variable's number of codes, and whether they are unordered."""
 
 NO_KINKS = Partition()
 _REVERSED = itemgetter(slice(None, None, -1))
@@ -142,16 +146,33 @@ def _cells_of(grid: dict[int, list[int]], axes: Sequence[Axis]) -> list[Region]:
 
 
 def scopes_of(jumps: Partition, axes: Sequence[Axis]) -> dict[Scope, Region]:
-    """The extent of every scope, whether it is divided or not."""
+    """The extent of every scope, divided or not. It is not to be changed."""
+    return _scopes_of(jumps, tuple([axis.levels for axis in axes]))
+
+
+@lru_cache(512)
+def _scopes_of(jumps: Partition, levels: tuple[Levels, ...]) -> dict[Scope, Region]:
     found: dict[Scope, Region] = {WHOLE: ()}
-    for scope, grid in jumps.grids().items():
-        for number, cell in enumerate(_cells_of(grid, axes)):
-            found[*scope, number] = narrowed(found[scope], cell)
+    for scope, own in groupby(jumps, lambda point: scope_of(point[0])):
+        points = tuple([(int(v), cut, levels[v]) for v, cut in own])
+        for number, cell in enumerate(_divided(found[scope], points)):
+            found[*scope, number] = cell
     return found
 
 
+@lru_cache(2**13)
+def _divided(
+    region: Region, points: tuple[tuple[int, int, Levels], ...]
+) -> list[Region]:
+    sides = [
+        [(v, slab) for slab in slabs_of([cut for _, cut, _ in own], *levels)]
+        for (v, levels), own in groupby(points, itemgetter(0, 2))
+    ]
+    return [narrowed(region, cell) for cell in cells(sides)]
+
+
 def extent_of(jumps: Partition, axes: Sequence[Axis], scope: Scope) -> Region:
-    return scopes_of(jumps.above([scope]), axes)[scope]
+    return scopes_of(jumps, axes)[scope] if scope else ()
 
 
 @lru_cache(2**14)

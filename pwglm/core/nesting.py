@@ -7,12 +7,13 @@ as in a grid. Given groups pay nothing, and each pays R log2 R for its own R reg
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from math import log2
 
 from pwglm.core.caches import Memo
 from pwglm.core.grid import leaves, narrowed, scopes_of
 from pwglm.core.members import Members
-from pwglm.core.partition import Axis, Partition, Region
+from pwglm.core.partition import Axis, ChangePoint, Partition, Region
 from pwglm.core.scopes import WHOLE, Scope, is_inside, scope_of
 
 Shape = Callable[[dict[int, int], Region], tuple[float, float]]
@@ -39,11 +40,13 @@ class Nesting:
         if (known := self._parts.get(jumps)) is not None:
             return known
         scopes, variables, change_points = scopes_of(jumps, self._axes), 0.0, 0.0
-        for scope, grid in self._with_kinks(jumps).grids().items():
-            if self._by not in grid:
-                of_variables, of_points = self._of_grid(scopes[scope], grid, shape)
-                variables += of_variables
-                change_points += of_points
+        for scope, own in groupby(self._with_kinks(jumps), lambda p: scope_of(p[0])):
+            key = scopes[scope], tuple([(int(v), cut) for v, cut in own])
+            both = self._grids.get(key) or self._grids.put(
+                key, self._of_grid(*key, shape)
+            )
+            variables += both[0]
+            change_points += both[1]
         regions = sum(map(self._of_regions, self._region_counts(jumps).values()))
         return self._parts.put(jumps, (variables, change_points, regions))
 
@@ -71,6 +74,8 @@ class Nesting:
         return WHOLE if self._by is None else scope[:1]
 
     def _region_counts(self, jumps: Partition) -> Counter[Scope]:
+        if self._by is None:
+            return Counter({WHOLE: len(leaves(jumps))})
         return Counter(map(self._group_of, leaves(jumps)))
 
     def _of_regions(self, count: int) -> float:
@@ -80,14 +85,12 @@ class Nesting:
         return self._penalty * log2(max(self._members.count(region), 1.0))
 
     def _of_grid(
-        self, region: Region, grid: dict[int, list[int]], shape: Shape
+        self, region: Region, points: tuple[ChangePoint, ...], shape: Shape
     ) -> tuple[float, float]:
-        key = region, *[(int(v), *cuts) for v, cuts in grid.items()]
-        if (known := self._grids.get(key)) is not None:
-            return known
-        counts = {int(v): len(cuts) for v, cuts in grid.items()}
-        variables, change_points = shape(counts, region)
+        if self._by in (grid := Partition(points).cuts()):
+            return 0.0, 0.0
+        variables, change_points = shape({v: len(grid[v]) for v in grid}, region)
         for variable, cuts in grid.items():
             for side in self._axes[variable].sides(variable, cuts):
                 change_points += self._of_size(narrowed(region, (side,)))
-        return self._grids.put(key, (variables, change_points))
+        return variables, change_points

@@ -6,6 +6,7 @@ is a bit mask of the codes in one group; the group that holds code 0 has no cut.
 A change point's variable carries its scope, as `core.scopes` describes.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from math import prod
@@ -15,7 +16,7 @@ import numpy as np
 
 from pwglm.core.caches import Memo
 from pwglm.core.sample import Bools, Floats, Ints
-from pwglm.core.scopes import WHOLE, Scope, Scoped, is_inside, rescoped, scope_of
+from pwglm.core.scopes import WHOLE, Scope, Scoped, rescoped, scope_of
 
 ChangePoint = tuple[int, int]
 """A variable and a cut."""
@@ -80,15 +81,24 @@ class Partition(tuple[ChangePoint, ...]):
 
     def inside(self, scope: Scope) -> "Partition":
         """The change points of a scope and of its parts, as if it were the whole."""
-        own = [(v, cut) for v, cut in self if is_inside(scope_of(v), scope)]
+        own = self[slice(*self._span(scope))]
         return tuple.__new__(
             Partition, [(rescoped(v, scope, WHOLE), c) for v, c in own]
         )
 
     def with_inside(self, scope: Scope, inner: Iterable[ChangePoint]) -> "Partition":
-        """With these in place of what `inside` gives."""
-        others = [(v, cut) for v, cut in self if not is_inside(scope_of(v), scope)]
-        return Partition(others + [(rescoped(v, WHOLE, scope), c) for v, c in inner])
+        """With these, which are in order, in place of what `inside` gives."""
+        first, stop = self._span(scope)
+        own = [(rescoped(v, WHOLE, scope), cut) for v, cut in inner]
+        return tuple.__new__(Partition, [*self[:first], *own, *self[stop:]])
+
+    def _span(self, scope: Scope) -> tuple[int, int]:
+        """Where those of a scope and of its parts are. They come together."""
+
+        def outer(point: ChangePoint) -> Scope:
+            return scope_of(point[0])[: len(scope)]
+
+        return bisect_left(self, scope, key=outer), bisect_right(self, scope, key=outer)
 
     def above(self, scopes: Iterable[Scope]) -> "Partition":
         """The change points that make these scopes."""
@@ -114,6 +124,7 @@ class Axis:
         self, codes: Ints, n_levels: int, unordered: bool, counts: Floats
     ) -> None:
         self.codes, self.n_levels, self.unordered = codes, n_levels, unordered
+        self.levels = n_levels, unordered
         self._sides: Memo[list[tuple[int, Slab]]] = Memo(10_000)
         self.cumulative = np.zeros(n_levels + 1)
         np.cumsum(np.bincount(codes, counts, n_levels), out=self.cumulative[1:])

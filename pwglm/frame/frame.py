@@ -67,7 +67,7 @@ class Frame:
     n_uninformative: int = 0
     """Rows that their absorbed effects would fit exactly."""
     by: int | None = None
-    """The position of the factor that gives groups: last in `splits`, if there is one."""
+    """The position of the factor that gives groups, which is last in `splits`."""
 
     @property
     def groups(self) -> list[int]:

@@ -30,7 +30,7 @@ def critical_ratio(model: Model, alpha: float) -> float:
 class KinkLine:
     """The places that one kink can take between its neighbours, with some terms.
 
-    The others of its scope follow it to their best places nearby, unless they were given.
+    The others of its scope follow it to their best places, unless they were given.
     """
 
     def __init__(

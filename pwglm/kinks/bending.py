@@ -31,7 +31,7 @@ class Bend:
     held: Kinks = ()
     """The kinks that were given: they do not move, and are no parameters."""
     is_shared: bool = False
-    """Whether its term was named as shared, so that its kinks run across all regions."""
+    """Whether its term was named as shared, so that its kinks cross all regions."""
 
     @property
     def fewest(self) -> int:

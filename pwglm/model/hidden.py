@@ -16,8 +16,8 @@ def hidden_variables(
 ) -> dict[int, str]:
     """Each such variable, with the factor that hides it.
 
-    Only the slope changes at a kink, so the `kinked` are hidden more easily. A cut within
-    a scope is hidden only if whatever can make that scope is.
+    Only the slope changes at a kink, so the `kinked` are hidden more easily.
+    A cut within a scope is hidden only if whatever can make that scope is.
     """
     sample = frame.sample
     found: dict[int, str] = {}

@@ -116,30 +116,27 @@ class Mesh:
         self, scope: Scope, base: Partition, profile: Floats
     ) -> tuple[Floats, bool]:
         """The same within one scope, where a slab's size is counted."""
-        criterion, cuts, lengths = (
-            self._criterion,
-            base.cuts(),
-            np.empty(self.cuts.shape),
-        )
-        assert criterion.members is not None
-        rows = criterion.members.inside(extent_of(base, self._axes, scope)).nonzero()[0]
-        counts, fresh = criterion.members.counts[rows], None
+        criterion, members = self._criterion, self._criterion.members
+        assert members is not None
+        rows = members.inside(extent_of(base, self._axes, scope)).nonzero()[0]
+        counts, n_bins = members.counts.take(rows), self.cuts.shape[1] + 1
+        by_bin = [np.bincount(bins.take(rows), counts, n_bins) for bins in self.bins]
+        through = np.cumsum(by_bin, axis=1)
+        left, total = through[:, :-1], through[0, -1]
+        lengths = criterion.size_length(left * (total - left))
+        cuts, fresh = base.grids().get(scope, {}), None
         for v, variable in enumerate(within(each, scope) for each in self.variables):
-            by_bin = np.bincount(self.bins[v, rows], counts, self.cuts.shape[1] + 1)
-            through = by_bin.cumsum()
-            left, edges = through[:-1], np.array([0, through[-1]])
             if own := cuts.get(variable):
                 codes = self._axes[variable].codes[rows]
-                edges = np.r_[0, [counts @ (codes <= cut) for cut in own], through[-1]]
+                edges = np.r_[0, [counts @ (codes <= cut) for cut in own], total]
                 sizes = criterion.size_length(np.diff(edges))
                 slab = np.searchsorted(own, self.cuts[v])
-                lengths[v] = criterion.grid_length(base, variable, len(own) + 1)
-                lengths[v] += sizes.sum() - sizes[slab]
-                below, above = edges[slab], edges[slab + 1]
+                halves = (left[v] - edges[slab]) * (edges[slab + 1] - left[v])
+                lengths[v] = criterion.size_length(halves) + sizes.sum() - sizes[slab]
+                lengths[v] += criterion.grid_length(base, variable, len(own) + 1)
             else:  # it is the same for each variable that is not yet split
-                lengths[v] = fresh = fresh or criterion.grid_length(base, variable, 1)
-                below, above = edges
-            lengths[v] += criterion.size_length((left - below) * (above - left))
+                fresh = fresh or criterion.grid_length(base, variable, 1)
+                lengths[v] += fresh
         is_feasible = profile[1] < np.inf
         totals = criterion.residuals(profile[0]) + profile[1] + lengths
         has_gaps = bool(np.isnan(profile[0][is_feasible]).any())

@@ -1,7 +1,6 @@
 """The regions that gain and lose rows as one change point moves, in any scope."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ class Border(NamedTuple):
     """What it would be if the change point were as far from it as it can go."""
     is_left: bool
 
-    def own_sums(self, by_bin: Floats) -> Floats:
+    def own_sums(self, by_bin: np.ndarray) -> Floats:
         """From sums between some cuts to the region's own, with each cut in force.
 
         Each side is summed from its own end, so no wild value is ever subtracted.
@@ -49,8 +48,7 @@ def borders(
                 both if v == variable else axes[v].sides(v, cuts[v])[s]
                 for v, s in address
             ]
-            reach = reduce(narrowed, [(side,) for side in sides], ())
-            found.append(Border(number, reach, slab == position))
+            found.append(Border(number, narrowed((), tuple(sides)), slab == position))
     return found
 
 

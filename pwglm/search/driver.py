@@ -21,7 +21,7 @@ from pwglm.search.polish.best_first import Effort, Polish
 from pwglm.search.polish.bisection import bisect_all
 from pwglm.search.polish.crowded import refit_crowded
 from pwglm.search.polish.patterns import joint_starts
-from pwglm.search.scoped.growth import on_observed_values
+from pwglm.search.scoped.growth import Growth, on_observed_values
 from pwglm.search.scoped.stages import Stages
 from pwglm.search.space import Clock, Limits, OutOfTime, Space
 from pwglm.search.steps import careful_tries, covers, relocate_all, resize
@@ -225,7 +225,7 @@ class _ScopedRun(_Run):
         stages = Stages(space, self._best_of, self._record)
         try:
             if space.limits.is_tree and not self.plan.control.polish:
-                stages.greedy()
+                stages.greedy(Growth(space, width=1))
             else:
                 stages.run(starts)
         finally:

@@ -63,6 +63,8 @@ class Candidates:
         self.df = int(is_kept.reshape(self._count, -1).sum(axis=1).max())
         self._is_summed = is_summed
         self._is_standard = shape[1] == 1 and not is_summed
+        self.nbytes = scores.terms.nbytes
+        self._maxima: dict[int, list[Floats]] = {}
 
     def _overall(self, values: Floats) -> float:
         return float(self.pooled(values).max())
@@ -137,10 +139,13 @@ class Candidates:
         by_cell = colouring.reshape(*self._informed.shape[:3], -1)
         return (self._informed @ by_cell).reshape(colouring.shape).astype(np.float32)
 
-    def simulated(self, signs: Floats, dispersions: Floats) -> Floats:
-        """(2, draws) The `evidence` and `ratio_evidence` under each column of signs."""
-        sums = (self._terms @ signs).reshape(*self._sizes.shape, -1)
-        scores, falls = map(self._largest_square, (sums, self._to_falls @ sums))
+    def simulated(self, batch: int, signs: Floats, dispersions: Floats) -> Floats:
+        """(2, draws) The `evidence` and `ratio_evidence` under a batch of signs."""
+        if batch not in self._maxima:
+            sums = (self._terms @ signs).reshape(*self._sizes.shape, -1)
+            both = sums, self._to_falls @ sums
+            self._maxima[batch] = list(map(self._largest_square, both))
+        scores, falls = self._maxima[batch]
         return self._as_normal(np.array([scores, falls / dispersions]))
 
     def _largest_square(self, sums: Floats) -> Floats:
@@ -236,4 +241,6 @@ def _simulated_maxima(
     for batch in range(ceil(_n_draws(level) / _BATCH)):
         signs = process.units.signs(batch, _BATCH)
         dispersions = process.simulated_dispersions(signs)
-        yield np.max([each.simulated(signs, dispersions) for each in groups], axis=0)
+        yield np.max(
+            [each.simulated(batch, signs, dispersions) for each in groups], axis=0
+        )

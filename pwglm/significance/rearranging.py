@@ -18,7 +18,10 @@ _BEFORE_PLACING = 20.0  # the same, before its cuts have been placed again
 
 
 def rearrangements(space: Space, tree: Partition) -> Iterator[Partition]:
-    """Trees with no more cuts than this one, which fit about as well or better."""
+    """Trees with no more cuts than this one, which are worth testing.
+
+    They fit better; or about as well, with fewer cuts or with a weaker lowest one.
+    """
     branches, present = Branches(space.scorer.problem), space.score(tree)
     for variable, _ in space.held.free(tree):
         for rival in branches.exchanges(tree, scope_of(variable)):
@@ -27,5 +30,16 @@ def rearrangements(space: Space, tree: Partition) -> Iterator[Partition]:
                 rival = min(fewer, key=lambda each: rank(space.scorer.score(each)[0]))
             if rival != tree and space.score(rival) < present + _BEFORE_PLACING:
                 rival = relocate_all(space, rival)
-                if rival != tree and space.score(rival) < present + _NEAR:
+                is_near = space.score(rival) < present + _NEAR
+                if space.is_better(rival, tree) or (
+                    is_near and _is_weaker(space, rival, tree)
+                ):
                     yield rival
+
+
+def _is_weaker(space: Space, rival: Partition, tree: Partition) -> bool:
+    """Whether it has fewer cuts, or would lose less by dropping one."""
+    if len(rival) < len(tree):
+        return True
+    own, present = (space.better(*space.held.each_dropped(t)) for t in (rival, tree))
+    return space.is_better(own, present)

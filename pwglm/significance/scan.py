@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwglm.core.grid import cells_of_regions, regions_in, slabs_of_regions
+from pwglm.core.caches import Cache
+from pwglm.core.grid import cells_of_regions, extent_of, regions_in, slabs_of_regions
 from pwglm.core.partition import Partition, Slab
 from pwglm.core.sample import Floats
 from pwglm.core.scopes import scope_of
@@ -72,10 +73,12 @@ class Scan:
         kinked: Mapping[int, Bend],
         sets: Sequence[tuple[int, ...]],
         variables: Collection[int],
+        memory: Cache[list[Test]] | None = None,
     ) -> None:
         """`kinks` has the cuts that the structure's make, and `variables` are scoped.
 
         `sets` are the sets of terms that may change, first those that do already.
+        Where scopes are fitted apart, `memory` keeps their tests for other scans.
         """
         self.problem, self.process = problem, process
         self.structure, jumps = structure, structure.jumps
@@ -86,7 +89,9 @@ class Scan:
         self._columns = sorted(
             {c for each in sets for t in each for c in terms[t].columns}
         )
-        self._n_places = self._affordable_places()
+        self._n_places, self._memory = self._affordable_places(), memory
+        if memory is not None:  # so that it seldom changes from one scan to the next
+            self._n_places = _COARSEST * 2 ** int(np.log2(self._n_places / _COARSEST))
         self._tests: dict[int, list[Test]] = {}
         self._tempered: set[int] = set()
         self._made: dict[tuple[int, int], Floats] = {}
@@ -105,19 +110,27 @@ class Scan:
     def tests(self, variable: int) -> list[Test]:
         """Those along a variable that have anything to test."""
         if variable not in self._tests:
-            self._tests[variable] = [
-                Test(
-                    variable,
-                    codes,
-                    terms,
-                    cuts,
-                    Candidates(scores, is_summed=is_summed),
-                )
-                for codes, terms, cuts, scores, is_summed in self._along(
-                    variable, self.process
-                )
-            ]
+            self._tests[variable] = self._remembered(variable)
         return [test for test in self._tests[variable] if test.candidates.df]
+
+    def _made_for(self, variable: int) -> list[Test]:
+        return [
+            Test(variable, codes, terms, cuts, Candidates(scores, is_summed=is_summed))
+            for codes, terms, cuts, scores, is_summed in self._along(
+                variable, self.process
+            )
+        ]
+
+    def _remembered(self, variable: int) -> list[Test]:
+        if self._memory is None:
+            return self._made_for(variable)
+        jumps, scope = self.structure.jumps, scope_of(variable)
+        region = extent_of(jumps, self.problem.axes, scope)
+        key = region, jumps.inside(scope), int(variable), self._n_places
+        if (tests := self._memory.get(key)) is None:
+            tests = self._made_for(variable)
+            self._memory.put(key, tests, 1000 + sum(t.candidates.nbytes for t in tests))
+        return [test._replace(variable=variable) for test in tests]
 
     def best(self, tests: list[Test]) -> Test:
         """The one with the most evidence. Only the leaders need to be tempered."""

@@ -28,6 +28,8 @@ _WORTH_REFITTING = 0.2
 That also caps what the second try can add to the error rate, at a tenth of this.
 """
 
+_TEST_BYTES = 150e6  # of scopes' tests, which are kept while the others change
+
 Terms = tuple[int, ...]
 """Those that change at a jump."""
 
@@ -64,6 +66,7 @@ class Tester:
         self.units = Units(structures.sample, dependence, seed)
         self._scans: Cache[Scan | None] = Cache(2)
         self._likelihoods: Cache[Structures] = Cache(2)
+        self._in_scopes: Cache[list[Test]] = Cache(_TEST_BYTES)
 
     def on(self, other: Structures, held: HeldPoints) -> "Tester":
         """The same tests on other rows, with the held points in their codes."""
@@ -291,4 +294,8 @@ class Tester:
         variables = self._open(structure) + ([] if also is None else [also])
         process = Process(fit, problem.sample, settings.family, self.units)
         distinct = list(dict.fromkeys(sets))
-        return Scan(problem, process, structure, cuts, self.kinked, distinct, variables)
+        is_joint = structure.kinks or settings.is_joint(problem.sample)
+        memory = self._in_scopes if self.limits.is_nested and not is_joint else None
+        return Scan(
+            problem, process, structure, cuts, self.kinked, distinct, variables, memory
+        )

@@ -71,7 +71,7 @@ def checked_table(value: Any) -> Table:
             )
         if row.get("kind", "jump") not in ("jump", "kink"):
             raise InputError(f'kind must be "jump" or "kink"; got {row["kind"]!r}.')
-    return tuple(Split(*map(row.get, Split._fields)) for row in value)  # type: ignore[arg-type]
+    return tuple(Split(*map(row.get, Split._fields)) for row in value)
 
 
 def read_regions(

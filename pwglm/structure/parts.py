@@ -51,7 +51,7 @@ def sections_along(
     wording: Wording,
     codes: Ints,
 ) -> dict[str, Ints]:
-    """The regions that are met where the variables are held still, by the rule of where.
+    """The regions that are met while the variables are held, by the rule of where.
 
     Unlike parts, the rules never overlap, but a region can be in several sections.
     `codes` has a column for each combination of the variables' slabs that has rows.

@@ -75,7 +75,7 @@ def draw(resamples: Resamples, ax: Axes | None) -> Figure:
 
 
 def _by_group(model: Model, points: Iterable[tuple[int, Any]]) -> dict[int, list]:
-    """Each variable's cuts or places, in each group. A factor's make its finest groups."""
+    """Each variable's cuts or places, by group. A factor's make its finest groups."""
     found: dict[int, list] = {}
     for variable, place in points:
         if variable != model.frame.by:

@@ -119,7 +119,7 @@ def draw_fits(
     points.draw(pd.concat(bands), rival.bands if rival else [])
     if curves.holds_anything and not partial:
         canvas.notes.append("The points are as observed.")
-    colours, drawn = region_colours(model), {}
+    colours, drawn = region_colours(model), dict[int, pd.DataFrame]()
     for cell, panel in panels.items():
         view.label_axis(panel)
         shown = {r: _as_drawn(bands[r], view, shifts[r]) for r in cell.regions}

@@ -296,8 +296,8 @@ class JointScanner(BaseScanner):
         """A scope's rows in a variable's order, and where each code's start."""
         axis, scope = self.axes[variable], scope_of(variable)
         if int(variable) not in self._orders:
-            order = np.argsort(axis.codes, kind="stable")
-            self._orders[int(variable)] = order, _starts(axis.codes, axis.n_levels)
+            by_code = np.argsort(axis.codes, kind="stable")
+            self._orders[int(variable)] = by_code, _starts(axis.codes, axis.n_levels)
         order, starts = self._orders[int(variable)]
         if not scope:
             return order, starts

@@ -112,7 +112,7 @@ class Branches:
     def with_grid(
         self, tree: Partition, scope: Scope, points: list[ChangePoint]
     ) -> list[Partition]:
-        """With a grid in place of all that a scope has, and each variable at its top."""
+        """With a grid in place of all that a scope has, each variable at the top."""
         region = extent_of(tree, self._problem.axes, scope)
         found = [self.of_grid(points, region, first) for first in dict(points)]
         return [grafted(tree, scope, each) for each in dict.fromkeys(found) if each]

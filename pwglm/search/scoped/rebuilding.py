@@ -17,6 +17,8 @@ from pwglm.search.scoped.branches import Branches, branch_at, grafted
 from pwglm.search.scoped.growth import Growth
 from pwglm.search.space import Space
 
+_BEFORE_PLACING = 60.0  # in code length: how far behind a pattern is still placed
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -118,12 +120,23 @@ class Rebuilder:
         return best
 
     def with_patterns(self, best: Partition) -> Partition:
-        """With change points that show only together, wherever they pay."""
-        for _, points in proposals(self.space, best):
-            for scope, rival in reversed(with_points(self.space, best, list(points))):
-                grafted_on_best = best.with_inside(scope, rival.inside(scope))
-                best = self.followed(grafted_on_best, scope, best)
+        """With change points that show only together, as a chequer's do.
+
+        They are tried below the present ones, and in their place.
+        """
+        space = self.space
+        for _, points in proposals(space, best):
+            for base in dict.fromkeys([best, space.start]):
+                for scope, rival in with_points(space, base, list(points)):
+                    if scope in self._free_scopes(best):
+                        rival = best.with_inside(scope, rival.inside(scope))
+                        best = self.followed(self._placed(rival, scope), scope, best)
         return best
+
+    def _placed(self, rival: Partition, scope: Scope) -> Partition:
+        """A pattern's places are rough, and may not pay until they are right."""
+        is_near = self.space.score(rival) < self.space.best_score + _BEFORE_PLACING
+        return self.growth.placed(rival, scope) if is_near else rival
 
 
 def with_points(

@@ -9,7 +9,6 @@ from pwglm.core.partition import Partition
 from pwglm.core.scopes import WHOLE
 from pwglm.scoring import scanner_of
 from pwglm.search.coarse import group_alone, subsample
-from pwglm.search.held_points import HeldPoints
 from pwglm.search.scoped.branches import Branches, branch_at, grafted
 from pwglm.search.scoped.growth import Growth
 from pwglm.search.scoped.rebuilding import Effort, Rebuilder
@@ -34,10 +33,11 @@ class Stages:
         self.coarse_best = space.start
         """A subsample's answer, which may not have been scored when time runs out."""
 
-    def greedy(self) -> None:
+    def greedy(self, growth: Growth) -> Partition:
         self.space.clock.stage = "growing"
-        Growth(self.space, 1).grown(self.space.start)
+        tree = growth.grown(self.space.start)
         self._record("greedy")
+        return tree
 
     def run(self, starts: Sequence[Partition]) -> None:
         """With `starts`, the answer is sought only near those."""
@@ -53,8 +53,7 @@ class Stages:
         else:
             found, effort = [], Effort()
         rebuilder = Rebuilder(space, effort)
-        if not found:
-            found = self._greedy_and_grid(rebuilder)
+        found = found or [self.greedy(rebuilder.growth)]
         space.clock.stage = "rebuilding"
         found = [rebuilder.growth.pruned(each) for each in found]
         best = rebuilder.improved(space.better(space.start, *found))
@@ -74,25 +73,6 @@ class Stages:
 
     def _resized(self, start: Partition) -> Partition:
         return start if self.space.limits.total is None else resize(self.space, start)
-
-    def _greedy_and_grid(self, rebuilder: Rebuilder) -> list[Partition]:
-        """The greedy tree, and the best grid as a tree: it shows a chequer."""
-        space, growth = self.space, rebuilder.growth
-        space.clock.stage = "growing"
-        best = growth.grown(space.start)
-        self._record("greedy")
-        best = growth.settled(best)
-        if space.scorer.criterion.kinks.is_nested:  # they need their scopes
-            return [best]
-        limits = replace(space.limits, total=None, held=HeldPoints(), is_tree=False)
-        points = list(self._search(Space(space.scanner, limits, space.clock)))
-        tree = space.start
-        for leaf in leaves(space.start):
-            rivals = rebuilder.branches.with_grid(tree, leaf, points)
-            tree = space.better(tree, *(growth.pruned(each, leaf) for each in rivals))
-        best = rebuilder.followed(tree, WHOLE, best)
-        self._record("pruned grid")
-        return [best]
 
     def _groups_alone(self) -> Partition:
         """What each group's own rows show, wherever all the rows allow it."""
