@@ -86,7 +86,8 @@ class PWGLMResults(Reports):
         Examples
         --------
         >>> from pwglm import pwglm
-        >>> data = {"a": [0, 1] * 20, "b": [0, 0, 1, 1] * 10, "y": [0, 5, 0, 9] * 10}
+        >>> data = {"a": [0, 1] * 20, "b": [0, 0, 1, 1] * 10}
+        >>> data["y"] = [0, 5, 0, 9, 1, 6, 1, 10] * 5
         >>> pwglm("y ~ 1 | a + b", data, partition="tree").splits
              within variable  location  kind
         0  all rows        a         0  jump

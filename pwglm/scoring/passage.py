@@ -36,7 +36,7 @@ def borders(
     kinks: Partition = NO_KINKS,
 ) -> list[Border]:
     """The regions on either side of an ordered change point."""
-    variable, cuts = point[0], jumps.cuts() | kinks.cuts()
+    variable, cuts = point[0], Partition((*jumps, *kinks)).cuts()
     position = cuts[variable].index(point[1])
     others = [cut for cut in cuts[variable] if cut != point[1]]
     both = axes[variable].sides(variable, others)[position]

@@ -13,7 +13,7 @@ from pwglm.core.lists import first_of
 from pwglm.core.partition import Partition, level_cuts, mask_of
 from pwglm.core.scopes import WHOLE, Scope, is_inside, scope_of, within
 from pwglm.errors import InputError, InputTypeError
-from pwglm.frame import Frame
+from pwglm.frame import Frame, SplitVariable
 from pwglm.frame.data.dataset import as_dataframe
 from pwglm.frame.data.levels import level_text
 from pwglm.frame.data.text import is_number
@@ -22,6 +22,7 @@ from pwglm.structure.rulers import Ruler, is_shared
 from pwglm.structure.sides import EVERYTHING
 from pwglm.structure.structure import Structure
 
+_COARSEST = 0.005  # of a variable's size: a rule rounds its numbers more finely
 _NEEDED = ("within", "variable", "location")
 
 
@@ -208,7 +209,7 @@ def _is_rule(text: str, regions: Regions, scope: Scope, groups: list[Scope]) -> 
         for sign, end in ((">", side.lower), ("<=", side.upper)):
             if (end is None) != (sign not in own):
                 return False
-            if end and not _is_value(own[sign], regions.value_of(end), split.label):
+            if end and not _is_value(own[sign], regions.value_of(end), split):
                 return False
     return True
 
@@ -236,14 +237,18 @@ def _conditions(text: str, names: list[str]) -> dict[str, dict[str, str]] | None
     return found
 
 
-def _is_value(text: str, value: Any, label: Any) -> bool:
+def _is_value(text: str, value: Any, split: SplitVariable) -> bool:
     """A number is printed rounded up, to digits that depend on the data."""
-    if text in (label(value), level_text(value)):
+    if text in (split.label(value), level_text(value)):
         return True
     if not (isinstance(value, Real) and is_number(text)):
         return False
-    number, unit = float(text), 10.0 ** int(Decimal(text).as_tuple().exponent)
-    return number == value or (value % 1 != 0 and 0 < number - float(value) < unit)
+    rise, unit = (
+        float(text) - float(value),
+        10.0 ** int(Decimal(text).as_tuple().exponent),
+    )
+    is_fine = value % 1 != 0 and unit < _COARSEST * max(map(abs, split.decode([0, -1])))
+    return rise == 0 or bool(is_fine and 0 < rise < unit)
 
 
 def _unknown_rule(regions: Regions, row: Split) -> InputError:

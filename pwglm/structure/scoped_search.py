@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 
 from pwglm.core.partition import Partition
@@ -145,10 +146,17 @@ class ScopedSearch(KinkSearch):
         return best
 
     def _placed(self, structure: Structure, scope: Scope) -> Structure:
-        moved = placed_again(
-            self.structures, structure, for_selected=False, scope=scope
-        )
-        return self._for_selected(moved, scope)
+        if (structure, scope) not in self._in_place:
+            moved = placed_again(
+                self.structures, structure, for_selected=False, scope=scope
+            )
+            moved = self._in_place[structure, scope] = self._for_selected(moved, scope)
+            self._in_place[moved, scope] = moved
+        return self._in_place[structure, scope]
+
+    @cached_property
+    def _in_place(self) -> dict[tuple[Structure, Scope], Structure]:
+        return {}
 
     def _fewer_jumps(self, best: Structure) -> Structure:
         """A jump over kinks is dropped, or moved, only here."""

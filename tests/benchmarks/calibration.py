@@ -31,8 +31,7 @@ def false_split(seed, cell):
     """Whether data with no change are split, and whether the fit warns."""
     call, _ = made(cell, seed, has_change=False)
     fit, warned = _caught(lambda: pwglm(**call, level=0.05, seed=seed))
-    n_held = cell.kind == "held"
-    return np.nan if fit is None else len(fit.regions) > 1 + n_held, warned
+    return np.nan if fit is None else len(fit.regions) > 1 + cell.n_given, warned
 
 
 def covers(seed, cell):
@@ -53,8 +52,9 @@ def _intervals(fit, cell):
     """Across a searched jump a contrast is conditional, and warns of it."""
     ends = {"slope": fit.conf_int().xs("x", level="term").iloc[0].tolist()}
     if cell.split != "factor":
-        ends["place"] = fit.change_point_intervals().loc[0, ["lower", "upper"]].tolist()
-    if cell.kind in KINKS:
+        places = fit.change_point_intervals().query("variable == 'z'")
+        ends["place"] = places[["lower", "upper"]].iloc[0].tolist()
+    if cell.kind in KINKS and not cell.n_given:
         tables = {
             "average": lambda: fit.effects("z").query("rule == 'average'"),
             "total": lambda: fit.contrast(1, total=True),
@@ -106,7 +106,7 @@ def measured(cell, first, most, parts):
 def main():
     given = start(
         __doc__ + " parts: 1 for tests, 2 for intervals. "
-        "only: the value of an option, such as survey, that a cell must have.",
+        "only: values of options, such as tree,by, of which a cell must have one.",
         trials=200,
         most=600,
         parts=3,
@@ -115,7 +115,9 @@ def main():
     )
     cells = [cell for cell in covering() if given.rows in (0, cell.n)]
     if given.only:
-        cells = [cell for cell in cells if given.only in map(str, cell)]
+        cells = [
+            cell for cell in cells if set(given.only.split(",")) & {*map(str, cell)}
+        ]
     rows = [measured(cell, given.trials, given.most, given.parts) for cell in cells]
     headers = list(OPTIONS)
     if given.parts & 1:

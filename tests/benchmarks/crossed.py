@@ -18,13 +18,13 @@ OPTIONS = {
         *("gaussian", "gamma", "poisson", "quasipoisson", "negativebinomial"),
         *("binomial", "quasibinomial"),
     ),
-    "kind": ("jump", "kink", "plateau", "joinpoint", "held"),
+    "kind": ("jump", "kink", "plateau", "joinpoint", "held", "tree", "by", "by-kink"),
     "split": ("numeric", "whole", "factor"),
     "terms": ("own", "shared", "absorbed"),
     "cov_type": ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC", "survey"),
     "n": (25, 100, 1000),
 }
-ADDED = ("survey", "plateau", "joinpoint", "held")
+ADDED = ("survey", "plateau", "joinpoint", "held", "tree", "by", "by-kink")
 """Values that came later, in order. Each appends cells, and changes no earlier one."""
 CLUSTER_SIZES = {25: 5, 100: 5, 1000: 20}
 MAXLAGS = {25: 2, 100: 4, 1000: 8}
@@ -42,6 +42,7 @@ KINKS = {
     "kink": Kink(),
     "plateau": Kink(flat="last"),
     "joinpoint": Kink(at="observed"),
+    "by-kink": Kink(),
 }
 
 
@@ -57,9 +58,14 @@ class Cell(NamedTuple):
     def is_possible(self):
         if self.kind == "joinpoint":
             return self.split == "whole"
-        if self.kind == "held" and self.n == 25:  # there is no room for three regions
+        if self.n_given and self.n == 25:  # there is no room for three regions
             return False
-        return self.kind == "jump" or self.split != "factor"
+        return self.kind in ("jump", "tree", "by") or self.split != "factor"
+
+    @property
+    def n_given(self):
+        """The cuts that are given. A tree is searched on both sides of one, on u."""
+        return int(self.kind in ("held", "tree", "by", "by-kink"))
 
     @property
     def is_clustered(self):
@@ -152,7 +158,7 @@ def _split_variable(rng, cell, firm):
 
 def _change(cell, z, x, size):
     """z's part in the linear predictor, and what it would be with no change point."""
-    if cell.kind in ("jump", "held"):  # a slope changes too, which no effect takes up
+    if cell.kind not in KINKS:  # a slope changes too, which no effect takes up
         held = (cell.kind == "held") * (z > HELD_PLACE)
         return size * ((z > PLACE) * (1 + x / 4) - 0.5) - held, -size / 2 + 0 * z
     past = z - (ON_A_VALUE if cell.kind == "joinpoint" else PLACE)
@@ -204,6 +210,10 @@ def made(cell, seed, has_change):
         linear += rng.normal(0, 0.5, n)[firm]
     size = has_change * {25: 3.0, 100: 2.0, 1000: 1.0}[n]
     change, continued = _change(cell, z, x, size)
+    has_halves = cell.n_given and cell.kind != "held"
+    u = (rng.permutation(n) % 2) if has_halves else np.zeros(n, int)
+    if has_halves:  # the second half has another level and slope, and no change
+        change = np.where(u, 0.5 - x / 4, change)
     total = (_mean(cell, linear + change) - _mean(cell, linear + continued)).sum()
     (rise,) = np.diff(_change(cell, np.array([z.min(), z.max()]), 0, size)[0])
     linear += change
@@ -213,7 +223,9 @@ def made(cell, seed, has_change):
         noise, design = _survey(rng, firm, noise)
     y = _response(cell, linear, stats.norm.cdf(noise), spread)
     data = pd.DataFrame({"y": y, "x": x, "v": v, "z": z, "firm": firm, **design})
-    place = PLACE if cell.kind in KINKS else z[z <= PLACE].max()
+    place = PLACE if cell.kind in KINKS else z[(z <= PLACE) & (u == 0)].max()
+    if has_halves:
+        data["u"] = u
     if cell.kind == "joinpoint":
         place = ON_A_VALUE
     if cell.split == "whole":
@@ -242,6 +254,11 @@ def _call(cell, data):
     if cell.kind == "held":
         place = 12 * HELD_PLACE - 0.5 if cell.split == "whole" else HELD_PLACE
         call["change_points"] = {"z": [place]}
+    if cell.kind == "tree":
+        call["formula"] += " + u"
+        call |= {"partition": "tree", "change_points": {"u": [0]}}
+    if cell.kind in ("by", "by-kink"):
+        call["by"] = "u"
     if cell.terms != "own":
         call["shared"] = "v"
     if cell.terms == "absorbed":

@@ -43,6 +43,8 @@ OURS = {
     "default, clipped": ({}, "clip"),
     "recipe, unclipped": (RECIPE, "linear"),
     "recipe": (RECIPE, "clip"),
+    "tree, clipped": ({"partition": "tree"}, "clip"),
+    "recipe as a tree": (RECIPE | {"partition": "tree"}, "clip"),
 }
 PEERS = ("partykit", "earth", "mgcv")
 N_FOLDS, MOST_ROWS = 5, 1500

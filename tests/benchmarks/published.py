@@ -5,6 +5,7 @@ import pandas as pd
 
 from pwglm import Kink, pwglm
 from tests.benchmarks.common import from_r, show, start
+from tests.benchmarks.trees import partykit_trees
 
 ENDS = ["estimate", "conf_low", "conf_high"]
 INVESTMENT = {
@@ -146,22 +147,25 @@ def nhanes(folder):
 
 def joinpoint(folder):
     rates = pd.read_csv(folder / "joinpoint.csv").eval("w = (rate / se) ** 2")
+    fit = pwglm(
+        "log(rate) ~ year",
+        rates,
+        by="sex",
+        weights="w",
+        kinks={"year": Kink(at="observed")},
+        n_change_points={"year": 3},
+        min_size=3,
+        select=False,
+    )
+    effects = fit.effects("year", scale="percent")
     for sex, years, changes in [
         ("Both", "1985 1995 1998", "0.807 -1.819 1.601 -2.501 -0.9779"),
         ("Male", "1986 1995 1998", "1.108 -2.151 1.442 -2.915"),
         ("Female", "1985 1995 1998", "0.309 -1.864 1.936 -2.214"),
     ]:
-        fit = pwglm(
-            "log(rate) ~ year",
-            rates[rates.sex == sex],
-            weights="w",
-            kinks={"year": Kink(at="observed")},
-            n_change_points={"year": 3},
-            min_size=3,
-            select=False,
-        )
-        yield f"{sex}: joinpoints", years, fit.change_points["year"]
-        found = fit.effects("year", scale="percent")["estimate"]
+        group = f"sex in {{{sex}}}"
+        yield f"{sex}: joinpoints", years, fit.splits.query("within == @group").location
+        found = effects["estimate"][effects["rule"].str.contains(group, regex=False)]
         yield "percent changes", changes, found[: len(changes.split())]
 
 
@@ -182,18 +186,24 @@ def sicily(folder):
 
 def maize(folder):
     plateau = {"kinks": {"nitro": Kink(flat="last")}, "n_change_points": {"nitro": 1}}
-    fits = [
-        pwglm("yield ~ nitro", rows, min_size=8, **plateau)
-        for _, rows in pd.read_csv(folder / "maize.csv").groupby("site")
-    ]
-    joins = [fit.change_points["nitro"][0] for fit in fits]
-    yield "joins", "74.738 89.834 112.4 140.862 122.176", joins
-    yield "RSS", "19.2876 17.2618 21.3020 27.3303 11.4800", [f.deviance for f in fits]
+    data = pd.read_csv(folder / "maize.csv")
+    fit = pwglm("yield ~ nitro", data, by="site", min_size=8, **plateau)
+    yield "joins", "74.738 89.834 112.4 140.862 122.176", fit.splits["location"]
+    squares = (fit.resid_response**2).groupby(data["site"]).sum()
+    yield "RSS", "19.2876 17.2618 21.3020 27.3303 11.4800", squares
+
+
+def model_trees(_):
+    """partykit's trees, given."""
+    deviances = {"Pima": "710.916", "TeachingRatings": "2751.654", "Boston": "6089.803"}
+    for name, call, splits in partykit_trees():
+        fit = pwglm(**call, change_points=splits, select=False)
+        yield f"{name}: deviance", deviances[name], [fit.deviance]
 
 
 STUDIES = (
     *(investment, pima, real_interest, german_money, down, chicago),
-    *(nhanes, joinpoint, sicily, maize),
+    *(nhanes, joinpoint, sicily, maize, model_trees),
 )
 
 
