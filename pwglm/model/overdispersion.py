@@ -16,6 +16,7 @@ from pwglm.core.sample import Floats, Sample
 from pwglm.families import inverse_link, log_likelihood, resolve_family, student
 from pwglm.families.alpha import LEAST_ALPHA, best_alpha
 from pwglm.model.finding import Found, NoFit, Task, find
+from pwglm.model.refusals import groups_without_events
 from pwglm.search import Outcome
 from pwglm.structure import Structure, Structures
 
@@ -33,9 +34,11 @@ def find_model(
 ) -> Found:
     """As `find`, and with the family's parameter if that is to be estimated."""
     structures, family = task.structures(sample, sizes), task.settings.family
+    if groups_without_events(sample, task.settings).size:
+        raise NoFit(NoFit.EVENTS)
     if not family.is_estimated:
         return find(structures, task, progress)
-    unsplit = _settled_at(structures, Structure())
+    unsplit = _settled_at(structures, structures.unsplit)
     start, is_searched = _parameter(unsplit), task.given is None and task.level is None
     if family.is_student and is_searched:
         return replace(_student_search(unsplit, task, progress), unsplit=unsplit)
@@ -61,7 +64,7 @@ def _student_search(unsplit: Found, task: Task, progress: Wanted) -> Found:
     pilot = replace(task, settings=plain, plan=replace(task.plan, method="auto"))
     tamed = replace(sample, y=student.tamed(sample)[0])
     guess = find(pilot.structures(tamed, structures.sizes), pilot, progress).structure
-    if guess.size:
+    if guess != unsplit.structure:
         start = _parameter(_settled_from(structures, guess))
     else:
         shrinking = exp(-2 * task.settings.penalty * _CUT_PRICE * log2(n) / n)
@@ -73,10 +76,10 @@ def _student_search(unsplit: Found, task: Task, progress: Wanted) -> Found:
 
 
 def unsplit_length(found: Found) -> CodeLength:
-    """That of the best model with one region, to set beside the one found."""
+    """That of the best model with no change point, to set beside the one found."""
     structures = found.structures
     if found.unsplit is None:
-        selection = structures.select(Structure())
+        selection = structures.select(structures.unsplit)
         if selection is None:  # its means leave the range, and its total is infinite
             selection = structures.scanner().scorer.select(Partition())
         return selection.code_length

@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from pwglm.core.sample import Ints, Sample
 from pwglm.errors import InputError
 from pwglm.families import COX, FamilySpec, resolve_family
+from pwglm.scoring import Settings
 
 _NOT_FOR_COX = {
     "dispersion": "a partial likelihood has none. For errors that do not trust the "
@@ -70,3 +74,11 @@ def refuse_simulation(family: FamilySpec, what: str, instead: str) -> None:
             f"{what} cannot be used with Surv(): it simulates responses, and Cox's "
             f"model does not say how times are censored; {instead}."
         )
+
+
+def groups_without_events(sample: Sample, settings: Settings) -> Ints:
+    """The levels of `by` whose hazard would be zero, and whose criterion undefined."""
+    if settings.by is None or not settings.family.is_cox:
+        return np.empty(0, np.intp)
+    groups = sample.codes[settings.by]
+    return np.flatnonzero(np.bincount(groups, sample.y) == 0)

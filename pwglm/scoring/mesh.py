@@ -8,8 +8,10 @@ import numpy as np
 
 from pwglm.core import switches
 from pwglm.core.criterion import Criterion
+from pwglm.core.grid import extent_of
 from pwglm.core.partition import Partition, Region
 from pwglm.core.sample import Floats, Ints
+from pwglm.core.scopes import WHOLE, Scope, within
 from pwglm.scoring.kernels.criterion import add_grid
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.resources import spread
@@ -87,11 +89,15 @@ class Mesh:
             self._zones[n_zones] = is_first.ravel().nonzero()[0]
         return self._zones[n_zones]
 
-    def totals(self, base: Partition, profile: Floats) -> tuple[Floats, bool]:
+    def totals(
+        self, base: Partition, profile: Floats, scope: Scope = WHOLE
+    ) -> tuple[Floats, bool]:
         """The criterion of `base` plus each cut, from its regions' summed profiles.
 
         Also whether the profile lacks the misfit of a cut that is feasible.
         """
+        if scope or self._criterion.is_nested(base):
+            return self._totals_in(scope, base, profile)
         criterion, cuts, marks = self._criterion, base.cuts(), list[float]()
         counts, slabs = criterion.counts_and_slabs(cuts)
         for variable in cuts:
@@ -105,6 +111,36 @@ class Mesh:
             profile, self._left, np.array(marks), shapes, slabs, self._costs, totals
         )
         return totals, has_gaps
+
+    def _totals_in(
+        self, scope: Scope, base: Partition, profile: Floats
+    ) -> tuple[Floats, bool]:
+        """The same within one scope, where a slab's size is counted."""
+        criterion, members = self._criterion, self._criterion.members
+        assert members is not None
+        rows = members.inside(extent_of(base, self._axes, scope)).nonzero()[0]
+        counts, n_bins = members.counts.take(rows), self.cuts.shape[1] + 1
+        by_bin = [np.bincount(bins.take(rows), counts, n_bins) for bins in self.bins]
+        through = np.cumsum(by_bin, axis=1)
+        left, total = through[:, :-1], through[0, -1]
+        lengths = criterion.size_length(left * (total - left))
+        cuts, fresh = base.grids().get(scope, {}), None
+        for v, variable in enumerate(within(each, scope) for each in self.variables):
+            if own := cuts.get(variable):
+                codes = self._axes[variable].codes[rows]
+                edges = np.r_[0, [counts @ (codes <= cut) for cut in own], total]
+                sizes = criterion.size_length(np.diff(edges))
+                slab = np.searchsorted(own, self.cuts[v])
+                halves = (left[v] - edges[slab]) * (edges[slab + 1] - left[v])
+                lengths[v] = criterion.size_length(halves) + sizes.sum() - sizes[slab]
+                lengths[v] += criterion.grid_length(base, variable, len(own) + 1)
+            else:  # it is the same for each variable that is not yet split
+                fresh = fresh or criterion.grid_length(base, variable, 1)
+                lengths[v] += fresh
+        is_feasible = profile[1] < np.inf
+        totals = criterion.residuals(profile[0]) + profile[1] + lengths
+        has_gaps = bool(np.isnan(profile[0][is_feasible]).any())
+        return np.where(totals < np.inf, totals, np.inf), has_gaps
 
     def _shapes_with_one_more(self, counts: dict[int, int]) -> Floats:
         parts, shapes, fresh = self._criterion.shape_parts, [], None

@@ -256,6 +256,27 @@ def test_matched_pairs_on_many_rows(monkeypatch):
     assert abs(fit.change_points["z"][0] - 0.5) < 0.03
 
 
+def test_a_tree_and_groups():
+    data = trial(1200, change=0)
+    data = with_times(data, 2.0 * (data.z > 0.5) * np.where(data.x > 0, 1, -1))
+    tree = pwglm("Surv(time, event) ~ 1 | z + x", data, partition="tree")
+    assert tree.splits["variable"].tolist() == ["z", "x"]
+    assert_allclose(tree.splits["location"].astype(float), [0.5, 0], atol=0.03)
+    figure = tree.plot("tree")
+    assert [
+        [line.get_gid() for line in panel.lines].count("kaplan-meier")
+        for panel in figure.axes
+    ] == [1] * 3
+    plt.close(figure)
+
+    places = data.site.map({"a": 0.3, "b": 0.5, "c": 0.7})
+    data = with_times(data, 2.0 * (data.z > places))
+    groups = pwglm("Surv(time, event) ~ strata(site) | z", data, by="site")
+    assert_allclose(groups.splits["location"].astype(float), [0.3, 0.5, 0.7], atol=0.03)
+    with pytest.raises(PWGLMError, match="site = b has no events"):
+        groups.update(data=data.assign(event=data.event * (data.site != "b")))
+
+
 def test_a_factor_is_grouped():
     data = trial(600).assign(clinic=np.arange(600) % 10).astype({"clinic": "category"})
     data = with_times(data, 1.5 * data.clinic.isin([2, 5, 7]))

@@ -25,8 +25,9 @@ KINDS = (
     "search",
     "effect",
     "forest",
+    "tree",
 )
-_OF_ONE_VARIABLE = ("fit", "residuals", "effect", "forest")
+_OF_ONE_VARIABLE = ("fit", "residuals", "effect", "forest", "tree")
 
 
 class PlotOptions(NamedTuple):
@@ -85,7 +86,8 @@ def _draw_cox_fit(
         raise InputError(
             f"{key}= cannot be used with Surv(), which has no means to draw."
         )
-    if names or scale == "link" or (model.kinked and not model.jumps):
+    is_bent = {int(variable) in model.kinked for variable, _ in model.regions.splits}
+    if names or scale == "link" or is_bent == {True}:
         scale = "link" if scale == "link" else "ratio"
         return _module("effect").draw(model, names, ax, alpha, scale=scale)
     return _module("survival").draw(model, ax)

@@ -20,6 +20,10 @@ from pwglm.report.plots.canvas import (
     region_names,
 )
 
+KEY = (
+    "Solid lines are Kaplan-Meier curves, with ticks where rows were censored. Dashed "
+    "lines are the mean of the same rows' fitted curves."
+)
 _LINE = 0.075  # of the survival axis: the room that a row of numbers at risk takes
 _MOST_STEPS = 400  # of a fitted curve
 _MOST_MARKED = 300  # censored rows in a region; more marks would only thicken its curve
@@ -45,11 +49,10 @@ def draw(model: Model, ax: Axes | None) -> Figure:
     names = region_names(model)
     for panel, regions in zip(canvas.panels, groups, strict=True):
         for r, colour in zip(regions, PALETTE, strict=False):
-            _draw_curves(panel, model, model.region_fits[r].rows, colour)
+            draw_curves(panel, model, model.region_fits[r].rows, colour)
         _draw_numbers(panel, model, regions, ticks)
         panel.set_xlim(-0.09 * last, 1.04 * last)
         panel.set_xticks(ticks)
-        panel.set(xlabel=label(_time_name(model), 50, 1), ylabel="Survival")
         handles = [Line2D([], [], color=colour) for colour in PALETTE[: len(regions)]]
         if len(groups) > 1:
             texts = [label(names[r], 44, 2) for r in regions]
@@ -61,16 +64,13 @@ def draw(model: Model, ax: Axes | None) -> Figure:
             panel.legend(handles, texts, fontsize="small", **above)
         elif n_regions > 1:
             canvas.legend(handles, names)
-    canvas.notes.append(
-        "Solid lines are Kaplan-Meier curves, with ticks where rows were censored. "
-        "Dashed lines are the mean of the fitted curves of each region's rows."
-    )
+    canvas.notes.append(KEY)
     if len(shown) < n_regions:
         canvas.notes.append(f"Only the first {len(shown)} regions are drawn.")
     return canvas.finish()
 
 
-def _draw_curves(panel: Axes, model: Model, rows: Ints, colour: str) -> None:
+def draw_curves(panel: Axes, model: Model, rows: Ints, colour: str) -> None:
     sample, hazards = model.frame.sample, Hazards.of(model)
     stops = hazards.survival.times[hazards.survival.exits[rows]]
     times, survival = kaplan_meier(model, rows)
@@ -85,6 +85,7 @@ def _draw_curves(panel: Axes, model: Model, rows: Ints, colour: str) -> None:
     steps = np.r_[0, steps[:: len(steps) // _MOST_STEPS + 1], stops.max()]
     fitted = hazards.mean_curve(rows, sample.mass[rows], steps)
     panel.step(steps, fitted, where="post", color=colour, lw=1.1, ls="--", gid="fit")
+    panel.set(xlabel=label(_time_name(model), 50, 1), ylabel="Survival")
 
 
 def _draw_numbers(panel: Axes, model: Model, regions: Ints, ticks: Floats) -> None:
