@@ -113,7 +113,7 @@ def _check_groups(frame: Frame, task: Task) -> None:
     for code in groups_without_events(frame.sample, task.settings)[:1]:
         split = frame.splits[-1]
         raise InputError(
-            f"The group {split.name} = {split.values[code]} has no events, so it has no "
+            f"The group {split.name} = {split.values[code]} has no events, and so no "
             "hazard to estimate. Merge it with another, or leave its rows out."
         )
 

@@ -90,6 +90,16 @@ def fit(fit):
     }
 
 
+def any_fit(fit):
+    """What trees, groups and Cox's model have too."""
+    new = new_rows()
+    return members(fit, "formula regions splits params bse pvalues llf df_resid") | {
+        "mdl": mdl(fit.mdl),
+        "region_of_new": fit.predict(new, "region").tolist(),
+        "predict": fit.predict(new).tolist(),
+    }
+
+
 def bootstrap(boot):
     new = new_rows()
     names = "kind n n_failed failures split_frequency counts locations"

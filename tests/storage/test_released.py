@@ -74,6 +74,15 @@ def assert_as_released(file, thing):
     assert [each for each in found if not each.startswith(corrected)] == []
 
 
+FORMAT_3 = json.loads((SAVED / "format_3" / "answers.json").read_text())
+
+
+@pytest.mark.parametrize("name", FORMAT_3)
+def test_format_3_still_opens(name):
+    fit = load(SAVED / "format_3" / f"{name}.pwglm")
+    assert list(differences(read("any_fit", fit), FORMAT_3[name])) == []
+
+
 def test_no_file_is_lost():
     saved = [f"{name}.pwglm" for name in ANSWERS if "/fit-" in name]
     assert sorted([*saved, *(f"{name}.pickle.gz" for name in ANSWERS)]) == FILES

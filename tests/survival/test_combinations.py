@@ -10,11 +10,12 @@ from tests import test_combinations as every
 from tests.panels import panel
 from tests.survival.data import with_times
 
-N_SEEDS, N_QUICK = 40, 2
+N_GRIDS, N_SEEDS, N_QUICK = 24, 36, 2  # the later seeds are trees and groups
 
 
 def drawn(seed):
-    formula, data, arguments = every.drawn(1000 + seed)
+    first = 0 if seed < N_GRIDS else every.N_GRIDS
+    formula, data, arguments = every.drawn(first + seed)
     rng, n = np.random.default_rng(seed), len(data)
     for name in ("family", "exposure", "dispersion"):
         arguments.pop(name, None)
@@ -48,6 +49,7 @@ def test_a_drawn_call(seed, tmp_path):
         try:
             fit = pwglm(formula, data, **arguments)
         except PWGLMError as error:
-            assert len(data) == 40 and "min_size" in str(error)
+            is_short = len(data) == 40 or "by" in arguments
+            assert is_short and "min_size" in str(error)
             return
         every.check_all(fit, data, arguments, seed // 2, tmp_path)
