@@ -49,6 +49,15 @@ SUBSAMPLED_TIMES: float = 3
 On fewer, carrying the answer to all the rows costs what the subsample saved.
 """
 
+MANY_JUMPS: float = 24
+"""From this many on the one split variable, a pruned programme chooses them at once.
+
+Single steps cost the square of their number, and here they pass a second.
+"""
+
+CHAIN_VALUES = 50_000
+"""The most places that this programme tries. Single steps then refine its answer."""
+
 PLACING_ROWS: float = 300_000
 """Rows times runners-up that get a real fit when a change point is placed with care.
 

@@ -14,6 +14,7 @@ from pwglm.scoring.floors import Floors
 from pwglm.scoring.gradients import correlations, strongest_window
 from pwglm.scoring.joint import JointScanner, JointScorer
 from pwglm.scoring.problem import Problem, Settings
+from pwglm.scoring.pruned import PrunedChains
 from pwglm.scoring.resources import spread
 from pwglm.scoring.scanner import Scanner
 from pwglm.scoring.scorer import Scorer
@@ -26,6 +27,7 @@ __all__ = [
     "Floors",
     "JointScorer",
     "Problem",
+    "PrunedChains",
     "Scanner",
     "Scorer",
     "Segments",

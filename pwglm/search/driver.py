@@ -7,6 +7,7 @@ from random import Random
 
 import numpy as np
 
+from pwglm.core import switches
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.progress import Progress, Wanted
 from pwglm.errors import InputError
@@ -14,6 +15,7 @@ from pwglm.scoring import BaseScanner, Problem, Selection, scanner_of
 from pwglm.search import exact
 from pwglm.search.coarse import Recoded, subsample
 from pwglm.search.control import Control
+from pwglm.search.many_jumps import chained, refine
 from pwglm.search.paper.adjustment import final_adjustment
 from pwglm.search.paper.candidates import candidates_by_variable
 from pwglm.search.paper.swarm import Swarm
@@ -103,8 +105,21 @@ class _Run:
             outcome.method, outcome.optimal = "exact", outcome.selection.is_proved
         elif outcome.method == "exact":
             self._exact()
-        else:
+        elif not (self.plan.control.polish and self._many_jumps()):
             self._heuristic(starts)
+
+    def _many_jumps(self) -> bool:
+        """Whether there are so many that a chain of segments is the answer."""
+        space, found = self.space, chained(self.space)
+        if found is None or len(found.jumps) < switches.MANY_JUMPS:
+            return False
+        self._record("chain")
+        if not found.is_exact:
+            space.clock.stage = "polish"
+            refine(space, found.jumps)
+            self._record("polish")
+        self._select_among_finalists()
+        return True
 
     def _exact(self) -> None:
         space, outcome = self.space, self.outcome
