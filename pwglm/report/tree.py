@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pwglm.model import Model
 from pwglm.report.table import Column, Table, words
+from pwglm.structure.sides import EVERYTHING
 
 _INDENT = "|   "  # a format that drops spaces still shows the bars
 
@@ -46,7 +47,7 @@ def tree_of(model: Model) -> Node:
 def tree_table(model: Model) -> Table:
     lines, numbers, sizes = [], [], []
     for depth, node in tree_of(model).walk():
-        text = "all rows"
+        text = EVERYTHING
         if node.variable is not None:
             text = model.regions.condition(node.variable, node.slab)
             if int(node.variable) in model.kinked:

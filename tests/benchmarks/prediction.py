@@ -67,21 +67,22 @@ def loss(y, mean, family):
     return -np.mean(np.log(np.where(y, mean, 1 - mean).clip(1e-3, 1 - 1e-3)))
 
 
-def held_out(data, family, fold):
+def held_out(data, family, fold, ways):
     train, test = data[data.fold != fold].drop(columns="fold"), data[data.fold == fold]
     found = {"GLM": pwglm("y ~ .", train, family, [], select=False).predict(test)}
     fits = {}
-    for name, (options, how) in OURS.items():
+    for name, (options, how) in ways.items():
         if (key := str(options)) not in fits:
             fits[key] = pwglm("y ~ .", train, family, **options)
         found[name] = fits[key].predict(test, extrapolate=how)
     return pd.DataFrame(found)
 
 
-def losses(name, call, with_peers):
+def losses(name, call, with_peers, ways):
     """Each method's loss over the GLM's, which also stands in for any NaN."""
     data, family = study(name, call)
-    table = pd.concat(held_out(data, family, k) for k in range(N_FOLDS)).sort_index()
+    folds = (held_out(data, family, k, ways) for k in range(N_FOLDS))
+    table = pd.concat(folds).sort_index()
     if with_peers:
         table[list(PEERS)] = in_r("predictors.R", [data], family).reshape(3, -1).T
     found = table.apply(lambda mean: loss(data.y, mean.fillna(table.GLM), family))
@@ -89,9 +90,10 @@ def losses(name, call, with_peers):
 
 
 def main(studies=STUDIES):
-    with_peers = start(__doc__, peers=1).peers
+    given = start(__doc__ + " only: a word in the columns to run.", peers=1, only="")
+    ways = {name: way for name, way in OURS.items() if given.only in name}
     results = Parallel(-1)(
-        delayed(quietly)(losses, *each, with_peers) for each in studies.items()
+        delayed(quietly)(losses, *each, given.peers, ways) for each in studies.items()
     )
     sizes, ratios, gaps = zip(*results, strict=True)
     ratios = pd.DataFrame(ratios, index=list(studies))

@@ -112,27 +112,27 @@ def _case(name, seed):
     return chequer(seed=seed, step=1.0)
 
 
-def recovered(seed, name):
-    """Whether each search has the true regions."""
+def recovered(seed, name, options):
     data = _case(name, seed)
-    ways = {"partition": "tree"}, {"partition": "tree", "level": 0.05}, GREEDY, {}
-    found = (pwglm(FORMULA, data, **way).predict(which="region") for way in ways)
-    return [agreement(regions, data.region) >= RIGHT for regions in found]
+    found = pwglm(FORMULA, data, **options).predict(which="region")
+    return agreement(found, data.region) >= RIGHT
 
 
-def recovery(n_trials):
-    rows = []
+def recovery(n_trials, n_rivals):
+    """The rivals, which are slower, get the first few of the data sets."""
+    rows, rivals = [], ({"partition": "tree", "level": 0.05}, GREEDY)
     for name in ("nested", "chequer"):
-        ours = np.array(trials(recovered, n_trials, name))
-        tables = [_case(name, seed) for seed in range(n_trials)]
-        leaves = in_r("model_trees.R", tables).reshape(n_trials, -1)
+        ours = trials(recovered, n_trials, name, {"partition": "tree"})
+        others = [trials(recovered, n_rivals, name, options) for options in rivals]
+        tables = [_case(name, seed) for seed in range(n_rivals)]
+        leaves = in_r("model_trees.R", tables).reshape(n_rivals, -1)
         theirs = [
             agreement(found, data.region) >= RIGHT
             for found, data in zip(leaves, tables, strict=True)
         ]
-        rows.append([name, *map(percent, ours.T), percent(theirs)])
-    headers = ["n = 1,000", "tree", "level=0.05", "greedy", "grid", "lmtree"]
-    show(f"The right regions, % of {n_trials}", headers, rows)
+        rows.append([name, *map(percent, (ours, *others, theirs))])
+    headers = ["n = 1,000", "tree", "level=0.05", "greedy", "lmtree"]
+    show(f"The right regions: % of {n_trials}, and of {n_rivals}", headers, rows)
 
 
 def stability(n_resamples):
@@ -200,7 +200,7 @@ def real_times():
 def simulated_times(most_rows):
     rows = []
     for family, name in ("gaussian", "gaussian"), ("logit", "binomial"):
-        for n in (n for n in (300, 1000, 10_000, 100_000, 10**6) if n <= most_rows):
+        for n in (n for n in (300, 1000, 30_000, 10**6) if n <= most_rows):
             row = [name, f"{n:,}"]
             for strength in (1.0, 0.0):
                 data = nested(family, n, strength=strength)
@@ -218,7 +218,8 @@ def main():
         __doc__ + " parts: any of e(numeration), p(artykit), r(ecovery), s(tability) "
         "and t(ime).",
         trials=100,
-        resamples=50,
+        rivals=25,
+        resamples=25,
         rows=10**6,
         parts="eprst",
     )
@@ -227,7 +228,7 @@ def main():
     if "p" in given.parts:
         beside_partykit()
     if "r" in given.parts:
-        recovery(given.trials)
+        recovery(given.trials, given.rivals)
     if "s" in given.parts:
         stability(given.resamples)
     if "t" in given.parts:

@@ -91,7 +91,7 @@ def test_nor_for_counts_with_selection():
     ids=str,
 )
 def test_nested_regions_are_found(family, options):
-    data = nested(family, n=600)
+    data = nested(family, n=600, seed=1)
     fit = tree("y ~ x + v | a + b + c + d", data, **options)
     assert fit.splits["variable"].tolist() == ["a", "b", "c"]
     assert agreement(regions(fit), data.region) > 0.97

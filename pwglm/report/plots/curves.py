@@ -55,7 +55,7 @@ class Curves:
         """Places over the region's rows or over others, and its predictions there."""
         region, point = self.model.region_fits[r], self._reference.points[r]
         rows = region.rows if rows is None else rows
-        places, new = self._sweep.across(rows, point)
+        places, new = self._sweep.across(rows, point, r)
         predicted = self._predicted(r, new)
         if region.columns:  # across a gap in the region's x, a spline can go anywhere
             own = self._sweep.at_rows(spanning_rows(self.x, rows), point)

@@ -30,7 +30,7 @@ def draw_lines(
 ) -> list[int]:
     """Draw the edges that bound any of a panel's regions, and say which those are.
 
-    One that another of them runs through is drawn only where the bounded ones `reach`.
+    One that does not divide them all is drawn only where the bounded ones `reach`.
     """
     line = ax.axvline if side == "x" else ax.axhline
     style, drawn = _KINK if is_kink else _JUMP, []
@@ -41,9 +41,11 @@ def draw_lines(
             before, after = spanned[own, k], spanned[own, k + 1]
             if not (bounded := own[before != after]).size:
                 continue
-            if (before & after).any() and reach is None:
+            # A region that runs through it, or a side with none, shows a scope.
+            is_whole = not (before & after).any() and before.any() and after.any()
+            if not is_whole and reach is None:
                 stretches = [(_STUB, 1.0)]
-            elif (before & after).any() and reach is not None:
+            elif not is_whole and reach is not None:
                 stretches = _united([s for r in bounded for s in reach(r, edge)])
         for low, high in stretches:
             line(edge, low, high, color=ink(), **style)

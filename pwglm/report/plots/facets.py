@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
+from pwglm.core.lists import joined
 from pwglm.core.sample import Ints
 from pwglm.model import Model
 from pwglm.report.plots.canvas import MOST_PANELS, Canvas, label
+from pwglm.structure.sides import EVERYTHING
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,9 @@ def facets(model: Model, variables: Sequence[int]) -> list[Facet]:
     while len(model.regions.along(variables)) > MOST_PANELS:
         variables.pop()
     titles = model.regions.along(variables).rules if variables else [""]
+    if len(titles) > 1:  # in a tree, these variables may not bound some regions
+        names = joined([model.frame.splits[v].name for v in variables])
+        titles = [f"any {names}" if each == EVERYTHING else each for each in titles]
     facet_of = model.regions.numbers_along(variables)
     return [
         Facet(title, np.flatnonzero(facet_of == i)) for i, title in enumerate(titles)

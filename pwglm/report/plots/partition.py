@@ -1,5 +1,6 @@
 """The data and the partition."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.core.scopes import scope_of
 from pwglm.errors import InputError
 from pwglm.model import Model
-from pwglm.report.plots import changes, fit
+from pwglm.report.plots import changes, fit, tree
 from pwglm.report.plots.canvas import (
     PALETTE,
     Canvas,
@@ -52,6 +53,10 @@ _MOST_JOINED = 1000  # fitted values; a line through more would blot out the poi
 
 
 def draw(model: Model, names: list[str], ax: Axes | None, alpha: float) -> Figure:
+    is_tree = model.task.plan.limits.is_tree and model.regions.is_nested
+    if is_tree and len(model.regions.named_points()) > 2 and not (names or ax):
+        with suppress(InputError):  # two axes cannot show it, but it may be too large
+            return tree.draw(model, [], ax, alpha)
     shown = [named(model, name) for name in names] or _default(model)
     if model.frame.by is not None and len(names) < 2 and len(model.points) <= 2:
         x = shown[0] if names or model.regions.splits else fit.default_axis(model)

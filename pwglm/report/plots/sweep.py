@@ -134,14 +134,18 @@ class Sweep:
         moved = self.model.frame.recipe.rows.take(rows, names).columns
         return self._design(moved, len(rows), point)
 
-    def across(self, rows: Ints, point: HeldValues) -> tuple[Floats, NewData]:
-        """Places over one slab's range of x, out to its kinks, and the design there."""
+    def across(
+        self, rows: Ints, point: HeldValues, region: int
+    ) -> tuple[Floats, NewData]:
+        """Places over one region's range of x, out to its kinks, and the design there."""
         x, parts = self.x, [inner := self._between(rows, point)]
-        slab = x.slabs[x.codes[rows[0]]]
-        if x.kinks and slab:
-            parts.insert(0, _straight(self._at_kink(slab - 1, point), inner))
-        if slab < len(x.kinks):
-            parts.append(_straight(inner, self._at_kink(slab, point)))
+        first = last = x.slabs[x.codes[rows[0]]]
+        if x.spanned is not None:  # it passes the kinks of other scopes
+            first, last = np.flatnonzero(x.spanned[region])[[0, -1]]
+        if x.kinks and first:
+            parts.insert(0, _straight(self._at_kink(first - 1, point), inner))
+        if last < len(x.kinks):
+            parts.append(_straight(inner, self._at_kink(last, point)))
         places, designs = zip(*parts, strict=True)
         codes = zip(*(each.factor_codes for each in designs), strict=True)
         X = np.vstack([each.X for each in designs])

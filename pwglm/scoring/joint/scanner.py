@@ -98,7 +98,8 @@ class JointScanner(BaseScanner):
         profile[1] = np.inf
         variables = [within(v, scope) for v in mesh.variables]
         known = {v: self._forecasts.get((base, v)) for v in variables}
-        missing = [v for v in known if known[v] is None]
+        kinked = {int(v) for v, _ in self.criterion.kinks}  # they take no jumps
+        missing = [v for v in known if known[v] is None and int(v) not in kinked]
         if missing and (shifts := self._around(base)):
             made = spread(
                 lambda v: self._along(shifts, base, v, scale),

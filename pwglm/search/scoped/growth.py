@@ -1,5 +1,6 @@
 """Growing, pruning and placing the change points of one scope and of its parts."""
 
+from collections import Counter
 from math import inf, log
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from pwglm.search.steps import Proposal, additions, relocate, sharpen
 _SCALE_STEP = log(1.2)  # offers made at dispersions closer than this are shared
 _EXACT_ERROR, _ROUGH_ERROR = 2.0, 8.0
 """In code length: the forecast loss up to which a further cut still gets a real fit."""
+_PLACES_OF_ONE = 2  # ordered variable among a scope's offers
+_PASSED_OVER = 3  # proposals that are looked at, for each offer that is kept
 _OFFERS_KEPT = 50_000
 
 
@@ -59,12 +62,19 @@ class Growth:
         if (known := self._offers.get(key)) is not None:
             return known
         scoped = [within(variable, scope) for variable in variables]
-        found = [
-            Offer(forecast - score, more.inside(scope), new and (int(new[0]), new[1]))
-            for forecast, more, new in additions(
-                space, partition, scale, scoped, self._width
-            )
-        ]
+        found, taken = list[Offer](), Counter[int]()
+        proposed = additions(
+            space, partition, scale, scoped, _PASSED_OVER * self._width
+        )
+        for forecast, more, new in proposed:
+            # One variable's many good places would crowd out every other variable.
+            if new is not None:
+                new = int(new[0]), new[1]
+                taken[new[0]] += 1
+            if new is None or taken[new[0]] <= _PLACES_OF_ONE:
+                found.append(Offer(forecast - score, more.inside(scope), new))
+            if len(found) == self._width:
+                break
         return self._offers.put(key, found)
 
     def grown(self, partition: Partition, outer: Scope = WHOLE) -> Partition:

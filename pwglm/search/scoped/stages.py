@@ -16,7 +16,7 @@ from pwglm.search.space import Space
 from pwglm.search.steps import careful_tries, resize
 
 _AFTER_A_SEARCH = Effort(width=1, harm=0.0, margin=5.0)
-"""Where a subsample, or each group alone, has had the full effort."""
+"""Where the start, a subsample or each group alone has had the full effort."""
 
 
 class Stages:
@@ -44,7 +44,8 @@ class Stages:
         space = self.space
         is_joint, effort = space.scorer.separable is None, _AFTER_A_SEARCH
         if starts:
-            found, effort = [self._resized(start) for start in starts], Effort()
+            found = [self._resized(start) for start in starts]
+            effort = effort if found == list(starts) else Effort()
         elif space.limits.by is not None:
             found = [self._groups_alone()]
             effort = Effort() if is_joint else effort

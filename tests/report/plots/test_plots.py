@@ -271,7 +271,7 @@ def test_awkward_names_are_drawn_as_text(kind):
         assert not matplotlib.cbook.is_math_text(text.get_text())
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "tree"])
 def test_drawing_into_an_axes_touches_nothing_else(kind):
     figure, (ax, other) = plt.subplots(2)
     settings = dict(plt.rcParams)

@@ -2,6 +2,7 @@
 
 from itertools import combinations
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -71,11 +72,13 @@ def test_each_group_has_a_panel_with_its_own_kink(kind):
     panels = by_group().plot(kind).axes
     places = [[line.get_xdata()[0] for line in marked(p, "kink")] for p in panels]
     assert_allclose(places, [[0.3], [0.7]])
+    for panel, (place,) in zip(panels, places, strict=True):
+        (left_x, left_y), (right_x, right_y) = curves(panel)
+        assert_allclose([left_x[-1], left_y[-1]], [place, right_y[0]])
+        assert right_x[0] == place
 
 
 def test_in_one_panel_each_group_has_a_colour():
-    import matplotlib.pyplot as plt
-
     _, ax = plt.subplots()
     by_group().plot("fit", ax=ax)
     colours = [line.get_color() for line in marked(ax, "fit")]
