@@ -43,7 +43,7 @@ def agreement(found, true):
 
 
 def small(seed, n=150, n_values=4):
-    """A random tree of depth two on two numbers and a factor, in weak to clear noise."""
+    """A random tree of depth two on two numbers and a factor, faint to clear."""
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({name: rng.integers(n_values, size=n) for name in "ab"})
     data["g"], data["x"] = rng.choice(list("pqr"), n), rng.normal(size=n)
@@ -59,7 +59,7 @@ def small(seed, n=150, n_values=4):
 
 
 class TreeReference(Reference):
-    """Each cut pays log2 P + 2 + log2 n_left + log2 n_right, and a factor's its count."""
+    """A cut pays log2 P + 2 + log2 n_left + log2 n_right; a factor's, its count."""
 
     def halves(self, rows, name, place):
         values = np.asarray(self.splits[name])

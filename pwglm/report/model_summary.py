@@ -26,6 +26,7 @@ from pwglm.report.table import Column, Page, Table, named_values, words
 from pwglm.report.tree import tree_table
 
 TITLE = "Partition-wise GLM"
+_MOST_LEAVES = 30  # of a tree that is printed unasked, at two lines each
 
 
 def check_digits(digits: int) -> int:
@@ -52,7 +53,8 @@ def summarise(
     statistics, (points, shown) = glance(model), change_points(model, alpha, is_brief)
     regions, mdl = region_table(model), _mdl(model)
     tables = [_call(model, digits), shown]
-    if model.task.plan.limits.is_tree and len(model.regions) > 1 and not is_brief:
+    has_room = full or len(model.regions) <= _MOST_LEAVES
+    if model.task.plan.limits.is_tree and len(model.regions) > 1 and has_room:
         tables.insert(1, tree_table(model))
     if is_brief:
         tables += digest(coefficients)

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from random import Random
 
-import numpy as np
-
 from pwglm.core.partition import ChangePoint, Partition
 from pwglm.core.progress import Progress, Wanted
 from pwglm.errors import InputError
@@ -24,7 +22,13 @@ from pwglm.search.polish.patterns import joint_starts
 from pwglm.search.scoped.growth import Growth, on_observed_values
 from pwglm.search.scoped.stages import Stages
 from pwglm.search.space import Clock, Limits, OutOfTime, Space
-from pwglm.search.steps import careful_tries, covers, relocate_all, resize
+from pwglm.search.steps import (
+    careful_tries,
+    covers,
+    evenly_spaced,
+    relocate_all,
+    resize,
+)
 
 METHODS = ("auto", "bpso", "exact")
 
@@ -130,7 +134,7 @@ class _Run:
 
     def _heuristic(self, starts: Sequence[Partition]) -> None:
         space, polish = self.space, self.plan.control.polish
-        space.score(_evenly_spaced(space))
+        space.score(evenly_spaced(space))
         for start in starts:
             relocate_all(space, resize(space, start))
         coarse = subsample(space.scorer.problem, space.held)
@@ -264,17 +268,3 @@ def _settle(space: Space) -> Partition:
         placed = relocate_all(space, refit_crowded(space, space.best), tries)
         if bisect_all(space, placed) == placed:
             return space.best
-
-
-def _evenly_spaced(space: Space) -> Partition:
-    """With fixed counts, a grid that may be feasible where greedy ones are not."""
-    if space.limits.total != sum(space.limits.most):
-        return space.start
-    points: list[ChangePoint] = []
-    for variable in space.variables:
-        axis = space.axes[variable]
-        count = space.limits.most[variable] - len(space.held.on(variable))
-        if not axis.unordered:
-            cuts = axis.quantile_cuts(np.arange(1, count + 1) / (count + 1))
-            points += [(variable, cut) for cut in cuts.tolist()]
-    return space.with_held(points)

@@ -243,6 +243,20 @@ def resize(space: Space, partition: Partition) -> Partition:
     return space.better(partition, *(sharpen(space, proposal) for proposal in found))
 
 
+def evenly_spaced(space: Space) -> Partition:
+    """With fixed counts, a grid that may be feasible where greedy ones are not."""
+    if space.limits.total != sum(space.limits.most):
+        return space.start
+    points: list[ChangePoint] = []
+    for variable in space.variables:
+        axis = space.axes[variable]
+        count = space.limits.most[variable] - len(space.held.on(variable))
+        if not axis.unordered:
+            cuts = axis.quantile_cuts(np.arange(1, count + 1) / (count + 1))
+            points += [(variable, cut) for cut in cuts.tolist()]
+    return space.with_held(points)
+
+
 def _places(space: Space, partition: Partition, point: ChangePoint) -> Ints:
     """The cuts that a move scans: between its neighbours, and sparser far away."""
     variable, cut = point

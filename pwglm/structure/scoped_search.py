@@ -51,9 +51,11 @@ class ScopedSearch(KinkSearch):
 
     def _rank(self, structure: Structure) -> tuple[float, float]:
         """First how far it is from any required count, and then its total."""
-        limits, total = self.plan.limits, round(self.total(structure) / TOLERANCE, 0)
-        gap = 0 if limits.total is None else abs(limits.total - structure.size)
-        return inf if total == inf or not self._is_allowed(structure) else gap, total
+        if not self._is_allowed(structure) or self.total(structure) == inf:
+            return inf, inf
+        required = self.plan.limits.total
+        gap = 0 if required is None else abs(required - structure.size)
+        return gap, round(self.total(structure) / TOLERANCE, 0)
 
     def _is_allowed(self, structure: Structure) -> bool:
         limits, kinks = self.plan.limits, self.structures.kink_cuts(structure)
@@ -115,7 +117,7 @@ class ScopedSearch(KinkSearch):
         return found if self.total(found) < inf else self._start
 
     def _improved(self, best: Structure) -> Structure:
-        if self.total(best) == inf:
+        if self._rank(best) == (inf, inf):
             return best
         while True:
             before = best

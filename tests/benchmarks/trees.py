@@ -18,7 +18,7 @@ BOSTON = "zn + indus + chas + nox + age + dis + rad + tax + crim + b + ptratio"
 
 
 def partykit_trees():
-    """The three analyses of partykit's vignette: each call, and the tree that R gives."""
+    """The analyses of partykit's vignette: each call, and the tree that R gives."""
     ratings = from_r("AER", "TeachingRatings").query("credits == 'more'")
     women, older = "gender in {female}", "gender in {female} & age > 40"
     left, middle = "tax <= 432", "tax <= 432 & ptratio > 15.2"

@@ -40,6 +40,7 @@ def weak(seed=0):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_first_cuts_interval_and_profile_are_those_of_refits(options, below):
     data = weak()
 
@@ -64,6 +65,7 @@ def test_the_first_cuts_interval_and_profile_are_those_of_refits(options, below)
     assert (interval["lower"], interval["upper"]) == (min(accepted), max(accepted))
 
 
+@pytest.mark.slow
 def test_a_cut_is_tested_as_in_a_fit_of_its_scope_alone():
     data, fit = fitted()
     tests = fit.change_point_tests().query("taken")
@@ -114,6 +116,7 @@ def test_effects_are_the_leaves_slopes():
     assert_allclose(effects["estimate"], [np.polyfit(p.x, p.y, 1)[0] for p in parts])
 
 
+@pytest.mark.slow
 def test_the_path_gives_trees_that_can_be_fitted():
     _, fit = fitted()
     path = fit.path(1)
@@ -123,6 +126,7 @@ def test_the_path_gives_trees_that_can_be_fitted():
         assert_allclose(fit.update(change_points=row.partition).mdl.total, row.total)
 
 
+@pytest.mark.slow
 def test_held_out_rows_get_the_tree_of_the_others():
     _, fit = fitted()
     held = fit.holdout()
@@ -131,6 +135,7 @@ def test_held_out_rows_get_the_tree_of_the_others():
     assert "came back: a at" in " ".join(str(held.summary()).split())
 
 
+@pytest.mark.slow
 def test_the_bootstrap_keeps_scopes():
     data, fit = fitted()
     drawn = pickle.loads(pickle.dumps(fit.bootstrap(6)))
@@ -160,6 +165,7 @@ def test_the_summary_prints_the_tree_indented():
     assert "Jump in b where a > 0.5" in str(compare([fit], intervals=False))
 
 
+@pytest.mark.slow
 def test_a_saved_tree_keeps_its_held_table(tmp_path):
     data, fit = fitted()
     held = fit.update(change_points=fit.splits[:2], level=0.01)
@@ -170,6 +176,16 @@ def test_a_saved_tree_keeps_its_held_table(tmp_path):
     assert_allclose(again.predict(data), held.fittedvalues)
 
 
+def test_an_estimator_falls_back_on_the_model_with_no_groups():
+    data = nested(n=80).assign(g=[0, 1] * 40, k=["p", "q", "p", "r"] * 20)
+    X, row = data[["x", "g", "k"]], data[["x", "g", "k"]][:1].assign(k="r")
+    model = PartitionwiseRegressor(by="g", split_on=["x"], select=False)
+    model.fit(X.assign(k=np.where(data.index % 8 == 0, "q", X.k)), data.y)
+    whole = model.results_.update("y ~ x + k", by=None, change_points={})
+    assert_allclose(model.predict(row), whole.predict(row))
+
+
+@pytest.mark.slow
 def test_the_estimators():
     data = nested(n=600).assign(g=[0, 1] * 300)
     X = data[["a", "b", "c", "x", "g"]]

@@ -25,6 +25,7 @@ def grouped(family="gaussian", n=360, seed=0, kink=False):
 
 
 @pytest.mark.parametrize("partition", ["grid", "tree"])
+@pytest.mark.slow
 def test_with_nothing_in_common_it_is_each_group_alone(partition):
     data, options = grouped("poisson"), {"family": "poisson", "partition": partition}
     fit = quietly("y ~ x | z + u", data, by="g", **options)
@@ -76,6 +77,7 @@ def test_shared_and_absorbed_terms_run_across_the_groups(options):
     assert_allclose(fit.deviance, expected.ssr)
 
 
+@pytest.mark.slow
 def test_kinks_beside_a_shared_term_are_at_the_joint_minimum():
     data = grouped(kink=True)
     fit = pwglm(
@@ -144,6 +146,7 @@ def test_counts_caps_and_a_dict_are_for_each_group():
     [{}, {"n_change_points": {"z": 1}}, {"level": 0.01}, {"kinks": "z"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_small_group_stays_whole_and_is_named(n_rows, options):
     data = grouped(n=240)
     data = data.drop(data.index[data.g == "r"][n_rows:])

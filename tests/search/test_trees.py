@@ -143,6 +143,13 @@ def test_limits_count_the_cuts_of_the_whole_tree():
     assert tree(FORMULA, data, min_size=120).regions["nobs"].min() >= 120
 
 
+def test_a_count_that_greedy_cuts_leave_no_room_for():
+    data = nested(n=100).assign(a=np.arange(100))
+    data["y"] = data.x + 10 * (data.a > 30)
+    fit = tree("y ~ 1 | a", data, n_change_points={"a": 4}, min_size=20)
+    assert fit.regions["nobs"].tolist() == [20] * 5
+
+
 def test_fixed_counts_give_the_best_such_tree():
     data = small(2)
     reference = LeastSquares(data, keep=("Intercept", "x"))
@@ -187,6 +194,7 @@ def test_leaves_bend_at_their_own_places():
         )
 
 
+@pytest.mark.slow
 def test_a_shared_term_bends_across_the_whole_tree():
     data = nested(n=400)
     data["y"] += 10 * np.abs(data.d - 0.4)

@@ -137,7 +137,7 @@ class Sweep:
     def across(
         self, rows: Ints, point: HeldValues, region: int
     ) -> tuple[Floats, NewData]:
-        """Places over one region's range of x, out to its kinks, and the design there."""
+        """Places over a region's range of x, out to its kinks, and their design."""
         x, parts = self.x, [inner := self._between(rows, point)]
         first = last = x.slabs[x.codes[rows[0]]]
         if x.spanned is not None:  # it passes the kinks of other scopes

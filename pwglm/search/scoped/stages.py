@@ -13,7 +13,7 @@ from pwglm.search.scoped.branches import Branches, branch_at, grafted
 from pwglm.search.scoped.growth import Growth
 from pwglm.search.scoped.rebuilding import Effort, Rebuilder
 from pwglm.search.space import Space
-from pwglm.search.steps import careful_tries, resize
+from pwglm.search.steps import careful_tries, evenly_spaced, resize
 
 _AFTER_A_SEARCH = Effort(width=1, harm=0.0, margin=5.0)
 """Where the start, a subsample or each group alone has had the full effort."""
@@ -54,7 +54,7 @@ class Stages:
         else:
             found, effort = [], Effort()
         rebuilder = Rebuilder(space, effort)
-        found = found or [self.greedy(rebuilder.growth)]
+        found = found or [self.greedy(rebuilder.growth), *self._even(rebuilder)]
         space.clock.stage = "rebuilding"
         found = [rebuilder.growth.pruned(each) for each in found]
         best = rebuilder.improved(space.better(space.start, *found))
@@ -71,6 +71,14 @@ class Stages:
                 break
             best = rebuilder.improved(better)
         self._record("joint proposals")
+
+    def _even(self, rebuilder: Rebuilder) -> list[Partition]:
+        """With fixed counts, trees that may be feasible where the greedy one is not."""
+        space = self.space
+        if space.held or not space.handicap(len(space.best)):
+            return []
+        points = list(evenly_spaced(space))
+        return rebuilder.branches.with_grid(space.start, WHOLE, points)
 
     def _resized(self, start: Partition) -> Partition:
         return start if self.space.limits.total is None else resize(self.space, start)
