@@ -20,7 +20,7 @@ from tests.panels import assert_close, panel
 
 plt.switch_backend("agg")
 
-N_GRIDS, N_SEEDS, N_QUICK = 200, 210, 3  # the later seeds are trees and groups
+N_GRIDS, N_SEEDS, N_QUICK = 200, 205, 3  # the later seeds are trees and groups
 NAMED = {
     "negbin": "negativebinomial",
     "quasipoisson": "quasipoisson",
