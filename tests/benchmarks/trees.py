@@ -218,8 +218,8 @@ def main():
         __doc__ + " parts: any of e(numeration), p(artykit), r(ecovery), s(tability) "
         "and t(ime).",
         trials=100,
-        rivals=25,
-        resamples=25,
+        rivals=10,
+        resamples=10,
         rows=10**6,
         parts="eprst",
     )
