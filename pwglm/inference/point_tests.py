@@ -11,7 +11,6 @@ import pandas as pd
 from pwglm.core import checks
 from pwglm.core.lists import joined
 from pwglm.core.partition import ChangePoint
-from pwglm.core.progress import Progress
 from pwglm.core.scopes import scope_of
 from pwglm.errors import warn
 from pwglm.inference.bounds import with_scopes
@@ -19,7 +18,6 @@ from pwglm.inference.ratios import fall_over_dispersion
 from pwglm.model import Model
 from pwglm.scoring import Problem, interruptible
 from pwglm.search import Recoded
-from pwglm.search.space import Clock
 from pwglm.significance import (
     FEWEST_CLUSTERS,
     Curve,
@@ -128,7 +126,7 @@ class _Tests:
         )
         if verdict.test is None or (only_significant and verdict.pvalue > level):
             return None
-        run = Stepwise(self.tester, level, Clock(Progress(False, ""), None))
+        run = Stepwise(self.tester, level)
         new, grown, wider = run.located(structure, varying, verdict.test)
         if self.recoded:
             new = new.with_jumps(self.recoded.restore(new.jumps))

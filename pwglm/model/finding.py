@@ -284,9 +284,9 @@ class _Finder:
         task, stopped_by, scored_before = self.task, None, self.clock.n_scored
         limits = self._limits_of_tests(kinked)
         tester = Tester(
-            self.structures, kinked, limits, task.dependence, task.plan.seed
+            self.structures, kinked, limits, task.dependence, task.plan.seed, self.clock
         )
-        run = Stepwise(tester, level, self.clock)
+        run = Stepwise(tester, level)
         try:
             run.run()
         except OutOfTime:

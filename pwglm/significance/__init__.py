@@ -2,9 +2,9 @@
 
 From the bottom up: `units` are the rows, clusters or times whose signs are flipped;
 `process` gives a candidate cut's score, unit by unit; `cuts` and `scan` list a fit's
-candidates; `maximum` has their statistics and the p-value of the largest; `tester` asks
-about one structure, and `curves` lays its answer out for a plot; and `stepwise`
-searches. The manual's beyond.md has the formulas.
+candidates; `candidates` has their statistics, and `maximum` the p-value of the largest;
+`tester` asks about one structure, and `curves` lays its answer out for a plot; and
+`stepwise` searches. The manual's beyond.md has the formulas.
 """
 
 from pwglm.significance.curves import Curve, Statistic

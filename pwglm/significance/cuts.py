@@ -5,7 +5,7 @@ clusters, it also needs enough of those: a side's own noise shows only between t
 """
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from pwglm.scoring import Problem
 
 FEWEST_CLUSTERS = 5
 """On each side. With m clusters, flipping signs gives no p-value below 2 / 2^m."""
+_LONG_ROW = 200  # numbers, from which adding whole rows is quicker than `cumsum`
 _FEW_LEVELS = 7  # up to which every halving of a group is a candidate
 
 
@@ -32,12 +33,17 @@ class Cuts(NamedTuple):
 
     @property
     def n_bins(self) -> int:
-        return int(self.bin_of_code.max()) + 1
+        return len(self.cuts) + 1 if self.members is None else self.members.shape[1]
 
     def left_sums(self, by_bin: Floats) -> Floats:
         """Along the first axis, from sums in each bin to those left of each cut."""
-        if self.members is None:
+        if self.members is None and by_bin[0].size < _LONG_ROW:
             return by_bin[:-1].cumsum(axis=0)
+        if self.members is None:
+            sums = by_bin[:-1].copy()
+            for before, row in pairwise(sums):
+                row += before
+            return sums
         return np.tensordot(self.members, by_bin, 1)
 
 

@@ -142,10 +142,15 @@ class Process:
         self._rows = np.array([residuals, terms, fit.information])
         self._weighted = [sums * self._rows[1] for sums in units.sums]
         self._by_unit = np.zeros((len(units.sums), fit.n_free, units.count))
-        for by_unit, weighted in zip(self._by_unit, self._weighted, strict=True):
-            weighted = weighted.tocsc()
+        for by_unit, codes in zip(self._by_unit, units.codes, strict=True):
             for region, rows in zip(fit.regions, self._whitened, strict=True):
-                by_unit[region.coordinates] += (weighted[:, region.rows] @ rows).T
+                layout = (
+                    terms[region.rows],
+                    codes[region.rows],
+                    np.arange(len(rows) + 1),
+                )
+                summing = sparse.csc_array(layout, (units.count, len(rows)))
+                by_unit[region.coordinates] += (summing @ rows).T
         self._surprised = []
         if fit.hazard and are_scores:
             self._surprised = [sums * (1 / units.roots) for sums in units.sums]

@@ -1,8 +1,10 @@
 """The robust tests of every further change point, given those of one fit."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
+from weakref import proxy
 
 import numpy as np
 
@@ -13,25 +15,26 @@ from pwglm.core.sample import Floats
 from pwglm.core.scopes import scope_of
 from pwglm.kinks import Bend
 from pwglm.scoring import Problem
+from pwglm.significance.candidates import Candidates
 from pwglm.significance.cuts import Cuts, testable_cuts
-from pwglm.significance.maximum import Candidates
+from pwglm.significance.maximum import BATCH, Maximum
 from pwglm.significance.process import Process, Scores
 from pwglm.structure import Structure
 
 _WORK, _WORK_BY_ROW = 1e6, 8  # places x columns x units in a scan: at least, and by row
 _FINEST, _COARSEST = 250, 12  # places along one slab
 _LEVEL_CELLS = 5e6  # places x absorbed levels that one scan may tabulate
+_KEPT_BYTES = 100e6  # of one scan's terms. The rest are made again when needed
 _ROWS_FOR_CENTRE = 100  # a centre only saves digits, so a rough median will do
 
 
-class _Scored(NamedTuple):
-    """A `Test` before its statistics are made."""
+class _Stretch(NamedTuple):
+    """One slab of a variable, with something to test."""
 
+    variable: int
     codes: Slab
-    terms: tuple[int, ...]
-    cuts: list[int]
-    scores: Scores
-    is_summed: bool = False
+    regions: list[int]
+    cuts: Cuts
 
 
 class Test(NamedTuple):
@@ -73,6 +76,7 @@ class Scan:
         kinked: Mapping[int, Bend],
         sets: Sequence[tuple[int, ...]],
         variables: Collection[int],
+        tick: Callable[[], None],
         memory: Cache[list[Test]] | None = None,
     ) -> None:
         """`kinks` has the cuts that the structure's make, and `variables` are scoped.
@@ -93,8 +97,11 @@ class Scan:
         if memory is not None:  # so that it seldom changes from one scan to the next
             self._n_places = _COARSEST * 2 ** int(np.log2(self._n_places / _COARSEST))
         self._tests: dict[int, list[Test]] = {}
-        self._tempered: set[int] = set()
-        self._made: dict[tuple[int, int], Floats] = {}
+        self._stretches: dict[int, dict[int, _Stretch]] = {}
+        self._made: dict[tuple[int, ...], dict[int, Floats]] = {}
+        self._tick, self._room = tick, _KEPT_BYTES
+        self._maximum: Maximum | None = None
+        self._latest: Cache[Scores] = Cache(1)
 
     def _affordable_places(self) -> int:
         terms, effects = self.problem.sample.terms, self.process.fit.partialling
@@ -114,12 +121,19 @@ class Scan:
         return [test for test in self._tests[variable] if test.candidates.df]
 
     def _made_for(self, variable: int) -> list[Test]:
-        return [
-            Test(variable, codes, terms, cuts, Candidates(scores, is_summed=is_summed))
-            for codes, terms, cuts, scores, is_summed in self._along(
-                variable, self.process
-            )
-        ]
+        tests, is_kinked = [], int(variable) in self.kinked
+        for stretch in self._along(variable).values():
+            self._tick()
+            cuts, is_summed = stretch.cuts.cuts, stretch.cuts.is_summed
+            scores = self._scores(stretch, self.process)
+            for terms in [()] if is_kinked else filter(None, self.sets):
+                found = Candidates(self._for_terms(scores, terms), is_summed=is_summed)
+                tests.append(Test(variable, stretch.codes, terms, cuts, found))
+                self._room -= found.nbytes
+                if self._room < 0:  # the first batch of signs is nearly always needed
+                    self._simulate(found, range(1))
+                    found.forget()
+        return tests
 
     def _remembered(self, variable: int) -> list[Test]:
         if self._memory is None:
@@ -136,8 +150,9 @@ class Scan:
         """The one with the most evidence. Only the leaders need to be tempered."""
         while True:
             best = max(tests, key=lambda test: round(test.evidence, 6))
-            if not self._temper(best.variable):
+            if best.candidates.is_tempered:
                 return best
+            self._temper(best)
 
     def best_by_ratio(self, tests: list[Test]) -> Test:
         scale = self.process.dispersion
@@ -145,32 +160,22 @@ class Scan:
             best = max(
                 tests, key=lambda t: round(t.candidates.ratio_evidence(scale), 6)
             )
-            if not (self.process.fit.hazard and self._temper(best.variable)):
+            if best.candidates.is_tempered or not self.process.fit.hazard:
                 return best._replace(by_ratio=True)
+            self._temper(best)
 
-    def _temper(self, variable: int) -> bool:
-        """Whether its tests had yet to be tempered."""
-        if variable in self._tempered:
-            return False
-        self._tempered.add(variable)
-        twins = self._along(variable, self._expecting)
-        share_left = self.process.units.share_left(self.process.fit)
-        for test, twin in zip(self._tests[variable], twins, strict=True):
-            test.candidates.temper(twin.scores, share_left)
-            if self.process.fit.hazard:
-                test.candidates.temper_falls(twin.scores)
-            if self.process.units.stratified:
-                test.candidates.allow_for_strata()
-        return True
-
-    def candidates_under(self, process: Process) -> list[Candidates]:
-        """Those of every test, with other residuals."""
-        found = [
-            Candidates(each.scores, is_summed=each.is_summed)
-            for variable in self.variables
-            for each in self._along(variable, process)
-        ]
-        return [each for each in found if each.df]
+    def _temper(self, test: Test) -> None:
+        process, found = self.process, test.candidates
+        if is_forgotten := not found.nbytes:
+            found.recall(self._scores_of(test, process))
+        twin = self._scores_of(test, self._expecting)
+        found.temper(twin, process.units.share_left(process.fit))
+        if process.fit.hazard:
+            found.temper_falls(twin)
+        if process.units.stratified:
+            found.allow_for_strata()
+        if is_forgotten:
+            found.forget()
 
     @cached_property
     def _expecting(self) -> Process:
@@ -179,40 +184,84 @@ class Scan:
     def every_test(self) -> list[Test]:
         return [test for variable in self.variables for test in self.tests(variable)]
 
-    def _along(self, variable: int, process: Process) -> Iterator[_Scored]:
-        """One for each of the variable's slabs, and each set of terms."""
+    def under(self, process: Process) -> "Scan":
+        """The same tests, with other residuals."""
+        other = copy(self)
+        other.process, other._memory, other._maximum = process, None, None
+        other._tests, other._room = {}, _KEPT_BYTES
+        return other
+
+    @property
+    def maximum(self) -> Maximum:
+        """The null distribution of the best of all the tests."""
+        if self._maximum is None:
+            tests, this = self.every_test(), proxy(self)  # a cycle would hold memory
+            groups = [test.candidates for test in tests]
+            self._maximum = Maximum(
+                groups, self.process, lambda batches: this._draw(tests, batches)
+            )
+        return self._maximum
+
+    def _draw(self, tests: list[Test], batches: range) -> None:
+        """The first batch; or all, where the terms have to be made again."""
+        for test in tests:
+            if (found := test.candidates).has_simulated(batches[0]):
+                continue
+            self._tick()
+            if found.nbytes:
+                self._simulate(found, batches[:1])
+            else:
+                found.recall(self._scores_of(test, self.process))
+                self._simulate(found, batches)
+                found.forget()
+
+    def _simulate(self, found: Candidates, batches: range) -> None:
+        for batch in batches:
+            found.simulate(batch, self.process.units.signs(batch, BATCH))
+
+    def _along(self, variable: int) -> dict[int, _Stretch]:
+        """Each by its least code."""
+        if variable not in self._stretches:
+            found = self._stretches_of(variable)
+            self._stretches[variable] = {_least(each.codes): each for each in found}
+        return self._stretches[variable]
+
+    def _stretches_of(self, variable: int) -> Iterator[_Stretch]:
         axis, scope = self.problem.axes[variable], scope_of(variable)
         is_inside = regions_in(self.structure.jumps, scope)[self._cell_of]
         slab_of = self._slabs.get(variable, np.where(is_inside, 0, -1))
-        is_kinked = int(variable) in self.kinked
+        clusters = self.process.units.clusters
         for slab, codes in enumerate(axis.slabs(self._cuts.get(variable, []))):
             regions = np.flatnonzero(slab_of == slab).tolist()
-            rows = [process.fit.regions[r].rows for r in regions]
+            rows = [self.process.fit.regions[r].rows for r in regions]
             if scope and axis.unordered:  # only the levels that have rows there
                 codes = frozenset(np.unique(axis.codes[np.concatenate(rows)]).tolist())
             found = testable_cuts(
-                self.problem,
-                variable,
-                codes,
-                rows,
-                self._n_places,
-                process.units.clusters,
+                self.problem, variable, codes, rows, self._n_places, clusters
             )
-            if not found.cuts or not (self._columns or is_kinked):
-                continue
-            if is_kinked:
-                scores = self._of_kinks(process, variable, regions, found)
-                yield _Scored(codes, (), found.cuts, scores)
-                continue
-            scores = process.scores(self._of_jumps(regions), axis.codes, found)
-            for terms in filter(None, self.sets):
-                own = self._for_terms(scores, terms)
-                yield _Scored(codes, terms, found.cuts, own, found.is_summed)
+            if found.cuts and (self._columns or int(variable) in self.kinked):
+                yield _Stretch(variable, codes, regions, found)
+
+    def _scores(self, stretch: _Stretch, process: Process) -> Scores:
+        """Those of every column that may change, or of a kink."""
+        variable, _, regions, cuts = stretch
+        if int(variable) in self.kinked:
+            return self._of_kinks(process, variable, regions, cuts)
+        codes = self.problem.axes[variable].codes
+        return process.scores(self._of_jumps(regions), codes, cuts)
+
+    def _scores_of(self, test: Test, process: Process) -> Scores:
+        """The sets of terms of one stretch come in turn, so its scores are kept."""
+        key = test.variable, _least(test.codes), process
+        if (scores := self._latest.get(key)) is None:
+            stretch = self._along(test.variable)[key[1]]
+            scores = self._latest.put(key, self._scores(stretch, process))
+        return self._for_terms(scores, test.terms)
 
     def _for_terms(self, scores: Scores, terms: tuple[int, ...]) -> Scores:
         every = self.problem.sample.terms
         at = [self._columns.index(c) for t in terms for c in every[t].columns]
-        if at == list(range(len(self._columns))):
+        if not terms or at == list(range(len(self._columns))):
             return scores
         return scores.of_columns(at)
 
@@ -227,13 +276,10 @@ class Scan:
         """Each cell's regions, with their columns that may change."""
         found = []
         for cell in self._cells(regions):
-            centre = self._centre(cell[0])
-            for r in cell:
-                if (r, cell[0]) not in self._made:
-                    self._made[r, cell[0]] = self.process.columns(
-                        r, self._columns, centre
-                    )
-            found.append({r: self._made[r, cell[0]] for r in cell})
+            if (key := tuple(cell)) not in self._made:
+                make, centre = self.process.columns, self._centre(cell[0])
+                self._made[key] = {r: make(r, self._columns, centre) for r in cell}
+            found.append(self._made[key])
         return found
 
     def _centre(self, region: int) -> Floats:
@@ -243,7 +289,7 @@ class Scan:
             return np.zeros(len(self._columns))
         rows = self.process.fit.regions[region].rows
         some = sample.X[rows[:: len(rows) // _ROWS_FOR_CENTRE + 1]]
-        return np.append(0, np.median(some[:, self._columns[1:]], axis=0))
+        return np.append(0, np.sort(some[:, self._columns[1:]], axis=0)[len(some) // 2])
 
     def _of_kinks(
         self, process: Process, variable: int, regions: list[int], found: Cuts
@@ -286,3 +332,7 @@ class Scan:
         return process.scores(cells, codes, found).of_hinges(
             values[found.cuts] - origin
         )
+
+
+def _least(codes: Slab) -> int:
+    return codes[0] if isinstance(codes, range) else min(codes)

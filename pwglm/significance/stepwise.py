@@ -1,17 +1,19 @@
 """Change points added while the best further one is significant, and dropped if not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
+from pwglm.core import switches
 from pwglm.core.caches import Cache
 from pwglm.core.scopes import scope_of
 from pwglm.search.factors import regroupings
+from pwglm.search.many_jumps import chained
 from pwglm.search.polish.patterns import proposals
 from pwglm.search.scoped.growth import on_observed_values
 from pwglm.search.scoped.rebuilding import with_points
-from pwglm.search.space import Clock, Space
+from pwglm.search.space import Space
 from pwglm.search.steps import careful_tries, relocate, relocate_all
 from pwglm.significance.rearranging import rearrangements
 from pwglm.significance.scan import Test
@@ -24,6 +26,7 @@ _JOINT_SHARE = 0.1
 
 The proposal is a second look at the same data, so it gets little of the level.
 """
+_MANY_TO_TEST = 6  # change points, from which not all are tested again after each drop
 _REGROUPINGS = 20  # of a factor, by forecast, that are fitted beside the test's own
 
 
@@ -40,8 +43,8 @@ class Located(NamedTuple):
 class Stepwise:
     """The search that tests decide. Likelihood alone places what they accept."""
 
-    def __init__(self, tester: Tester, level: float, clock: Clock) -> None:
-        self.tester, self.level, self.clock = tester, level, clock
+    def __init__(self, tester: Tester, level: float) -> None:
+        self.tester, self.level, self.clock = tester, level, tester.clock
         self.structures = tester.structures
         self.structure = tester.start
         """Always the answer so far, so that time may run out."""
@@ -51,7 +54,8 @@ class Stepwise:
         self._spaces: Cache[Space] = Cache(2)
 
     def run(self) -> None:
-        self._start_from_subsample()
+        if not self._start_from_chain():
+            self._start_from_subsample()
         seen = {self.structure}
         while step := self._next(seen):
             self.history.append(step)
@@ -77,6 +81,34 @@ class Stepwise:
                 return None
         return None
 
+    def _start_from_chain(self) -> bool:
+        """Whether many jumps were found, which along a whole slab hide one another.
+
+        The criterion proposes them. Each must pass between its neighbours as a joint
+        proposal does, and unless many do, none is taken.
+        """
+        tester, structure = self.tester, self.tester.start
+        if tester.kinked:
+            return False
+        found = chained(Space(self.structures.searcher(), tester.limits, self.clock))
+        if found is None:
+            return False
+        structure, self.clock.stage = structure.with_jumps(found.jumps), "chain"
+        varying = self.structures.varying(structure)
+        while structure.size >= switches.MANY_JUMPS:
+            pvalues = self._pvalues(structure, varying, _JOINT_SHARE * self.level)
+            if not (weak := _weakest(pvalues, _JOINT_SHARE * self.level)):
+                break
+            structure = structure.without(structure.jumps[i] for i in weak)
+        else:
+            return False
+        self._upheld.add(structure)
+        if not (found.is_exact and structure.jumps == found.jumps):
+            structure = self._pruned(self.placed(structure, varying))
+        self.structure = structure
+        self.history.append(("chain", structure))
+        return True
+
     def _start_from_subsample(self) -> None:
         """What some rows show is placed and tested on all, which spares most steps."""
         coarse = self.structures.subsample(self.tester.limits.held)
@@ -84,7 +116,7 @@ class Stepwise:
             return
         recoded, fewer = coarse
         assert recoded.held is not None
-        run = Stepwise(self.tester.on(fewer, recoded.held), self.level, self.clock)
+        run = Stepwise(self.tester.on(fewer, recoded.held), self.level)
         try:
             run.run()
         finally:  # if time runs out, here or below, this is the answer
@@ -127,6 +159,7 @@ class Stepwise:
         grown = self._grown(structure, wider, test)
         if grown.jumps == structure.jumps:  # a kink, which is placed as it is added
             return grown
+        grown = self._with_others(structure, grown, varying, test)
         # A test of all the terms together does not say which of them changed.
         newcomers = set(wider) - set(varying)
         if len(newcomers) == 1 or len(wider) < len(self.structures.sample.terms):
@@ -140,6 +173,21 @@ class Stepwise:
             limits.count(own.kinks, v) <= limits.most[v] for v, _ in own.kinks
         )
         return self.placed(own, wider) if own != placed and is_allowed else placed
+
+    def _with_others(
+        self, structure: Structure, grown: Structure, varying: Terms, test: Test
+    ) -> Structure:
+        """Among many regions, a step cuts each slab that plainly changes."""
+        is_many = structure.jumps.n_regions >= switches.MANY_JUMPS
+        is_ordered = not self.structures.sample.unordered[test.variable]
+        if not (is_many and is_ordered) or self.tester.limits.is_nested:
+            return grown
+        space, jumps = self._space(structure, varying), grown.jumps
+        level = _JOINT_SHARE * self.level
+        for other in self.tester.beside(structure, varying, test, level):
+            if space.allows(more := jumps.add((other.variable, other.cut))):
+                jumps = more
+        return grown.with_jumps(jumps) if space.score(jumps) < inf else grown
 
     def _grown(self, structure: Structure, varying: Terms, test: Test) -> Structure:
         """With the change point that a test found, if that can be fitted."""
@@ -195,18 +243,37 @@ class Stepwise:
 
     def _pruned(self, structure: Structure) -> Structure:
         """Without the least significant change point, until all that are left pass."""
-        while structure not in self._upheld and (
-            free := self.tester.droppable(structure)
-        ):
+        suspects: list[int] = []
+        while structure not in self._upheld:
             varying = self.structures.varying(structure)
-            pvalues = [self._pvalue(structure, i, varying, self.level) for i in free]
-            if max(pvalues) <= self.level:
-                self._upheld.add(structure)
-            else:
-                weakest = free[pvalues.index(max(pvalues))]
-                fewer = self.tester.without(structure, weakest, varying)
-                structure = self.placed(fewer, varying)
+            # A drop seldom harms the others, so they wait until the suspects are done.
+            pvalues = self._pvalues(structure, varying, self.level, suspects)
+            failing = sorted(i for i in pvalues if pvalues[i] > self.level)
+            if not failing:
+                if not suspects:
+                    self._upheld.add(structure)
+                suspects = []
+                continue
+            weakest = max(failing, key=pvalues.__getitem__)
+            fewer = self.tester.without(structure, weakest, varying)
+            is_long = fewer.size == structure.size - 1 >= _MANY_TO_TEST
+            suspects = [i - (i > weakest) for i in failing if is_long and i != weakest]
+            structure = self.placed(fewer, varying)
         return structure
+
+    def _pvalues(
+        self,
+        structure: Structure,
+        varying: Terms,
+        level: float,
+        only: Sequence[int] = (),
+    ) -> dict[int, float]:
+        """Those of the change points that may be dropped, or of only some of them."""
+        some = [i for i in self.tester.droppable(structure) if i in only or not only]
+        return {
+            i: self._pvalue(structure, i, varying, level)
+            for i in self.tester.in_cheap_order(structure, some)
+        }
 
     def _exchanged(self, structure: Structure) -> Structure:
         """A tree in another order, if it fits better or lets a cut be dropped."""
@@ -278,3 +345,12 @@ class Stepwise:
         if moved.jumps.is_nested:
             moved = moved.with_jumps(on_observed_values(space, moved.jumps))
         return placed_again(likelihood, moved, for_selected=False)
+
+
+def _weakest(pvalues: dict[int, float], level: float) -> list[int]:
+    """The change points that fail, but never two neighbours: one may save the other."""
+    found: list[int] = []
+    for i in sorted(pvalues, key=lambda i: -pvalues[i]):
+        if pvalues[i] > level and i - 1 not in found and i + 1 not in found:
+            found.append(i)
+    return found

@@ -1,18 +1,21 @@
 """The test of one change point of a model, or of the best that it lacks."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import NamedTuple
 
+from pwglm.core import switches
 from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
+from pwglm.core.progress import Progress
 from pwglm.core.scopes import scope_of, within
 from pwglm.search import MOST_REGIONS, HeldPoints, Limits
+from pwglm.search.space import Clock
 from pwglm.significance.curves import Curve, curves_of
-from pwglm.significance.maximum import critical_evidence, p_values
+from pwglm.significance.maximum import Maximum
 from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
 from pwglm.significance.units import Units
@@ -28,6 +31,7 @@ _WORTH_REFITTING = 0.2
 That also caps what the second try can add to the error rate, at a tenth of this.
 """
 
+_FEW_CUTS = 5  # of one variable, from which two scans in place of one for each pay
 _TEST_BYTES = 150e6  # of scopes' tests, which are kept while the others change
 
 Terms = tuple[int, ...]
@@ -56,7 +60,9 @@ class Tester:
         limits: Limits,
         dependence: Dependence,
         seed: int,
+        clock: Clock | None = None,
     ) -> None:
+        self.clock = clock or Clock(Progress(False, ""), None)
         self.structures, self._dependence, self._seed = structures, dependence, seed
         self.limits = replace(limits, regions=min(limits.regions, MOST_REGIONS))
         self.kinked = {v: structures.bends[v] for v in kinked}
@@ -71,7 +77,8 @@ class Tester:
     def on(self, other: Structures, held: HeldPoints) -> "Tester":
         """The same tests on other rows, with the held points in their codes."""
         limits = replace(self.limits, held=held)
-        return Tester(other, self.kinked, limits, self._dependence, self._seed)
+        rest = self._dependence, self._seed, self.clock
+        return Tester(other, self.kinked, limits, *rest)
 
     def free(self, structure: Structure) -> list[int]:
         """The positions, among its `change_points`, of those that are not held."""
@@ -119,7 +126,21 @@ class Tester:
 
         The change points below it go with it.
         """
+        if (
+            only_decides
+            and _FEW_CUTS <= self._n_apart(structure, i) < switches.MANY_JUMPS
+        ):
+            # Its rivals are fewer there, so it must pass with room to spare.
+            scan, own = self._between_neighbours(structure, i, varying, together=True)
+            quick = self._among(scan, own, level / 2, only_decides=True)
+            if quick.pvalue <= level / 2:
+                return quick
         scan, own = self._between_neighbours(structure, i, varying)
+        return self._among(scan, own, level, only_decides=only_decides)
+
+    def _among(
+        self, scan: Scan | None, own: list[Test], level: float, *, only_decides: bool
+    ) -> Verdict:
         if scan is None or not own:
             return Verdict(None, 1.0)
         if only_decides:  # the other variables may need no scan
@@ -128,11 +149,32 @@ class Tester:
                 return Verdict(best, 0.0, is_bound=True)
         return self._verdict(scan, own, level, only_decides=only_decides)
 
+    def _n_apart(self, structure: Structure, i: int) -> int:
+        """The cuts of change point i's variable, if its slabs are fitted apart."""
+        sample, settings = self.structures.sample, self.structures.settings
+        if structure.kinks or self.limits.is_nested or settings.is_joint(sample):
+            return 0
+        variable = structure.jumps[i][0]
+        return 0 if sample.unordered[variable] else len(structure.on(variable))
+
+    def in_cheap_order(self, structure: Structure, some: Iterable[int]) -> list[int]:
+        """Positions of change points, with those that can share a scan together."""
+        points = structure.change_points
+        return sorted(some, key=lambda i: (points[i][0], i % 2))
+
     def _between_neighbours(
-        self, structure: Structure, i: int, varying: Terms
+        self, structure: Structure, i: int, varying: Terms, *, together: bool = False
     ) -> tuple[Scan | None, list[Test]]:
+        """One scan serves every other cut of a variable, if they go `together`.
+
+        Where regions are fitted apart, that changes no score statistic of theirs.
+        """
         variable, cut = self.cuts(structure)[i]
-        fewer = self.without(structure, i, varying)
+        if together or self._n_apart(structure, i) >= switches.MANY_JUMPS:
+            alike = structure.jumps[i % 2 :: 2]
+            fewer = structure.without(each for each in alike if each[0] == variable)
+        else:
+            fewer = self.without(structure, i, varying)
         is_closed = self.limits.is_nested and variable not in self._open(fewer)
         scan = self._scan(fewer, varying, variable if is_closed else None)
         if scan is None or variable not in scan.variables:
@@ -140,6 +182,25 @@ class Tester:
         codes = codes_in(cut) if scan.problem.axes[variable].unordered else [cut]
         tests = scan.tests(variable)
         return scan, [test for test in tests if any(c in test.codes for c in codes)]
+
+    def beside(
+        self, structure: Structure, varying: Terms, best: Test, level: float
+    ) -> list[Test]:
+        """The tests of the best one's other slabs that pass, and are half as strong."""
+        scan = self._scan(structure, varying)
+        assert scan is not None
+        bar = max(best.evidence / 2, 0)
+        rivals = [t for t in scan.tests(best.variable) if t.codes != best.codes]
+        strong = [t for t in rivals if t.terms == best.terms and t.evidence > bar]
+        return [
+            test
+            for test in sorted(strong, key=lambda test: -test.evidence)
+            if scan.best([test]).evidence > bar
+            and scan.maximum.p_values(test.evidence, -inf, level, only_decides=True)[
+                0
+            ].value
+            <= level
+        ]
 
     def curves(
         self, structure: Structure, i: int | None, varying: Terms, level: float
@@ -152,12 +213,11 @@ class Tester:
             scan, tests = self._between_neighbours(structure, i, varying)
         if scan is None or not tests:
             return []
-        rivals = [test.candidates for test in scan.every_test()]
-        score, ratio = critical_evidence(rivals, scan.process, level)
+        score, ratio = scan.maximum.critical_evidence(level)
         if self._dependence.is_serial:
-            process = self._around(scan, scan.best_by_ratio(tests))
-            again = critical_evidence(scan.candidates_under(process), process, level)[1]
-            least = critical_evidence(rivals, scan.process, _WORTH_REFITTING)[1]
+            around = self._around(scan, scan.best_by_ratio(tests))
+            again = around.maximum.critical_evidence(level)[1]
+            least = scan.maximum.critical_evidence(_WORTH_REFITTING)[1]
             ratio = min(ratio, max(again, least))
         return curves_of(scan, tests, score, ratio)
 
@@ -213,20 +273,18 @@ class Tester:
             return Verdict(None, 1.0)
         by_score, by_ratio = scan.best(tests), scan.best_by_ratio(tests)
         observed = by_ratio.candidates.ratio_evidence(scan.process.dispersion)
-        compare = partial(p_values, level=level, only_decides=only_decides)
-        rivals = [test.candidates for test in scan.every_test()]
-        score, ratio = compare(by_score.evidence, observed, rivals, scan.process)
+        compare = partial(Maximum.p_values, level=level, only_decides=only_decides)
+        score, ratio = compare(scan.maximum, by_score.evidence, observed)
         may_gain = not ratio.is_bound and ratio.value <= _WORTH_REFITTING
         if self._dependence.is_serial and may_gain and not score.is_bound:
-            process = self._around(scan, by_ratio)
-            again = compare(-inf, observed, scan.candidates_under(process), process)[1]
-            ratio = min(ratio, again)
+            around = self._around(scan, by_ratio)
+            ratio = min(ratio, compare(around.maximum, -inf, observed)[1])
         best, found = (
             (by_ratio, ratio) if ratio.value < score.value else (by_score, score)
         )
         return Verdict(best, min(found.value, 1.0), found.is_bound)
 
-    def _around(self, scan: Scan, test: Test) -> Process:
+    def _around(self, scan: Scan, test: Test) -> Scan:
         """With the residuals that a change point leaves, just where a test has it.
 
         A break leaves long runs in the null model's residuals, and HAC's windows keep
@@ -237,7 +295,7 @@ class Tester:
         grown = self.with_cut(scan.structure, test)
         masks = likelihood.all_terms(grown, varying)
         fit = likelihood.fit(grown, masks, firth=False, is_placed=False)
-        return scan.process.around(fit)
+        return scan.under(scan.process.around(fit))
 
     def with_cut(self, structure: Structure, test: Test) -> Structure:
         """With a change point at a test's best cut."""
@@ -296,6 +354,5 @@ class Tester:
         distinct = list(dict.fromkeys(sets))
         is_joint = structure.kinks or settings.is_joint(problem.sample)
         memory = self._in_scopes if self.limits.is_nested and not is_joint else None
-        return Scan(
-            problem, process, structure, cuts, self.kinked, distinct, variables, memory
-        )
+        rest = self.kinked, distinct, variables, self.clock.tick, memory
+        return Scan(problem, process, structure, cuts, *rest)

@@ -7,7 +7,6 @@ from math import inf
 import numpy as np
 
 from pwglm.core.lists import joined
-from pwglm.core.progress import Progress
 from pwglm.core.sample import Floats
 from pwglm.core.scopes import scope_of
 from pwglm.fitting import Fit, gradients_of
@@ -16,7 +15,6 @@ from pwglm.inference.diagnostics.outliers import leverages, suspect_rows
 from pwglm.inference.diagnostics.wording import described, student_advice
 from pwglm.inference.refits import DECISIVE, Refits, without
 from pwglm.model import Model
-from pwglm.search.space import Clock
 from pwglm.significance import Stepwise, Tester
 from pwglm.structure import Structure, Structures
 
@@ -73,7 +71,7 @@ def find_carried(model: Model, pearson: Floats) -> Carried | None:
 def _stepwise(model: Model, structures: Structures) -> Stepwise:
     task, limits = model.task, model.options.limits(model.frame)
     tester = Tester(structures, model.kinkable, limits, task.dependence, task.plan.seed)
-    return Stepwise(tester, task.level or 0.05, Clock(Progress(False, ""), None))
+    return Stepwise(tester, task.level or 0.05)
 
 
 def _on_the_rest(model: Model, rows: list[int]) -> Stepwise:
