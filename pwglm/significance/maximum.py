@@ -5,6 +5,7 @@ from math import ceil, log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtr
 
 from pwglm.core.sample import Floats
 from pwglm.significance.candidates import Candidates
@@ -20,6 +21,7 @@ _DRAWS_BEYOND = 10  # that a p-value at the level rests on, however small the le
 _ENOUGH = 40  # draws beyond the statistic at which a large p-value is known well enough
 _FAR = 4  # times the level: a p-value from which more draws would change no decision
 _PLAIN = 0.01  # of the level: a forecast p-value that no more draws could overturn
+_SURE = 1e-3  # the chance, were the p-value at the level, of so few draws beyond
 _TIE = 1e-4  # in z: a draw so near the statistic equals it, in single precision
 
 
@@ -66,6 +68,9 @@ class Maximum:
                 return PValue(_PLAIN * level, is_bound=True), PValue(np.inf)
             shares = (beyond + 1) / (BATCH * (batch + 1) + 1)
             score, ratio = (shares / [SCORE_SHARE, 1 - SCORE_SHARE]).tolist()
+            chance = bdtr(beyond[0], BATCH * (batch + 1), SCORE_SHARE * level)
+            if only_decides and chance < _SURE:
+                break
             is_known = beyond.max() >= _ENOUGH and beyond.min() >= _DRAWS_BEYOND
             if is_known and min(score, ratio) > _FAR * level:
                 break

@@ -31,7 +31,7 @@ _WORTH_REFITTING = 0.2
 That also caps what the second try can add to the error rate, at a tenth of this.
 """
 
-_FEW_CUTS = 5  # of one variable, from which two scans in place of one for each pay
+_FEW_CUTS = 4  # of one variable, from which two scans in place of one for each pay
 _TEST_BYTES = 150e6  # of scopes' tests, which are kept while the others change
 
 Terms = tuple[int, ...]
