@@ -34,6 +34,9 @@ WIDE_MOVE_ROWS: float = 100_000
 Beside summing so many rows, further cuts cost little and save a second pass.
 """
 
+CONDENSED_ROWS: float = 10_000
+"""From here, least squares place kinks on one row for each value, if those are few."""
+
 COLLINEARITY_ROWS = 2000
 """Beyond this many rows, and four for each column, collinearity is judged on some."""
 

@@ -38,7 +38,9 @@ class KinkLine:
     ) -> None:
         self.model, self.i = model, i
         self.variable, self.place = (kinks := model.structure.kinks)[i]
-        self.placer = placer = structures.placer(model.structure, masks, self.variable)
+        self.placer = placer = structures.quick_placer(
+            model.structure, masks, self.variable
+        )
         ranges = placer.ranges(kinks[:i] + kinks[i + 1 :], self.variable, self.place)
         low, high = ranges[0] if ranges else (self.place, self.place)
         self.low, self.high = min(low, self.place), max(high, self.place)

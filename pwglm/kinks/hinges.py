@@ -21,6 +21,7 @@ _FLAT = 1e-10  # gains that differ by less than this share are the same
 _FLAT_OUTSIDE = 1e-5  # in the first and last gap, where a hinge is all but aliased
 _NARROW = 1e-4  # of the span: across a narrower gap any peak would look flat
 _FINEST = 20_000  # places in the first pass
+_COARSE = 1000  # places in a quick look
 LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
 _FEWEST_PLACES = 20  # in that pass, however many the levels
 _SPARE_PEAKS = 2  # zoomed in on beyond those wanted, since a zoom can reorder them
@@ -163,11 +164,12 @@ class Hinges:
     def best(self, ranges: Ranges, count: int) -> list[tuple[float, float]]:
         """The gains and places of the highest local maxima, the best first."""
         n_tried = count + _SPARE_PEAKS
-        peaks = [
-            peak
-            for places in self.mesh(ranges)
-            for peak in self._peaks(places, n_tried)
-        ]
+        if not (meshes := self.mesh(ranges)):
+            return []
+        ends = np.cumsum([len(places) for places in meshes])
+        gains = np.split(self.gains(np.concatenate(meshes)), ends[:-1])
+        both = zip(meshes, gains, strict=True)
+        peaks = [peak for each in both for peak in self._peaks(*each, n_tried)]
         if not peaks:
             return []
         peaks = sorted(peaks, reverse=True)[:n_tried]
@@ -176,6 +178,11 @@ class Hinges:
         else:
             found = set(self._settled(*self._zoomed(*np.transpose(peaks)), ranges))
         return sorted(found, reverse=True)[:count]
+
+    def is_best(self, place: float, ranges: Ranges, slack: float) -> bool:
+        """Whether no place on a coarse mesh gains more than this one, by the `slack`."""
+        gains = self.gains(np.concatenate([[place], *self.mesh(ranges, _COARSE)]))
+        return bool(gains.max() <= gains[0] + slack)
 
     def _best_value(
         self, gain: float, low: float, place: float, high: float
@@ -186,9 +193,10 @@ class Hinges:
             found += self.best([(low, high)], 1)
         return max(found)
 
-    def _peaks(self, places: Floats, count: int) -> Iterator[tuple[float, ...]]:
+    def _peaks(
+        self, places: Floats, gains: Floats, count: int
+    ) -> Iterator[tuple[float, ...]]:
         """The highest local maxima: each one's gain, and its place between two more."""
-        gains = self.gains(places)
         padded = np.concatenate(([-1.0], gains, [-1.0]))
         found = np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]))
         found = found[np.argsort(-gains[found])]

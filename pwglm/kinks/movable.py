@@ -48,6 +48,8 @@ class Movable:
         self.scope = scope
         self.bent, self.scorer, self.jumps, self.lines = bent, scorer, jumps, lines
         self.problem, self.fitter = scorer.problem, scorer.fitter(jumps)
+        self.n_rows = self.problem.n_rows
+        """Those of the data, for which the problem's may stand."""
         self.start = Placed(bent.kinks, self.fitter, scorer.held(jumps, masks))
 
     def at(self, kinks: Kinks, near: Placed) -> Placed:

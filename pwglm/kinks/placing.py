@@ -33,8 +33,9 @@ _NEARLY_AS_GOOD = 0.1
 """In dispersions: a move that falls so little short may win once the others follow."""
 _SLIDE = 6
 """Values either way by which two kinks that `min_size` holds apart are slid."""
-_MOST_SLID = 5
-"""Kinks beyond which none slides or leads: the cost grows with their square."""
+MANY_KINKS = 5
+"""Beyond which none slides or leads: the cost grows with their square."""
+_SLIGHT = 0.01  # in dispersions: among so many, a gain that is not worth a close look
 _SAME = 1e-5  # of the span: places closer than this are one local minimum
 _TIE = 1e-7  # in dispersions: deviances closer than this are the same
 _RIDGE = 1e-5  # the same, where one of two fits is all but singular
@@ -52,7 +53,7 @@ class Placer(Movable):
         """Until no kink can move, alone or with the others."""
         n_kinks = sum(self.is_in_scope(variable) for variable, _ in placed.kinks)
         is_exact = self.fitter.is_least_squares
-        is_sharp = self.problem.n_rows > switches.SHARP_KINK_ROWS
+        is_sharp = self.n_rows > switches.SHARP_KINK_ROWS
         n_rivals = 1 if is_exact or is_sharp else _RIVALS
         for _ in range(_MOST_ROUNDS):
             if n_kinks > 1:
@@ -62,7 +63,7 @@ class Placer(Movable):
                 placed = self._alone(placed, i, n_rivals=n_rivals)
             if is_exact and n_kinks == 1:
                 return self.together(placed)  # a scan finds only half the digits
-            if 1 < n_kinks <= _MOST_SLID and not is_sharp:
+            if 1 < n_kinks <= MANY_KINKS and not is_sharp:
                 placed = self._unstuck(placed, before)
             if not self._is_better(placed, before):
                 for variable in self.bent.places:
@@ -178,7 +179,10 @@ class Placer(Movable):
         # If it passed a neighbour, a slope of zero would go to another piece.
         keeps_order = keeps_order or self._has_dropped_slope(variable)
         ranges = self.ranges(others, variable, near=now if keeps_order else None)
-        best, scale, found = placed, self.scale(placed), hinges.best(ranges, n_rivals)
+        best, scale = placed, self.scale(placed)
+        if len(others) >= MANY_KINKS and hinges.is_best(now, ranges, _SLIGHT * scale):
+            return placed
+        found = hinges.best(ranges, n_rivals)
         for gain, place in found:
             behind = found[0][0] - gain
             if behind > _FORECAST_ERROR * scale:
@@ -269,7 +273,7 @@ class Placer(Movable):
 
     def _tolerance(self, placed: Placed) -> float:
         """Among many rows the deviance has a corner at each, too slight to matter."""
-        roughness = (self.problem.n_rows / 1000) ** 2
+        roughness = (self.n_rows / 1000) ** 2
         return 1e-8 * min(max(roughness, 1), 1e6) * self.scale(placed)
 
     def _is_better(self, placed: Placed, other: Placed) -> bool:

@@ -7,6 +7,7 @@ from math import inf
 from pwglm.core.partition import Partition
 from pwglm.core.scopes import Scope, scope_of
 from pwglm.kinks import Kinks
+from pwglm.kinks.placing import MANY_KINKS
 from pwglm.scoring import BaseScanner
 from pwglm.search import Limits, Outcome, Plan, search
 from pwglm.search.space import TOLERANCE, Clock, OutOfTime
@@ -20,6 +21,8 @@ _MOST_PIECES = 4
 """Under `max_regions`, the most pieces for which a search of jumps leaves room."""
 _HOPELESS = 1.0
 """In coefficients' prices, of which a kink costs about four: the least gain tried."""
+_SPARED = 3
+"""Of many kinks, those without which the others are placed again."""
 _FLAT_SAVES = 2
 """In coefficients' prices: the most that flattening both end pieces could save."""
 
@@ -39,6 +42,7 @@ class KinkSearch:
         self._jump_limits = plan.limits.without(kinked)
         self._start = Structure.of_held(plan.limits.held, kinked)
         self._totals: dict[Structure, float] = {}
+        self._latest: Kinks = ()
         self.outcomes: list[Outcome] = []
         """Those of the searches for jumps."""
         self.history: list[tuple[str, float]] = []
@@ -139,7 +143,23 @@ class KinkSearch:
 
     def _kinks(self, jumps: Partition, count: int | None) -> Structure:
         """The best kinks that run across these jumps."""
-        return self._with_kinks(Structure(jumps, self._start.kinks), self.kinked, count)
+        start, latest = (
+            Structure(jumps, self._start.kinks),
+            Structure(jumps, self._latest),
+        )
+        # So many are dear to find afresh, and other jumps change few of them.
+        if (
+            count is None
+            and len(self._latest) > MANY_KINKS
+            and self.total(latest) < inf
+        ):
+            start = placed_again(self.structures, latest, for_selected=False)
+            start = self._for_selected(start, None)
+            while (fewer := self._pruned(start, None)) != start:
+                start = fewer
+        found = self._with_kinks(start, self.kinked, count)
+        self._latest = found.kinks
+        return found
 
     def _with_kinks(
         self, start: Structure, variables: Sequence[int], count: int | None
@@ -196,15 +216,24 @@ class KinkSearch:
 
     def _pruned(self, best: Structure, scope: Scope | None) -> Structure:
         """Without each kink that does not pay, in one scope or in any."""
+        without = {
+            kink: self.structures.without_kink(best, kink)
+            for kink in best.kinks
+            if kink not in self._start.kinks and scope in (None, scope_of(kink[0]))
+        }
+        tried = list(without)
+        if (
+            len(tried) > MANY_KINKS
+        ):  # only those that are least missed as the rest stand
+            tried = sorted(tried, key=lambda kink: self.total(without[kink]))[:_SPARED]
         rivals = []
-        for kink in best.kinks:
+        for kink in tried:
+            self.clock.tick()
             own = scope_of(kink[0])
-            if kink not in self._start.kinks and scope in (None, own):
-                fewer = self.structures.without_kink(best, kink)
-                fewer = placed_again(
-                    self.structures, fewer, for_selected=False, scope=own
-                )
-                rivals.append(self._for_selected(fewer, own))
+            fewer = placed_again(
+                self.structures, without[kink], for_selected=False, scope=own
+            )
+            rivals.append(self._for_selected(fewer, own))
         rival = min(rivals, key=self.total, default=best)
         if self.total(rival) >= self.total(best):
             return best

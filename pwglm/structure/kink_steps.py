@@ -62,7 +62,7 @@ def _with_one_more(
 
     def placer_of(each: Structure) -> Placer:
         masks = structures.all_terms(each, varying, is_bent=True)
-        return structures.placer(each, masks, variable)
+        return structures.quick_placer(each, masks, variable)
 
     placer = placer_of(structure)
     found = sorted(_starts(placer, variable), reverse=True)
@@ -74,7 +74,7 @@ def _with_one_more(
     structures.start_near(placer.start)
     first = structure.with_kinks(best_kinks)
     was_exact = placer.fitter.is_least_squares and not structure.kinks
-    if was_exact and placer.problem.n_rows > switches.SHARP_KINK_ROWS:
+    if was_exact and placer.n_rows > switches.SHARP_KINK_ROWS:
         return first  # another scan would only repeat that one
     placer = placer_of(first)
     starts = [placer.start, *(placer.at(kinks, placer.start) for _, kinks in others)]
@@ -195,7 +195,7 @@ def _placed_in_scope(
     masks = list(selection.masks) if for_selected else every
     if for_selected and masks == every:
         return structure
-    placer = structures.placer(structure, masks, variable)
+    placer = structures.quick_placer(structure, masks, variable)
     return structure.with_kinks(placer.refined(placer.start).kinks)
 
 
@@ -220,7 +220,7 @@ def flattened(
         masks = [mask & ~bit for mask, bit in zip(selection.masks, bits, strict=True)]
         if masks == list(selection.masks):  # it is flat already
             continue
-        placer = structures.placer(structure, masks, variable)
+        placer = structures.quick_placer(structure, masks, variable)
         criterion, length = placer.problem.criterion, selection.code_length
         rise = criterion.residuals(placer.start.misfit) - length.residuals
         is_smooth = structures.sample.n_levels[variable] > FEW_VALUES

@@ -7,13 +7,14 @@ from math import inf
 
 from pwglm.core import switches
 from pwglm.core.caches import Cache, Memo
-from pwglm.core.grid import NO_KINKS, extent_of
+from pwglm.core.grid import NO_KINKS, extent_of, region_of_sample
 from pwglm.core.partition import Partition, level_cuts
 from pwglm.core.repeats import merged
 from pwglm.core.sample import Floats, Sample
 from pwglm.core.scopes import scope_of
 from pwglm.fitting import Fit, fit_subsets
 from pwglm.kinks import Bend, Bent, Kinks, Line, Placed, Placer, in_pieces, places_of
+from pwglm.kinks.condensed import condensed
 from pwglm.scoring import (
     BaseScanner,
     JointScorer,
@@ -54,12 +55,13 @@ class Structures:
         self._scanners: Cache[BaseScanner] = Cache(3)
         self._lines: Memo[Line] = Memo(_LINES_KEPT)
         self._near: Floats | None = None
+        self._condensed: Cache[list[tuple[Sample, Floats]]] = Cache(4)
 
     # The same sample, or some of it, under other rules
 
     def under(self, settings: Settings) -> "Structures":
         other = Structures(self.sample, settings, self.bends, self.sizes)
-        other._lines = self._lines
+        other._lines, other._condensed = self._lines, self._condensed
         if self.settings.family.is_student:
             other._near = self._near
         return other
@@ -178,6 +180,28 @@ class Structures:
         lines = {v: self._line(v, jumps, scorer.problem) for v in wanted}
         scope = None if variable is None else scope_of(variable)
         return Placer(self.bent(kinks, jumps), scorer, jumps, masks, lines, scope)
+
+    def quick_placer(
+        self, structure: Structure, masks: Sequence[int], variable: int
+    ) -> Placer:
+        """As `placer`, and with the same deviances, but its rows may be condensed."""
+        sample, jumps = self.sample, structure.jumps
+        is_linear = self.settings.family.is_linear and not sample.free_levels
+        if not is_linear or len(sample.y) < switches.CONDENSED_ROWS:
+            return self.placer(structure, masks, variable)
+        variables = frozenset(map(int, [variable, *places_of(structure.kinks)]))
+        if (known := self._condensed.get((jumps, variables))) is None:
+            sizes = self.settings.counts(sample) if self.sizes is None else self.sizes
+            found = condensed(sample, sizes, region_of_sample(jumps, sample), variables)
+            known = self._condensed.put((jumps, variables), [found] if found else [])
+        if not known:
+            return self.placer(structure, masks, variable)
+        ((fewer, sizes),) = known
+        placer = Structures(fewer, self.settings, self.bends, sizes).placer(
+            structure, masks, variable
+        )
+        placer.n_rows = len(sample.y)
+        return placer
 
     def _line(self, variable: int, jumps: Partition, problem: Problem) -> Line:
         region = extent_of(jumps, problem.axes, scope_of(variable))
