@@ -37,6 +37,9 @@ Beside summing so many rows, further cuts cost little and save a second pass.
 CONDENSED_ROWS: float = 10_000
 """From here, least squares place kinks on one row for each value, if those are few."""
 
+DENSE_DESIGN_CELLS: float = 5e6
+"""Rows times coefficients, beyond which joint least squares condense the rows."""
+
 COLLINEARITY_ROWS = 2000
 """Beyond this many rows, and four for each column, collinearity is judged on some."""
 
@@ -57,6 +60,15 @@ MANY_JUMPS: float = 24
 
 Single steps cost the square of their number, and here they pass a second.
 """
+
+BACKFITTED_REGIONS: float = 8
+"""From this many in a subsample, all the rows are searched with the shared part held.
+
+A shared term then takes up little of any one jump, and all the rows have far more.
+"""
+
+JOINT_POLISH_REGIONS: float = 48
+"""Up to here, joint steps follow that. Each costs the cube of the coefficients."""
 
 CHAIN_VALUES = 50_000
 """The most places that this programme tries. Single steps then refine its answer."""

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pwglm.core.sample import Floats, Ints, Sample
+from pwglm.core import switches
+from pwglm.core.absorbed import Absorber, Levels
+from pwglm.core.condensed import condensed
+from pwglm.core.sample import Bools, Floats, Ints, Sample
 from pwglm.families import FamilySpec, unit_deviance
 from pwglm.fitting.absorbed import Effects, idle_dfs, solve_absorbed, whitened
 from pwglm.fitting.assembly import (
@@ -16,7 +20,7 @@ from pwglm.fitting.assembly import (
 )
 from pwglm.fitting.basis import Basis, orthonormal_basis
 from pwglm.fitting.fit import Fit
-from pwglm.fitting.partial import blamed_for_escape, solve_partial, whitened_by
+from pwglm.fitting.partial import Hazard, blamed_for_escape, solve_partial, whitened_by
 from pwglm.fitting.region import SHARED, Coefficients, select
 from pwglm.fitting.solvers import Estimate, solve
 from pwglm.scoring import Solution
@@ -69,6 +73,32 @@ def embeddings_of(
     return found
 
 
+class _Rows(NamedTuple):
+    """What a joint fit is made from."""
+
+    sample: Sample
+    regions: Ints
+    start: Floats
+    """The search's linear predictor."""
+    tangents: Floats
+
+
+class _Solved(NamedTuple):
+    """A joint fit, before it is divided into regions."""
+
+    found: Estimate
+    prior: Basis
+    basis: Basis
+    """That of the design and then the tangents, under the information."""
+    effects: Effects | None
+    hazard: Hazard | None
+    precisions: Floats | None
+    deviances: Floats
+    """This and the rest are by region."""
+    is_blamed: Bools
+    idle_dfs: Floats
+
+
 @np.errstate(all="ignore")
 def fit_jointly(
     sample: Sample,
@@ -83,31 +113,84 @@ def fit_jointly(
     `tangents` are the (n, q) derivatives of the linear predictor in q parameters that
     were estimated elsewhere. They join the information, and not the fit.
     """
-    *own, shared = solutions
+    (*own, shared), n = solutions, len(sample.y)
     coefficients = Coefficients.of([each.columns for each in own], shared.columns)
-    embeddings, start = embeddings_of(sample, own, coefficients), shared.linear
-    assert start is not None
-    region_of_row = np.empty(len(start), np.int64)
-    design = np.empty((len(start), embeddings[0].matrix.shape[1]), order="F")
-    for r, (solution, each) in enumerate(zip(own, embeddings, strict=True)):
+    embeddings = embeddings_of(sample, own, coefficients)
+    region_of_row, size = np.empty(n, np.int64), len(coefficients.values)
+    for r, solution in enumerate(own):
         region_of_row[solution.rows] = r
-        design[solution.rows] = (
-            select(sample.X, each.columns)[solution.rows] - each.centre
-        ) @ each.matrix
-    prior = orthonormal_basis(design, sample.mass)
-    weighted, precisions = sample, None
-    if floor is not None:
-        precisions, start = _precisions(
-            sample, design, family, start, region_of_row, floor
+    assert shared.linear is not None
+    tangents = np.empty((n, 0)) if tangents is None else tangents
+    rows = _Rows(sample, region_of_row, shared.linear, tangents)
+    is_vast = family.is_linear and n * size > switches.DENSE_DESIGN_CELLS
+    solver = _solved_on_few if is_vast else _solved
+    solved = solver(rows, embeddings, family, firth, floor)
+    found, transform = solved.found, solved.basis.transform
+    basis, regions = replace(solved.basis, transform=transform[:size]), []
+    for r, (solution, embedding) in enumerate(zip(own, embeddings, strict=True)):
+        part, prior = sample.take(solution.rows), embedding.basis(solved.prior)
+        centre, params, level = embedding.in_user_units(found.params)
+        estimated = Estimated(
+            params,
+            found.linear[solution.rows],
+            solved.deviances[r],
+            separated=found.separated and solved.is_blamed[r],
+            penalised=found.separated and firth and solved.effects is None,
+            converged=found.converged,
         )
-        weighted = replace(sample, weights=sample.weights * precisions[region_of_row])
-    size, effects, hazard = design.shape[1], None, None
-    extended = design if tangents is None else np.hstack([design, tangents])
+        distances = prior.squared_lengths(select(part.X, embedding.columns))
+        geometry = Geometry(
+            centre,
+            float(level),
+            embedding.basis(basis),
+            coordinates=np.arange(len(transform)),
+            prior_basis=prior,
+            max_distance=float(distances.max()),
+        )
+        terms = tuple(sorted((*solution.terms, *shared.terms)))
+        solution = solution._replace(terms=terms)
+        regions.append(
+            assemble_region(
+                coefficients, r, part, family, solution, estimated, geometry
+            )
+        )
+    return Fit(
+        coefficients,
+        tuple(regions),
+        region_of_row,
+        found.linear,
+        found.information,
+        solved.idle_dfs,
+        shared.terms,
+        solved.effects,
+        solved.precisions,
+        transform[size:],
+        solved.hazard,
+    )
+
+
+def _solved(
+    rows: _Rows,
+    embeddings: Sequence[Embedding],
+    family: FamilySpec,
+    firth: bool,
+    floor: float | None,
+) -> _Solved:
+    sample, regions, start, tangents = rows
+    design = np.empty((len(start), embeddings[0].matrix.shape[1]), order="F")
+    for each, own in zip(embeddings, _by_region(regions), strict=True):
+        design[own] = (sample.X[own][:, each.columns] - each.centre) @ each.matrix
+    prior = orthonormal_basis(design, sample.mass)
+    weighted, precisions, effects, hazard = sample, None, None, None
+    if floor is not None:
+        precisions, start = _precisions(sample, design, family, start, regions, floor)
+        weighted = replace(sample, weights=sample.weights * precisions[regions])
+    extended = np.hstack([design, tangents]) if tangents.size else design
     if sample.survival is not None:
         found, baseline, escape = solve_partial(sample, design, family, start, firth)
         basis, hazard = whitened_by(baseline, extended)
         by_row = baseline.deviances
-        is_blamed = blamed_for_escape(escape, baseline, region_of_row)
+        is_blamed = blamed_for_escape(escape, baseline, regions)
     else:
         found, effects = _solve(weighted, design, family, start, firth)
         if effects:
@@ -115,55 +198,49 @@ def fit_jointly(
         else:
             basis = orthonormal_basis(extended, found.information)
         by_row = sample.mass * unit_deviance(family, sample.y, found.linear)
-        is_blamed = blamed_for_separation(family, sample.y, start, region_of_row)
-    basis, beyond = (
-        replace(basis, transform=basis.transform[:size]),
-        basis.transform[size:],
-    )
-    penalised = found.separated and firth and effects is None
-    deviances = np.bincount(region_of_row, by_row)
-    distances, regions = prior.squared_lengths(design), []
-    for r, (solution, embedding) in enumerate(zip(own, embeddings, strict=True)):
-        rows, terms = solution.rows, tuple(sorted((*solution.terms, *shared.terms)))
-        centre, params, level = embedding.in_user_units(found.params)
-        estimated = Estimated(
-            params,
-            found.linear[rows],
-            deviances[r],
-            separated=found.separated and is_blamed[r],
-            penalised=penalised,
-            converged=found.converged,
-        )
-        geometry = Geometry(
-            centre,
-            float(level),
-            embedding.basis(basis),
-            coordinates=np.arange(extended.shape[1]),
-            prior_basis=embedding.basis(prior),
-            max_distance=float(distances[rows].max()),
-        )
-        solution, part = solution._replace(terms=terms), sample.take(rows)
-        regions.append(
-            assemble_region(
-                coefficients, r, part, family, solution, estimated, geometry
-            )
-        )
+        is_blamed = blamed_for_separation(family, sample.y, start, regions)
     idle = np.zeros(len(start))
     if found.separated and hazard is None:
         idle = idle_dfs(sample, design, family, start)
-    return Fit(
-        coefficients,
-        tuple(regions),
-        region_of_row,
-        found.linear,
-        found.information,
-        np.bincount(region_of_row, idle).astype(float),
-        shared.terms,
-        effects,
-        precisions,
-        beyond,
-        hazard,
+    deviances, idle = (np.bincount(regions, a).astype(float) for a in (by_row, idle))
+    return _Solved(
+        found, prior, basis, effects, hazard, precisions, deviances, is_blamed, idle
     )
+
+
+def _solved_on_few(
+    rows: _Rows,
+    embeddings: Sequence[Embedding],
+    family: FamilySpec,
+    firth: bool,
+    floor: float | None,
+) -> _Solved:
+    """Least squares, with no design of all the rows by all the coefficients."""
+    (sample, regions, start, tangents), p = rows, rows.sample.X.shape[1]
+    wider = replace(sample, X=np.c_[sample.X, tangents, start - sample.offset])
+    few = condensed(wider, sample.frequencies, regions, sample.absorbed)
+    if few is None:
+        return _solved(rows, embeddings, family, firth, floor)
+    X = few.sample.X
+    fewer = _Rows(replace(few.sample, X=X[:, :p]), few.cells, X[:, -1], X[:, p:-1])
+    solved = _solved(fewer, embeddings, family, firth, floor)
+    linear, information, effects = sample.offset.copy(), sample.mass, solved.effects
+    for each, own in zip(embeddings, _by_region(regions), strict=True):
+        columns = sample.X[own][:, each.columns] - each.centre
+        linear[own] += columns @ (each.matrix @ solved.found.params)
+    if solved.precisions is not None:
+        information = information * solved.precisions[regions]
+    if effects:
+        levels = Levels(sample.absorbed, sample.has_intercept)
+        effects = replace(effects, absorber=Absorber(levels, information))
+        linear += effects.at(levels.of_rows)
+    found = replace(solved.found, linear=linear, information=information)
+    return solved._replace(found=found, effects=effects)
+
+
+def _by_region(regions: Ints) -> list[Ints]:
+    order = np.argsort(regions, kind="stable")
+    return np.split(order, np.bincount(regions).cumsum()[:-1])
 
 
 def _solve(

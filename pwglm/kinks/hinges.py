@@ -180,7 +180,7 @@ class Hinges:
         return sorted(found, reverse=True)[:count]
 
     def is_best(self, place: float, ranges: Ranges, slack: float) -> bool:
-        """Whether no place on a coarse mesh gains more than this one, by the `slack`."""
+        """Whether no place on a coarse mesh gains `slack` more than this one."""
         gains = self.gains(np.concatenate([[place], *self.mesh(ranges, _COARSE)]))
         return bool(gains.max() <= gains[0] + slack)
 

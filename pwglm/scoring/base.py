@@ -157,6 +157,13 @@ class BaseScanner(ABC):
         """The same for one change point, which may have others below it."""
         return self.is_exact
 
+    def held_apart(self, partition: Partition) -> "BaseScanner | None":
+        """One whose regions stand alone, with all that they share held at this fit.
+
+        None if they stand alone already, or have kinks that run across them.
+        """
+        return None
+
     def is_sharp(self, variable: int) -> bool:
         """Whether `additions` tries every cut of a variable, on the real deviance."""
         if self.axes[variable].unordered:

@@ -158,9 +158,32 @@ class _Run:
         else:
             effort = _EFFORT
             self._swarm()
-        if polish:
+        if polish and not (coarse and self._backfitted(effort)):
             self._polish(effort)
         self._select_among_finalists()
+
+    def _backfitted(self, effort: Effort) -> bool:
+        """Search with the shared part held, and fit it again, while that gains.
+
+        Returns whether the regions are then too many for the joint steps.
+        """
+        space, before = self.space, None
+        if self._coarse_best.n_regions < switches.BACKFITTED_REGIONS:
+            return False
+        while space.best != before:
+            before = space.best
+            if (scanner := space.scanner.held_apart(before)) is None:
+                return False
+            run = _Run(Space(scanner, space.limits, space.clock), self.plan)
+            try:
+                run.space.score(before)
+                run._polish(effort)
+            finally:
+                self._coarse_best = run.space.best
+            space.met_region_limit |= run.space.met_region_limit
+            space.score(run.space.best)
+            self._record("backfitting")
+        return space.best.n_regions > switches.JOINT_POLISH_REGIONS
 
     def _candidates(self) -> list[ChangePoint]:
         self.space.clock.stage = "candidates"

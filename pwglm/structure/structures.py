@@ -7,6 +7,7 @@ from math import inf
 
 from pwglm.core import switches
 from pwglm.core.caches import Cache, Memo
+from pwglm.core.condensed import Condensed, condensed
 from pwglm.core.grid import NO_KINKS, extent_of, region_of_sample
 from pwglm.core.partition import Partition, level_cuts
 from pwglm.core.repeats import merged
@@ -14,7 +15,6 @@ from pwglm.core.sample import Floats, Sample
 from pwglm.core.scopes import scope_of
 from pwglm.fitting import Fit, fit_subsets
 from pwglm.kinks import Bend, Bent, Kinks, Line, Placed, Placer, in_pieces, places_of
-from pwglm.kinks.condensed import condensed
 from pwglm.scoring import (
     BaseScanner,
     JointScorer,
@@ -55,7 +55,7 @@ class Structures:
         self._scanners: Cache[BaseScanner] = Cache(3)
         self._lines: Memo[Line] = Memo(_LINES_KEPT)
         self._near: Floats | None = None
-        self._condensed: Cache[list[tuple[Sample, Floats]]] = Cache(4)
+        self._condensed: Cache[list[Condensed]] = Cache(4)
 
     # The same sample, or some of it, under other rules
 
@@ -192,11 +192,12 @@ class Structures:
         variables = frozenset(map(int, [variable, *places_of(structure.kinks)]))
         if (known := self._condensed.get((jumps, variables))) is None:
             sizes = self.settings.counts(sample) if self.sizes is None else self.sizes
-            found = condensed(sample, sizes, region_of_sample(jumps, sample), variables)
+            cells, codes = region_of_sample(jumps, sample), sample.codes[[*variables]]
+            found = condensed(sample, sizes, cells, codes)
             known = self._condensed.put((jumps, variables), [found] if found else [])
         if not known:
             return self.placer(structure, masks, variable)
-        ((fewer, sizes),) = known
+        ((fewer, sizes, _),) = known
         placer = Structures(fewer, self.settings, self.bends, sizes).placer(
             structure, masks, variable
         )

@@ -252,10 +252,21 @@ class JointScanner(BaseScanner):
         every, shared = self.problem.sample.terms, self.problem.settings.shared
         return [t for t in range(len(every)) if t not in shared]
 
+    def held_apart(self, partition: Partition) -> Scanner | None:
+        fitted = self.scorer.fitted(partition)
+        if fitted is None or self.criterion.kinks:
+            return None
+        own = [t for t in self._own_terms if not fitted.choice[t, -1]]
+        return self._scanner_of(partition, own) if own else None
+
     def _with_offset(self, partition: Partition) -> Scanner:
         """A scanner of the terms that may vary, with the shared part as its offset."""
-        if (known := self._apart.get(partition)) is not None:
-            return known
+        known = self._apart.get(partition)
+        return known or self._apart.put(
+            partition, self._scanner_of(partition, self._own_terms)
+        )
+
+    def _scanner_of(self, partition: Partition, own: list[int]) -> Scanner:
         problem = self.problem
         fitter = self.scorer.fitter(partition)
         fitted = self.scorer.fitted(partition)
@@ -263,7 +274,6 @@ class JointScanner(BaseScanner):
         layout, (coefficients, effects) = fitter.layout, fitted.position
         shared = Position(coefficients * (layout.slots == layout.n_regions), effects)
         offset = fitter.linear(shared) + fitter.held(fitted.position).data[2]
-        own = self._own_terms
         sample = replace(
             problem.sample,
             X=fitter.design.matrix,
@@ -276,9 +286,7 @@ class JointScanner(BaseScanner):
             i for i, t in enumerate(own) if t in kept and not fitted.choice[t, -1]
         )
         settings = replace(problem.settings, keep=keep, shared=(), chooses_shared=False)
-        return self._apart.put(
-            partition, Scanner(Scorer(Problem(sample, settings, problem.sizes)))
-        )
+        return Scanner(Scorer(Problem(sample, settings, problem.sizes)))
 
     def _around(
         self, partition: Partition, masks: Sequence[int] | None = None

@@ -111,7 +111,8 @@ def shift(
     places, modes, payers, surcharges = columns
     levels, sums, weights, explained = absorbed
     penalty, n, min_size, scale, floor = pricing
-    size, done = len(modes), 0
+    size, done, n_open = len(modes), 0, 0
+    is_open, opened = np.zeros(len(weights), np.bool_), np.zeros(len(weights), np.int64)
     out = np.zeros((2, len(stops)))
     matrix = np.empty((size + 1, size + 1))
     least = np.empty(size)
@@ -133,7 +134,9 @@ def shift(
                 totals[k, target] += amounts[k, i]
             if len(levels):
                 level = levels[i]
-                _add_level(absorbed, level, 1.0)
+                if not is_open[level]:  # until the next stop, however many rows come
+                    _add_level(absorbed, level, 1.0)
+                    is_open[level], opened[n_open], n_open = True, level, n_open + 1
                 add_to_level(
                     sums, level, places, source, design, i, -before[1, i], -before[2, i]
                 )
@@ -141,13 +144,16 @@ def shift(
                     sums, level, places, target, design, i, after[1, i], after[2, i]
                 )
                 weights[level] += after[2, i] - before[2, i]
-                _add_level(absorbed, level, -1.0)
         done, smallest = max(done, stops[e]), np.inf
         for cell in range(len(targets)):
             smallest = min(smallest, totals[1, cell])
         if smallest < min_size - 1e-6:
             out[1, e] = np.inf
             continue
+        while n_open:
+            n_open -= 1
+            _add_level(absorbed, opened[n_open], -1.0)
+            is_open[opened[n_open]] = False
         for a in range(size + 1):
             for b in range(a, size + 1):
                 matrix[a, b] = 0.0

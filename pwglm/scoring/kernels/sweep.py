@@ -21,6 +21,8 @@ terms; and, under a pooled dispersion, n and the floor. Otherwise n is 0."""
 
 _NONE, _SHARED, _ALL, _TOGGLE, _ONLY, _BUT = range(6)
 _GAIN = 1e-9
+_MANY_SLOTS = 50
+"""Beyond this, steps go together, and none puts a term in all regions but one."""
 
 
 @helper
@@ -186,6 +188,7 @@ def neighbours(choice: Bools, terms: Ints) -> Bools:
         for kind in range(_BUT + 1):
             if kind >= _TOGGLE:
                 is_open = where != SHARED and is_shared == (kind != _TOGGLE)
+                is_open &= kind != _BUT or last < _MANY_SLOTS
                 n_slots = last * (is_open and not terms[t, FORCED])
             elif kind == _NONE:
                 n_slots = int(not terms[t, FORCED])
@@ -235,13 +238,42 @@ def descend(
     _move_to(matrix, inside, choice, columns, costs[1])
     alone = choice.reshape((1, choice.shape[0], choice.shape[1]))
     least = _forecast(matrix, inside, alone, columns, terms, costs)[0]
+    both = alone.copy()
     while True:
-        others, best = neighbours(choice, terms), -1
+        others, best, present = neighbours(choice, terms), -1, least
         found = _forecast(matrix, inside, others, columns, terms, costs)
         for c in range(len(found)):
             if found[c] < least - _GAIN:
                 best, least = c, found[c]
         if best < 0:
             return choice
-        choice = others[best]
+        before, choice = choice, others[best]
         _move_to(matrix, inside, choice, columns, costs[1])
+        if choice.shape[1] <= _MANY_SLOTS:
+            continue
+        for c in range(len(found)):  # one region's step hardly changes another's gain
+            if found[c] < present - _GAIN and _with_step(
+                before, others[c], choice, both
+            ):
+                cost = _forecast(matrix, inside, both, columns, terms, costs)[0]
+                if cost < least - _GAIN and is_allowed(both[0], terms):
+                    choice, least = both[0].copy(), cost
+                    _move_to(matrix, inside, choice, columns, costs[1])
+
+
+@helper
+def _with_step(before: Bools, after: Bools, choice: Bools, out: Bools) -> bool:
+    """Write a choice with one region's step too; false if that region has had one."""
+    slot = -1
+    for r in range(choice.shape[1]):
+        for t in range(len(choice)):
+            out[0, t, r] = choice[t, r]
+            if before[t, r] != after[t, r]:
+                if 0 <= slot != r or choice[t, -1] != before[t, -1]:
+                    return False
+                slot = r
+    for t in range(len(choice)):
+        if choice[t, slot] != before[t, slot] or slot == choice.shape[1] - 1:
+            return False
+        out[0, t, slot] = after[t, slot]
+    return True

@@ -1,12 +1,13 @@
-"""Few rows that have the least squares of many, wherever the kinks are.
+"""Few rows that have the least squares of many.
 
-A kink's columns are the same in all the rows that have one value, so those rows act
-on it only through their mean. What they scatter around their means adds the same to
-every fit of their region, and a few pairs of made-up rows carry that.
+Take groups of rows on which some columns, such as a kink's or a level's, are constant.
+A group acts on those columns only through its mean. What the rows of a region scatter
+around their groups' means is carried by a few pairs of made-up rows.
 """
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,19 +16,26 @@ from pwglm.core.sample import Floats, Ints, Sample
 _WORTH = 0.4  # the share of the rows that may be left, for it to pay
 
 
-def condensed(
-    sample: Sample, sizes: Floats, cells: Ints, variables: Iterable[int]
-) -> tuple[Sample, Floats] | None:
-    """The rows and their `sizes`; None if that would save little.
+class Condensed(NamedTuple):
+    sample: Sample
+    """Its response is less the offset."""
+    sizes: Floats
+    cells: Ints
 
-    They serve only the regions in `cells`, and kinks of these variables.
+
+def condensed(
+    sample: Sample, sizes: Floats, cells: Ints, factors: Iterable[Ints]
+) -> Condensed | None:
+    """For the regions in `cells`, and any columns that depend on the `factors` alone.
+
+    None if that would save little.
     """
-    n, groups = len(cells), cells.astype(np.int64)
-    for variable in variables:
-        if sample.n_levels[variable] > _WORTH * n:
+    n, keys = len(cells), cells.astype(np.int64)
+    for codes in factors:
+        if (count := int(codes.max()) + 1) > _WORTH * n:
             return None
-        keys = groups * sample.n_levels[variable] + sample.codes[variable]
-        _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+        keys = np.unique(keys * count + codes, return_inverse=True)[1]
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
     # A power of two, so that the shares of a group add up to its size exactly.
     n_made = 2 << sample.X.shape[1].bit_length()
     if len(firsts) + n_made * (cells.max() + 1) > _WORTH * n:
@@ -57,4 +65,5 @@ def condensed(
         weights=(masses / counts)[of_rows],
         frequencies=(counts / times)[of_rows],
     )
-    return fewer, (np.bincount(groups, sizes) / times)[of_rows]
+    sizes = (np.bincount(groups, sizes) / times)[of_rows]
+    return Condensed(fewer, sizes, cells[firsts[of_rows]])
