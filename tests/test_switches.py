@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from statsmodels.formula.api import wls
 
 from pwglm import pwglm
 from pwglm.core import switches
@@ -105,6 +106,36 @@ def kinks():
         assert real <= least + 1e-6
 
 
+def kink_among_ties():
+    """No place on a fine grid has a lower deviance, by NumPy's least squares."""
+    rng = np.random.default_rng(0)
+    x, (v, noise) = rng.integers(12, size=400) / 2, rng.normal(size=(2, 400))
+    y, w = np.abs(x - 2.2) + v + noise / 2, rng.uniform(1, 3, 400)
+
+    def deviance(place):
+        X = np.column_stack([x**0, x, v, np.maximum(x - place, 0)]) * w[:, None] ** 0.5
+        return np.linalg.lstsq(X, y * w**0.5)[1][0]
+
+    data = {"x": x, "v": v, "y": y}
+    fit = pwglm("y ~ x + v | x", data, kinks="x", weights=w, n_change_points={"x": 1})
+    assert fit.deviance == pytest.approx(deviance(*fit.change_points["x"]))
+    assert fit.deviance <= min(map(deviance, np.linspace(1, 4, 3001))) + 1e-9
+
+
+def absorbed_errors():
+    """Those of statsmodels, with a dummy for each level."""
+    rng, n = np.random.default_rng(0), 900
+    data = pd.DataFrame(rng.normal(size=(n, 4)), columns=["x", "v", "z", "y"])
+    data = data.assign(g=rng.integers(3, size=n), w=rng.uniform(1, 3, n))
+    options = {"shared": "v", "absorb": "g", "weights": "w", "cov_type": "HC3"}
+    fit = pwglm("y ~ x + v", data, change_points={"z": [0]}, select=False, **options)
+    formula = "y ~ v + C(g) + C(z > 0) + x : C(z > 0)"
+    other = wls(formula, data, weights=data.w).fit(cov_type="HC3")
+    assert fit.fittedvalues.tolist() == pytest.approx(other.fittedvalues.tolist())
+    slopes = fit.bse.drop("Intercept", level="term")
+    assert slopes.tolist() == pytest.approx(other.bse.iloc[-3:].tolist())
+
+
 @cache
 def ratios():
     """A weak Poisson jump, with the likelihood ratio of every feasible place."""
@@ -163,6 +194,8 @@ THRESHOLDS = {
     "PLACING_ROWS": searches,
     "CROWDED_ROWS": many_steps,
     "SHARP_KINK_ROWS": kinks,
+    "CONDENSED_ROWS": kink_among_ties,
+    "DENSE_DESIGN_CELLS": absorbed_errors,
     "RAMP_VALUES": kinks,
     "INTERVAL_CUTS": intervals,
     "EXACT_PROFILE_ROWS": drawn_profile,
@@ -172,7 +205,13 @@ CASES = [
     *(({name: way}, check) for name, check in THRESHOLDS.items() for way in (0, inf)),
     *(({"COLLINEARITY_ROWS": size}, searches) for size in (10, 10**9)),
     *(({"CURVE_CHECK_ROWS": size}, curve_note) for size in (150, 10**9)),
+    *(({"MANY_JUMPS": count}, many_steps) for count in (4, inf)),
+    *(({"MANY_JUMPS": 4, "CHAIN_VALUES": size}, many_steps) for size in (30, 10**9)),
     (SUBSAMPLE, searches),
+    *(
+        (SUBSAMPLE | {"BACKFITTED_REGIONS": 0, "JOINT_POLISH_REGIONS": way}, searches)
+        for way in (0, inf)
+    ),
     (SUBSAMPLE | {"SUBSAMPLED_TIMES": inf}, searches),
 ]
 

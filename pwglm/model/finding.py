@@ -206,22 +206,68 @@ class _Finder:
         return replace(best, outcome=outcome)
 
     def _chosen(self) -> Kinked:
-        """From all jumps or all kinks, each variable in turn tries the other kind."""
-        every, is_tested = frozenset(self.task.rulers), self.task.level is not None
-        starts: list[Kinked] = [frozenset()]
+        """The kinds that a subsample chooses stand, unless all the rows cast doubt."""
+        coarse = self._on_subsample()
+        settled = {
+            v: v in coarse.kinked for v in coarse.variables if v in self.task.rulers
+        }
+        kinked = self._chosen_beside(settled)
+        found = self._with(kinked).structure
+
+        def is_doubted(variable: int) -> bool:
+            if variable in kinked:
+                return self._may_jump(kinked, variable)
+            return len(found.on(variable)) > len(coarse.on(variable))  # as on a slope
+
+        sure = {v: is_kink for v, is_kink in settled.items() if not is_doubted(v)}
+        return kinked if sure == settled else self._chosen_beside(sure)
+
+    def _chosen_beside(self, settled: Mapping[int, bool]) -> Kinked:
+        """From all jumps or all kinks, each open variable tries the other kind."""
+        every = frozenset(self.task.rulers.keys() - settled.keys())
+        sure, is_tested = (
+            frozenset(filter(settled.get, settled)),
+            self.task.level is not None,
+        )
+        starts = [sure]
         # A kink also makes the jump test reject, so test only for jumps. Testing for
         # both would double the false positive rate.
         if not is_tested:
-            starts.append(every)
+            starts.append(sure | every)
         start = min(starts, key=self._rank)
         split = {v for each in starts for v in self._with(each).structure.variables}
         used = sorted(every & split)
-        kinked = start & frozenset(used)
+        kinked = start & (sure | frozenset(used))
         self._found.setdefault(kinked, self._with(start))
         if is_tested or len(every) > 1:  # or else both choices were starts
             for variable in used:
                 kinked = min(kinked, kinked ^ {variable}, key=self._rank)
         return kinked
+
+    def _on_subsample(self) -> Structure:
+        """In its own codes. It is empty unless the criterion searches many rows."""
+        task, limits = self.task, self.task.plan.limits
+        is_plain = task.given is None and task.level is None and not limits.is_nested
+        coarse = self.structures.subsample(limits.held) if is_plain else None
+        if coarse is None:
+            return Structure()
+        recoded, fewer = coarse
+        assert recoded.held is not None
+        plan = replace(task.plan, limits=replace(limits, held=recoded.held))
+        finder = _Finder(fewer, replace(task, plan=plan), self.clock)
+        return finder._with(finder._chosen_beside({})).structure
+
+    def _may_jump(self, kinked: Kinked, variable: int) -> bool:
+        """Whether jumps at a variable's kinks fit better by a coefficient's price."""
+        found = self._with(kinked)
+        structure, criterion = found.structure, self.structures.scanner().criterion
+        cuts = self.structures.kink_cuts(structure).cuts().get(variable, [])
+        rival = structure.without(structure.on(variable))
+        selection = self.structures.select(
+            rival.with_jumps(structure.jumps.with_cuts(variable, cuts))
+        )
+        bar = found.selection.code_length.residuals - criterion.price(criterion.n)
+        return selection is None or selection.code_length.residuals < bar
 
     def _rank(self, kinked: Kinked) -> tuple[int, float]:
         """First how far it falls short of any required count, and then its total."""

@@ -167,23 +167,25 @@ class _Run:
 
         Returns whether the regions are then too many for the joint steps.
         """
-        space, before = self.space, None
+        space, before, most = self.space, None, switches.JOINT_POLISH_REGIONS
         if self._coarse_best.n_regions < switches.BACKFITTED_REGIONS:
             return False
         while space.best != before:
-            before = space.best
+            before, is_first = space.best, before is None
             if (scanner := space.scanner.held_apart(before)) is None:
                 return False
             run = _Run(Space(scanner, space.limits, space.clock), self.plan)
             try:
                 run.space.score(before)
                 run._polish(effort)
+                if is_first and run.space.best.n_regions > most:
+                    run._polish(_EFFORT)  # in place of the joint steps
             finally:
                 self._coarse_best = run.space.best
             space.met_region_limit |= run.space.met_region_limit
             space.score(run.space.best)
             self._record("backfitting")
-        return space.best.n_regions > switches.JOINT_POLISH_REGIONS
+        return space.best.n_regions > most
 
     def _candidates(self) -> list[ChangePoint]:
         self.space.clock.stage = "candidates"

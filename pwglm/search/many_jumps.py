@@ -23,7 +23,8 @@ _MOST_BLOCKS = 8 * MOST_REGIONS
 _MOST_COLUMNS = 12  # beyond which pricing a segment costs more than single steps do
 _BEYOND_CHANCE = 4  # in chi-square, over the largest that so many blocks give on noise
 _MOST_ROUNDS = 8  # a working response need not settle
-_COARSE_PLACES = 8  # for each change that the blocks show
+_COARSE_PLACES, _FINE_PLACES = 8, 400  # for each change, in a first and a last chain
+_MISSED = 0.5  # the share of the changes that blocks, or a first chain, may miss
 _NEARLY = 0.985  # of a required count: single steps add the rest more cheaply
 _MOST_TOLLS = 40  # that are tried for one that gives a required count
 
@@ -39,18 +40,22 @@ def chained(space: Space) -> Chained | None:
     if not _suits(space):
         return None
     n_changes, noise_share = _changes_between_blocks(space)
-    if n_changes < switches.MANY_JUMPS / 2:  # blocks miss those that they straddle
+    if n_changes < _MISSED * switches.MANY_JUMPS:
         return None
     space.clock.stage = "chain"
     run, whole = _Rounds(space), space.scales[space.start]
-    if not (space.scanner.is_linear and space.scorer.criterion.dispersion.is_pooled):
-        run.settle(whole, n_changes, switches.CHAIN_VALUES)
-        return run.chained
-    # Long segments are the slowest, and at a large dispersion need few places.
+    # Long segments are the slowest, and a few places show whether there are many.
     run.settle(whole, n_changes, _COARSE_PLACES * n_changes)
-    run.settle(space.scales[run.best], len(run.best), switches.CHAIN_VALUES)
-    if (noise := whole * max(noise_share, 1e-12)) < space.scales[run.best]:
-        run.settle(noise, n_changes, switches.CHAIN_VALUES)
+    if len(run.best) < _MISSED * switches.MANY_JUMPS:
+        return None
+    most_places = min(switches.CHAIN_VALUES, _FINE_PLACES * len(run.best))
+    run.settle(space.scales[run.best], len(run.best), most_places)
+    is_pooled = space.scanner.is_linear and space.scorer.criterion.dispersion.is_pooled
+    if (
+        is_pooled
+        and (noise := whole * max(noise_share, 1e-12)) < space.scales[run.best]
+    ):
+        run.settle(noise, n_changes, most_places)
     return run.chained
 
 

@@ -12,6 +12,7 @@ from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
 from pwglm.core.progress import Progress
 from pwglm.core.scopes import scope_of, within
+from pwglm.errors import InputError
 from pwglm.search import MOST_REGIONS, HeldPoints, Limits
 from pwglm.search.space import Clock
 from pwglm.significance.curves import Curve, curves_of
@@ -32,6 +33,7 @@ That also caps what the second try can add to the error rate, at a tenth of this
 """
 
 _FEW_CUTS = 4  # of one variable, from which two scans in place of one for each pay
+_WIDEST = 300  # columns, with as many split variables, that are tested at all
 _TEST_BYTES = 150e6  # of scopes' tests, which are kept while the others change
 
 Terms = tuple[int, ...]
@@ -69,10 +71,24 @@ class Tester:
         """The variables whose change points are kinks."""
         self.start = Structure.of_held(limits.held, kinked)
         """The held change points."""
+        self._check_width()
         self.units = Units(structures.sample, dependence, seed)
         self._scans: Cache[Scan | None] = Cache(2)
         self._likelihoods: Cache[Structures] = Cache(2)
         self._in_scopes: Cache[list[Test]] = Cache(_TEST_BYTES)
+
+    def _check_width(self) -> None:
+        sample, shared = self.structures.sample, self.structures.settings.shared
+        width = sample.X.shape[1] - sum(len(sample.terms[t].columns) for t in shared)
+        count = sum(
+            cap > 0 and v not in self.kinked for v, cap in enumerate(self.limits.most)
+        )
+        if count * width**2 > _WIDEST**3:
+            raise InputError(
+                f"Testing a change in {width} columns along each of {count} split "
+                "variables would take hours. Name the split variables after a | in the "
+                "formula, or name the terms that need not change in shared."
+            )
 
     def on(self, other: Structures, held: HeldPoints) -> "Tester":
         """The same tests on other rows, with the held points in their codes."""

@@ -25,6 +25,7 @@ from pwglm.scoring.kernels.moments import ALIASED
 from pwglm.scoring.problem import Problem
 
 _MOST_STEPS = 200
+_SHORTEST_STEP = 1 / 8  # where a step may not lead downhill at all
 _DENSE_WORK = 3e6  # rows x coefficients^2, below which Python's share of a step rules
 
 
@@ -310,7 +311,10 @@ class JointFitter:
             )
             if moved is None:
                 break
-            point = moved
+            # Under the floor of a region's own dispersion, no fit is any better.
+            is_flat, point = own and point.misfit - moved.misfit < resolution, moved
+            if is_flat:
+                break
         return point.position, point.misfit / (1 + own), point.deviances.sum()
 
     def _step(
@@ -320,9 +324,10 @@ class JointFitter:
         if not tolerance < promise < np.inf:
             return None
         length, point = 1.0, self.at(target)
+        shortest = _SHORTEST_STEP if self._is_at_floor(start) else 0.0
         while not point.misfit <= start.misfit:
             length /= 2
-            if not length * promise > 0.01 * tolerance:
+            if not length * promise > 0.01 * tolerance or length < shortest:
                 return None
             point = self.at(_along(start.position, target, length))
         while length >= 1 and start.misfit - point.misfit > 1.15 * promise:
@@ -331,6 +336,11 @@ class JointFitter:
                 break
             length, point = 2 * length, further
         return point
+
+    def _is_at_floor(self, point: Evaluation) -> bool:
+        """Whether some region's own dispersion is, so that the quadratic misleads."""
+        least = self.problem.floors.least * self.counts
+        return self.has_own_scales and bool((point.deviances < least).any())
 
     @np.errstate(all="ignore")
     def _quadratic(
