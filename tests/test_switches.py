@@ -128,7 +128,9 @@ def absorbed_errors():
     data = pd.DataFrame(rng.normal(size=(n, 4)), columns=["x", "v", "z", "y"])
     data = data.assign(g=rng.integers(3, size=n), w=rng.uniform(1, 3, n))
     options = {"shared": "v", "absorb": "g", "weights": "w", "cov_type": "HC3"}
-    fit = pwglm("y ~ x + v", data, change_points={"z": [0]}, select=False, **options)
+    fit = pwglm(
+        "y ~ x + v | z", data, change_points={"z": [0]}, select=False, **options
+    )
     formula = "y ~ v + C(g) + C(z > 0) + x : C(z > 0)"
     other = wls(formula, data, weights=data.w).fit(cov_type="HC3")
     assert fit.fittedvalues.tolist() == pytest.approx(other.fittedvalues.tolist())

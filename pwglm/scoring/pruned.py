@@ -8,7 +8,7 @@ import numpy as np
 
 from pwglm.core.sample import Floats
 from pwglm.families import FamilySpec, derivatives
-from pwglm.scoring.kernels.pruned import extend_pruned
+from pwglm.scoring.kernels.pruned import Prices, extend_pruned
 from pwglm.scoring.problem import Problem
 from pwglm.scoring.profiles import table_of
 
@@ -47,7 +47,8 @@ class PrunedChains:
         """The cheapest at one dispersion, if each segment also pays a toll."""
         criterion = self._problem.criterion
         weight = 0.0 if criterion.dispersion.is_by_region else criterion.weight(scale)
-        prices = weight, float(criterion.least_variance), criterion.penalty, toll
+        floor, penalty = float(criterion.least_variance), float(criterion.penalty)
+        prices = float(weight), floor, penalty, float(toll)
         stops = [
             first + stop
             for first, last in pairwise(self._edges)
@@ -55,17 +56,22 @@ class PrunedChains:
         ]
         return self._cuts[np.array(stops[:-1], int) - 1].tolist()
 
-    def _stops(self, bins: slice, prices: tuple, tick: Callable[[], None]) -> list[int]:
+    def _stops(
+        self, bins: slice, prices: Prices, tick: Callable[[], None]
+    ) -> list[int]:
         """Where each segment ends, between two held cuts."""
         problem, sums, sizes = self._problem, self._sums[bins], self._sizes[bins]
         least, links = np.full(len(sums), np.inf), np.zeros((2, len(sums)), np.int64)
-        least[0] = 0
+        least[0], walk, min_size = (
+            0,
+            problem.subsets.for_walk,
+            float(problem.settings.min_size),
+        )
         for first in range(1, len(sums), _STOPS):
             tick()
+            some = first, min(first + _STOPS, len(sums))
             extend_pruned(
-                *(sums, sizes, float(problem.settings.min_size), self._origin),
-                *(problem.subsets.for_walk, tuple(map(float, prices))),
-                *((first, min(first + _STOPS, len(sums))), least, links),
+                sums, sizes, min_size, self._origin, walk, prices, some, least, links
             )
         stops = [len(sums) - 1]
         while start := int(links[0, stops[-1]]):

@@ -96,7 +96,7 @@ def _changes_between_blocks(space: Space) -> tuple[int, float]:
     sums = np.array([np.bincount(of_rows, pull * times) for pull in pulls])
     sizes, n = np.bincount(of_rows, times), times.sum()
     noise = (n - (sums**2 / sizes).sum(axis=1)) / max(n - len(sizes), 1)
-    sums /= np.maximum(noise, 1e-12)[:, None] ** 0.5
+    sums = sums / np.maximum(noise, 1e-12)[:, None] ** 0.5
     bar, most = 2 * len(pulls) + 2 * log(len(sizes)) + _BEYOND_CHANCE, 0
     while len(sizes) > switches.MANY_JUMPS / 2 + 1:
         gaps = np.square(np.diff(sums / sizes)).sum(axis=0)

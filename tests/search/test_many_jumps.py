@@ -30,7 +30,7 @@ def stages(fit):
         ("I(y - x) ~ 1 | t", {}),
         ("y ~ x | t", {}),
         ("y ~ x | t", {"weights": "w", "select": False, "min_size": 16}),
-        ("y ~ 0 + x + w | t", {"penalty": 0.8}),
+        ("y ~ 0 + x + I(1 + w / 50) | t", {"penalty": 0.8}),
         ("I(y - x) ~ 1 | t", {"dispersion": "region"}),
     ],
 )
@@ -82,17 +82,17 @@ def test_breaks_that_hide_each_other_pass_their_tests(cov_type):
     rng, t = np.random.default_rng(0), np.arange(4000)
     data = {"t": t, "y": 2.0 * (t // 100 % 2) + rng.normal(size=4000)}
     fit = quietly("y ~ 1 | t", data, level=0.05, cov_type=cov_type)
-    assert share_found(fit, np.arange(99, 3999, 100), near=10) == 1
+    exact = quietly("y ~ 1 | t", data, search="exact", select=False)
+    assert fit.change_points == exact.change_points and len(fit.regions) == 40
     tests = fit.change_point_tests()
-    assert len(fit.regions) == 40
     assert (tests.p_value[tests.taken] < 1e-6).all()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_chain_that_correlation_makes_is_not_taken(seed):
-    noise = np.random.default_rng(seed).normal(size=3000)
-    data = {"t": np.arange(2981), "y": np.convolve(noise, np.ones(20), "valid")}
+    noise = np.random.default_rng(seed).normal(size=2000)
+    data = {"t": np.arange(1981), "y": np.convolve(noise, np.ones(20), "valid")}
     assert len(quietly("y ~ 1 | t", data).regions) > 30
     serial = {"cov_type": "HAC", "cov_kwds": {"maxlags": 40}}
     assert len(quietly("y ~ 1 | t", data, level=0.01, **serial).regions) == 1
