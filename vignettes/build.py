@@ -2,7 +2,8 @@
 
 A block runs as a notebook cell would. What it prints, warns of or ends with goes in the
 `text` block after it. If it ends with a figure, that is saved to the image linked after
-it. A block fenced as `py` is only shown. With --check, nothing is written.
+it. A block fenced as `py` is only shown. With --check, nothing is written, and
+an output that differs from the page's is an error. Name pages to run only those.
 """
 
 import ast
@@ -12,6 +13,7 @@ import sys
 import textwrap
 import warnings
 from contextlib import chdir, redirect_stdout
+from difflib import unified_diff
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -64,6 +66,7 @@ def build(page, write):
         built = CELL.sub(fill, page.read_text(encoding="utf-8"))
     if write:
         page.write_text(built, encoding="utf-8")
+    return built
 
 
 if __name__ == "__main__":
@@ -71,6 +74,15 @@ if __name__ == "__main__":
     pd.set_option(
         "display.width", 88, "display.max_columns", 20, "display.max_colwidth", 60
     )
+    names = {each for each in sys.argv[1:] if each != "--check"}
+    stale = False
     for page in [HERE.parent / "README.md", *sorted(HERE.glob("*.md"))]:
-        print(page.name)
-        build(page, write="--check" not in sys.argv)
+        if names and page.name not in names:
+            continue
+        print(page.name, flush=True)
+        before = page.read_text(encoding="utf-8").splitlines()
+        after = build(page, write="--check" not in sys.argv).splitlines()
+        if "--check" in sys.argv and after != before:
+            print(*unified_diff(before, after, page.name, "now", lineterm=""), sep="\n")
+            stale = True
+    sys.exit("Some outputs have changed: run vignettes/build.py." if stale else 0)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pwglm.core.partition import ChangePoint
+from pwglm.core.progress import pulse
 from pwglm.core.scopes import scope_of
 from pwglm.errors import InputError
 from pwglm.frame.splits.spacing import are_consecutive
@@ -168,11 +169,12 @@ def intervals(
     cuts = _ordered(model, model.found_cuts if only_found else model.regions.cuts)
     if not cuts:
         return []
-    lines = _Lines(model)
-    return [
-        (_of_kink if int(cut[0]) in model.kinked else _of_jump)(lines, cut, alpha)
-        for cut in cuts
-    ]
+    lines, found = _Lines(model), []
+    for i, cut in enumerate(cuts):
+        pulse(f"interval {i + 1} of {len(cuts)}")
+        of_kind = _of_kink if int(cut[0]) in model.kinked else _of_jump
+        found.append(of_kind(lines, cut, alpha))
+    return found
 
 
 def _ordered(model: Model, cuts: Iterable[ChangePoint]) -> list[ChangePoint]:

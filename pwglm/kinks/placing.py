@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from pwglm.core import switches
+from pwglm.core.progress import pulse
 from pwglm.core.sample import Floats
 from pwglm.kinks.bending import Kinks, moved_to
 from pwglm.kinks.line import SHORT
@@ -56,6 +57,7 @@ class Placer(Movable):
         is_sharp = self.n_rows > switches.SHARP_KINK_ROWS
         n_rivals = 1 if is_exact or is_sharp else _RIVALS
         for _ in range(_MOST_ROUNDS):
+            pulse("placing kinks")
             if n_kinks > 1:
                 placed = self.together(placed)
             before = placed

@@ -5,19 +5,21 @@ at one value is measured from another saturated model than at the next, so model
 different values are compared by their likelihoods.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import exp, isclose, log2
 
 from pwglm.core.criterion import CodeLength
 from pwglm.core.dispersion import Dispersion
 from pwglm.core.partition import Partition
-from pwglm.core.progress import Wanted
+from pwglm.core.progress import Progress, Wanted
 from pwglm.core.sample import Floats, Sample
 from pwglm.families import inverse_link, log_likelihood, resolve_family, student
 from pwglm.families.alpha import LEAST_ALPHA, best_alpha
 from pwglm.model.finding import Found, NoFit, Task, find
 from pwglm.model.refusals import groups_without_events
 from pwglm.search import Outcome
+from pwglm.search.space import Clock
 from pwglm.structure import Structure, Structures
 
 _MOST_FITS, _MOST_SEARCHES = 100, 8  # safeguards: a few of each are usual
@@ -27,6 +29,8 @@ _SAME_SEARCH = 1e-4
 """The relative change below which another search would find the same."""
 _CUT_PRICE = 3.0
 """Times log2 n: about what the criterion charges for one change point."""
+
+_Search = Callable[[Structures, Task], Found]
 
 
 def find_model(
@@ -38,19 +42,42 @@ def find_model(
         raise NoFit(NoFit.EVENTS)
     if not family.is_estimated:
         return find(structures, task, progress)
+    clock = Clock(Progress(False, ""), task.plan.control.max_seconds)
+
+    def search(structures: Structures, task: Task) -> Found:
+        """All the searches share the time."""
+        control = replace(task.plan.control, max_seconds=clock.remaining)
+        timed = replace(task, plan=replace(task.plan, control=control))
+        return find(structures, timed, progress)
+
     unsplit = _settled_at(structures, structures.unsplit)
     start, is_searched = _parameter(unsplit), task.given is None and task.level is None
     if family.is_student and is_searched:
-        return replace(_student_search(unsplit, task, progress), unsplit=unsplit)
+        return replace(_student_search(unsplit, task, search), unsplit=unsplit)
     starts = [start]
     if is_searched and start > LEAST_ALPHA:
         starts.append(_SECOND_START * start)
-    found = [_alternated(_at(structures, each), task, progress) for each in starts]
+    found: list[Found] = []
+    for each in starts:
+        if not (found and _is_late(found[-1])):
+            found.append(_alternated(_at(structures, each), task, search))
     best = min(found, key=lambda each: round(_length(each), 6))
+    best = _stopped_as(best, found[-1])
     return replace(best, unsplit=unsplit)
 
 
-def _student_search(unsplit: Found, task: Task, progress: Wanted) -> Found:
+def _is_late(found: Found) -> bool:
+    return found.outcome.stopped_by == "max_seconds"
+
+
+def _stopped_as(best: Found, last: Found) -> Found:
+    """The best of several searches was cut short if the last of them was."""
+    if not _is_late(last):
+        return best
+    return replace(best, outcome=replace(best.outcome, stopped_by="max_seconds"))
+
+
+def _student_search(unsplit: Found, task: Task, search: _Search) -> Found:
     """The unsplit scale is too large if there is a change, and would hide a weak one.
 
     So the search starts at the scale of what least squares finds in the tamed response.
@@ -63,13 +90,13 @@ def _student_search(unsplit: Found, task: Task, progress: Wanted) -> Found:
     )
     pilot = replace(task, settings=plain, plan=replace(task.plan, method="auto"))
     tamed = replace(sample, y=student.tamed(sample)[0])
-    guess = find(pilot.structures(tamed, structures.sizes), pilot, progress).structure
+    guess = search(pilot.structures(tamed, structures.sizes), pilot).structure
     if guess != unsplit.structure:
         start = _parameter(_settled_from(structures, guess))
     else:
         shrinking = exp(-2 * task.settings.penalty * _CUT_PRICE * log2(n) / n)
         start = _parameter(unsplit) * max(shrinking, _SECOND_START)
-    found = _alternated(_at(structures, start), task, progress)
+    found = _alternated(_at(structures, start), task, search)
     if limits.held or limits.total or _length(found) < _length(unsplit) + 1e-6:
         return found
     return replace(unsplit, outcome=replace(found.outcome, selection=unsplit.selection))
@@ -154,17 +181,22 @@ def settled(found: Found) -> Found:
     return found
 
 
-def _alternated(structures: Structures, task: Task, progress: Wanted) -> Found:
+def _alternated(structures: Structures, task: Task, search: _Search) -> Found:
     """Search, estimate the parameter, and search again at that, until it stays."""
     tried: list[float] = []
     founds: list[Found] = []
     for _ in range(_MOST_SEARCHES):
         tried.append(structures.settings.family.parameter)
-        founds.append(found := settled(find(structures, task, progress)))
+        founds.append(found := settled(search(structures, task)))
+        if _is_late(found):
+            break
         if any(isclose(_parameter(found), t, rel_tol=_SAME_SEARCH) for t in tried):
             break
         structures = _at(structures, _parameter(found))
-    if structures.settings.family.is_student and task.level is None:
-        found = min(founds[::-1], key=lambda each: round(_length(each), 4))
+    if _is_late(found) or (
+        structures.settings.family.is_student and task.level is None
+    ):
+        best = min(founds[::-1], key=lambda each: round(_length(each), 4))
+        found = _stopped_as(best, found)
     # Each search proves its minimum only at its own parameter.
     return replace(found, outcome=replace(found.outcome, optimal=False))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from pwglm.core.keywords import check_keywords
-from pwglm.core.progress import Wanted, check_progress
+from pwglm.core.progress import Progress, Wanted, check_progress
 from pwglm.core.threads import READING
 from pwglm.errors import warn
 from pwglm.frame import (
@@ -127,8 +127,10 @@ class Call:
         warn_of_sampling_weights(frame.sample, options.family, options.dispersion)
         kept = [frame.sample.terms[t].name for t in frame.keep_terms(options.keep)]
         options = replace(options, keep=kept or None)
-        model = estimate(frame, options, progress, self.holdout)
-        for sentence in alerts(model):
+        with Progress(progress, "Fitting"):
+            model = estimate(frame, options, progress, self.holdout)
+            sentences = alerts(model)
+        for sentence in sentences:
             warn(sentence)
         inputs = replace(self.inputs, data=data)
         return model, Call(frame.formula, inputs, model.options, progress, self.holdout)

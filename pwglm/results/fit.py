@@ -8,6 +8,7 @@ import pandas as pd
 
 from pwglm import report, storage
 from pwglm.core.keywords import explain_methods
+from pwglm.core.progress import Progress
 from pwglm.families import public_family
 from pwglm.frame import caller_scope
 from pwglm.inference import locations, prediction
@@ -58,6 +59,11 @@ class PWGLMResults(Reports):
     def __init__(self, model: Model, call: Call | None = None) -> None:
         super().__init__(model)
         self._call = call
+
+    def _working(self, label: str) -> Progress:
+        """A bar as the call asked for one, but never for short work."""
+        is_off = self._call is not None and self._call.progress is False
+        return Progress(False if is_off else "auto", label)
 
     @property
     def formula(self) -> str:
@@ -196,7 +202,8 @@ class PWGLMResults(Reports):
         the fit's) and `exact`. On large data only the best places are scored exactly,
         and the others are forecasts.
         """
-        return locations.profile(self._model, variable)
+        with self._working("Profile"):
+            return locations.profile(self._model, variable)
 
     def change_point_intervals(self, alpha: float = 0.05) -> pd.DataFrame:
         """A likelihood-ratio interval for each change point of an ordered variable.
@@ -208,7 +215,8 @@ class PWGLMResults(Reports):
         kink it is the ordinary chi-square or F value. For each row, `.attrs["cut_off"]`
         has the end that `min_size` set: "lower", "upper", "both" or None.
         """
-        return locations.interval_table(self._model, alpha)
+        with self._working("Intervals"):
+            return locations.interval_table(self._model, alpha)
 
     def change_point_tests(self, each: bool = False) -> pd.DataFrame:
         """A robust test of each change point, and of the best one that was not taken.
@@ -236,7 +244,8 @@ class PWGLMResults(Reports):
         >>> (fit.change_point_tests()["p_value"] < 0.05).tolist()
         [True, False]
         """
-        return change_point_tests(self._model, each)
+        with self._working("Tests"):
+            return change_point_tests(self._model, each)
 
     def path(
         self, beyond: int = 2, *, progress: ProgressOption = "auto"
@@ -313,8 +322,9 @@ class PWGLMResults(Reports):
         >>> pwglm(truth.formula, data).holdout().nobs
         200
         """
-        call = holdout_call(self._model, share, seed)
-        return PWGLMResults(*call.run(self._model.frame.objects))
+        with self._working("Holdout"):
+            call = holdout_call(self._model, share, seed)
+            return PWGLMResults(*call.run(self._model.frame.objects))
 
     def plot(
         self,
@@ -354,7 +364,8 @@ class PWGLMResults(Reports):
             `contrast` and of `effects`; by default "ratio", if the model has one.
         """
         options = PlotOptions(partial, reference, counterfactual, scale)
-        return report.draw(self._model, kind, variable, ax, alpha, options)
+        with self._working("Plot"):
+            return report.draw(self._model, kind, variable, ax, alpha, options)
 
     def update(self, formula: str | None = None, **changes: Any) -> "PWGLMResults":
         """Fit again with some arguments changed. A dot in `formula` is the old side.

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pwglm import report
 from pwglm.core.keywords import explain_methods
+from pwglm.core.progress import Progress
 from pwglm.inference.prediction import Extrapolation, Query
 from pwglm.results.effects import Effects
 
@@ -13,6 +14,9 @@ from pwglm.results.effects import Effects
 @explain_methods
 class Reports(Effects):
     __slots__ = ()
+
+    def _working(self, label: str) -> Progress:
+        return Progress("auto", label)
 
     def summary(
         self,
@@ -44,9 +48,10 @@ class Reports(Effects):
             of columns, and Wald's test that all are zero. True folds every term of
             several columns.
         """
-        return report.summarise(
-            self._model, digits, alpha, exponentiate, compact, full, fold
-        )
+        with self._working("Summary"):
+            return report.summarise(
+                self._model, digits, alpha, exponentiate, compact, full, fold
+            )
 
     def tidy(self, *, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
         """A row for each coefficient, as broom's `tidy`. Warns of empty regions."""

@@ -68,6 +68,33 @@ def test_when_the_bar_shows(
     assert ("Partitions scored" in capsys.readouterr().err) == is_shown
 
 
+@pytest.mark.parametrize("wanted", ["auto", False])
+@pytest.mark.parametrize(
+    ("method", "label"),
+    [
+        ("summary", "Summary"),
+        ("change_point_tests", "Tests"),
+        ("change_point_intervals", "Intervals"),
+    ],
+)
+def test_a_long_method_shows_progress(monkeypatch, capsys, method, label, wanted):
+    fit, ticks = pwglm("y ~ x | z + w", planted(), progress=wanted), count(step=5)
+    monkeypatch.setattr(progress, "monotonic", lambda: next(ticks))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    getattr(fit, method)()
+    assert (label in capsys.readouterr().err) == bool(wanted)
+
+
+@pytest.mark.parametrize("family", ["negativebinomial", "student"])
+def test_the_searches_for_a_parameter_share_the_time(monkeypatch, family):
+    data, ticks = planted(), count()
+    data["y"] = np.random.default_rng(0).poisson(np.exp(data.y.clip(-3, 3)))
+    monkeypatch.setattr(space, "monotonic", lambda: next(ticks))
+    with pytest.warns(PWGLMWarning, match="max_seconds"):
+        pwglm("y ~ x | z + w", data, family, control=Control(max_seconds=40))
+    assert next(ticks) < 70
+
+
 def test_too_many_regions_are_refused():
     points = list(np.linspace(0.1, 0.9, 40))
     for arguments in (

@@ -95,7 +95,8 @@ def tiny_regions(model: Model) -> str | None:
     if not model.found_cuts:
         return None
     # Repeats of a row say nothing of a dispersion, but do test a fixed one.
-    sizes = 1.0 * np.bincount(model.region_of_row) if model.uses_t else model.counts
+    rows = np.bincount(model.region_of_row).astype(float)
+    sizes = rows if model.uses_t else model.counts
     has_own_scale = model.settings.dispersion.is_by_region
     dfs = residual_dfs(model, sizes)
     is_tiny = has_own_scale and np.bincount(model.regions.cells, dfs).min() <= 1
