@@ -1,19 +1,36 @@
 """Ten published analyses, redone by pwglm and by the R tool that reports them.
 
-Each pwglm call states the analysis's model, and is not tuned to agree with R.
+Each pwglm call states the analysis's model, and is not tuned to agree with R. Each
+fit goes on to the table and the figure that its field prints, in the folder `out`.
 """
 
 import subprocess
 from io import BytesIO
 from pathlib import Path
+from tempfile import mkdtemp
 
+import matplotlib
 import pandas as pd
 
-from pwglm import pwglm
+from pwglm import compare, pwglm
 
 from .common import from_r, show, start
 
 PERIODS = {"rates": "Q", "belts": "M", "durables": "M", "wages": "Y"}
+TREE = {"level": 0.05, "partition": "tree"}
+REPORTS = {
+    "rates": ("Intercept", {}, ["fit"]),
+    "belts": ("lag(log10(y))", {}, ["tests"]),
+    "durables": ("lag", {}, ["tests"]),
+    "wages": ("dp1", {}, ["coefficients"]),
+    "journals": ("log(price / citations)", {}, ["tree"]),
+    "pima": ("glucose", {"scale": "ratio", "per": 10}, ["forest", "glucose"]),
+    "homes": ("log(lstat)", {}, ["tree"]),
+    "courses": ("beauty", {}, ["forest", "beauty"]),
+    "down": ("age", {"scale": "ratio"}, ["effect", "age"]),
+    "stagnant": ("x", {}, ["fit"]),
+}
+"""The term whose effects are tabled, and the arguments of the table and the plot."""
 
 
 def rscript(*arguments):
@@ -72,7 +89,7 @@ def studies():
         journals.eval("chars = charpp * pages"),
         "log(subs) ~ log(price / citations)"
         " | price + citations + age + chars + society",
-        {"level": 0.05, "min_size": 10},
+        TREE | {"min_size": 10},
     )
     yield (
         "pima",
@@ -81,7 +98,7 @@ def studies():
         from_r("mlbench", "PimaIndiansDiabetes"),
         "diabetes ~ glucose"
         " | pregnant + pressure + triceps + insulin + mass + pedigree + age",
-        {"family": "binomial", "level": 0.05},
+        TREE | {"family": "binomial"},
     )
     yield (
         "homes",
@@ -90,7 +107,7 @@ def studies():
         from_r("mlbench", "BostonHousing"),
         "medv ~ log(lstat) + I(rm^2)"
         " | zn + indus + chas + nox + age + dis + rad + tax + crim + b + ptratio",
-        {"level": 0.05},
+        TREE | {"min_size": 40},
     )
     yield (
         "courses",
@@ -98,7 +115,7 @@ def studies():
         "lmtree",
         from_r("AER", "TeachingRatings").query("credits == 'more'"),
         "eval ~ beauty | minority + age + gender + division + native + tenure",
-        {"level": 0.05, "weights": "students"},
+        TREE | {"weights": "students"},
     )
     yield (
         "down",
@@ -106,7 +123,7 @@ def studies():
         "segmented",
         from_r("segmented", "down"),
         "cases / births ~ age",
-        {"family": "binomial", "weights": "births", "kinks": "age"},
+        {"family": "binomial", "weights": "births", "kinks": "age", "select": False},
     )
     yield (
         "stagnant",
@@ -144,8 +161,17 @@ def brief(arguments):
     )
 
 
+def report(key, fit, folder):
+    term, arguments, plot = REPORTS[key]
+    tables = [fit.effects(term, **arguments).to_string(), compare([fit]).as_text()]
+    (folder / f"{key}.txt").write_text("\n\n".join(tables), encoding="utf-8")
+    fit.plot(*plot).savefig(folder / f"{key}.png")
+
+
 def main():
-    start(__doc__)
+    folder = Path(start(__doc__, out="").out or mkdtemp())
+    folder.mkdir(exist_ok=True)
+    matplotlib.use("agg")
     answers = pd.read_csv(
         rscript(Path(__file__).with_suffix(".R")), names=["study", "variable", "point"]
     )
@@ -154,6 +180,7 @@ def main():
         found = answers[answers.study == key].groupby("variable").point.agg(list)
         theirs = describe(found.to_dict(), PERIODS.get(key))
         fit = pwglm(formula, data, **arguments)
+        report(key, fit, folder)
         ours = describe(fit.change_points, PERIODS.get(key))
         rows.append([title, tool, theirs, brief(arguments), ours])
     headers = [
@@ -163,7 +190,7 @@ def main():
         "pwglm's arguments",
         "pwglm's change points",
     ]
-    show("Published analyses", headers, rows)
+    show(f"Published analyses; their tables and figures are in {folder}", headers, rows)
 
 
 if __name__ == "__main__":
