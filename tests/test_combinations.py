@@ -4,6 +4,7 @@ A drawn call may be refused, or warn, but only in pwglm's own words: any other e
 or warning fails the test.
 """
 
+import os
 import pickle
 import warnings
 from contextlib import suppress
@@ -238,13 +239,14 @@ def check_all(fit, data, arguments, seed, folder):
     check_plot(fit, seed)
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        seed if seed < N_QUICK else pytest.param(seed, marks=pytest.mark.slow)
-        for seed in range(N_SEEDS)
-    ],
-)
+def seeds(count, n_quick):
+    """All of them take a quarter of an hour, so by default two in seven are run."""
+    wanted = 7 if os.environ.get("PWGLM_EVERY_SEED") else 2
+    later = [seed for seed in range(n_quick, count) if seed % 7 < wanted]
+    return [*range(n_quick), *(pytest.param(s, marks=pytest.mark.slow) for s in later)]
+
+
+@pytest.mark.parametrize("seed", seeds(N_SEEDS, N_QUICK))
 def test_a_drawn_call(seed, tmp_path):
     formula, data, arguments = drawn(seed)
     with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
@@ -256,3 +258,12 @@ def test_a_drawn_call(seed, tmp_path):
             assert is_short and "min_size" in str(error)
             return
         check_all(fit, data, arguments, seed, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_effect_plot_of_a_separated_fit():
+    formula, data, arguments = drawn(184)
+    with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
+        figure = pwglm(formula, data, **arguments).plot("effect")
+    assert np.isfinite(figure.axes[0].get_ylim()).all()
+    plt.close(figure)

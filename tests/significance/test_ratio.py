@@ -78,7 +78,8 @@ def test_a_draw_is_the_ratio_of_flipped_residuals_fitted_again():
         ratio = N * (1 - least / least_squares(X, flipped, ones))
         expected.append((np.cbrt(ratio / 4) - 1 + 2 / 36) / (2 / 36) ** 0.5)
     dispersions = scan.process.simulated_dispersions(signs)
-    found = test.candidates.simulated(0, signs, dispersions)[1]
+    test.candidates.simulate(0, signs)
+    found = test.candidates.simulated(0, dispersions)[1]
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 

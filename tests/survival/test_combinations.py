@@ -36,13 +36,7 @@ def drawn(seed):
     return f"Surv({response}){formula[1:]}{strata}", data, arguments
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        seed if seed < N_QUICK else pytest.param(seed, marks=pytest.mark.slow)
-        for seed in range(N_SEEDS)
-    ],
-)
+@pytest.mark.parametrize("seed", every.seeds(N_SEEDS, N_QUICK))
 def test_a_drawn_call(seed, tmp_path):
     formula, data, arguments = drawn(seed)
     with warnings.catch_warnings(action="ignore", category=PWGLMWarning):

@@ -35,6 +35,7 @@ from pwglm.report.plots.sweep import Sweep
 from pwglm.report.text import level
 
 _MOST_OVERLAID = 2  # bands that meet at one point; more are hard to tell apart
+_VAST = 100.0  # a log ratio, as under separation, beyond which the axis would overflow
 _ROOM = 1.0  # of the estimates' range: how far a band may stretch the axis
 _BENEATH = 0.17  # of a panel's height, kept for the histogram
 _BINS = 50
@@ -121,6 +122,7 @@ def _set_heights(panel: Axes, scale: Scale, bands: pd.DataFrame) -> None:
     )
     if scale.name == "ratio":
         log_axis(panel, "y")
+        estimates, ends = (a.clip(-_VAST, _VAST) for a in (estimates, ends))
     else:
         estimates, ends = scale.of(estimates), scale.of(ends)
     low, high = limits(estimates, ends, _ROOM)
