@@ -240,9 +240,8 @@ def check_all(fit, data, arguments, seed, folder):
 
 
 def seeds(count, n_quick):
-    """All of them take a quarter of an hour, so by default two in seven are run."""
-    wanted = 7 if os.environ.get("PWGLM_EVERY_SEED") else 2
-    later = [seed for seed in range(n_quick, count) if seed % 7 < wanted]
+    """All of them take a quarter of an hour, so by default one in five is run."""
+    later = range(n_quick, count, 1 if os.environ.get("PWGLM_EVERY_SEED") else 5)
     return [*range(n_quick), *(pytest.param(s, marks=pytest.mark.slow) for s in later)]
 
 

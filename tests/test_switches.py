@@ -186,6 +186,7 @@ def curve_note():
 
 
 SUBSAMPLE = {"SUBSAMPLE_ROWS": 60, "SUBSAMPLE_ROWS_BY_COLUMN": 1, "SUBSAMPLED_TIMES": 1}
+CHAIN = {"CHAINED_VALUES": 0, "MANY_JUMPS": 4}
 THRESHOLDS = {
     "MERGED_ROWS": searches,
     "THREADED_FIT_ROWS": searches,
@@ -207,8 +208,9 @@ CASES = [
     *(({name: way}, check) for name, check in THRESHOLDS.items() for way in (0, inf)),
     *(({"COLLINEARITY_ROWS": size}, searches) for size in (10, 10**9)),
     *(({"CURVE_CHECK_ROWS": size}, curve_note) for size in (150, 10**9)),
-    *(({"MANY_JUMPS": count}, many_steps) for count in (4, inf)),
-    *(({"MANY_JUMPS": 4, "CHAIN_VALUES": size}, many_steps) for size in (30, 10**9)),
+    *((CHAIN | {"MANY_JUMPS": count}, many_steps) for count in (4, inf)),
+    *((CHAIN | {"MOST_CHAIN_PLACES": size}, many_steps) for size in (30, 10**9)),
+    ({"CHAINED_VALUES": inf}, many_steps),
     (SUBSAMPLE, searches),
     *(
         (SUBSAMPLE | {"BACKFITTED_REGIONS": 0, "JOINT_POLISH_REGIONS": way}, searches)

@@ -70,7 +70,10 @@ A shared term then takes up little of any one jump, and all the rows have far mo
 JOINT_POLISH_REGIONS: float = 48
 """Up to here, joint steps follow that. Each costs the cube of the coefficients."""
 
-CHAIN_VALUES = 50_000
+CHAINED_VALUES: float = 1000
+"""It needs this many distinct values. On fewer, single steps are quick enough."""
+
+MOST_CHAIN_PLACES = 50_000
 """The most places that this programme tries. Single steps then refine its answer."""
 
 PLACING_ROWS: float = 300_000

@@ -48,7 +48,7 @@ def chained(space: Space) -> Chained | None:
     run.settle(whole, n_changes, _COARSE_PLACES * n_changes)
     if len(run.best) < _MISSED * switches.MANY_JUMPS:
         return None
-    most_places = min(switches.CHAIN_VALUES, _FINE_PLACES * len(run.best))
+    most_places = min(switches.MOST_CHAIN_PLACES, _FINE_PLACES * len(run.best))
     run.settle(space.scales[run.best], len(run.best), most_places)
     is_pooled = space.scanner.is_linear and space.scorer.criterion.dispersion.is_pooled
     if (
@@ -80,7 +80,8 @@ def _suits(space: Space) -> bool:
         return False
     room = min(space.room(space.start, variable), space.scorer.most_regions)
     is_narrow = problem.sample.X.shape[1] <= _MOST_COLUMNS
-    return is_narrow and min(room, axis.n_levels) >= switches.MANY_JUMPS
+    is_long = axis.n_levels >= switches.CHAINED_VALUES
+    return is_narrow and is_long and room >= switches.MANY_JUMPS
 
 
 def _changes_between_blocks(space: Space) -> tuple[int, float]:
