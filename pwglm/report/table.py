@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, zip_longest
+from itertools import groupby, pairwise, starmap, zip_longest
 
 from pwglm.report.text import printable, width
 
@@ -66,7 +66,8 @@ class Table:
     def pieces(self, page: int = PAGE) -> list[list[Column]]:
         """Runs of columns that fit the page. Each begins with the first column.
 
-        A group is divided only if it is too wide for a piece of its own.
+        A group is divided only if it is too wide for a piece of its own. Its foot is
+        then under the last of it.
         """
         if not self.columns:
             return []
@@ -82,7 +83,7 @@ class Table:
                 if total_width([*pieces[-1], column]) > page:
                     pieces.append([first])
                 pieces[-1].append(column)
-        return pieces
+        return [*starmap(_unless_continued, pairwise(pieces)), pieces[-1]]
 
     def flowing_pieces(self) -> list[list[Column]]:
         """The same, for formats whose reader wraps the text."""
@@ -97,6 +98,17 @@ class Table:
             if total_width(columns) <= page:
                 return columns
         return None
+
+
+def _unless_continued(piece: list[Column], following: list[Column]) -> list[Column]:
+    """Without the foot of a group that goes on in the following piece."""
+    label = following[1].group
+    return [
+        replace(each, foot=[""] * len(each.foot))
+        if label and each.group == label
+        else each
+        for each in piece
+    ]
 
 
 @dataclass(frozen=True)

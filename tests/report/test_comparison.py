@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from matplotlib.text import Text
 
 from pwglm import PWGLMError, compare, pwglm
 from pwglm.report.numerals import with_error, with_interval
@@ -147,6 +148,7 @@ def test_a_wide_table_goes_on_below_and_loses_nothing():
     text = str(compare([cases.nile()] * 5 + [cases.thirty()]))
     assert max(map(len, text.splitlines())) <= 88
     assert text.count("year > 1898") == 5
+    assert len(re.findall("Observations", text)) < len(re.findall("Intercept", text))
     assert len(re.findall(r"n = \d+", text)) == 40
     assert "Region 30 is u > 0.3 & v > 0.3." in " ".join(text.split())
 
@@ -238,3 +240,25 @@ def test_estimates_have_the_decimals_of_their_errors():
 def test_bad_input_says_what_would_work(call, message):
     with pytest.raises(PWGLMError, match=message):
         call(cases.nile())
+
+
+@cache
+def corner():
+    """A slope that changes with z, and beyond that cut with a factor."""
+    rng = np.random.default_rng(0)
+    x, z, noise = rng.normal(size=(3, 400))
+    g = rng.choice(["a", "b"], 400)
+    y = x * (z > 0) * np.where(g == "a", 2, 4) + noise / 2
+    data = {"x": x, "z": z, "g": g, "y": y}
+    return pwglm("y ~ x | z + g", data, partition="tree", level=0.01)
+
+
+def test_tested_groups_of_levels_have_their_p_value():
+    text = words_of(compare([corner()])).partition("Jump in g where z >")[2]
+    assert "{b} p < 0.001 Observations" in text
+
+
+def test_a_forest_gives_the_test_of_every_cut_of_a_tree():
+    figure = corner().plot("forest", "x")
+    notes = " ".join(" ".join(t.get_text() for t in figure.findobj(Text)).split())
+    assert re.search(r"g in \{b\} where z > \S+: p < 0.001", notes)

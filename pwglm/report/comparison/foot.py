@@ -35,7 +35,7 @@ class Points:
 
 
 def points_of(entry: Entry, intervals: bool) -> Points:
-    """Groups of levels have no cells, since the regions' rules give them."""
+    """The regions' rules give groups of levels, so only a tested one has cells."""
     model, splits = entry.model, entry.model.frame.splits
     every = listed(model)
     shown = [(each.variable, each.shown) for each in every]
@@ -56,10 +56,10 @@ def points_of(entry: Entry, intervals: bool) -> Points:
     cells: dict[tuple[str, str], list[tuple[str, str, str]]] = {}
     for k, (variable, point) in enumerate(shown):
         split = splits[variable]
-        if split.unordered:
+        if split.unordered and not p_values[k]:
             continue
         interval = ends[k] + (CUT_OFF if cut_off[k] else "")
-        if intervals and not interval:
+        if intervals and not interval and not split.unordered:
             interval = "(other rows)" if model.holdout else "(given)"
         found = split.label(point), interval, _p_value(p_values[k])
         name = split.name + model.regions.where(variable)

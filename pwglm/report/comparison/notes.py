@@ -43,7 +43,7 @@ def _on_intervals(entries: Sequence[Entry], points: Sequence[Points]) -> Iterato
     if any(each.is_cut_off for each in points):
         yield f"One marked {CUT_OFF} is cut off by the least size of a region."
     if any(p for each in points for own in each.cells.values() for *_, p in own):
-        yield "Its p-value allows for the search."
+        yield "A change point's p-value allows for the search."
 
 
 def _by_models(entries: Sequence[Entry]) -> Iterator[str]:

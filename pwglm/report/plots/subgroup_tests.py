@@ -26,7 +26,7 @@ def evidence(asked: Asked, found: list[Effect]) -> list[str]:
     if not model.structure.size:
         rivals = [f"The best change point, {_result(model, t)}." for t in tests]
         return ["No subgroups were found.", *rivals]
-    taken = [t for t in tests if t.is_taken and t.variable in variables]
+    taken = [t for t in tests if t.is_taken and int(t.variable) in variables]
     taken = [test for test in taken if not test.is_given]
     results = first_of([_result(model, t) for t in taken], _MOST_TESTS, "; ")
     notes = [f"Allowing for the search, {results}."]
