@@ -34,7 +34,7 @@ WIDE_MOVE_ROWS: float = 100_000
 Beside summing so many rows, further cuts cost little and save a second pass.
 """
 
-CONDENSED_ROWS: float = 10_000
+CONDENSED_ROWS: float = 2000
 """From here, least squares place kinks on one row for each value, if those are few."""
 
 DENSE_DESIGN_CELLS: float = 5e6

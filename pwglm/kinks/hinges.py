@@ -12,7 +12,7 @@ from scipy import sparse
 
 from pwglm.core.absorbed import Absorber
 from pwglm.core.sample import Floats, Ints
-from pwglm.kinks.line import Line
+from pwglm.kinks.line import BETWEEN, Line
 from pwglm.scoring.kernels.sums import running_sums
 
 _ALIASED = 1e-10  # of a column's sum of squares: with less left, the others span it
@@ -22,6 +22,7 @@ _FLAT_OUTSIDE = 1e-5  # in the first and last gap, where a hinge is all but alia
 _NARROW = 1e-4  # of the span: across a narrower gap any peak would look flat
 _FINEST = 20_000  # places in the first pass
 _COARSE = 1000  # places in a quick look
+_BY_VALUE = 8  # places for each value: between two, the gain has one maximum
 LEVEL_CELLS = 4e6  # absorbed levels x places that one pass may tabulate
 _FEWEST_PLACES = 20  # in that pass, however many the levels
 _SPARE_PEAKS = 2  # zoomed in on beyond those wanted, since a zoom can reorder them
@@ -156,6 +157,7 @@ class Hinges:
     def mesh(self, ranges: Ranges, most: int = _FINEST) -> list[Floats]:
         """For each range, the places of a first pass."""
         absorber = self.projection.absorber
+        most = min(most, max(BETWEEN, _BY_VALUE * len(self.line.values)))
         if absorber:
             affordable = LEVEL_CELLS / absorber.levels.count / len(self.cells)
             most = min(most, int(max(affordable, _FEWEST_PLACES)))

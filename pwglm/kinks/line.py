@@ -6,7 +6,7 @@ from pwglm.core.sample import Bools, Floats, Ints
 from pwglm.core.sorting import sort_with_order
 
 SHORT = 1e-9  # of the span: how far short of a range's open end a kink stops
-_BETWEEN = 3000  # places that a mesh has, between the values if need be
+BETWEEN = 3000  # places that a mesh has, between the values if need be
 
 
 class Line:
@@ -32,7 +32,7 @@ class Line:
         """The ends of a range, values in it, and places between, if they are few."""
         inside = self.values[slice(*self.values.searchsorted((low, high)))]
         places = np.append(inside[:: len(inside) // most + 1], high)
-        parts = min(_BETWEEN, most) // len(places)
+        parts = min(BETWEEN, most) // len(places)
         if parts <= 1 or self.is_discrete:
             return places
         positions = np.arange(parts * (len(places) - 1) + 1) / parts

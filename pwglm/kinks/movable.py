@@ -51,6 +51,8 @@ class Movable:
         self.n_rows = self.problem.n_rows
         """Those of the data, for which the problem's may stand."""
         self.start = Placed(bent.kinks, self.fitter, scorer.held(jumps, masks))
+        self.resting: Kinks = ()
+        """Free kinks that are left where they are."""
 
     def at(self, kinks: Kinks, near: Placed) -> Placed:
         """The fit at other places, started from one nearby."""
@@ -63,7 +65,8 @@ class Movable:
         return self.scope is None or scope_of(variable) == self.scope
 
     def is_held(self, kink: tuple[int, float]) -> bool:
-        return kink in self.bent.bend(kink[0]).held or not self.is_in_scope(kink[0])
+        is_given = kink in self.bent.bend(kink[0]).held
+        return is_given or kink in self.resting or not self.is_in_scope(kink[0])
 
     def _covered(self, variable: int) -> Bools:
         """The regions of the jumps that are in a variable's scope."""

@@ -8,6 +8,7 @@ also enumerated, where the sets are few enough.
 Differences in the deviance are measured in dispersions, and so are chi-squares.
 """
 
+from bisect import bisect
 from collections.abc import Collection, Iterator
 from itertools import pairwise
 
@@ -36,6 +37,7 @@ _SLIDE = 6
 """Values either way by which two kinks that `min_size` holds apart are slid."""
 MANY_KINKS = 5
 """Beyond which none slides or leads: the cost grows with their square."""
+_REACH = 2  # among so many, the kinks on each side that close a gap
 _SLIGHT = 0.01  # in dispersions: among so many, a gain that is not worth a close look
 _SAME = 1e-5  # of the span: places closer than this are one local minimum
 _TIE = 1e-7  # in dispersions: deviances closer than this are the same
@@ -73,6 +75,14 @@ class Placer(Movable):
             if not self._is_better(placed, before):
                 break
         return self._spread(placed)
+
+    def refined_around(self, gap: tuple[int, float]) -> Placed:
+        """After a kink was taken out. Among many, only those near its place move."""
+        kinks = self.start.kinks
+        if len(self.free(kinks)) > MANY_KINKS:
+            at = bisect(kinks, gap)
+            self.resting = kinks[: max(at - _REACH, 0)] + kinks[at + _REACH :]
+        return self.refined(self.start)
 
     def _unstuck(self, placed: Placed, before: Placed) -> Placed:
         """The dearer moves of several kinks, for when none has gained alone."""
@@ -179,7 +189,7 @@ class Placer(Movable):
         if hinges is None:
             return placed
         # If it passed a neighbour, a slope of zero would go to another piece.
-        keeps_order = keeps_order or self._has_dropped_slope(variable)
+        keeps_order |= bool(self.resting) or self._has_dropped_slope(variable)
         ranges = self.ranges(others, variable, near=now if keeps_order else None)
         best, scale = placed, self.scale(placed)
         if len(others) >= MANY_KINKS and hinges.is_best(now, ranges, _SLIGHT * scale):

@@ -53,14 +53,20 @@ class Stepwise:
         """Those whose change points have all passed."""
         self._spaces: Cache[Space] = Cache(2)
 
-    def run(self) -> None:
+    def run(self, *, is_start: bool = False) -> None:
+        """One that only `is_start` of a search on more rows ends at a drop of kinks."""
         if not self._start_from_chain():
             self._start_from_subsample()
-        seen = {self.structure}
+        seen, kept = {self.structure}, self.structure.size
         while step := self._next(seen):
             self.history.append(step)
-            _, self.structure = step
+            stage, self.structure = step
             seen.add(self.structure)
+            if stage == "dropped" and self.structure.kinks:
+                # Kinks never return to the very same places, so a circle shows in size.
+                if is_start or self.structure.size <= kept:
+                    return
+                kept = self.structure.size
 
     def _next(self, seen: set[Structure]) -> tuple[str, Structure] | None:
         """The first step that leads to a new structure, with its name."""
@@ -118,7 +124,7 @@ class Stepwise:
         assert recoded.held is not None
         run = Stepwise(self.tester.on(fewer, recoded.held), self.level)
         try:
-            run.run()
+            run.run(is_start=True)
         finally:  # if time runs out, here or below, this is the answer
             start = run.structure.with_jumps(recoded.restore(run.structure.jumps))
             varying = run.structures.varying(run.structure)
@@ -243,21 +249,35 @@ class Stepwise:
 
     def _pruned(self, structure: Structure) -> Structure:
         """Without the least significant change point, until all that are left pass."""
-        suspects: list[int] = []
         while structure not in self._upheld:
             varying = self.structures.varying(structure)
-            # A drop seldom harms the others, so they wait until the suspects are done.
-            pvalues = self._pvalues(structure, varying, self.level, suspects)
-            failing = sorted(i for i in pvalues if pvalues[i] > self.level)
-            if not failing:
-                if not suspects:
-                    self._upheld.add(structure)
-                suspects = []
+            pvalues = self._pvalues(structure, varying, self.level)
+            if max(pvalues.values(), default=0) <= self.level:
+                self._upheld.add(structure)
+            else:
+                structure = self._thinned(structure, pvalues)
+        return structure
+
+    def _thinned(self, structure: Structure, pvalues: dict[int, float]) -> Structure:
+        """Without the weakest; and among many, without each next that still fails.
+
+        A drop seldom harms the others, so only the one that is next is tested again.
+        """
+        suspects = {i: p for i, p in pvalues.items() if p > self.level}
+        tested = set(suspects)
+        while suspects:
+            weakest = max(sorted(suspects), key=suspects.__getitem__)
+            varying = self.structures.varying(structure)
+            if weakest not in tested:
+                tested.add(weakest)
+                del suspects[weakest]
+                again = self._pvalues(structure, varying, self.level, [weakest])
+                suspects |= {i: p for i, p in again.items() if p > self.level}
                 continue
-            weakest = max(failing, key=pvalues.__getitem__)
             fewer = self.tester.without(structure, weakest, varying)
             is_long = fewer.size == structure.size - 1 >= _MANY_TO_TEST
-            suspects = [i - (i > weakest) for i in failing if is_long and i != weakest]
+            rest = [i for i in suspects if is_long and i != weakest]
+            suspects, tested = {i - (i > weakest): suspects[i] for i in rest}, set()
             structure = self.placed(fewer, varying)
         return structure
 

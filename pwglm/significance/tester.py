@@ -21,6 +21,7 @@ from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
 from pwglm.significance.units import Units
 from pwglm.structure import Structure, Structures, placed_again
+from pwglm.structure.kink_steps import closed_up
 from pwglm.structure.scoped_steps import open_kinks
 
 _FAR_BEYOND = 1e-6
@@ -196,6 +197,9 @@ class Tester:
         if scan is None or variable not in scan.variables:
             return None, []
         codes = codes_in(cut) if scan.problem.axes[variable].unordered else [cut]
+        if i >= len(structure.jumps):
+            cuts = self.cuts(structure)
+            codes = [cut, *(cuts[k][1] for k in _vacated(structure, fewer, variable))]
         tests = scan.tests(variable)
         return scan, [test for test in tests if any(c in test.codes for c in codes)]
 
@@ -245,9 +249,7 @@ class Tester:
         """The null model for change point i."""
         likelihood, point = self.likelihood(varying), structure.change_points[i]
         if i >= len(structure.jumps):
-            fewer = likelihood.without_kink(structure, point)
-            scope = scope_of(point[0])
-            return placed_again(likelihood, fewer, for_selected=False, scope=scope)
+            return closed_up(likelihood, structure, point)
         variable, group = structure.jumps[i]
         scope = scope_of(variable)
         whole, structure = structure, structure.without_below(scope)
@@ -372,3 +374,20 @@ class Tester:
         memory = self._in_scopes if self.limits.is_nested and not is_joint else None
         rest = self.kinked, distinct, variables, self.clock.tick, memory
         return Scan(problem, process, structure, cuts, *rest)
+
+
+def _vacated(structure: Structure, fewer: Structure, variable: int) -> list[int]:
+    """The positions of a variable's kinks to which none of the fewer is nearest.
+
+    When a kink is taken out another may move into its place, and leave its own empty.
+    """
+    places = {
+        k: place
+        for k, (v, place) in enumerate(structure.change_points)
+        if v == variable and k >= len(structure.jumps)
+    }
+    taken = {
+        min(places, key=lambda k: abs(places[k] - place))
+        for _, place in fewer.on(variable)
+    }
+    return [k for k in places if k not in taken]

@@ -199,6 +199,19 @@ def _placed_in_scope(
     return structure.with_kinks(placer.refined(placer.start).kinks)
 
 
+def closed_up(
+    structures: Structures, structure: Structure, kink: tuple[int, float]
+) -> Structure:
+    """Without a kink, and with the rest of its scope's placed for all the terms."""
+    fewer = structures.without_kink(structure, kink)
+    others = [v for v, _ in fewer.kinks if scope_of(v) == scope_of(kink[0])]
+    if not others or structures.select(fewer) is None:
+        return fewer
+    masks = structures.all_terms(fewer, structures.varying(fewer), is_bent=True)
+    placer = structures.quick_placer(fewer, masks, others[-1])
+    return fewer.with_kinks(placer.refined_around(kink).kinks)
+
+
 def flattened(
     structures: Structures, structure: Structure, scope: Scope | None = None
 ) -> Structure:

@@ -129,3 +129,16 @@ def test_when_time_runs_out_the_subsample_has_the_answer(n_ticks, places, monkey
     with pytest.warns(PWGLMWarning, match="max_seconds"):
         fit = pwglm("y ~ 1 | z", data, level=0.05, control=Control(max_seconds=n_ticks))
     assert fit.change_points["z"] == pytest.approx(places, abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes", [2 * (-1) ** np.arange(9), np.ones(9)], ids=["zigzag", "convex"]
+)
+def test_no_kink_is_dropped_because_another_can_take_its_place(changes):
+    rng = np.random.default_rng(0)
+    x, places = rng.integers(101, size=2500) / 10, np.arange(1, 10)
+    y = np.maximum(x[:, None] - places, 0) @ changes + rng.normal(0, 0.2, len(x))
+    fit = quietly("y ~ x", {"x": x, "y": y}, kinks="x", level=0.01)
+    assert fit.change_points["x"] == pytest.approx(places, abs=0.2)
+    assert (fit.change_point_tests().query("taken").p_value < 0.01).all()
