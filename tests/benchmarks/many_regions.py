@@ -1,6 +1,7 @@
 """Processor time where regions, tests or columns multiply, each beside a yardstick.
 
 Every call runs in a process of its own, on one thread, after a small call of its kind.
+Run it twice if it says that kernels were compiled.
 """
 
 import os
@@ -32,6 +33,7 @@ RESAMPLED = {
     'shared="auto"': {"shared": "auto"},
     "absorb": {"absorb": "clarity"},
 }
+SHORT = 5  # seconds, under which a call is timed again
 NEAR = 10  # rows: a break that is found so close counts
 
 
@@ -82,22 +84,28 @@ def _measured(make, sizes, options, task):
     if task == "ruptures":
         import ruptures
 
-        began, model = process_time(), ruptures.KernelCPD("linear", min_size=10)
-        ends = model.fit_predict(data.y.to_numpy(), pen=3 * np.log(len(data)))
-        return Cost(process_time() - began, 0, len(ends), ends)
-    small = pwglm(
-        *make(min(sizes[0], 1200), *(min(s, 20) for s in sizes[1:])), **options
-    )
-    if task == "summary":
-        str(small.summary())
-    began = process_time()
-    fit = pwglm(formula, data, **options)
+        model, y = ruptures.KernelCPD("linear", min_size=10), data.y.to_numpy()
+        ends, took = _timed(lambda: model.fit_predict(y, pen=3 * np.log(len(y))))
+        return Cost(took, 0, len(ends), ends)
+    small = make(min(sizes[0], 600), *(min(s, 20) for s in sizes[1:]))
+    str(pwglm(*small, **options).summary())
+    fit, took = _timed(lambda: pwglm(formula, data, **options))
     if task == "summary":
         began = process_time()
         str(fit.summary())
-    took, usage = process_time() - began, resource.getrusage(resource.RUSAGE_SELF)
-    places = fit.change_points.get("t", [])
-    return Cost(took, usage.ru_maxrss / 1024, len(fit.regions), places)
+        took = process_time() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return Cost(took, peak, len(fit.regions), fit.change_points.get("t", []))
+
+
+def _timed(function):
+    """Its result, and the least time of up to three calls, if they are short."""
+    times = []
+    while len(times) < 3 and sum(times) < SHORT:
+        found, began = None, process_time()  # the last result must not add to the peak
+        found = function()
+        times.append(process_time() - began)
+    return found, min(times)
 
 
 def cost(make, *sizes, task="fit", **options):

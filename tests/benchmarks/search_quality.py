@@ -93,7 +93,7 @@ UNSEEN = [
     ("datasets", "airquality", "Ozone ~ Wind + Temp", "Temp", None),
     ("datasets", "treering", "value ~ 1", "time", None),
     ("datasets", "sunspot.month", "sqrt(value) ~ 1", "time", None),
-    ("datasets", "co2", "value ~ time", "time", None),
+    ("datasets", "UKgas", "log(value) ~ time", "time", None),
     ("MASS", "geyser", "waiting ~ duration", "duration", None),
     ("ggplot2", "economics", "log(unemploy) ~ psavert", "pop", None),
     ("carData", "Prestige", "prestige ~ education + women", "income", None),
