@@ -290,7 +290,7 @@ def _tested(model: Model, test: PointTest) -> str:
     split, p = model.frame.splits[test.variable], _p_value(test)
     place = f"{'in' if split.unordered else 'at'} {split.label(test.shown)}"
     remarks = [f"p {p.replace('<', '< ')}" if "<" in p else f"p = {p}"]
-    if test.peak is not None:
+    if test.peak is not None and test.pvalue <= (model.options.level or USUAL_LEVEL):
         remarks.append(f"though its test peaks at {split.label(test.peak)}")
     place += model.regions.where(test.variable)
     return f"{split.name} {place} ({', '.join(remarks)})"
