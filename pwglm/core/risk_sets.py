@@ -196,6 +196,18 @@ class Baseline:
             return mass
         return mass * expit(logs - brentq(excess, -_FAR, _FAR, xtol=1e-6))
 
+    def share_lost(self, copies: Floats) -> float:
+        """Of a score's variance, what its rows' squared residuals leave out.
+
+        A risk set has one event, so its rows' residuals are not independent. With
+        chances p, and q the sum of their squares, it has a variance in proportion to
+        1 - q, of which the squares show a share of 1 - q.
+        """
+        squares = self.risk_sets.sums(self.risks**2 / copies)
+        q = (squares / self._totals**2).clip(0, 1)
+        variances = self.risk_sets.masses * (1 - q)
+        return float(variances @ q / max(variances.sum(), 1e-300))
+
     def means(self, columns: Floats) -> Floats:
         """(steps, k) The columns' means over each risk set, weighted by the risks."""
         sums = self.risk_sets.sums(self.risks[:, None] * columns)

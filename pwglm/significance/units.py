@@ -88,8 +88,15 @@ class Units:
         """The share of flipped residuals' squares that refitted effects would leave."""
         return max(1 - self._n_crossing(fit) / float(self._sample.copies.sum()), 0.0)
 
-    def _n_crossing(self, fit: Fit) -> int:
-        """The absorbed effects that are not nested in the clusters or times."""
+    def _n_crossing(self, fit: Fit) -> float:
+        """The absorbed effects that are not nested in the clusters or times.
+
+        Cox's baseline counts as so many as would take as much from the residuals.
+        """
+        if fit.hazard and not self._holds_strata:
+            copies = self._sample.copies
+            share = fit.hazard.baseline.share_lost(copies)
+            return share * float(copies.sum()) if share > _SLIGHT else 0
         if not fit.effects:
             return 0
         if self._crossing is None:  # every fit of one sample has the same levels
@@ -100,6 +107,13 @@ class Units:
             )
             self._crossing = max(fit.n_absorbed - n_nested, 0)
         return self._crossing
+
+    @cached_property
+    def _holds_strata(self) -> bool:
+        """Whether each of Cox's strata lies within one cluster."""
+        assert self._sample.survival is not None
+        strata = self._sample.survival.strata
+        return any(is_nested(strata, each) for each in self._groupings)
 
     def flipped_total(self, squares: Floats, signs: Floats) -> Floats | float:
         """The sum of some rows' squares, once each row has been given its multiplier.

@@ -306,3 +306,18 @@ def test_the_default_plot_has_kaplan_meier_curves_and_numbers_at_risk():
             )
     assert sum(line.get_gid() == "fit" for line in panel.lines) == 2
     plt.close(panel.figure)
+
+
+@pytest.mark.slow
+def test_small_strata_keep_the_level():
+    """Sign flips of the bare residuals split over a fifth of such data sets."""
+
+    def is_split(seed):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.normal(size=(100, 3)), columns=["x", "v", "z"])
+        data = data.assign(time=rng.exponential(size=100), g=data.index // 5, event=1)
+        with warnings.catch_warnings(action="ignore", category=PWGLMWarning):
+            fit = pwglm("Surv(time, event) ~ x + v + strata(g) | z", data, level=0.05)
+        return bool(fit.change_points)
+
+    assert sum(map(is_split, range(60))) <= 6
