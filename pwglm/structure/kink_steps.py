@@ -186,8 +186,13 @@ def placed_again(
 
 
 def _placed_in_scope(
-    structures: Structures, structure: Structure, variable: int, for_selected: bool
+    structures: Structures,
+    structure: Structure,
+    variable: int,
+    for_selected: bool,
+    gap: tuple[int, float] | None = None,
 ) -> Structure:
+    """`gap` is a kink that has just been taken out."""
     selection = structures.select(structure)
     if selection is None:
         return structure
@@ -196,7 +201,8 @@ def _placed_in_scope(
     if for_selected and masks == every:
         return structure
     placer = structures.quick_placer(structure, masks, variable)
-    return structure.with_kinks(placer.refined(placer.start).kinks)
+    best = placer.refined(placer.start) if gap is None else placer.refined_around(gap)
+    return structure.with_kinks(best.kinks)
 
 
 def closed_up(
@@ -205,11 +211,9 @@ def closed_up(
     """Without a kink, and with the rest of its scope's placed for all the terms."""
     fewer = structures.without_kink(structure, kink)
     others = [v for v, _ in fewer.kinks if scope_of(v) == scope_of(kink[0])]
-    if not others or structures.select(fewer) is None:
+    if not others:
         return fewer
-    masks = structures.all_terms(fewer, structures.varying(fewer), is_bent=True)
-    placer = structures.quick_placer(fewer, masks, others[-1])
-    return fewer.with_kinks(placer.refined_around(kink).kinks)
+    return _placed_in_scope(structures, fewer, others[-1], for_selected=False, gap=kink)
 
 
 def flattened(
