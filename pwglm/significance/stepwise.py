@@ -1,6 +1,6 @@
 """Change points added while the best further one is significant, and dropped if not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
@@ -271,8 +271,10 @@ class Stepwise:
             if weakest not in tested:
                 tested.add(weakest)
                 del suspects[weakest]
-                again = self._pvalues(structure, varying, self.level, [weakest])
-                suspects |= {i: p for i, p in again.items() if p > self.level}
+                if weakest in self.tester.droppable(structure):
+                    again = self._pvalue(structure, weakest, varying, self.level)
+                    if again > self.level:
+                        suspects[weakest] = again
                 continue
             fewer = self.tester.without(structure, weakest, varying)
             is_long = fewer.size == structure.size - 1 >= _MANY_TO_TEST
@@ -282,14 +284,10 @@ class Stepwise:
         return structure
 
     def _pvalues(
-        self,
-        structure: Structure,
-        varying: Terms,
-        level: float,
-        only: Sequence[int] = (),
+        self, structure: Structure, varying: Terms, level: float
     ) -> dict[int, float]:
-        """Those of the change points that may be dropped, or of only some of them."""
-        some = [i for i in self.tester.droppable(structure) if i in only or not only]
+        """Those of the change points that may be dropped."""
+        some = self.tester.droppable(structure)
         return {
             i: self._pvalue(structure, i, varying, level)
             for i in self.tester.in_cheap_order(structure, some)

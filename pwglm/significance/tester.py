@@ -11,17 +11,17 @@ from pwglm.core.caches import Cache
 from pwglm.core.dependence import Dependence
 from pwglm.core.partition import ChangePoint, codes_in, group_cuts, groups_of
 from pwglm.core.progress import Progress
-from pwglm.core.scopes import scope_of, within
+from pwglm.core.scopes import within
 from pwglm.errors import InputError
 from pwglm.search import MOST_REGIONS, HeldPoints, Limits
 from pwglm.search.space import Clock
 from pwglm.significance.curves import Curve, curves_of
 from pwglm.significance.maximum import Maximum
+from pwglm.significance.null_models import null_model, vacated
 from pwglm.significance.process import Process
 from pwglm.significance.scan import Scan, Test
 from pwglm.significance.units import Units
-from pwglm.structure import Structure, Structures, placed_again
-from pwglm.structure.kink_steps import closed_up
+from pwglm.structure import Structure, Structures
 from pwglm.structure.scoped_steps import open_kinks
 
 _FAR_BEYOND = 1e-6
@@ -199,7 +199,7 @@ class Tester:
         codes = codes_in(cut) if scan.problem.axes[variable].unordered else [cut]
         if i >= len(structure.jumps):
             cuts = self.cuts(structure)
-            codes = [cut, *(cuts[k][1] for k in _vacated(structure, fewer, variable))]
+            codes = [cut, *(cuts[k][1] for k in vacated(structure, fewer, variable))]
         tests = scan.tests(variable)
         return scan, [test for test in tests if any(c in test.codes for c in codes)]
 
@@ -247,38 +247,9 @@ class Tester:
 
     def without(self, structure: Structure, i: int, varying: Terms) -> Structure:
         """The null model for change point i."""
-        likelihood, point = self.likelihood(varying), structure.change_points[i]
-        if i >= len(structure.jumps):
-            return closed_up(likelihood, structure, point)
-        variable, group = structure.jumps[i]
-        scope = scope_of(variable)
-        whole, structure = structure, structure.without_below(scope)
-        if likelihood.sample.unordered[variable] and len(structure.on(variable)) > 1:
-            fewer = self._with_group_merged(likelihood, structure, (variable, group))
-        else:
-            fewer = structure.without([point])
-        if fewer.kinks == whole.kinks:
-            return fewer
-        if likelihood.total(fewer) == inf:  # kinks from below have no room here
-            return fewer.without(set(fewer.kinks) - set(whole.kinks))
-        return placed_again(likelihood, fewer, for_selected=False, scope=scope)
-
-    def _with_group_merged(
-        self, likelihood: Structures, structure: Structure, point: ChangePoint
-    ) -> Structure:
-        """A factor's group joins whichever other is most like it."""
-        (variable, group), jumps = point, structure.jumps
-        groups = groups_of(jumps.cuts()[variable], likelihood.sample.n_levels[variable])
-        groups.remove(group)
-        mergers = (
-            group_cuts(each | group if each == host else each for each in groups)
-            for host in groups
+        return null_model(
+            self.likelihood(varying), structure, i, self.limits, self.kinked
         )
-        rivals = (structure.with_jumps(jumps.with_cuts(variable, c)) for c in mergers)
-        held = self.limits.held.without(self.kinked)
-        if held.includes((variable, group)) or self.limits.is_tree:
-            return min(rivals, key=likelihood.total)
-        return min((r for r in rivals if held.are_in(r.jumps)), key=likelihood.total)
 
     def _verdict(
         self, scan: Scan, tests: list[Test], level: float, *, only_decides: bool
@@ -374,20 +345,3 @@ class Tester:
         memory = self._in_scopes if self.limits.is_nested and not is_joint else None
         rest = self.kinked, distinct, variables, self.clock.tick, memory
         return Scan(problem, process, structure, cuts, *rest)
-
-
-def _vacated(structure: Structure, fewer: Structure, variable: int) -> list[int]:
-    """The positions of a variable's kinks to which none of the fewer is nearest.
-
-    When a kink is taken out another may move into its place, and leave its own empty.
-    """
-    places = {
-        k: place
-        for k, (v, place) in enumerate(structure.change_points)
-        if v == variable and k >= len(structure.jumps)
-    }
-    taken = {
-        min(places, key=lambda k: abs(places[k] - place))
-        for _, place in fewer.on(variable)
-    }
-    return [k for k in places if k not in taken]
