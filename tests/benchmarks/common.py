@@ -7,6 +7,7 @@ import subprocess
 import warnings
 from importlib.metadata import version
 from io import BytesIO
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
@@ -103,14 +104,14 @@ def least_seconds(function, *arguments, **keywords):
     return min(times)
 
 
-def least_processor_seconds(function, *arguments):
-    """The least of three runs, summed over all threads."""
+def timed(function, *arguments, budget=inf):
+    """Its result, and its least processor time in three runs, or within a budget."""
     times = []
-    for _ in range(3):
-        began = process_time()
-        function(*arguments)
+    while len(times) < 3 and sum(times) < budget:
+        found, began = None, process_time()  # the last result must not add to the peak
+        found = function(*arguments)
         times.append(process_time() - began)
-    return min(times)
+    return found, min(times)
 
 
 def counts(change_points):

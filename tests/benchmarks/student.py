@@ -5,10 +5,10 @@ import pandas as pd
 
 from pwglm import pwglm, simulate
 from tests.benchmarks.common import (
-    least_processor_seconds,
     percent,
     show,
     start,
+    timed,
     trials,
 )
 
@@ -47,9 +47,7 @@ def speed():
         ),
     ]:
         t, gaussian = (
-            np.mean(
-                [least_processor_seconds(pwglm, formula, data, family) for data in sets]
-            )
+            np.mean([timed(pwglm, formula, data, family)[1] for data in sets])
             for family in FAMILIES
         )
         rows.append([name, f"{gaussian:.3f}", f"{t / gaussian:.1f}"])
