@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pwglm.core.absorbed import Absorber
+from pwglm.core.absorbed import Absorber, is_nested
 from pwglm.core.dependence import Dependence, summing, windows
 from pwglm.core.sample import Floats, Ints, Sample
 from pwglm.core.strata import Strata
@@ -163,7 +163,20 @@ class Influence:
         square = (C @ C.T * S).sum() - 2 * (S @ P * P).sum() + _gram(P).power(2).sum()
         factor = correction(self.fit, self.sample, self.dependence, codes)
         df = mean**2 / square * self._left_by_strata(pull**2)
+        mean *= 1 - self.lost_in_risk_sets(codes)
         return float(factor * mean), float(max(df, 1.0))
+
+    def lost_in_risk_sets(self, codes: Ints) -> float:
+        """The share of a variance that Cox's residuals miss, if units cross strata."""
+        hazard, survival = self.fit.hazard, self.sample.survival
+        if hazard is None or survival is None or is_nested(survival.strata, codes):
+            return 0.0
+        return hazard.baseline.share_lost(self.sample.copies)
+
+    @property
+    def leverages(self) -> Floats:
+        """Each row's, with that of its absorbed levels; for one copy of it."""
+        return self._projector[1] / self.sample.frequencies
 
     def _pull(self, weights: sparse.csr_array) -> Floats:
         """Each row's part in an estimate, scaled to a variance of 1."""

@@ -16,6 +16,7 @@ from pwglm.families import inverse_link
 from pwglm.families.ranges import impossible_means
 from pwglm.frame import NewData
 from pwglm.inference.coefficients import check_alpha, wald_columns, without_negatives
+from pwglm.inference.diagnostics.totals import loose_kink, weighted_levels
 from pwglm.inference.differences import warn_of_search
 from pwglm.inference.prediction import (
     Predicted,
@@ -191,7 +192,14 @@ def contrast(
         for name, side in (("predicted", own), ("reference", other))
     }
     if total:
-        return _total(found, means, _counts(model, data, len(own.linear)), alpha)
+        table = _total(found, means, _counts(model, data, len(own.linear)), alpha)
+        if isinstance(reference, Integral) and (
+            doubt := loose_kink(model, int(reference) - 1, own.region)
+        ):
+            warn(doubt)
+        if doubt := weighted_levels(model):
+            warn(doubt)
+        return table
     columns = found.columns(alpha)
     return pd.DataFrame(means | columns | shown.columns(columns), index=own.new.index)
 

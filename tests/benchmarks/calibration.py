@@ -15,7 +15,7 @@ from tests.benchmarks.common import show, start, trials
 from tests.benchmarks.crossed import KINKS, OPTIONS, Truth, covering, made
 
 MOST_FALSE, LEAST_COVERED = 9.0, 90.0
-DOUBT = 2.0  # standard errors: a rate so near its target gets more trials
+DOUBT = 1.5  # standard errors: a rate so near its target gets twice the trials
 
 
 def _caught(function):
@@ -31,84 +31,97 @@ def false_split(seed, cell):
     """Whether data with no change are split, and whether the fit warns."""
     call, _ = made(cell, seed, has_change=False)
     fit, warned = _caught(lambda: pwglm(**call, level=0.05, seed=seed))
-    return np.nan if fit is None else len(fit.regions) > 1 + cell.n_given, warned
+    return [(np.nan if fit is None else len(fit.regions) > 1 + cell.n_given, warned)]
 
 
 def covers(seed, cell):
-    """Whether a 95 % interval holds each of the `Truth`'s values; and any warning."""
+    """For each of the `Truth`'s values: whether its interval holds it; any warning."""
     call, truth = made(cell, seed, has_change=True)
     counts = {"z": 1 + (cell.kind == "held")}
     fit, warned = _caught(
         lambda: pwglm(**call, n_change_points=counts, select=False, seed=seed)
     )
-    ends = _intervals(fit, cell) if fit else {}
-    return *(
-        ends[name][0] <= value <= ends[name][1] if name in ends else np.nan
-        for name, value in truth._asdict().items()
-    ), warned
+    found, results = _intervals(fit, cell) if fit else {}, []
+    for name, value in truth._asdict().items():
+        ends, told = found.get(name, (None, False))
+        results.append((ends[0] <= value <= ends[1] if ends else np.nan, warned | told))
+    return results
 
 
 def _intervals(fit, cell):
-    """Across a searched jump a contrast is conditional, and warns of it."""
-    ends = {"slope": fit.conf_int().xs("x", level="term").iloc[0].tolist()}
+    """Each one's ends, and whether asking for it gave a warning of its own.
+
+    Across a searched jump a contrast is conditional, and always warns of it.
+    """
+    found = {"slope": (fit.conf_int().xs("x", level="term").iloc[0].tolist(), False)}
     if cell.split != "factor":
         places = fit.change_point_intervals().query("variable == 'z'")
-        ends["place"] = places[["lower", "upper"]].iloc[0].tolist()
+        found["place"] = places[["lower", "upper"]].iloc[0].tolist(), False
     if cell.kind in KINKS and not cell.n_given:
         tables = {
             "average": lambda: fit.effects("z").query("rule == 'average'"),
             "total": lambda: fit.contrast(1, total=True),
         }
-        for name, table in tables.items():
-            if (found := _caught(table)[0]) is not None:
-                ends[name] = found[["conf_low", "conf_high"]].iloc[0].tolist()
-    return ends
+        for name, function in tables.items():
+            table, told = _caught(function)
+            if table is not None:
+                found[name] = table[["conf_low", "conf_high"]].iloc[0].tolist(), told
+    return found
 
 
-def _rates(function, cell, targets, first, most):
-    """Percentages, and the trials behind them: more, where one is near its target."""
-    results = np.array(trials(function, first, cell), float)
-
-    def rates():
+def _rates(function, cell, target, first, most):
+    """The number of trials; and each rate, with the percentage that were warned."""
+    results = trials(function, first, cell)
+    while True:
+        count = len(results)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            return 100 * np.nanmean(results, axis=0)
-
-    error = np.sqrt(np.multiply(targets, np.subtract(100, targets)) / first)
-    is_near = np.abs(rates()[:-1] - targets) < DOUBT * error
-    if is_near.any() and rates()[-1] < 50 and most > first:
-        more = trials(function, most - first, cell, first_seed=first)
-        results = np.vstack([results, more])
-    return rates(), len(results)
+            rates, warned = 100 * np.nanmean(np.array(results, float), axis=0).T
+        error = np.sqrt(target * (100 - target) / count)
+        is_open = (np.abs(rates - target) < DOUBT * error) & (warned < 50)
+        if count >= most or not is_open.any():
+            return count, list(zip(rates, warned, strict=True))
+        results += trials(function, min(count, most - count), cell, first_seed=count)
 
 
-def _marked(rate, is_missed, warned):
+def _marked(rate, warned, is_missed):
     if np.isnan(rate):
         return ""
-    if is_missed:
-        return f"{rate:.1f} (warns)" if warned >= 50 else f"{rate:.1f} MISSED"
-    return f"{rate:.1f}"
+    verdict = "" if not is_missed else " warns" if warned >= 50 else " MISSED"
+    return f"{rate:.1f} ({warned:.0f}){verdict}"
 
 
 def measured(cell, first, most, parts):
     row = list(cell)
     if parts & 1:
-        (false, warned), count = _rates(false_split, cell, [MOST_FALSE], first, most)
-        row += [count, _marked(false, false > MOST_FALSE, warned), f"{warned:.0f}"]
+        count, rates = _rates(false_split, cell, MOST_FALSE, first, most)
+        row += [count, *(_marked(*each, each[0] > MOST_FALSE) for each in rates)]
     if parts & 2:
-        targets = [LEAST_COVERED] * len(Truth._fields)
-        (*rates, warned), count = _rates(covers, cell, targets, first, most)
-        marked = [_marked(rate, rate < LEAST_COVERED, warned) for rate in rates]
-        row += [count, *marked, f"{warned:.0f}"]
-    print(*row, flush=True)
+        count, rates = _rates(covers, cell, LEAST_COVERED, first, most)
+        row += [count, *(_marked(*each, each[0] < LEAST_COVERED) for each in rates)]
+    print(*row, sep=", ", flush=True)
     return row
+
+
+def _tally(rows, headers):
+    """For each n and each rate, the cells that hold, that warn, and that do neither."""
+    table = []
+    for n in sorted({row[headers.index("n")] for row in rows}):
+        own = [row for row in rows if row[headers.index("n")] == n]
+        table.append([n, len(own)])
+        for header, *texts in zip(headers, *own, strict=True):
+            if header.endswith("%"):
+                ends = [text.partition(")")[2] for text in texts if text]
+                verdicts = ("", " warns", " MISSED")
+                table[-1].append(", ".join(str(ends.count(v)) for v in verdicts))
+    return table
 
 
 def main():
     given = start(
         __doc__ + " parts: 1 for tests, 2 for intervals. "
         "only: values of options, such as tree,by, of which a cell must have one.",
-        trials=200,
-        most=600,
+        trials=100,
+        most=800,
         parts=3,
         rows=0,
         only="",
@@ -121,10 +134,13 @@ def main():
     rows = [measured(cell, given.trials, given.most, given.parts) for cell in cells]
     headers = list(OPTIONS)
     if given.parts & 1:
-        headers += ["trials", "false splits %", "warned %"]
+        headers += ["trials", "false splits %"]
     if given.parts & 2:
-        headers += ["trials", *(f"{name} %" for name in Truth._fields), "warned %"]
-    show(f"{len(cells)} cells", headers, rows)
+        headers += ["trials", *(f"{name} %" for name in Truth._fields)]
+    show("Each cell, with the percentage warned in brackets", headers, rows)
+    rates = [header[:-2] for header in headers if header.endswith("%")]
+    title = "Cells that hold, that fall short and warn, and that fall short in silence"
+    show(title, ["n", "cells", *rates], _tally(rows, headers))
 
 
 if __name__ == "__main__":

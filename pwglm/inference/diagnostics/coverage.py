@@ -9,6 +9,7 @@ from pwglm.core.lists import first_of, joined
 from pwglm.core.sample import Bools, Ints
 from pwglm.fitting import SHARED
 from pwglm.inference.coefficients import critical_values
+from pwglm.inference.diagnostics.bias import from_effects
 from pwglm.inference.shown import Shown
 from pwglm.model import Model
 
@@ -22,6 +23,8 @@ _LEAST_UNDER_HC3 = 0.885
 _MANY_UNITS = 60  # effective ones, from which their number no longer matters
 _MOST_TRIED = 12  # estimates, of those with the fewest units
 _MOST_NAMED = 4
+_CLEAR_BIAS = 0.3  # in standard errors, which alone costs a point of coverage
+_CLEAR_LOSS = 0.1  # the share of a variance that does so
 _COLLAPSING = 0.5  # of the coefficients at which the likelihood of t has no maximum
 _FEW_TRIALS = 20  # to an absorbed level; the bias in a logit's slopes is about 1 / that
 
@@ -35,6 +38,8 @@ class Forecast(NamedTuple):
     df: float
     ratio: float
     """The mean of its estimated variance, over the true one."""
+    bias: float
+    """In standard errors."""
 
 
 def _units(model: Model) -> tuple[str, str]:
@@ -81,7 +86,7 @@ def lone_units(model: Model) -> str | None:
 
 
 def forecasts(model: Model) -> list[Forecast]:
-    """For the estimates that rest on the fewest units, worst first."""
+    """For the estimates with the fewest units, and the most biased; worst first."""
     influence, shown = model.covariance.influence, Shown.of(model)
     assert influence is not None
     contrasts = shown.contrasts
@@ -89,7 +94,7 @@ def forecasts(model: Model) -> list[Forecast]:
     is_open = ~np.append(is_separated, is_separated.any())[shown.regions]
     is_open &= _of_interest(model, shown) & (shown.variances > 0)
     critical = critical_values(model.test_dfs[shown.regions], _ALPHA)
-    rows, found = np.flatnonzero(is_open), []
+    rows, biases, found = np.flatnonzero(is_open), from_effects(model, shown), []
     for codes in influence.ways if len(rows) else ():
         tried = rows[:0]
         if influence.fewest_units(codes) < _MANY_UNITS:
@@ -98,12 +103,13 @@ def forecasts(model: Model) -> list[Forecast]:
             )
             fewest = counts.argsort()[:_MOST_TRIED]
             tried = rows[fewest[counts[fewest] < _MANY_UNITS]]
-        if model.fit.effects and not len(tried):  # small levels shrink all residuals
-            tried = rows[:1]
+        if model.fit.partialling:  # small levels or risk sets shrink all residuals
+            tried = np.union1d(tried, rows[biases[rows].argmax()])
         for row in tried:
             ratio, df = influence.moments(contrasts[[row]], codes)
-            coverage = 2 * stdtr(df, critical[row] * np.sqrt(max(ratio, 0))) - 1
-            found.append(Forecast(float(coverage), int(row), df, ratio))
+            shifted = critical[row] + np.array([-1, 1]) * biases[row]
+            coverage = float(stdtr(df, shifted * np.sqrt(max(ratio, 0))).sum() - 1)
+            found.append(Forecast(coverage, int(row), df, ratio, float(biases[row])))
     return sorted(found)
 
 
@@ -115,17 +121,35 @@ def few_units(model: Model) -> str | None:
     if not poor:
         return None
     worst, rows = poor[0], np.array([*dict.fromkeys(each.row for each in poor)])
-    cause = f"too few {_units(model)[1]} bear on them"
-    if model.frame.absorbed and worst.df > _MANY_UNITS / 2:
-        cause = "with so few rows to a level, the absorbed effects shrink the residuals"
     kind = "survey's" if model.strata else model.dependence.cov_type
+    cause, remedy = _cause_and_remedy(model, worst)
     return (
         f"The {kind} intervals are too short for "
         f"{_named(model, Shown.of(model), rows)}: {cause}. A 95% interval will cover "
         f"only about {100 * worst.coverage:.0f}% of the time at worst, where the "
         f"variance has {worst.df:,.1f} effective degrees of freedom and is "
-        f"{worst.ratio:.2f} times the true one on average. {_remedy(model)}"
+        f"{worst.ratio:.2f} times the true one on average. {remedy}"
     )
+
+
+def _cause_and_remedy(model: Model, worst: Forecast) -> tuple[str, str]:
+    influence = model.covariance.influence
+    assert influence is not None
+    if worst.bias > _CLEAR_BIAS:
+        return (
+            "the variances are not the family's, so the absorbed effects bias an "
+            f"estimate by about {worst.bias:.1f} standard errors",
+            'Consider family="quasipoisson", which has the same means and no bias.',
+        )
+    if max(map(influence.lost_in_risk_sets, influence.ways)) > _CLEAR_LOSS:
+        return (
+            "in risk sets so small, the score residuals understate the variance",
+            'Consider cov_type="nonrobust", or clusters that hold whole strata.',
+        )
+    cause = f"too few {_units(model)[1]} bear on them"
+    if model.frame.absorbed and worst.df > _MANY_UNITS / 2:
+        cause = "with so few rows to a level, the absorbed effects shrink the residuals"
+    return cause, _remedy(model)
 
 
 def _remedy(model: Model) -> str:
