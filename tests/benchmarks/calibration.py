@@ -7,6 +7,7 @@ A new value joins `crossed.OPTIONS` and `crossed.ADDED`, and cells are appended 
 """
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from tests.benchmarks.crossed import KINKS, OPTIONS, Truth, covering, made
 
 MOST_FALSE, LEAST_COVERED = 9.0, 90.0
 DOUBT = 1.5  # standard errors: a rate so near its target gets twice the trials
+
+
+class Rate(NamedTuple):
+    """Percentages of the trials."""
+
+    overall: float
+    warned: float
+    unwarned: float
+    """The rate among the trials with no warning."""
 
 
 def _caught(function):
@@ -70,34 +80,41 @@ def _intervals(fit, cell):
 
 
 def _rates(function, cell, target, first, most):
-    """The number of trials; and each rate, with the percentage that were warned."""
+    """The number of trials, and a `Rate` for each thing that one trial judges."""
     results = trials(function, first, cell)
     while True:
-        count = len(results)
+        count, by_rate = len(results), np.array(results, float).transpose(1, 2, 0)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            rates, warned = 100 * np.nanmean(np.array(results, float), axis=0).T
-        error = np.sqrt(target * (100 - target) / count)
-        is_open = (np.abs(rates - target) < DOUBT * error) & (warned < 50)
-        if count >= most or not is_open.any():
-            return count, list(zip(rates, warned, strict=True))
+            rates = [
+                Rate(*(100 * np.nanmean(a) for a in (found, told, found[told == 0])))
+                for found, told in by_rate
+            ]
+        doubt = DOUBT * np.sqrt(target * (100 - target) / count)
+        is_open = any(abs(r.overall - target) < doubt and r.warned < 50 for r in rates)
+        if count >= most or not is_open:
+            return count, rates
         results += trials(function, min(count, most - count), cell, first_seed=count)
 
 
-def _marked(rate, warned, is_missed):
-    if np.isnan(rate):
+def _marked(rate, is_missed):
+    if np.isnan(rate.overall):
         return ""
-    verdict = "" if not is_missed else " warns" if warned >= 50 else " MISSED"
-    return f"{rate:.1f} ({warned:.0f}){verdict}"
+    text = f"{rate.overall:.1f} ({rate.warned:.0f})"
+    if not is_missed:
+        return text
+    if rate.warned >= 50:
+        return f"{text} warns"
+    return f"{text} MISSED: {rate.unwarned:.1f} where none is given"
 
 
 def measured(cell, first, most, parts):
     row = list(cell)
     if parts & 1:
         count, rates = _rates(false_split, cell, MOST_FALSE, first, most)
-        row += [count, *(_marked(*each, each[0] > MOST_FALSE) for each in rates)]
+        row += [count, *(_marked(r, r.overall > MOST_FALSE) for r in rates)]
     if parts & 2:
         count, rates = _rates(covers, cell, LEAST_COVERED, first, most)
-        row += [count, *(_marked(*each, each[0] < LEAST_COVERED) for each in rates)]
+        row += [count, *(_marked(r, r.overall < LEAST_COVERED) for r in rates)]
     print(*row, sep=", ", flush=True)
     return row
 
@@ -110,7 +127,9 @@ def _tally(rows, headers):
         table.append([n, len(own)])
         for header, *texts in zip(headers, *own, strict=True):
             if header.endswith("%"):
-                ends = [text.partition(")")[2] for text in texts if text]
+                ends = [
+                    text.partition(")")[2].partition(":")[0] for text in texts if text
+                ]
                 verdicts = ("", " warns", " MISSED")
                 table[-1].append(", ".join(str(ends.count(v)) for v in verdicts))
     return table
@@ -119,7 +138,8 @@ def _tally(rows, headers):
 def main():
     given = start(
         __doc__ + " parts: 1 for tests, 2 for intervals. "
-        "only: values of options, such as tree,by, of which a cell must have one.",
+        "only: values of options, such as tree,by+HAC. A cell must have one from each "
+        "of the lists that + divides.",
         trials=100,
         most=800,
         parts=3,
@@ -127,10 +147,8 @@ def main():
         only="",
     )
     cells = [cell for cell in covering() if given.rows in (0, cell.n)]
-    if given.only:
-        cells = [
-            cell for cell in cells if set(given.only.split(",")) & {*map(str, cell)}
-        ]
+    for values in filter(None, given.only.split("+")):
+        cells = [cell for cell in cells if set(values.split(",")) & {*map(str, cell)}]
     rows = [measured(cell, given.trials, given.most, given.parts) for cell in cells]
     headers = list(OPTIONS)
     if given.parts & 1:
