@@ -37,7 +37,7 @@ def is_seen(seed, formula, n_simulations):
 
 def interval(seed, formula):
     fit = weak_jump(seed, formula, n_change_points={"x": 1})
-    _, _, lower, upper = fit.change_point_intervals().iloc[0]
+    lower, upper = fit.change_point_intervals().iloc[0][["lower", "upper"]]
     return lower <= 0.5 < upper, upper - lower
 
 
