@@ -138,8 +138,8 @@ def _tally(rows, headers):
 def main():
     given = start(
         __doc__ + " parts: 1 for tests, 2 for intervals. "
-        "only: values of options, such as tree,by+HAC. A cell must have one from each "
-        "of the lists that + divides.",
+        "only: values of options, such as tree,by+HAC. A cell must have one from "
+        "each of the lists that + divides.",
         trials=100,
         most=800,
         parts=3,

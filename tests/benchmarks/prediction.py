@@ -37,14 +37,14 @@ STUDIES = {
     "MASS/Pima.te": "type == 'Yes' ~ npreg glu bp bmi ped age",
     "modeldata/credit_data": "Status == 'bad' ~ Seniority Records Income Amount Price",
 }
-RECIPE = {"shared": "auto", "level": 0.05}
+TREE, TESTED = {"partition": "tree"}, {"shared": "auto", "level": 0.05}
 OURS = {
     "default": ({}, "linear"),
     "default, clipped": ({}, "clip"),
-    "recipe, unclipped": (RECIPE, "linear"),
-    "recipe": (RECIPE, "clip"),
-    "tree, clipped": ({"partition": "tree"}, "clip"),
-    "recipe as a tree": (RECIPE | {"partition": "tree"}, "clip"),
+    "tree, unclipped": (TREE, "linear"),
+    "tree (the recipe)": (TREE, "clip"),
+    "tested grid": (TESTED, "clip"),
+    "tested tree": (TESTED | TREE, "clip"),
 }
 PEERS = ("partykit", "earth", "mgcv")
 N_FOLDS, MOST_ROWS = 5, 1500
