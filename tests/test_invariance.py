@@ -143,3 +143,18 @@ def test_predict_on_the_training_data_is_the_fitted_values(seed, family):
     assert np.allclose(fit.predict(data), fit.fittedvalues)
     assert fit.predict().equals(fit.fittedvalues)
     assert fit.predict(data, "region").equals(fit.predict(which="region"))
+
+
+@pytest.mark.parametrize("argument", ["weights", "freq_weights", "offset", "absorb"])
+def test_a_p_value_where_rows_tie_in_all_but_one_argument(argument):
+    """Left to a quick sort, such ties fall by the rows' order and by the processor."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.integers(1, 5, (300, 4)), columns=["y", "x", "z", "v"])
+    a, b = (
+        quietly("y ~ x | z", rows, change_points={}, **{argument: "v"})
+        .change_point_tests()
+        .p_value.item()
+        for rows in (data, data.sample(frac=1, random_state=1))
+    )
+    assert 0.002 < a < 0.99  # so it is the simulation's, and not a bound
+    assert a == pytest.approx(b)

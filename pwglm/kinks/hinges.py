@@ -201,7 +201,7 @@ class Hinges:
         """The highest local maxima: each one's gain, and its place between two more."""
         padded = np.concatenate(([-1.0], gains, [-1.0]))
         found = np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]))
-        found = found[np.argsort(-gains[found])]
+        found = found[np.argsort(-gains[found], kind="stable")]
         # Between two values the gain has one maximum. Any more are rounding.
         gaps = self.line.values.searchsorted(places[found], "right")
         first_in_gap = np.sort(np.unique(gaps, return_index=True)[1])

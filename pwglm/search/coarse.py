@@ -164,7 +164,8 @@ def _whole_levels(sample: Sample, size: int) -> Ints | None:
     sizes = np.bincount(codes)
     if _ROWS_TO_A_LEVEL * len(sizes) < size:
         return None
-    order = np.argsort(np.bincount(codes, projection(sample)) / np.maximum(sizes, 1))
+    means = np.bincount(codes, projection(sample)) / np.maximum(sizes, 1)
+    order = np.argsort(means, kind="stable")
     n_levels = max(len(sizes) * size // len(codes), 1)
     chosen = order[np.linspace(0, len(sizes) - 1, n_levels).astype(int)]
     return np.flatnonzero(np.isin(codes, chosen))

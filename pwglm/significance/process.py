@@ -251,7 +251,7 @@ def _skewed(terms: Floats, copies: Floats) -> float:
     """
     squares, count = terms**2 / copies, min(_WILD + 1, len(terms))
     top = np.argpartition(squares, -count)[-count:]
-    top = top[np.argsort(-squares[top])]
+    top = top[np.argsort(-squares[top], kind="stable")]
     n_wild = int(copies[top].cumsum().searchsorted(_WILD + 0.5))
     squares = np.minimum(squares, squares[top[min(n_wild, count - 1)]]) * copies
     return float(min(2 * abs(squares @ np.sign(terms)), squares.sum()))

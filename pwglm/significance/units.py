@@ -67,8 +67,11 @@ class Units:
     @cached_property
     def _ranks(self) -> Ints:
         """An order of the values' own, so that that of the rows changes nothing."""
-        ranks = np.empty(len(self._sample.y), np.intp)
-        ranks[np.argsort(projection(self._sample))] = np.arange(len(ranks))
+        sample = self._sample
+        rest = sample.weights, sample.frequencies, sample.offset, *sample.absorbed
+        keys = [each for each in rest if np.ptp(each)]  # they break ties
+        ranks = np.empty(len(sample.y), np.intp)
+        ranks[np.lexsort([*keys, projection(sample)])] = np.arange(len(ranks))
         return ranks
 
     @cached_property

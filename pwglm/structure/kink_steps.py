@@ -155,7 +155,7 @@ def _ramps(
         fewer = placer.hinges(placer.start, variable, [i])
         assert fewer is not None
         gains = fewer.together(line.values, pairs)
-        for at in np.argsort(-gains)[:_BEST_RAMPS]:
+        for at in np.argsort(-gains, kind="stable")[:_BEST_RAMPS]:
             fresh = _with(kinks[:i] + kinks[i + 1 :], variable, line.values[pairs[at]])
             if placer.is_feasible(fresh):
                 yield fewer.deviance - gains[at], fresh

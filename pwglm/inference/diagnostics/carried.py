@@ -115,7 +115,7 @@ def _wild_rows(model: Model, fit: Fit) -> list[int]:
     residuals = gradients / np.sqrt(fit.information * sample.frequencies + 1e-300)
     deviations = np.abs(residuals - np.median(residuals))
     spread = 1.4826 * np.median(deviations)  # the standard deviation, if it is normal
-    rows = np.argsort(-deviations)[:_MOST_ROWS]
+    rows = np.argsort(-deviations, kind="stable")[:_MOST_ROWS]
     is_wild = (deviations[rows] > _WILD * spread) & (sample.copies[rows] < 2)
     return rows[is_wild].tolist()
 

@@ -101,7 +101,7 @@ def forecasts(model: Model) -> list[Forecast]:
             counts = np.array(
                 [influence.effective_units(contrasts[[row]], codes) for row in rows]
             )
-            fewest = counts.argsort()[:_MOST_TRIED]
+            fewest = counts.argsort(kind="stable")[:_MOST_TRIED]
             tried = rows[fewest[counts[fewest] < _MANY_UNITS]]
         if model.fit.partialling:  # small levels or risk sets shrink all residuals
             tried = np.union1d(tried, rows[biases[rows].argmax()])

@@ -156,7 +156,8 @@ class _Freed:
             rough = scanner.moves(jumps, point, cuts[::stride], scale)[0]
             at = stride * int(rough.argmin())
             cuts = cuts[max(at - stride, 0) : at + stride]
-        ranked = cuts[scanner.moves(jumps, point, cuts, scale)[0].argsort()]
+        totals = scanner.moves(jumps, point, cuts, scale)[0]
+        ranked = cuts[totals.argsort(kind="stable")]
         tries = 2 if scanner.is_exact else _TRIES
         if self.has_own_scale:  # the perfect fits come first
             tries = _TRIES + len(self.model.frame.columns)

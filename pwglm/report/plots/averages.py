@@ -64,6 +64,6 @@ def is_curved(model: Model, predictor: Numeric | Categorical) -> bool:
         return len(predictor.suffixes) > 1
     data = model.frame.recipe.rows.take(some(np.arange(len(model.linear))), names)
     column = data.columns[names[0]].dropna()
-    order = column.index[column.array.argsort()]
+    order = column.index[column.array.argsort(kind="stable")]
     steps = np.diff(encoded(predictor, data)[0, order])
     return bool((steps > 0).any() and (steps < 0).any())

@@ -159,7 +159,7 @@ def _bars(x: Dimension, rows: Ints, weights: Floats) -> tuple[Floats, Floats, Fl
     sizes = np.bincount(x.codes[rows], weights, len(x.values)).astype(float)
     places, gaps = x.places, np.diff(x.places)
     if x.has_levels:
-        order = np.argsort(places)
+        order = np.argsort(places, kind="stable")
         return places[order] - 0.25, places[order] + 0.25, sizes[order]
     if len(places) <= _BINS and x.is_linear:
         half = 0.4 * np.ptp(places) / _BINS

@@ -111,7 +111,7 @@ class _Apart(Locator):
     def __call__(self) -> Any:
         wanted = fractions(self.ax, self.side, self.places)
         length, found = _length(self.ax, self.side), np.full(len(wanted), np.nan)
-        shown = np.argsort(wanted)
+        shown = np.argsort(wanted, kind="stable")
         shown = shown[(wanted[shown] >= 0) & (wanted[shown] <= 1)]
         if len(shown):
             # Only where even the smallest type cannot hold them all.

@@ -80,7 +80,7 @@ class Reference:
         rows = rows[is_present]
         column, weights = self._columns[name].take(rows), self._counts[rows]
         if name not in self._factors:
-            order = column.array.argsort()
+            order = column.array.argsort(kind="stable")
             below = weights[order].cumsum()
             return int(rows[order[below.searchsorted(below[-1] / 2)]])
         codes, levels = pd.factorize(column, sort=True)

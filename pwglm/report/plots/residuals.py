@@ -148,7 +148,7 @@ def _boxes(panel: Axes, model: Model, residuals: Floats) -> None:
 
 def _distribution(values: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
     """The values in order, after the share of observations below the middle of each."""
-    order = np.argsort(values)
+    order = np.argsort(values, kind="stable")
     below = frequencies[order].cumsum()
     return (below - frequencies[order] / 2) / below[-1], values[order]
 
