@@ -9,6 +9,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from pwglm import Gamma, Log, PWGLMError, load, pwglm
+from tests.cases import quietly
 from tests.r_answers import FOLDER, answers
 
 pytestmark = pytest.mark.filterwarnings("ignore:The .* intervals are too short")
@@ -162,7 +163,7 @@ def test_the_criterion_does_not_split_noise_under_unequal_weights():
 @pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_holdout_takes_whole_clusters_from_every_stratum(design):
-    fit = pwglm(FORMULA, DATA, **DESIGNS[design], n_change_points={"z": 1})
+    fit = quietly(FORMULA, DATA, **DESIGNS[design], n_change_points={"z": 1})
     held = fit.holdout(seed=1)
     rows = DATA.loc[fit.fittedvalues.index]
     is_held = pd.Series(rows.index.isin(held.fittedvalues.index), rows.index)

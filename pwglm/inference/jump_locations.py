@@ -163,6 +163,14 @@ class JumpLine:
             plausible[plausible > centre][::-1]
         )
 
+    def roughly_accepted(self, critical: float) -> tuple[int, int]:
+        """The same from forecasts alone, among evenly spaced cuts."""
+        cuts = self.spaced()
+        forecasts, is_centre = self.rough(cuts), cuts == self.centre
+        ratios = self.scale.ratio(forecasts - forecasts[is_centre])
+        inside = cuts[is_centre | (ratios <= critical)]
+        return int(inside[0]), int(inside[-1])
+
     def cut_off(self, first: int, last: int, critical: float) -> list[str]:
         """The ends beyond which a place would be accepted, if `min_size` allowed it."""
         model, scanner, cuts = self.model, self.scanner, self.cuts
@@ -233,7 +241,8 @@ def stretches(
     ratios = _forecast_ratios(lines, cuts)
     if not lines[0].is_exact:
         count = min(affordable(scanner), _MOST_DOUBTFUL)
-        for i in np.argsort(np.abs(np.log1p(ratios.clip(0)) - log1p(critical)))[:count]:
+        distances = np.abs(np.log1p(ratios.clip(0)) - log1p(critical))
+        for i in np.argsort(distances, kind="stable")[:count]:
             is_accepted = any(line.ratio(int(cuts[i])) <= critical for line in lines)
             ratios[i] = 0 if is_accepted else inf
     is_inside = (ratios <= critical) | np.isin(cuts, [first, last])
@@ -266,7 +275,8 @@ def ratio_table(
         is_exact |= np.isin(cuts, [first - 1, first, last, last + 1])
     if not lines[0].is_exact and scanner.problem.n_rows <= switches.EXACT_PROFILE_ROWS:
         n_lines = len(lines) * lines[0].model.structure.size
-        is_exact[np.argsort(ratios)[: affordable(scanner) // (2 * n_lines)]] = True
+        count = affordable(scanner) // (2 * n_lines)
+        is_exact[np.argsort(ratios, kind="stable")[:count]] = True
     ratios[is_exact] = [
         min(line.ratio(cut) for line in lines) for cut in cuts[is_exact].tolist()
     ]

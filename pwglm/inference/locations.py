@@ -119,7 +119,7 @@ def _jump_profile(lines: _Lines, point: ChangePoint) -> tuple:
         is_kept &= np.isin(line.cuts, np.append(codes, cut))
     cuts, totals = line.cuts[is_kept], totals[is_kept]
     is_exact = cuts == cut
-    is_exact[np.argsort(totals)[: affordable(lines.scanner)]] = True
+    is_exact[np.argsort(totals, kind="stable")[: affordable(lines.scanner)]] = True
     totals[is_exact] = list(map(line.total, cuts[is_exact].tolist()))
     return model.frame.splits[variable].values[cuts], totals, is_exact
 
@@ -193,6 +193,30 @@ def _of_jump(lines: _Lines, cut: ChangePoint, alpha: float) -> Interval:
     return Interval(
         variable, estimate, lower, upper, pieces, _named(ends), some[0].scale.extra
     )
+
+
+@interruptible()
+def shares_in_doubt(model: Model, alpha: float) -> dict[ChangePoint, float]:
+    """For each found jump, the share of the rows it divides that its interval spans.
+
+    It goes by forecasts, since a long interval's real fits cost more than a search.
+    """
+    cuts = _ordered(
+        model, (c for c in model.found_cuts if int(c[0]) not in model.kinked)
+    )
+    if not cuts:
+        return {}
+    lines, critical = _Lines(model), jump_locations.critical_ratio(model, alpha)
+    sample, shares = model.frame.sample, {}
+    counts = model.settings.counts(sample)
+    for i, cut in enumerate(cuts):
+        pulse(f"interval {i + 1} of {len(cuts)}")
+        some, rows = lines.of_jump(cut), model.regions.rows_in(scope_of(cut[0]))
+        first, last = _span([line.roughly_accepted(critical) for line in some])
+        sizes = np.bincount(sample.codes[cut[0]][rows], counts[rows])
+        divided = sizes[some[0].cuts[0] : some[0].cuts[-1] + 2]
+        shares[cut] = float(sizes[first + 1 : last + 1].sum() / divided.sum())
+    return shares
 
 
 def jump_ends(split: SplitVariable, first: int, last: int) -> list:

@@ -1,5 +1,7 @@
 """The size and power of the split test, and intervals for weak jumps."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from statsmodels.datasets import nile
@@ -41,6 +43,45 @@ def interval(seed, formula):
     return lower <= 0.5 < upper, upper - lower
 
 
+FORCED = {
+    ("gaussian", 100): (0, 0.7, 1.2, 2),
+    ("gaussian", 600): (0.25, 0.5, 1),
+    ("binomial", 600): (0.5, 1, 2),
+    ("poisson", 200): (0.3, 0.6, 1),
+}
+
+
+def forced(seed, family, n, size):
+    """Whether it warns of the jump, and the shares of intercepts and slopes covered."""
+    rng = np.random.default_rng([seed, n, int(100 * size), 1])
+    x, z = rng.normal(size=n), rng.random(n)
+    linear = 0.4 * x - 0.2 + size * (z > 0.35) * (1 + x / 3)
+    if family == "poisson":
+        y = rng.poisson(np.exp(linear))
+    else:
+        y = rng.normal(linear) if family == "gaussian" else rng.logistic(linear) > 0
+    call = {"n_change_points": {"z": 1}, "select": False}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit = pwglm("y ~ x | z", {"x": x, "z": z, "y": y}, family, **call)
+        lower, upper = fit.conf_int().to_numpy().T
+    truth = np.array([-0.2, 0.4, size - 0.2, 0.4 + size / 3])
+    covered = ((lower <= truth) & (truth <= upper)).reshape(2, 2).mean(axis=0)
+    return any("barely place" in str(each.message) for each in caught), *covered
+
+
+def forced_jumps(n_trials):
+    rows, every = [], []
+    for (family, n), sizes in FORCED.items():
+        for size in sizes:
+            every += (results := trials(forced, n_trials, family, n, size))
+            rows.append([family, n, size, *map(percent, np.transpose(results))])
+    for name, is_warned in (("all that warn", True), ("all others", False)):
+        some = [each for each in every if each[0] == is_warned]
+        rows.append([name, "", "", *map(percent, np.transpose(some))])
+    headers = ["family", "n", "jump", "warned %", "intercepts covered %", "slopes %"]
+    show(f"Coefficients beside a forced jump, in {n_trials} trials", headers, rows)
+
+
 def tests(n_trials, n_simulations):
     rows = [
         [family, percent(trials(rejects_wrongly, n_trials, family, n_simulations))]
@@ -64,7 +105,8 @@ def tests(n_trials, n_simulations):
 
 
 def main():
-    given, rows = start(__doc__, trials=1000, tests=200, simulations=99), []
+    given = start(__doc__, trials=1000, tests=200, simulations=99, forced=300)
+    rows = []
     if given.tests:
         tests(given.tests, given.simulations)
     for formula, name in MODELS.items():
@@ -75,6 +117,8 @@ def main():
         ["model", "covers %", "median width"],
         rows,
     )
+    if given.forced:
+        forced_jumps(given.forced)
     fit = pwglm("volume ~ 1 | year", nile.load_pandas().data)
     print(f"\nThe Nile\n{fit.change_point_intervals()}")
 

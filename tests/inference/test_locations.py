@@ -134,6 +134,6 @@ def test_the_path_has_the_best_of_each_count(splits):
 
 
 def test_the_path_frees_the_counts_that_the_fit_had_fixed():
-    fit = pwglm("y ~ x | z + w", planted(), n_change_points={"w": 1}, search="exact")
+    fit = quietly("y ~ x | z + w", planted(), n_change_points={"w": 1}, search="exact")
     best = fit.path().query("delta == 0").iloc[0]
     assert (list(best["partition"]), best["chosen"]) == (["z"], False)

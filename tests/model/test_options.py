@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pwglm import PWGLMError, pwglm
+from tests.cases import quietly
 from tests.panels import assert_close, panel
 
 DATA, FORMULA = panel(jump=2), "y ~ x + v + d | z + d"
@@ -88,7 +89,7 @@ def test_the_least_size_of_a_region(arguments, least):
 
 
 def test_no_penalty_places_by_least_squares():
-    fit = pwglm("y ~ x | d", DATA, n_change_points={"d": 1}, penalty=0)
+    fit = quietly("y ~ x | d", DATA, n_change_points={"d": 1}, penalty=0)
     rows = DATA.sort_values("d")
 
     def deviance(k):

@@ -50,7 +50,7 @@ def test_fixed_and_capped_counts_equal_enumeration(search, count):
     data, make = planted(n=84, levels=7, seed=1), FAMILIES["gaussian"][0]
     reference = reference_for(data, ["z"], make, penalty=0.1)
     call = {"data": data, "search": search, "penalty": 0.1}
-    fixed = pwglm("y ~ x | z", n_change_points={"z": count}, **call)
+    fixed = quietly("y ~ x | z", n_change_points={"z": count}, **call)
     capped = pwglm("y ~ x | z", max_change_points=count, **call)
     exactly = reference.minimum(where=lambda p: len(p.get("z", ())) == count)
     at_most = reference.minimum(where=lambda p: len(p.get("z", ())) <= count)

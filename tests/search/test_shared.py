@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pwglm import pwglm
-from tests.cases import FAMILIES
+from tests.cases import FAMILIES, quietly
 from tests.panels import assert_close, glm, panel
 from tests.reference import powerset
 
@@ -67,7 +67,7 @@ def test_a_shared_term_does_not_soak_up_a_jump(seed, count):
     rng = np.random.default_rng(seed)
     z = np.arange(60.0)
     y = rng.normal(z / 20 + 1.5 * (z > 19) + (z > 41), 0.7)
-    fit = pwglm(
+    fit = quietly(
         "y ~ z",
         {"y": y, "z": z},
         split_on="z",

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pwglm import pwglm
 from pwglm.core.partition import Partition
 from pwglm.inference.diagnostics.hazards import trends
+from tests.cases import quietly
 from tests.survival.data import STORED, answers
 
 UNSPLIT = {"change_points": {}, "select": False}
@@ -42,7 +43,7 @@ def test_an_unsplit_fit(r):
 
 @pytest.mark.parametrize("r", answers("cox_cuts.jsonl"))
 def test_the_search_finds_the_best_of_all_cuts(r):
-    fit = pwglm(
+    fit = quietly(
         r["formula"] + " | z",
         STORED,
         shared="x" if r["shares"] else None,

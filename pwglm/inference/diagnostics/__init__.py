@@ -9,6 +9,7 @@ from pwglm.inference.diagnostics import (
 )
 from pwglm.inference.diagnostics.estimates import empty_regions
 from pwglm.inference.diagnostics.findings import Findings
+from pwglm.inference.diagnostics.forced import loose_jumps
 from pwglm.inference.diagnostics.gaps import undetermined_kinks
 from pwglm.inference.diagnostics.hazards import changing_ratios
 from pwglm.inference.diagnostics.searching import nothing_to_split
@@ -48,6 +49,7 @@ def _alerts(found: Findings) -> list[str]:
         or estimates.no_variance(model),
         searching.hidden_by_effects(model),
         *_on_intervals(model),
+        loose_jumps(found),
         nothing_to_split(model)
         or searching.too_few_rows(model)
         or searching.too_few_to_test(model),

@@ -34,7 +34,7 @@ class Findings:
         self.model = model
         self._curves: dict[int, Curve | None] = {}
         # A search that was cut short has no minimum to explain, nor time to spare.
-        self._is_open = not (
+        self.is_open = not (
             model.search.method == "fixed"
             or model.search.stopped_by
             or exact_fit(model)
@@ -54,7 +54,7 @@ class Findings:
     @interruptible()
     def _causes(self) -> tuple[Outliers | None, Held | None]:
         model = self.model
-        if not self._is_open:
+        if not self.is_open:
             return None, None
         if model.options.level is not None:  # the criterion decided nothing
             left_out = self.carried.rows if self.carried else []
@@ -79,7 +79,7 @@ class Findings:
     def carried(self) -> Carried | None:
         """Outliers that did not make the criterion split, but that still matter."""
         is_tested = self.model.options.level is not None
-        if not self._is_open or not (is_tested or self._causes == (None, None)):
+        if not self.is_open or not (is_tested or self._causes == (None, None)):
             return None
         return find_carried(self.model, self.pearson)
 
@@ -95,7 +95,7 @@ class Findings:
         points = model.structure.anywhere_on(variable)
         is_found = any(int(v) == variable for v, _ in model.found_cuts)
         # With no penalty a spline costs nothing, and the most pliant always wins.
-        if not (self._is_open and is_found and model.settings.penalty):
+        if not (self.is_open and is_found and model.settings.penalty):
             return None
         if outliers and outliers.structure.anywhere_on(variable) != points:
             return None

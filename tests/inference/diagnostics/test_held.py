@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pwglm import Gamma, Log, pwglm
+from tests.cases import quietly
 from tests.inference.diagnostics.cases import notes, series, warned
 
 
@@ -95,5 +96,5 @@ def test_an_interval_that_is_cut_off_is_marked():
     ]
     # Without any step, every place is accepted.
     flat = series().assign(y=np.resize([4, 6], 60))
-    anywhere = pwglm("y ~ 1 | t", flat, n_change_points={"t": 1})
+    anywhere = quietly("y ~ 1 | t", flat, n_change_points={"t": 1})
     assert anywhere.change_point_intervals().attrs["cut_off"] == ["both"]

@@ -9,6 +9,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from pwglm import PWGLMError, pwglm
+from tests.cases import quietly
 from tests.inference import delta
 from tests.inference.test_contrasts import interrupted, series
 from tests.inference.test_effects import by_age, trial
@@ -96,7 +97,7 @@ def test_given_subgroups_have_the_f_test_of_their_interaction():
 
 def test_searched_subgroups_have_the_test_that_allows_for_it():
     options = {"family": "binomial", "select": False, "n_change_points": {"z": 1}}
-    fit = pwglm("y ~ age | z", trial(n=150), **options)
+    fit = quietly("y ~ age | z", trial(n=150), **options)
     pvalue, said = fit.change_point_tests()["p_value"][0], caption(fit.plot("forest"))
     assert f"{pvalue:.2g}" in said
     assert "not in age alone" in said
