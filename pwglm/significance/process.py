@@ -72,7 +72,21 @@ class Process:
         self._whitened = [
             np.ascontiguousarray(rows) for _, rows in fit.whitened(sample)
         ]
-        self._take(self._residuals_of(fit))
+        residuals = self._residuals_of(fit)
+        self._take(residuals)
+        self._unspent = self._design_gradient(residuals)
+
+    def _design_gradient(self, residuals: Floats) -> Floats:
+        """That in the fit's own coordinates, which a candidate's score must not count.
+
+        It is zero, unless a kink rests on an observed value or against `min_size`.
+        """
+        fit, gradient = self.fit, np.zeros(self.fit.n_free)
+        if not len(fit.tangents):
+            return gradient
+        for region, rows in zip(fit.regions, self._whitened, strict=True):
+            gradient[region.coordinates] += residuals[region.rows] @ rows
+        return gradient + fit.hazard.surprises.sum(axis=0) if fit.hazard else gradient
 
     def _residuals_of(self, fit: Fit) -> Floats:
         residuals = gradients_of(fit, self.sample, self._family)
@@ -180,7 +194,8 @@ class Process:
         units, n_bins = self.units, cuts.n_bins
         first, d = next((r, columns.shape[1]) for r, columns in cell.items())
         # The regions of one cell are fitted together, and so have the same coordinates.
-        of_design = self._by_unit[:, self.fit.regions[first].coordinates]
+        coordinates = self.fit.regions[first].coordinates
+        of_design = self._by_unit[:, coordinates]
         raw = np.zeros((len(units.codes), n_bins, units.count, d))
         totals = np.zeros((n_bins, d))
         products = np.zeros((n_bins, d, of_design.shape[1] + d))
@@ -196,6 +211,7 @@ class Process:
             if partialling := self.fit.partialling:
                 by_bin = _by_bin(columns, rows, bins, (len(self.sample.y), n_bins * d))
                 by_level.append(partialling.level_sums(by_bin))
+        totals -= products[..., :-d] @ self._unspent[coordinates]
         explained = products[None, ..., :-d] @ of_design[:, None]
         with_design, grams = np.split(cuts.left_sums(products), [-d], axis=2)
         lengths = grams.diagonal(0, 1, 2)

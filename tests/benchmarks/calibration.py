@@ -1,5 +1,6 @@
 """False splits, and the coverage of intervals, with the options crossed.
 
+A split is false in data with no change, and so is a second one beside a true change.
 The intervals are those of the change point's place and of a slope; and beside a kink,
 of the average slope, which is a contrast of its two ends, and of a total.
 
@@ -7,6 +8,7 @@ A new value joins `crossed.OPTIONS` and `crossed.ADDED`, and cells are appended 
 """
 
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from tests.benchmarks.common import show, start, trials
 from tests.benchmarks.crossed import KINKS, OPTIONS, Truth, covering, made
 
 MOST_FALSE, LEAST_COVERED = 9.0, 90.0
+TESTS = {1: "false splits", 4: "false second splits"}
 DOUBT = 1.5  # standard errors: a rate so near its target gets twice the trials
 
 
@@ -37,11 +40,12 @@ def _caught(function):
             return None, True
 
 
-def false_split(seed, cell):
-    """Whether data with no change are split, and whether the fit warns."""
-    call, _ = made(cell, seed, has_change=False)
+def false_split(seed, cell, has_change):
+    """Whether there are more regions than the truth has, and whether the fit warns."""
+    call, _ = made(cell, seed, has_change)
     fit, warned = _caught(lambda: pwglm(**call, level=0.05, seed=seed))
-    return [(np.nan if fit is None else len(fit.regions) > 1 + cell.n_given, warned)]
+    n_true = 1 + cell.n_given + has_change
+    return [(np.nan if fit is None else len(fit.regions) > n_true, warned)]
 
 
 def covers(seed, cell):
@@ -109,8 +113,9 @@ def _marked(rate, is_missed):
 
 def measured(cell, first, most, parts):
     row = list(cell)
-    if parts & 1:
-        count, rates = _rates(false_split, cell, MOST_FALSE, first, most)
+    for part in (each for each in TESTS if parts & each):
+        judge = partial(false_split, has_change=part == 4)
+        count, rates = _rates(judge, cell, MOST_FALSE, first, most)
         row += [count, *(_marked(r, r.overall > MOST_FALSE) for r in rates)]
     if parts & 2:
         count, rates = _rates(covers, cell, LEAST_COVERED, first, most)
@@ -137,12 +142,12 @@ def _tally(rows, headers):
 
 def main():
     given = start(
-        __doc__ + " parts: 1 for tests, 2 for intervals. "
+        __doc__ + " parts: add 1 for tests, 2 for intervals, 4 for second splits. "
         "only: values of options, such as tree,by+HAC. A cell must have one from "
         "each of the lists that + divides.",
         trials=100,
         most=800,
-        parts=3,
+        parts=7,
         rows=0,
         only="",
     )
@@ -151,8 +156,8 @@ def main():
         cells = [cell for cell in cells if set(values.split(",")) & {*map(str, cell)}]
     rows = [measured(cell, given.trials, given.most, given.parts) for cell in cells]
     headers = list(OPTIONS)
-    if given.parts & 1:
-        headers += ["trials", "false splits %"]
+    for part in (each for each in TESTS if given.parts & each):
+        headers += ["trials", f"{TESTS[part]} %"]
     if given.parts & 2:
         headers += ["trials", *(f"{name} %" for name in Truth._fields)]
     show("Each cell, with the percentage warned in brackets", headers, rows)

@@ -110,3 +110,37 @@ def test_beside_a_flat_piece_year_effects_leave_each_groups_slope_confounded(fla
     ols = smf.ols("y ~ C(year) + g + run:I(1.0 * (g == 'b'))", data.assign(run=run))
     (change,) = fit.tidy().query("term == 'x (change)'")["estimate"]
     assert change == pytest.approx(ols.fit().params.iloc[-1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_score_of_a_further_kink_beside_an_observed_place(seed):
+    """The gradient in such a place is not zero, and is no evidence of another kink."""
+    rng, x = np.random.default_rng(seed), np.repeat(np.arange(1.0, 11), 30)
+    y = np.maximum(x - 5.4, 0) + rng.normal(size=300)
+    call = {"kinks": {"x": Kink(at="observed")}, "select": False}
+    fit = pwglm("y ~ x", {"x": x, "y": y}, n_change_points={"x": 1}, **call)
+    (place,) = fit.change_points["x"]
+    design = np.c_[x**0, x, np.maximum(x - place, 0), np.sign(x - place)]
+    others = np.setdiff1d(np.arange(2, 10), place)
+    hinges = np.maximum(x[:, None] - others, 0)
+    hinges -= design @ np.linalg.lstsq(design, hinges)[0]
+    terms = hinges * (y - fit.fittedvalues.to_numpy())[:, None]
+    statistics = terms.sum(axis=0) ** 2 / (terms**2).sum(axis=0)
+    further = fit.update(n_change_points=None, level=1e-4).change_point_tests().iloc[-1]
+    assert not further.taken
+    assert np.isclose(statistics, further.statistic).any()
+    assert further.statistic > 0.9 * statistics.max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("formula", ["y ~ x", "Surv(time, event) ~ x"])
+def test_one_joinpoint_seldom_gains_a_second(formula):
+    def count(seed):
+        rng, x = np.random.default_rng(seed), np.repeat(np.arange(1.0, 11), 30)
+        linear = np.maximum(x - 5.5, 0)
+        data = pd.DataFrame({"x": x, "y": rng.normal(linear), "event": 1})
+        data["time"] = rng.exponential(np.exp(-linear))
+        fit = pwglm(formula, data, kinks={"x": Kink(at="observed")}, level=0.05)
+        return len(fit.change_points["x"])
+
+    assert sum(count(seed) > 1 for seed in range(40)) <= 5
