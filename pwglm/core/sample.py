@@ -115,6 +115,12 @@ class Sample:
         return [self.y, survival.exits, survival.entries, survival.strata]
 
     @property
+    def stands_for(self) -> Floats:
+        """(n,) How many observations each row is, in a total or an average."""
+        sampling = 1.0 if self.sampling is None else self.sampling
+        return self.trials * self.frequencies * sampling
+
+    @property
     def mass(self) -> Floats:
         """(n,) Each row's weight in the likelihood."""
         return self.weights * self.frequencies

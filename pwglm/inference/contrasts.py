@@ -258,13 +258,13 @@ def _check_estimable(found: Contrast, reference: Any) -> None:
 
 def _counts(model: Model, data: Any, n: int) -> Floats:
     """How many observations each row stands for in a total."""
-    counts = model.frame.sample.trials * model.frame.sample.frequencies
+    counts = model.frame.sample.stands_for
     if data is None:
         return counts
     if (counts != 1).any():
         warn(
-            "This total counts each row of data once, with no trials or freq_weights. "
-            "To count those, leave data out."
+            "This total counts each row of data once, with no trials, freq_weights or "
+            "sampling_weights. To count those, leave data out."
         )
     return np.ones(n)
 

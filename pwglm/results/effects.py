@@ -93,8 +93,8 @@ class Effects(Statistics):
             logarithm. Or the difference in the linear predictor, on a scale of
             `effects`: under the logit link, "ratio" is an odds ratio.
         total : bool
-            Sum the differences into one row. A fitted row counts with its trials and
-            `freq_weights`.
+            Sum the differences into one row. A fitted row counts with its trials,
+            `freq_weights` and `sampling_weights`, the last scaled to a mean of 1.
         alpha : float
             One minus the level of the intervals.
 

@@ -231,7 +231,7 @@ def made(cell, seed, has_change):
     u = (rng.permutation(n) % 2) if has_halves else np.zeros(n, int)
     if has_halves:  # the second half has another level and slope, and no change
         change = np.where(u, 0.5 - x / 4, change)
-    total = (_mean(cell, linear + change) - _mean(cell, linear + continued)).sum()
+    gaps = _mean(cell, linear + change) - _mean(cell, linear + continued)
     (rise,) = np.diff(_change(cell, np.array([z.min(), z.max()]), 0, size)[0])
     linear += change
     spread = np.exp(x / 3) if cell.cov_type.startswith("HC") else 1.0
@@ -259,6 +259,7 @@ def made(cell, seed, has_change):
         data["z"] = np.array(list("abcd"))[(4 * z).astype(int)]
     scale = 1 if cell.family in ("gaussian", "binomial", "student", "cox") else 0.5
     run = np.nan if cell.split == "factor" else np.ptp(data["z"])
+    total = n * np.average(gaps, weights=design.get("w"))
     total *= TRIALS if cell.family == "quasibinomial" else 1
     truth = Truth(place, scale * SLOPE, scale * rise / run, total)
     return _call(cell, data), truth

@@ -214,3 +214,16 @@ def test_saved_and_pickled_models(tmp_path):
 def test_bad_arguments(reference, options, message):
     with pytest.raises(PWGLMError, match=message):
         interrupted(series()).contrast(reference, **options)
+
+
+def test_a_surveys_total_is_weighted_whatever_the_weights_scale():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": np.linspace(0, 1, 200), "y": rng.normal(size=200)})
+    data["w"] = 1000 + 5000 * data.x
+    wls = smf.wls("y ~ x", data, weights=data.w).fit(cov_type="HC1")
+    fit = pwglm("y ~ x", data, sampling_weights="w", change_points={}, select=False)
+    found = fit.contrast({"x": 0}, total=True).iloc[0]
+    exposed = 200 * np.average(data.x, weights=data.w)
+    assert_allclose(found.estimate, exposed * wls.params["x"])
+    assert_allclose(found.std_error, exposed * wls.bse["x"])
+    assert_allclose(found.predicted, 200 * np.average(data.y, weights=data.w))

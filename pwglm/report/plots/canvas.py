@@ -201,9 +201,7 @@ def ink() -> str:
 
 def counts(model: Model) -> Floats:
     """How many observations each row stands for."""
-    sample = model.frame.sample
-    sampling = 1.0 if sample.sampling is None else sample.sampling
-    return sample.trials * sample.frequencies * sampling
+    return model.frame.sample.stands_for
 
 
 def point_area(count: int) -> float:
