@@ -1,6 +1,7 @@
 """Survival curves, fitted and observed, and how well a Cox model ranks the times."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,9 +46,21 @@ class Hazards:
         logs = np.log(self.cumulative(stratum, times)) - self.baseline.top
         return np.exp(-np.exp(linear[:, None] + logs))
 
+    @cached_property
+    def lasts(self) -> Floats:
+        """The last time at which each stratum was followed."""
+        survival = self.survival
+        lasts = np.zeros(survival.strata.max() + 1)
+        np.maximum.at(lasts, survival.strata, survival.times[survival.exits])
+        return lasts
+
     def mean_curve(self, rows: Ints, weights: Floats, times: Floats) -> Floats:
-        """The mean of some fitted rows' curves."""
-        total, strata = np.zeros(len(times)), self.survival.strata[rows]
+        """The mean of some fitted rows' curves, at ascending times.
+
+        A stratum leaves it when its follow-up ends, as it leaves Kaplan and Meier's.
+        """
+        before, after = np.zeros((2, len(times)))
+        strata, earlier = self.survival.strata[rows], np.r_[-np.inf, times[:-1]]
         for stratum in np.unique(strata):
             linear, own = (
                 self.baseline.linear[rows[strata == stratum]],
@@ -57,8 +70,11 @@ class Hazards:
                 levels = (np.arange(_MOST_AVERAGED) + 0.5) / _MOST_AVERAGED
                 linear = np.quantile(linear, levels, weights=own, method="inverted_cdf")
                 own = np.full(_MOST_AVERAGED, own.sum() / _MOST_AVERAGED)
-            total += own @ self.curves(stratum, linear, times)
-        return total / weights.sum()
+            left = np.r_[own.sum(), own @ self.curves(stratum, linear, times)]
+            is_followed = earlier < self.lasts[stratum]
+            before += left[:-1] * is_followed
+            after += left[1:] * is_followed
+        return np.divide(after, before, np.ones(len(times)), where=before > 0).cumprod()
 
 
 def predict_survival(model: Model, query: Query, times: Any) -> pd.DataFrame:
@@ -69,14 +85,12 @@ def predict_survival(model: Model, query: Query, times: Any) -> pd.DataFrame:
     strata = (
         survival.strata if query.data is None else _strata(model, query.data, index)
     )
-    lasts = np.zeros(survival.strata.max() + 1)
-    np.maximum.at(lasts, survival.strata, survival.times[survival.exits])
     curves, beyond = (
         np.full((len(index), len(values)), np.nan),
         np.zeros(len(values), bool),
     )
     for stratum in np.unique(strata[strata >= 0]):
-        rows, is_seen = strata == stratum, values <= lasts[stratum]
+        rows, is_seen = strata == stratum, values <= hazards.lasts[stratum]
         own = hazards.curves(stratum, predicted.linear[rows], values)
         curves[rows] = np.where(is_seen, own, np.nan)
         beyond |= ~is_seen

@@ -321,3 +321,18 @@ def test_small_strata_keep_the_level():
         return bool(fit.change_points)
 
     assert sum(map(is_split, range(60))) <= 6
+
+
+def test_a_stratum_leaves_the_fitted_curve_when_its_follow_up_ends():
+    """With no effect in the model, the curve is then close to Kaplan and Meier's."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.arange(2000) % 2, "x": rng.normal(size=2000)})
+    due, end = rng.exponential(size=2000), np.where(data.g, 3, 0.5)
+    data = data.assign(time=np.minimum(due, end), event=due < end)
+    fit = pwglm("Surv(time, event) ~ x + strata(g)", data, change_points={})
+    figure = fit.plot("fit")
+    (line,) = (line for line in figure.axes[0].lines if line.get_gid() == "fit")
+    observed = SurvfuncRight(data.time, data.event)
+    steps = observed.surv_times.searchsorted(line.get_xdata(), "right")
+    assert_allclose(line.get_ydata(), np.r_[1, observed.surv_prob][steps], atol=0.01)
+    plt.close(figure)
