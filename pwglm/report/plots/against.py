@@ -18,7 +18,7 @@ from pwglm.inference.terms import Asked, dividing
 from pwglm.model import Model
 from pwglm.report.plots.canvas import counts
 from pwglm.report.plots.curves import Curves
-from pwglm.report.plots.dimension import Dimension
+from pwglm.report.plots.dimension import Dimension, follows
 from pwglm.report.plots.sweep import Sweep
 
 _COLUMNS = ["estimate", "conf_low", "conf_high"]
@@ -85,7 +85,7 @@ class Lines:
         self.model, self.x = model, sweep.x
         self.sweep, self.curves, self.origin = sweep, curves, origin
         self.of_means = scale.name == "difference"
-        self.along = [v for v in model.points if self._follows_x(v)]
+        self.along = [v for v in model.points if follows(model, v, sweep.x)]
         self.terms = sweep.moving_terms()
         if not self.along and not self.terms:
             self._check_is_used()
@@ -101,19 +101,6 @@ class Lines:
                 f"`{self.x.name}` is not a predictor or a split variable, so it has no "
                 "effect to draw."
             )
-
-    def _follows_x(self, variable: int) -> bool:
-        """Whether it is x, or is made from x alone, as log(x) is."""
-        model, x = self.model, self.x
-        if model.frame.splits[variable] is x.split:
-            return True
-        reads = model.frame.recipe.variables.splits[variable].columns
-        if set(reads).isdisjoint(x.expression.columns if x.expression else [x.name]):
-            return False
-        slabs = model.regions.slab_of_rows(variable)
-        of_value = np.zeros(len(x.values), np.intp)
-        of_value[x.codes] = slabs
-        return np.array_equal(of_value[x.codes], slabs)
 
     @property
     def is_additive(self) -> bool:

@@ -294,6 +294,19 @@ def of_split(model: Model, variable: int) -> Dimension:
     )
 
 
+def follows(model: Model, variable: int, x: Dimension) -> bool:
+    """Whether a split variable is x, or is made from x alone, as log(x) is."""
+    if model.frame.splits[variable] is x.split:
+        return True
+    reads = model.frame.recipe.variables.splits[variable].columns
+    if set(reads).isdisjoint(x.expression.columns if x.expression else [x.name]):
+        return False
+    slabs = model.regions.slab_of_rows(variable)
+    of_value = np.zeros(len(x.values), np.intp)
+    of_value[x.codes] = slabs
+    return np.array_equal(of_value[x.codes], slabs)
+
+
 def named(model: Model, name: str) -> Dimension:
     """A candidate split variable, or else a column or a term that the model uses."""
     frame = model.frame

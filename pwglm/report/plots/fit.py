@@ -22,6 +22,7 @@ from pwglm.report.plots.canvas import (
 from pwglm.report.plots.curves import Curves
 from pwglm.report.plots.dimension import (
     Dimension,
+    follows,
     named,
     of_split,
     of_term,
@@ -209,7 +210,7 @@ def _notes(view: View, bands: list[pd.DataFrame], alpha: float) -> list[str]:
 
 def _cells(model: Model, x: Dimension, ax: Axes | None) -> list[Facet]:
     """One panel, unless too many regions would lie over each other."""
-    others = [v for v in model.points if model.frame.splits[v] is not x.split]
+    others = [v for v in model.points if not follows(model, v, x)]
     overlaid = len(model.regions.along(others))
     is_few = len(model.regions) <= len(PALETTE)
     is_one = is_few and (overlaid <= _MOST_OVERLAID or ax is not None)

@@ -254,3 +254,11 @@ def test_a_band_with_an_infinite_end_is_drawn_off_the_panel():
     (outline,) = marked(ax, "band")[0].get_paths()
     assert outline.contains_point((10.99, ax.get_ylim()[1]))
     assert ax.get_ylim()[1] < 45
+
+
+def test_pieces_in_a_logarithm_share_a_panel_along_its_column():
+    data = shifted().assign(dose=lambda rows: np.exp(rows.x))
+    given = {"change_points": {"log(dose)": [-0.2, 0.2], "z": [0.3]}, "select": False}
+    fit = pwglm("y ~ log(dose) | log(dose) + z", data, kinks="log(dose)", **given)
+    (panel,) = fit.plot("fit", "dose").axes
+    assert len(curves(panel)) == 6
