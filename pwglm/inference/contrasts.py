@@ -1,7 +1,7 @@
 """Each row's prediction against the same row's under a reference."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -16,7 +16,11 @@ from pwglm.families import inverse_link
 from pwglm.families.ranges import impossible_means
 from pwglm.frame import NewData
 from pwglm.inference.coefficients import check_alpha, wald_columns, without_negatives
-from pwglm.inference.diagnostics.totals import loose_kink, weighted_levels
+from pwglm.inference.diagnostics.delta import (
+    loose_kink,
+    near_faint_kink,
+    weighted_levels,
+)
 from pwglm.inference.differences import warn_of_search
 from pwglm.inference.prediction import (
     Predicted,
@@ -201,6 +205,12 @@ def contrast(
             warn(doubt)
         return table
     columns = found.columns(alpha)
+    if isinstance(reference, Mapping) and model.found_kinks:
+        errors = columns["std_error"]
+        if of_means and family.link != "Identity":
+            errors = np.sqrt(np.abs(replace(found, of_means=False).variances()))
+        if doubt := near_faint_kink(model, own, other, errors):
+            warn(doubt)
     return pd.DataFrame(means | columns | shown.columns(columns), index=own.new.index)
 
 

@@ -19,6 +19,7 @@ from pwglm.inference.coefficients import (
     wald_columns,
     without_negatives,
 )
+from pwglm.inference.diagnostics.delta import thin_pieces
 from pwglm.inference.estimable import Reach, aliased_columns
 from pwglm.inference.scales import Scale
 from pwglm.inference.terms import Asked, dividing, kinked_along
@@ -82,7 +83,7 @@ def effects(
     units, alpha = asked.units(per), check_alpha(alpha)
     found = every_effect(asked)
     table = effect_table(found, units, alpha)
-    if caution := asked.caution():
+    for caution in filter(None, (asked.caution(), thin_pieces(model, asked.columns))):
         warn(caution)
     if lost := [
         f"`{model.frame.columns[each.column]}` in {each.rule} ({each.note})"

@@ -79,7 +79,8 @@ class Process:
     def _design_gradient(self, residuals: Floats) -> Floats:
         """That in the fit's own coordinates, which a candidate's score must not count.
 
-        It is zero, unless a kink rests on an observed value or against `min_size`.
+        It is zero, unless a kink rests on an observed value or against `min_size`, or
+        was placed for fewer terms.
         """
         fit, gradient = self.fit, np.zeros(self.fit.n_free)
         if not len(fit.tangents):

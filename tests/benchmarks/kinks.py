@@ -1,5 +1,6 @@
 """Kinks beside R's segmented: deviance, intervals, speed; kinks against jumps."""
 
+import warnings
 from functools import partial
 from itertools import product
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 
-from pwglm import pwglm
+from pwglm import Kink, pwglm
 from tests.benchmarks.common import in_r, least_seconds, percent, show, start, trials
 from tests.benchmarks.published import CHICAGO
 
@@ -150,12 +151,50 @@ def cost(n):
     show(f"{n:,} rows", headers, rows)
 
 
+def _judged(function, truth):
+    """Whether its first interval covers, whether it warns, and whether neither."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        row = function().iloc[0]
+    covers = row.conf_low <= truth <= row.conf_high
+    return covers, bool(caught), not (covers or caught)
+
+
+def plateaus_slope(seed, edge):
+    x = np.repeat([0.0, 25, 50, 100, 200], 10)
+    y = np.random.default_rng([seed, 1]).normal(np.minimum(x / edge, 1), 0.3)
+    call = {"kinks": {"x": Kink(flat="last")}, "n_change_points": {"x": 1}}
+    fit = pwglm("y ~ x", {"x": x, "y": y}, select=False, **call)
+    return _judged(lambda: fit.effects("x"), 1 / edge)
+
+
+def across_a_kink(seed, slope, gap):
+    rng = np.random.default_rng([seed, 2])
+    x = rng.uniform(-5, 5, 200)
+    call = {"kinks": "x", "n_change_points": {"x": 1}, "select": False}
+    fit = pwglm("y ~ x", {"x": x, "y": rng.normal(slope * abs(x))}, **call)
+    return _judged(lambda: fit.contrast({"x": -gap}, {"x": [gap]}), 0)
+
+
+def near_a_kink(n_trials):
+    cases = {f"slope of a plateau from {k}": (plateaus_slope, k) for k in (15, 40, 75)}
+    for slope, gap in (0.3, 0.5), (0.3, 3), (0.75, 0.5):
+        name = f"{gap} against -{gap}, in a V of slopes {slope}"
+        cases[name] = across_a_kink, slope, gap
+    rows = [
+        [name, *map(percent, np.transpose(trials(function, n_trials, *arguments)))]
+        for name, (function, *arguments) in cases.items()
+    ]
+    headers = ["estimate", "covers %", "warns %", "misses in silence %"]
+    show(f"The delta method near a kink, in {n_trials} trials", headers, rows)
+
+
 def main():
     given = start(__doc__, data=True, sets=23, trials=400, rows=1_000_000)
     if given.sets:
         against_segmented(given.sets)
     if given.trials:
         rates(given.trials)
+        near_a_kink(given.trials)
     if given.rows:
         chicago(given.data)
         cost(given.rows)

@@ -11,6 +11,8 @@ from pwglm.inference.diagnostics.hazards import trends
 from tests.cases import quietly
 from tests.survival.data import STORED, answers
 
+pytestmark = pytest.mark.filterwarnings("ignore:The weights are not whole numbers")
+
 UNSPLIT = {"change_points": {}, "select": False}
 
 

@@ -336,3 +336,11 @@ def test_a_stratum_leaves_the_fitted_curve_when_its_follow_up_ends():
     steps = observed.surv_times.searchsorted(line.get_xdata(), "right")
     assert_allclose(line.get_ydata(), np.r_[1, observed.surv_prob][steps], atol=0.01)
     plt.close(figure)
+
+
+def test_fractional_weights_warn_unless_the_errors_are_robust():
+    weights = 1 + np.arange(len(DATA)) % 3
+    with pytest.warns(PWGLMWarning, match="not whole numbers.*as coxph does"):
+        pwglm(FORMULA, DATA, weights=weights / 2, **AT_HALF)
+    pwglm(FORMULA, DATA, weights=weights / 2, cov_type="HC0", **AT_HALF)
+    pwglm(FORMULA, DATA, weights=weights, **AT_HALF)

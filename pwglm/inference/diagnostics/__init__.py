@@ -67,6 +67,7 @@ def _on_intervals(model: Model) -> list[str | None]:
         coverage.incidental_parameters(model, is_grave=True)
         or coverage.low_alpha(model)
         or coverage.collapsed_scale(model)
+        or coverage.case_weights(model)
         or coverage.few_units(model),
     ]
 

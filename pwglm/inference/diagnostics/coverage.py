@@ -113,6 +113,20 @@ def forecasts(model: Model) -> list[Forecast]:
     return sorted(found)
 
 
+def case_weights(model: Model) -> str | None:
+    """Where R's coxph turns to robust errors unasked."""
+    weights = model.frame.sample.weights
+    if not model.options.family.is_cox or model.dependence.is_robust:
+        return None
+    if (weights == weights.round()).all():
+        return None
+    return (
+        "The weights are not whole numbers, and the errors take each as a count of "
+        "cases. For inverse probabilities those errors are too small: pass "
+        'cov_type="HC0", as coxph does by default, or give them as sampling_weights.'
+    )
+
+
 def few_units(model: Model) -> str | None:
     if not model.dependence.is_robust:
         return None
