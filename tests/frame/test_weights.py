@@ -17,6 +17,7 @@ DATA = planted().assign(
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The data barely place z")  # it is forced in noise
 @pytest.mark.parametrize(
     ("response", "family", "weights"),
     [
